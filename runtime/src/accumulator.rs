@@ -1,0 +1,57 @@
+//! The moments of every table, fed one whole sample at a time.
+
+use rayon::prelude::*;
+
+use crate::Sample;
+use crate::moments::Moments;
+
+/// The moments of a `Rollout`'s arrays.
+pub(crate) struct BirthMoments {
+    pub(crate) birth: usize,
+    pub(crate) flows: Moments,
+    pub(crate) arrivals: Moments,
+    pub(crate) stocks: Moments,
+}
+
+/// The moments of a `YearTotals`'s arrays.
+pub(crate) struct YearMoments {
+    pub(crate) flows: Moments,
+    pub(crate) balance: Moments,
+}
+
+pub(crate) struct Accumulator {
+    pub(crate) births: Vec<BirthMoments>,
+    pub(crate) years: Vec<YearMoments>,
+}
+
+impl Accumulator {
+    pub(crate) fn like(sample: &Sample) -> Self {
+        let births = sample.rollouts.iter().map(|rollout| BirthMoments {
+            birth: rollout.birth,
+            flows: Moments::new(rollout.flows.len()),
+            arrivals: Moments::new(rollout.arrivals.len()),
+            stocks: Moments::new(rollout.stocks.len()),
+        });
+        let years = sample.totals.iter().map(|totals| YearMoments {
+            flows: Moments::new(totals.flows.len()),
+            balance: Moments::new(totals.balance.len()),
+        });
+        Self { births: births.collect(), years: years.collect() }
+    }
+
+    pub(crate) fn push(&mut self, sample: &Sample) {
+        self.births.par_iter_mut().zip(&sample.rollouts).for_each(|(moments, rollout)| {
+            moments.flows.push(&rollout.flows);
+            moments.arrivals.push(&rollout.arrivals);
+            moments.stocks.push(&rollout.stocks);
+        });
+        self.years.par_iter_mut().zip(&sample.totals).for_each(|(moments, totals)| {
+            moments.flows.push(&totals.flows);
+            moments.balance.push(&totals.balance);
+        });
+    }
+
+    pub(crate) fn birth(&self, birth: usize) -> Option<&BirthMoments> {
+        Some(&self.births[self.births.binary_search_by_key(&birth, |moments| moments.birth).ok()?])
+    }
+}

@@ -1,0 +1,193 @@
+//! Networks that share their inputs, with all that is needed to run them.
+
+mod input;
+mod member;
+
+use std::path::{Component, Path};
+
+pub(crate) use input::range_of;
+pub use input::{Input, InputKind};
+pub use member::Member;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::error::{check_format, read_limited, require};
+use crate::{Error, Output, Result};
+
+const FORMAT: &str = "migflux-ensemble";
+const VERSION: u32 = 1;
+const MANIFEST: &str = "manifest.json";
+const MAX_FILE_BYTES: u64 = 256 << 20;
+const MAX_MEMBERS: usize = 1000;
+
+/// What happens when a network sends away more people than there are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum StockRule {
+    /// The paper's rule: flows stand and the stock is cut at zero, which invents people.
+    Clamp,
+    /// Departures are scaled down to the survivors and newborns, so the accounts balance.
+    Conserve,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Manifest {
+    format: String,
+    version: u32,
+    stock_rule: StockRule,
+    output_scale: f64,
+    inputs: Vec<Input>,
+    members: Vec<String>,
+    training: serde_json::Value,
+}
+
+/// Members, the inputs that they share, and the rules that they were trained under.
+#[derive(Clone, Debug)]
+pub struct Ensemble {
+    manifest: Manifest,
+    members: Vec<Member>,
+}
+
+impl Ensemble {
+    /// Gathers members. A flow is `output_scale * exp(first output)`.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if there are no members or one does not take these inputs.
+    pub fn new(
+        inputs: Vec<Input>,
+        members: Vec<Member>,
+        output_scale: f64,
+        stock_rule: StockRule,
+    ) -> Result<Self> {
+        let manifest = Manifest {
+            format: FORMAT.into(),
+            version: VERSION,
+            stock_rule,
+            output_scale,
+            inputs,
+            members: (0..members.len()).map(|at| format!("member-{at:02}.onnx")).collect(),
+            training: serde_json::Value::Null,
+        };
+        Self { manifest, members }.checked().map_err(|cause| Error::invalid("ensemble", cause))
+    }
+
+    /// Records how the ensemble was made. A run does not read this.
+    #[must_use]
+    pub fn with_training(mut self, training: serde_json::Value) -> Self {
+        self.manifest.training = training;
+        self
+    }
+
+    /// Reads an ensemble's folder.
+    ///
+    /// # Errors
+    /// [`Error::Io`] or [`Error::Invalid`], naming the file.
+    pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
+        let folder = folder.as_ref();
+        Self::read(folder, |name| read_limited(&folder.join(name), MAX_FILE_BYTES))
+    }
+
+    /// Reads an ensemble from the names and bytes of the files of its folder.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`], naming the file.
+    pub fn from_files(files: &[(&str, &[u8])]) -> Result<Self> {
+        Self::read(Path::new(""), |name| {
+            let file = files.iter().find(|file| file.0 == name);
+            file.map(|file| file.1.to_vec()).ok_or_else(|| Error::invalid(name, "missing"))
+        })
+    }
+
+    /// The names and bytes of the files of its folder.
+    pub fn to_files(&self) -> Vec<(String, Vec<u8>)> {
+        let manifest = format!("{:#}\n", serde_json::json!(self.manifest));
+        let members = self.members.iter().map(|member| member.onnx().to_vec());
+        let members = self.manifest.members.iter().cloned().zip(members);
+        [(MANIFEST.to_owned(), manifest.into_bytes())].into_iter().chain(members).collect()
+    }
+
+    /// Writes its folder.
+    ///
+    /// # Errors
+    /// As [`Output::write_folder`].
+    pub fn save(&self, output: Output) -> Result<()> {
+        output.write_folder(|folder| {
+            self.to_files().into_iter().try_for_each(|(name, bytes)| {
+                let path = folder.join(name);
+                std::fs::write(&path, bytes).map_err(Error::io(&path))
+            })
+        })
+    }
+
+    /// The inputs, in the order of the members' columns.
+    pub fn inputs(&self) -> &[Input] {
+        &self.manifest.inputs
+    }
+
+    /// The networks.
+    pub fn members(&self) -> &[Member] {
+        &self.members
+    }
+
+    /// Persons in a flow whose network output is zero.
+    pub fn output_scale(&self) -> f64 {
+        self.manifest.output_scale
+    }
+
+    /// The stock rule that the members were trained under.
+    pub fn stock_rule(&self) -> StockRule {
+        self.manifest.stock_rule
+    }
+
+    /// How the ensemble was made.
+    pub fn training(&self) -> &serde_json::Value {
+        &self.manifest.training
+    }
+
+    /// The SHA-256 of the files of [`Self::to_files`], one after another.
+    pub(crate) fn sha256(&self) -> String {
+        let files = self.to_files().into_iter();
+        hex::encode(files.fold(Sha256::new(), |hash, file| hash.chain_update(file.1)).finalize())
+    }
+
+    fn read(folder: &Path, file: impl Fn(&str) -> Result<Vec<u8>>) -> Result<Self> {
+        let invalid = |cause: String| Error::invalid(folder.join(MANIFEST).display(), cause);
+        let bytes = file(MANIFEST)?;
+        check_format(&bytes, FORMAT, VERSION).map_err(invalid)?;
+        let manifest: Manifest =
+            serde_json::from_slice(&bytes).map_err(|e| invalid(e.to_string()))?;
+        let mut members = Vec::new();
+        // One past the limit is enough for the check below to refuse.
+        for name in manifest.members.iter().take(MAX_MEMBERS + 1) {
+            let parts: Vec<_> = Path::new(name).components().collect();
+            if !matches!(parts[..], [Component::Normal(_)]) {
+                return Err(invalid(format!("member '{name}' is not a file of this folder")));
+            }
+            members
+                .push(Member::from_onnx(file(name)?).map_err(|e| e.in_file(&folder.join(name)))?);
+        }
+        Self { manifest, members }.checked().map_err(invalid)
+    }
+
+    fn checked(self) -> Result<Self, String> {
+        let (count, scale) = (self.manifest.members.len(), self.output_scale());
+        require!(
+            (1..=MAX_MEMBERS).contains(&count),
+            "{count} members; 1 to {MAX_MEMBERS} are allowed"
+        );
+        require!(scale.is_finite() && scale > 0.0, "the output scale {scale} is not positive");
+        require!(!self.inputs().is_empty(), "there are no inputs");
+        self.inputs().iter().try_for_each(Input::check)?;
+        for (name, member) in self.manifest.members.iter().zip(&self.members) {
+            let (inputs, latent) = (self.inputs().len(), member.latent());
+            require!(
+                member.widths[0] == inputs + latent,
+                "{name} takes {} columns, not the {inputs} inputs and its latent state of {latent}",
+                member.widths[0]
+            );
+        }
+        Ok(self)
+    }
+}

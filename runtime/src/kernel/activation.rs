@@ -1,0 +1,153 @@
+//! Vector activations, accurate to a few float32 roundings.
+//!
+//! The coefficients are minimax fits in relative error. Nothing here may be a closure or an
+//! ordinary call: only inlined code is compiled for the instruction set.
+
+use std::f32::consts::LOG2_E;
+
+use pulp::Simd;
+
+use crate::Activation;
+
+/// `tanh(x) = x P(x²) / Q(x²)` up to here, and 1 within float32 beyond.
+const TANH_LIMIT: f32 = 8.5;
+const TANH_P: [f32; 5] = [1.0, 0.134_132_43, 3.534_021_8e-3, 2.125_096_4e-5, 1.426_912_45e-8];
+const TANH_Q: [f32; 5] = [1.0, 0.467_465_64, 2.602_273_2e-2, 3.348_856_7e-4, 8.145_079e-7];
+/// `2^x` on `[-1/2, 1/2]`.
+#[allow(clippy::approx_constant, reason = "a fitted coefficient, not ln 2")]
+const EXP2: [f32; 6] = [1.0, 0.693_147, 0.240_222_42, 5.550_733_6e-2, 9.671_513e-3, 1.326_472_7e-3];
+/// `2 atanh(s) / s` in powers of `s²`, for `s` up to 1/3.
+const ATANH: [f32; 7] = [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0, 2.0 / 13.0];
+
+#[inline(always)]
+fn polynomial<S: Simd, const N: usize>(simd: S, x: S::f32s, coefficients: [f32; N]) -> S::f32s {
+    let mut sum = simd.splat_f32s(coefficients[N - 1]);
+    for at in (0..N - 1).rev() {
+        sum = simd.mul_add_e_f32s(sum, x, simd.splat_f32s(coefficients[at]));
+    }
+    sum
+}
+
+#[inline(always)]
+fn clamp<S: Simd>(simd: S, x: S::f32s, low: f32, high: f32) -> S::f32s {
+    simd.min_f32s(simd.splat_f32s(high), simd.max_f32s(simd.splat_f32s(low), x))
+}
+
+/// `exp(factor x)`.
+#[inline(always)]
+fn exp<S: Simd>(simd: S, x: S::f32s, factor: f32) -> S::f32s {
+    // Adding this leaves the nearest integer, plus the exponent bias, in the low bits. The ends
+    // of the clamp give the bit patterns of zero and infinity.
+    let shifter = simd.splat_f32s(12_582_912.0 + 127.0);
+    let power = clamp(simd, simd.mul_f32s(x, simd.splat_f32s(factor * LOG2_E)), -127.0, 128.0);
+    let shifted = simd.add_f32s(power, shifter);
+    let fraction = simd.sub_f32s(power, simd.sub_f32s(shifted, shifter));
+    let scale = simd.wrapping_dyn_shl_u32s(simd.transmute_u32s_f32s(shifted), simd.splat_u32s(23));
+    simd.mul_f32s(polynomial(simd, fraction, EXP2), simd.transmute_f32s_u32s(scale))
+}
+
+#[inline(always)]
+pub(super) fn apply<S: Simd>(simd: S, activation: Activation, values: &mut [S::f32s]) {
+    let (zero, one) = (simd.splat_f32s(0.0), simd.splat_f32s(1.0));
+    match activation {
+        Activation::Identity => {}
+        Activation::Tanh => {
+            for value in values {
+                let x = clamp(simd, *value, -TANH_LIMIT, TANH_LIMIT);
+                let square = simd.mul_f32s(x, x);
+                let numerator = simd.mul_f32s(x, polynomial(simd, square, TANH_P));
+                *value = simd.div_f32s(numerator, polynomial(simd, square, TANH_Q));
+            }
+        }
+        Activation::Sigmoid => {
+            for value in values {
+                *value = simd.div_f32s(one, simd.add_f32s(one, exp(simd, *value, -1.0)));
+            }
+        }
+        Activation::Softplus => {
+            // max(x, 0) + ln(1 + u) with u = exp(-|x|), and ln(1 + u) = 2 atanh(u / (2 + u)).
+            for value in values {
+                let u = exp(simd, simd.abs_f32s(*value), -1.0);
+                let s = simd.div_f32s(u, simd.add_f32s(u, simd.splat_f32s(2.0)));
+                let series = polynomial(simd, simd.mul_f32s(s, s), ATANH);
+                *value = simd.mul_add_e_f32s(s, series, simd.max_f32s(zero, *value));
+            }
+        }
+        Activation::Relu => {
+            for value in values {
+                *value = simd.max_f32s(zero, *value);
+            }
+        }
+        Activation::Celu(alpha) => {
+            for value in values {
+                let curve = simd.sub_f32s(exp(simd, simd.min_f32s(zero, *value), 1.0 / alpha), one);
+                let above = simd.max_f32s(zero, *value);
+                *value = simd.mul_add_e_f32s(curve, simd.splat_f32s(alpha), above);
+            }
+        }
+    }
+}
+
+/// Multiplies `slopes` by the activation's derivative, which follows from its `outputs` alone.
+#[inline(always)]
+pub(super) fn chain<S: Simd>(
+    simd: S,
+    activation: Activation,
+    outputs: &[S::f32s],
+    slopes: &mut [S::f32s],
+) {
+    let (zero, one) = (simd.splat_f32s(0.0), simd.splat_f32s(1.0));
+    for (slope, &y) in slopes.iter_mut().zip(outputs) {
+        let derivative = match activation {
+            Activation::Identity => one,
+            Activation::Tanh => simd.negate_mul_add_e_f32s(y, y, one),
+            Activation::Sigmoid => simd.negate_mul_add_e_f32s(y, y, y),
+            Activation::Softplus => simd.sub_f32s(one, exp(simd, y, -1.0)),
+            Activation::Relu => simd.select_f32s(simd.greater_than_f32s(y, zero), one, zero),
+            Activation::Celu(alpha) => {
+                simd.mul_add_e_f32s(simd.min_f32s(zero, y), simd.splat_f32s(1.0 / alpha), one)
+            }
+        };
+        *slope = simd.mul_f32s(*slope, derivative);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn exact(activation: Activation, x: f64) -> f64 {
+        match activation {
+            Activation::Identity => x,
+            Activation::Tanh => x.tanh(),
+            Activation::Sigmoid => 1.0 / (1.0 + (-x).exp()),
+            Activation::Softplus => x.exp().ln_1p(),
+            Activation::Relu => x.max(0.0),
+            Activation::Celu(_) if x > 0.0 => x,
+            Activation::Celu(alpha) => f64::from(alpha) * (x / f64::from(alpha)).exp_m1(),
+        }
+    }
+
+    #[test]
+    fn activations_and_their_derivatives_match_float64() {
+        use Activation::*;
+        for activation in [Identity, Tanh, Sigmoid, Softplus, Relu, Celu(1.0), Celu(-12.0)] {
+            for x in (-40_000..40_000).map(|step| step as f32 / 400.0 + 0.001) {
+                let (mut y, mut slope) = ([x], [1.0]);
+                apply(pulp::Scalar, activation, &mut y);
+                chain(pulp::Scalar, activation, &y, &mut slope);
+                let at = |step: f64| exact(activation, f64::from(x) + step);
+                let (value, derivative) = (at(0.0), (at(1e-5) - at(-1e-5)) / 2e-5);
+                let tolerance = if activation == Celu(-12.0) { 3e-6 } else { 5e-7 };
+                assert!(
+                    (f64::from(y[0]) - value).abs() < tolerance * (1.0 + value.abs()),
+                    "{activation:?} at {x}"
+                );
+                assert!(
+                    (f64::from(slope[0]) - derivative).abs() < 2e-6 * (1.0 + derivative),
+                    "{activation:?}' at {x}"
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! Runs ensembles of recurrent migration networks inside a stock-flow model.
+//!
+//! The method is that of Gaskin & Abel, *Deep learning four decades of human migration* (2025).
+//! A [`Run`] pushes sampled initial stocks from a [`Panel`] through every member of an
+//! [`Ensemble`] and gives [`Estimates`]: means, standard deviations and elasticities.
+//!
+//! ```no_run
+//! use migflux_runtime::{Ensemble, Panel, Run};
+//!
+//! let panel = Panel::load("world/panel.safetensors")?;
+//! let ensemble = Ensemble::load("world/ensemble")?;
+//! let estimates = Run::new(&panel, &ensemble).draws(4).stock_error(0.1).seed(1).estimate()?;
+//! if let Some(flow) = estimates.flow(2020, "MEX", "USA") {
+//!     println!("{:.0} ± {:.0}", flow.mean, flow.std);
+//! }
+//! # Ok::<(), migflux_runtime::Error>(())
+//! ```
+//!
+//! The crate never prints, and works in the caller's rayon pool.
+
+mod accumulator;
+mod binding;
+mod draws;
+mod elasticity;
+mod ensemble;
+mod error;
+mod estimates;
+mod kernel;
+mod moments;
+mod network;
+mod output;
+mod panel;
+mod range_check;
+mod rollout;
+mod run;
+mod sample;
+mod stock_offset;
+mod table;
+mod yeo_johnson;
+
+pub use elasticity::{EdgeElasticities, Elasticity, ElasticityEdges};
+pub use ensemble::{Ensemble, Input, InputKind, Member, StockRule};
+pub use error::{Error, Result};
+pub use estimates::{Estimates, Provenance};
+pub use moments::Moment;
+pub use network::{Activation, Backend, Layer};
+pub use output::Output;
+pub use panel::{
+    Covariate, Edge, Layout, Observations, ObservedFlow, ObservedNetMigration, ObservedStocks,
+    Panel, PanelData, Role,
+};
+pub use run::{Progress, Run};
+pub use sample::Sample;
+pub use table::{Piece, Table};
+pub use yeo_johnson::{Transform, yeo_johnson};

@@ -1,0 +1,191 @@
+//! Everything that is known about a set of places over a span of years.
+
+mod covariate;
+mod file;
+mod observations;
+mod validate;
+
+use std::ops::{Deref, Range};
+use std::path::Path;
+use std::sync::OnceLock;
+
+pub use covariate::{Covariate, Layout, Role};
+pub use observations::{Observations, ObservedFlow, ObservedNetMigration, ObservedStocks};
+use sha2::{Digest, Sha256};
+
+use crate::error::read_limited;
+use crate::{Error, Result};
+
+const MAX_FILE_BYTES: u64 = 16 << 30;
+
+/// A move that the model allows, as positions in [`PanelData::places`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Edge {
+    /// Where the movers were born.
+    pub birth: u16,
+    /// Where they leave.
+    pub origin: u16,
+    /// Where they arrive.
+    pub destination: u16,
+}
+
+/// The content of a [`Panel`]. Arrays are row-major, and counts are persons.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct PanelData {
+    /// A unique label for each place, in the order of every axis.
+    pub places: Vec<String>,
+    /// A display name for each place, or none at all.
+    pub names: Vec<String>,
+    /// The region of each place, or none at all.
+    pub regions: Vec<String>,
+    /// The years that have flows. Stocks run one year further.
+    pub years: Range<i32>,
+    /// Sorted and unique.
+    pub edges: Vec<Edge>,
+    /// In natural units.
+    pub covariates: Vec<Covariate>,
+    /// `[year, place]`.
+    pub births: Vec<f32>,
+    /// The share of residents who die in a year, `[year, place]`.
+    pub death_rates: Vec<f32>,
+    /// `[year, place]`.
+    pub population: Vec<f32>,
+    /// On 1 January of the first year, `[birth, residence]`.
+    pub initial_stocks: Vec<f32>,
+    /// Standard deviations of the initial stocks, `[birth, residence]`.
+    pub initial_stock_errors: Option<Vec<f32>>,
+    /// What training and scoring compare with.
+    pub observations: Observations,
+}
+
+/// Checked [`PanelData`], which it dereferences to.
+///
+/// ```
+/// use migflux_runtime::{Edge, Panel, PanelData};
+///
+/// let mut data = PanelData::default();
+/// data.places = vec!["North".into(), "South".into()];
+/// data.years = 2020..2021;
+/// data.edges = vec![Edge { birth: 0, origin: 0, destination: 1 }];
+/// data.births = vec![10.0, 20.0];
+/// data.death_rates = vec![0.01, 0.01];
+/// data.population = vec![1000.0, 2050.0];
+/// data.initial_stocks = vec![1000.0, 50.0, 0.0, 2000.0];
+/// let panel = Panel::new(data)?;
+/// assert_eq!(Panel::from_bytes(&panel.to_bytes()?)?.place("South"), Some(1));
+/// # Ok::<(), migflux_runtime::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Panel {
+    data: PanelData,
+    sha256: OnceLock<String>,
+}
+
+impl Panel {
+    /// The most places that a panel may have.
+    pub const MAX_PLACES: usize = 4096;
+    /// The most years that a panel may span.
+    pub const MAX_YEARS: usize = 1000;
+    /// The most cells in an array of years by places by places.
+    pub const MAX_CELLS: usize = 1 << 28;
+    /// The most edges that a panel may have.
+    pub const MAX_EDGES: usize = 50_000_000;
+
+    /// Checks `data`.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`], naming the array, year and places of the first fault.
+    pub fn new(data: PanelData) -> Result<Self> {
+        validate::panel(&data).map_err(|cause| Error::invalid("panel", cause))?;
+        Ok(Self { data, sha256: OnceLock::new() })
+    }
+
+    /// Checks the size limits alone, so that a reader can refuse before it allocates.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`], naming the limit.
+    pub fn check_size(places: usize, years: usize) -> Result<()> {
+        validate::size(places, years).map_err(|cause| Error::invalid("panel", cause))
+    }
+
+    /// Reads a panel file.
+    ///
+    /// # Errors
+    /// [`Error::Io`], or [`Error::Invalid`] for a file that is damaged or of a newer format.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        Self::from_bytes(&read_limited(path, MAX_FILE_BYTES)?).map_err(|e| e.in_file(path))
+    }
+
+    /// Reads the bytes of a panel file.
+    ///
+    /// # Errors
+    /// As [`Self::load`].
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        let panel = Self::new(file::decode(bytes).map_err(|e| Error::invalid("panel", e))?)?;
+        panel.sha256.get_or_init(|| hex::encode(Sha256::digest(bytes)));
+        Ok(panel)
+    }
+
+    /// The bytes of a panel file. Equal panels give equal bytes.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if the labels exceed the 100 MB header of a safetensors file.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        file::encode(&self.data).map_err(|cause| Error::invalid("panel", cause))
+    }
+
+    /// Gives the content back, to change it and make a new panel.
+    pub fn into_data(self) -> PanelData {
+        self.data
+    }
+
+    /// The position of the place with this label.
+    pub fn place(&self, label: &str) -> Option<usize> {
+        self.places.iter().position(|place| place == label)
+    }
+
+    /// The covariate of this name.
+    pub fn covariate(&self, name: &str) -> Option<&Covariate> {
+        self.covariates.iter().find(|covariate| covariate.name == name)
+    }
+
+    /// The edges of one birth country.
+    pub fn edges_of(&self, birth: usize) -> &[Edge] {
+        let start = self.edges.partition_point(|e| usize::from(e.birth) < birth);
+        let end = self.edges.partition_point(|e| usize::from(e.birth) <= birth);
+        &self.edges[start..end]
+    }
+
+    pub(crate) fn sha256(&self) -> Result<String> {
+        if let Some(hash) = self.sha256.get() {
+            return Ok(hash.clone());
+        }
+        let hash = hex::encode(Sha256::digest(self.to_bytes()?));
+        Ok(self.sha256.get_or_init(|| hash).clone())
+    }
+}
+
+impl Deref for Panel {
+    type Target = PanelData;
+
+    fn deref(&self) -> &PanelData {
+        &self.data
+    }
+}
+
+impl PanelData {
+    /// Names a cell of an array in this layout, as in "2003, MEX to USA".
+    pub fn describe_cell(&self, layout: Layout, cell: usize) -> String {
+        let n = self.places.len().max(1);
+        let label = |at: usize| self.places.get(at % n).map_or("?", String::as_str);
+        let year = |cells: usize| i64::from(self.years.start) + (cell / cells) as i64;
+        match layout {
+            Layout::Place => label(cell).to_owned(),
+            Layout::YearPlace => format!("{}, {}", year(n), label(cell)),
+            Layout::Pair => format!("{} to {}", label(cell / n), label(cell)),
+            Layout::YearPair => format!("{}, {} to {}", year(n * n), label(cell / n), label(cell)),
+        }
+    }
+}

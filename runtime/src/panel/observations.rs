@@ -1,0 +1,60 @@
+//! Measured stocks, flows and net migration.
+
+use std::ops::Range;
+
+/// The targets of training. Stocks also set the stock offset of a run.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Observations {
+    /// Stock tables on 1 January, by increasing year.
+    pub stocks: Vec<(i32, ObservedStocks)>,
+    /// The change in stocks from 1 January of one year to that of a later one.
+    pub stock_differences: Vec<(Range<i32>, ObservedStocks)>,
+    /// Sorted by year, origin and destination, with one value for each.
+    pub flows: Vec<ObservedFlow>,
+    /// The names that [`ObservedFlow::source`] points to.
+    pub flow_sources: Vec<String>,
+    /// Sorted by year and place, with one value for each.
+    pub net_migration: Vec<ObservedNetMigration>,
+}
+
+/// A table of `[birth, residence]`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ObservedStocks {
+    /// Persons. Where the weight is zero, a filled or derived value, or zero.
+    pub values: Vec<f32>,
+    /// Positive where the value was observed, and zero elsewhere.
+    pub weights: Vec<f32>,
+}
+
+/// One corridor in one year, whatever the movers' birth.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct ObservedFlow {
+    /// The calendar year.
+    pub year: i32,
+    /// Position among the places.
+    pub origin: u16,
+    /// Position among the places.
+    pub destination: u16,
+    /// Persons.
+    pub value: f32,
+    /// Its weight in the loss.
+    pub weight: f32,
+    /// Position in [`Observations::flow_sources`].
+    pub source: u16,
+    /// The flow is only known to be less than `value`.
+    pub below: bool,
+}
+
+/// Arrivals less departures for one place in one year.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct ObservedNetMigration {
+    /// The calendar year.
+    pub year: i32,
+    /// Position among the places.
+    pub place: u16,
+    /// Persons.
+    pub value: f32,
+    /// Its weight in the loss.
+    pub weight: f32,
+}

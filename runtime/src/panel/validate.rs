@@ -1,0 +1,168 @@
+//! The invariants that let the rest of the crate index a panel without checks of its own.
+
+use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
+
+use crate::error::require;
+use crate::{Layout, Panel, PanelData};
+
+type Check = Result<(), String>;
+/// The values allowed, and how to say so.
+type Bounds = (RangeInclusive<f32>, &'static str);
+
+const FINITE: Bounds = (f32::MIN..=f32::MAX, "a finite number");
+const COUNT: Bounds = (0.0..=f32::MAX, "a finite number, not negative");
+const SHARE: Bounds = (0.0..=1.0, "a fraction from 0 to 1");
+
+pub(super) fn size(places: usize, years: usize) -> Check {
+    let (max_places, max_years) = (Panel::MAX_PLACES, Panel::MAX_YEARS);
+    require!((2..=max_places).contains(&places), "{places} places; 2 to {max_places} are allowed");
+    require!((1..=max_years).contains(&years), "{years} years; 1 to {max_years} are allowed");
+    require!(
+        years.saturating_mul(places * places) <= Panel::MAX_CELLS,
+        "{years} years of {places} by {places} places is more than the limit of {} cells",
+        Panel::MAX_CELLS
+    );
+    Ok(())
+}
+
+pub(super) fn panel(data: &PanelData) -> Check {
+    let n = data.places.len();
+    let calendar = -9999..=9999;
+    require!(
+        calendar.contains(&data.years.start) && calendar.contains(&data.years.end),
+        "the years {:?} do not have four digits or fewer",
+        data.years
+    );
+    size(n, data.years.len())?;
+    unique("place", &data.places)?;
+    for (what, labels) in [("names", &data.names), ("regions", &data.regions)] {
+        require!([0, n].contains(&labels.len()), "{} {what} for {n} places", labels.len());
+    }
+    edges(data)?;
+    covariates(data)?;
+    array(data, "births", Layout::YearPlace, &data.births, COUNT)?;
+    array(data, "death rates", Layout::YearPlace, &data.death_rates, SHARE)?;
+    array(data, "population", Layout::YearPlace, &data.population, COUNT)?;
+    array(data, "initial stocks", Layout::Pair, &data.initial_stocks, COUNT)?;
+    if let Some(errors) = &data.initial_stock_errors {
+        array(data, "initial stock errors", Layout::Pair, errors, COUNT)?;
+    }
+    observed_stocks(data)?;
+    observed_flows(data)
+}
+
+fn unique<'a>(what: &str, labels: impl IntoIterator<Item = &'a String>) -> Check {
+    let mut seen = BTreeSet::new();
+    for label in labels {
+        require!(!label.trim().is_empty(), "a {what} has no name");
+        require!(seen.insert(label), "{what} '{label}' appears twice");
+    }
+    Ok(())
+}
+
+fn array(data: &PanelData, name: &str, layout: Layout, values: &[f32], bounds: Bounds) -> Check {
+    let shape = layout.shape(data.years.len(), data.places.len());
+    let count = values.len();
+    require!(
+        count == shape.iter().product::<usize>(),
+        "{name}: {count} values for shape {shape:?}"
+    );
+    match values.iter().position(|value| !bounds.0.contains(value)) {
+        Some(cell) => Err(format!(
+            "{name} ({}): {} is not {}",
+            data.describe_cell(layout, cell),
+            values[cell],
+            bounds.1
+        )),
+        None => Ok(()),
+    }
+}
+
+fn edges(data: &PanelData) -> Check {
+    let (n, count) = (data.places.len(), data.edges.len());
+    require!(count > 0, "there are no edges");
+    require!(count <= Panel::MAX_EDGES, "{count} edges; the limit is {}", Panel::MAX_EDGES);
+    for (at, edge) in data.edges.iter().enumerate() {
+        let last = usize::from(edge.birth.max(edge.origin).max(edge.destination));
+        require!(last < n, "edge {at} names place {last}, but there are only {n}");
+        require!(edge.origin != edge.destination, "edge {at} ends where it starts");
+        require!(at == 0 || data.edges[at - 1] < *edge, "edge {at} is repeated or out of order");
+    }
+    Ok(())
+}
+
+fn covariates(data: &PanelData) -> Check {
+    unique("covariate", data.covariates.iter().map(|covariate| &covariate.name))?;
+    for covariate in &data.covariates {
+        let name = format!("covariate {}", covariate.name);
+        array(data, &name, covariate.layout, &covariate.values, FINITE)?;
+        for role in &covariate.roles {
+            let fits = role.is_pair() == covariate.layout.is_pair();
+            require!(fits, "{name}: its axes do not fit the role {}", role.name());
+        }
+        require!(covariate.transform.is_none_or(|t| t.is_valid()), "{name}: invalid transform");
+    }
+    Ok(())
+}
+
+fn observed_stocks(data: &PanelData) -> Check {
+    let observed = &data.observations;
+    let years = data.years.start..=data.years.end;
+    require!(observed.stocks.is_sorted_by(|a, b| a.0 < b.0), "stock tables are out of order");
+    for (year, table) in &observed.stocks {
+        require!(years.contains(year), "the stock table of {year} is outside {years:?}");
+        array(data, &format!("stocks of {year}"), Layout::Pair, &table.values, COUNT)?;
+        array(data, &format!("stock weights of {year}"), Layout::Pair, &table.weights, COUNT)?;
+    }
+    for (span, table) in &observed.stock_differences {
+        let name = format!("stock differences from {} to {}", span.start, span.end);
+        let inside = !span.is_empty() && years.contains(&span.start) && years.contains(&span.end);
+        require!(inside, "{name} are outside {years:?}");
+        array(data, &name, Layout::Pair, &table.values, FINITE)?;
+        array(data, &format!("weights of {name}"), Layout::Pair, &table.weights, COUNT)?;
+    }
+    Ok(())
+}
+
+fn observed_flows(data: &PanelData) -> Check {
+    let observed = &data.observations;
+    let known = |place: u16| usize::from(place) < data.places.len();
+    let label = |place: u16| &data.places[usize::from(place)];
+    for (at, flow) in observed.flows.iter().enumerate() {
+        let inside = data.years.contains(&flow.year)
+            && known(flow.origin)
+            && known(flow.destination)
+            && flow.origin != flow.destination
+            && usize::from(flow.source) < observed.flow_sources.len();
+        require!(inside, "observed flow {at} names a year, corridor or source outside the panel");
+        for value in [flow.value, flow.weight] {
+            let (year, from, to) = (flow.year, label(flow.origin), label(flow.destination));
+            let fits = COUNT.0.contains(&value);
+            require!(fits, "observed flow ({year}, {from} to {to}): {value} is not {}", COUNT.1);
+        }
+    }
+    require!(
+        (observed.flows).is_sorted_by(
+            |a, b| (a.year, a.origin, a.destination) < (b.year, b.origin, b.destination)
+        ),
+        "observed flows are repeated or out of order"
+    );
+    for (at, net) in observed.net_migration.iter().enumerate() {
+        let inside = data.years.contains(&net.year) && known(net.place);
+        require!(inside, "observed net migration {at} names a year or place outside the panel");
+        require!(
+            net.value.is_finite() && COUNT.0.contains(&net.weight),
+            "observed net migration ({}, {}): value {} with weight {}",
+            net.year,
+            label(net.place),
+            net.value,
+            net.weight
+        );
+    }
+    require!(
+        observed.net_migration.is_sorted_by(|a, b| (a.year, a.place) < (b.year, b.place)),
+        "observed net migration is repeated or out of order"
+    );
+    Ok(())
+}

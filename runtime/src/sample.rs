@@ -1,0 +1,111 @@
+//! One member with one draw.
+
+use rayon::prelude::*;
+
+use crate::Panel;
+use crate::rollout::Rollout;
+
+/// The joint outcome of one member with one draw. Places are positions in the panel.
+///
+/// Each method gives `None` for a year or birth country outside the run. Those that sum over
+/// births also give `None` when the run has only some of them.
+pub struct Sample<'a> {
+    panel: &'a Panel,
+    pub(crate) member: usize,
+    pub(crate) draw: usize,
+    /// By increasing birth.
+    pub(crate) rollouts: Vec<Rollout>,
+    /// One for each year, or none for a subset of births.
+    pub(crate) totals: Vec<YearTotals>,
+}
+
+/// One year's sums over births.
+#[derive(Clone)]
+pub(crate) struct YearTotals {
+    /// `[origin, destination]`.
+    pub(crate) flows: Vec<f64>,
+    /// `[net migration | immigration | emigration, place]`.
+    pub(crate) balance: Vec<f64>,
+}
+
+impl<'a> Sample<'a> {
+    pub(crate) fn new(panel: &'a Panel, births: &[usize]) -> Self {
+        let n = panel.places.len();
+        let years = if births.len() == n { panel.years.len() } else { 0 };
+        Self {
+            panel,
+            member: 0,
+            draw: 0,
+            rollouts: births.iter().map(|&birth| Rollout::new(panel, birth)).collect(),
+            totals: vec![YearTotals { flows: vec![0.0; n * n], balance: vec![0.0; 3 * n] }; years],
+        }
+    }
+
+    /// Sums in the order of births, whatever the number of threads.
+    pub(crate) fn sum_over_births(&mut self) {
+        let (panel, rollouts, n) = (self.panel, &self.rollouts, self.panel.places.len());
+        self.totals.par_iter_mut().enumerate().for_each(|(year, YearTotals { flows, balance })| {
+            flows.fill(0.0);
+            for rollout in rollouts {
+                let edges = panel.edges_of(rollout.birth);
+                for (edge, &flow) in edges.iter().zip(&rollout.flows[year * edges.len()..]) {
+                    flows[usize::from(edge.origin) * n + usize::from(edge.destination)] +=
+                        f64::from(flow);
+                }
+            }
+            for place in 0..n {
+                let immigration: f64 = flows[place..].iter().step_by(n).sum();
+                let emigration: f64 = flows[place * n..][..n].iter().sum();
+                balance[place] = immigration - emigration;
+                balance[n + place] = immigration;
+                balance[2 * n + place] = emigration;
+            }
+        });
+    }
+
+    /// The member's position in the ensemble.
+    pub fn member(&self) -> usize {
+        self.member
+    }
+
+    /// The draw, from 0. An unperturbed run has only draw 0.
+    pub fn draw(&self) -> usize {
+        self.draw
+    }
+
+    /// Flows as `[origin, destination]`.
+    pub fn flows(&self, year: i32) -> Option<&[f64]> {
+        Some(&self.totals.get(year_offset(self.panel, year)?)?.flows)
+    }
+
+    /// Net migration by place.
+    pub fn net_migration(&self, year: i32) -> Option<&[f64]> {
+        Some(&self.totals.get(year_offset(self.panel, year)?)?.balance[..self.panel.places.len()])
+    }
+
+    /// The flow on each of [`Panel::edges_of`] this birth country.
+    pub fn flows_by_birth(&self, year: i32, birth: usize) -> Option<&[f32]> {
+        let (at, edges) = (year_offset(self.panel, year)?, self.panel.edges_of(birth).len());
+        self.rollout(birth)?.flows.get(at * edges..(at + 1) * edges)
+    }
+
+    /// People of this birth on 1 January, by residence.
+    pub fn stocks(&self, year: i32, birth: usize) -> Option<&[f64]> {
+        self.rollout(birth)?
+            .stocks
+            .chunks(self.panel.places.len())
+            .nth(year_offset(self.panel, year)?)
+    }
+
+    fn rollout(&self, birth: usize) -> Option<&Rollout> {
+        let at = self.rollouts.binary_search_by_key(&birth, |rollout| rollout.birth).ok()?;
+        Some(&self.rollouts[at])
+    }
+}
+
+/// Years since the panel's first, up to the year of its last stocks.
+pub(crate) fn year_offset(panel: &Panel, year: i32) -> Option<usize> {
+    (panel.years.start..=panel.years.end)
+        .contains(&year)
+        .then(|| (year - panel.years.start) as usize)
+}

@@ -1,0 +1,172 @@
+//! Estimates as tables, one year at a time, so that the largest is never copied whole.
+
+use std::ops::Range;
+
+use crate::moments::Moments;
+use crate::{Edge, Estimates};
+
+/// A table of moments by year.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Table {
+    /// By origin and destination.
+    Flows,
+    /// By birth, origin and destination.
+    FlowsByBirth,
+    /// By birth and destination.
+    FlowsBirthDestination,
+    /// By birth and residence.
+    Stocks,
+    /// By country, with immigration and emigration.
+    NetMigration,
+}
+
+impl Table {
+    /// Every table.
+    pub const ALL: &[Self] = &[
+        Self::Flows,
+        Self::FlowsByBirth,
+        Self::FlowsBirthDestination,
+        Self::Stocks,
+        Self::NetMigration,
+    ];
+
+    /// The name of its folder.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Flows => "flows",
+            Self::FlowsByBirth => "flows_by_birth",
+            Self::FlowsBirthDestination => "flows_birth_destination",
+            Self::Stocks => "stocks",
+            Self::NetMigration => "net_migration",
+        }
+    }
+
+    fn keys(self) -> &'static [&'static str] {
+        match self {
+            Self::Flows => &["origin", "destination"],
+            Self::FlowsByBirth => &["birth", "origin", "destination"],
+            Self::FlowsBirthDestination => &["birth", "destination"],
+            Self::Stocks => &["birth", "residence"],
+            Self::NetMigration => &["country"],
+        }
+    }
+}
+
+/// One year of a table as named columns, sorted by the labels of its keys.
+///
+/// Every year has the same rows. A row is left out only if the model cannot put anyone there.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Piece {
+    /// Positions among the panel's places.
+    pub keys: Vec<(&'static str, Vec<u16>)>,
+    /// Means and standard deviations.
+    pub values: Vec<(&'static str, Vec<f64>)>,
+}
+
+/// A row's places, and where its moments are.
+type Row<'a> = ([u16; 3], &'a Moments, usize);
+
+impl Estimates<'_> {
+    /// The years of a table: none if the run's births cannot give it in full.
+    pub fn years(&self, table: Table) -> Range<i32> {
+        let Range { start, end } = self.panel.years;
+        match table {
+            Table::Flows | Table::NetMigration if self.moments.years.is_empty() => start..start,
+            Table::Stocks => start..end + 1,
+            _ => start..end,
+        }
+    }
+
+    /// One year of a table, or `None` outside [`Self::years`].
+    pub fn piece(&self, table: Table, year: i32) -> Option<Piece> {
+        let years = self.years(table);
+        let mut rows =
+            self.rows(table, years.contains(&year).then(|| (year - years.start) as usize)?);
+        let (places, n) = (&self.panel.places, self.panel.places.len());
+        if !places.is_sorted() {
+            let rank: Vec<_> =
+                places.iter().map(|a| places.iter().filter(|&b| b < a).count()).collect();
+            rows.sort_by_key(|row| row.0.map(|place| rank[usize::from(place)]));
+        }
+        let keys = table.keys().iter().enumerate();
+        let keys =
+            keys.map(|(at, &name)| (name, rows.iter().map(|row| row.0[at]).collect())).collect();
+        let pairs = [
+            ["mean", "std"],
+            ["immigration_mean", "immigration_std"],
+            ["emigration_mean", "emigration_std"],
+        ];
+        let mut values = Vec::new();
+        for (part, [mean, std]) in
+            pairs.into_iter().take(if table == Table::NetMigration { 3 } else { 1 }).enumerate()
+        {
+            let moments = rows.iter().map(|(_, moments, cell)| moments.get(cell + part * n));
+            let (means, stds) = moments.map(|moment| (moment.mean, moment.std)).unzip();
+            values.extend([(mean, means), (std, stds)]);
+        }
+        Some(Piece { keys, values })
+    }
+
+    fn rows(&self, table: Table, year: usize) -> Vec<Row<'_>> {
+        let (panel, n) = (self.panel, self.panel.places.len());
+        let mut rows = Vec::new();
+        match table {
+            Table::Flows => {
+                let corridor =
+                    |edge: &Edge| usize::from(edge.origin) * n + usize::from(edge.destination);
+                let cells = marked(n * n, panel.edges.iter().map(corridor));
+                let moments = &self.moments.years[year].flows;
+                rows.extend(
+                    cells.map(|cell| ([(cell / n) as u16, (cell % n) as u16, 0], moments, cell)),
+                );
+            }
+            Table::NetMigration => {
+                rows.extend(
+                    (0..n).map(|place| {
+                        ([place as u16, 0, 0], &self.moments.years[year].balance, place)
+                    }),
+                );
+            }
+            Table::FlowsByBirth => {
+                for moments in &self.moments.births {
+                    let edges = panel.edges_of(moments.birth);
+                    let cells = edges.iter().zip(year * edges.len()..);
+                    rows.extend(cells.map(|(e, cell)| {
+                        ([e.birth, e.origin, e.destination], &moments.flows, cell)
+                    }));
+                }
+            }
+            Table::FlowsBirthDestination | Table::Stocks => {
+                for moments in &self.moments.births {
+                    let birth = moments.birth;
+                    let mut places: Vec<usize> =
+                        panel.edges_of(birth).iter().map(|e| e.destination.into()).collect();
+                    let mut values = &moments.arrivals;
+                    if table == Table::Stocks {
+                        values = &moments.stocks;
+                        let peopled = |&place: &usize| {
+                            (0..=panel.years.len()).any(|y| values.get(y * n + place).mean > 0.0)
+                        };
+                        places.extend((0..n).filter(peopled));
+                    }
+                    let places = marked(n, places.into_iter());
+                    rows.extend(
+                        places.map(|place| {
+                            ([birth as u16, place as u16, 0], values, year * n + place)
+                        }),
+                    );
+                }
+            }
+        }
+        rows
+    }
+}
+
+/// The distinct `cells`, all under `count`, in order.
+fn marked(count: usize, cells: impl Iterator<Item = usize>) -> impl Iterator<Item = usize> {
+    let mut marks = vec![false; count];
+    cells.for_each(|cell| marks[cell] = true);
+    (0..count).filter(move |&cell| marks[cell])
+}
