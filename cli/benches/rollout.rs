@@ -1,0 +1,92 @@
+//! The Rust half of `benchmarks/rollout.py`: the FMA peak and rollouts, as lines of JSON.
+//!
+//! Arguments: a panel, an ensemble, and the labels of the births that the slower backends run.
+
+use std::hint::black_box;
+use std::time::Instant;
+
+use anyhow::{Result, bail};
+use migflux_runtime::{Backend, Ensemble, Panel, Run};
+use pulp::{Simd, WithSimd};
+use serde_json::json;
+
+/// Independent chains: enough to hide the latency, few enough for 16 registers.
+const CHAINS: usize = 12;
+const STEPS: usize = 100_000_000;
+
+struct Probe;
+
+impl WithSimd for Probe {
+    /// FLOP done.
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        let [factor, term] = black_box([simd.splat_f32s(0.999), simd.splat_f32s(0.001)]);
+        // Copying out of the opaque array lets the chains stay in registers.
+        let start = black_box([term; CHAINS]);
+        let mut chains = start;
+        for _ in 0..STEPS {
+            for chain in &mut chains {
+                *chain = simd.mul_add_e_f32s(*chain, factor, term);
+            }
+        }
+        let mut sum = term;
+        for chain in chains {
+            sum = simd.add_f32s(sum, chain);
+        }
+        black_box(sum);
+        (2 * STEPS * CHAINS * S::F32_LANES) as f64
+    }
+}
+
+fn probe(backend: Backend) -> Option<f64> {
+    match backend {
+        #[cfg(target_arch = "x86_64")]
+        Backend::Avx512 => pulp::x86::V4::try_new().map(|simd| Simd::vectorize(simd, Probe)),
+        #[cfg(target_arch = "x86_64")]
+        Backend::Avx2 => pulp::x86::V3::try_new().map(|simd| Simd::vectorize(simd, Probe)),
+        #[cfg(target_arch = "aarch64")]
+        Backend::Neon => pulp::aarch64::Neon::try_new().map(|simd| Simd::vectorize(simd, Probe)),
+        _ => None,
+    }
+}
+
+/// The best of five, on all threads at once.
+fn peak(backend: Backend) -> Option<f64> {
+    let once = |_| {
+        let start = Instant::now();
+        let flop: Option<f64> = rayon::broadcast(|_| probe(backend)).into_iter().sum();
+        Some(flop? / start.elapsed().as_secs_f64())
+    };
+    (0..5).filter_map(once).reduce(f64::max)
+}
+
+fn main() -> Result<()> {
+    let arguments: Vec<String> =
+        std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
+    let [panel, ensemble, births @ ..] = &arguments[..] else {
+        bail!("run benchmarks/rollout.py, which starts this")
+    };
+    let (panel, ensemble) = (Panel::load(panel)?, Ensemble::load(ensemble)?);
+    for &backend in Backend::ALL.iter().filter(|&&b| b != Backend::Auto && b.is_available()) {
+        let peak = peak(backend);
+        let whole = peak.map(|_| &panel.places[..]);
+        for births in whole.into_iter().chain([births]) {
+            let run =
+                Run::new(&panel, &ensemble).members([0]).draws(0).births(births).backend(backend);
+            let (start, mut total) = (Instant::now(), 0.0);
+            run.for_each_sample(|sample| {
+                let years = (0..panel.places.len())
+                    .filter_map(|birth| sample.flows_by_birth(panel.years.end - 1, birth));
+                total = years.flatten().map(|&flow| f64::from(flow)).sum();
+            })?;
+            let seconds = start.elapsed().as_secs_f64();
+            println!(
+                "{}",
+                json!({"name": backend.name(), "births": births.len(), "seconds": seconds, "peak": peak, "last_year_flow": total})
+            );
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,42 @@
+//! The `migflux` command: arguments, progress and messages.
+
+mod import;
+mod messages;
+mod out;
+mod run;
+
+use std::ffi::OsString;
+
+use clap::{Parser, Subcommand};
+
+/// Estimates annual migration by country of birth, with the method of Gaskin & Abel.
+#[derive(Parser)]
+#[command(name = "migflux", version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Turn the authors' data folder and trained networks into a panel and an ensemble
+    Import(import::Arguments),
+    /// Push sampled initial stocks through an ensemble and write Parquet tables
+    Run(run::Arguments),
+}
+
+/// Runs the command line and gives its exit code: 0 for success, 1 for failure and 2 for misuse.
+pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let command = match Arguments::try_parse_from(arguments) {
+        Ok(arguments) => arguments.command,
+        Err(error) => {
+            let _ = error.print();
+            return if error.use_stderr() { 2 } else { 0 };
+        }
+    };
+    let outcome = match command {
+        Command::Import(arguments) => import::main(arguments),
+        Command::Run(arguments) => run::main(arguments),
+    };
+    outcome.map_or_else(|error| messages::fail(&error), |()| 0)
+}

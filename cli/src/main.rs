@@ -1,0 +1,5 @@
+//! The `migflux` binary.
+
+fn main() -> std::process::ExitCode {
+    migflux::main(std::env::args_os()).into()
+}

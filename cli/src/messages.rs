@@ -1,0 +1,45 @@
+//! What the command says. A closed pipe is never a reason to fail.
+
+use std::fmt::Display;
+use std::io::Write;
+
+use indicatif::{ProgressBar, ProgressStyle};
+use migflux_runtime::Error;
+
+/// A result, on standard output.
+pub(crate) fn say(text: impl Display) {
+    let _ = writeln!(std::io::stdout(), "{}", printable(text));
+}
+
+pub(crate) fn warn(text: impl Display) {
+    let _ = writeln!(std::io::stderr(), "warning: {}", printable(text));
+}
+
+/// Reports an error and gives the exit code.
+pub(crate) fn fail(error: &anyhow::Error) -> u8 {
+    let advice = match error.downcast_ref() {
+        Some(Error::Exists { .. }) => "; choose another --out, or replace it with --overwrite",
+        _ => "",
+    };
+    let _ = writeln!(std::io::stderr(), "error: {}{advice}", printable(format_args!("{error:#}")));
+    1
+}
+
+/// Text from users' files must not steer the terminal.
+fn printable(text: impl Display) -> String {
+    text.to_string().replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
+}
+
+/// A bar with the time left, which draws nothing unless standard error is a terminal.
+pub(crate) fn progress_bar(message: &'static str) -> anyhow::Result<ProgressBar> {
+    let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}%, {eta} left")?;
+    Ok(ProgressBar::new(1)
+        .with_style(style)
+        .with_message(message)
+        .with_finish(indicatif::ProgressFinish::AndClear))
+}
+
+/// `3 samples`, but `1 sample`.
+pub(crate) fn count(number: usize, noun: &str) -> String {
+    format!("{} {noun}{}", indicatif::HumanCount(number as u64), if number == 1 { "" } else { "s" })
+}

@@ -1,0 +1,54 @@
+//! A trained network of the authors, checked against its config.
+
+use std::path::Path;
+
+use migflux_runtime::{Layer, Member, Result};
+
+use super::config::Config;
+use super::torch_file::{Tensor, read_state};
+use crate::files::invalid;
+
+/// `inputs` counts the columns before the latent state.
+pub(super) fn read(path: &Path, config: &Config, inputs: usize) -> Result<Member> {
+    let layers = layers(read_state(path)?, config, inputs).map_err(invalid(path))?;
+    Member::from_layers(&layers).map_err(|error| error.in_file(path))
+}
+
+fn layers(
+    mut state: Vec<(String, Tensor)>,
+    config: &Config,
+    inputs: usize,
+) -> Result<Vec<Layer>, String> {
+    let source = config.path.display();
+    let mut take = |name: &str, shape: &[usize]| {
+        let Some(at) = state.iter().position(|entry| entry.0 == name) else { return Ok(None) };
+        let tensor = state.remove(at).1;
+        if tensor.shape != shape {
+            return Err(format!(
+                "{name} has the shape {:?}, but {source} calls for {shape:?}",
+                tensor.shape
+            ));
+        }
+        match tensor.values.iter().position(|value| !value.is_finite()) {
+            Some(at) => Err(format!("weight {at} of {name} is {}", tensor.values[at])),
+            None => Ok(Some(tensor.values)),
+        }
+    };
+    let mut width = inputs + config.latent;
+    let mut layers = Vec::new();
+    for (at, &(outputs, activation)) in config.layers.iter().enumerate() {
+        let name = format!("layers.{at}.weight");
+        let weights = take(&name, &[outputs, width])?
+            .ok_or_else(|| format!("{name} is missing, but {source} calls for it"))?;
+        let bias =
+            take(&format!("layers.{at}.bias"), &[outputs])?.unwrap_or_else(|| vec![0.0; outputs]);
+        layers.push(Layer { weights, bias, activation });
+        width = outputs;
+    }
+    match state.first() {
+        Some((name, _)) => {
+            Err(format!("{name} has no place in the network that {source} describes"))
+        }
+        None => Ok(layers),
+    }
+}

@@ -1,0 +1,62 @@
+//! The tables' definitions, read from `schemas/tables.toml`.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::{Arc, LazyLock};
+
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
+use serde::Deserialize;
+
+static TABLES: LazyLock<BTreeMap<String, TableSchema>> = LazyLock::new(|| {
+    toml::from_str(include_str!("../../schemas/tables.toml"))
+        .expect("every written table tests this file")
+});
+
+#[derive(Deserialize)]
+pub(crate) struct TableSchema {
+    pub(crate) description: String,
+    pub(crate) columns: Vec<Column>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Column {
+    pub(crate) name: String,
+    #[serde(rename = "type")]
+    pub(crate) kind: Kind,
+    #[serde(default)]
+    pub(crate) key: bool,
+    #[serde(default)]
+    pub(crate) nullable: bool,
+    pub(crate) unit: String,
+    pub(crate) description: String,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Kind {
+    Int32,
+    String,
+    Float32,
+    Float64,
+}
+
+impl TableSchema {
+    pub(crate) fn named(table: &str) -> &'static Self {
+        &TABLES[table]
+    }
+
+    pub(crate) fn arrow(&self) -> SchemaRef {
+        let fields = self.columns.iter().map(|column| {
+            let kind = match column.kind {
+                Kind::Int32 => DataType::Int32,
+                Kind::String => DataType::Utf8,
+                Kind::Float32 => DataType::Float32,
+                Kind::Float64 => DataType::Float64,
+            };
+            let about = [("unit", &column.unit), ("description", &column.description)];
+            let about = HashMap::from(about.map(|(key, text)| (key.to_owned(), text.clone())));
+            Field::new(&column.name, kind, column.nullable).with_metadata(about)
+        });
+        let about = HashMap::from([("description".to_owned(), self.description.clone())]);
+        Arc::new(Schema::new(fields.collect::<Vec<_>>()).with_metadata(about))
+    }
+}
