@@ -1,0 +1,77 @@
+"""Measures the FMA peak and the rollout on every backend, PyTorch and onnxruntime, in one run."""
+
+import argparse
+import json
+import os
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnx
+from plain_rollout import Model, Network, with_onnxruntime, with_pytorch
+
+
+def time_plain(name: str, model: Model, network: Network, births: list[int]) -> dict[str, Any]:
+    """One birth country for each thread, as in migflux."""
+    start = time.perf_counter()
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        total = sum(pool.map(lambda birth: float(model.roll_out(network, birth)[-1].sum()), births))
+    seconds = time.perf_counter() - start
+    return {
+        "name": name,
+        "births": len(births),
+        "seconds": seconds,
+        "peak": None,
+        "last_year_flow": total,
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("imported", type=Path, help="the --out of `migflux import`")
+    parser.add_argument("--every", type=int, default=8, help="compare on every Nth birth country")
+    arguments = parser.parse_args()
+    panel, ensemble = (
+        arguments.imported.resolve() / name for name in ("panel.safetensors", "ensemble")
+    )
+    model = Model(panel, ensemble)
+    places = model.header["places"]
+    edges = np.bincount(model.tensors["edges"][:, 0], minlength=len(places))
+    births = sorted(range(0, len(places), arguments.every), key=lambda birth: -edges[birth])
+    weights = onnx.load(model.member).graph.initializer
+    flop = 2 * sum(int(np.prod(tensor.dims)) for tensor in weights if len(tensor.dims) == 2)
+
+    command = ["cargo", "bench", "--quiet", "--bench", "rollout", "--", str(panel), str(ensemble)]
+    lines = subprocess.check_output(
+        command + [places[birth] for birth in births], cwd=Path(__file__).parents[1]
+    )
+    results = [json.loads(line) for line in lines.splitlines()]
+    results.append(time_plain("PyTorch", model, with_pytorch(model.member), births))
+    results.append(time_plain("onnxruntime", model, with_onnxruntime(model.member), births))
+
+    compared = [result for result in results if result["births"] == len(births)]
+    if not np.allclose(
+        [result["last_year_flow"] for result in compared], compared[0]["last_year_flow"], rtol=1e-3
+    ):
+        raise SystemExit(f"the rollouts disagree: {compared}")
+    print(f"{flop:,} FLOP an edge-year, {os.cpu_count()} threads\n")
+    print("| Rollout | Births | Seconds | GFLOP/s | Peak | Share of peak | Time against ours |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    for result in results:
+        whole = result["births"] == len(places)
+        rate = (
+            flop * model.years * (edges.sum() if whole else edges[births].sum()) / result["seconds"]
+        )
+        peak = result["peak"] or results[0]["peak"] or float("nan")
+        ours = (results if whole else compared)[0]["seconds"]
+        print(
+            f"| {result['name']} | {result['births']} | {result['seconds']:.1f} | {rate / 1e9:.1f} "
+            f"| {peak / 1e9:.1f} | {rate / peak:.0%} | {result['seconds'] / ours:.2f} |"
+        )
+
+
+if __name__ == "__main__":
+    main()

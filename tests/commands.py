@@ -1,0 +1,53 @@
+"""Runs the binary as a user would."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+from safetensors import safe_open
+from safetensors.numpy import save_file
+
+ROOT = Path(__file__).resolve().parents[1]
+BINARY = os.environ.get("MIGFLUX", ROOT / "target/debug/migflux")
+
+
+def attempt(*arguments, **options):
+    command = [BINARY, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+
+def migflux(*arguments):
+    done = attempt(*arguments)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def refused(*arguments, out=None, **options):
+    """The message of a command that must fail cleanly and leave nothing behind."""
+    before = sorted(out.parent.iterdir()) if out else None
+    done = attempt(*arguments, *(["--out", out] if out else []), **options)
+    assert done.returncode == 1, done.stderr
+    assert "error: " in done.stderr
+    assert "panicked" not in done.stderr
+    assert not out or sorted(out.parent.iterdir()) == before
+    return done.stderr
+
+
+def inputs(folder):
+    return ["--panel", folder / "panel.safetensors", "--ensemble", folder / "ensemble"]
+
+
+def table(folder, name):
+    return pd.read_parquet(folder / name)
+
+
+def read_panel(path):
+    with safe_open(path, "numpy") as file:
+        tensors = {name: file.get_tensor(name) for name in list(file.keys())}
+        return json.loads(file.metadata()["migflux"]), tensors
+
+
+def write_panel(path, header, tensors):
+    save_file(tensors, path, {"migflux": json.dumps(header)})
