@@ -24,7 +24,7 @@ def time_plain(name: str, model: Model, network: Network, births: list[int]) -> 
         "name": name,
         "births": len(births),
         "seconds": seconds,
-        "peak": None,
+        "peaks": [],
         "last_year_flow": total,
     }
 
@@ -58,18 +58,23 @@ def main() -> None:
     ):
         raise SystemExit(f"the rollouts disagree: {compared}")
     print(f"{flop:,} FLOP an edge-year, {os.cpu_count()} threads\n")
-    print("| Rollout | Births | Seconds | GFLOP/s | Peak | Share of peak | Time against ours |")
+    print(
+        "| Rollout | Births | Seconds | GFLOP/s | Peak, mean (best) | Share | Time against ours |"
+    )
     print("|---|--:|--:|--:|--:|--:|--:|")
     for result in results:
         whole = result["births"] == len(places)
         rate = (
             flop * model.years * (edges.sum() if whole else edges[births].sum()) / result["seconds"]
         )
-        peak = result["peak"] or results[0]["peak"] or float("nan")
+        # A shared machine's peak drifts, so it is probed before and after each vector rollout.
+        peaks = np.array(result["peaks"] or results[0]["peaks"] or [np.nan])
         ours = (results if whole else compared)[0]["seconds"]
         print(
             f"| {result['name']} | {result['births']} | {result['seconds']:.1f} | {rate / 1e9:.1f} "
-            f"| {peak / 1e9:.1f} | {rate / peak:.0%} | {result['seconds'] / ours:.2f} |"
+            f"| {peaks.mean() / 1e9:.1f} ({peaks.max() / 1e9:.1f}) "
+            f"| {rate / peaks.mean():.0%} ({rate / peaks.max():.0%}) "
+            f"| {result['seconds'] / ours:.2f} |"
         )
 
 

@@ -51,7 +51,10 @@ def assert_matches(out, expected_folder, name, births=None):
         pd.read_parquet(out / name, filters=filters).merge(expected, how="outer", on=keys).fillna(0)
     )
     error, size = (both["mean"] - both[value]).abs(), both[value].abs()
-    floor = 1 if name.startswith("flows") else 100
+    floor = 100 if name == "stocks" else 1
+    if name == "net_migration":
+        # A difference is only as exact as the flows that it is taken from.
+        floor = both.immigration_mean + both.emigration_mean + 1
     assert (error / (size + floor)).quantile(0.999) < 1e-3, name
     assert error.sum() < 1e-4 * size.sum(), name
     assert (both["std"] == 0).all()
@@ -81,12 +84,8 @@ def test_two_births_of_the_world(cases, shared, tmp_path, backend):
 def test_whole_world(cases, shared, tmp_path):
     out = tmp_path / "out"
     run_on("auto", *inputs(cases / "world"), "--elasticity-edges", 100, "--out", out)
-    for name in ["flows", "flows_by_birth", "stocks"]:
+    for name in ["flows", "flows_by_birth", "stocks", "net_migration"]:
         assert_matches(out, shared / "reference/world/expected", name)
-    net = table(out, "net_migration").merge(
-        pd.read_parquet(shared / "reference/world/expected/net_migration.parquet")
-    )
-    assert (net["mean"] - net.net_migration).abs().sum() < 1e-4 * net.net_migration.abs().sum()
     assert len(list(out.glob("*/*.parquet"))) < 70
     labels = (shared / "reference/world/countries.txt").read_text().split()
     assert read_panel(cases / "world/panel.safetensors")[0]["places"] == labels

@@ -52,14 +52,14 @@ fn probe(backend: Backend) -> Option<f64> {
     }
 }
 
-/// The best of five, on all threads at once.
-fn peak(backend: Backend) -> Option<f64> {
+/// The rates of a few seconds of short probes, on all threads at once.
+fn peaks(backend: Backend) -> Vec<f64> {
     let once = |_| {
         let start = Instant::now();
         let flop: Option<f64> = rayon::broadcast(|_| probe(backend)).into_iter().sum();
         Some(flop? / start.elapsed().as_secs_f64())
     };
-    (0..5).filter_map(once).reduce(f64::max)
+    (0..10).filter_map(once).collect()
 }
 
 fn main() -> Result<()> {
@@ -70,11 +70,11 @@ fn main() -> Result<()> {
     };
     let (panel, ensemble) = (Panel::load(panel)?, Ensemble::load(ensemble)?);
     for &backend in Backend::ALL.iter().filter(|&&b| b != Backend::Auto && b.is_available()) {
-        let peak = peak(backend);
-        let whole = peak.map(|_| &panel.places[..]);
+        let whole = probe(backend).map(|_| &panel.places[..]);
         for births in whole.into_iter().chain([births]) {
             let run =
                 Run::new(&panel, &ensemble).members([0]).draws(0).births(births).backend(backend);
+            let before = peaks(backend);
             let (start, mut total) = (Instant::now(), 0.0);
             run.for_each_sample(|sample| {
                 let years = (0..panel.places.len())
@@ -84,7 +84,7 @@ fn main() -> Result<()> {
             let seconds = start.elapsed().as_secs_f64();
             println!(
                 "{}",
-                json!({"name": backend.name(), "births": births.len(), "seconds": seconds, "peak": peak, "last_year_flow": total})
+                json!({"name": backend.name(), "births": births.len(), "seconds": seconds, "peaks": ([before, peaks(backend)].concat()), "last_year_flow": total})
             );
         }
     }
