@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use migflux_prepare::Import;
 
-use crate::messages::{count, say, warn};
+use crate::messages::{count, describe_panel, say, warn};
 use crate::out::Out;
 
 #[derive(clap::Args)]
@@ -33,15 +33,10 @@ pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     imported.notes.iter().for_each(warn);
     imported.save(output)?;
 
-    let panel = &imported.panel;
     say(format_args!(
-        "Wrote {}: {}, {} to {}, {}, {}, {}.",
+        "Wrote {}: {}, {}.",
         arguments.out.path().display(),
-        count(panel.places.len(), "place"),
-        panel.years.start,
-        panel.years.end - 1,
-        count(panel.edges.len(), "edge"),
-        count(panel.covariates.len(), "covariate"),
+        describe_panel(&imported.panel),
         count(imported.ensemble.map_or(0, |ensemble| ensemble.members().len()), "member"),
     ));
     Ok(())

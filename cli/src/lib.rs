@@ -1,8 +1,10 @@
 //! The `migflux` command: arguments, progress and messages.
 
 mod import;
+mod inspect;
 mod messages;
 mod out;
+mod prepare;
 mod run;
 
 use std::ffi::OsString;
@@ -19,6 +21,10 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Make a panel from the tables that a recipe names
+    Prepare(prepare::Arguments),
+    /// Show how a table, panel or ensemble is understood
+    Inspect(inspect::Arguments),
     /// Turn the authors' data folder and trained networks into a panel and an ensemble
     Import(import::Arguments),
     /// Push sampled initial stocks through an ensemble and write Parquet tables
@@ -35,6 +41,8 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         }
     };
     let outcome = match command {
+        Command::Prepare(arguments) => prepare::main(arguments),
+        Command::Inspect(arguments) => inspect::main(arguments),
         Command::Import(arguments) => import::main(arguments),
         Command::Run(arguments) => run::main(arguments),
     };

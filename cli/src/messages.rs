@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::Write;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use migflux_runtime::Error;
+use migflux_runtime::{Error, Panel};
 
 /// A result, on standard output.
 pub(crate) fn say(text: impl Display) {
@@ -13,6 +13,10 @@ pub(crate) fn say(text: impl Display) {
 
 pub(crate) fn warn(text: impl Display) {
     let _ = writeln!(std::io::stderr(), "warning: {}", printable(text));
+}
+
+pub(crate) fn note(text: impl Display) {
+    let _ = writeln!(std::io::stderr(), "note: {}", printable(text));
 }
 
 /// Reports an error and gives the exit code.
@@ -42,4 +46,10 @@ pub(crate) fn progress_bar(message: &'static str) -> anyhow::Result<ProgressBar>
 /// `3 samples`, but `1 sample`.
 pub(crate) fn count(number: usize, noun: &str) -> String {
     format!("{} {noun}{}", indicatif::HumanCount(number as u64), if number == 1 { "" } else { "s" })
+}
+
+pub(crate) fn describe_panel(panel: &Panel) -> String {
+    let (places, edges) = (count(panel.places.len(), "place"), count(panel.edges.len(), "edge"));
+    let covariates = count(panel.covariates.len(), "covariate");
+    format!("{places}, {} to {}, {edges}, {covariates}", panel.years.start, panel.years.end - 1)
 }

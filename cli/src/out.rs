@@ -20,6 +20,13 @@ impl Out {
         &self.out
     }
 
+    pub(crate) fn file(&self) -> Result<Output> {
+        if self.out.is_dir() {
+            bail!("{} is a folder, but this command writes a file", self.out.display());
+        }
+        Ok(if self.overwrite { Output::replacing(&self.out) } else { Output::new(&self.out) }?)
+    }
+
     /// A folder. One is replaced only if `ours` holds for the name of everything in it, so that a
     /// slip of the path cannot delete other work.
     pub(crate) fn folder(&self, ours: impl Fn(&str) -> bool) -> Result<Output> {

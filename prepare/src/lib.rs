@@ -1,6 +1,18 @@
 //! Reads migration data as users have it, and makes a migflux [`Panel`](migflux_runtime::Panel).
+//!
+//! [`Recipe`] starts from publishers' tables, and [`Import`] from the folders of Gaskin & Abel's
+//! repository. [`Inspection`] shows how a file is understood.
 
 mod files;
 mod import;
+mod inspect;
+mod method;
+mod places;
+mod recipe;
+mod table;
 
 pub use import::{Import, Imported};
+pub use inspect::Inspection;
+pub use method::ipf::ipf;
+pub use recipe::{Prepared, Recipe};
+pub use table::ReadOptions;

@@ -16,6 +16,8 @@ use migflux_runtime::{
     Ensemble, Error, Input, Output, Panel, PanelData, Result, StockRule, Transform,
 };
 
+use crate::method::stock_errors::stock_errors;
+
 const TRANSFORMS: &str = "transformation_parameters.pickle";
 
 /// What to import.
@@ -104,7 +106,12 @@ impl Import {
                 None => data.covariates.push(covariate),
             }
         }
-        let panel = Panel::new(data).map_err(|error| error.in_file(&self.data))?;
+        // The accounting needs checked tables, and its errors are checked in turn.
+        let checked = |data| Panel::new(data).map_err(|error| error.in_file(&self.data));
+        let mut data = checked(data)?.into_data();
+        data.initial_stock_errors =
+            stock_errors(&data, 2).and_then(|errors| errors.into_iter().next());
+        let panel = checked(data)?;
         let ensemble = (!configs.is_empty())
             .then(|| self.ensemble(&panel, &configs, inputs, transforms.get("Stock")));
         let note = (dropped > 0)

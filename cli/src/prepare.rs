@@ -1,0 +1,33 @@
+//! `migflux prepare`.
+
+use std::path::{Path, PathBuf};
+
+use migflux_prepare::Recipe;
+
+use crate::messages::{describe_panel, say};
+use crate::out::Out;
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// The TOML recipe
+    recipe: PathBuf,
+    /// The folder of the recipe's tables [default: the recipe's folder]
+    #[arg(long, value_name = "DIR")]
+    data: Option<PathBuf>,
+    #[command(flatten)]
+    out: Out,
+}
+
+pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
+    let output = arguments.out.file()?;
+    let folder = arguments.data.as_deref().or(arguments.recipe.parent()).unwrap_or(Path::new(""));
+    let prepared = Recipe::load(&arguments.recipe)?.prepare(folder)?;
+    output.write_file(&prepared.panel.to_bytes()?)?;
+    prepared.summary.iter().for_each(say);
+    say(format_args!(
+        "Wrote {}: {}.",
+        arguments.out.path().display(),
+        describe_panel(&prepared.panel)
+    ));
+    Ok(())
+}

@@ -1,0 +1,85 @@
+//! Shows how a table, panel or ensemble is understood.
+
+mod stored;
+mod tidy;
+
+use std::io::Read;
+use std::path::Path;
+
+use migflux_runtime::{Ensemble, Error, Panel, Result};
+use tidy::Tidy;
+
+use crate::ReadOptions;
+
+enum Content {
+    Table(Box<Tidy>),
+    Panel(Box<Panel>),
+    Ensemble(Ensemble),
+}
+
+/// A table, panel or ensemble, read with no recipe.
+///
+/// ```no_run
+/// use migflux_prepare::{Inspection, ReadOptions};
+///
+/// println!("{}", Inspection::open("stocks.xlsx", &ReadOptions::default())?.describe()?);
+/// # Ok::<(), migflux_runtime::Error>(())
+/// ```
+pub struct Inspection(Content);
+
+impl Inspection {
+    /// Tells the three apart by their content. `options` apply to a table.
+    ///
+    /// # Errors
+    /// If the file is unreadable or damaged, or a table has a name that looks like a slip.
+    pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
+        let path = path.as_ref();
+        let folder = if path.ends_with("manifest.json") {
+            path.parent()
+        } else {
+            path.is_dir().then_some(path)
+        };
+        if let Some(folder) = folder {
+            return Ok(Self(Content::Ensemble(Ensemble::load(folder)?)));
+        }
+        let mut start = Vec::new();
+        if path.is_file() {
+            std::fs::File::open(path)
+                .and_then(|file| file.take(9).read_to_end(&mut start))
+                .map_err(Error::io(path))?;
+        }
+        // A safetensors file starts with the 64-bit length of its JSON header.
+        Ok(Self(match start.len() == 9 && start.ends_with(b"\0\0\0\0{") {
+            true => Content::Panel(Box::new(Panel::load(path)?)),
+            false => Content::Table(Box::new(Tidy::open(path, options)?)),
+        }))
+    }
+
+    /// A description for people.
+    ///
+    /// # Errors
+    /// If a table has a number or year that is wrong or ambiguous.
+    pub fn describe(&self) -> Result<String> {
+        match &self.0 {
+            Content::Table(table) => table.describe(),
+            Content::Panel(panel) => Ok(stored::panel(panel)),
+            Content::Ensemble(ensemble) => Ok(stored::ensemble(ensemble)),
+        }
+    }
+
+    /// What a table's reader dropped, skipped or found doubtful.
+    pub fn notes(&self) -> &[String] {
+        if let Content::Table(table) = &self.0 { &table.notes } else { &[] }
+    }
+
+    /// A table as tidy CSV: `year`, the countries as alpha-3, then the other columns.
+    ///
+    /// # Errors
+    /// As [`Self::describe`], and [`Error::Mismatch`] if this is not a table.
+    pub fn to_csv(&self) -> Result<String> {
+        match &self.0 {
+            Content::Table(table) => table.to_csv(usize::MAX),
+            _ => Err(Error::Mismatch("only a table can be printed as CSV".into())),
+        }
+    }
+}

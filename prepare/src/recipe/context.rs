@@ -1,0 +1,123 @@
+//! The panel's places and years, which every table is read against.
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+
+use migflux_runtime::{Error, Panel, PanelData, Result};
+
+use super::format::{PlaceKind, RecipeFile};
+use crate::ReadOptions;
+use crate::places::{Gazetteer, Named};
+use crate::table::Table;
+
+pub(super) struct Context {
+    recipe: PathBuf,
+    pub(super) folder: PathBuf,
+    pub(super) gazetteer: Gazetteer,
+    pub(super) positions: BTreeMap<String, usize>,
+    /// The panel so far.
+    pub(super) data: PanelData,
+    pub(super) summary: Vec<String>,
+}
+
+impl Context {
+    pub(super) fn new(path: &Path, recipe: &RecipeFile, folder: &Path) -> Result<Self> {
+        let spec = &recipe.places;
+        let mut gazetteer = if spec.kind == PlaceKind::Countries {
+            Gazetteer::countries()
+        } else {
+            Gazetteer::default()
+        };
+        spec.ignore.iter().for_each(|name| gazetteer.add(name, Named::Aggregate));
+        spec.rename
+            .iter()
+            .for_each(|(name, label)| gazetteer.add(name, Named::Place(label.clone())));
+        let options =
+            ReadOptions { sheet: spec.sheet.clone(), header_line: spec.header_line, decimal: None };
+        let table = Table::open(&folder.join(&spec.file), &options, &gazetteer)?;
+        let label = table.require(&spec.label)?;
+        let [name, region] = [&spec.name, &spec.region]
+            .map(|column| column.as_ref().map(|name| table.require(name)).transpose());
+        let (name, region) = (name?, region?);
+
+        // Sorted by label, so that the order of rows does not matter.
+        let (mut rows, mut aggregates) = (BTreeMap::new(), 0);
+        for row in 0..table.len() {
+            let text = table.text(row, label);
+            let place = match (spec.kind, gazetteer.resolve(text)) {
+                _ if text.is_empty() => return Err(table.error(row, "the label is empty")),
+                (PlaceKind::Regions, _) => text.to_owned(),
+                (_, Named::Place(code)) => code,
+                (_, Named::Aggregate) => {
+                    aggregates += 1;
+                    continue;
+                }
+                (_, Named::Unknown) => {
+                    let advice = "(for places that are not countries, set kind = \"regions\")";
+                    return Err(table.error(
+                        row,
+                        format_args!("{} {advice}", gazetteer.describe_unknown(text)),
+                    ));
+                }
+            };
+            if let Some(first) = rows.insert(place, row) {
+                return Err(table.error(
+                    row,
+                    format_args!("'{text}' is already listed on {}", table.position(first)),
+                ));
+            }
+        }
+        let mut data = PanelData::default();
+        data.years = recipe.years[0].into()..i32::from(recipe.years[1]) + 1;
+        Panel::check_size(rows.len(), data.years.len()).map_err(|error| error.in_file(path))?;
+        let texts =
+            |column: usize| rows.values().map(|&row| table.text(row, column).to_owned()).collect();
+        (data.names, data.regions) =
+            (name.map(texts).unwrap_or_default(), region.map(texts).unwrap_or_default());
+        data.places = rows.into_keys().collect();
+        for spellings in
+            [&data.names, &data.places].into_iter().filter(|_| spec.kind == PlaceKind::Regions)
+        {
+            spellings
+                .iter()
+                .zip(&data.places)
+                .for_each(|(spelling, label)| gazetteer.add(spelling, Named::Place(label.clone())));
+        }
+        let positions = data.places.iter().cloned().zip(0..).collect();
+        let dropped = if aggregates > 0 {
+            format!("; dropped {aggregates} aggregates")
+        } else {
+            String::new()
+        };
+        let summary =
+            vec![format!("Places: {} from {}{dropped}", data.places.len(), spec.file.display())];
+        let context = Self {
+            recipe: path.to_owned(),
+            folder: folder.to_owned(),
+            gazetteer,
+            positions,
+            data,
+            summary,
+        };
+        spec.rename.values().try_for_each(|label| context.position(label).map(drop))?;
+        Ok(context)
+    }
+
+    /// A fault of the recipe itself.
+    pub(super) fn invalid(&self, cause: impl Display) -> Error {
+        Error::invalid(self.recipe.display(), cause)
+    }
+
+    /// The place with a label that the recipe gives.
+    pub(super) fn position(&self, label: &str) -> Result<usize> {
+        self.positions.get(label).copied().ok_or_else(|| {
+            self.invalid(format_args!("'{label}' is not the label of one of the panel's places"))
+        })
+    }
+
+    /// Adds a line under the summary's last heading.
+    pub(super) fn detail(&mut self, text: impl Display) {
+        self.summary.push(format!("  {text}"));
+    }
+}

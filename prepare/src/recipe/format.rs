@@ -1,0 +1,180 @@
+//! The TOML of a recipe; `docs/recipes.md` explains each key.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use migflux_runtime::Role;
+use serde::Deserialize;
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct RecipeFile {
+    pub(super) version: Option<u32>,
+    /// The first and last year with flows.
+    pub(super) years: [i16; 2],
+    pub(super) places: Places,
+    pub(super) demography: Demography,
+    pub(super) stocks: Stocks,
+    #[serde(default)]
+    pub(super) edges: Edges,
+    #[serde(default)]
+    pub(super) flows: Vec<Flows>,
+    #[serde(default)]
+    pub(super) net_migration: Vec<Source>,
+    #[serde(default)]
+    pub(super) covariates: Vec<Covariate>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Places {
+    #[serde(default)]
+    pub(super) kind: PlaceKind,
+    pub(super) file: PathBuf,
+    pub(super) sheet: Option<String>,
+    pub(super) header_line: Option<u32>,
+    pub(super) label: String,
+    pub(super) name: Option<String>,
+    pub(super) region: Option<String>,
+    /// Spellings in any table, and the labels that they stand for.
+    #[serde(default)]
+    pub(super) rename: BTreeMap<String, String>,
+    /// Spellings in any table whose rows are dropped.
+    #[serde(default)]
+    pub(super) ignore: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum PlaceKind {
+    #[default]
+    Countries,
+    Regions,
+}
+
+/// One column of numbers in one table.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Source {
+    pub(super) file: PathBuf,
+    pub(super) sheet: Option<String>,
+    pub(super) header_line: Option<u32>,
+    pub(super) decimal: Option<char>,
+    pub(super) year: Option<Scalar>,
+    #[serde(default)]
+    pub(super) places: Vec<String>,
+    pub(super) value: Option<String>,
+    pub(super) standard_error: Option<String>,
+    #[serde(default, rename = "where")]
+    pub(super) filters: BTreeMap<String, Choice>,
+    pub(super) scale: Option<f64>,
+    #[serde(default)]
+    pub(super) duplicates: Duplicates,
+    #[serde(default)]
+    pub(super) negatives: Negatives,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(untagged, expecting = "text or a whole number")]
+pub(super) enum Scalar {
+    Number(i32),
+    Text(String),
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(untagged, expecting = "text, a whole number or a list of them")]
+pub(super) enum Choice {
+    One(Scalar),
+    Any(Vec<Scalar>),
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Duplicates {
+    #[default]
+    Error,
+    Sum,
+    Mean,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Negatives {
+    #[default]
+    Error,
+    Keep,
+    Missing,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Fill {
+    Last,
+    Next,
+    Interpolate,
+    Zero,
+    GrowthOf(BTreeMap<String, String>),
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Timing {
+    #[default]
+    StartOfYear,
+    MidYear,
+    YearEnd,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Demography {
+    pub(super) population: Source,
+    pub(super) mid_year_population: Option<Source>,
+    pub(super) births: Source,
+    pub(super) death_rate: Source,
+    #[serde(default)]
+    pub(super) fill: Vec<Fill>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Stocks {
+    pub(super) timing: Timing,
+    /// The covariate of distances.
+    pub(super) fill_from_neighbours: Option<String>,
+    pub(super) tables: Vec<Source>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Edges {
+    #[serde(default)]
+    pub(super) every_pair: bool,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Flows {
+    pub(super) source: String,
+    #[serde(default)]
+    pub(super) below: bool,
+    pub(super) table: Source,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Covariate {
+    pub(super) name: String,
+    #[serde(default)]
+    pub(super) unit: String,
+    pub(super) roles: Vec<Role>,
+    pub(super) table: Source,
+    #[serde(default)]
+    pub(super) fill: Vec<Fill>,
+    #[serde(default)]
+    pub(super) timing: Timing,
+    #[serde(default)]
+    pub(super) change: bool,
+    pub(super) transform: Option<bool>,
+    pub(super) lambda: Option<f64>,
+}

@@ -1,0 +1,106 @@
+//! Makes a panel from the tables that a recipe names.
+
+mod context;
+mod covariates;
+mod demography;
+mod flows;
+mod format;
+mod gaps;
+mod source;
+mod stocks;
+pub(crate) mod tally;
+
+use std::path::{Path, PathBuf};
+
+use context::Context;
+use format::{RecipeFile, Timing};
+use migflux_runtime::{Covariate, Layout, Panel, Result, Role};
+
+use crate::files::{self, invalid};
+use crate::method::edges::edges;
+
+const VERSION: u32 = 1;
+
+/// A TOML file that names tables, their columns and roles, and how their gaps are filled.
+///
+/// ```no_run
+/// let prepared = migflux_prepare::Recipe::load("recipe.toml")?.prepare("data")?;
+/// println!("{}", prepared.summary.join("\n"));
+/// # Ok::<(), migflux_runtime::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Recipe {
+    path: PathBuf,
+    file: RecipeFile,
+}
+
+/// The result of a [`Recipe`].
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Prepared {
+    /// The panel.
+    pub panel: Panel,
+    /// Lines that say what was read, dropped and filled.
+    pub summary: Vec<String>,
+}
+
+impl Recipe {
+    /// Reads a recipe.
+    ///
+    /// # Errors
+    /// If it cannot be read, or has a key that is unknown, missing or of the wrong type.
+    pub fn load(path: impl Into<PathBuf>) -> Result<Self> {
+        let path = path.into();
+        let file: RecipeFile = toml::from_str(&files::read_text(&path)?).map_err(invalid(&path))?;
+        if let Some(version) = file.version.filter(|&version| version != VERSION) {
+            return Err(invalid(&path)(format!(
+                "this release reads recipes of version {VERSION}, not {version}"
+            )));
+        }
+        Ok(Self { path, file })
+    }
+
+    /// Reads the tables, whose paths are relative to `folder`.
+    ///
+    /// # Errors
+    /// The first fault in a table, with its file and line, or a gap that the recipe does not fill.
+    pub fn prepare(&self, folder: impl AsRef<Path>) -> Result<Prepared> {
+        let recipe = &self.file;
+        let mut context = Context::new(&self.path, recipe, folder.as_ref())?;
+        for spec in &recipe.covariates {
+            let covariate = covariates::read(&mut context, spec)?;
+            context.data.covariates.push(covariate);
+        }
+        flows::read_flows(&mut context, &recipe.flows)?;
+        flows::read_net_migration(&mut context, &recipe.net_migration)?;
+        let tables = stocks::read(&mut context, &recipe.stocks)?;
+        let last_table = tables.keys().copied().max().unwrap_or_default();
+        let demography = demography::read(
+            &mut context,
+            &recipe.demography,
+            last_table,
+            recipe.stocks.timing == Timing::MidYear,
+        )?;
+        stocks::complete(&mut context, &recipe.stocks, &tables, &demography)?;
+
+        let n = context.data.places.len();
+        let known = |cell: usize| {
+            cell / n == cell % n || tables.values().any(|table| !table[cell].is_nan())
+        };
+        let observed: Vec<bool> = (0..n * n).map(known).collect();
+        context.data.edges =
+            edges(&observed, recipe.edges.every_pair).map_err(invalid(&self.path))?;
+        if recipe.edges.every_pair {
+            // Without this, a network could not tell an unobserved stock from an empty one.
+            let mut marks = Covariate::new(
+                "Stock_observed",
+                Layout::Pair,
+                observed.into_iter().map(f32::from).collect(),
+            );
+            marks.roles = vec![Role::BirthOrigin, Role::BirthDestination];
+            context.data.covariates.push(marks);
+        }
+        let panel = Panel::new(context.data).map_err(|error| error.in_file(&self.path))?;
+        Ok(Prepared { panel, summary: context.summary })
+    }
+}

@@ -1,0 +1,160 @@
+//! From revisions of migrant stocks to complete tables on 1 January, with errors and weights.
+
+use std::collections::BTreeMap;
+
+use migflux_runtime::{Layout, ObservedStocks, Result};
+
+use super::context::Context;
+use super::demography::Demography;
+use super::format::{Stocks, Timing};
+use super::source::Reading;
+use super::tally::{Tally, grouped};
+use crate::method::start_of_year::move_to_january;
+use crate::method::stock_errors::stock_errors;
+use crate::method::stock_fill::fill_stocks;
+use crate::method::weights::weights;
+
+/// By year, with NaN where no revision has a value.
+pub(super) type Tables = BTreeMap<i32, Vec<f64>>;
+
+/// Merges the revisions; an earlier one in the recipe wins.
+pub(super) fn read(context: &mut Context, spec: &Stocks) -> Result<Tables> {
+    let (n, shift) = (context.data.places.len(), i32::from(spec.timing == Timing::YearEnd));
+    let (first, end) = (context.data.years.start, context.data.years.end);
+    let years = Some(first - shift..=end - shift);
+    let reading = Reading {
+        title: "Stocks",
+        places: &["birth", "residence"],
+        persons: true,
+        signed: false,
+        years,
+        off_diagonal: true,
+    };
+    let mut tables = Tables::new();
+    for source in &spec.tables {
+        let mut outranked = Tally::new(true);
+        for record in source.read(context, &reading)?.records {
+            let stock = &mut tables
+                .entry(record.year + shift)
+                .or_insert_with(|| vec![f64::NAN; n * n])[record.cell];
+            if stock.is_nan() { *stock = record.value } else { outranked.add(record.value, None) }
+        }
+        if outranked.count > 0 {
+            context.detail(format_args!("outranked by an earlier table: {outranked}"));
+        }
+    }
+    if !tables.contains_key(&first) {
+        let found: Vec<_> = tables.keys().collect();
+        return Err(context.invalid(format_args!(
+            "the first year, {first}, needs a stock table; there are tables for {found:?}"
+        )));
+    }
+    Ok(tables)
+}
+
+/// Sets the panel's initial stocks, their errors, and the observed stocks and their differences.
+pub(super) fn complete(
+    context: &mut Context,
+    spec: &Stocks,
+    observed: &Tables,
+    demography: &Demography,
+) -> Result<()> {
+    let n = context.data.places.len();
+    let mut tables: Vec<Vec<f64>> = observed.values().cloned().collect();
+    context.summary.push(format!("Stock tables: {:?}", observed.keys().collect::<Vec<_>>()));
+    if let Some(name) = &spec.fill_from_neighbours {
+        let distances =
+            context.data.covariates.iter().find(|c| c.name == *name && c.layout == Layout::Pair);
+        let missing = || {
+            context.invalid(format_args!(
+                "fill_from_neighbours: '{name}' is not a covariate of pairs without years"
+            ))
+        };
+        fill_stocks(&mut tables, &distances.ok_or_else(missing)?.values);
+        let cells = observed.values().flatten().zip(tables.iter().flatten());
+        let filled = Tally::of_persons(
+            cells.filter(|(old, new)| old.is_nan() && !new.is_nan()).map(|cell| *cell.1),
+        );
+        context.detail(format_args!("filled from similar places: {filled}"));
+    }
+    let unknown = tables
+        .iter_mut()
+        .flatten()
+        .filter(|stock| stock.is_nan())
+        .map(|stock| *stock = 0.0)
+        .count();
+    let unknown = grouped((unknown - n * tables.len()) as f64);
+    context.detail(format_args!("unobserved, and taken as zero: {unknown} values"));
+
+    for ((&year, seen), mut table) in observed.iter().zip(tables) {
+        let offset = (year - context.data.years.start) as usize * n;
+        let population = &demography.mid_year_population.as_ref().unwrap_or(&demography.population)
+            [offset..][..n];
+        for (place, &residents) in population.iter().enumerate() {
+            let (residents, foreign) =
+                (f64::from(residents), table[place..].iter().step_by(n).sum::<f64>());
+            if foreign > residents {
+                let cause = format!(
+                    "{year}, {}: {foreign:.0} foreign-born exceed the population of {residents:.0}; check the units (`scale`)",
+                    context.data.places[place]
+                );
+                return Err(context.invalid(cause));
+            }
+            table[place * n + place] = residents - foreign;
+        }
+        if spec.timing == Timing::MidYear {
+            let [births, deaths, january] =
+                [&demography.births, &demography.death_rates, &demography.population]
+                    .map(|values| &values[offset..][..n]);
+            let miss = move_to_january(&mut table, births, deaths, january);
+            if miss > 1e-3 {
+                context.detail(format_args!(
+                    "{year}: on 1 January, a birth country's total is missed by {:.1}%",
+                    100.0 * miss
+                ));
+            }
+        }
+        let weights = seen.iter().map(|stock| f32::from(!stock.is_nan())).collect();
+        let values = table.into_iter().map(|stock| stock as f32).collect();
+        context.data.observations.stocks.push((year, ObservedStocks { values, weights }));
+    }
+    context.data.initial_stocks = context.data.observations.stocks[0].1.values.clone();
+    weigh(context);
+    Ok(())
+}
+
+fn weigh(context: &mut Context) {
+    let Some(errors) = stock_errors(&context.data, usize::MAX) else {
+        return context.detail("one table gives no errors, so a run will need --stock-error");
+    };
+    let reweigh = |table: &mut ObservedStocks, error: &dyn Fn(usize) -> f32| {
+        let cells: Vec<usize> =
+            (0..table.values.len()).filter(|&cell| table.weights[cell] > 0.0).collect();
+        let relative: Vec<f64> = cells
+            .iter()
+            .map(|&cell| f64::from(error(cell)) / f64::from(table.values[cell].abs()))
+            .collect();
+        cells
+            .into_iter()
+            .zip(weights(&relative))
+            .for_each(|(cell, weight)| table.weights[cell] = weight);
+    };
+    let observed = &mut context.data.observations;
+    for ([(from, earlier), (to, later)], [first, second]) in
+        observed.stocks.array_windows().zip(errors.array_windows())
+    {
+        let pairwise = |a: &[f32], b: &[f32], combine: fn(f32, f32) -> f32| {
+            a.iter().zip(b).map(|(&a, &b)| combine(a, b)).collect()
+        };
+        let mut change = ObservedStocks {
+            values: pairwise(&earlier.values, &later.values, |a, b| b - a),
+            weights: pairwise(&earlier.weights, &later.weights, f32::min),
+        };
+        reweigh(&mut change, &|cell| first[cell].hypot(second[cell]));
+        observed.stock_differences.push((*from..*to, change));
+    }
+    for ((_, table), errors) in observed.stocks.iter_mut().zip(&errors) {
+        reweigh(table, &|cell| errors[cell]);
+    }
+    context.data.initial_stock_errors = errors.into_iter().next();
+}

@@ -1,0 +1,118 @@
+//! CSV and its relatives, in the encodings that spreadsheets save.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use super::grid::{Form, Grid, MAX_COLUMNS, check_size};
+
+/// The last wins a tie: Eurostat packs commas inside a tab-separated key.
+const DELIMITERS: [(u8, &str); 4] =
+    [(b',', "commas"), (b'|', "bars"), (b';', "semicolons"), (b'\t', "tabs")];
+const SAMPLE_BYTES: usize = 1 << 18;
+
+pub(super) fn read(bytes: &[u8]) -> Result<Grid, String> {
+    let (mut text, encoding) = decode(bytes)?;
+    if text.contains('\r') {
+        text = text.replace("\r\n", "\n").replace('\r', "\n").into();
+    }
+    let declared = text
+        .strip_prefix("sep=")
+        .and_then(|rest| DELIMITERS.into_iter().find(|d| rest.as_bytes().first() == Some(&d.0)));
+    let (delimiter, name) = declared.unwrap_or_else(|| likeliest_delimiter(text.as_bytes()));
+    let mut grid = Grid::new(
+        Form::Text { delimiter },
+        format!("{} text separated by {name}", encoding.name()),
+    );
+    let widest = text.lines().map(|line| {
+        if line.len() > MAX_COLUMNS { line.matches(char::from(delimiter)).count() } else { 0 }
+    });
+    check_size(0, widest.max().unwrap_or(0), 0)?;
+
+    let (mut reader, mut record, mut cells) =
+        (reader(text.as_bytes(), delimiter), csv::StringRecord::new(), Vec::new());
+    while reader.read_record(&mut record).map_err(|error| error.to_string())? {
+        // A record's position is that of any empty lines before it.
+        let (line, byte) =
+            record.position().map_or((0, 0), |at| (at.line() as usize, at.byte() as usize));
+        let line = line + text.as_bytes()[byte..].iter().take_while(|&&byte| byte == b'\n').count();
+        let swallows_rows = |field: &str| {
+            field.contains('\n')
+                && field.lines().skip(1).any(|rest| {
+                    rest.matches(char::from(delimiter)).count() >= record.len().max(3) - 1
+                })
+        };
+        if record.iter().any(swallows_rows) {
+            return Err(format!("line {line}: a quote opens here and is not closed on this row"));
+        }
+        cells.clear();
+        cells.extend(record.iter().map(|field| grid.values.text_cell(unquoted(field))));
+        if declared.is_none() || line > 1 {
+            grid.push(line, &cells)?;
+        }
+    }
+    Ok(grid)
+}
+
+/// A space before an opening quote hides it from the parser.
+fn unquoted(field: &str) -> &str {
+    field
+        .trim()
+        .strip_prefix('"')
+        .and_then(|rest| rest.strip_suffix('"'))
+        .filter(|_| field.starts_with(' '))
+        .unwrap_or(field)
+}
+
+fn reader(bytes: &[u8], delimiter: u8) -> csv::Reader<&[u8]> {
+    csv::ReaderBuilder::new()
+        .has_headers(false)
+        .flexible(true)
+        .delimiter(delimiter)
+        .from_reader(bytes)
+}
+
+fn decode(bytes: &[u8]) -> Result<(Cow<'_, str>, &'static Encoding), String> {
+    let start = &bytes[..bytes.len().min(1000)];
+    let zeros = |parity: usize| {
+        start.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count() * 4 > start.len()
+    };
+    let unmarked = match str::from_utf8(bytes) {
+        _ if zeros(1) => UTF_16LE,
+        _ if zeros(0) => UTF_16BE,
+        Ok(_) => UTF_8,
+        Err(_) => WINDOWS_1252,
+    };
+    // A byte order mark overrides the guess.
+    let (text, encoding, malformed) = unmarked.decode(bytes);
+    match text.find(['\0', '\u{fffd}']).filter(|&at| malformed || text.as_bytes()[at] == 0) {
+        Some(at) => Err(format!(
+            "line {}: not {} text, nor a gzip, Parquet or Excel file",
+            text[..at].matches('\n').count() + 1,
+            encoding.name()
+        )),
+        None => Ok((text, encoding)),
+    }
+}
+
+/// The one that splits the most rows into the same number of cells.
+fn likeliest_delimiter(text: &[u8]) -> (u8, &'static str) {
+    let agreement = |&(delimiter, _): &(u8, &str)| {
+        let mut widths = BTreeMap::new();
+        for record in reader(&text[..text.len().min(SAMPLE_BYTES)], delimiter)
+            .byte_records()
+            .take(200)
+            .flatten()
+        {
+            *widths.entry(record.len()).or_insert(0_usize) += usize::from(record.len() > 1);
+        }
+        // Decimal commas can split every row but the header, so commas need a clear lead.
+        widths.into_values().max().unwrap_or(0) * if delimiter == b',' { 3 } else { 4 }
+    };
+    DELIMITERS
+        .into_iter()
+        .filter(|delimiter| agreement(delimiter) > 0)
+        .max_by_key(agreement)
+        .unwrap_or(DELIMITERS[0])
+}
