@@ -153,7 +153,7 @@ pub(super) fn find(text: &str) -> Option<&'static str> {
     }
     if let Ok(number) = code.parse::<u32>() {
         // The UN Population Division numbers its groups from 900.
-        return (number >= 900).then_some(AGGREGATE);
+        return (900..10_000).contains(&number).then_some(AGGREGATE);
     }
     let found = by_name(text).or_else(|| by_name(without_note(text)?)).or_else(|| {
         // Eurostat and the OECD write "SE:Sweden".

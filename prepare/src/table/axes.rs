@@ -93,12 +93,10 @@ impl Part {
             || ROLES.iter().any(|role| mentions(&column.name, role));
         let places = self.count(|named| matches!(named, Named::Place(_)));
         let texts = || self.meanings.keys().map(|&cell| values.text(cell));
-        if texts().all(|text| Reading::of(text).is_number()) {
+        if 2 * texts().filter(|text| Reading::of(text).is_number()).count() >= self.meanings.len() {
             // Over a quarter of the numbers under 900 are some country's code.
             let unknown = self.count(|named| *named == Named::Unknown);
-            return if hinted {
-                places > unknown
-            } else {
+            return if hinted { places > unknown && 3 * places >= self.meanings.len() } else {
                 places >= 8 && places >= 9 * unknown && 2 * places > self.meanings.len()
             };
         }

@@ -98,21 +98,19 @@ fn decode(bytes: &[u8]) -> Result<(Cow<'_, str>, &'static Encoding), String> {
 
 /// The one that splits the most rows into the same number of cells.
 fn likeliest_delimiter(text: &[u8]) -> (u8, &'static str) {
+    let sample = &text[..text.len().min(SAMPLE_BYTES)];
     let agreement = |&(delimiter, _): &(u8, &str)| {
         let mut widths = BTreeMap::new();
-        for record in reader(&text[..text.len().min(SAMPLE_BYTES)], delimiter)
-            .byte_records()
-            .take(200)
-            .flatten()
-        {
-            *widths.entry(record.len()).or_insert(0_usize) += usize::from(record.len() > 1);
+        for record in reader(sample, delimiter).byte_records().take(200).flatten() {
+            *widths.entry(record.len()).or_insert(0_usize) += 1;
         }
-        // Decimal commas can split every row but the header, so commas need a clear lead.
-        widths.into_values().max().unwrap_or(0) * if delimiter == b',' { 3 } else { 4 }
+        let unsplit = widths.remove(&1).unwrap_or(0);
+        let split = widths.into_values().max().unwrap_or(0);
+        // A few commas in a list of names are not a second column. Decimal commas can split
+        // every row but the header, so commas need a clear lead.
+        let is_list = split < 3 && unsplit > 2 * split || unsplit > 10 * split;
+        split * if is_list { 0 } else if delimiter == b',' { 3 } else { 4 }
     };
-    DELIMITERS
-        .into_iter()
-        .filter(|delimiter| agreement(delimiter) > 0)
-        .max_by_key(agreement)
-        .unwrap_or(DELIMITERS[0])
+    let candidates = DELIMITERS.into_iter().filter(|delimiter| agreement(delimiter) > 0);
+    candidates.max_by_key(agreement).unwrap_or((0x1f, "nothing"))
 }

@@ -147,7 +147,8 @@ impl<'a> Finder<'a> {
             .copied()
             .filter(|row| grid.filled(*row).count() > 1 && has_number(row))
             .collect();
-        let has_numbers = !rows.is_empty();
+        let remarks = rows.iter().filter(|&&row| is_remark(grid, row)).count();
+let has_numbers = rows.len() > remarks;
         if !has_numbers {
             rows = sample;
         }
@@ -185,7 +186,7 @@ impl<'a> Finder<'a> {
         let grid = self.grid;
         let enough = self.body.len().saturating_sub(1).max(self.body.len().min(2));
         let candidate = |&row: &usize| {
-            (self.cover(row) >= enough && !self.is_remark(row)) || self.is_year_row(row)
+            (self.cover(row) >= enough && !is_remark(grid, row)) || self.is_year_row(row)
         };
         let mut rows = (0..grid.len().min(SAMPLE)).filter(candidate);
         let mut header = rows.next().ok_or("no row looks like a header")?;
@@ -193,7 +194,8 @@ impl<'a> Finder<'a> {
         for row in rows {
             let only_words = grid.filled(row).all(|text| Reading::of(text) == Reading::Text)
                 && self.count_places(row) == 0;
-            let wider = self.cover(row) + usize::from(self.has_numbers) > self.cover(header);
+            let set_apart = self.body.len() == 1 && grid.line(row) > grid.line(header) + 1;
+            let wider = set_apart || self.cover(row) + usize::from(self.has_numbers) > self.cover(header);
             let first_is_same = [EMPTY, grid.cell(header, 0)].contains(&grid.cell(row, 0));
             let years_below =
                 self.is_year_row(row) && (first_is_same || self.cover(row) > self.cover(header));
@@ -217,19 +219,9 @@ impl<'a> Finder<'a> {
         Ok(header)
     }
 
-    /// Starts as a comment or a footnote does.
-    fn is_remark(&self, row: usize) -> bool {
-        let first = self.grid.filled(row).next().unwrap_or_default();
-        let marked =
-            first.starts_with(['#', '*', '©', '†']) && first.len() > 1 && first.contains(' ');
-        marked
-            || (first.contains(':')
-                && words(first).first().is_some_and(|word| NOTE_WORDS.contains(&word.as_str())))
-    }
-
     fn is_note(&self, row: usize) -> bool {
         let grid = self.grid;
-        if self.is_remark(row) {
+        if is_remark(grid, row) {
             return true;
         }
         if self.body.len() < 2 || self.cover(row) == self.body.len() {
@@ -240,6 +232,16 @@ impl<'a> Finder<'a> {
         no_number && (self.has_numbers || lone) && self.count_places(row) == 0
     }
 }
+
+    /// Starts as a comment or a footnote does.
+    fn is_remark(grid: &Grid, row: usize) -> bool {
+        let first = grid.filled(row).next().unwrap_or_default();
+        let marked =
+            first.starts_with(['#', '*', '©', '†']) && first.len() > 1 && first.contains(' ');
+        marked
+            || (first.contains(':')
+                && words(first).first().is_some_and(|word| NOTE_WORDS.contains(&word.as_str())))
+    }
 
 /// Eurostat packs its keys into the first column, under a heading such as `unit,sex,geo\time`.
 pub(super) fn packed_keys(heading: &str) -> Option<Vec<&str>> {
