@@ -23,3 +23,10 @@ def toy(tmp_path):
 def imported(toy, tmp_path):
     migflux("import", *toy.arguments(), "--out", tmp_path / "imported")
     return tmp_path / "imported"
+
+
+@pytest.fixture(scope="session")
+def world_panel(shared, tmp_path_factory):
+    path = tmp_path_factory.mktemp("world") / "panel.safetensors"
+    migflux("prepare", ROOT / "examples/world/recipe.toml", "--data", shared / "data/world", "--out", path)
+    return path
