@@ -28,5 +28,12 @@ def imported(toy, tmp_path):
 @pytest.fixture(scope="session")
 def world_panel(shared, tmp_path_factory):
     path = tmp_path_factory.mktemp("world") / "panel.safetensors"
-    migflux("prepare", ROOT / "examples/world/recipe.toml", "--data", shared / "data/world", "--out", path)
+    migflux(
+        "prepare",
+        ROOT / "examples/world/recipe.toml",
+        "--data",
+        shared / "data/world",
+        "--out",
+        path,
+    )
     return path

@@ -32,9 +32,13 @@ def write(frame, path, rng, places=(), widen=True):
     kind = rng.choice(["text", "text", "text", "parquet", "xlsx", "xls"])
     if kind == "parquet":
         return frame.to_parquet(path, index=False)
-    rows = [[None if pd.isna(cell) else cell for cell in row] for row in frame.itertuples(index=False)]
+    rows = [
+        [None if pd.isna(cell) else cell for cell in row] for row in frame.itertuples(index=False)
+    ]
     missing = rng.choice([None, "..", ":"])
-    rows = [list(frame.columns)] + [[missing if cell is None else cell for cell in row] for row in rows]
+    rows = [list(frame.columns)] + [
+        [missing if cell is None else cell for cell in row] for row in rows
+    ]
     if rng.random() < 0.5:
         rows.insert(rng.randrange(1, len(rows)), [])
         rows = [["Table 7: people on the move"], [], *rows, [], ["Source: made up, 2024"]]

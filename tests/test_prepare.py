@@ -45,7 +45,9 @@ def tables():
 
     def made(low, high, **axes):
         keys = [key for key in itertools.product(*axes.values()) if len(set(key)) == len(key)]
-        return pd.DataFrame([(*key, rng.randrange(low * 4, high * 4) / 4) for key in keys], columns=[*axes, "n"])
+        return pd.DataFrame(
+            [(*key, rng.randrange(low * 4, high * 4) / 4) for key in keys], columns=[*axes, "n"]
+        )
 
     yearly = {"year": range(2000, 2005), "country": CODES}
     corridors = {"origin": CODES, "destination": CODES}
@@ -59,7 +61,9 @@ def tables():
         "net": made(-900, 900, **yearly),
         "distance": made(100, 900, **corridors),
         "flows": made(0, 1500, year=[2001, 2002], **corridors).drop([3, 8]),
-        "stocks": made(3000, 5000, year=[2000, 2002, 2004], birth=CODES, residence=CODES).drop([1, 22, 7, 27, 47]),
+        "stocks": made(3000, 5000, year=[2000, 2002, 2004], birth=CODES, residence=CODES).drop(
+            [1, 22, 7, 27, 47]
+        ),
     }
 
 
@@ -97,7 +101,9 @@ def test_any_form_and_row_order_gives_the_same_panel(kitchen, seed):
     kitchen.prepare()
     expected, rng = kitchen.out.read_bytes(), random.Random(seed)
     for name, frame in tables().items():
-        table_forms.write(frame, kitchen.folder / name, rng, frame.columns.difference(["year", "n"]))
+        table_forms.write(
+            frame, kitchen.folder / name, rng, frame.columns.difference(["year", "n"])
+        )
     kitchen.prepare()
     assert kitchen.out.read_bytes() == expected
 
@@ -107,7 +113,7 @@ def test_regions_take_only_a_recipe_change(kitchen):
     states = dict(zip(CODES, ["Alabama", "Georgia", "Idaho", "New Mexico", "Ohio"], strict=True))
     for name, frame in tables().items():
         frame.replace(states).to_csv(kitchen.folder / name, index=False)
-    assert "kind = \"regions\"" in kitchen.refused()
+    assert 'kind = "regions"' in kitchen.refused()
     kitchen.edit('label = "country"', 'label = "country", kind = "regions"')
     np.testing.assert_equal(kitchen.prepare(), expected)
     assert read_panel(kitchen.out)[0]["places"] == list(states.values())
@@ -118,7 +124,10 @@ def test_regions_take_only_a_recipe_change(kitchen):
     [
         ("2000,CIV,KOR,-5", "stocks line 57: '-5' in column n is negative"),
         ("2000,Ivory Coast,EL,5", "stocks line 57: 5 conflicts with"),
-        ("2000,Namibbia,KOR,5", "stocks line 57: unknown country 'Namibbia'; did you mean Namibia (NAM)?"),
+        (
+            "2000,Namibbia,KOR,5",
+            "stocks line 57: unknown country 'Namibbia'; did you mean Namibia (NAM)?",
+        ),
         ("2000,CIV,KOR,5000000", "foreign-born exceed the population"),
     ],
 )
@@ -128,10 +137,14 @@ def test_bad_rows_are_errors(kitchen, row, message):
 
 
 def test_the_summary_counts_what_was_dropped(kitchen):
-    kitchen.append("stocks", "2000,World,KOR,7000\n2000,Others,KOR,1\n2000,Peru,KOR,30\n2000,Atlantis,KOR,2\n")
+    kitchen.append(
+        "stocks", "2000,World,KOR,7000\n2000,Others,KOR,1\n2000,Peru,KOR,30\n2000,Atlantis,KOR,2\n"
+    )
     kitchen.edit('label = "country"', 'label = "country", ignore = ["Atlantis"]')
     kitchen.prepare()
-    assert "dropped aggregates: 3 values, 7,003 persons (Atlantis; Others; World)" in kitchen.summary
+    assert (
+        "dropped aggregates: 3 values, 7,003 persons (Atlantis; Others; World)" in kitchen.summary
+    )
     assert "dropped places outside the panel: 1 value, 30 persons (Peru)" in kitchen.summary
     assert "filled from similar places: 2 values" in kitchen.summary
 
@@ -148,7 +161,9 @@ def test_the_summary_counts_what_was_dropped(kitchen):
 )
 def test_gaps_are_filled_only_as_the_recipe_says(kitchen, options, expected):
     rows = [f"{2000 + year},{code},{2**year}" for year in range(4) for code in CODES[1:]]
-    (kitchen.folder / "wage").write_text("\n".join(["year,country,n", "2001,CIV,10", "2003,CIV,15", *rows, "2003,CIV,25"]))
+    (kitchen.folder / "wage").write_text(
+        "\n".join(["year,country,n", "2001,CIV,10", "2003,CIV,15", *rows, "2003,CIV,25"])
+    )
     kitchen.edit('file = "wage"', 'file = "wage", duplicates = "sum"')
     assert "wage: no value for 2000, CIV (2 gaps in all)" in kitchen.refused()
     kitchen.append("recipe.toml", options)
@@ -156,14 +171,33 @@ def test_gaps_are_filled_only_as_the_recipe_says(kitchen, options, expected):
 
 
 def test_flow_sources_keep_their_priority_bounds_and_weights(kitchen):
-    (kitchen.folder / "survey").write_text("year,origin,destination,n,se\n2001,CIV,GRC,100,10\n2002,CIV,KOR,100,50\n")
-    (kitchen.folder / "small").write_text("year,origin,destination,n\n2001,CIV,GRC,50\n2000,GRC,CIV,50\n")
-    kitchen.edit("[[flows]]", '[[flows]]\nsource = "survey"\ntable = { file = "survey", value = "n", standard_error = "se" }\n[[flows]]')
-    kitchen.append("recipe.toml", '[[flows]]\nsource = "phones"\nbelow = true\ntable = { file = "small" }')
+    (kitchen.folder / "survey").write_text(
+        "year,origin,destination,n,se\n2001,CIV,GRC,100,10\n2002,CIV,KOR,100,50\n"
+    )
+    (kitchen.folder / "small").write_text(
+        "year,origin,destination,n\n2001,CIV,GRC,50\n2000,GRC,CIV,50\n"
+    )
+    kitchen.edit(
+        "[[flows]]",
+        '[[flows]]\nsource = "survey"\ntable = { file = "survey", value = "n", standard_error = "se" }\n[[flows]]',
+    )
+    kitchen.append(
+        "recipe.toml", '[[flows]]\nsource = "phones"\nbelow = true\ntable = { file = "small" }'
+    )
     tensors = kitchen.prepare()
-    flows = dict(zip(map(tuple, tensors["observed_flows/keys"].tolist()), tensors["observed_flows/values"].tolist(), strict=True))
+    flows = dict(
+        zip(
+            map(tuple, tensors["observed_flows/keys"].tolist()),
+            tensors["observed_flows/values"].tolist(),
+            strict=True,
+        )
+    )
     assert len(flows) == 39
-    assert (flows[2001, 0, 1, 0, 0], flows[2002, 0, 2, 0, 0], flows[2000, 1, 0, 2, 1]) == ([100, 2], [100, 0.5], [50, 1])
+    assert (flows[2001, 0, 1, 0, 0], flows[2002, 0, 2, 0, 0], flows[2000, 1, 0, 2, 1]) == (
+        [100, 2],
+        [100, 0.5],
+        [50, 1],
+    )
     # The register's value on the survey's corridor takes that corridor's error.
     assert (flows[2002, 0, 1, 1, 0][1], flows[2002, 1, 2, 1, 0][1]) == (2, 1)
 
@@ -186,10 +220,16 @@ def test_recipe_faults_are_named(kitchen):
 def test_the_world(shared, world_panel):
     header, tensors = read_panel(world_panel)
     assert (len(header["places"]), header["first_year"], header["last_year"]) == (231, 1990, 2023)
-    january = pd.read_csv(shared / "data/world/demography.csv").pivot(index="year", columns="country", values="population_jan")
+    january = pd.read_csv(shared / "data/world/demography.csv").pivot(
+        index="year", columns="country", values="population_jan"
+    )
     for year in header["stock_years"]:
-        np.testing.assert_allclose(tensors[f"observed_stocks/{year}/values"].sum(0, float), january.loc[year], rtol=1e-6)
-    weights = np.concatenate([values.ravel() for name, values in tensors.items() if name.endswith("/weights")])
+        np.testing.assert_allclose(
+            tensors[f"observed_stocks/{year}/values"].sum(0, float), january.loc[year], rtol=1e-6
+        )
+    weights = np.concatenate(
+        [values.ravel() for name, values in tensors.items() if name.endswith("/weights")]
+    )
     assert ((weights == 0) | ((weights >= 0.5) & (weights <= 2))).all()
 
     known = tensors["covariates/Stock_observed"] == 1
@@ -202,7 +242,11 @@ def test_the_world_agrees_with_the_reference_inputs(shared, world_panel, tmp_pat
     migflux("import", "--data", shared / "reference/world/Training_data", "--out", tmp_path / "in")
     ours, theirs = read_panel(world_panel)[1], read_panel(tmp_path / "in/panel.safetensors")[1]
     for name in ["GDP_cap", "Distance", "Refugees", "Refugees_diff", "Colonial_ties", "EU"]:
-        np.testing.assert_allclose(ours[f"covariates/{name}"], theirs[f"covariates/{name}"], rtol=1e-6)
+        np.testing.assert_allclose(
+            ours[f"covariates/{name}"], theirs[f"covariates/{name}"], rtol=1e-6
+        )
     both = (ours["observed_stocks/1990/weights"] > 0) & (theirs["initial_stocks"] > 1000)
-    assert np.median(np.abs(ours["initial_stocks"][both] / theirs["initial_stocks"][both] - 1)) < 0.01
+    assert (
+        np.median(np.abs(ours["initial_stocks"][both] / theirs["initial_stocks"][both] - 1)) < 0.01
+    )
     assert (theirs["initial_stock_errors"][both] > 0).all()

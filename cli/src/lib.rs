@@ -1,11 +1,14 @@
 //! The `migflux` command: arguments, progress and messages.
 
+mod demo;
 mod import;
 mod inspect;
 mod messages;
 mod out;
 mod prepare;
 mod run;
+mod synthetic;
+mod train;
 
 use std::ffi::OsString;
 
@@ -21,12 +24,18 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run a shipped ensemble on a synthetic world; needs no data
+    Demo(demo::Arguments),
     /// Make a panel from the tables that a recipe names
     Prepare(prepare::Arguments),
     /// Show how a table, panel or ensemble is understood
     Inspect(inspect::Arguments),
     /// Turn the authors' data folder and trained networks into a panel and an ensemble
     Import(import::Arguments),
+    /// Make a test world whose flows by birth are known
+    Synthetic(synthetic::Arguments),
+    /// Fit an ensemble to a panel's observations (needs scripts/build-trainer)
+    Train(train::Arguments),
     /// Push sampled initial stocks through an ensemble and write Parquet tables
     Run(run::Arguments),
 }
@@ -41,9 +50,12 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         }
     };
     let outcome = match command {
+        Command::Demo(arguments) => demo::main(arguments),
         Command::Prepare(arguments) => prepare::main(arguments),
         Command::Inspect(arguments) => inspect::main(arguments),
         Command::Import(arguments) => import::main(arguments),
+        Command::Synthetic(arguments) => synthetic::main(arguments),
+        Command::Train(arguments) => train::main(arguments),
         Command::Run(arguments) => run::main(arguments),
     };
     outcome.map_or_else(|error| messages::fail(&error), |()| 0)

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use migflux_runtime::Output;
 
 #[derive(clap::Args)]
@@ -27,21 +27,12 @@ impl Out {
         Ok(if self.overwrite { Output::replacing(&self.out) } else { Output::new(&self.out) }?)
     }
 
-    /// A folder. One is replaced only if `ours` holds for the name of everything in it, so that a
-    /// slip of the path cannot delete other work.
+    /// A folder, of which `ours` recognises the parts.
     pub(crate) fn folder(&self, ours: impl Fn(&str) -> bool) -> Result<Output> {
-        if !self.overwrite || !self.out.exists() {
-            return Ok(Output::new(&self.out)?);
-        }
-        for entry in std::fs::read_dir(&self.out).with_context(|| self.out.display().to_string())? {
-            let name = entry?.file_name().to_string_lossy().into_owned();
-            if !ours(&name) {
-                bail!(
-                    "{} holds '{name}', which this command does not write, so it was not replaced",
-                    self.out.display()
-                );
-            }
-        }
-        Ok(Output::replacing(&self.out)?)
+        Ok(if self.overwrite {
+            Output::replacing_own(&self.out, ours)
+        } else {
+            Output::new(&self.out)
+        }?)
     }
 }

@@ -9,10 +9,12 @@ mod inspect;
 mod method;
 mod places;
 mod recipe;
+mod synthetic;
 mod table;
 
 pub use import::{Import, Imported};
 pub use inspect::Inspection;
 pub use method::ipf::ipf;
 pub use recipe::{Prepared, Recipe};
+pub use synthetic::SyntheticWorld;
 pub use table::ReadOptions;

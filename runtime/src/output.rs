@@ -42,6 +42,28 @@ impl Output {
         Self { path: path.into(), replace: true }.checked()
     }
 
+    /// A folder that replaces an earlier one only if `ours` holds for the name of everything in
+    /// it, so that a slip of the path cannot delete other work.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`], naming what else the folder holds, or [`Error::Io`].
+    pub fn replacing_own(path: impl Into<PathBuf>, ours: impl Fn(&str) -> bool) -> Result<Self> {
+        let path = path.into();
+        if !path.exists() {
+            return Self::new(path);
+        }
+        for entry in fs::read_dir(&path).map_err(Error::io(&path))? {
+            let name = entry.map_err(Error::io(&path))?.file_name().to_string_lossy().into_owned();
+            if !ours(&name) {
+                let cause = format!(
+                    "not replaced, because it holds '{name}', which is not part of this output"
+                );
+                return Err(Error::invalid(path.display(), cause));
+            }
+        }
+        Self::replacing(path)
+    }
+
     /// Where the output will appear.
     pub fn path(&self) -> &Path {
         &self.path

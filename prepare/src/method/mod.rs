@@ -5,6 +5,7 @@
 pub(crate) mod edges;
 pub(crate) mod ipf;
 pub(crate) mod start_of_year;
+pub(crate) mod stock_differences;
 pub(crate) mod stock_errors;
 pub(crate) mod stock_fill;
 pub(crate) mod transform_fit;

@@ -10,6 +10,7 @@ use super::format::{Stocks, Timing};
 use super::source::Reading;
 use super::tally::{Tally, grouped};
 use crate::method::start_of_year::move_to_january;
+use crate::method::stock_differences::difference;
 use crate::method::stock_errors::stock_errors;
 use crate::method::stock_fill::fill_stocks;
 use crate::method::weights::weights;
@@ -143,13 +144,7 @@ fn weigh(context: &mut Context) {
     for ([(from, earlier), (to, later)], [first, second]) in
         observed.stocks.array_windows().zip(errors.array_windows())
     {
-        let pairwise = |a: &[f32], b: &[f32], combine: fn(f32, f32) -> f32| {
-            a.iter().zip(b).map(|(&a, &b)| combine(a, b)).collect()
-        };
-        let mut change = ObservedStocks {
-            values: pairwise(&earlier.values, &later.values, |a, b| b - a),
-            weights: pairwise(&earlier.weights, &later.weights, f32::min),
-        };
+        let mut change = difference(earlier, later);
         reweigh(&mut change, &|cell| first[cell].hypot(second[cell]));
         observed.stock_differences.push((*from..*to, change));
     }

@@ -96,7 +96,9 @@ impl Part {
         if 2 * texts().filter(|text| Reading::of(text).is_number()).count() >= self.meanings.len() {
             // Over a quarter of the numbers under 900 are some country's code.
             let unknown = self.count(|named| *named == Named::Unknown);
-            return if hinted { places > unknown && 3 * places >= self.meanings.len() } else {
+            return if hinted {
+                places > unknown && 3 * places >= self.meanings.len()
+            } else {
                 places >= 8 && places >= 9 * unknown && 2 * places > self.meanings.len()
             };
         }

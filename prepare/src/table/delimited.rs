@@ -109,7 +109,14 @@ fn likeliest_delimiter(text: &[u8]) -> (u8, &'static str) {
         // A few commas in a list of names are not a second column. Decimal commas can split
         // every row but the header, so commas need a clear lead.
         let is_list = split < 3 && unsplit > 2 * split || unsplit > 10 * split;
-        split * if is_list { 0 } else if delimiter == b',' { 3 } else { 4 }
+        split
+            * if is_list {
+                0
+            } else if delimiter == b',' {
+                3
+            } else {
+                4
+            }
     };
     let candidates = DELIMITERS.into_iter().filter(|delimiter| agreement(delimiter) > 0);
     candidates.max_by_key(agreement).unwrap_or((0x1f, "nothing"))

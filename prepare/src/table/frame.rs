@@ -148,7 +148,7 @@ impl<'a> Finder<'a> {
             .filter(|row| grid.filled(*row).count() > 1 && has_number(row))
             .collect();
         let remarks = rows.iter().filter(|&&row| is_remark(grid, row)).count();
-let has_numbers = rows.len() > remarks;
+        let has_numbers = rows.len() > remarks;
         if !has_numbers {
             rows = sample;
         }
@@ -195,7 +195,8 @@ let has_numbers = rows.len() > remarks;
             let only_words = grid.filled(row).all(|text| Reading::of(text) == Reading::Text)
                 && self.count_places(row) == 0;
             let set_apart = self.body.len() == 1 && grid.line(row) > grid.line(header) + 1;
-            let wider = set_apart || self.cover(row) + usize::from(self.has_numbers) > self.cover(header);
+            let wider =
+                set_apart || self.cover(row) + usize::from(self.has_numbers) > self.cover(header);
             let first_is_same = [EMPTY, grid.cell(header, 0)].contains(&grid.cell(row, 0));
             let years_below =
                 self.is_year_row(row) && (first_is_same || self.cover(row) > self.cover(header));
@@ -227,21 +228,25 @@ let has_numbers = rows.len() > remarks;
         if self.body.len() < 2 || self.cover(row) == self.body.len() {
             return false;
         }
+        // A total under the table leaves its other labels blank.
+        let first = grid.filled(row).next().unwrap_or_default();
+        if row + 1 == grid.len() && folded(first).starts_with("total") {
+            return true;
+        }
         let no_number = grid.filled(row).all(|text| !Reading::of(text).is_number());
         let lone = grid.filled(row).count() == 1;
         no_number && (self.has_numbers || lone) && self.count_places(row) == 0
     }
 }
 
-    /// Starts as a comment or a footnote does.
-    fn is_remark(grid: &Grid, row: usize) -> bool {
-        let first = grid.filled(row).next().unwrap_or_default();
-        let marked =
-            first.starts_with(['#', '*', '©', '†']) && first.len() > 1 && first.contains(' ');
-        marked
-            || (first.contains(':')
-                && words(first).first().is_some_and(|word| NOTE_WORDS.contains(&word.as_str())))
-    }
+/// Starts as a comment or a footnote does.
+fn is_remark(grid: &Grid, row: usize) -> bool {
+    let first = grid.filled(row).next().unwrap_or_default();
+    let marked = first.starts_with(['#', '*', '©', '†']) && first.len() > 1 && first.contains(' ');
+    marked
+        || (first.contains(':')
+            && words(first).first().is_some_and(|word| NOTE_WORDS.contains(&word.as_str())))
+}
 
 /// Eurostat packs its keys into the first column, under a heading such as `unit,sex,geo\time`.
 pub(super) fn packed_keys(heading: &str) -> Option<Vec<&str>> {

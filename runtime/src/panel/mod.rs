@@ -158,7 +158,11 @@ impl Panel {
         &self.edges[start..end]
     }
 
-    pub(crate) fn sha256(&self) -> Result<String> {
+    /// The SHA-256 of its file, in hexadecimal.
+    ///
+    /// # Errors
+    /// As [`Self::to_bytes`].
+    pub fn sha256(&self) -> Result<String> {
         if let Some(hash) = self.sha256.get() {
             return Ok(hash.clone());
         }

@@ -1,0 +1,40 @@
+//! `migflux demo`: a shipped ensemble on the synthetic world.
+
+use migflux_prepare::SyntheticWorld;
+use migflux_runtime::{Ensemble, Run};
+
+use crate::messages::say;
+use crate::out::Out;
+use crate::run;
+
+macro_rules! embedded {
+    ($($name:literal)+) => {
+        [$(($name, include_bytes!(concat!("../../examples/demo/ensemble/", $name)) as &[u8])),+]
+    };
+}
+
+const ENSEMBLE: &[(&str, &[u8])] = &embedded!(
+    "manifest.json"
+    "member-00.onnx" "member-01.onnx" "member-02.onnx" "member-03.onnx" "member-04.onnx"
+    "member-05.onnx" "member-06.onnx" "member-07.onnx" "member-08.onnx" "member-09.onnx"
+    "member-10.onnx" "member-11.onnx" "member-12.onnx" "member-13.onnx" "member-14.onnx"
+);
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    #[command(flatten)]
+    out: Out,
+    /// Initial stock tables for each of the 15 members
+    #[arg(long, value_name = "N", default_value_t = 100)]
+    draws: usize,
+}
+
+pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
+    let output = arguments.out.folder(run::is_part_of_estimates)?;
+    let (panel, ensemble) = (SyntheticWorld::new(0, true)?.panel, Ensemble::from_files(ENSEMBLE)?);
+    run::write(Run::new(&panel, &ensemble).draws(arguments.draws), output)?;
+    say(
+        "These data are synthetic: 30 made-up places over 10 years. They describe no real country.",
+    );
+    Ok(())
+}

@@ -1,0 +1,48 @@
+//! `migflux train`, which hands over to the trainer's own program so that this one needs no libtorch.
+
+use std::ffi::OsString;
+use std::io::ErrorKind;
+use std::path::PathBuf;
+use std::process::Command;
+
+use anyhow::{Result, anyhow};
+
+const TRAINER: &str = "migflux-train";
+
+#[derive(clap::Args)]
+#[command(disable_help_flag = true)]
+pub(crate) struct Arguments {
+    #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+    for_the_trainer: Vec<OsString>,
+}
+
+/// `MIGFLUX_TRAINER`, or else beside this program, or else on the `PATH`.
+fn trainer() -> PathBuf {
+    let beside = std::env::current_exe()
+        .ok()
+        .map(|own| own.with_file_name(TRAINER))
+        .filter(|path| path.exists());
+    std::env::var_os("MIGFLUX_TRAINER").map(PathBuf::from).or(beside).unwrap_or(TRAINER.into())
+}
+
+pub(crate) fn main(arguments: Arguments) -> Result<()> {
+    let trainer = trainer();
+    let mut command = Command::new(&trainer);
+    command.args(arguments.for_the_trainer);
+    // Becoming the trainer lets a scheduler's signals reach it.
+    #[cfg(unix)]
+    let error = std::os::unix::process::CommandExt::exec(&mut command);
+    #[cfg(not(unix))]
+    let error = match command.status() {
+        Ok(status) => std::process::exit(status.code().unwrap_or(1)),
+        Err(error) => error,
+    };
+    Err(match error.kind() {
+        ErrorKind::NotFound => anyhow!(
+            "the trainer ({}) is not built. In the migflux repository, run scripts/build-trainer, which installs libtorch once. \
+             If it is built, set MIGFLUX_TRAINER to its path",
+            trainer.display()
+        ),
+        _ => anyhow!("cannot start {}: {error}", trainer.display()),
+    })
+}

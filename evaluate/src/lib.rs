@@ -1,0 +1,5 @@
+//! Scores migration estimates against observations.
+
+mod scores;
+
+pub use scores::Scores;

@@ -1,0 +1,61 @@
+import json
+import tomllib
+
+import jsonschema
+import pytest
+from commands import ROOT, migflux, table
+
+
+@pytest.mark.parametrize("name", ["demo", "world"])
+def test_each_was_trained_with_the_config_beside_it(name):
+    manifest = json.loads((ROOT / "examples" / name / "ensemble/manifest.json").read_text())
+    jsonschema.validate(manifest, json.loads((ROOT / "schemas/ensemble-manifest.json").read_text()))
+    assert (len(manifest["members"]), manifest["stock_rule"]) == (15, "conserve")
+    for section, keys in tomllib.loads(
+        (ROOT / "examples" / name / "train.toml").read_text()
+    ).items():
+        for key, value in keys.items():
+            used = manifest["training"]["config"][section][key]
+            assert used == (used | value if isinstance(value, dict) else value)
+
+
+def test_the_demo_is_near_the_synthetic_truth_and_says_that_it_is_synthetic(tmp_path):
+    done = migflux("demo", "--draws", 2, "--out", tmp_path / "demo")
+    assert "30 samples" in done.stdout
+    assert "synthetic" in done.stdout
+    assert done.stderr == ""
+    migflux("synthetic", "--out", tmp_path / "clean")
+    truth = [
+        "--panel",
+        tmp_path / "clean/panel.safetensors",
+        "--ensemble",
+        tmp_path / "clean/truth",
+    ]
+    migflux("run", *truth, "--draws", 0, "--out", tmp_path / "true")
+    found, true = (table(tmp_path / name, "flows") for name in ["demo", "true"])
+    assert found["mean"].corr(true["mean"]) > 0.9
+    assert (found["std"] > 0).all()
+
+
+def test_the_world_ensemble_shows_the_great_displacements(world_panel, tmp_path):
+    shocks = {
+        "RWA": ([1994], 1992),
+        "SYR": ([2013, 2014, 2015], 2010),
+        "VEN": ([2018, 2019], 2012),
+        "UKR": ([2022], 2020),
+    }
+    ensemble = ["--panel", world_panel, "--ensemble", ROOT / "examples/world/ensemble"]
+    assert (
+        migflux(
+            "run", *ensemble, "--draws", 1, "--births", ",".join(shocks), "--out", tmp_path / "out"
+        ).stderr
+        == ""
+    )
+    leaving = (
+        table(tmp_path / "out", "flows_by_birth")
+        .query("birth == origin")
+        .groupby(["birth", "year"])["mean"]
+        .sum()
+    )
+    for country, (years, calm) in shocks.items():
+        assert leaving[country][years].min() > 3 * leaving[country][calm], country

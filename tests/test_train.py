@@ -1,0 +1,186 @@
+import json
+import os
+import shutil
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from commands import BINARY, ROOT, attempt, inputs, migflux, read_panel, refused, table, write_panel
+
+SHORT = "network.widths = [6]\nschedule = { steps = 120, rounds = 12, pairs = 40 }\n"
+RECURRENT = "network = { widths = [6], latent = 2 }\nschedule = { kind = 'full', steps = 12, rounds = 12, gradient_edges = 999 }"
+
+
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("synthetic") / "clean"
+    migflux("synthetic", "--out", folder)
+    return folder
+
+
+@pytest.fixture
+def train(clean, tmp_path):
+    def arguments(*flags, config=SHORT, panel=clean / "panel.safetensors"):
+        (tmp_path / "train.toml").write_text(config)
+        return ["train", "--panel", panel, "--config", tmp_path / "train.toml", *flags]
+
+    return arguments
+
+
+def files(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_unobserved_flows_by_birth_are_recovered(clean, train, tmp_path):
+    config = (ROOT / "examples/demo/train.toml").read_text()
+    done = migflux(
+        *train("--members", 1, "--test-fraction", 0, "--out", tmp_path / "fit", config=config)
+    )
+    assert "Device: " in done.stderr
+    for name, ensemble in [("found", tmp_path / "fit"), ("true", clean / "truth")]:
+        migflux(
+            "run",
+            "--panel",
+            clean / "panel.safetensors",
+            "--ensemble",
+            ensemble,
+            "--draws",
+            0,
+            "--out",
+            tmp_path / name,
+        )
+    found, true = (table(tmp_path / name, "flows_by_birth")["mean"] for name in ["found", "true"])
+    assert (found / true - 1).abs().median() < 0.1
+
+
+def test_the_noisy_world_has_the_supplements_noise_and_masks(clean, tmp_path):
+    migflux("synthetic", "--noisy", "--out", tmp_path / "noisy")
+    exact, noisy = (
+        read_panel(folder / "panel.safetensors")[1] for folder in [clean, tmp_path / "noisy"]
+    )
+    for name, keys, kept, noise in [
+        ("observed_flows", 3, 0.2, 0.2),
+        ("observed_net", 2, 0.2, 0.05),
+    ]:
+        a, b = (
+            pd.Series(t[f"{name}/values"][:, 0], list(t[f"{name}/keys"].T[:keys]))
+            for t in [noisy, exact]
+        )
+        assert (len(a) / len(b), (a / b).std()) == pytest.approx((kept, noise), rel=0.2)
+    a, b = (
+        {part: t[f"observed_stocks/2015/{part}"] for part in ["values", "weights"]}
+        for t in [noisy, exact]
+    )
+    assert (
+        a["weights"].sum() / b["weights"].sum(),
+        (a["values"] / b["values"]).std(),
+    ) == pytest.approx((0.9, 0.1), rel=0.1)
+
+
+@pytest.mark.parametrize("config", [SHORT, RECURRENT])
+def test_a_killed_run_resumes_to_the_same_bytes(train, tmp_path, config):
+    migflux(*train("--members", 1, "--out", tmp_path / "whole", config=config))
+    arguments = train("--members", 1, "--out", tmp_path / "resumed", config=config)
+    with subprocess.Popen([BINARY, *map(str, arguments)], stderr=subprocess.DEVNULL) as process:
+        while (
+            process.poll() is None
+            and not (tmp_path / "resumed.work/member-00.safetensors").exists()
+        ):
+            time.sleep(0.002)
+        process.kill()
+    assert not (tmp_path / "resumed").exists()
+    assert "resuming after round" in migflux(*arguments).stderr
+    assert files(tmp_path / "resumed") == files(tmp_path / "whole")
+
+
+def test_members_trained_as_separate_jobs_gather_to_the_same_ensemble(train, tmp_path):
+    migflux(*train("--members", 2, "--folds", 2, "--out", tmp_path / "together"))
+    apart = train("--members", 2, "--folds", 2, "--out", tmp_path / "apart")
+    migflux(*apart, "--member", 1)
+    assert "member 0 is not finished" in refused(*apart, "--gather")
+    assert "made with another seed" in refused(*apart, "--seed", 5)
+    migflux(*apart, "--member", 0)
+    migflux(*apart, "--gather")
+    gathered = files(tmp_path / "apart")
+    assert gathered == files(tmp_path / "together")
+    assert gathered["member-00.onnx"] != gathered["member-01.onnx"]
+
+
+def test_held_out_corridors_are_recorded_and_never_seen(clean, train, tmp_path):
+    migflux(*train("--members", 1, "--test-fraction", 0.3, "--out", tmp_path / "ensemble"))
+    holdout = json.loads((tmp_path / "ensemble/manifest.json").read_text())["training"]["holdout"]
+    hidden = np.array([list(row) for row in holdout["corridor_folds"]]) == "0"
+    assert 0.25 < hidden.mean() < 0.35
+
+    header, tensors = read_panel(clean / "panel.safetensors")
+    _, origin, destination, *_ = tensors["observed_flows/keys"].T
+    tensors["observed_flows/values"][hidden[origin, destination], 0] *= 100
+    write_panel(tmp_path / "panel.safetensors", header, tensors)
+    migflux(
+        *train(
+            "--members",
+            1,
+            "--test-fraction",
+            0.3,
+            "--out",
+            tmp_path / "other",
+            panel=tmp_path / "panel.safetensors",
+        )
+    )
+    assert (
+        files(tmp_path / "other")["member-00.onnx"]
+        == files(tmp_path / "ensemble")["member-00.onnx"]
+    )
+
+    migflux("run", *inputs(tmp_path), "--draws", 0, "--out", tmp_path / "out")
+    kept = pd.read_csv(tmp_path / "ensemble/held_out_flows.csv.gz").merge(
+        table(tmp_path / "out", "flows")
+    )
+    assert len(kept) == 10 * hidden.sum()
+    np.testing.assert_allclose(kept.estimate, kept["mean"], rtol=1e-4, atol=0.01)
+
+
+def test_the_paper_preset_has_the_papers_network(train, tmp_path):
+    config = "preset = 'paper'\nschedule = { steps = 1, gradient_edges = 500 }"
+    migflux(*train("--members", 1, "--out", tmp_path / "fit", config=config))
+    assert (
+        "[60, 60, 60, 60, 60, 60, 60, 101], latent state of 100"
+        in migflux("inspect", tmp_path / "fit").stdout
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "flags", "message"),
+    [
+        ("optimiser.learning_rate = 1e6", [], "training diverged"),
+        ("optimiser.learning_rat = 1", [], "unknown field `learning_rat`"),
+        ("network.latent = 4", [], 'set window = "all"'),
+        ("", ["--device", "cuda:99"], "--device cuda:99 was asked for"),
+    ],
+)
+def test_failures_leave_no_ensemble(train, tmp_path, line, flags, message):
+    assert message in refused(
+        *train("--members", 1, *flags, "--out", tmp_path / "fit", config=SHORT + line)
+    )
+    assert not (tmp_path / "fit").exists()
+
+
+@pytest.mark.skipif(not shutil.which("readelf"), reason="needs readelf")
+def test_only_the_trainer_links_libtorch_and_it_keeps_cuda():
+    own, trainer = (
+        subprocess.check_output(["readelf", "-d", path], text=True)
+        for path in [BINARY, f"{BINARY}-train"]
+    )
+    assert "libtorch" not in own
+    assert "[libtorch_cuda.so]" in trainer
+
+
+def test_without_the_trainer_the_command_says_what_to_run(tmp_path):
+    shutil.copy(BINARY, tmp_path)
+    alone = {**os.environ, "PATH": str(tmp_path)}
+    done = attempt("train", "--members", 1, executable=tmp_path / Path(BINARY).name, env=alone)
+    assert done.returncode == 1
+    assert "run scripts/build-trainer" in done.stderr

@@ -1,0 +1,99 @@
+//! A member's state after a round, as one safetensors file.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use migflux_runtime::Output;
+use safetensors::tensor::TensorView;
+use safetensors::{Dtype, SafeTensors};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+const FORMAT: &str = "migflux-checkpoint";
+const VERSION: u32 = 1;
+const HEADER_KEY: &str = "migflux";
+
+#[derive(Serialize, Deserialize)]
+pub struct Checkpoint {
+    format: String,
+    version: u32,
+    /// Everything that the member's weights depend on.
+    job: Value,
+    pub rounds_done: usize,
+    /// The loss of the untrained network.
+    pub first_loss: Option<f64>,
+    /// The parameters, the optimiser's state, and last the member's `fit::estimates`.
+    #[serde(skip)]
+    pub arrays: Vec<Vec<f32>>,
+}
+
+impl Checkpoint {
+    /// The one at `path`, or one with no round done if there is none.
+    pub fn resume(path: &Path, job: Value) -> Result<Self> {
+        if !path.exists() {
+            return Ok(Self {
+                format: FORMAT.into(),
+                version: VERSION,
+                job,
+                rounds_done: 0,
+                first_loss: None,
+                arrays: Vec::new(),
+            });
+        }
+        Self::read(path, &job).with_context(|| {
+            format!(
+                "cannot resume from {} (delete it to start again, or choose another --work)",
+                path.display()
+            )
+        })
+    }
+
+    fn read(path: &Path, job: &Value) -> Result<Self> {
+        let bytes = std::fs::read(path)?;
+        let metadata = SafeTensors::read_metadata(&bytes).context("it is damaged")?.1;
+        let header = metadata
+            .metadata()
+            .as_ref()
+            .and_then(|entries| entries.get(HEADER_KEY))
+            .context("it is not a checkpoint")?;
+        let header: Value = serde_json::from_str(header)?;
+        ensure!(
+            header["format"] == FORMAT && header["version"] == VERSION,
+            "it is {} version {}",
+            header["format"],
+            header["version"]
+        );
+        let mut checkpoint: Self = serde_json::from_value(header)?;
+        for (key, value) in job.as_object().into_iter().flatten() {
+            ensure!(checkpoint.job[key] == *value, "it was made with another {key}");
+        }
+        let file = SafeTensors::deserialize(&bytes)?;
+        for at in 0..file.len() {
+            checkpoint.arrays.push(
+                file.tensor(&at.to_string())?
+                    .data()
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .map(|&word| f32::from_le_bytes(word))
+                    .collect(),
+            );
+        }
+        Ok(checkpoint)
+    }
+
+    pub fn save(&self, path: &Path) -> Result<()> {
+        let bytes: Vec<Vec<u8>> = self
+            .arrays
+            .iter()
+            .map(|array| array.iter().flat_map(|value| value.to_le_bytes()).collect())
+            .collect();
+        let views = bytes.iter().enumerate().map(|(at, bytes)| {
+            Ok((at.to_string(), TensorView::new(Dtype::F32, vec![bytes.len() / 4], bytes)?))
+        });
+        let header = HashMap::from([(HEADER_KEY.to_owned(), serde_json::to_string(self)?)]);
+        let file = safetensors::serialize(views.collect::<Result<Vec<_>>>()?, Some(header))?;
+        Ok(Output::replacing(path)?.write_file(&file)?)
+    }
+}

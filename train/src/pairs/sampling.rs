@@ -1,0 +1,122 @@
+//! Which pairs of places, in which years, make a minibatch.
+
+use std::ops::Range;
+
+use migflux_runtime::yeo_johnson;
+use rand::seq::SliceRandom;
+use rand::{Rng, RngExt};
+
+use crate::config::Config;
+use crate::history::History;
+use crate::targets::{Target, Targets};
+
+/// Chances follow the expected size of the gradient to this power, so that small pairs are seen.
+const TEMPER: f64 = 0.8;
+
+/// Two places in one window of years.
+#[derive(Clone)]
+pub struct Unit {
+    pub places: [usize; 2],
+    pub years: Range<usize>,
+    /// Of being in a minibatch; its terms are divided by this.
+    pub chance: f64,
+}
+
+pub struct Sampler {
+    units: Vec<Unit>,
+    /// Running sums of the chances.
+    reach: Vec<f64>,
+}
+
+impl Sampler {
+    pub fn new(
+        config: &Config,
+        targets: &Targets,
+        history: &History,
+        n: usize,
+        rng: &mut impl Rng,
+    ) -> Self {
+        let mut units = Vec::new();
+        for (a, b) in (0..n).flat_map(|a| (0..a).map(move |b| (a, b))) {
+            for years in &targets.windows {
+                let size: f64 = [[a, b], [b, a]]
+                    .map(|side| gradient_size(config, targets, history, n, side, years))
+                    .iter()
+                    .sum();
+                units.extend((size > 0.0).then(|| Unit {
+                    places: [a, b],
+                    years: years.clone(),
+                    chance: size.powf(TEMPER),
+                }));
+            }
+        }
+        // Scale the chances to the size of a minibatch, with none above one.
+        units.sort_by(|a, b| b.chance.total_cmp(&a.chance));
+        let (mut room, mut rest) =
+            (config.schedule.pairs as f64, units.iter().map(|unit| unit.chance).sum::<f64>());
+        for unit in &mut units {
+            let size = unit.chance;
+            unit.chance = (room * size / rest.max(size)).clamp(f64::MIN_POSITIVE, 1.0);
+            (room, rest) = (room - unit.chance, rest - size);
+        }
+        units.shuffle(rng);
+        let reach = units.iter().scan(0.0, |sum, unit| {
+            *sum += unit.chance;
+            Some(*sum)
+        });
+        Self { reach: reach.collect(), units }
+    }
+
+    /// Systematic sampling, so that no unit comes twice.
+    pub fn draw(&self, rng: &mut impl Rng) -> Vec<&Unit> {
+        let start: f64 = rng.random();
+        (0..)
+            .map_while(|step| {
+                self.units
+                    .get(self.reach.partition_point(|&reach| reach <= start + f64::from(step)))
+            })
+            .collect()
+    }
+}
+
+/// Roughly how much the loss changes with the log of the flows from `from` to `to`.
+fn gradient_size(
+    config: &Config,
+    targets: &Targets,
+    history: &History,
+    n: usize,
+    [from, to]: [usize; 2],
+    years: &Range<usize>,
+) -> f64 {
+    let (loss, cell) = (&config.loss, from * n + to);
+    // An error is taken to be a third of the larger of the target and the estimate.
+    let power = |target: &Target, estimate: f32, lambda: f64| match target.weight {
+        0.0 => 0.0,
+        weight => {
+            f64::from(weight)
+                * yeo_johnson(f64::from(estimate.max(target.value.abs())) + 1.0, lambda).powi(2)
+                * lambda.max(0.2)
+                / 3.0
+        }
+    };
+    let mut size = 0.0;
+    for year in years.clone() {
+        let (target, flow) = (
+            &targets.flows[cell * history.years + year],
+            history.flows[cell * history.years + year],
+        );
+        let met = target.bound > 0.0 && 3.0 * flow < target.value;
+        size += (power(target, flow, loss.flows.lambda) + f64::from(target.log_weight))
+            * if met { 0.2 } else { 1.0 };
+        for place in [from, to] {
+            let net = &targets.net_migration[place * history.years + year];
+            size += power(net, 0.0, loss.net_migration.lambda)
+                * f64::from((flow + 1.0) / (net.value.abs() + flow + 1.0));
+        }
+    }
+    let moved: f32 = history.flows[cell * history.years..][years.clone()].iter().sum();
+    size + targets
+        .differences_in(years)
+        .map(|(_, table)| power(&table[cell], moved, loss.stocks.lambda))
+        .sum::<f64>()
+}

@@ -1,0 +1,152 @@
+//! The two schedules against each other and against the runtime.
+
+use migflux_prepare::SyntheticWorld;
+use migflux_runtime::{Ensemble, Input, Panel};
+use tch::{Device, Tensor};
+
+use crate::config::Config;
+use crate::features::{self, Features};
+use crate::full_pass::FullPass;
+use crate::history::History;
+use crate::model::{Model, download};
+use crate::pairs::Pairs;
+use crate::random::stream;
+use crate::targets::Targets;
+
+struct Case {
+    panel: Panel,
+    config: Config,
+    inputs: Vec<Input>,
+    features: Features,
+    targets: Targets,
+    model: Model,
+}
+
+impl Case {
+    /// The synthetic world with its stocks scaled, and an untrained network with large weights.
+    fn new(config: &str, stocks: f32) -> Self {
+        let mut data = SyntheticWorld::new(1, false).unwrap().panel.into_data();
+        data.initial_stocks.iter_mut().for_each(|stock| *stock *= stocks);
+        let (panel, config) = (Panel::new(data).unwrap(), Config::parse(config, None).unwrap());
+        let inputs = features::inputs(&panel);
+        let model = Model::new(
+            &config.network,
+            inputs.len(),
+            &mut stream(1, format_args!("weights")),
+            Device::Cpu,
+        );
+        let mut last = model.parameters.last().unwrap().detach();
+        last *= 4.0;
+        Self {
+            features: Features::new(&panel, &inputs, Device::Cpu),
+            targets: Targets::new(&panel, &config, |_| true),
+            panel,
+            config,
+            inputs,
+            model,
+        }
+    }
+
+    fn history(&self) -> History {
+        let network = &self.config.network;
+        let ensemble = Ensemble::new(
+            self.inputs.clone(),
+            vec![self.model.export().unwrap()],
+            network.output_scale,
+            network.stock_rule,
+        );
+        History::roll_out(&self.panel, &ensemble.unwrap()).unwrap()
+    }
+
+    fn full_pass(&self) -> FullPass<'_> {
+        FullPass::new(&self.panel, &self.config, &self.features, &self.targets)
+    }
+
+    fn take_gradient(&self) -> Tensor {
+        let gradient = Tensor::cat(
+            &self.model.parameters.iter().map(|p| p.grad().flatten(0, -1)).collect::<Vec<_>>(),
+            0,
+        );
+        self.model.parameters.iter().for_each(|parameter| parameter.shallow_clone().zero_grad());
+        gradient
+    }
+}
+
+#[test]
+fn an_exported_member_gives_the_same_rollout_in_the_runtime() {
+    for network in [
+        "activation = 'tanh'\noutput = { celu = -12.0 }\nlatent = 5\nstock_rule = 'conserve'",
+        "activation = 'softplus'\nstock_rule = 'clamp'",
+        "activation = 'relu'\noutput = 'sigmoid'\nlatent = 1",
+    ] {
+        // Stocks this small run out, so the stock rule matters.
+        let case = Case::new(
+            &format!(
+                "schedule = {{ kind = 'full', gradient_edges = 9000 }}\n[network]\nwidths = [12, 9]\n{network}"
+            ),
+            0.002,
+        );
+        let (history, pass, years) = (case.history(), case.full_pass(), case.panel.years.len());
+        let mut state = pass.start(&case.model, &mut stream(1, format_args!("edges")));
+        for year in 0..years {
+            let flows = download(&pass.advance(&case.model.forward(), &mut state, year).0).unwrap();
+            for (cell, (flow, stock)) in
+                flows.into_iter().zip(download(&state.stocks).unwrap()).enumerate()
+            {
+                let (expected_flow, expected_stock) =
+                    (history.flows[cell * years + year], history.stock(cell, year + 1));
+                assert!(
+                    (flow - expected_flow).abs() < 1e-3 * (expected_flow + 1.0),
+                    "{network}: {flow} {expected_flow}"
+                );
+                assert!(
+                    (stock - expected_stock).abs() < 1e-3 * (expected_stock + 100.0),
+                    "{network}: {stock} {expected_stock}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn minibatch_gradients_average_to_nearly_the_full_gradient() {
+    let terms = ["flows", "stocks", "net_migration"];
+    let schedules = [
+        "network.latent = 0\nschedule.window = 'interval'\nschedule.pairs = 900",
+        "network.latent = 3\nschedule.window = 'all'\nschedule.pairs = 100",
+    ];
+    for (schedule, term) in
+        schedules.into_iter().flat_map(|schedule| terms.map(|term| (schedule, term)))
+    {
+        let weights = terms
+            .map(|other| format!("loss.{other}.weight = {}", u8::from(other == term)))
+            .join("\n");
+        let log = u8::from(term == "flows");
+        let case = Case::new(
+            &format!(
+                "{schedule}\n{weights}\nloss.log_flows = {log}\nnetwork.widths = [8]\nschedule.transit_share = 0.8"
+            ),
+            1.0,
+        );
+        let rng = &mut stream(2, format_args!("steps"));
+        let _loss = case.full_pass().backward(&case.model, rng);
+        let full = case.take_gradient();
+
+        const STEPS: u32 = 150;
+        let mut pairs = Pairs::new(
+            &case.panel,
+            &case.config,
+            &case.features,
+            &case.targets,
+            case.history(),
+            rng,
+        );
+        for _ in 0..STEPS {
+            let _loss = pairs.backward(&case.model, rng).unwrap();
+        }
+        let mean = case.take_gradient() / f64::from(STEPS);
+        let miss = f64::try_from((mean - &full).norm() / full.norm()).unwrap();
+        println!("{term}: {miss:.3}");
+        assert!(miss < 0.1, "{schedule}, {term}: the mean gradient misses by {miss}");
+    }
+}
