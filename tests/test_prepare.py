@@ -179,7 +179,8 @@ def test_flow_sources_keep_their_priority_bounds_and_weights(kitchen):
     )
     kitchen.edit(
         "[[flows]]",
-        '[[flows]]\nsource = "survey"\ntable = { file = "survey", value = "n", standard_error = "se" }\n[[flows]]',
+        '[[flows]]\nsource = "survey"\n'
+        'table = { file = "survey", value = "n", standard_error = "se" }\n[[flows]]',
     )
     kitchen.append(
         "recipe.toml", '[[flows]]\nsource = "phones"\nbelow = true\ntable = { file = "small" }'

@@ -17,12 +17,15 @@ import pyarrow.parquet as pq
 import pytest
 from commands import ROOT, inputs, migflux, read_panel, refused, table, write_panel
 
-TABLES = tomllib.loads((ROOT / "schemas/tables.toml").read_text())
+DEFINED = tomllib.loads((ROOT / "schemas/tables.toml").read_text())
+TABLES = {name: schema for name, schema in DEFINED.items() if not name.startswith("baseline_")}
 SAMPLED = ["--draws", 3, "--stock-error", 0.1, "--seed", 1]
 
 
 @pytest.fixture
 def estimates(imported, tmp_path):
+    header, tensors = read_panel(imported / "panel.safetensors")
+    write_panel(imported / "panel.safetensors", header | {"regions": list("BAABA")}, tensors)
     assert migflux("run", *inputs(imported), *SAMPLED, "--out", tmp_path / "out").stderr == ""
     return tmp_path / "out"
 

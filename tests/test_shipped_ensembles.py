@@ -11,6 +11,7 @@ def test_each_was_trained_with_the_config_beside_it(name):
     manifest = json.loads((ROOT / "examples" / name / "ensemble/manifest.json").read_text())
     jsonschema.validate(manifest, json.loads((ROOT / "schemas/ensemble-manifest.json").read_text()))
     assert (len(manifest["members"]), manifest["stock_rule"]) == (15, "conserve")
+    assert manifest["calibration"]["knots"]
     for section, keys in tomllib.loads(
         (ROOT / "examples" / name / "train.toml").read_text()
     ).items():
@@ -24,6 +25,7 @@ def test_the_demo_is_near_the_synthetic_truth_and_says_that_it_is_synthetic(tmp_
     assert "30 samples" in done.stdout
     assert "synthetic" in done.stdout
     assert done.stderr == ""
+    assert "<title>" in (tmp_path / "demo/report.html").read_text()
     migflux("synthetic", "--out", tmp_path / "clean")
     truth = [
         "--panel",

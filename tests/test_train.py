@@ -11,7 +11,10 @@ import pytest
 from commands import BINARY, ROOT, attempt, inputs, migflux, read_panel, refused, table, write_panel
 
 SHORT = "network.widths = [6]\nschedule = { steps = 120, rounds = 12, pairs = 40 }\n"
-RECURRENT = "network = { widths = [6], latent = 2 }\nschedule = { kind = 'full', steps = 12, rounds = 12, gradient_edges = 999 }"
+RECURRENT = """
+network = { widths = [6], latent = 2 }
+schedule = { kind = "full", steps = 12, rounds = 12, gradient_edges = 999 }
+"""
 
 
 @pytest.fixture(scope="module")

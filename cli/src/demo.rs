@@ -1,11 +1,13 @@
 //! `migflux demo`: a shipped ensemble on the synthetic world.
 
 use migflux_prepare::SyntheticWorld;
-use migflux_runtime::{Ensemble, Run};
+use migflux_runtime::{Ensemble, Output, Run};
 
 use crate::messages::say;
 use crate::out::Out;
 use crate::run;
+
+const REPORT: &str = "report.html";
 
 macro_rules! embedded {
     ($($name:literal)+) => {
@@ -30,9 +32,12 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
-    let output = arguments.out.folder(run::is_part_of_estimates)?;
+    let output = arguments.out.folder(|name| name == REPORT || run::is_part_of_estimates(name))?;
     let (panel, ensemble) = (SyntheticWorld::new(0, true)?.panel, Ensemble::from_files(ENSEMBLE)?);
     run::write(Run::new(&panel, &ensemble).draws(arguments.draws), output)?;
+    let report = arguments.out.path().join(REPORT);
+    migflux_publish::write_report(arguments.out.path(), Output::new(&report)?)?;
+    say(format_args!("Open {} to see them.", report.display()));
     say(
         "These data are synthetic: 30 made-up places over 10 years. They describe no real country.",
     );

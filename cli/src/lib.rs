@@ -1,11 +1,14 @@
 //! The `migflux` command: arguments, progress and messages.
 
+mod baseline;
 mod demo;
+mod evaluate;
 mod import;
 mod inspect;
 mod messages;
 mod out;
 mod prepare;
+mod report;
 mod run;
 mod synthetic;
 mod train;
@@ -38,6 +41,12 @@ enum Command {
     Train(train::Arguments),
     /// Push sampled initial stocks through an ensemble and write Parquet tables
     Run(run::Arguments),
+    /// Score estimates against observations
+    Evaluate(evaluate::Arguments),
+    /// Estimate flows from stock tables alone, by an earlier method
+    Baseline(baseline::Arguments),
+    /// Write one offline page of charts about estimates
+    Report(report::Arguments),
 }
 
 /// Runs the command line and gives its exit code: 0 for success, 1 for failure and 2 for misuse.
@@ -57,6 +66,9 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Synthetic(arguments) => synthetic::main(arguments),
         Command::Train(arguments) => train::main(arguments),
         Command::Run(arguments) => run::main(arguments),
+        Command::Evaluate(arguments) => evaluate::main(arguments),
+        Command::Baseline(arguments) => baseline::main(arguments),
+        Command::Report(arguments) => report::main(arguments),
     };
     outcome.map_or_else(|error| messages::fail(&error), |()| 0)
 }

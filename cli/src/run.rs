@@ -34,6 +34,9 @@ pub(crate) struct Arguments {
     /// Only these members, counted from 0, such as 0,3 or 0-4
     #[arg(long, value_name = "LIST", value_parser = members)]
     members: Option<Members>,
+    /// A table of places and their `region`, for region_flows [default: the panel's regions]
+    #[arg(long, value_name = "FILE")]
+    regions: Option<PathBuf>,
     /// Do not shift the stocks towards the observed ones
     #[arg(long)]
     no_stock_offset: bool,
@@ -90,6 +93,9 @@ pub(crate) fn main(arguments: Arguments) -> Result<()> {
     if let Some(Members(members)) = arguments.members {
         run = run.members(members);
     }
+    if let Some(path) = &arguments.regions {
+        run = run.regions(migflux_prepare::read_regions(path, &panel)?);
+    }
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(arguments.threads.map_or(0, usize::from))
         .build()?;
@@ -97,7 +103,7 @@ pub(crate) fn main(arguments: Arguments) -> Result<()> {
 }
 
 pub(crate) fn is_part_of_estimates(name: &str) -> bool {
-    ["manifest.json", "elasticities"].contains(&name)
+    ["manifest.json", "elasticities", "observations"].contains(&name)
         || Table::ALL.iter().any(|table| table.name() == name)
 }
 

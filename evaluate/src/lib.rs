@@ -1,5 +1,15 @@
-//! Scores migration estimates against observations.
+//! Baselines, scores and interval calibration for migration estimates.
 
+mod baseline;
+mod conformal;
+mod estimated;
+mod evaluation;
+mod observation;
 mod scores;
 
+pub use baseline::{Method, Period, PeriodFlows};
+pub use conformal::{Coverage, calibrate};
+pub use estimated::Estimated;
+pub use evaluation::{Evaluation, Row, Training};
+pub use observation::{Observation, Quantity};
 pub use scores::Scores;

@@ -38,13 +38,16 @@ impl Scores {
             count: observed.len(),
             r: pearson(&estimates, &observed),
             r_of_logs: pearson(&logs(&estimates), &logs(&observed)),
-            median_relative_error: Some(Data::new(errors).median())
-                .filter(|median| median.is_finite()),
+            median_relative_error: median(errors),
         }
     }
 }
 
-fn pearson(a: &[f64], b: &[f64]) -> Option<f64> {
+pub(crate) fn median(values: Vec<f64>) -> Option<f64> {
+    Some(Data::new(values).median()).filter(|median| median.is_finite())
+}
+
+pub(crate) fn pearson(a: &[f64], b: &[f64]) -> Option<f64> {
     Some(a.population_covariance(b) / (a.population_std_dev() * b.population_std_dev()))
         .filter(|r| r.is_finite())
 }

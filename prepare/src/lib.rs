@@ -6,6 +6,7 @@
 mod files;
 mod import;
 mod inspect;
+mod labelled;
 mod method;
 mod places;
 mod recipe;
@@ -14,7 +15,8 @@ mod table;
 
 pub use import::{Import, Imported};
 pub use inspect::Inspection;
-pub use method::ipf::ipf;
+pub use labelled::{Labelled, LabelledRow, read_regions};
+pub use method::ipf::{ipf, margins};
 pub use recipe::{Prepared, Recipe};
 pub use synthetic::SyntheticWorld;
 pub use table::ReadOptions;

@@ -7,7 +7,7 @@ use arrow_array::{
     ArrayRef, Float32Array, Float64Array, Int32Array, RecordBatch, StringArray, new_null_array,
 };
 use arrow_schema::ArrowError;
-use migflux_runtime::{Elasticity, Piece};
+use migflux_runtime::Piece;
 
 use crate::schema::{Kind, TableSchema};
 
@@ -38,19 +38,4 @@ pub(crate) fn of_piece(
         }
     });
     RecordBatch::try_new(arrow.clone(), columns.collect())
-}
-
-pub(crate) fn of_elasticities(
-    schema: &TableSchema,
-    elasticities: &[Elasticity],
-) -> Result<RecordBatch, ArrowError> {
-    let mut rows: Vec<_> = elasticities.iter().collect();
-    rows.sort_by_key(|row| (&row.covariate, row.role.name()));
-    let columns: Vec<ArrayRef> = vec![
-        Arc::new(StringArray::from_iter_values(rows.iter().map(|row| &row.covariate))),
-        Arc::new(StringArray::from_iter_values(rows.iter().map(|row| row.role.name()))),
-        Arc::new(Float64Array::from_iter_values(rows.iter().map(|row| row.mean_abs))),
-        Arc::new(Float64Array::from_iter_values(rows.iter().map(|row| row.std_abs))),
-    ];
-    RecordBatch::try_new(schema.arrow(), columns)
 }

@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
-use migflux_runtime::{Error, Estimates, Provenance, Result};
+use migflux_runtime::{Error, Estimates, Moment, Provenance, Result};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 const FORMAT: &str = "migflux-estimates";
-const VERSION: u32 = 1;
+pub(crate) const VERSION: u32 = 1;
 const NAME: &str = "manifest.json";
 
 /// What a folder of estimates holds and what it was made from.
@@ -23,6 +24,10 @@ pub struct Manifest {
     pub last_year: i32,
     /// The panel's labels.
     pub places: Vec<String>,
+    /// Their display names, or none at all.
+    pub names: Vec<String>,
+    /// Everyone who moved in each year; empty for a subset of births.
+    pub total_flows: Vec<Moment>,
     /// The inputs and options.
     #[serde(flatten)]
     pub run: Provenance,
@@ -56,6 +61,12 @@ impl Manifest {
             first_year: panel.years.start,
             last_year: panel.years.end - 1,
             places: panel.places.clone(),
+            names: panel.names.clone(),
+            total_flows: panel
+                .years
+                .clone()
+                .filter_map(|year| estimates.total_flow(year))
+                .collect(),
             run: estimates.provenance().clone(),
             files,
         }
@@ -66,23 +77,31 @@ impl Manifest {
     /// # Errors
     /// [`Error::Io`], or [`Error::Invalid`] if it is damaged or of another format or version.
     pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
-        let path = folder.as_ref().join(NAME);
-        let invalid = |cause: String| Error::invalid(path.display(), cause);
-        let bytes = std::fs::read(&path).map_err(Error::io(&path))?;
-        let json: serde_json::Value =
-            serde_json::from_slice(&bytes).map_err(|e| invalid(e.to_string()))?;
-        if json["format"] != FORMAT || json["version"] != VERSION {
-            let (format, version) = (&json["format"], &json["version"]);
-            return Err(invalid(format!(
-                "this release reads {FORMAT} version {VERSION}, not {format} version {version}"
-            )));
-        }
-        serde_json::from_value(json).map_err(|e| invalid(e.to_string()))
+        load(folder.as_ref(), FORMAT)
     }
+}
 
-    pub(crate) fn save(&self, folder: &Path) -> Result<()> {
-        let path = folder.join(NAME);
-        let text = serde_json::to_string_pretty(self).map_err(|e| Error::invalid(NAME, e))?;
-        std::fs::write(&path, text + "\n").map_err(Error::io(&path))
+pub(crate) fn read_json(folder: &Path) -> Result<serde_json::Value> {
+    let path = folder.join(NAME);
+    let bytes = std::fs::read(&path).map_err(Error::io(&path))?;
+    serde_json::from_slice(&bytes).map_err(|cause| Error::invalid(path.display(), cause))
+}
+
+pub(crate) fn load<T: DeserializeOwned>(folder: &Path, format: &str) -> Result<T> {
+    let (json, invalid) =
+        (read_json(folder)?, |cause: String| Error::invalid(folder.join(NAME).display(), cause));
+    if json["format"] != format || json["version"] != VERSION {
+        return Err(invalid(format!(
+            "this needs {format} version {VERSION}, not {} version {}",
+            json["format"], json["version"]
+        )));
     }
+    serde_json::from_value(json).map_err(|cause| invalid(cause.to_string()))
+}
+
+pub(crate) fn save(folder: &Path, manifest: &impl Serialize) -> Result<()> {
+    let path = folder.join(NAME);
+    let text =
+        serde_json::to_string_pretty(manifest).map_err(|cause| Error::invalid(NAME, cause))?;
+    std::fs::write(&path, text + "\n").map_err(Error::io(&path))
 }

@@ -15,14 +15,13 @@ use crate::schema::TableSchema;
 
 pub(crate) type Writer = ArrowWriter<Vec<u8>>;
 
-/// Writes `<table>/<stem>.parquet` under `folder` with the rows that `fill` gives.
+/// Writes `<table>/<stem>.parquet` under `folder` with the definition `schema` and the rows that `fill` gives.
 pub(crate) fn write(
     folder: &Path,
-    table: &str,
-    stem: &str,
+    [table, schema, stem]: [&str; 3],
     fill: impl FnOnce(&TableSchema, &mut Writer) -> Result<(), ParquetError>,
 ) -> Result<FileEntry> {
-    let (schema, name) = (TableSchema::named(table), format!("{table}/{stem}.parquet"));
+    let (schema, name) = (TableSchema::named(schema), format!("{table}/{stem}.parquet"));
     let encode = || {
         let mut writer =
             ArrowWriter::try_new(Vec::new(), schema.arrow(), Some(properties(schema)))?;

@@ -5,10 +5,11 @@
 
 use std::path::Path;
 
-use migflux_runtime::{Estimates, Output, Result, Table};
+use migflux_evaluate::Observation;
+use migflux_runtime::{Estimates, Output, Panel, Result, Table};
 use rayon::prelude::*;
 
-use crate::{FileEntry, Manifest, batch, parquet_file};
+use crate::{FileEntry, Manifest, batch, columns, manifest, parquet_file};
 
 /// Keeps the world within the 100 files of a Zenodo record.
 const ROWS_PER_FILE: usize = 1_000_000;
@@ -35,19 +36,45 @@ pub fn write_estimates(estimates: &Estimates, output: Output) -> Result<Manifest
             files.extend(written.collect::<Result<Vec<_>>>()?);
         }
         if !estimates.elasticities().is_empty() {
-            files.push(parquet_file::write(
-                folder,
-                "elasticities",
-                "elasticities",
-                |schema, writer| {
-                    writer.write(&batch::of_elasticities(schema, estimates.elasticities())?)
-                },
-            )?);
+            files.push(write_elasticities(estimates, folder)?);
+        }
+        if estimates.provenance().births.is_none() {
+            files.push(write_observations(estimates.panel(), folder)?);
         }
         let manifest = Manifest::new(estimates, files);
-        manifest.save(folder)?;
+        manifest::save(folder, &manifest)?;
         Ok(manifest)
     })
+}
+
+fn write_elasticities(estimates: &Estimates, folder: &Path) -> Result<FileEntry> {
+    let mut rows: Vec<_> = estimates.elasticities().iter().collect();
+    rows.sort_by_key(|row| (&row.covariate, row.role.name()));
+    let columns = vec![
+        columns::labels(rows.iter().map(|row| &row.covariate)),
+        columns::labels(rows.iter().map(|row| row.role.name())),
+        columns::numbers(rows.iter().map(|row| row.mean_abs)),
+        columns::numbers(rows.iter().map(|row| row.std_abs)),
+    ];
+    columns::write(folder, "elasticities", "elasticities", columns)
+}
+
+/// With these beside them, estimates can be scored and drawn without their panel.
+fn write_observations(panel: &Panel, folder: &Path) -> Result<FileEntry> {
+    let mut rows = Observation::of_panel(panel);
+    rows.sort_by_key(|row| {
+        (row.quantity.name(), row.years.start, row.places.map(|place| &panel.places[place]))
+    });
+    let columns = vec![
+        columns::labels(rows.iter().map(|row| row.quantity.name())),
+        columns::years(rows.iter().map(|row| row.years.start)),
+        columns::labels(rows.iter().map(|row| &panel.places[row.places[0]])),
+        columns::labels(rows.iter().map(|row| &panel.places[row.places[1]])),
+        columns::years(rows.iter().map(|row| row.years.end)),
+        columns::labels(rows.iter().map(|row| &row.source)),
+        columns::numbers(rows.iter().map(|row| row.value)),
+    ];
+    columns::write(folder, "observations", "observations", columns)
 }
 
 fn partition(estimates: &Estimates, table: Table) -> Vec<(Table, Vec<i32>)> {
@@ -69,7 +96,7 @@ fn write_years(
         [first, .., last] => format!("{}-{first}-{last}", table.name()),
         _ => format!("{}-{}", table.name(), years[0]),
     };
-    parquet_file::write(folder, table.name(), &stem, |schema, writer| {
+    parquet_file::write(folder, [table.name(), table.name(), &stem], |schema, writer| {
         for (year, piece) in
             years.iter().filter_map(|&year| Some((year, estimates.piece(table, year)?)))
         {
@@ -79,7 +106,7 @@ fn write_years(
                 let rows = rows * group / groups..rows * (group + 1) / groups;
                 writer.write(&batch::of_piece(
                     schema,
-                    &estimates.panel().places,
+                    estimates.labels(table),
                     year,
                     &piece,
                     rows,

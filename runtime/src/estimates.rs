@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::accumulator::Accumulator;
 use crate::sample::year_offset;
-use crate::{Edge, Elasticity, Moment, Panel, StockRule};
+use crate::{Calibration, Edge, Elasticity, Moment, Panel, StockRule};
 
 /// What a run was made from: enough to make the same numbers again.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -36,6 +36,13 @@ pub struct Provenance {
     pub ensemble_sha256: String,
     /// Inputs far outside the training range.
     pub warnings: Vec<String>,
+    /// The region of each place, or none at all.
+    pub regions: Vec<String>,
+    /// The ensemble's prediction intervals.
+    pub calibration: Option<Calibration>,
+    /// For each origin, a `1` for each destination whose flows any of the members was trained on,
+    /// and a `0` for the others. `None` if the ensemble does not say.
+    pub trained_corridors: Option<Vec<String>>,
 }
 
 /// Means and standard deviations over all samples of a run.
@@ -47,6 +54,7 @@ pub struct Estimates<'a> {
     pub(crate) moments: Accumulator,
     pub(crate) elasticities: Vec<Elasticity>,
     pub(crate) provenance: Provenance,
+    pub(crate) regions: Vec<String>,
 }
 
 impl<'a> Estimates<'a> {
@@ -69,10 +77,15 @@ impl<'a> Estimates<'a> {
     pub fn flow(&self, year: i32, origin: &str, destination: &str) -> Option<Moment> {
         let cell =
             self.panel.place(origin)? * self.panel.places.len() + self.panel.place(destination)?;
-        Some(self.moments.years.get(year_offset(self.panel, year)?)?.flows.get(cell))
+        Some(self.moments.years.get(year_offset(self.panel, year)?)?.flows.all.get(cell))
     }
 
-    /// Those of them who were born in `birth`; zero where there is no edge.
+    /// Everyone who moved during `year`.
+    pub fn total_flow(&self, year: i32) -> Option<Moment> {
+        Some(self.moments.years.get(year_offset(self.panel, year)?)?.world.get(0))
+    }
+
+    /// Those of a flow who were born in `birth`; zero where there is no edge.
     pub fn flow_by_birth(
         &self,
         year: i32,
@@ -94,7 +107,7 @@ impl<'a> Estimates<'a> {
     pub fn stock(&self, year: i32, birth: &str, residence: &str) -> Option<Moment> {
         let cell = year_offset(self.panel, year)? * self.panel.places.len()
             + self.panel.place(residence)?;
-        Some(self.moments.birth(self.panel.place(birth)?)?.stocks.get(cell))
+        Some(self.moments.birth(self.panel.place(birth)?)?.stocks.all.get(cell))
     }
 
     /// Immigration less emigration during `year`.
@@ -104,6 +117,7 @@ impl<'a> Estimates<'a> {
                 .years
                 .get(year_offset(self.panel, year)?)?
                 .balance
+                .all
                 .get(self.panel.place(place)?),
         )
     }

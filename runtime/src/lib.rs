@@ -31,6 +31,7 @@ mod network;
 mod output;
 mod panel;
 mod range_check;
+mod regions;
 mod rollout;
 mod run;
 mod sample;
@@ -39,7 +40,7 @@ mod table;
 mod yeo_johnson;
 
 pub use elasticity::{EdgeElasticities, Elasticity, ElasticityEdges};
-pub use ensemble::{Ensemble, Input, InputKind, Member, StockRule};
+pub use ensemble::{Calibration, Ensemble, Input, InputKind, Knot, Member, StockRule};
 pub use error::{Error, Result};
 pub use estimates::{Estimates, Provenance};
 pub use moments::Moment;

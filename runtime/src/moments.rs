@@ -1,7 +1,7 @@
 //! Streaming means and variances (Welford 1962), mergeable after Chan, Golub & LeVeque (1979).
 
 /// A mean and a standard deviation over samples.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Moment {
     /// The mean.
@@ -49,6 +49,34 @@ impl Moments {
     pub(crate) fn get(&self, cell: usize) -> Moment {
         let [mean, squares] = self.cells[cell];
         Moment { mean, std: (squares / self.count.max(1) as f64).sqrt() }
+    }
+}
+
+/// The moments of all samples, and those of the members' means.
+pub(crate) struct ByMember {
+    pub(crate) all: Moments,
+    pub(crate) between: Moments,
+    /// Of the member that is running.
+    current: Moments,
+}
+
+impl ByMember {
+    pub(crate) fn new(cells: usize) -> Self {
+        Self {
+            all: Moments::new(cells),
+            between: Moments::new(cells),
+            current: Moments::new(cells),
+        }
+    }
+
+    /// A member's samples must come one after another, with `is_last` set on its last.
+    pub(crate) fn push(&mut self, sample: &[f64], is_last: bool) {
+        self.current.push(sample);
+        if is_last {
+            let member = std::mem::replace(&mut self.current, Moments::new(sample.len()));
+            self.all.merge(&member);
+            self.between.push(&member.cells.iter().map(|cell| cell[0]).collect::<Vec<_>>());
+        }
     }
 }
 

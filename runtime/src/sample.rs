@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use crate::Panel;
+use crate::regions::Regions;
 use crate::rollout::Rollout;
 
 /// The joint outcome of one member with one draw. Places are positions in the panel.
@@ -26,10 +27,12 @@ pub(crate) struct YearTotals {
     pub(crate) flows: Vec<f64>,
     /// `[net migration | immigration | emigration, place]`.
     pub(crate) balance: Vec<f64>,
+    /// `[origin region, destination region]`.
+    pub(crate) regions: Vec<f64>,
 }
 
 impl<'a> Sample<'a> {
-    pub(crate) fn new(panel: &'a Panel, births: &[usize]) -> Self {
+    pub(crate) fn new(panel: &'a Panel, births: &[usize], regions: &Regions) -> Self {
         let n = panel.places.len();
         let years = if births.len() == n { panel.years.len() } else { 0 };
         Self {
@@ -37,30 +40,40 @@ impl<'a> Sample<'a> {
             member: 0,
             draw: 0,
             rollouts: births.iter().map(|&birth| Rollout::new(panel, birth)).collect(),
-            totals: vec![YearTotals { flows: vec![0.0; n * n], balance: vec![0.0; 3 * n] }; years],
+            totals: vec![
+                YearTotals {
+                    flows: vec![0.0; n * n],
+                    balance: vec![0.0; 3 * n],
+                    regions: vec![0.0; regions.labels.len().pow(2)]
+                };
+                years
+            ],
         }
     }
 
     /// Sums in the order of births, whatever the number of threads.
-    pub(crate) fn sum_over_births(&mut self) {
+    pub(crate) fn sum_over_births(&mut self, grouping: &Regions) {
         let (panel, rollouts, n) = (self.panel, &self.rollouts, self.panel.places.len());
-        self.totals.par_iter_mut().enumerate().for_each(|(year, YearTotals { flows, balance })| {
-            flows.fill(0.0);
-            for rollout in rollouts {
-                let edges = panel.edges_of(rollout.birth);
-                for (edge, &flow) in edges.iter().zip(&rollout.flows[year * edges.len()..]) {
-                    flows[usize::from(edge.origin) * n + usize::from(edge.destination)] +=
-                        f64::from(flow);
+        self.totals.par_iter_mut().enumerate().for_each(
+            |(year, YearTotals { flows, balance, regions })| {
+                flows.fill(0.0);
+                for rollout in rollouts {
+                    let edges = panel.edges_of(rollout.birth);
+                    for (edge, &flow) in edges.iter().zip(&rollout.flows[year * edges.len()..]) {
+                        flows[usize::from(edge.origin) * n + usize::from(edge.destination)] +=
+                            f64::from(flow);
+                    }
                 }
-            }
-            for place in 0..n {
-                let immigration: f64 = flows[place..].iter().step_by(n).sum();
-                let emigration: f64 = flows[place * n..][..n].iter().sum();
-                balance[place] = immigration - emigration;
-                balance[n + place] = immigration;
-                balance[2 * n + place] = emigration;
-            }
-        });
+                grouping.sum(flows, regions);
+                for place in 0..n {
+                    let immigration: f64 = flows[place..].iter().step_by(n).sum();
+                    let emigration: f64 = flows[place * n..][..n].iter().sum();
+                    balance[place] = immigration - emigration;
+                    balance[n + place] = immigration;
+                    balance[2 * n + place] = emigration;
+                }
+            },
+        );
     }
 
     /// The member's position in the ensemble.

@@ -19,6 +19,8 @@ pub enum Table {
     Stocks,
     /// By country, with immigration and emigration.
     NetMigration,
+    /// By the regions of origin and destination.
+    RegionFlows,
 }
 
 impl Table {
@@ -29,6 +31,7 @@ impl Table {
         Self::FlowsBirthDestination,
         Self::Stocks,
         Self::NetMigration,
+        Self::RegionFlows,
     ];
 
     /// The name of its folder.
@@ -39,12 +42,13 @@ impl Table {
             Self::FlowsBirthDestination => "flows_birth_destination",
             Self::Stocks => "stocks",
             Self::NetMigration => "net_migration",
+            Self::RegionFlows => "region_flows",
         }
     }
 
     fn keys(self) -> &'static [&'static str] {
         match self {
-            Self::Flows => &["origin", "destination"],
+            Self::Flows | Self::RegionFlows => &["origin", "destination"],
             Self::FlowsByBirth => &["birth", "origin", "destination"],
             Self::FlowsBirthDestination => &["birth", "destination"],
             Self::Stocks => &["birth", "residence"],
@@ -59,9 +63,9 @@ impl Table {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Piece {
-    /// Positions among the panel's places.
+    /// Positions among [`Estimates::labels`].
     pub keys: Vec<(&'static str, Vec<u16>)>,
-    /// Means and standard deviations.
+    /// Means, standard deviations and, for calibrated flows, intervals.
     pub values: Vec<(&'static str, Vec<f64>)>,
 }
 
@@ -73,18 +77,28 @@ impl Estimates<'_> {
     pub fn years(&self, table: Table) -> Range<i32> {
         let Range { start, end } = self.panel.years;
         match table {
-            Table::Flows | Table::NetMigration if self.moments.years.is_empty() => start..start,
+            Table::RegionFlows if self.regions.is_empty() => start..start,
+            Table::Flows | Table::NetMigration | Table::RegionFlows
+                if self.moments.years.is_empty() =>
+            {
+                start..start
+            }
             Table::Stocks => start..end + 1,
             _ => start..end,
         }
     }
 
+    /// The labels that a table's keys point to: the regions, or else the panel's places.
+    pub fn labels(&self, table: Table) -> &[String] {
+        if table == Table::RegionFlows { &self.regions } else { &self.panel.places }
+    }
+
     /// One year of a table, or `None` outside [`Self::years`].
     pub fn piece(&self, table: Table, year: i32) -> Option<Piece> {
         let years = self.years(table);
-        let mut rows =
-            self.rows(table, years.contains(&year).then(|| (year - years.start) as usize)?);
-        let (places, n) = (&self.panel.places, self.panel.places.len());
+        let year = years.contains(&year).then(|| (year - years.start) as usize)?;
+        let mut rows = self.rows(table, year);
+        let (places, n) = (self.labels(table), self.panel.places.len());
         if !places.is_sorted() {
             let rank: Vec<_> =
                 places.iter().map(|a| places.iter().filter(|&b| b < a).count()).collect();
@@ -98,7 +112,7 @@ impl Estimates<'_> {
             ["immigration_mean", "immigration_std"],
             ["emigration_mean", "emigration_std"],
         ];
-        let mut values = Vec::new();
+        let mut values: Vec<(_, Vec<f64>)> = Vec::new();
         for (part, [mean, std]) in
             pairs.into_iter().take(if table == Table::NetMigration { 3 } else { 1 }).enumerate()
         {
@@ -106,6 +120,29 @@ impl Estimates<'_> {
             let (means, stds) = moments.map(|moment| (moment.mean, moment.std)).unzip();
             values.extend([(mean, means), (std, stds)]);
         }
+        if let (Table::Flows, Some(calibration)) = (table, &self.provenance.calibration) {
+            let (lower, upper) = values[0]
+                .1
+                .iter()
+                .map(|&mean| <(f64, f64)>::from(calibration.interval(mean)))
+                .unzip();
+            values.extend([("lower_90", lower), ("upper_90", upper)]);
+        }
+        let between = |(places, _, cell): &Row| {
+            let moments = match table {
+                Table::Flows => &self.moments.years[year].flows,
+                Table::NetMigration => &self.moments.years[year].balance,
+                Table::Stocks => &self.moments.birth(places[0].into())?.stocks,
+                _ => return None,
+            };
+            Some(moments.between.get(*cell).std)
+        };
+        values.extend(
+            rows.iter()
+                .map(between)
+                .collect::<Option<_>>()
+                .map(|stds| ("std_between_members", stds)),
+        );
         Some(Piece { keys, values })
     }
 
@@ -117,17 +154,21 @@ impl Estimates<'_> {
                 let corridor =
                     |edge: &Edge| usize::from(edge.origin) * n + usize::from(edge.destination);
                 let cells = marked(n * n, panel.edges.iter().map(corridor));
-                let moments = &self.moments.years[year].flows;
+                let moments = &self.moments.years[year].flows.all;
                 rows.extend(
                     cells.map(|cell| ([(cell / n) as u16, (cell % n) as u16, 0], moments, cell)),
                 );
             }
             Table::NetMigration => {
-                rows.extend(
-                    (0..n).map(|place| {
-                        ([place as u16, 0, 0], &self.moments.years[year].balance, place)
-                    }),
-                );
+                rows.extend((0..n).map(|place| {
+                    ([place as u16, 0, 0], &self.moments.years[year].balance.all, place)
+                }));
+            }
+            Table::RegionFlows => {
+                let (count, moments) = (self.regions.len(), &self.moments.years[year].regions);
+                rows.extend((0..count * count).map(|cell| {
+                    ([(cell / count) as u16, (cell % count) as u16, 0], moments, cell)
+                }));
             }
             Table::FlowsByBirth => {
                 for moments in &self.moments.births {
@@ -145,7 +186,7 @@ impl Estimates<'_> {
                         panel.edges_of(birth).iter().map(|e| e.destination.into()).collect();
                     let mut values = &moments.arrivals;
                     if table == Table::Stocks {
-                        values = &moments.stocks;
+                        values = &moments.stocks.all;
                         let peopled = |&place: &usize| {
                             (0..=panel.years.len()).any(|y| values.get(y * n + place).mean > 0.0)
                         };

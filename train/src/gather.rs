@@ -3,6 +3,7 @@
 use anyhow::Result;
 use flate2::Compression;
 use flate2::write::GzEncoder;
+use migflux_evaluate::{Coverage, calibrate};
 use migflux_runtime::{Error, Output};
 use serde_json::json;
 
@@ -15,6 +16,7 @@ pub fn write(job: &Job, trained: &[Trained], output: Output) -> Result<Fit> {
     let members = trained.iter().map(|trained| &trained.estimates[..]).enumerate().collect();
     let fitted = Fitted { panel: &job.panel, holdout: &job.holdout, members };
     let fit = fitted.scores();
+    let unseen = unseen_flows(&fitted);
     let mut holdout = job.holdout.record(&job.panel);
     holdout["member_folds"] =
         (0..trained.len()).map(|member| job.holdout.fold_of(member)).collect();
@@ -25,9 +27,13 @@ pub fn write(job: &Job, trained: &[Trained], output: Output) -> Result<Fit> {
         "config": job.config,
         "holdout": holdout,
         "scores": fit,
+    "coverage_of_other_corridors": cross_validated_coverage(&unseen),
     });
     let ensemble = job.ensemble(trained.iter().map(|trained| trained.member.clone()).collect())?;
-    let mut files = ensemble.with_training(training).to_files();
+    let mut files = ensemble
+        .with_training(training)
+        .with_calibration(calibrate(unseen.iter().map(|flow| flow.1)))?
+        .to_files();
     files.push((HELD_OUT.into(), held_out(&fitted)?));
     output.write_folder(|folder| {
         files.iter().try_for_each(|(name, bytes)| {
@@ -35,6 +41,31 @@ pub fn write(job: &Job, trained: &[Trained], output: Output) -> Result<Fit> {
         })
     })?;
     Ok(fit)
+}
+
+/// A number for the corridor, and the estimate and observation, of each flow that a member never saw.
+fn unseen_flows(fitted: &Fitted) -> Vec<(usize, (f64, f64))> {
+    let exact = fitted.panel.observations.flows.iter().enumerate().filter(|entry| !entry.1.below);
+    exact
+        .filter_map(|(at, flow)| {
+            Some((
+                usize::from(flow.origin) + 2 * usize::from(flow.destination),
+                (fitted.flow(at, true)?, flow.value.into()),
+            ))
+        })
+        .collect()
+}
+
+/// The coverage on each fifth of the corridors, of intervals calibrated on the rest.
+fn cross_validated_coverage(unseen: &[(usize, (f64, f64))]) -> Coverage {
+    let part = |fifth: usize, inside: bool| {
+        unseen.iter().filter(move |flow| (flow.0 % 5 == fifth) == inside).map(|flow| flow.1)
+    };
+    let calibrations = (0..5).filter_map(|fifth| Some((fifth, calibrate(part(fifth, false))?)));
+    Coverage::of(calibrations.flat_map(|(fifth, calibration)| {
+        part(fifth, true)
+            .map(move |(estimate, observed)| (estimate, calibration.interval(estimate), observed))
+    }))
 }
 
 /// Estimates of observed corridor-years by the members that never saw them, for calibration.

@@ -56,11 +56,14 @@ impl Holdout {
 
     /// For the ensemble's manifest: one line for each origin, with a character for each destination.
     pub fn record(&self, panel: &Panel) -> Value {
-        let digit = |fold: &Option<u8>| {
-            fold.and_then(|fold| char::from_digit(fold.into(), MAX_FOLDS.into())).unwrap_or('.')
-        };
-        let rows: Vec<String> =
-            self.folds.chunks(self.places).map(|row| row.iter().map(digit).collect()).collect();
+        let mut marks = vec!['-'; self.folds.len()];
+        for flow in &panel.observations.flows {
+            let corridor = usize::from(flow.origin) * self.places + usize::from(flow.destination);
+            marks[corridor] = self.folds[corridor]
+                .and_then(|fold| char::from_digit(fold.into(), MAX_FOLDS.into()))
+                .unwrap_or('.');
+        }
+        let rows: Vec<String> = marks.chunks(self.places).map(String::from_iter).collect();
         json!({ "split": self.split, "places": panel.places, "corridor_folds": rows })
     }
 }

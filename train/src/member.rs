@@ -45,6 +45,9 @@ pub struct Trained {
     pub estimates: Vec<f32>,
 }
 
+/// Adds one step's gradient to a model, and gives its loss.
+type Backward<'a> = Box<dyn FnMut(&Model) -> Result<Tensor> + 'a>;
+
 /// A member between steps.
 struct Trainee<'a> {
     job: &'a Job,
@@ -178,7 +181,7 @@ impl Trainee<'_> {
     ) -> Result<f64> {
         let Job { panel, config, seed, .. } = self.job;
         let rng = &mut stream(*seed, format_args!("member {} round {round}", self.number));
-        let mut backward: Box<dyn FnMut(&Model) -> Result<Tensor>> = match config.schedule.kind {
+        let mut backward: Backward = match config.schedule.kind {
             ScheduleKind::Full => {
                 drop(history);
                 let pass = FullPass::new(panel, config, features, targets);

@@ -80,8 +80,7 @@ impl TorchFile {
     fn open(path: &Path) -> Result<Self> {
         let file = BufReader::new(File::open(path).map_err(Error::io(path))?);
         // Left to guess where the archive starts, the zip crate is misled by some of torch's names.
-        let mut config = zip::read::Config::default();
-        config.archive_offset = zip::read::ArchiveOffset::Known(0);
+        let config = zip::read::Config { archive_offset: zip::read::ArchiveOffset::Known(0) };
         let mut archive =
             ZipArchive::with_config(config, file).map_err(|cause| not_a_zip(path, &cause))?;
         let names = (0..archive.len()).filter_map(|at| {

@@ -61,8 +61,8 @@ pub(crate) fn ratio(total: f64, sum: f64) -> f64 {
 }
 
 /// The row and column sums of a square table.
-pub(crate) fn margins(table: &[f64]) -> [Vec<f64>; 2] {
-    let n = table.len().isqrt();
+pub fn margins(table: &[f64]) -> [Vec<f64>; 2] {
+    let n = table.len().isqrt().max(1);
     [
         table.chunks(n).map(|row| row.iter().sum()).collect(),
         (0..n).map(|at| table[at..].iter().step_by(n).sum()).collect(),

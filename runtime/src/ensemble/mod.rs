@@ -1,10 +1,14 @@
 //! Networks that share their inputs, with all that is needed to run them.
 
+mod calibration;
+mod holdout;
 mod input;
 mod member;
 
 use std::path::{Component, Path};
 
+pub use calibration::{Calibration, Knot};
+pub(crate) use holdout::trained_corridors;
 pub(crate) use input::range_of;
 pub use input::{Input, InputKind};
 pub use member::Member;
@@ -40,6 +44,7 @@ struct Manifest {
     output_scale: f64,
     inputs: Vec<Input>,
     members: Vec<String>,
+    calibration: Option<Calibration>,
     training: serde_json::Value,
 }
 
@@ -68,16 +73,31 @@ impl Ensemble {
             output_scale,
             inputs,
             members: (0..members.len()).map(|at| format!("member-{at:02}.onnx")).collect(),
+            calibration: None,
             training: serde_json::Value::Null,
         };
         Self { manifest, members }.checked().map_err(|cause| Error::invalid("ensemble", cause))
     }
 
-    /// Records how the ensemble was made. A run does not read this.
+    /// Records how the ensemble was made. No estimate depends on this.
     #[must_use]
     pub fn with_training(mut self, training: serde_json::Value) -> Self {
         self.manifest.training = training;
         self
+    }
+
+    /// Adds prediction intervals for flows.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if the knots are out of order or not finite.
+    pub fn with_calibration(mut self, calibration: Option<Calibration>) -> Result<Self> {
+        self.manifest.calibration = calibration;
+        self.checked().map_err(|cause| Error::invalid("ensemble", cause))
+    }
+
+    /// Its prediction intervals for flows, if it has been calibrated.
+    pub fn calibration(&self) -> Option<&Calibration> {
+        self.manifest.calibration.as_ref()
     }
 
     /// Reads an ensemble's folder.
@@ -180,6 +200,7 @@ impl Ensemble {
         require!(scale.is_finite() && scale > 0.0, "the output scale {scale} is not positive");
         require!(!self.inputs().is_empty(), "there are no inputs");
         self.inputs().iter().try_for_each(Input::check)?;
+        self.calibration().into_iter().try_for_each(Calibration::check)?;
         for (name, member) in self.manifest.members.iter().zip(&self.members) {
             let (inputs, latent) = (self.inputs().len(), member.latent());
             require!(

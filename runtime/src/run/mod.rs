@@ -34,6 +34,7 @@ pub struct Run<'a> {
     stock_offset: bool,
     births: Option<Vec<String>>,
     members: Option<Vec<usize>>,
+    regions: Option<Vec<String>>,
     backend: Backend,
     elasticity_edges: ElasticityEdges,
     progress: Box<dyn Fn(Progress) + Send + Sync + 'a>,
@@ -51,6 +52,7 @@ impl<'a> Run<'a> {
             stock_offset: true,
             births: None,
             members: None,
+            regions: None,
             backend: Backend::Auto,
             elasticity_edges: ElasticityEdges::default(),
             progress: Box::new(|_| {}),
@@ -93,6 +95,12 @@ impl<'a> Run<'a> {
         Self { members: Some(members.into_iter().collect()), ..self }
     }
 
+    /// The region of each of the panel's places, in place of the panel's own regions.
+    #[must_use]
+    pub fn regions(self, regions: Vec<String>) -> Self {
+        Self { regions: Some(regions), ..self }
+    }
+
     /// What evaluates the members.
     #[must_use]
     pub fn backend(self, backend: Backend) -> Self {
@@ -129,8 +137,15 @@ impl<'a> Run<'a> {
         let provenance = sampler.provenance()?;
         let mut sample = sampler.empty_sample();
         let mut moments = Accumulator::like(&sample);
-        let elasticities = sampler.run(&mut sample, |sample| moments.push(sample))?;
-        Ok(Estimates { panel: self.panel, moments, elasticities, provenance })
+        let elasticities = sampler
+            .run(&mut sample, |sample| moments.push(sample, sample.draw + 1 >= self.draws))?;
+        Ok(Estimates {
+            panel: self.panel,
+            moments,
+            elasticities,
+            provenance,
+            regions: sampler.regions.labels,
+        })
     }
 
     /// Shows `visit` every sample that [`Self::estimate`] would average.

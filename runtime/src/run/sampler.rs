@@ -9,8 +9,10 @@ use rayon::prelude::*;
 use super::{Progress, Run};
 use crate::binding::Binding;
 use crate::draws::{self, StockErrors};
+use crate::ensemble::trained_corridors;
 use crate::moments::Moments;
 use crate::network::Network;
+use crate::regions::Regions;
 use crate::rollout::Rollout;
 use crate::stock_offset::StockOffset;
 use crate::{Edge, Elasticity, ElasticityEdges, Error, Provenance, Result, Sample, elasticity};
@@ -26,6 +28,7 @@ pub(super) struct Sampler<'r, 'a> {
     /// Each member for rollouts, and for derivatives.
     networks: Vec<[Network; 2]>,
     births: Vec<usize>,
+    pub(super) regions: Regions,
     /// `None` when unperturbed.
     errors: Option<StockErrors<'a>>,
     offset: Option<StockOffset<'a>>,
@@ -59,6 +62,7 @@ impl<'r, 'a> Sampler<'r, 'a> {
         Ok(Self {
             run,
             binding,
+            regions: Regions::new(&panel.places, run.regions.as_ref().unwrap_or(&panel.regions))?,
             errors,
             offset: run.stock_offset.then(|| StockOffset::new(panel)),
             traced: (0..n).map(|birth| chosen.choose(panel, run.seed, birth)).collect(),
@@ -70,17 +74,26 @@ impl<'r, 'a> Sampler<'r, 'a> {
     }
 
     pub(super) fn empty_sample(&self) -> Sample<'a> {
-        Sample::new(self.run.panel, &self.births)
+        Sample::new(self.run.panel, &self.births, &self.regions)
     }
 
     pub(super) fn provenance(&self) -> Result<Provenance> {
         let (run, places) = (self.run, &self.run.panel.places);
         let labels = || self.births.iter().map(|&birth| places[birth].clone()).collect();
+        let members: Vec<_> = self.networks.iter().map(|[network, _]| network.member).collect();
         Ok(Provenance {
             seed: run.seed,
             samples: self.networks.len() * run.draws.max(1),
             draws: run.draws,
-            members: self.networks.iter().map(|[network, _]| network.member).collect(),
+            trained_corridors: trained_corridors(run.ensemble, places, &members),
+            calibration: run.ensemble.calibration().cloned(),
+            regions: self
+                .regions
+                .of_place
+                .iter()
+                .map(|&region| self.regions.labels[region].clone())
+                .collect(),
+            members,
             births: (self.births.len() < places.len()).then(labels),
             stock_error: run.stock_error.filter(|_| run.draws > 0),
             stock_offset: run.stock_offset,
@@ -97,15 +110,15 @@ impl<'r, 'a> Sampler<'r, 'a> {
         })
     }
 
-    /// Overwrites `sample` with each sample in turn, in rounds over the members.
+    /// Overwrites `sample` with each sample in turn, member by member.
     pub(super) fn run(
         &self,
         sample: &mut Sample,
         mut visit: impl FnMut(&Sample),
     ) -> Result<Vec<Elasticity>> {
         let mut elasticities = Moments::new(self.run.ensemble.inputs().len());
-        for draw in 0..self.run.draws.max(1) {
-            for networks in &self.networks {
+        for networks in &self.networks {
+            for draw in 0..self.run.draws.max(1) {
                 (sample.member, sample.draw) = (networks[0].member, draw);
                 // Largest first, so that the threads finish together.
                 let mut tasks: Vec<_> = sample.rollouts.iter_mut().collect();
@@ -117,7 +130,7 @@ impl<'r, 'a> Sampler<'r, 'a> {
                 for (_, result) in results {
                     result?.iter().for_each(|part| elasticities.merge(part));
                 }
-                sample.sum_over_births();
+                sample.sum_over_births(&self.regions);
                 visit(sample);
             }
         }

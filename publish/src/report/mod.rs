@@ -1,0 +1,36 @@
+//! One offline page about a folder of estimates.
+
+mod data;
+
+use std::path::Path;
+
+use migflux_runtime::{Error, Output, Result};
+
+const MAX_BYTES: usize = 15_000_000;
+
+/// Writes the report. Its charts need no network, and it stays under 15 MB by leaving the
+/// smallest corridors out of its picker if it must.
+///
+/// # Errors
+/// If the estimates are damaged or are for only some births, and as [`Output::write_file`].
+pub fn write_report(estimates: impl AsRef<Path>, output: Output) -> Result<()> {
+    output.write_file(page(estimates.as_ref())?.as_bytes())
+}
+
+fn page(estimates: &Path) -> Result<String> {
+    let (head, tail) = include_str!("page.html").split_once("<!-- scripts -->").unwrap_or_default();
+    let (library, script) =
+        (include_str!("../../vendor/echarts/echarts.min.js"), include_str!("page.js"));
+    let room = MAX_BYTES - head.len() - tail.len() - library.len() - script.len() - 1000;
+    // With no "<" left, no label can close the element or open another.
+    let data = data::collect(estimates, room)?.to_string().replace('<', "\\u003c");
+    if data.len() > room {
+        return Err(Error::invalid(
+            estimates.display(),
+            "its places and years are too many for a report of 15 MB",
+        ));
+    }
+    Ok(format!(
+        "{head}<script id=\"data\" type=\"application/json\">{data}</script>\n<script>{library}</script>\n<script>{script}</script>{tail}"
+    ))
+}
