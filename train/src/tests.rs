@@ -146,7 +146,6 @@ fn minibatch_gradients_average_to_nearly_the_full_gradient() {
         }
         let mean = case.take_gradient() / f64::from(STEPS);
         let miss = f64::try_from((mean - &full).norm() / full.norm()).unwrap();
-        println!("{term}: {miss:.3}");
         assert!(miss < 0.1, "{schedule}, {term}: the mean gradient misses by {miss}");
     }
 }
