@@ -20,9 +20,8 @@ def main() -> None:
         both = published.merge(pd.read_parquet(folder / "flows"), how="left")
         ours, theirs = both["mean"].fillna(0), both[method.removesuffix("_dr")]
         logs = np.log1p(ours).corr(np.log1p(theirs))
-        print(
-            f"| `{method}` | {ours.corr(theirs):.2f} | {logs:.2f} | {ours.sum() / theirs.sum():.2f} |"
-        )
+        total = ours.sum() / theirs.sum()
+        print(f"| `{method}` | {ours.corr(theirs):.2f} | {logs:.2f} | {total:.2f} |")
 
 
 if __name__ == "__main__":
