@@ -175,12 +175,13 @@ def test_limits(tmp_path):
 
 
 def test_no_damage_panics_the_reader(tmp_path):
-    rng, path, codes = random.Random(3), tmp_path / "t", set()
+    path, codes = tmp_path / "t", set()
     frame = pd.DataFrame(
         [(year, code, 1234.5) for year in (2000, 2001) for code in table_forms.SPELLINGS],
         columns=["year", "country", "n"],
     )
-    for _ in range(25):
+    for seed in range(25):
+        rng = random.Random(seed)
         table_forms.write(frame, path, rng, ["country"])
         whole = path.read_bytes()
         for _ in range(6):

@@ -242,10 +242,13 @@ def test_the_world(shared, world_panel):
 def test_the_world_agrees_with_the_reference_inputs(shared, world_panel, tmp_path):
     migflux("import", "--data", shared / "reference/world/Training_data", "--out", tmp_path / "in")
     ours, theirs = read_panel(world_panel)[1], read_panel(tmp_path / "in/panel.safetensors")[1]
-    for name in ["GDP_cap", "Distance", "Refugees", "Refugees_diff", "Colonial_ties", "EU"]:
+    for name in ["GDP_cap", "Distance", "Refugees_diff", "Colonial_ties", "EU"]:
         np.testing.assert_allclose(
             ours[f"covariates/{name}"], theirs[f"covariates/{name}"], rtol=1e-6
         )
+    # The reference takes each year's refugees from its end, and the recipe from its start.
+    at_end = ours["covariates/Refugees"] + ours["covariates/Refugees_diff"]
+    np.testing.assert_array_equal(at_end, theirs["covariates/Refugees"])
     both = (ours["observed_stocks/1990/weights"] > 0) & (theirs["initial_stocks"] > 1000)
     assert (
         np.median(np.abs(ours["initial_stocks"][both] / theirs["initial_stocks"][both] - 1)) < 0.01
