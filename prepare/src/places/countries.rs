@@ -190,7 +190,7 @@ fn is_group(text: &str) -> bool {
         ["ida", "aif", "eu", "ue"].contains(&word.as_str())
             || GROUP_WORDS.iter().any(|group| word.starts_with(group))
     });
-    // "South Afrika" and "United Statess" are slips, not groups.
+    // "South Afrika" and "Unitde States" are slips, not groups.
     coded || (worded && nearest(text, 0.87).is_none())
 }
 
@@ -246,9 +246,7 @@ mod tests {
         for (code, spellings) in cases {
             spellings.split(';').for_each(|text| assert_eq!(find(text), Some(code), "{text}"));
         }
-        for text in
-            ["Korea", "Swazland", "South Afrca", "United Statess of America", "Atlantis", "3"]
-        {
+        for text in ["Korea", "Swazland", "South Afrca", "Unitde States", "Atlantis", "7"] {
             assert_eq!(find(text), None, "{text}");
         }
     }
