@@ -24,6 +24,10 @@ pub(crate) struct Stored<'a> {
 pub(crate) type Visit<'v, const L: usize, const N: usize> = &'v mut dyn FnMut([&str; L], [f64; N]);
 
 impl Stored<'_> {
+    fn positions(&self) -> HashMap<&str, usize> {
+        self.places.iter().map(String::as_str).zip(0..).collect()
+    }
+
     /// Visits every row of a table; an absent table has none.
     pub(crate) fn rows<const L: usize, const N: usize>(
         &self,
@@ -86,8 +90,7 @@ impl Stored<'_> {
         numbers: [&str; N],
         mut visit: impl FnMut([usize; 2], [f64; N]),
     ) -> Result<()> {
-        let positions: HashMap<&str, usize> =
-            self.places.iter().map(String::as_str).zip(0..).collect();
+        let positions = self.positions();
         self.rows(table, keys, numbers, &mut |keys, numbers| {
             if let [Some(&from), Some(&to)] = keys.map(|label| positions.get(label)) {
                 visit([from, to], numbers);
@@ -96,17 +99,16 @@ impl Stored<'_> {
     }
 
     pub(crate) fn observations(&self) -> Result<Vec<Observation>> {
-        let (mut found, position) =
-            (Vec::new(), |label: &str| self.places.iter().position(|place| place == label));
+        let (mut found, positions) = (Vec::new(), self.positions());
         self.rows(
             "observations",
             ["quantity", "source", "origin", "destination"],
             ["year", "end_year", "value"],
             &mut |[name, source, from, to], [year, end, value]| {
-                if let (Some(&quantity), Some(from), Some(to)) = (
+                if let (Some(&quantity), Some(&from), Some(&to)) = (
                     Quantity::ALL.iter().find(|quantity| quantity.name() == name),
-                    position(from),
-                    position(to),
+                    positions.get(from),
+                    positions.get(to),
                 ) {
                     found.push(Observation {
                         quantity,

@@ -39,14 +39,8 @@ pub(super) fn collect(folder: &Path, room: usize) -> Result<Value> {
     stored.cells("net_migration", ["country"; 2], balance, |[place, _], values| {
         countries[place].push(values.map(|value| value.round() as i64))
     })?;
-    stored.rows("region_flows", ["origin", "destination"], ["year", "mean"], &mut |[
-        from,
-        to,
-    ],
-                                                                                    [
-        year,
-        mean,
-    ]| {
+    let ends = ["origin", "destination"];
+    stored.rows("region_flows", ends, ["year", "mean"], &mut |[from, to], [year, mean]| {
         regions.push(json!([year as i32, from, to, mean.round() as i64]))
     })?;
     stored.rows(
