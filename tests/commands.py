@@ -6,11 +6,19 @@ import subprocess
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from safetensors import safe_open
 from safetensors.numpy import save_file
 
 ROOT = Path(__file__).resolve().parents[1]
 BINARY = os.environ.get("MIGFLUX", ROOT / "target/debug/migflux")
+
+
+def required(path, what):
+    """Skips the test if `path` is absent, or fails it in CI."""
+    if not Path(path).exists():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}, which is absent")
+    return path
 
 
 def attempt(*arguments, **options):

@@ -1,17 +1,13 @@
-import os
 from pathlib import Path
 
 import pytest
 from authors_layout import Toy
-from commands import ROOT, migflux
+from commands import ROOT, inputs, migflux, required
 
 
 @pytest.fixture(scope="session")
 def shared() -> Path:
-    folder = ROOT.parent / "shared"
-    if not folder.is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs ../shared, which is absent")
-    return folder
+    return required(ROOT.parent / "shared", "../shared")
 
 
 @pytest.fixture
@@ -37,3 +33,33 @@ def world_panel(shared, tmp_path_factory):
         path,
     )
     return path
+
+
+@pytest.fixture(scope="session")
+def toy_inputs(tmp_path_factory):
+    """Like `imported`, for tests that change nothing in it."""
+    folder = tmp_path_factory.mktemp("toy")
+    migflux("import", *Toy(folder / "authors").arguments(), "--out", folder / "imported")
+    return folder / "imported"
+
+
+@pytest.fixture(scope="session")
+def rivals(toy_inputs):
+    """Two folders of estimates with the same file names and other numbers."""
+    folders = [toy_inputs.parent / f"estimates-{seed}" for seed in [1, 2]]
+    for seed, folder in enumerate(folders, 1):
+        options = ["--draws", 3, "--stock-error", 0.1, "--seed", seed]
+        migflux("run", *inputs(toy_inputs), *options, "--out", folder)
+    return folders
+
+
+@pytest.fixture(scope="session")
+def estimates(rivals):
+    return rivals[0]
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo") / "demo"
+    migflux("demo", "--draws", 2, "--out", folder)
+    return folder

@@ -1,13 +1,12 @@
 //! `migflux demo`: a shipped ensemble on the synthetic world.
 
 use migflux_prepare::SyntheticWorld;
-use migflux_runtime::{Ensemble, Output, Run};
+use migflux_publish::Folder;
+use migflux_runtime::{Ensemble, Run};
 
 use crate::messages::say;
 use crate::out::Out;
 use crate::run;
-
-const REPORT: &str = "report.html";
 
 macro_rules! embedded {
     ($($name:literal)+) => {
@@ -32,11 +31,11 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
-    let output = arguments.out.folder(|name| name == REPORT || run::is_part_of_estimates(name))?;
+    let folder = Folder::default().with_panel().with_report();
+    let output = arguments.out.estimates(&folder)?;
     let (panel, ensemble) = (SyntheticWorld::new(0, true)?.panel, Ensemble::from_files(ENSEMBLE)?);
-    run::write(Run::new(&panel, &ensemble).draws(arguments.draws), output)?;
-    let report = arguments.out.path().join(REPORT);
-    migflux_publish::write_report(arguments.out.path(), Output::new(&report)?)?;
+    run::write(Run::new(&panel, &ensemble).draws(arguments.draws), &folder, output)?;
+    let report = arguments.out.path().join("report.html");
     say(format_args!("Open {} to see them.", report.display()));
     say(
         "These data are synthetic: 30 made-up places over 10 years. They describe no real country.",

@@ -3,13 +3,17 @@
 mod baseline;
 mod demo;
 mod evaluate;
+mod export;
 mod import;
 mod inspect;
 mod messages;
 mod out;
 mod prepare;
+mod release;
 mod report;
 mod run;
+mod run_options;
+mod selection;
 mod synthetic;
 mod train;
 
@@ -47,9 +51,20 @@ enum Command {
     Baseline(baseline::Arguments),
     /// Write one offline page of charts about estimates
     Report(report::Arguments),
+    /// Write estimates as CSV, as Hive partitions, or in the authors' layout
+    Export(export::Arguments),
+    /// Check estimates and write them as an immutable release to a folder or object storage
+    Publish(release::publish::Arguments),
+    /// Check every hash and schema of a release
+    Verify(release::verify::Arguments),
+    /// Fetch a release, or a part of it, and verify it
+    Download(release::download::Arguments),
+    /// Send a release to Zenodo or another InvenioRDM repository
+    Deposit(release::deposit::Arguments),
 }
 
 /// Runs the command line and gives its exit code: 0 for success, 1 for failure and 2 for misuse.
+/// The commands on releases also give 3 to 8, as `docs/releasing.md` lists.
 pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let command = match Arguments::try_parse_from(arguments) {
         Ok(arguments) => arguments.command,
@@ -69,6 +84,11 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Evaluate(arguments) => evaluate::main(arguments),
         Command::Baseline(arguments) => baseline::main(arguments),
         Command::Report(arguments) => report::main(arguments),
+        Command::Export(arguments) => export::main(arguments),
+        Command::Publish(arguments) => return release::publish::main(&arguments),
+        Command::Verify(arguments) => return release::verify::main(&arguments),
+        Command::Download(arguments) => return release::download::main(&arguments),
+        Command::Deposit(arguments) => return release::deposit::main(&arguments),
     };
     outcome.map_or_else(|error| messages::fail(&error), |()| 0)
 }

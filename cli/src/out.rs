@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
+use migflux_publish::Folder;
 use migflux_runtime::Output;
 
 #[derive(clap::Args)]
@@ -25,6 +26,10 @@ impl Out {
             bail!("{} is a folder, but this command writes a file", self.out.display());
         }
         Ok(if self.overwrite { Output::replacing(&self.out) } else { Output::new(&self.out) }?)
+    }
+
+    pub(crate) fn estimates(&self, folder: &Folder) -> Result<Output> {
+        Ok(if self.overwrite { folder.replacing(&self.out) } else { Output::new(&self.out) }?)
     }
 
     /// A folder, of which `ours` recognises the parts.

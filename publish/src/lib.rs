@@ -1,4 +1,5 @@
-//! Writes migflux estimates as partitioned Parquet tables with a manifest, and reports on them.
+//! Writes migflux estimates as partitioned Parquet tables with a manifest, reports on them,
+//! and publishes them as releases.
 //!
 //! ```no_run
 //! use migflux_runtime::{Ensemble, Output, Panel, Run};
@@ -13,15 +14,31 @@
 mod baseline;
 mod batch;
 mod columns;
+mod export;
+mod file;
+mod folder;
 mod manifest;
+mod panel_link;
 mod parquet_file;
 mod read;
+mod release;
 mod report;
 mod schema;
-mod write;
+mod selection;
+mod store;
+mod table_file;
+mod tables;
 
 pub use baseline::write_baseline;
+pub use export::Export;
+pub use folder::{Folder, write_estimates};
 pub use manifest::{FileEntry, Manifest};
 pub use read::read_estimated;
+pub use release::{
+    Checked, Deposit, Deposited, Event, Metadata, Problem, Publication, Published, Release,
+    ReleaseError,
+};
 pub use report::write_report;
-pub use write::write_estimates;
+pub use schema::is_table;
+pub use selection::Selection;
+pub use store::{Credentials, Store};

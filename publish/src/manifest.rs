@@ -5,10 +5,15 @@ use std::path::Path;
 use migflux_runtime::{Error, Estimates, Moment, Provenance, Result};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::file;
+use crate::release::estimates_of;
 
 const FORMAT: &str = "migflux-estimates";
 pub(crate) const VERSION: u32 = 1;
-const NAME: &str = "manifest.json";
+pub(crate) const NAME: &str = "manifest.json";
+pub(crate) const MAX_BYTES: u64 = 64 << 20;
 
 /// What a folder of estimates holds and what it was made from.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -33,6 +38,9 @@ pub struct Manifest {
     pub run: Provenance,
     /// Every Parquet file.
     pub files: Vec<FileEntry>,
+    /// Whether it is of a downloaded part of a release.
+    #[serde(skip)]
+    pub(crate) is_part: bool,
 }
 
 /// One file of a table.
@@ -69,39 +77,71 @@ impl Manifest {
                 .collect(),
             run: estimates.provenance().clone(),
             files,
+            is_part: false,
         }
     }
 
-    /// Reads the manifest of a folder of estimates.
+    /// Reads the manifest of a folder of estimates, or of a release in a local folder.
     ///
     /// # Errors
-    /// [`Error::Io`], or [`Error::Invalid`] if it is damaged or of another format or version.
+    /// [`Error::Io`], or [`Error::Invalid`] if it is damaged, of another format or version, or of
+    /// only a downloaded part.
     pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
-        load(folder.as_ref(), FORMAT)
+        let manifest = Self::load_part(folder.as_ref())?;
+        if manifest.is_part {
+            let cause = "this is only a part of a release; download the whole";
+            return Err(Error::invalid(folder.as_ref().display(), cause));
+        }
+        Ok(manifest)
+    }
+
+    pub(crate) fn load_part(folder: &Path) -> Result<Self> {
+        let path = folder.join(NAME);
+        match estimates_of(&read_json(&path)?) {
+            Some(found) => found.map_err(|cause| Error::invalid(path.display(), cause)),
+            None => parse(&path, FORMAT),
+        }
+    }
+
+    /// The names of its tables.
+    pub fn tables(&self) -> Vec<&str> {
+        let mut tables: Vec<_> = self.files.iter().map(|file| file.table.as_str()).collect();
+        tables.dedup();
+        tables
     }
 }
 
-pub(crate) fn read_json(folder: &Path) -> Result<serde_json::Value> {
-    let path = folder.join(NAME);
-    let bytes = std::fs::read(&path).map_err(Error::io(&path))?;
-    serde_json::from_slice(&bytes).map_err(|cause| Error::invalid(path.display(), cause))
+pub(crate) fn is_of_estimates(folder: &Path) -> bool {
+    read_json(&folder.join(NAME)).is_ok_and(|json| json["format"] == FORMAT)
 }
 
-pub(crate) fn load<T: DeserializeOwned>(folder: &Path, format: &str) -> Result<T> {
-    let (json, invalid) =
-        (read_json(folder)?, |cause: String| Error::invalid(folder.join(NAME).display(), cause));
-    if json["format"] != format || json["version"] != VERSION {
-        return Err(invalid(format!(
-            "this needs {format} version {VERSION}, not {} version {}",
+pub(crate) fn read_json(path: &Path) -> Result<Value> {
+    serde_json::from_slice(&file::read_limited(path, MAX_BYTES)?)
+        .map_err(|cause| Error::invalid(path.display(), cause))
+}
+
+pub(crate) fn check_stamp(json: &Value, format: &str, version: u32) -> Result<(), String> {
+    if json["format"] != format || json["version"] != version {
+        return Err(format!(
+            "this needs {format} version {version}, not {} version {}",
             json["format"], json["version"]
-        )));
+        ));
     }
-    serde_json::from_value(json).map_err(|cause| invalid(cause.to_string()))
+    Ok(())
+}
+
+pub(crate) fn parse<T: DeserializeOwned>(path: &Path, format: &str) -> Result<T> {
+    let json = read_json(path)?;
+    check_stamp(&json, format, VERSION)
+        .and_then(|()| serde_json::from_value(json).map_err(|cause| cause.to_string()))
+        .map_err(|cause| Error::invalid(path.display(), cause))
+}
+
+pub(crate) fn to_bytes(manifest: &impl Serialize) -> Result<Vec<u8>> {
+    let text = serde_json::to_string_pretty(manifest).map_err(|e| Error::invalid(NAME, e))?;
+    Ok((text + "\n").into_bytes())
 }
 
 pub(crate) fn save(folder: &Path, manifest: &impl Serialize) -> Result<()> {
-    let path = folder.join(NAME);
-    let text =
-        serde_json::to_string_pretty(manifest).map_err(|cause| Error::invalid(NAME, cause))?;
-    std::fs::write(&path, text + "\n").map_err(Error::io(&path))
+    file::write(folder, NAME, &to_bytes(manifest)?)
 }

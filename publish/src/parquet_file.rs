@@ -8,12 +8,12 @@ use parquet::basic::{Compression, ZstdLevel};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::SortingColumn;
 use parquet::file::properties::WriterProperties;
-use sha2::{Digest, Sha256};
+use sha2::Sha256;
 
-use crate::FileEntry;
 use crate::schema::TableSchema;
+use crate::{FileEntry, file};
 
-pub(crate) type Writer = ArrowWriter<Vec<u8>>;
+pub(crate) type Writer = ArrowWriter<std::fs::File>;
 
 /// Writes `<table>/<stem>.parquet` under `folder` with the definition `schema` and the rows that `fill` gives.
 pub(crate) fn write(
@@ -22,21 +22,26 @@ pub(crate) fn write(
     fill: impl FnOnce(&TableSchema, &mut Writer) -> Result<(), ParquetError>,
 ) -> Result<FileEntry> {
     let (schema, name) = (TableSchema::named(schema), format!("{table}/{stem}.parquet"));
+    let (path, out) = (folder.join(&name), file::create(folder, &name)?);
     let encode = || {
-        let mut writer =
-            ArrowWriter::try_new(Vec::new(), schema.arrow(), Some(properties(schema)))?;
+        let mut writer = ArrowWriter::try_new(out, schema.arrow(), Some(properties(schema)))?;
         fill(schema, &mut writer)?;
-        writer.flush()?;
-        let rows: i64 = writer.flushed_row_groups().iter().map(|group| group.num_rows()).sum();
-        Ok::<_, ParquetError>((rows as u64, writer.into_inner()?))
+        Ok(writer.close()?.file_metadata().num_rows() as u64)
     };
-    let (rows, bytes) = encode().map_err(|cause| Error::invalid(&name, cause))?;
-    let path = folder.join(&name);
-    std::fs::create_dir_all(folder.join(table))
-        .and_then(|()| std::fs::write(&path, &bytes))
-        .map_err(Error::io(&path))?;
-    let sha256 = hex::encode(Sha256::digest(&bytes));
-    Ok(FileEntry { path: name, table: table.into(), rows, bytes: bytes.len() as u64, sha256 })
+    let rows = encode().map_err(|cause| failure(&path, cause))?;
+    let (bytes, sha256) = file::fingerprint::<Sha256>(&path)?;
+    Ok(FileEntry { path: name, table: table.into(), rows, bytes, sha256 })
+}
+
+/// Tells a full disk from a fault in the data.
+pub(crate) fn failure(path: &Path, cause: ParquetError) -> Error {
+    match cause {
+        ParquetError::External(cause) => match cause.downcast() {
+            Ok(cause) => Error::io(path)(*cause),
+            Err(cause) => Error::invalid(path.display(), cause),
+        },
+        cause => Error::invalid(path.display(), cause),
+    }
 }
 
 fn properties(schema: &TableSchema) -> WriterProperties {

@@ -1,16 +1,15 @@
 //! Reads stored tables back, checking each file against its manifest.
 
 use std::collections::HashMap;
-use std::path::{Component, Path};
+use std::path::Path;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float64Type, Int32Type};
 use migflux_evaluate::{Estimated, Observation, Quantity};
 use migflux_runtime::{Error, Result};
-use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
-use sha2::{Digest, Sha256};
 
 use crate::baseline::{self, BaselineManifest};
+use crate::table_file::TableFile;
 use crate::{FileEntry, Manifest, manifest};
 
 /// The tables of a folder, with labels as positions among `places`.
@@ -39,18 +38,7 @@ impl Stored<'_> {
         for file in self.files.iter().filter(|file| file.table == table) {
             let path = self.folder.join(&file.path);
             let invalid = |cause: &dyn std::fmt::Display| Error::invalid(path.display(), cause);
-            if !Path::new(&file.path).components().all(|part| matches!(part, Component::Normal(_)))
-            {
-                return Err(invalid(&"the manifest's path leaves its folder"));
-            }
-            let bytes = std::fs::read(&path).map_err(Error::io(&path))?;
-            if hex::encode(Sha256::digest(&bytes)) != file.sha256 {
-                return Err(invalid(&"damaged: its SHA-256 is not the manifest's"));
-            }
-            let batches = ParquetRecordBatchReaderBuilder::try_new(bytes::Bytes::from(bytes))
-                .and_then(|builder| builder.build());
-            for batch in batches.map_err(|cause| invalid(&cause))? {
-                let batch = batch.map_err(|cause| invalid(&cause))?;
+            TableFile::of_entry(self.folder, file)?.for_each(|batch| {
                 let lacks = |name: &str| {
                     invalid(&format_args!("column '{name}' is missing or of another type"))
                 };
@@ -77,7 +65,8 @@ impl Stored<'_> {
                         std::array::from_fn(|at| numbers[at].value(row)),
                     );
                 }
-            }
+                Ok(())
+            })?;
         }
         Ok(())
     }
@@ -136,8 +125,9 @@ pub fn read_estimated(folder: impl AsRef<Path>, places: &[String]) -> Result<Est
             Err(Error::Mismatch(format!("{} is not for the panel's places", folder.display())))
         }
     };
-    if manifest::read_json(folder)?["format"] == baseline::FORMAT {
-        let manifest: BaselineManifest = manifest::load(folder, baseline::FORMAT)?;
+    let path = folder.join(manifest::NAME);
+    if manifest::read_json(&path)?["format"] == baseline::FORMAT {
+        let manifest: BaselineManifest = manifest::parse(&path, baseline::FORMAT)?;
         check(&manifest.places)?;
         return of_baseline(&Stored { folder, files: &manifest.files, places }, &manifest.method);
     }

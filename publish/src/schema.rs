@@ -26,11 +26,14 @@ pub(crate) struct Column {
     pub(crate) key: bool,
     #[serde(default)]
     pub(crate) nullable: bool,
+    /// Whether a value may be negative.
+    #[serde(default)]
+    pub(crate) signed: bool,
     pub(crate) unit: String,
     pub(crate) description: String,
 }
 
-#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Kind {
     Int32,
@@ -39,9 +42,19 @@ pub(crate) enum Kind {
     Float64,
 }
 
+/// Whether migflux writes a table of this name.
+pub fn is_table(name: &str) -> bool {
+    TABLES.contains_key(name)
+}
+
 impl TableSchema {
     pub(crate) fn named(table: &str) -> &'static Self {
         &TABLES[table]
+    }
+
+    /// For a name that comes from a stored manifest.
+    pub(crate) fn find(table: &str) -> Result<&'static Self, String> {
+        TABLES.get(table).ok_or_else(|| format!("the table '{table}' needs a later migflux"))
     }
 
     pub(crate) fn arrow(&self) -> SchemaRef {

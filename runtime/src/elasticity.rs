@@ -14,7 +14,8 @@ use crate::{Edge, Ensemble, Panel, Result, Role};
 const EDGES_PER_TASK: usize = 1024;
 
 /// The edges that the summary of elasticities covers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum ElasticityEdges {
     /// Every edge, which costs about three more rollouts a member.

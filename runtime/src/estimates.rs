@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::accumulator::Accumulator;
 use crate::sample::year_offset;
-use crate::{Calibration, Edge, Elasticity, Moment, Panel, StockRule};
+use crate::{Calibration, Edge, Elasticity, ElasticityEdges, Ensemble, Moment, Panel, StockRule};
 
 /// What a run was made from: enough to make the same numbers again.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -30,6 +30,8 @@ pub struct Provenance {
     pub backends: Vec<String>,
     /// The number of edges in the summary of elasticities.
     pub elasticity_edges: usize,
+    /// The option that chose those edges, if it was recorded.
+    pub elasticity_choice: Option<ElasticityEdges>,
     /// Of the panel's file.
     pub panel_sha256: String,
     /// Of the ensemble's manifest and members, one after another.
@@ -51,6 +53,7 @@ pub struct Provenance {
 /// of births cannot give. [`Self::piece`] hands over whole tables.
 pub struct Estimates<'a> {
     pub(crate) panel: &'a Panel,
+    pub(crate) ensemble: &'a Ensemble,
     pub(crate) moments: Accumulator,
     pub(crate) elasticities: Vec<Elasticity>,
     pub(crate) provenance: Provenance,
@@ -61,6 +64,11 @@ impl<'a> Estimates<'a> {
     /// The panel that was run.
     pub fn panel(&self) -> &'a Panel {
         self.panel
+    }
+
+    /// The ensemble that was run.
+    pub fn ensemble(&self) -> &'a Ensemble {
+        self.ensemble
     }
 
     /// What the run was made from.

@@ -74,12 +74,20 @@ impl Output {
     /// # Errors
     /// [`Error::Io`] or [`Error::Exists`]; nothing is left behind.
     pub fn write_file(self, bytes: &[u8]) -> Result<()> {
+        let path = self.path.clone();
+        self.stream_file(|file| file.write_all(bytes).map_err(Error::io(&path)))
+    }
+
+    /// Lets `fill` write into an empty file, which then becomes the output.
+    ///
+    /// # Errors
+    /// The error of `fill`, [`Error::Io`] or [`Error::Exists`]; nothing is left behind.
+    pub fn stream_file<T>(self, fill: impl FnOnce(&mut File) -> Result<T>) -> Result<T> {
         let stage = self.stage()?;
         let staged = stage.path().join("new");
-        File::create(&staged)
-            .and_then(|mut file| file.write_all(bytes))
-            .map_err(Error::io(&self.path))?;
-        self.commit(&stage, &staged)
+        let value = fill(&mut File::create(&staged).map_err(Error::io(&self.path))?)?;
+        self.commit(&stage, &staged)?;
+        Ok(value)
     }
 
     /// Lets `fill` write into an empty folder, which then becomes the output.

@@ -17,7 +17,7 @@ pub fn write_report(estimates: impl AsRef<Path>, output: Output) -> Result<()> {
     output.write_file(page(estimates.as_ref())?.as_bytes())
 }
 
-fn page(estimates: &Path) -> Result<String> {
+pub(crate) fn page(estimates: &Path) -> Result<String> {
     let (head, tail) = include_str!("page.html").split_once("<!-- scripts -->").unwrap_or_default();
     let (library, script) =
         (include_str!("../../vendor/echarts/echarts.min.js"), include_str!("page.js"));

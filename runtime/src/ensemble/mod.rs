@@ -167,7 +167,7 @@ impl Ensemble {
     }
 
     /// The SHA-256 of the files of [`Self::to_files`], one after another.
-    pub(crate) fn sha256(&self) -> String {
+    pub fn sha256(&self) -> String {
         let files = self.to_files().into_iter();
         hex::encode(files.fold(Sha256::new(), |hash, file| hash.chain_update(file.1)).finalize())
     }

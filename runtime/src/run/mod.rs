@@ -9,8 +9,8 @@ use crate::binding::Binding;
 use crate::network::Network;
 use crate::rollout::Rollout;
 use crate::{
-    Backend, Edge, EdgeElasticities, ElasticityEdges, Ensemble, Error, Estimates, Panel, Result,
-    Sample, draws, elasticity, range_check,
+    Backend, Edge, EdgeElasticities, ElasticityEdges, Ensemble, Error, Estimates, Panel,
+    Provenance, Result, Sample, draws, elasticity, range_check,
 };
 
 /// How far a run is, in edges rolled out over all years.
@@ -57,6 +57,41 @@ impl<'a> Run<'a> {
             elasticity_edges: ElasticityEdges::default(),
             progress: Box::new(|_| {}),
         }
+    }
+
+    /// The options of an earlier run, which give its numbers again. If this processor lacks that
+    /// run's backend, they agree within float32 rounding.
+    ///
+    /// # Errors
+    /// [`Error::Mismatch`] unless these are that run's panel and ensemble.
+    pub fn like(panel: &'a Panel, ensemble: &'a Ensemble, earlier: &Provenance) -> Result<Self> {
+        for (what, is_same) in [
+            ("panel", panel.sha256()? == earlier.panel_sha256),
+            ("ensemble", ensemble.sha256() == earlier.ensemble_sha256),
+        ] {
+            if !is_same {
+                return Err(Error::Mismatch(format!("this is not the {what} of the earlier run")));
+            }
+        }
+        let is_shared = earlier.backends.windows(2).all(|pair| pair[0] == pair[1]);
+        let backend = earlier.backends.first().and_then(|name| name.parse::<Backend>().ok());
+        let unrecorded = match earlier.elasticity_edges {
+            0 => ElasticityEdges::Sample(0),
+            count if count == panel.edges.len() => ElasticityEdges::All,
+            _ => ElasticityEdges::default(),
+        };
+        Ok(Self {
+            draws: earlier.draws,
+            seed: earlier.seed,
+            stock_error: earlier.stock_error,
+            stock_offset: earlier.stock_offset,
+            births: earlier.births.clone(),
+            members: Some(earlier.members.clone()),
+            regions: Some(earlier.regions.clone()),
+            backend: backend.filter(|found| is_shared && found.is_available()).unwrap_or_default(),
+            elasticity_edges: earlier.elasticity_choice.unwrap_or(unrecorded),
+            ..Self::new(panel, ensemble)
+        })
     }
 
     /// Initial stock tables for each member, up to a million. Zero runs each once, unperturbed.
@@ -141,6 +176,7 @@ impl<'a> Run<'a> {
             .run(&mut sample, |sample| moments.push(sample, sample.draw + 1 >= self.draws))?;
         Ok(Estimates {
             panel: self.panel,
+            ensemble: self.ensemble,
             moments,
             elasticities,
             provenance,

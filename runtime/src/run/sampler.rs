@@ -104,6 +104,7 @@ impl<'r, 'a> Sampler<'r, 'a> {
                 .map(|[network, _]| network.backend.to_string())
                 .collect(),
             elasticity_edges: self.traced.iter().map(Vec::len).sum(),
+            elasticity_choice: Some(run.elasticity_edges),
             panel_sha256: run.panel.sha256()?,
             ensemble_sha256: run.ensemble.sha256(),
             warnings: run.warnings()?,

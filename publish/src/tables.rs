@@ -6,10 +6,10 @@
 use std::path::Path;
 
 use migflux_evaluate::Observation;
-use migflux_runtime::{Estimates, Output, Panel, Result, Table};
+use migflux_runtime::{Estimates, Panel, Result, Table};
 use rayon::prelude::*;
 
-use crate::{FileEntry, Manifest, batch, columns, manifest, parquet_file};
+use crate::{FileEntry, batch, columns, parquet_file};
 
 /// Keeps the world within the 100 files of a Zenodo record.
 const ROWS_PER_FILE: usize = 1_000_000;
@@ -20,31 +20,21 @@ const MIN_ROWS_PER_GROUP: usize = 4096;
 /// Each file in flight holds a year of rows, so this bounds memory on any number of threads.
 const FILES_AT_ONCE: usize = 6;
 
-/// Writes one folder for each table, and `manifest.json` beside them.
-///
-/// # Errors
-/// As [`Output::write_folder`].
-pub fn write_estimates(estimates: &Estimates, output: Output) -> Result<Manifest> {
-    output.write_folder(|folder| {
-        let parts: Vec<_> =
-            Table::ALL.iter().flat_map(|&table| partition(estimates, table)).collect();
-        let mut files = Vec::new();
-        for parts in parts.chunks(FILES_AT_ONCE) {
-            let written = parts
-                .par_iter()
-                .map(|(table, years)| write_years(estimates, folder, *table, years));
-            files.extend(written.collect::<Result<Vec<_>>>()?);
-        }
-        if !estimates.elasticities().is_empty() {
-            files.push(write_elasticities(estimates, folder)?);
-        }
-        if estimates.provenance().births.is_none() {
-            files.push(write_observations(estimates.panel(), folder)?);
-        }
-        let manifest = Manifest::new(estimates, files);
-        manifest::save(folder, &manifest)?;
-        Ok(manifest)
-    })
+pub(crate) fn write(estimates: &Estimates, folder: &Path) -> Result<Vec<FileEntry>> {
+    let parts: Vec<_> = Table::ALL.iter().flat_map(|&table| partition(estimates, table)).collect();
+    let mut files = Vec::new();
+    for parts in parts.chunks(FILES_AT_ONCE) {
+        let written =
+            parts.par_iter().map(|(table, years)| write_years(estimates, folder, *table, years));
+        files.extend(written.collect::<Result<Vec<_>>>()?);
+    }
+    if !estimates.elasticities().is_empty() {
+        files.push(write_elasticities(estimates, folder)?);
+    }
+    if estimates.provenance().births.is_none() {
+        files.push(write_observations(estimates.panel(), folder)?);
+    }
+    Ok(files)
 }
 
 fn write_elasticities(estimates: &Estimates, folder: &Path) -> Result<FileEntry> {

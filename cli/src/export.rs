@@ -1,0 +1,55 @@
+//! `migflux export`.
+
+use std::path::PathBuf;
+
+use migflux_publish::Export;
+
+use crate::messages::{count, say};
+use crate::out::Out;
+use crate::selection::Part;
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// A folder from `run` or `download`
+    estimates: PathBuf,
+    /// The form to write
+    #[arg(long)]
+    format: Format,
+    #[command(flatten)]
+    out: Out,
+    #[command(flatten)]
+    part: Part,
+    /// Only rows that name one of these places, such as MEX,USA
+    #[arg(long, value_name = "LABELS", value_delimiter = ',', num_args = 1..)]
+    countries: Option<Vec<String>>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    /// One table (flows, unless --tables names another) if --out ends in .csv, or else a folder of all
+    Csv,
+    /// Parquet under year=... folders, for Spark and Athena
+    Hive,
+    /// One CSV file in the layout of Gaskin & Abel's mig_bilateral.csv
+    MigBilateral,
+}
+
+pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
+    let (out, mut selection) = (&arguments.out, arguments.part.selection());
+    if let Some(labels) = &arguments.countries {
+        selection = selection.countries(labels.iter().map(|label| label.trim()));
+    }
+    let export = Export::new(&arguments.estimates, selection)?;
+    let folder = |suffix| {
+        out.folder(|name| name.strip_suffix(suffix).is_some_and(migflux_publish::is_table))
+    };
+    let is_file = out.path().extension().is_some_and(|end| end.eq_ignore_ascii_case("csv"));
+    let rows = match arguments.format {
+        Format::Csv if is_file => export.csv_file(out.file()?),
+        Format::Csv => export.csv_folder(folder(".csv")?),
+        Format::Hive => export.hive(folder("")?),
+        Format::MigBilateral => export.mig_bilateral(out.file()?),
+    }?;
+    say(format_args!("Wrote {}: {}.", out.path().display(), count(rows as usize, "row")));
+    Ok(())
+}

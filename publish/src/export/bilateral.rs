@@ -1,0 +1,105 @@
+//! The layout of Gaskin & Abel's `mig_bilateral.csv`.
+//!
+//! It has a row for every ordered pair of places and every year with stocks. Its first place is
+//! the birth country for `stock_*` and `mig_brth`, and the previous residence for `mig_prev`.
+
+use std::collections::HashMap;
+use std::io::Write;
+use std::path::Path;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::{Float64Type, Int32Type};
+use migflux_runtime::{Error, Result};
+
+use super::Export;
+use super::csv_file::{as_text, failure};
+
+const HEADER: [&str; 10] = [
+    "",
+    "Origin ISO",
+    "Destination ISO",
+    "Year",
+    "stock_mean",
+    "stock_std",
+    "mig_prev",
+    "mig_prev_std",
+    "mig_brth",
+    "mig_brth_std",
+];
+/// Each has `year`, two places, `mean` and `std` as its first columns.
+const TABLES: [&str; 3] = ["stocks", "flows", "flows_birth_destination"];
+/// At 48 bytes each, 1.6 GB.
+const MAX_ROWS: usize = 1 << 25;
+
+pub(super) fn write(export: &Export, out: impl Write, path: &Path) -> Result<u64> {
+    let (manifest, selection) = (&export.manifest, &export.selection);
+    if manifest.is_part {
+        return Err(Error::Mismatch(
+            "mig-bilateral needs a whole release, not a downloaded part".into(),
+        ));
+    }
+    let mut places: Vec<&str> = manifest.places.iter().map(String::as_str).collect();
+    places.sort_unstable();
+    let all_years = manifest.first_year..=manifest.last_year.saturating_add(1);
+    let years: Vec<_> =
+        all_years.clone().zip(0..).filter(|(year, _)| selection.years.contains(year)).collect();
+    let cells = read(export, &places, &years.iter().map(|year| year.0).collect::<Vec<_>>())?;
+
+    let (mut writer, failed, mut rows) = (csv::Writer::from_writer(out), failure(path), 0);
+    writer.write_record(HEADER).map_err(&failed)?;
+    for (pair, cells) in cells.chunks(years.len().max(1)).enumerate() {
+        let ends = [places[pair / places.len()], places[pair % places.len()]];
+        if selection
+            .countries
+            .as_ref()
+            .is_some_and(|kept| !kept.iter().any(|label| ends.contains(&label.as_str())))
+        {
+            continue;
+        }
+        for (&(year, offset), cell) in years.iter().zip(cells) {
+            // As in a filtered data frame, a row keeps its number in the whole table.
+            let number: usize = pair * all_years.size_hint().0 + offset;
+            let known = if year > manifest.last_year { 2 } else { 6 };
+            let values: Vec<_> = (0..6).map(|at| Some(cell[at]).filter(|_| at < known)).collect();
+            writer.serialize((number, ends.map(as_text), year, values)).map_err(&failed)?;
+            rows += 1;
+        }
+    }
+    writer.flush().map_err(Error::io(path))?;
+    Ok(rows)
+}
+
+/// The six numbers of each `[place, place, year]`; zero where the model puts nobody.
+fn read(export: &Export, places: &[&str], years: &[i32]) -> Result<Vec<[f64; 6]>> {
+    let size = places.len().pow(2) * years.len();
+    if size > MAX_ROWS {
+        return Err(Error::Mismatch(format!(
+            "{size} rows is past the limit of {MAX_ROWS}; export fewer years"
+        )));
+    }
+    TABLES.iter().try_for_each(|table| export.require(table).map(drop))?;
+    let positions: HashMap<&str, usize> = places.iter().copied().zip(0..).collect();
+    let mut cells = vec![[0.0; 6]; size];
+    for (at, table) in TABLES.into_iter().enumerate() {
+        export.batches(table, |batch| {
+            let in_years = batch.column(0).as_primitive::<Int32Type>();
+            let ends = [1, 2].map(|column| batch.column(column).as_string::<i32>());
+            let moments = [3, 4].map(|column| batch.column(column).as_primitive::<Float64Type>());
+            for row in 0..batch.num_rows() {
+                let ([Some(from), Some(to)], Ok(year)) = (
+                    ends.map(|end| positions.get(end.value(row))),
+                    years.binary_search(&in_years.value(row)),
+                ) else {
+                    return Err(Error::invalid(
+                        table,
+                        "it has a place or year that its manifest lacks",
+                    ));
+                };
+                let cell = &mut cells[(from * places.len() + to) * years.len() + year];
+                cell[2 * at..][..2].copy_from_slice(&moments.map(|column| column.value(row)));
+            }
+            Ok(())
+        })?;
+    }
+    Ok(cells)
+}

@@ -1,0 +1,85 @@
+//! A folder of estimates: the tables, their manifest, and what is needed to publish them.
+
+use std::path::PathBuf;
+
+use migflux_runtime::{Estimates, Output, Result};
+
+use crate::{Manifest, file, manifest, panel_link, report, schema, tables};
+
+pub(crate) const ENSEMBLE: &str = "ensemble";
+pub(crate) const PANEL: &str = "panel.safetensors";
+pub(crate) const REPORT: &str = "report.html";
+
+/// Writes one folder for each table, with `manifest.json` and a copy of the ensemble beside them.
+///
+/// # Errors
+/// As [`Output::write_folder`].
+pub fn write_estimates(estimates: &Estimates, output: Output) -> Result<Manifest> {
+    Folder::default().write(estimates, output)
+}
+
+/// [`write_estimates`] with more beside the tables.
+#[derive(Clone, Debug, Default)]
+pub struct Folder {
+    panel_link: Option<PathBuf>,
+    panel: bool,
+    report: bool,
+}
+
+impl Folder {
+    /// Notes where the panel's file is, for a release that includes it.
+    #[must_use]
+    pub fn link_panel(self, path: impl Into<PathBuf>) -> Self {
+        Self { panel_link: Some(path.into()), ..self }
+    }
+
+    /// Adds the panel itself, as `panel.safetensors`.
+    #[must_use]
+    pub fn with_panel(self) -> Self {
+        Self { panel: true, ..self }
+    }
+
+    /// Adds `report.html`.
+    #[must_use]
+    pub fn with_report(self) -> Self {
+        Self { report: true, ..self }
+    }
+
+    /// An output that replaces an earlier folder with these parts, and no other folder.
+    ///
+    /// # Errors
+    /// As [`Output::replacing_own`].
+    pub fn replacing(&self, path: impl Into<PathBuf>) -> Result<Output> {
+        let path = path.into();
+        // Without the estimates' manifest, an `ensemble` there is somebody's only copy.
+        let is_ours = manifest::is_of_estimates(&path);
+        Output::replacing_own(path, |name| match name {
+            ENSEMBLE => is_ours,
+            PANEL => self.panel && is_ours,
+            REPORT => self.report,
+            _ => [manifest::NAME, panel_link::NAME].contains(&name) || schema::is_table(name),
+        })
+    }
+
+    /// Writes the folder.
+    ///
+    /// # Errors
+    /// As [`Output::write_folder`].
+    pub fn write(&self, estimates: &Estimates, output: Output) -> Result<Manifest> {
+        output.write_folder(|folder| {
+            let manifest = Manifest::new(estimates, tables::write(estimates, folder)?);
+            manifest::save(folder, &manifest)?;
+            for (name, bytes) in estimates.ensemble().to_files() {
+                file::write(&folder.join(ENSEMBLE), &name, &bytes)?;
+            }
+            self.panel_link.iter().try_for_each(|path| panel_link::save(folder, path))?;
+            if self.panel {
+                file::write(folder, PANEL, &estimates.panel().to_bytes()?)?;
+            }
+            if self.report {
+                file::write(folder, REPORT, report::page(folder)?.as_bytes())?;
+            }
+            Ok(manifest)
+        })
+    }
+}

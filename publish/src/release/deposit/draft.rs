@@ -1,0 +1,168 @@
+//! The steps on a draft record, each of which survives a lost answer.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use md5::Md5;
+use reqwest::Method;
+use serde_json::{Value, json};
+use url::form_urlencoded::byte_serialize;
+
+use super::client::{Body, Client, field_errors};
+use crate::file::fingerprint;
+use crate::release::{Event, ReleaseError, Result, Tally};
+
+pub(super) struct Draft<'a> {
+    client: &'a Client<'a>,
+    pub(super) id: String,
+}
+
+pub(super) fn is_record_id(id: &str) -> bool {
+    !id.is_empty() && id.chars().all(|c| c.is_ascii_alphanumeric() || c == '-')
+}
+
+impl<'a> Draft<'a> {
+    pub(super) fn from_answer(client: &'a Client<'a>, answer: &Value) -> Result<Self> {
+        match answer["id"].as_str().filter(|id| is_record_id(id)) {
+            Some(id) => Ok(Self { client, id: id.into() }),
+            None => Err(ReleaseError::Rejected(
+                "the answer has no record id; is this an InvenioRDM server?".into(),
+            )),
+        }
+    }
+
+    fn path(&self, rest: &str) -> String {
+        format!("/records/{}/draft{rest}", self.id)
+    }
+
+    fn file_path(&self, key: &str, rest: &str) -> String {
+        let key = byte_serialize(key.as_bytes()).collect::<String>().replace('+', "%20");
+        self.path(&format!("/files/{key}{rest}"))
+    }
+
+    /// Replaces the metadata, keeping the identifiers in `current`. The server answers success even
+    /// when it drops invalid fields.
+    pub(super) fn save(&self, mut record: Value, current: &Value) -> Result<Value> {
+        if current["pids"].is_object() {
+            record["pids"] = current["pids"].clone();
+        }
+        let saved = self.client.call(Method::PUT, &self.path(""), Body::Json(&record))?;
+        // A draft is also said to lack its files, which come later.
+        let dropped: Vec<_> =
+            field_errors(&saved).into_iter().filter(|error| !error.starts_with("files")).collect();
+        if !dropped.is_empty() {
+            return Err(ReleaseError::Rejected(format!(
+                "the server dropped metadata: {}",
+                dropped.join("; ")
+            )));
+        }
+        Ok(saved)
+    }
+
+    /// The DOI of `current`, or else a new one. A second reservation would be refused.
+    pub(super) fn doi(&self, current: &Value) -> Result<String> {
+        let doi = |record: &Value| {
+            record["pids"]["doi"]["identifier"]
+                .as_str()
+                .filter(|doi| !doi.is_empty())
+                .map(str::to_owned)
+        };
+        let found = self.client.retrying(|again| {
+            let known = if again {
+                doi(&self.client.once(Method::GET, &self.path(""), Body::Empty)?)
+            } else {
+                doi(current)
+            };
+            match known {
+                Some(known) => Ok(Some(known)),
+                None => Ok(doi(&self.client.once(
+                    Method::POST,
+                    &self.path("/pids/doi"),
+                    Body::Empty,
+                )?)),
+            }
+        })?;
+        found.ok_or_else(|| ReleaseError::Rejected("the server reserved no DOI".into()))
+    }
+
+    /// Each file's name, with its checksum if it is complete.
+    fn listed(&self) -> Result<BTreeMap<String, Option<String>>> {
+        let answer = self.client.call(Method::GET, &self.path("/files"), Body::Empty)?;
+        let entry = |entry: &Value| {
+            let checksum = entry["checksum"].as_str().filter(|_| entry["status"] != "pending");
+            Some((entry["key"].as_str()?.to_owned(), checksum.map(str::to_owned)))
+        };
+        Ok(answer["entries"].as_array().into_iter().flatten().filter_map(entry).collect())
+    }
+
+    fn delete(&self, key: &str) -> Result<()> {
+        match self.client.call(Method::DELETE, &self.file_path(key, ""), Body::Empty) {
+            Ok(_) | Err(ReleaseError::NotFound(_)) => Ok(()),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Makes the draft hold exactly these files, and gives the number that had to be sent.
+    pub(super) fn hold(&self, files: &BTreeMap<String, PathBuf>) -> Result<usize> {
+        let mut wanted = BTreeMap::new();
+        for (key, path) in files {
+            let (bytes, md5) = fingerprint::<Md5>(path)?;
+            wanted.insert(key, (bytes, Some(format!("md5:{md5}"))));
+        }
+        let mut missing = wanted.clone();
+        for (key, checksum) in self.listed()? {
+            if wanted.get(&key).is_some_and(|file| file.1 == checksum) {
+                missing.remove(&key);
+            } else {
+                (self.client.tell)(Event::Note(format!("removing {key}, left over in the draft")));
+                self.delete(&key)?;
+            }
+        }
+        let mut tally = Tally::new(missing.values().map(|file| file.0), self.client.tell);
+        for (&key, (bytes, checksum)) in &missing {
+            self.client
+                .retrying(|again| self.upload(key, &files[key], checksum.as_deref(), again))?;
+            tally.add(*bytes);
+        }
+        if !self.listed()?.iter().eq(wanted.iter().map(|(&key, file)| (key, &file.1))) {
+            return Err(ReleaseError::Unavailable(
+                "the draft's files are not those that were sent".into(),
+            ));
+        }
+        Ok(missing.len())
+    }
+
+    /// An upload does not resume, so a second try starts from nothing.
+    fn upload(&self, key: &str, path: &Path, checksum: Option<&str>, again: bool) -> Result<()> {
+        if again {
+            self.delete(key)?;
+        }
+        self.client.once(Method::POST, &self.path("/files"), Body::Json(&json!([{"key": key}])))?;
+        self.client.once(Method::PUT, &self.file_path(key, "/content"), Body::File(path))?;
+        let committed =
+            self.client.once(Method::POST, &self.file_path(key, "/commit"), Body::Empty)?;
+        if committed["checksum"].as_str() != checksum {
+            return Err(ReleaseError::Unavailable(format!("{key} arrived damaged")));
+        }
+        Ok(())
+    }
+
+    /// Publishing can time out and still succeed, so the state is read after every failure.
+    pub(super) fn publish(&self) -> Result<()> {
+        let is_published =
+            || match self.client.call(Method::GET, &format!("/records/{}", self.id), Body::Empty) {
+                Ok(record) => Ok(record["is_published"] != false),
+                Err(ReleaseError::NotFound(_)) => Ok(false),
+                Err(error) => Err(error),
+            };
+        self.client.retrying(|again| {
+            if again && is_published()? {
+                return Ok(());
+            }
+            match self.client.once(Method::POST, &self.path("/actions/publish"), Body::Empty) {
+                Err(error) if !is_published()? => Err(error),
+                _ => Ok(()),
+            }
+        })
+    }
+}

@@ -1,0 +1,49 @@
+//! A release's metadata as an InvenioRDM record.
+
+use serde_json::{Value, json};
+
+use crate::release::documents::{CREDIT, without_blanks};
+use crate::release::manifest::ReleaseManifest;
+
+/// Everything is sent each time, because a new version's draft loses its date and version.
+pub(super) fn of(manifest: &ReleaseManifest) -> Value {
+    let metadata = &manifest.metadata;
+    let creators = metadata.creators.iter().map(|creator| {
+        json!({
+            "person_or_org": {
+                "type": if creator.name.is_some() { "organizational" } else { "personal" },
+                "name": creator.name,
+                "family_name": creator.family_name,
+                "given_name": creator.given_name,
+                "identifiers": creator.orcid.iter().map(|id| json!({"scheme": "orcid", "identifier": id})).collect::<Value>(),
+            },
+            "affiliations": creator.affiliation.iter().map(|name| json!({"name": name})).collect::<Value>(),
+        })
+    });
+    let sources = metadata.sources.iter().map(|source| {
+        let parts = [Some(&source.title), source.url.as_ref()].into_iter().flatten();
+        json!({"reference": parts.map(String::as_str).collect::<Vec<_>>().join(". ")})
+    });
+    let paragraphs = metadata.description.split("\n\n").chain([CREDIT]);
+    without_blanks(json!({
+        "access": {"record": "public", "files": "public"},
+        "files": {"enabled": true},
+        "metadata": {
+            "resource_type": {"id": "dataset"},
+            "title": metadata.title,
+            "description": paragraphs.map(paragraph).collect::<String>(),
+            "publication_date": metadata.date,
+            "publisher": metadata.publisher.as_deref().unwrap_or("Zenodo"),
+            "version": manifest.release,
+            "creators": creators.collect::<Value>(),
+            "rights": [{"id": metadata.licence.to_lowercase()}],
+            "subjects": metadata.keywords.iter().map(|word| json!({"subject": word})).collect::<Value>(),
+            "references": sources.collect::<Value>(),
+        },
+    }))
+}
+
+/// A description is HTML.
+fn paragraph(text: &str) -> String {
+    format!("<p>{}</p>", text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;"))
+}

@@ -1,0 +1,140 @@
+//! A release's `README.md`: what it is, how to load it, and its data dictionary.
+
+use super::{CREDIT, ReleaseManifest};
+use crate::folder::{ENSEMBLE, PANEL};
+use crate::schema::TableSchema;
+
+pub(super) fn of(manifest: &ReleaseManifest) -> String {
+    let sections = [about, loading, dictionary, checking, sources];
+    let sections = sections.iter().flat_map(|section| section(manifest));
+    sections.collect::<Vec<_>>().join("\n\n") + "\n"
+}
+
+/// Users' words on one line, in which nothing is markup.
+fn plain(text: &str) -> String {
+    let mut escaped = String::new();
+    for (at, c) in text.split_whitespace().collect::<Vec<_>>().join(" ").chars().enumerate() {
+        match c {
+            '<' => escaped += "&lt;",
+            '>' => escaped += "&gt;",
+            '&' => escaped += "&amp;",
+            _ if "\\`*_[]|#~".contains(c) || (at == 0 && "-+=".contains(c)) => {
+                escaped.extend(['\\', c])
+            }
+            _ => escaped.push(c),
+        }
+    }
+    escaped
+}
+
+fn about(manifest: &ReleaseManifest) -> Vec<String> {
+    let (metadata, estimates, run) =
+        (&manifest.metadata, &manifest.estimates, &manifest.estimates.run);
+    let creators: Vec<_> =
+        metadata.creators.iter().map(|creator| plain(&creator.full_name())).collect();
+    let doi = manifest.doi.as_ref().map(|doi| format!(" DOI: {}.", plain(doi))).unwrap_or_default();
+    let mut parts = vec![
+        format!("# {}", plain(&metadata.title)),
+        format!(
+            "Version {}, by {}. Licence: {}.{doi}",
+            manifest.release,
+            creators.join(", "),
+            plain(&metadata.licence)
+        ),
+    ];
+    parts.extend(metadata.description.split("\n\n").map(plain));
+    parts.push(CREDIT.into());
+    parts.push(format!(
+        "The estimates cover {} places from {} to {}. They are means and standard deviations over {} \
+         samples from {} networks.",
+        estimates.places.len(),
+        estimates.first_year,
+        estimates.last_year,
+        run.samples,
+        run.members.len()
+    ));
+    parts.extend(
+        run.births.iter().map(|births| {
+            format!("They count only people born in: {}.", plain(&births.join(", ")))
+        }),
+    );
+    parts.extend(run.warnings.iter().map(|warning| format!("**Warning:** {}.", plain(warning))));
+    if manifest.part {
+        parts.push("**This folder holds only a part of the release.**".into());
+    }
+    parts
+}
+
+fn loading(manifest: &ReleaseManifest) -> Vec<String> {
+    let table = manifest.tables().first().copied().unwrap_or("flows");
+    let mut parts = vec!["## Loading".to_owned()];
+    if manifest.flat {
+        parts.push(
+            "These files lie side by side, as a repository keeps them. With all of them in one folder, \
+             `migflux download FOLDER --out release` checks them and restores a folder for each table."
+                .into(),
+        );
+    }
+    parts.extend([
+        "Each table is a folder of Parquet files. From the release's folder:".into(),
+        format!("```python\nimport pandas as pd\n\ntable = pd.read_parquet(\"{table}\")\n```"),
+        format!("```python\nimport polars as pl\n\ntable = pl.scan_parquet(\"{table}/*.parquet\").collect()\n```"),
+        format!("```sql\n-- DuckDB\nSELECT * FROM '{table}/*.parquet';\n```"),
+        format!("```r\ntable <- dplyr::collect(arrow::open_dataset(\"{table}\"))\n```"),
+        "- A row is absent only where the model cannot put anyone: read it as zero.\n\
+         - Means add up across rows. Standard deviations do not, because cells move together.\n\
+         - `std` is the spread of the samples. It is not a prediction interval."
+            .into(),
+    ]);
+    parts
+}
+
+fn dictionary(manifest: &ReleaseManifest) -> Vec<String> {
+    let mut parts = vec!["## Tables".to_owned()];
+    for name in manifest.tables() {
+        let Ok(schema) = TableSchema::find(name) else { continue };
+        let rows = schema.columns.iter().map(|column| {
+            let kind = format!("{:?}", column.kind).to_lowercase();
+            format!("\n| `{}` | {kind} | {} | {} |", column.name, column.unit, column.description)
+        });
+        let head = "| Column | Type | Unit | Meaning |\n|---|---|---|---|";
+        parts.extend([
+            format!("### `{name}`"),
+            schema.description.clone(),
+            format!("{head}{}", rows.collect::<String>()),
+        ]);
+    }
+    parts
+}
+
+fn checking(manifest: &ReleaseManifest) -> Vec<String> {
+    let mut parts = vec![
+        "## Checking it".to_owned(),
+        "`migflux verify .` checks every hash and schema, and `sha256sum -c SHA256SUMS` the hashes alone.".into(),
+    ];
+    if !manifest.part {
+        let panel = match manifest.has(PANEL) {
+            true => format!("`{PANEL}` holds the inputs, which remain under their sources' terms."),
+            false => format!(
+                "The inputs are not included. They are the panel with SHA-256 `{}`.",
+                plain(&manifest.estimates.run.panel_sha256)
+            ),
+        };
+        parts.extend([
+            format!("`manifest.json` has the run's options and `{ENSEMBLE}/` its networks. {panel} This gives the same numbers again:"),
+            format!("```sh\nmigflux run --like . --panel {PANEL} --ensemble {ENSEMBLE} --out ../again\n```"),
+        ]);
+    }
+    parts
+}
+
+fn sources(manifest: &ReleaseManifest) -> Vec<String> {
+    let lines: Vec<_> = (manifest.metadata.sources.iter())
+        .map(|source| {
+            let licence = source.licence.iter().map(|licence| format!(" ({})", plain(licence)));
+            let url = source.url.iter().map(|url| format!(": <{url}>"));
+            format!("- {}{}", plain(&source.title), licence.chain(url).collect::<String>())
+        })
+        .collect();
+    if lines.is_empty() { lines } else { vec!["## Sources".into(), lines.join("\n")] }
+}

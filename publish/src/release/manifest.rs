@@ -1,0 +1,149 @@
+//! A release's `manifest.json`, as `schemas/release-manifest.json` defines it.
+
+use std::collections::BTreeSet;
+
+use semver::Version;
+use serde::{Deserialize, Serialize};
+
+use super::Metadata;
+use crate::file::{check_path, sha256};
+use crate::manifest::{NAME, check_stamp};
+use crate::{FileEntry, Manifest};
+
+const FORMAT: &str = "migflux-release";
+const VERSION: u32 = 1;
+pub(super) const CHECKSUMS: &str = "SHA256SUMS";
+pub(super) const MAX_FILES: usize = 100_000;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct ReleaseManifest {
+    format: String,
+    version: u32,
+    pub(super) release: Version,
+    pub(super) metadata: Metadata,
+    pub(super) doi: Option<String>,
+    /// Whether the files lie side by side, as in a deposit.
+    pub(super) flat: bool,
+    /// Whether this is only a downloaded part.
+    pub(super) part: bool,
+    /// All but this manifest and the checksums, which cover this manifest.
+    pub(super) files: Vec<ReleaseFile>,
+    /// With its own list of files emptied.
+    pub(super) estimates: Manifest,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct ReleaseFile {
+    pub(super) path: String,
+    pub(super) bytes: u64,
+    pub(super) sha256: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) table: Option<TablePart>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct TablePart {
+    pub(super) name: String,
+    pub(super) rows: u64,
+    /// The first and last, if the table has years.
+    pub(super) years: Option<[i32; 2]>,
+}
+
+impl ReleaseFile {
+    pub(super) fn of_bytes(path: &str, bytes: &[u8]) -> Self {
+        Self { path: path.into(), bytes: bytes.len() as u64, sha256: sha256(bytes), table: None }
+    }
+
+    /// Its name among files that lie side by side. Tables' files are named for their table.
+    fn flat_name(&self) -> String {
+        match self.path.rsplit_once('/') {
+            Some((_, name)) if self.table.is_some() => name.into(),
+            _ => self.path.replace('/', "-"),
+        }
+    }
+}
+
+impl ReleaseManifest {
+    pub(super) fn new(
+        release: Version,
+        metadata: Metadata,
+        mut estimates: Manifest,
+        files: Vec<ReleaseFile>,
+    ) -> Self {
+        estimates.files.clear();
+        let (format, version) = (FORMAT.into(), VERSION);
+        Self {
+            format,
+            version,
+            release,
+            metadata,
+            doi: None,
+            flat: false,
+            part: false,
+            files,
+            estimates,
+        }
+    }
+
+    pub(super) fn from_json(json: serde_json::Value) -> Result<Self, String> {
+        check_stamp(&json, FORMAT, VERSION)?;
+        let manifest: Self = serde_json::from_value(json).map_err(|cause| cause.to_string())?;
+        manifest.check_paths()?;
+        Ok(manifest)
+    }
+
+    /// No path leaves the folder, and no two collide, flat or on a case-blind disk.
+    pub(super) fn check_paths(&self) -> Result<(), String> {
+        if self.files.len() > MAX_FILES {
+            return Err(format!("{} files; the limit is {MAX_FILES}", self.files.len()));
+        }
+        let mut names = BTreeSet::from([NAME, CHECKSUMS].map(str::to_lowercase));
+        for file in &self.files {
+            check_path(&file.path, file.table.as_ref().map(|table| table.name.as_str()))?;
+            if !names.insert(file.flat_name().to_lowercase()) {
+                return Err(format!("the name of '{}' is used twice", file.path));
+            }
+        }
+        Ok(())
+    }
+
+    /// Where a file is, from the manifest's folder.
+    pub(super) fn stored_name(&self, file: &ReleaseFile) -> String {
+        if self.flat { file.flat_name() } else { file.path.clone() }
+    }
+
+    pub(super) fn has(&self, path: &str) -> bool {
+        self.files.iter().any(|file| file.path == path)
+    }
+
+    /// The tables' names, in order.
+    pub(super) fn tables(&self) -> Vec<&str> {
+        let parts = self.files.iter().flat_map(|file| &file.table);
+        let mut names: Vec<_> = parts.map(|table| table.name.as_str()).collect();
+        names.dedup();
+        names
+    }
+
+    /// The text of `SHA256SUMS`, given this manifest's stored bytes.
+    pub(super) fn checksums(&self, bytes: &[u8]) -> Vec<u8> {
+        let lines = self.files.iter().map(|f| format!("{}  {}\n", f.sha256, self.stored_name(f)));
+        lines.chain([format!("{}  {NAME}\n", sha256(bytes))]).collect::<String>().into_bytes()
+    }
+}
+
+/// If `json` is a release's manifest, that of its estimates, with the files that it holds.
+pub(crate) fn estimates_of(json: &serde_json::Value) -> Option<Result<Manifest, String>> {
+    let estimates = |release: ReleaseManifest| {
+        if release.flat {
+            return Err("these are a deposit's flat files; `migflux download` restores them".into());
+        }
+        let tables = release.files.into_iter().filter_map(|file| {
+            let (ReleaseFile { path, bytes, sha256, .. }, table) = (file.clone(), file.table?);
+            Some(FileEntry { path, table: table.name, rows: table.rows, bytes, sha256 })
+        });
+        let mut manifest = release.estimates;
+        (manifest.files, manifest.is_part) = (tables.collect(), release.part);
+        Ok(manifest)
+    };
+    (json["format"] == FORMAT).then(|| ReleaseManifest::from_json(json.clone()).and_then(estimates))
+}

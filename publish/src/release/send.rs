@@ -1,0 +1,140 @@
+//! Writes a checked release so that it appears whole, once.
+//!
+//! Large uploads cannot be conditional, so the checksums go first, create-only, as a claim on the
+//! version. They fix every byte of the release, and only a publisher with those very bytes goes
+//! on. The manifest goes last, and the release exists from then.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use migflux_runtime::Error;
+use serde::Serialize;
+
+use super::manifest::{CHECKSUMS, ReleaseFile, ReleaseManifest};
+use super::{Event, ReleaseError, Result, Tally, latest};
+use crate::Store;
+use crate::manifest::{MAX_BYTES, NAME};
+
+pub(super) enum Source {
+    File(PathBuf),
+    Bytes(Vec<u8>),
+}
+
+/// A release that has passed its checks, from [`Publication::check`](super::Publication::check).
+pub struct Checked {
+    pub(super) manifest: ReleaseManifest,
+    /// By path, with the manifest and the checksums.
+    pub(super) sources: BTreeMap<String, Source>,
+}
+
+/// The outcome of [`Checked::send`].
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Published {
+    /// Where the release is.
+    pub location: String,
+    /// False if the same content was there already.
+    pub created: bool,
+    /// Files that had to be sent, without the manifest and the checksums.
+    pub files_sent: usize,
+    /// The version that `latest` names.
+    pub latest: String,
+}
+
+impl Checked {
+    /// The number of files, without the manifest and the checksums, and their bytes.
+    pub fn size(&self) -> (usize, u64) {
+        (self.manifest.files.len(), self.manifest.files.iter().map(|file| file.bytes).sum())
+    }
+
+    /// Writes the release under `<target>/<version>/`, and then moves `<target>/latest`.
+    /// After any failure, the same call finishes the work.
+    ///
+    /// # Errors
+    /// [`ReleaseError::Conflict`] if the version is taken, and the errors of the store.
+    pub fn send(&self, target: &Store, tell: &dyn Fn(Event)) -> Result<Published> {
+        if target.is_web() {
+            let cause = "a web server can only be read; publish to a folder, s3://, gs:// or az://";
+            return Err(Error::invalid(target.location(), cause).into());
+        }
+        let store = target.child(&self.manifest.release.to_string());
+        let (mut files_sent, mut created) = (0, false);
+        if !self.is_there(&store)? {
+            match self.write(&store, &mut files_sent, tell) {
+                Ok(()) => created = true,
+                // A publisher of the same content finished first and cleared our staged file.
+                Err(ReleaseError::Local(_)) if self.is_there(&store).unwrap_or(false) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        self.sources.keys().for_each(|name| store.remove_staged(name));
+        let latest = latest::advance(target)?.to_string();
+        Ok(Published { location: store.location().into(), created, files_sent, latest })
+    }
+
+    fn bytes(&self, name: &str) -> &[u8] {
+        match self.sources.get(name) {
+            Some(Source::Bytes(bytes)) => bytes,
+            _ => &[],
+        }
+    }
+
+    fn is_there(&self, store: &Store) -> Result<bool> {
+        match store.get(NAME, MAX_BYTES)? {
+            Some(found) if found != self.bytes(NAME) => Err(ReleaseError::Conflict(format!(
+                "{} is published with other content, and a release never changes; choose another --version",
+                store.location()
+            ))),
+            found => Ok(found.is_some()),
+        }
+    }
+
+    fn write(&self, store: &Store, sent: &mut usize, tell: &dyn Fn(Event)) -> Result<()> {
+        let resumed = self.claim(store)?;
+        let mut tally = Tally::new(self.manifest.files.iter().map(|file| file.bytes), tell);
+        for file in &self.manifest.files {
+            if !(resumed && is_good(store, file)?) {
+                match &self.sources[&file.path] {
+                    Source::File(path) => store.upload(&file.path, path, &file.sha256)?,
+                    Source::Bytes(bytes) => store.put(&file.path, bytes.clone())?,
+                }
+                *sent += 1;
+            }
+            tally.add(file.bytes);
+        }
+        if !store.create(NAME, self.bytes(NAME))? {
+            // The same content won a race, or our own write was repeated after a lost answer.
+            self.is_there(store)?;
+        }
+        Ok(())
+    }
+
+    /// Says whether the same content had claimed the version before.
+    fn claim(&self, store: &Store) -> Result<bool> {
+        let (ours, place) = (self.bytes(CHECKSUMS), store.location());
+        // In this order, because a publisher's files are never there before its claim.
+        if !store.list(1)?.is_empty() && store.get(CHECKSUMS, MAX_BYTES)?.is_none() {
+            return Err(ReleaseError::Conflict(format!(
+                "{place} holds files that are not a release; choose another target or --version"
+            )));
+        }
+        let fresh = store.create(CHECKSUMS, ours)?;
+        if fresh && store.create(CHECKSUMS, ours)? {
+            let cause =
+                "this server ignores create-only writes, so a release there would not be safe";
+            return Err(Error::invalid(place, cause).into());
+        }
+        if store.get(CHECKSUMS, MAX_BYTES)?.as_deref() != Some(ours) {
+            return Err(ReleaseError::Conflict(format!(
+                "{place} is claimed by a publisher of other content; choose another --version, or \
+                 delete that folder if it has no {NAME} and nobody is publishing to it"
+            )));
+        }
+        Ok(!fresh)
+    }
+}
+
+fn is_good(store: &Store, file: &ReleaseFile) -> Result<bool> {
+    let found = store.read(&file.path, file.bytes, &mut std::io::sink())?;
+    Ok(found == Some((file.bytes, file.sha256.clone())))
+}
