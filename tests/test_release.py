@@ -73,17 +73,17 @@ def test_the_inputs_go_out_only_when_asked(toy_inputs, estimates, tmp_path):
 
 
 def test_estimates_without_a_copy_of_their_ensemble(toy_inputs, estimates, demo, tmp_path):
-    bare = shutil.copytree(estimates, tmp_path / "bare", ignore=lambda *_: ["ensemble"])
+    bare = shutil.copytree(estimates, tmp_path / "bare", ignore=lambda *_: ["ensemble.zip"])
     manifest = json.loads((bare / "manifest.json").read_text())
     first = json.loads((ROOT / "schemas/estimates-manifest.json").read_text())["required"]
     (bare / "manifest.json").write_text(json.dumps({key: manifest[key] for key in first}))
     target = local(tmp_path / "target")
     assert "--ensemble" in target.publish(bare, code=1)["message"]
-    target.publish(bare, "--ensemble", demo / "ensemble", code=3)
+    target.publish(bare, "--ensemble", ROOT / "examples/demo/ensemble", code=3)
     target.publish(bare, "--ensemble", toy_inputs / "ensemble")
     migflux("run", "--like", bare, *inputs(toy_inputs), "--out", tmp_path / "again")
     assert table(tmp_path / "again", "elasticities").equals(table(bare, "elasticities"))
-    assert "not the panel" in refused("run", "--like", bare, *inputs(demo), out=tmp_path / "no")
+    assert "not the panel" in refused("run", "--like", demo, *inputs(toy_inputs), out=bare / "no")
 
 
 def rewrite(folder, name, change):

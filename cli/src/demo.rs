@@ -1,8 +1,8 @@
 //! `migflux demo`: a shipped ensemble on the synthetic world.
 
 use migflux_prepare::SyntheticWorld;
-use migflux_publish::Folder;
-use migflux_runtime::{Ensemble, Run};
+use migflux_publish::{Folder, Work};
+use migflux_runtime::{Ensemble, Panel, Run};
 
 use crate::messages::say;
 use crate::out::Out;
@@ -30,11 +30,24 @@ pub(crate) struct Arguments {
     draws: usize,
 }
 
+/// The synthetic world of `migflux demo`, and the shipped ensemble that was fitted to it.
+///
+/// # Errors
+/// None, unless the program is damaged.
+pub fn demo_inputs() -> migflux_runtime::Result<(Panel, Ensemble)> {
+    Ok((SyntheticWorld::new(0, true)?.panel, Ensemble::from_files(ENSEMBLE)?))
+}
+
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let folder = Folder::default().with_panel().with_report();
     let output = arguments.out.estimates(&folder)?;
-    let (panel, ensemble) = (SyntheticWorld::new(0, true)?.panel, Ensemble::from_files(ENSEMBLE)?);
-    run::write(Run::new(&panel, &ensemble).draws(arguments.draws), &folder, output)?;
+    let (panel, ensemble) = demo_inputs()?;
+    run::write(
+        Run::new(&panel, &ensemble).draws(arguments.draws),
+        &Work::default(),
+        &folder,
+        output,
+    )?;
     let report = arguments.out.path().join("report.html");
     say(format_args!("Open {} to see them.", report.display()));
     say(

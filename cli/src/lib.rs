@@ -20,6 +20,7 @@ mod train;
 use std::ffi::OsString;
 
 use clap::{Parser, Subcommand};
+pub use demo::demo_inputs;
 
 /// Estimates annual migration by country of birth, with the method of Gaskin & Abel.
 #[derive(Parser)]

@@ -14,6 +14,9 @@ pub(crate) struct Arguments {
     /// The folder of the recipe's tables [default: the recipe's folder]
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
+    /// Extend the panel to this year, as the recipe's [projection] says
+    #[arg(long, value_name = "YEAR")]
+    until: Option<i32>,
     #[command(flatten)]
     out: Out,
 }
@@ -21,7 +24,8 @@ pub(crate) struct Arguments {
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let output = arguments.out.file()?;
     let folder = arguments.data.as_deref().or(arguments.recipe.parent()).unwrap_or(Path::new(""));
-    let prepared = Recipe::load(&arguments.recipe)?.prepare(folder)?;
+    let recipe = arguments.until.into_iter().fold(Recipe::load(&arguments.recipe)?, Recipe::until);
+    let prepared = recipe.prepare(folder)?;
     output.write_file(&prepared.panel.to_bytes()?)?;
     prepared.summary.iter().for_each(say);
     say(format_args!(

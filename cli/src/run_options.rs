@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use migflux_runtime::{Backend, ElasticityEdges, Panel, Run};
+use migflux_runtime::{Backend, ElasticityEdges, Ensemble, Panel, Run};
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
@@ -24,6 +24,9 @@ pub(crate) struct Options {
     /// A table of places and their `region`, for region_flows [default: the panel's regions]
     #[arg(long, value_name = "FILE")]
     regions: Option<PathBuf>,
+    /// Changes to covariates; the tables are the scenario's, and gain its difference from the baseline
+    #[arg(long, value_name = "FILE")]
+    scenario: Option<PathBuf>,
     /// Do not shift the stocks towards the observed ones
     #[arg(long)]
     no_stock_offset: bool,
@@ -36,8 +39,12 @@ pub(crate) struct Options {
 }
 
 impl Options {
-    pub(crate) fn apply<'a>(&self, run: Run<'a>, panel: &Panel) -> anyhow::Result<Run<'a>> {
-        let mut run = run
+    pub(crate) fn apply<'a>(
+        &self,
+        panel: &'a Panel,
+        ensemble: &'a Ensemble,
+    ) -> anyhow::Result<Run<'a>> {
+        let mut run = Run::new(panel, ensemble)
             .draws(self.draws)
             .seed(self.seed)
             .stock_offset(!self.no_stock_offset)
@@ -54,6 +61,9 @@ impl Options {
         }
         if let Some(path) = &self.regions {
             run = run.regions(migflux_prepare::read_regions(path, panel)?);
+        }
+        if let Some(path) = &self.scenario {
+            run = run.scenario(migflux_prepare::read_scenario(path, panel, ensemble)?);
         }
         Ok(run)
     }

@@ -49,16 +49,7 @@ struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     fn open(path: &Path, panel: &'a PanelData) -> Result<Self> {
-        let world = Gazetteer::countries();
-        let are_countries =
-            panel.places.iter().all(|label| world.resolve(label) == Named::Place(label.clone()));
-        let mut gazetteer = if are_countries { world } else { Gazetteer::default() };
-        for spellings in [&panel.names, &panel.places] {
-            spellings
-                .iter()
-                .zip(&panel.places)
-                .for_each(|(spelling, label)| gazetteer.add(spelling, Named::Place(label.clone())));
-        }
+        let gazetteer = Gazetteer::of_panel(panel);
         let table = Table::open(path, &ReadOptions::default(), &gazetteer)?;
         Ok(Self {
             table,

@@ -10,6 +10,7 @@ mod labelled;
 mod method;
 mod places;
 mod recipe;
+mod scenario;
 mod synthetic;
 mod table;
 
@@ -18,5 +19,6 @@ pub use inspect::Inspection;
 pub use labelled::{Labelled, LabelledRow, read_regions};
 pub use method::ipf::{ipf, margins};
 pub use recipe::{Prepared, Recipe};
+pub use scenario::{read_scenario, scenario_from_json};
 pub use synthetic::SyntheticWorld;
 pub use table::ReadOptions;

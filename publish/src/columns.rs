@@ -6,6 +6,7 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, Float64Array, Int32Array, RecordBatch, StringArray};
 use migflux_runtime::Result;
 
+use crate::schema::TableSchema;
 use crate::{FileEntry, parquet_file};
 
 pub(crate) fn years(values: impl Iterator<Item = i32>) -> ArrayRef {
@@ -27,7 +28,7 @@ pub(crate) fn write(
     schema: &str,
     columns: Vec<ArrayRef>,
 ) -> Result<FileEntry> {
-    parquet_file::write(folder, [table, schema, table], |schema, writer| {
+    parquet_file::write(folder, [table, table], TableSchema::of(schema, false), |schema, writer| {
         writer.write(&RecordBatch::try_new(schema.arrow(), columns)?)
     })
 }

@@ -1,10 +1,12 @@
 //! A folder of estimates: the tables, their manifest, and what is needed to publish them.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use migflux_runtime::{Estimates, Output, Result};
 
-use crate::{Manifest, file, manifest, panel_link, report, schema, tables};
+use crate::{
+    FileEntry, Manifest, ensemble_copy, file, manifest, panel_link, report, schema, tables,
+};
 
 pub(crate) const ENSEMBLE: &str = "ensemble";
 pub(crate) const PANEL: &str = "panel.safetensors";
@@ -51,10 +53,10 @@ impl Folder {
     /// As [`Output::replacing_own`].
     pub fn replacing(&self, path: impl Into<PathBuf>) -> Result<Output> {
         let path = path.into();
-        // Without the estimates' manifest, an `ensemble` there is somebody's only copy.
+        // Without the estimates' manifest, a panel or ensemble there may be somebody's only copy.
         let is_ours = manifest::is_of_estimates(&path);
         Output::replacing_own(path, |name| match name {
-            ENSEMBLE => is_ours,
+            ensemble_copy::NAME => is_ours,
             PANEL => self.panel && is_ours,
             REPORT => self.report,
             _ => [manifest::NAME, panel_link::NAME].contains(&name) || schema::is_table(name),
@@ -66,12 +68,23 @@ impl Folder {
     /// # Errors
     /// As [`Output::write_folder`].
     pub fn write(&self, estimates: &Estimates, output: Output) -> Result<Manifest> {
+        self.write_with(estimates, output, |_| Ok(Vec::new()))
+    }
+
+    /// `more` adds to the folder, and gives any files of tables that it wrote.
+    pub(crate) fn write_with(
+        &self,
+        estimates: &Estimates,
+        output: Output,
+        more: impl FnOnce(&Path) -> Result<Vec<FileEntry>>,
+    ) -> Result<Manifest> {
         output.write_folder(|folder| {
-            let manifest = Manifest::new(estimates, tables::write(estimates, folder)?);
+            let manifest = Manifest::new(
+                estimates,
+                [tables::write(estimates, folder)?, more(folder)?].concat(),
+            );
             manifest::save(folder, &manifest)?;
-            for (name, bytes) in estimates.ensemble().to_files() {
-                file::write(&folder.join(ENSEMBLE), &name, &bytes)?;
-            }
+            ensemble_copy::save(folder, estimates.ensemble())?;
             self.panel_link.iter().try_for_each(|path| panel_link::save(folder, path))?;
             if self.panel {
                 file::write(folder, PANEL, &estimates.panel().to_bytes()?)?;

@@ -14,9 +14,11 @@
 mod baseline;
 mod batch;
 mod columns;
+mod ensemble_copy;
 mod export;
 mod file;
 mod folder;
+mod kept_samples;
 mod manifest;
 mod panel_link;
 mod parquet_file;
@@ -28,8 +30,10 @@ mod selection;
 mod store;
 mod table_file;
 mod tables;
+mod work;
 
 pub use baseline::write_baseline;
+pub use batch::{edge_elasticities_batch, table_batches, table_names};
 pub use export::Export;
 pub use folder::{Folder, write_estimates};
 pub use manifest::{FileEntry, Manifest};
@@ -42,3 +46,4 @@ pub use report::write_report;
 pub use schema::is_table;
 pub use selection::Selection;
 pub use store::{Credentials, Store};
+pub use work::Work;

@@ -9,6 +9,7 @@ use serde_json::Value;
 
 use crate::file;
 use crate::release::estimates_of;
+use crate::schema::TableSchema;
 
 const FORMAT: &str = "migflux-estimates";
 pub(crate) const VERSION: u32 = 1;
@@ -23,6 +24,8 @@ pub struct Manifest {
     version: u32,
     /// The program and its version.
     pub software: String,
+    /// [`Provenance::caveat`], for readers of the file.
+    caveat: Option<String>,
     /// The first year with flows.
     pub first_year: i32,
     /// The last year with flows.
@@ -66,6 +69,7 @@ impl Manifest {
             format: FORMAT.into(),
             version: VERSION,
             software: concat!("migflux ", env!("CARGO_PKG_VERSION")).into(),
+            caveat: estimates.provenance().caveat(),
             first_year: panel.years.start,
             last_year: panel.years.end - 1,
             places: panel.places.clone(),
@@ -101,6 +105,10 @@ impl Manifest {
             Some(found) => found.map_err(|cause| Error::invalid(path.display(), cause)),
             None => parse(&path, FORMAT),
         }
+    }
+
+    pub(crate) fn schema(&self, table: &str) -> Result<&'static TableSchema, String> {
+        TableSchema::find(table, self.run.scenario.is_some())
     }
 
     /// The names of its tables.

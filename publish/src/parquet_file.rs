@@ -18,10 +18,11 @@ pub(crate) type Writer = ArrowWriter<std::fs::File>;
 /// Writes `<table>/<stem>.parquet` under `folder` with the definition `schema` and the rows that `fill` gives.
 pub(crate) fn write(
     folder: &Path,
-    [table, schema, stem]: [&str; 3],
+    [table, stem]: [&str; 2],
+    schema: &TableSchema,
     fill: impl FnOnce(&TableSchema, &mut Writer) -> Result<(), ParquetError>,
 ) -> Result<FileEntry> {
-    let (schema, name) = (TableSchema::named(schema), format!("{table}/{stem}.parquet"));
+    let name = format!("{table}/{stem}.parquet");
     let (path, out) = (folder.join(&name), file::create(folder, &name)?);
     let encode = || {
         let mut writer = ArrowWriter::try_new(out, schema.arrow(), Some(properties(schema)))?;
@@ -38,13 +39,15 @@ pub(crate) fn failure(path: &Path, cause: ParquetError) -> Error {
     match cause {
         ParquetError::External(cause) => match cause.downcast() {
             Ok(cause) => Error::io(path)(*cause),
-            Err(cause) => Error::invalid(path.display(), cause),
+            Err(cause) => cause
+                .downcast()
+                .map_or_else(|cause| Error::invalid(path.display(), cause), |ours| *ours),
         },
         cause => Error::invalid(path.display(), cause),
     }
 }
 
-fn properties(schema: &TableSchema) -> WriterProperties {
+pub(crate) fn properties(schema: &TableSchema) -> WriterProperties {
     let keys = schema.columns.iter().zip(0..).filter(|(column, _)| column.key);
     let order = keys.clone().map(|(_, column_idx)| SortingColumn {
         column_idx,

@@ -6,18 +6,28 @@ use std::sync::{Arc, LazyLock};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use serde::Deserialize;
 
-static TABLES: LazyLock<BTreeMap<String, TableSchema>> = LazyLock::new(|| {
-    toml::from_str(include_str!("../../schemas/tables.toml"))
-        .expect("every written table tests this file")
+/// Each table as it is without a scenario, and with one.
+static TABLES: LazyLock<BTreeMap<String, [TableSchema; 2]>> = LazyLock::new(|| {
+    let tables: BTreeMap<String, TableSchema> =
+        toml::from_str(include_str!("../../schemas/tables.toml"))
+            .expect("every written table tests this file");
+    let both = |(name, plain): (String, TableSchema)| {
+        let mut wider = plain.clone();
+        wider.columns.append(&mut wider.scenario_columns);
+        (name, [plain, wider])
+    };
+    tables.into_iter().map(both).collect()
 });
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 pub(crate) struct TableSchema {
     pub(crate) description: String,
     pub(crate) columns: Vec<Column>,
+    #[serde(default)]
+    scenario_columns: Vec<Column>,
 }
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 pub(crate) struct Column {
     pub(crate) name: String,
     #[serde(rename = "type")]
@@ -48,13 +58,16 @@ pub fn is_table(name: &str) -> bool {
 }
 
 impl TableSchema {
-    pub(crate) fn named(table: &str) -> &'static Self {
-        &TABLES[table]
+    pub(crate) fn of(table: &str, scenario: bool) -> &'static Self {
+        &TABLES[table][usize::from(scenario)]
     }
 
     /// For a name that comes from a stored manifest.
-    pub(crate) fn find(table: &str) -> Result<&'static Self, String> {
-        TABLES.get(table).ok_or_else(|| format!("the table '{table}' needs a later migflux"))
+    pub(crate) fn find(table: &str, scenario: bool) -> Result<&'static Self, String> {
+        TABLES
+            .get(table)
+            .map(|both| &both[usize::from(scenario)])
+            .ok_or_else(|| format!("the table '{table}' needs a later migflux"))
     }
 
     pub(crate) fn arrow(&self) -> SchemaRef {

@@ -8,8 +8,6 @@ use arrow_array::types::Int32Type;
 use arrow_array::{BooleanArray, RecordBatch};
 use migflux_runtime::{Error, Result, Table};
 
-use crate::Manifest;
-
 const ALL_YEARS: RangeInclusive<i32> = i32::MIN..=i32::MAX;
 const PLACE_COLUMNS: [&str; 5] = ["birth", "origin", "destination", "residence", "country"];
 
@@ -63,13 +61,11 @@ impl Selection {
         first <= *self.years.end() && last >= *self.years.start()
     }
 
-    pub(crate) fn no_years(&self, manifest: &Manifest) -> Error {
+    pub(crate) fn no_years(&self, [first, last]: [i32; 2]) -> Error {
         Error::Mismatch(format!(
-            "nothing selected is from {} to {}; the flows run from {} to {}",
+            "nothing selected is from {} to {}; the years run from {first} to {last}",
             self.years.start(),
-            self.years.end(),
-            manifest.first_year,
-            manifest.last_year
+            self.years.end()
         ))
     }
 

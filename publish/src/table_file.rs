@@ -12,7 +12,7 @@ use parquet::file::statistics::Statistics;
 use sha2::Sha256;
 
 use crate::schema::TableSchema;
-use crate::{FileEntry, file};
+use crate::{FileEntry, Manifest, file};
 
 const ROWS_PER_BATCH: usize = 1 << 16;
 
@@ -48,9 +48,14 @@ impl<R: ChunkReader + 'static> TableFile<R> {
     }
 
     /// Checks its columns and its number of rows.
-    pub(crate) fn check(&self, table: &str, rows: u64) -> Result<&'static TableSchema> {
+    pub(crate) fn check(
+        &self,
+        table: &str,
+        rows: u64,
+        estimates: &Manifest,
+    ) -> Result<&'static TableSchema> {
         let invalid = |cause: String| Error::invalid(&self.place, cause);
-        let schema = TableSchema::find(table).map_err(invalid)?;
+        let schema = estimates.schema(table).map_err(invalid)?;
         let describe = |schema: &arrow_schema::Schema| {
             let fields = schema.fields().iter();
             fields.map(|f| format!("{} {}", f.name(), f.data_type())).collect::<Vec<_>>().join(", ")
@@ -59,10 +64,18 @@ impl<R: ChunkReader + 'static> TableFile<R> {
         if found != wanted {
             return Err(invalid(format!("its columns are ({found}), but {table} has ({wanted})")));
         }
-        match self.reader.metadata().file_metadata().num_rows() {
-            found if found as u64 == rows => Ok(schema),
+        match self.rows() {
+            found if found == rows => Ok(schema),
             found => Err(invalid(format!("it has {found} rows, but the manifest says {rows}"))),
         }
+    }
+
+    pub(crate) fn rows(&self) -> u64 {
+        self.reader.metadata().file_metadata().num_rows() as u64
+    }
+
+    pub(crate) fn no_rows(&self) -> RecordBatch {
+        RecordBatch::new_empty(self.reader.schema().clone())
     }
 
     /// Passes over the row groups that hold none of these years.

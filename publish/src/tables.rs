@@ -9,6 +9,8 @@ use migflux_evaluate::Observation;
 use migflux_runtime::{Estimates, Panel, Result, Table};
 use rayon::prelude::*;
 
+use crate::batch::ELASTICITIES;
+use crate::schema::TableSchema;
 use crate::{FileEntry, batch, columns, parquet_file};
 
 /// Keeps the world within the 100 files of a Zenodo record.
@@ -29,24 +31,17 @@ pub(crate) fn write(estimates: &Estimates, folder: &Path) -> Result<Vec<FileEntr
         files.extend(written.collect::<Result<Vec<_>>>()?);
     }
     if !estimates.elasticities().is_empty() {
-        files.push(write_elasticities(estimates, folder)?);
+        files.push(columns::write(
+            folder,
+            ELASTICITIES,
+            ELASTICITIES,
+            batch::elasticities(estimates),
+        )?);
     }
     if estimates.provenance().births.is_none() {
         files.push(write_observations(estimates.panel(), folder)?);
     }
     Ok(files)
-}
-
-fn write_elasticities(estimates: &Estimates, folder: &Path) -> Result<FileEntry> {
-    let mut rows: Vec<_> = estimates.elasticities().iter().collect();
-    rows.sort_by_key(|row| (&row.covariate, row.role.name()));
-    let columns = vec![
-        columns::labels(rows.iter().map(|row| &row.covariate)),
-        columns::labels(rows.iter().map(|row| row.role.name())),
-        columns::numbers(rows.iter().map(|row| row.mean_abs)),
-        columns::numbers(rows.iter().map(|row| row.std_abs)),
-    ];
-    columns::write(folder, "elasticities", "elasticities", columns)
 }
 
 /// With these beside them, estimates can be scored and drawn without their panel.
@@ -86,7 +81,8 @@ fn write_years(
         [first, .., last] => format!("{}-{first}-{last}", table.name()),
         _ => format!("{}-{}", table.name(), years[0]),
     };
-    parquet_file::write(folder, [table.name(), table.name(), &stem], |schema, writer| {
+    let schema = TableSchema::of(table.name(), estimates.provenance().scenario.is_some());
+    parquet_file::write(folder, [table.name(), &stem], schema, |schema, writer| {
         for (year, piece) in
             years.iter().filter_map(|&year| Some((year, estimates.piece(table, year)?)))
         {

@@ -1,1 +1,38 @@
-//! x
+//! The native module of the Python package. `migflux/_migflux.pyi` has its types.
+
+mod errors;
+mod estimates;
+mod inputs;
+mod release;
+mod run;
+mod samples;
+mod stepper;
+mod table;
+mod waiting;
+
+use std::ffi::OsString;
+
+use pyo3::prelude::*;
+
+/// Runs the command line and gives its exit code.
+#[pyfunction(name = "main")]
+fn command(py: Python, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| migflux::main(arguments))
+}
+
+#[pymodule]
+fn _migflux(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<estimates::Estimates>()?;
+    module.add_class::<inputs::Ensemble>()?;
+    module.add_class::<inputs::Panel>()?;
+    module.add_class::<release::Release>()?;
+    module.add_class::<run::Run>()?;
+    module.add_class::<samples::Sample>()?;
+    module.add_class::<stepper::Stepper>()?;
+    module.add_class::<table::Table>()?;
+    module.add_function(wrap_pyfunction!(command, module)?)?;
+    module.add_function(wrap_pyfunction!(inputs::demo, module)?)?;
+    module.add_function(wrap_pyfunction!(inputs::prepare, module)?)?;
+    module.add_function(wrap_pyfunction!(release::open_release, module)?)
+}

@@ -1,32 +1,44 @@
 //! An ensemble's inputs, looked up in a panel and transformed once.
 
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
 use rayon::prelude::*;
 
 use crate::{Covariate, Edge, Ensemble, Error, Input, InputKind, Panel, Result};
 
 /// Where one input's values are.
 #[derive(Clone, Copy)]
-enum Source<'a> {
-    /// With its position in [`Binding::transformed`].
-    Covariate(&'a Covariate, usize),
+enum Source {
+    /// A position in [`Binding::covariates`].
+    Covariate(usize),
     Native,
-    /// With its position in [`Binding::stock_inputs`].
+    /// A position in [`Binding::stock_inputs`].
     Stock(usize),
 }
 
+/// A covariate under one transform. Roles that share both share this.
+struct Bound<'a> {
+    input: &'a Input,
+    natural: Cow<'a, Covariate>,
+    transformed: Vec<f32>,
+}
+
+/// Cheap to clone.
+#[derive(Clone)]
 pub(crate) struct Binding<'a> {
     pub(crate) panel: &'a Panel,
     pub(crate) ensemble: &'a Ensemble,
-    sources: Vec<Source<'a>>,
-    /// Roles that share a covariate and a transform share an entry.
-    transformed: Vec<Vec<f32>>,
+    sources: Vec<Source>,
+    covariates: Vec<Arc<Bound<'a>>>,
     stock_inputs: Vec<&'a Input>,
 }
 
 impl<'a> Binding<'a> {
     pub(crate) fn new(panel: &'a Panel, ensemble: &'a Ensemble) -> Result<Self> {
         let (mut covariate_inputs, mut stock_inputs) = (Vec::new(), Vec::new());
-        let (mut sources, mut transformed) = (Vec::new(), Vec::new());
+        let (mut sources, mut covariates) = (Vec::new(), Vec::new());
         for input in ensemble.inputs() {
             sources.push(match input.kind {
                 InputKind::Native => Source::Native,
@@ -34,14 +46,33 @@ impl<'a> Binding<'a> {
                 InputKind::Covariate => {
                     let covariate = find_covariate(panel, input)?;
                     let at = intern(&mut covariate_inputs, input);
-                    if at == transformed.len() {
-                        transformed.push(transform(panel, covariate, input)?);
+                    if at == covariates.len() {
+                        covariates.push(Bound::new(panel, Cow::Borrowed(covariate), input)?);
                     }
-                    Source::Covariate(covariate, at)
+                    Source::Covariate(at)
                 }
             });
         }
-        Ok(Self { panel, ensemble, sources, transformed, stock_inputs })
+        Ok(Self { panel, ensemble, sources, covariates, stock_inputs })
+    }
+
+    /// A covariate in its natural units, with any replacement.
+    pub(crate) fn covariate(&self, name: &str) -> Result<&Covariate> {
+        let bound = self.covariates.iter().find(|bound| bound.natural.name == name);
+        bound.map_or_else(
+            || covariate_named(self.panel, self.ensemble, name),
+            |bound| Ok(&*bound.natural),
+        )
+    }
+
+    /// Puts this in place of the covariate of its name.
+    pub(crate) fn replace(&mut self, covariate: &Covariate) -> Result<()> {
+        let mut covariates = self.covariates.clone();
+        for bound in covariates.iter_mut().filter(|bound| bound.natural.name == covariate.name) {
+            *bound = Bound::new(self.panel, Cow::Owned(covariate.clone()), bound.input)?;
+        }
+        self.covariates = covariates;
+        Ok(())
     }
 
     /// The inputs of one birth country in one year, given its stocks by residence.
@@ -57,7 +88,10 @@ impl<'a> Binding<'a> {
         let n = stocks.len();
         let cell = self.ensemble.inputs()[input].role.cell(edge, n);
         match self.sources[input] {
-            Source::Covariate(c, _) => c.layout.in_year(&c.values, year, n)[cell].into(),
+            Source::Covariate(at) => {
+                let covariate = &self.covariates[at].natural;
+                covariate.layout.in_year(&covariate.values, year, n)[cell].into()
+            }
             Source::Native => (cell / n == cell % n).into(),
             Source::Stock(_) => stocks[cell % n],
         }
@@ -72,7 +106,24 @@ fn intern<'a>(seen: &mut Vec<&'a Input>, input: &'a Input) -> usize {
     })
 }
 
-pub(crate) fn find_covariate<'a>(panel: &'a Panel, input: &Input) -> Result<&'a Covariate> {
+/// The panel's covariate of this name, which the ensemble must read.
+pub(crate) fn covariate_named<'a>(
+    panel: &'a Panel,
+    ensemble: &Ensemble,
+    name: &str,
+) -> Result<&'a Covariate> {
+    let inputs = || ensemble.inputs().iter().filter(|input| input.kind == InputKind::Covariate);
+    let input = inputs().find(|input| input.name == name).ok_or_else(|| {
+        let names = Vec::from_iter(BTreeSet::from_iter(inputs().map(|input| input.name.as_str())));
+        Error::Mismatch(format!(
+            "the ensemble reads no covariate '{name}', only {}",
+            names.join(", ")
+        ))
+    })?;
+    find_covariate(panel, input)
+}
+
+fn find_covariate<'a>(panel: &'a Panel, input: &Input) -> Result<&'a Covariate> {
     let name = &input.name;
     let covariate = panel.covariate(name).ok_or_else(|| {
         let names: Vec<_> = panel.covariates.iter().map(|c| c.name.as_str()).collect();
@@ -91,17 +142,21 @@ pub(crate) fn find_covariate<'a>(panel: &'a Panel, input: &Input) -> Result<&'a 
     Ok(covariate)
 }
 
-fn transform(panel: &Panel, covariate: &Covariate, input: &Input) -> Result<Vec<f32>> {
-    let values: Vec<f32> =
-        covariate.values.par_iter().map(|&v| input.apply(v.into()) as f32).collect();
-    match values.iter().position(|value| !value.is_finite()) {
-        Some(cell) => Err(Error::Mismatch(format!(
-            "covariate {} ({}): {} overflows the ensemble's transform; check its units",
-            covariate.name,
-            panel.describe_cell(covariate.layout, cell),
-            covariate.values[cell]
-        ))),
-        None => Ok(values),
+impl<'a> Bound<'a> {
+    fn new(panel: &Panel, natural: Cow<'a, Covariate>, input: &'a Input) -> Result<Arc<Self>> {
+        // Most pairs have no refugees or trade, and a transform costs a power.
+        let of_zero = input.apply(0.0);
+        let transform = |&v: &f32| if v == 0.0 { of_zero } else { input.apply(v.into()) } as f32;
+        let transformed: Vec<f32> = natural.values.par_iter().map(transform).collect();
+        match transformed.iter().position(|value| !value.is_finite()) {
+            Some(cell) => Err(Error::Mismatch(format!(
+                "covariate {} ({}): {} overflows the ensemble's transform; check its units",
+                natural.name,
+                panel.describe_cell(natural.layout, cell),
+                natural.values[cell]
+            ))),
+            None => Ok(Arc::new(Self { input, natural, transformed })),
+        }
     }
 }
 
@@ -125,9 +180,9 @@ impl YearInputs<'_> {
         let column = |(input, source): (&Input, &Source)| {
             let [birth, origin, destination] = input.role.strides(n);
             let values = match *source {
-                Source::Covariate(covariate, at) => {
-                    &covariate.layout.in_year(&binding.transformed[at], self.year, n)
-                        [birth * self.birth..]
+                Source::Covariate(at) => {
+                    let Bound { natural, transformed, .. } = &*binding.covariates[at];
+                    &natural.layout.in_year(transformed, self.year, n)[birth * self.birth..]
                 }
                 Source::Native => &self.native,
                 Source::Stock(at) => &self.stocks[at],

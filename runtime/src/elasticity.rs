@@ -3,12 +3,10 @@
 
 use rayon::prelude::*;
 
-use crate::binding::{Binding, gather};
+use crate::binding::gather;
 use crate::draws::{stream, uniform};
-use crate::kernel::Aligned;
 use crate::moments::Moments;
-use crate::network::Network;
-use crate::rollout::Rollout;
+use crate::rollout::{Model, Rollout};
 use crate::{Edge, Ensemble, Panel, Result, Role};
 
 const EDGES_PER_TASK: usize = 1024;
@@ -73,20 +71,21 @@ pub struct EdgeElasticities {
 /// Given the rollout's stocks, an edge's latent state depends on no other edge, so it is
 /// recomputed here for the chosen edges alone.
 fn trace(
-    binding: &Binding,
-    network: &Network,
+    model: Model,
     rollout: &Rollout,
     edges: &[Edge],
     mut visit: impl FnMut(Edge, usize, &mut [f64]),
 ) -> Result<()> {
+    let Model { binding, network, .. } = model;
     let (panel, inputs, tile) = (binding.panel, binding.ensemble.inputs(), network.tile);
     let state = tile * network.latent;
-    let mut latent = Aligned::zeros(edges.len().div_ceil(tile) * state);
+    let mut latent = network.zero_latent(edges.len());
     let mut scratch = network.scratch(true);
     let mut values = vec![0.0; inputs.len()];
     for (year, stocks) in
         rollout.stocks.chunks(panel.places.len()).take(panel.years.len()).enumerate()
     {
+        model.require_wanted()?;
         let year_inputs = binding.year(rollout.birth, year, stocks);
         let columns = year_inputs.columns();
         for (at, edges) in edges.chunks(tile).enumerate() {
@@ -108,32 +107,26 @@ fn trace(
 }
 
 pub(crate) fn signed(
-    binding: &Binding,
-    network: &Network,
+    model: Model,
     rollout: &Rollout,
     edges: &[Edge],
 ) -> Result<Vec<EdgeElasticities>> {
     let mut found = Vec::new();
-    trace(binding, network, rollout, edges, |edge, year, values| {
-        let inputs = binding.ensemble.inputs().iter();
+    trace(model, rollout, edges, |edge, year, values| {
+        let inputs = model.binding.ensemble.inputs().iter();
         let values = inputs.zip(values).map(|(input, value)| input.continuous.then_some(*value));
-        let year = binding.panel.years.start + year as i32;
+        let year = model.binding.panel.years.start + year as i32;
         found.push(EdgeElasticities { edge, year, values: values.collect() });
     })?;
     Ok(found)
 }
 
 /// The moments of the absolute elasticities, one cell for each input.
-pub(crate) fn absolute(
-    binding: &Binding,
-    network: &Network,
-    rollout: &Rollout,
-    edges: &[Edge],
-) -> Result<Moments> {
-    let mut total = Moments::new(binding.ensemble.inputs().len());
+pub(crate) fn absolute(model: Model, rollout: &Rollout, edges: &[Edge]) -> Result<Moments> {
+    let mut total = Moments::new(model.binding.ensemble.inputs().len());
     let task = |edges: &[Edge]| {
         let mut moments = total.clone();
-        trace(binding, network, rollout, edges, |_, _, values| {
+        trace(model, rollout, edges, |_, _, values| {
             values.iter_mut().for_each(|value| *value = value.abs());
             moments.push(values);
         })?;

@@ -42,6 +42,9 @@ pub enum Error {
         /// The year in which it happened.
         year: i32,
     },
+    /// The callback of [`Run::cancel_when`](crate::Run::cancel_when) asked for this.
+    #[error("the run was cancelled")]
+    Cancelled,
     /// The output is already there, and replacing it was not asked for.
     #[error("{} already exists", path.display())]
     Exists {

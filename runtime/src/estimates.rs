@@ -1,51 +1,8 @@
 //! The result of a run.
 
-use serde::{Deserialize, Serialize};
-
-use crate::accumulator::Accumulator;
+use crate::accumulator::{Accumulator, Series};
 use crate::sample::year_offset;
-use crate::{Calibration, Edge, Elasticity, ElasticityEdges, Ensemble, Moment, Panel, StockRule};
-
-/// What a run was made from: enough to make the same numbers again.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Provenance {
-    /// The seed of the draws and of the elasticities' edges.
-    pub seed: u64,
-    /// Members times draws, or members alone if unperturbed.
-    pub samples: usize,
-    /// Draws for each member; zero if unperturbed.
-    pub draws: usize,
-    /// The members that ran.
-    pub members: Vec<usize>,
-    /// The birth countries, if only some ran.
-    pub births: Option<Vec<String>>,
-    /// The relative error that replaced the panel's errors, if any.
-    pub stock_error: Option<f64>,
-    /// Whether the stock offset was applied.
-    pub stock_offset: bool,
-    /// The ensemble's stock rule.
-    pub stock_rule: StockRule,
-    /// The backend of each member.
-    pub backends: Vec<String>,
-    /// The number of edges in the summary of elasticities.
-    pub elasticity_edges: usize,
-    /// The option that chose those edges, if it was recorded.
-    pub elasticity_choice: Option<ElasticityEdges>,
-    /// Of the panel's file.
-    pub panel_sha256: String,
-    /// Of the ensemble's manifest and members, one after another.
-    pub ensemble_sha256: String,
-    /// Inputs far outside the training range.
-    pub warnings: Vec<String>,
-    /// The region of each place, or none at all.
-    pub regions: Vec<String>,
-    /// The ensemble's prediction intervals.
-    pub calibration: Option<Calibration>,
-    /// For each origin, a `1` for each destination whose flows any of the members was trained on,
-    /// and a `0` for the others. `None` if the ensemble does not say.
-    pub trained_corridors: Option<Vec<String>>,
-}
+use crate::{Elasticity, Ensemble, Moment, Panel, Provenance};
 
 /// Means and standard deviations over all samples of a run.
 ///
@@ -83,14 +40,24 @@ impl<'a> Estimates<'a> {
 
     /// People who moved from `origin` to `destination` during `year`.
     pub fn flow(&self, year: i32, origin: &str, destination: &str) -> Option<Moment> {
+        self.corridor(year, origin, destination).map(|(series, cell)| series.all.get(cell))
+    }
+
+    /// A scenario's flow less the baseline's, over paired samples. `None` without a scenario.
+    pub fn flow_difference(&self, year: i32, origin: &str, destination: &str) -> Option<Moment> {
+        let (series, cell) = self.corridor(year, origin, destination)?;
+        Some(series.difference.as_ref()?.get(cell))
+    }
+
+    fn corridor(&self, year: i32, origin: &str, destination: &str) -> Option<(&Series, usize)> {
         let cell =
             self.panel.place(origin)? * self.panel.places.len() + self.panel.place(destination)?;
-        Some(self.moments.years.get(year_offset(self.panel, year)?)?.flows.all.get(cell))
+        Some((&self.moments.years.get(year_offset(self.panel, year)?)?.flows, cell))
     }
 
     /// Everyone who moved during `year`.
     pub fn total_flow(&self, year: i32) -> Option<Moment> {
-        Some(self.moments.years.get(year_offset(self.panel, year)?)?.world.get(0))
+        Some(self.moments.years.get(year_offset(self.panel, year)?)?.world.all.get(0))
     }
 
     /// Those of a flow who were born in `birth`; zero where there is no edge.
@@ -101,13 +68,12 @@ impl<'a> Estimates<'a> {
         origin: &str,
         destination: &str,
     ) -> Option<Moment> {
-        let place = |label| self.panel.place(label).map(|at| at as u16);
-        let edge =
-            Edge { birth: place(birth)?, origin: place(origin)?, destination: place(destination)? };
+        let edge = self.panel.edge(birth, origin, destination)?;
         let year = year_offset(self.panel, year).filter(|&at| at < self.panel.years.len())?;
         let (moments, edges) =
             (self.moments.birth(edge.birth.into())?, self.panel.edges_of(edge.birth.into()));
-        let found = edges.binary_search(&edge).map(|at| moments.flows.get(year * edges.len() + at));
+        let found =
+            edges.binary_search(&edge).map(|at| moments.flows.all.get(year * edges.len() + at));
         Some(found.unwrap_or_default())
     }
 

@@ -16,7 +16,8 @@
 //! # Ok::<(), migflux_runtime::Error>(())
 //! ```
 //!
-//! The crate never prints, and works in the caller's rayon pool.
+//! [`Run::for_each_sample`] shows the joint samples, [`Run::stepper`] lets a host model act between
+//! years, and [`Run::scenario`] changes covariates. The crate never prints, and works in the caller's rayon pool.
 
 mod accumulator;
 mod binding;
@@ -35,6 +36,7 @@ mod regions;
 mod rollout;
 mod run;
 mod sample;
+mod scenario;
 mod stock_offset;
 mod table;
 mod yeo_johnson;
@@ -42,7 +44,7 @@ mod yeo_johnson;
 pub use elasticity::{EdgeElasticities, Elasticity, ElasticityEdges};
 pub use ensemble::{Calibration, Ensemble, Input, InputKind, Knot, Member, StockRule};
 pub use error::{Error, Result};
-pub use estimates::{Estimates, Provenance};
+pub use estimates::Estimates;
 pub use moments::Moment;
 pub use network::{Activation, Backend, Layer};
 pub use output::Output;
@@ -50,7 +52,8 @@ pub use panel::{
     Covariate, Edge, Layout, Observations, ObservedFlow, ObservedNetMigration, ObservedStocks,
     Panel, PanelData, Role,
 };
-pub use run::{Progress, Run};
+pub use run::{Job, Progress, Provenance, Run, Stepper};
 pub use sample::Sample;
+pub use scenario::{Change, Effect, Scenario};
 pub use table::{Piece, Table};
 pub use yeo_johnson::{Transform, yeo_johnson};

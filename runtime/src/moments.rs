@@ -1,5 +1,10 @@
 //! Streaming means and variances (Welford 1962), mergeable after Chan, Golub & LeVeque (1979).
 
+use rayon::prelude::*;
+
+/// Cells that one thread takes.
+const CELLS_PER_TASK: usize = 1 << 16;
+
 /// A mean and a standard deviation over samples.
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
@@ -10,12 +15,14 @@ pub struct Moment {
     pub std: f64,
 }
 
+/// The mean, and the sum of squared deviations from it.
+pub(crate) type Cell = [f64; 2];
+
 /// The moments of each cell of an array.
 #[derive(Clone, Debug)]
 pub(crate) struct Moments {
-    count: u64,
-    /// The mean and the sum of squared deviations from it.
-    cells: Vec<[f64; 2]>,
+    pub(crate) count: u64,
+    pub(crate) cells: Vec<Cell>,
 }
 
 impl Moments {
@@ -23,16 +30,36 @@ impl Moments {
         Self { count: 0, cells: vec![[0.0; 2]; cells] }
     }
 
-    pub(crate) fn push(&mut self, sample: &[impl Into<f64> + Copy]) {
+    pub(crate) fn push(&mut self, sample: &[impl Into<f64> + Copy + Sync]) {
+        self.push_with(sample, sample, |value, _| value.into());
+    }
+
+    /// Pushes `value` of each cell of two arrays.
+    pub(crate) fn push_with<T: Copy + Sync>(
+        &mut self,
+        first: &[T],
+        second: &[T],
+        value: impl Fn(T, T) -> f64 + Sync,
+    ) {
         self.count += 1;
         let share = 1.0 / self.count as f64;
-        for ([mean, squares], &value) in self.cells.iter_mut().zip(sample) {
-            let step = value.into() - *mean;
-            *mean += step * share;
-            *squares += step * (value.into() - *mean);
+        let update = |(at, cells): (usize, &mut [Cell])| {
+            let pairs = first[at * CELLS_PER_TASK..].iter().zip(&second[at * CELLS_PER_TASK..]);
+            for ([mean, squares], (&first, &second)) in cells.iter_mut().zip(pairs) {
+                let value = value(first, second);
+                let step = value - *mean;
+                *mean += step * share;
+                *squares += step * (value - *mean);
+            }
+        };
+        if self.cells.len() <= CELLS_PER_TASK {
+            update((0, &mut self.cells));
+        } else {
+            self.cells.par_chunks_mut(CELLS_PER_TASK).enumerate().for_each(update);
         }
     }
 
+    /// Into empty moments, this is an exact copy.
     pub(crate) fn merge(&mut self, other: &Self) {
         let before = self.count as f64;
         self.count += other.count;
@@ -49,34 +76,6 @@ impl Moments {
     pub(crate) fn get(&self, cell: usize) -> Moment {
         let [mean, squares] = self.cells[cell];
         Moment { mean, std: (squares / self.count.max(1) as f64).sqrt() }
-    }
-}
-
-/// The moments of all samples, and those of the members' means.
-pub(crate) struct ByMember {
-    pub(crate) all: Moments,
-    pub(crate) between: Moments,
-    /// Of the member that is running.
-    current: Moments,
-}
-
-impl ByMember {
-    pub(crate) fn new(cells: usize) -> Self {
-        Self {
-            all: Moments::new(cells),
-            between: Moments::new(cells),
-            current: Moments::new(cells),
-        }
-    }
-
-    /// A member's samples must come one after another, with `is_last` set on its last.
-    pub(crate) fn push(&mut self, sample: &[f64], is_last: bool) {
-        self.current.push(sample);
-        if is_last {
-            let member = std::mem::replace(&mut self.current, Moments::new(sample.len()));
-            self.all.merge(&member);
-            self.between.push(&member.cells.iter().map(|cell| cell[0]).collect::<Vec<_>>());
-        }
     }
 }
 

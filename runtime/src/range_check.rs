@@ -1,17 +1,17 @@
 //! Notices inputs that an ensemble never saw the like of, as happens with wrong units.
 
-use crate::binding::find_covariate;
+use crate::binding::Binding;
 use crate::ensemble::range_of;
-use crate::{Ensemble, Input, InputKind, Panel, Result};
+use crate::{Input, InputKind, Result};
 
 /// One message for each covariate, or the stocks, far outside its training range.
-pub(crate) fn warnings(panel: &Panel, ensemble: &Ensemble) -> Result<Vec<String>> {
+pub(crate) fn warnings(binding: &Binding) -> Result<Vec<String>> {
     let mut seen = Vec::new();
     let mut messages = Vec::new();
-    for input in ensemble.inputs() {
+    for input in binding.ensemble.inputs() {
         let values = match input.kind {
-            InputKind::Covariate => &find_covariate(panel, input)?.values,
-            InputKind::Stock => &panel.initial_stocks,
+            InputKind::Covariate => &binding.covariate(&input.name)?.values,
+            InputKind::Stock => &binding.panel.initial_stocks,
             InputKind::Native => continue,
         };
         if !seen.contains(&&input.name) {

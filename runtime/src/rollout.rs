@@ -3,7 +3,6 @@
 use rayon::prelude::*;
 
 use crate::binding::{Binding, gather};
-use crate::kernel::Aligned;
 use crate::network::Network;
 use crate::{Edge, Error, Panel, Result, StockRule};
 
@@ -37,37 +36,84 @@ impl Rollout {
     }
 
     /// Overwrites the history with the one that starts from `initial` stocks.
-    pub(crate) fn run(
-        &mut self,
-        binding: &Binding,
-        network: &Network,
-        initial: &[f64],
-    ) -> Result<()> {
-        let (panel, birth, n) = (binding.panel, self.birth, initial.len());
-        let edges = panel.edges_of(birth);
-        let mut latent =
-            Aligned::zeros(edges.len().next_multiple_of(network.tile) * network.latent);
+    pub(crate) fn run(&mut self, model: Model, initial: &[f64]) -> Result<()> {
+        let (panel, n) = (model.binding.panel, initial.len());
+        let edges = panel.edges_of(self.birth).len();
+        let mut latent = model.network.zero_latent(edges);
         self.stocks[..n].copy_from_slice(initial);
-        for year in 0..panel.years.len() {
-            let (stocks, next) = self.stocks[year * n..][..2 * n].split_at_mut(n);
-            let flows = &mut self.flows[year * edges.len()..][..edges.len()];
-            predict(binding, network, [birth, year], stocks, &mut latent, flows)?;
-            let finite = flows.iter().fold(true, |all, flow| all & flow.is_finite());
+        (0..panel.years.len()).try_for_each(|at| {
+            self.stocks.copy_within(at * n..(at + 1) * n, (at + 1) * n);
+            let (stocks, flows) =
+                (&mut self.stocks[(at + 1) * n..][..n], &mut self.flows[at * edges..][..edges]);
+            let arrivals = &mut self.arrivals[at * n..][..n];
+            model.advance(
+                self.birth,
+                &Year::of_panel(panel, at),
+                stocks,
+                &mut latent,
+                flows,
+                arrivals,
+            )
+        })
+    }
+}
 
-            for (place, (next, stock)) in next.iter_mut().zip(&*stocks).enumerate() {
-                *next = (1.0 - f64::from(panel.death_rates[year * n + place])) * stock;
-            }
-            next[birth] += f64::from(panel.births[year * n + birth]);
-            let arrivals = &mut self.arrivals[year * n..][..n];
-            migrate(binding.ensemble.stock_rule(), edges, flows, next, arrivals);
+/// One member with its inputs.
+#[derive(Clone, Copy)]
+pub(crate) struct Model<'m> {
+    pub(crate) binding: &'m Binding<'m>,
+    pub(crate) network: &'m Network,
+    pub(crate) cancelled: &'m (dyn Fn() -> bool + Sync),
+}
 
-            if !finite || next.iter().any(|&stock| stock > MAX_STOCK) {
-                return Err(Error::Overflow {
-                    member: network.member,
-                    birth: panel.places[birth].clone(),
-                    year: panel.years.start + year as i32,
-                });
-            }
+/// When a step is, and its demography by place.
+pub(crate) struct Year<'y> {
+    /// Of the covariates, from the panel's first year.
+    pub(crate) offset: usize,
+    pub(crate) calendar: i32,
+    pub(crate) births: &'y [f32],
+    pub(crate) death_rates: &'y [f32],
+}
+
+impl<'y> Year<'y> {
+    pub(crate) fn of_panel(panel: &'y Panel, offset: usize) -> Self {
+        let n = panel.places.len();
+        let [births, death_rates] =
+            [&panel.births, &panel.death_rates].map(|all| &all[offset * n..][..n]);
+        Self { offset, calendar: panel.years.start + offset as i32, births, death_rates }
+    }
+}
+
+impl Model<'_> {
+    pub(crate) fn require_wanted(self) -> Result<()> {
+        if (self.cancelled)() { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// Takes one birth country's `stocks` and `latent` state a year on, and writes that year's
+    /// `flows` and `arrivals`.
+    pub(crate) fn advance(
+        self,
+        birth: usize,
+        year: &Year,
+        stocks: &mut [f64],
+        latent: &mut [f32],
+        flows: &mut [f32],
+        arrivals: &mut [f64],
+    ) -> Result<()> {
+        self.require_wanted()?;
+        let Binding { panel, ensemble, .. } = self.binding;
+        predict(self.binding, self.network, [birth, year.offset], stocks, latent, flows)?;
+        let finite = flows.iter().fold(true, |all, flow| all & flow.is_finite());
+
+        for (stock, &rate) in stocks.iter_mut().zip(year.death_rates) {
+            *stock *= 1.0 - f64::from(rate);
+        }
+        stocks[birth] += f64::from(year.births[birth]);
+        migrate(ensemble.stock_rule(), panel.edges_of(birth), flows, stocks, arrivals);
+
+        if !finite || stocks.iter().any(|&stock| stock > MAX_STOCK) {
+            let (member, birth) = (self.network.member, panel.places[birth].clone());
+            return Err(Error::Overflow { member, birth, year: year.calendar });
         }
         Ok(())
     }

@@ -18,6 +18,7 @@ pub struct Sample<'a> {
     pub(crate) rollouts: Vec<Rollout>,
     /// One for each year, or none for a subset of births.
     pub(crate) totals: Vec<YearTotals>,
+    pub(crate) baseline: Option<Box<Self>>,
 }
 
 /// One year's sums over births.
@@ -39,6 +40,7 @@ impl<'a> Sample<'a> {
             panel,
             member: 0,
             draw: 0,
+            baseline: None,
             rollouts: births.iter().map(|&birth| Rollout::new(panel, birth)).collect(),
             totals: vec![
                 YearTotals {
@@ -51,29 +53,37 @@ impl<'a> Sample<'a> {
         }
     }
 
-    /// Sums in the order of births, whatever the number of threads.
-    pub(crate) fn sum_over_births(&mut self, grouping: &Regions) {
+    /// Names the sample and sums it, in the order of births whatever the number of threads.
+    pub(crate) fn complete(&mut self, id: [usize; 2], grouping: &Regions) {
+        [self.member, self.draw] = id;
         let (panel, rollouts, n) = (self.panel, &self.rollouts, self.panel.places.len());
-        self.totals.par_iter_mut().enumerate().for_each(
-            |(year, YearTotals { flows, balance, regions })| {
-                flows.fill(0.0);
-                for rollout in rollouts {
-                    let edges = panel.edges_of(rollout.birth);
-                    for (edge, &flow) in edges.iter().zip(&rollout.flows[year * edges.len()..]) {
-                        flows[usize::from(edge.origin) * n + usize::from(edge.destination)] +=
-                            f64::from(flow);
-                    }
-                }
-                grouping.sum(flows, regions);
-                for place in 0..n {
-                    let immigration: f64 = flows[place..].iter().step_by(n).sum();
-                    let emigration: f64 = flows[place * n..][..n].iter().sum();
-                    balance[place] = immigration - emigration;
-                    balance[n + place] = immigration;
-                    balance[2 * n + place] = emigration;
-                }
-            },
-        );
+        self.totals.par_iter_mut().enumerate().for_each(|(year, totals)| {
+            totals.flows.fill(0.0);
+            for Rollout { birth, flows, .. } in rollouts {
+                add_flows(
+                    panel,
+                    *birth,
+                    &flows[year * (flows.len() / panel.years.len())..],
+                    &mut totals.flows,
+                );
+            }
+            grouping.sum(&totals.flows, &mut totals.regions);
+            for place in 0..n {
+                let parts = totals.balance[place..].iter_mut().step_by(n);
+                parts.zip(balance(&totals.flows, n, place)).for_each(|(slot, part)| *slot = part);
+            }
+        });
+        self.baseline.iter_mut().for_each(|baseline| baseline.complete(id, grouping));
+    }
+
+    /// The panel whose places and years it has.
+    pub fn panel(&self) -> &'a Panel {
+        self.panel
+    }
+
+    /// In a run with a scenario, the same member and draw without the scenario's changes.
+    pub fn baseline(&self) -> Option<&Self> {
+        self.baseline.as_deref()
     }
 
     /// The member's position in the ensemble.
@@ -102,6 +112,14 @@ impl<'a> Sample<'a> {
         self.rollout(birth)?.flows.get(at * edges..(at + 1) * edges)
     }
 
+    /// People of this birth who arrived during the year, by destination.
+    pub fn arrivals(&self, year: i32, birth: usize) -> Option<&[f64]> {
+        self.rollout(birth)?
+            .arrivals
+            .chunks(self.panel.places.len())
+            .nth(year_offset(self.panel, year)?)
+    }
+
     /// People of this birth on 1 January, by residence.
     pub fn stocks(&self, year: i32, birth: usize) -> Option<&[f64]> {
         self.rollout(birth)?
@@ -114,6 +132,21 @@ impl<'a> Sample<'a> {
         let at = self.rollouts.binary_search_by_key(&birth, |rollout| rollout.birth).ok()?;
         Some(&self.rollouts[at])
     }
+}
+
+/// Adds the flows on one birth country's edges to `[origin, destination]` totals.
+pub(crate) fn add_flows(panel: &Panel, birth: usize, flows: &[f32], totals: &mut [f64]) {
+    let n = panel.places.len();
+    for (edge, &flow) in panel.edges_of(birth).iter().zip(flows) {
+        totals[usize::from(edge.origin) * n + usize::from(edge.destination)] += f64::from(flow);
+    }
+}
+
+/// A place's net migration, immigration and emigration, from `[origin, destination]` flows.
+pub(crate) fn balance(flows: &[f64], places: usize, place: usize) -> [f64; 3] {
+    let immigration: f64 = flows[place..].iter().step_by(places).sum();
+    let emigration: f64 = flows[place * places..][..places].iter().sum();
+    [immigration - emigration, immigration, emigration]
 }
 
 /// Years since the panel's first, up to the year of its last stocks.

@@ -21,10 +21,11 @@ impl<'a> StockOffset<'a> {
         Self { panel, survival }
     }
 
-    /// Shifts one birth country's `[year, residence]` stocks.
-    pub(crate) fn apply(&self, birth: usize, stocks: &mut [f64]) {
+    /// The offset in each residence for one birth country's `[year, residence]` stocks. None takes
+    /// a stock below zero.
+    pub(crate) fn fit(&self, birth: usize, stocks: &[f64]) -> Vec<f64> {
         let n = self.panel.places.len();
-        for residence in 0..n {
+        let fit = |residence: usize| {
             let (mut numerator, mut denominator) = (0.0, 0.0);
             for (year, table) in &self.panel.observations.stocks {
                 let at = (year - self.panel.years.start) as usize * n + residence;
@@ -33,15 +34,18 @@ impl<'a> StockOffset<'a> {
                 numerator += weight * (f64::from(table.values[cell]) - stocks[at]);
                 denominator += weight * self.survival[at];
             }
-            if denominator == 0.0 {
-                continue;
-            }
             let series = (residence..stocks.len()).step_by(n).filter(|&at| self.survival[at] > 0.0);
-            let floors = series.clone().map(|at| -stocks[at] / self.survival[at]);
-            let offset = floors.fold(numerator / denominator, f64::max);
-            for at in series {
-                stocks[at] = (stocks[at] + offset * self.survival[at]).max(0.0);
-            }
+            let floors = series.map(|at| -stocks[at] / self.survival[at]);
+            if denominator == 0.0 { 0.0 } else { floors.fold(numerator / denominator, f64::max) }
+        };
+        (0..n).map(fit).collect()
+    }
+
+    pub(crate) fn add(&self, offsets: &[f64], stocks: &mut [f64]) {
+        for ((stock, survival), offset) in
+            stocks.iter_mut().zip(&self.survival).zip(offsets.iter().cycle())
+        {
+            *stock = (*stock + offset * survival).max(0.0);
         }
     }
 }

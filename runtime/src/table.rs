@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::moments::Moments;
+use crate::accumulator::Series;
 use crate::{Edge, Estimates};
 
 /// A table of moments by year.
@@ -65,12 +65,12 @@ impl Table {
 pub struct Piece {
     /// Positions among [`Estimates::labels`].
     pub keys: Vec<(&'static str, Vec<u16>)>,
-    /// Means, standard deviations and, for calibrated flows, intervals.
+    /// Means, standard deviations, a scenario's differences and, for calibrated flows, intervals.
     pub values: Vec<(&'static str, Vec<f64>)>,
 }
 
 /// A row's places, and where its moments are.
-type Row<'a> = ([u16; 3], &'a Moments, usize);
+type Row<'a> = ([u16; 3], &'a Series, usize);
 
 impl Estimates<'_> {
     /// The years of a table: none if the run's births cannot give it in full.
@@ -116,7 +116,7 @@ impl Estimates<'_> {
         for (part, [mean, std]) in
             pairs.into_iter().take(if table == Table::NetMigration { 3 } else { 1 }).enumerate()
         {
-            let moments = rows.iter().map(|(_, moments, cell)| moments.get(cell + part * n));
+            let moments = rows.iter().map(|(_, series, cell)| series.all.get(cell + part * n));
             let (means, stds) = moments.map(|moment| (moment.mean, moment.std)).unzip();
             values.extend([(mean, means), (std, stds)]);
         }
@@ -128,21 +128,16 @@ impl Estimates<'_> {
                 .unzip();
             values.extend([("lower_90", lower), ("upper_90", upper)]);
         }
-        let between = |(places, _, cell): &Row| {
-            let moments = match table {
-                Table::Flows => &self.moments.years[year].flows,
-                Table::NetMigration => &self.moments.years[year].balance,
-                Table::Stocks => &self.moments.birth(places[0].into())?.stocks,
-                _ => return None,
-            };
-            Some(moments.between.get(*cell).std)
-        };
-        values.extend(
-            rows.iter()
-                .map(between)
-                .collect::<Option<_>>()
-                .map(|stds| ("std_between_members", stds)),
-        );
+        let between = |(_, series, cell): &Row| series.between(*cell, &self.moments.counts);
+        let stds: Option<_> = rows.iter().map(between).collect();
+        values.extend(stds.map(|stds| ("std_between_members", stds)));
+        if self.provenance.scenario.is_some() {
+            let differences = rows
+                .iter()
+                .filter_map(|(_, series, cell)| Some(series.difference.as_ref()?.get(*cell)));
+            let (means, stds) = differences.map(|moment| (moment.mean, moment.std)).unzip();
+            values.extend([("difference_mean", means), ("difference_std", stds)]);
+        }
         Some(Piece { keys, values })
     }
 
@@ -154,15 +149,17 @@ impl Estimates<'_> {
                 let corridor =
                     |edge: &Edge| usize::from(edge.origin) * n + usize::from(edge.destination);
                 let cells = marked(n * n, panel.edges.iter().map(corridor));
-                let moments = &self.moments.years[year].flows.all;
+                let moments = &self.moments.years[year].flows;
                 rows.extend(
                     cells.map(|cell| ([(cell / n) as u16, (cell % n) as u16, 0], moments, cell)),
                 );
             }
             Table::NetMigration => {
-                rows.extend((0..n).map(|place| {
-                    ([place as u16, 0, 0], &self.moments.years[year].balance.all, place)
-                }));
+                rows.extend(
+                    (0..n).map(|place| {
+                        ([place as u16, 0, 0], &self.moments.years[year].balance, place)
+                    }),
+                );
             }
             Table::RegionFlows => {
                 let (count, moments) = (self.regions.len(), &self.moments.years[year].regions);
@@ -186,10 +183,16 @@ impl Estimates<'_> {
                         panel.edges_of(birth).iter().map(|e| e.destination.into()).collect();
                     let mut values = &moments.arrivals;
                     if table == Table::Stocks {
-                        values = &moments.stocks.all;
-                        let peopled = |&place: &usize| {
-                            (0..=panel.years.len()).any(|y| values.get(y * n + place).mean > 0.0)
+                        values = &moments.stocks;
+                        let holds = |cell| {
+                            values
+                                .difference
+                                .iter()
+                                .chain([&values.all])
+                                .any(|moments| moments.get(cell).mean != 0.0)
                         };
+                        let peopled =
+                            |&place: &usize| (0..=panel.years.len()).any(|y| holds(y * n + place));
                         places.extend((0..n).filter(peopled));
                     }
                     let places = marked(n, places.into_iter());

@@ -5,6 +5,7 @@ pub(crate) mod spelling;
 
 use std::collections::BTreeMap;
 
+use migflux_runtime::PanelData;
 use spelling::folded;
 
 /// How alike a name must be to count as a slip for another, from 0 to 1.
@@ -32,6 +33,21 @@ pub(crate) struct Gazetteer {
 impl Gazetteer {
     pub(crate) fn countries() -> Self {
         Self { world: true, ..Self::default() }
+    }
+
+    /// A panel's labels and names, and all countries' spellings if its places are countries.
+    pub(crate) fn of_panel(panel: &PanelData) -> Self {
+        let world = Self::countries();
+        let are_countries =
+            panel.places.iter().all(|label| world.resolve(label) == Named::Place(label.clone()));
+        let mut gazetteer = if are_countries { world } else { Self::default() };
+        for spellings in [&panel.names, &panel.places] {
+            spellings
+                .iter()
+                .zip(&panel.places)
+                .for_each(|(spelling, label)| gazetteer.add(spelling, Named::Place(label.clone())));
+        }
+        gazetteer
     }
 
     pub(crate) fn add(&mut self, spelling: &str, named: Named) {

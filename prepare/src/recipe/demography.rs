@@ -5,7 +5,11 @@ use migflux_runtime::{Layout, Result};
 use super::context::Context;
 use super::format::{self, Source};
 use super::gaps::Wanted;
-use super::source::Reading;
+use super::source::{Reading, Series};
+
+pub(super) const POPULATION: &str = "Population on 1 January";
+pub(super) const BIRTHS: &str = "Births";
+pub(super) const DEATH_RATE: &str = "Death rate";
 
 /// Arrays of `[year, place]` from the panel's first year. They run a year past its last flows if
 /// there is a stock table then.
@@ -24,27 +28,7 @@ pub(super) fn read(
 ) -> Result<Demography> {
     let years = context.data.years.clone();
     let mut read = |title: &str, source: &Source, for_stocks: bool| {
-        let persons = title != "Death rate";
-        let reading = Reading {
-            title,
-            places: &["country"],
-            persons,
-            signed: false,
-            years: None,
-            off_diagonal: false,
-        };
-        let series = source.read(context, &reading)?;
-        let invalid = crate::files::invalid(&series.path);
-        if series.layout != Layout::YearPlace {
-            return Err(invalid(format!("{title} needs a column of years")));
-        }
-        if let Some(record) = series.records.iter().find(|record| !persons && record.value > 1.0) {
-            let (place, year, value) =
-                (&context.data.places[record.cell], record.year, record.value);
-            return Err(invalid(format!(
-                "{year}, {place}: a death rate of {value} is not a fraction; rates per 1,000 need scale = 0.001"
-            )));
-        }
+        let (series, persons) = (series(context, title, source)?, title != DEATH_RATE);
         let end = if for_stocks { years.end.max(last_stock_year + 1) } else { years.end };
         series.complete(
             context,
@@ -52,15 +36,15 @@ pub(super) fn read(
         )
     };
     let demography = Demography {
-        population: read("Population on 1 January", &spec.population, true)?,
+        population: read(POPULATION, &spec.population, true)?,
         mid_year_population: spec
             .mid_year_population
             .as_ref()
             .filter(|_| mid_year)
             .map(|source| read("Population at mid-year", source, true))
             .transpose()?,
-        births: read("Births", &spec.births, mid_year)?,
-        death_rates: read("Death rate", &spec.death_rate, mid_year)?,
+        births: read(BIRTHS, &spec.births, mid_year)?,
+        death_rates: read(DEATH_RATE, &spec.death_rate, mid_year)?,
     };
     if mid_year && demography.mid_year_population.is_none() {
         return Err(
@@ -72,4 +56,28 @@ pub(super) fn read(
     data.births = demography.births[..cells].to_vec();
     data.death_rates = demography.death_rates[..cells].to_vec();
     Ok(demography)
+}
+
+pub(super) fn series(context: &mut Context, title: &str, source: &Source) -> Result<Series> {
+    let persons = title != DEATH_RATE;
+    let reading = Reading {
+        title,
+        places: &["country"],
+        persons,
+        signed: false,
+        years: None,
+        off_diagonal: false,
+    };
+    let series = source.read(context, &reading)?;
+    let invalid = |cause: String| crate::files::invalid(&series.path)(cause);
+    if series.layout != Layout::YearPlace {
+        return Err(invalid(format!("{title} needs a column of years")));
+    }
+    if let Some(record) = series.records.iter().find(|record| !persons && record.value > 1.0) {
+        let (place, year, value) = (&context.data.places[record.cell], record.year, record.value);
+        return Err(invalid(format!(
+            "{year}, {place}: a death rate of {value} is not a fraction; rates per 1,000 need scale = 0.001"
+        )));
+    }
+    Ok(series)
 }

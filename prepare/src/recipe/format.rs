@@ -23,6 +23,30 @@ pub(super) struct RecipeFile {
     pub(super) net_migration: Vec<Source>,
     #[serde(default)]
     pub(super) covariates: Vec<Covariate>,
+    pub(super) projection: Option<Projection>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Projection {
+    /// The last year with flows. Without one, the section is not used.
+    pub(super) until: Option<i16>,
+    pub(super) population: Source,
+    pub(super) births: Source,
+    pub(super) death_rate: Source,
+    #[serde(default)]
+    pub(super) fill: Vec<Fill>,
+    /// The others are held.
+    #[serde(default)]
+    pub(super) covariates: BTreeMap<String, Continuation>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Continuation {
+    Table(Box<Source>),
+    Growth(f64),
+    Value(f32),
 }
 
 #[derive(Clone, Debug, Deserialize)]

@@ -6,6 +6,7 @@ mod demography;
 mod flows;
 mod format;
 mod gaps;
+mod projection;
 mod source;
 mod stocks;
 pub(crate) mod tally;
@@ -32,6 +33,7 @@ const VERSION: u32 = 1;
 pub struct Recipe {
     path: PathBuf,
     file: RecipeFile,
+    until: Option<i32>,
 }
 
 /// The result of a [`Recipe`].
@@ -57,7 +59,14 @@ impl Recipe {
                 "this release reads recipes of version {VERSION}, not {version}"
             )));
         }
-        Ok(Self { path, file })
+        let until = file.projection.as_ref().and_then(|projection| projection.until).map(i32::from);
+        Ok(Self { path, file, until })
+    }
+
+    /// Extends the panel to this year as its `[projection]` says, in place of that section's `until`.
+    #[must_use]
+    pub fn until(self, year: i32) -> Self {
+        Self { until: Some(year), ..self }
     }
 
     /// Reads the tables, whose paths are relative to `folder`.
@@ -99,6 +108,9 @@ impl Recipe {
             );
             marks.roles = vec![Role::BirthOrigin, Role::BirthDestination];
             context.data.covariates.push(marks);
+        }
+        if let Some(until) = self.until {
+            projection::extend(&mut context, recipe, until)?;
         }
         let panel = Panel::new(context.data).map_err(|error| error.in_file(&self.path))?;
         Ok(Prepared { panel, summary: context.summary })

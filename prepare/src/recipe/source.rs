@@ -44,6 +44,16 @@ pub(super) struct Series {
     pub(super) records: Vec<Record>,
 }
 
+impl Series {
+    /// Its own records, and those of `other` for the places and years that it lacks.
+    pub(super) fn over(mut self, other: Self) -> Self {
+        self.records.extend(other.records);
+        self.records.sort_by_key(|record| (record.cell, record.year));
+        self.records.dedup_by_key(|record| (record.cell, record.year));
+        self
+    }
+}
+
 /// A source's columns, found in its table.
 struct Columns {
     year: Option<usize>,

@@ -34,7 +34,7 @@ impl Export {
             (estimates.as_ref().to_owned(), Manifest::load_part(estimates.as_ref())?);
         selection.check_countries(&manifest.places)?;
         if !selection.meets([manifest.first_year, manifest.last_year.saturating_add(1)]) {
-            return Err(selection.no_years(&manifest));
+            return Err(selection.no_years([manifest.first_year, manifest.last_year]));
         }
         let export = Self { folder, manifest, selection };
         export.tables()?;
@@ -116,7 +116,7 @@ impl Export {
     }
 
     fn schema(&self, table: &str) -> Result<&'static TableSchema> {
-        TableSchema::find(table).map_err(|cause| Error::invalid(self.folder.display(), cause))
+        self.manifest.schema(table).map_err(|cause| Error::invalid(self.folder.display(), cause))
     }
 
     fn require<'t>(&self, table: &'t str) -> Result<&'t str> {
@@ -132,7 +132,7 @@ impl Export {
         let mut rows = 0;
         for entry in self.manifest.files.iter().filter(|entry| entry.table == table) {
             let file = TableFile::of_entry(&self.folder, entry)?;
-            file.check(table, entry.rows)?;
+            file.check(table, entry.rows, &self.manifest)?;
             file.near_years(&self.selection.years).for_each(|batch| {
                 let batch = self.selection.rows(table, &batch)?;
                 rows += batch.num_rows() as u64;

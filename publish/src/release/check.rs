@@ -11,9 +11,9 @@ use migflux_runtime::Error;
 
 use super::manifest::{ReleaseFile, TablePart};
 use super::{Event, Problem, ReleaseError, Result, Tally};
-use crate::FileEntry;
 use crate::schema::TableSchema;
 use crate::table_file::TableFile;
+use crate::{FileEntry, Manifest};
 
 /// A year's net migration may miss zero by this share of its absolute sum, for rounding.
 const BALANCE_TOLERANCE: f64 = 1e-9;
@@ -24,13 +24,13 @@ type Balances = BTreeMap<i32, [f64; 2]>;
 /// Checks every file and reports all that fail.
 pub(super) fn tables(
     folder: &Path,
-    entries: &[FileEntry],
+    estimates: &Manifest,
     tell: &dyn Fn(Event),
 ) -> Result<Vec<ReleaseFile>> {
     let (mut files, mut problems, mut balances) = (Vec::new(), Vec::new(), Balances::new());
-    let mut tally = Tally::new(entries.iter().map(|entry| entry.bytes), tell);
-    for entry in entries {
-        match file(folder, entry, &mut balances) {
+    let mut tally = Tally::new(estimates.files.iter().map(|entry| entry.bytes), tell);
+    for entry in &estimates.files {
+        match file(folder, estimates, entry, &mut balances) {
             Ok(file) => files.push(file),
             Err(Error::Invalid { subject, cause }) => problems.push(Problem::new(subject, cause)),
             Err(Error::Io { path, cause }) => problems.push(Problem::new(path.display(), cause)),
@@ -50,9 +50,14 @@ pub(super) fn tables(
     Ok(files)
 }
 
-fn file(folder: &Path, entry: &FileEntry, balances: &mut Balances) -> Result<ReleaseFile, Error> {
+fn file(
+    folder: &Path,
+    estimates: &Manifest,
+    entry: &FileEntry,
+    balances: &mut Balances,
+) -> Result<ReleaseFile, Error> {
     let table = TableFile::of_entry(folder, entry)?;
-    let (schema, mut span) = (table.check(&entry.table, entry.rows)?, None::<[i32; 2]>);
+    let (schema, mut span) = (table.check(&entry.table, entry.rows, estimates)?, None::<[i32; 2]>);
     table.for_each(|batch| {
         values(schema, &batch)
             .map_err(|e| Error::invalid(folder.join(&entry.path).display(), e))?;

@@ -112,24 +112,21 @@ impl Release {
         written.map(|()| size(&files)).map_err(|error| failure.unwrap_or(error.into()))
     }
 
-    /// Shows `visit` the selected rows of one table, from files that are verified first.
+    /// The selected rows of one table, in at least one batch, from files that are verified first.
     ///
     /// # Errors
-    /// As [`Self::download`], and those of `visit`.
-    pub fn read_table(
-        &self,
-        table: &str,
-        selection: &Selection,
-        mut visit: impl FnMut(RecordBatch) -> Result<(), Error>,
-    ) -> Result<()> {
+    /// As [`Self::download`].
+    pub fn table(&self, name: &str, selection: &Selection) -> Result<Vec<RecordBatch>> {
         ReleaseError::if_any(self.check_manifest()?.into_iter().collect())?;
-        selection.check_countries(&self.manifest.estimates.places)?;
-        for file in self.select(&selection.clone().tables([table]))? {
-            let copy = self.fetch(file, temporary()?)?;
-            let parquet = TableFile::new(copy, file.path.clone())?.near_years(&selection.years);
-            parquet.for_each(|batch| visit(selection.rows(table, &batch)?))?;
+        selection.check_countries(&self.estimates().places)?;
+        let mut batches = Vec::new();
+        for file in self.select(&selection.clone().tables([name]))? {
+            let parquet = TableFile::new(self.fetch(file, temporary()?)?, file.path.clone())?;
+            batches.push(parquet.no_rows());
+            let keep = |batch| selection.rows(name, &batch).map(|rows| batches.push(rows));
+            parquet.near_years(&selection.years).for_each(keep)?;
         }
-        Ok(())
+        Ok(batches)
     }
 
     fn select(&self, selection: &Selection) -> Result<Vec<&ReleaseFile>> {
@@ -145,7 +142,9 @@ impl Release {
         let has_years =
             |file: &&ReleaseFile| file.table.as_ref().is_some_and(|part| part.years.is_some());
         if selection.has_years() && !files.iter().any(has_years) {
-            return Err(selection.no_years(&self.manifest.estimates).into());
+            return Err(selection
+                .no_years([self.estimates().first_year, self.estimates().last_year])
+                .into());
         }
         Ok(files)
     }
@@ -213,7 +212,7 @@ impl Release {
         if let Some(part) = &file.table {
             let handle = copy.try_clone().map_err(Error::io(Path::new(&name)))?;
             let checked = TableFile::new(handle, name.clone())
-                .and_then(|table| table.check(&part.name, part.rows));
+                .and_then(|table| table.check(&part.name, part.rows, self.estimates()));
             if let Err(Error::Invalid { cause, .. }) = checked {
                 return Err(damaged(&cause));
             }

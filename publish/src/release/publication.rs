@@ -11,7 +11,7 @@ use super::manifest::{ReleaseFile, ReleaseManifest};
 use super::send::{Checked, Source};
 use super::{Event, Metadata, ReleaseError, Result, check, documents};
 use crate::folder::{ENSEMBLE, PANEL, REPORT};
-use crate::{Manifest, file, panel_link};
+use crate::{Manifest, ensemble_copy, file, panel_link};
 
 /// A release in the making.
 ///
@@ -91,7 +91,7 @@ impl Publication {
         if self.include_panel {
             others.push(self.gather_panel(&estimates)?);
         }
-        let mut files = check::tables(&self.estimates, &estimates.files, tell)?;
+        let mut files = check::tables(&self.estimates, &estimates, tell)?;
         let mut sources: BTreeMap<_, _> = (files.iter())
             .map(|file| (file.path.clone(), Source::File(self.estimates.join(&file.path))))
             .collect();
@@ -107,12 +107,15 @@ impl Publication {
     }
 
     fn gather_ensemble(&self, estimates: &Manifest) -> Result<Vec<(ReleaseFile, Source)>> {
-        let folder = self.ensemble.clone().unwrap_or_else(|| self.estimates.join(ENSEMBLE));
-        if self.ensemble.is_none() && !folder.exists() {
-            let cause = "it holds no copy of its ensemble; name that folder with --ensemble";
-            return Err(Error::invalid(self.estimates.display(), cause).into());
-        }
-        let ensemble = Ensemble::load(&folder)?;
+        let copy = self.estimates.join(ensemble_copy::NAME);
+        let (ensemble, folder) = match &self.ensemble {
+            Some(folder) => (Ensemble::load(folder)?, folder),
+            None if copy.exists() => (ensemble_copy::load(&self.estimates)?, &copy),
+            None => {
+                let cause = "it holds no copy of its ensemble; name that folder with --ensemble";
+                return Err(Error::invalid(self.estimates.display(), cause).into());
+            }
+        };
         if ensemble.sha256() != estimates.run.ensemble_sha256 {
             return Err(ReleaseError::damaged(folder.display(), "not the ensemble that was run"));
         }

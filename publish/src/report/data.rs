@@ -57,7 +57,7 @@ pub(super) fn collect(folder: &Path, room: usize) -> Result<Value> {
         "names": if manifest.names.is_empty() { &manifest.places } else { &manifest.names },
         "samples": manifest.run.samples,
         "members": manifest.run.members.len(),
-        "warnings": manifest.run.warnings,
+        "warnings": manifest.run.caveat().iter().chain(&manifest.run.warnings).collect::<Vec<_>>(),
         "knots": manifest.run.calibration.as_ref().map(|calibration| &calibration.knots),
         "world": manifest.total_flows,
         "countries": countries,

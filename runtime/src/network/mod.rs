@@ -77,6 +77,19 @@ impl Network {
         Self::new(at, member, if wanted == Backend::Tract { Backend::Auto } else { wanted })
     }
 
+    /// The latent state of this many edges before their first year, as `[tile, column, edge]`.
+    pub(crate) fn zero_latent(&self, edges: usize) -> Aligned {
+        Aligned::zeros(edges.next_multiple_of(self.tile) * self.latent)
+    }
+
+    /// Where each value of an `[edge, column]` array is in that state.
+    pub(crate) fn latent_order(&self, edges: usize) -> impl Iterator<Item = usize> {
+        let (tile, latent) = (self.tile, self.latent);
+        (0..edges).flat_map(move |edge| {
+            (0..latent).map(move |column| (edge / tile * latent + column) * tile + edge % tile)
+        })
+    }
+
     /// Room for [`Self::step`], and for [`Self::gradient`] too if asked.
     pub(crate) fn scratch(&self, gradient: bool) -> Scratch {
         let rows = |count: usize| Aligned::zeros(count * self.tile);

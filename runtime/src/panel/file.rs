@@ -29,6 +29,8 @@ struct Header {
     regions: Vec<String>,
     first_year: i32,
     last_year: i32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    projected_from: Option<i32>,
     covariates: Vec<Covariate>,
     stock_years: Vec<i32>,
     stock_difference_years: Vec<[i32; 2]>,
@@ -121,6 +123,7 @@ pub(super) fn encode(data: &PanelData) -> Result<Vec<u8>, String> {
         regions: data.regions.clone(),
         first_year: data.years.start,
         last_year: data.years.end - 1,
+        projected_from: data.projected_from,
         covariates: data.covariates.clone(),
         stock_years: observed.stocks.iter().map(|(year, _)| *year).collect(),
         stock_difference_years: differences.iter().map(|(s, _)| [s.start, s.end]).collect(),
@@ -240,6 +243,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<PanelData, String> {
         places: header.places,
         names: header.names,
         regions: header.regions,
+        projected_from: header.projected_from,
         years: span,
         covariates: header.covariates,
     })

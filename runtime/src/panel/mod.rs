@@ -41,6 +41,8 @@ pub struct PanelData {
     pub regions: Vec<String>,
     /// The years that have flows. Stocks run one year further.
     pub years: Range<i32>,
+    /// The first of those years whose inputs are projected, if any are.
+    pub projected_from: Option<i32>,
     /// Sorted and unique.
     pub edges: Vec<Edge>,
     /// In natural units.
@@ -144,6 +146,36 @@ impl Panel {
     /// The position of the place with this label.
     pub fn place(&self, label: &str) -> Option<usize> {
         self.places.iter().position(|place| place == label)
+    }
+
+    pub(crate) fn require_place(&self, label: &str) -> Result<usize> {
+        self.place(label).ok_or_else(|| {
+            let example = &self.places[0];
+            Error::Mismatch(format!(
+                "the panel has no place '{label}'; its labels look like '{example}'"
+            ))
+        })
+    }
+
+    /// The move between the places with these labels, which need not be among the panel's edges.
+    pub fn edge(&self, birth: &str, origin: &str, destination: &str) -> Option<Edge> {
+        let place = |label| self.place(label).map(|at| at as u16);
+        Some(Edge {
+            birth: place(birth)?,
+            origin: place(origin)?,
+            destination: place(destination)?,
+        })
+    }
+
+    pub(crate) fn check_covariate(&self, name: &str, layout: Layout, values: &[f32]) -> Result<()> {
+        validate::covariate(self, name, layout, values)
+            .map_err(|cause| Error::invalid("covariate", cause))
+    }
+
+    /// Checks one year's.
+    pub(crate) fn check_demography(&self, births: &[f32], death_rates: &[f32]) -> Result<()> {
+        validate::demography(self, Layout::Place, births, death_rates)
+            .map_err(|cause| Error::invalid("demography", cause))
     }
 
     /// The covariate of this name.

@@ -41,8 +41,9 @@ pub(super) fn panel(data: &PanelData) -> Check {
     }
     edges(data)?;
     covariates(data)?;
-    array(data, "births", Layout::YearPlace, &data.births, COUNT)?;
-    array(data, "death rates", Layout::YearPlace, &data.death_rates, SHARE)?;
+    let is_inside = data.projected_from.is_none_or(|year| data.years.contains(&year));
+    require!(is_inside, "the first projected year is not one of its years");
+    demography(data, Layout::YearPlace, &data.births, &data.death_rates)?;
     array(data, "population", Layout::YearPlace, &data.population, COUNT)?;
     array(data, "initial stocks", Layout::Pair, &data.initial_stocks, COUNT)?;
     if let Some(errors) = &data.initial_stock_errors {
@@ -50,6 +51,20 @@ pub(super) fn panel(data: &PanelData) -> Check {
     }
     observed_stocks(data)?;
     observed_flows(data)
+}
+
+pub(super) fn demography(
+    data: &PanelData,
+    layout: Layout,
+    births: &[f32],
+    death_rates: &[f32],
+) -> Check {
+    array(data, "births", layout, births, COUNT)?;
+    array(data, "death rates", layout, death_rates, SHARE)
+}
+
+pub(super) fn covariate(data: &PanelData, name: &str, layout: Layout, values: &[f32]) -> Check {
+    array(data, name, layout, values, FINITE)
 }
 
 fn unique<'a>(what: &str, labels: impl IntoIterator<Item = &'a String>) -> Check {

@@ -1,16 +1,24 @@
 //! The options of a run, and the things that it can compute.
 
+mod job;
+mod provenance;
 mod sampler;
+mod stepper;
+mod stored;
 
+use std::sync::Arc;
+
+pub use job::Job;
+pub use provenance::Provenance;
 use sampler::Sampler;
+pub use stepper::Stepper;
 
-use crate::accumulator::Accumulator;
 use crate::binding::Binding;
 use crate::network::Network;
-use crate::rollout::Rollout;
+use crate::rollout::{Model, Rollout};
 use crate::{
-    Backend, Edge, EdgeElasticities, ElasticityEdges, Ensemble, Error, Estimates, Panel,
-    Provenance, Result, Sample, draws, elasticity, range_check,
+    Backend, Edge, EdgeElasticities, ElasticityEdges, Ensemble, Error, Estimates, Panel, Result,
+    Sample, Scenario, draws, elasticity, range_check,
 };
 
 /// How far a run is, in edges rolled out over all years.
@@ -25,6 +33,7 @@ pub struct Progress {
 
 /// An ensemble on a panel, with options. The same options give the same numbers for any number
 /// of threads, and a subset of members or births gives the numbers that it has in the whole.
+#[derive(Clone)]
 pub struct Run<'a> {
     panel: &'a Panel,
     ensemble: &'a Ensemble,
@@ -37,7 +46,9 @@ pub struct Run<'a> {
     regions: Option<Vec<String>>,
     backend: Backend,
     elasticity_edges: ElasticityEdges,
-    progress: Box<dyn Fn(Progress) + Send + Sync + 'a>,
+    scenario: Option<Scenario>,
+    progress: Arc<dyn Fn(Progress) + Send + Sync + 'a>,
+    cancelled: Arc<dyn Fn() -> bool + Send + Sync + 'a>,
 }
 
 impl<'a> Run<'a> {
@@ -55,43 +66,10 @@ impl<'a> Run<'a> {
             regions: None,
             backend: Backend::Auto,
             elasticity_edges: ElasticityEdges::default(),
-            progress: Box::new(|_| {}),
+            scenario: None,
+            progress: Arc::new(|_| {}),
+            cancelled: Arc::new(|| false),
         }
-    }
-
-    /// The options of an earlier run, which give its numbers again. If this processor lacks that
-    /// run's backend, they agree within float32 rounding.
-    ///
-    /// # Errors
-    /// [`Error::Mismatch`] unless these are that run's panel and ensemble.
-    pub fn like(panel: &'a Panel, ensemble: &'a Ensemble, earlier: &Provenance) -> Result<Self> {
-        for (what, is_same) in [
-            ("panel", panel.sha256()? == earlier.panel_sha256),
-            ("ensemble", ensemble.sha256() == earlier.ensemble_sha256),
-        ] {
-            if !is_same {
-                return Err(Error::Mismatch(format!("this is not the {what} of the earlier run")));
-            }
-        }
-        let is_shared = earlier.backends.windows(2).all(|pair| pair[0] == pair[1]);
-        let backend = earlier.backends.first().and_then(|name| name.parse::<Backend>().ok());
-        let unrecorded = match earlier.elasticity_edges {
-            0 => ElasticityEdges::Sample(0),
-            count if count == panel.edges.len() => ElasticityEdges::All,
-            _ => ElasticityEdges::default(),
-        };
-        Ok(Self {
-            draws: earlier.draws,
-            seed: earlier.seed,
-            stock_error: earlier.stock_error,
-            stock_offset: earlier.stock_offset,
-            births: earlier.births.clone(),
-            members: Some(earlier.members.clone()),
-            regions: Some(earlier.regions.clone()),
-            backend: backend.filter(|found| is_shared && found.is_available()).unwrap_or_default(),
-            elasticity_edges: earlier.elasticity_choice.unwrap_or(unrecorded),
-            ..Self::new(panel, ensemble)
-        })
     }
 
     /// Initial stock tables for each member, up to a million. Zero runs each once, unperturbed.
@@ -148,10 +126,24 @@ impl<'a> Run<'a> {
         Self { elasticity_edges, ..self }
     }
 
+    /// Runs each sample twice on the same draws, with and without these changes. The estimates are
+    /// the scenario's, and their tables gain the paired difference.
+    #[must_use]
+    pub fn scenario(self, scenario: Scenario) -> Self {
+        Self { scenario: Some(scenario), ..self }
+    }
+
+    /// Asked from worker threads before each year of each birth country. Once it says true, the
+    /// work stops with [`Error::Cancelled`].
+    #[must_use]
+    pub fn cancel_when(self, cancelled: impl Fn() -> bool + Send + Sync + 'a) -> Self {
+        Self { cancelled: Arc::new(cancelled), ..self }
+    }
+
     /// Called from worker threads as each birth country of each sample is done.
     #[must_use]
     pub fn on_progress(self, progress: impl Fn(Progress) + Send + Sync + 'a) -> Self {
-        Self { progress: Box::new(progress), ..self }
+        Self { progress: Arc::new(progress), ..self }
     }
 
     /// A message for each input that is far outside the ensemble's training range.
@@ -159,7 +151,7 @@ impl<'a> Run<'a> {
     /// # Errors
     /// [`Error::Mismatch`] if the panel lacks a covariate.
     pub fn warnings(&self) -> Result<Vec<String>> {
-        range_check::warnings(self.panel, self.ensemble)
+        range_check::warnings(&self.bindings()?[1])
     }
 
     /// Runs every sample and keeps their moments, in memory that does not grow with their number.
@@ -168,29 +160,38 @@ impl<'a> Run<'a> {
     /// [`Error::Mismatch`] if the panel, ensemble and options do not go together, and
     /// [`Error::Overflow`].
     pub fn estimate(&self) -> Result<Estimates<'a>> {
-        let sampler = Sampler::new(self, self.elasticity_edges)?;
-        let provenance = sampler.provenance()?;
-        let mut sample = sampler.empty_sample();
-        let mut moments = Accumulator::like(&sample);
-        let elasticities = sampler
-            .run(&mut sample, |sample| moments.push(sample, sample.draw + 1 >= self.draws))?;
-        Ok(Estimates {
-            panel: self.panel,
-            ensemble: self.ensemble,
-            moments,
-            elasticities,
-            provenance,
-            regions: sampler.regions.labels,
-        })
+        self.start()?.finish()
     }
 
-    /// Shows `visit` every sample that [`Self::estimate`] would average.
+    /// Prepares [`Self::estimate`], to be taken one sample at a time.
+    ///
+    /// # Errors
+    /// [`Error::Mismatch`] if the panel, ensemble and options do not go together.
+    pub fn start(&self) -> Result<Job<'a>> {
+        Job::new(self)
+    }
+
+    /// Shows `visit` every sample that [`Self::estimate`] would average, member by member. A
+    /// member and draw always give the same sample, whatever else is run.
     ///
     /// # Errors
     /// As [`Self::estimate`].
-    pub fn for_each_sample(&self, visit: impl FnMut(&Sample)) -> Result<()> {
+    pub fn for_each_sample(&self, mut visit: impl FnMut(&Sample)) -> Result<()> {
         let sampler = Sampler::new(self, ElasticityEdges::Sample(0))?;
-        sampler.run(&mut sampler.empty_sample(), visit).map(drop)
+        let (mut sample, draws) = (sampler.empty_sample(), self.draws.max(1));
+        (0..sampler.samples()).try_for_each(|at| {
+            job::fill(&sampler, &mut sample, [at / draws, at % draws], [at, sampler.samples()])?;
+            visit(&sample);
+            Ok(())
+        })
+    }
+
+    /// One of the ensemble's members with one draw, to be advanced a year at a time.
+    ///
+    /// # Errors
+    /// As [`Self::start`], and [`Error::Mismatch`] if there is no such member or draw.
+    pub fn stepper(&self, member: usize, draw: usize) -> Result<Stepper<'a>> {
+        Stepper::new(self, member, draw)
     }
 
     /// Signed elasticities of these edges in every year of one member's unperturbed rollout,
@@ -205,19 +206,38 @@ impl<'a> Run<'a> {
     ) -> Result<Vec<EdgeElasticities>> {
         if let Some(edge) = edges.iter().find(|edge| self.panel.edges.binary_search(edge).is_err())
         {
-            return Err(Error::Mismatch(format!("the panel has no {edge:?}")));
+            let label =
+                |at: u16| self.panel.places.get(usize::from(at)).map_or("?", String::as_str);
+            let [birth, origin, destination] =
+                [edge.birth, edge.origin, edge.destination].map(label);
+            return Err(Error::Mismatch(format!(
+                "the panel has no edge from {origin} to {destination} for people born in {birth}"
+            )));
         }
-        let binding = Binding::new(self.panel, self.ensemble)?;
+        let [_, binding] = &self.bindings()?;
         let [network, differentiable] = self.networks(member)?;
+        let model = |network| Model { binding, network, cancelled: &*self.cancelled };
         let mut edges = edges.to_vec();
         edges.sort();
         let mut found = Vec::new();
         for edges in edges.chunk_by(|a, b| a.birth == b.birth) {
             let mut rollout = Rollout::new(self.panel, edges[0].birth.into());
-            rollout.run(&binding, &network, &draws::unperturbed(self.panel, rollout.birth))?;
-            found.extend(elasticity::signed(&binding, &differentiable, &rollout, edges)?);
+            rollout.run(model(&network), &draws::unperturbed(self.panel, rollout.birth))?;
+            found.extend(elasticity::signed(model(&differentiable), &rollout, edges)?);
         }
         Ok(found)
+    }
+
+    /// The panel's inputs, and those with the scenario's changes.
+    fn bindings(&self) -> Result<[Binding<'a>; 2]> {
+        let baseline = Binding::new(self.panel, self.ensemble)?;
+        let changed = match &self.scenario {
+            Some(scenario) => scenario
+                .check(self.panel, self.ensemble)
+                .and_then(|()| scenario.changed(&baseline))?,
+            None => baseline.clone(),
+        };
+        Ok([baseline, changed])
     }
 
     /// The member for rollouts, and for derivatives.

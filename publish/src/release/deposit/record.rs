@@ -24,7 +24,8 @@ pub(super) fn of(manifest: &ReleaseManifest) -> Value {
         let parts = [Some(&source.title), source.url.as_ref()].into_iter().flatten();
         json!({"reference": parts.map(String::as_str).collect::<Vec<_>>().join(". ")})
     });
-    let paragraphs = metadata.description.split("\n\n").chain([CREDIT]);
+    let caveat = manifest.estimates.run.caveat();
+    let paragraphs = metadata.description.split("\n\n").chain(caveat.as_deref()).chain([CREDIT]);
     without_blanks(json!({
         "access": {"record": "public", "files": "public"},
         "files": {"enabled": true},

@@ -6,7 +6,7 @@
 use serde_json::{Value, json};
 
 use super::{CREDIT, ReleaseFile, ReleaseManifest};
-use crate::schema::{Kind, TableSchema};
+use crate::schema::Kind;
 
 pub(super) fn of(manifest: &ReleaseManifest) -> Value {
     let metadata = &manifest.metadata;
@@ -27,7 +27,7 @@ pub(super) fn of(manifest: &ReleaseManifest) -> Value {
 }
 
 fn resource(manifest: &ReleaseManifest, file: &ReleaseFile) -> Option<Value> {
-    let schema = TableSchema::find(&file.table.as_ref()?.name).ok()?;
+    let schema = manifest.estimates.schema(&file.table.as_ref()?.name).ok()?;
     let fields = schema.columns.iter().map(|column| {
         let kind = match column.kind {
             Kind::Int32 => "integer",

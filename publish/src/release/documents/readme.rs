@@ -2,7 +2,6 @@
 
 use super::{CREDIT, ReleaseManifest};
 use crate::folder::{ENSEMBLE, PANEL};
-use crate::schema::TableSchema;
 
 pub(super) fn of(manifest: &ReleaseManifest) -> String {
     let sections = [about, loading, dictionary, checking, sources];
@@ -59,6 +58,7 @@ fn about(manifest: &ReleaseManifest) -> Vec<String> {
         }),
     );
     parts.extend(run.warnings.iter().map(|warning| format!("**Warning:** {}.", plain(warning))));
+    parts.extend(run.caveat().map(|caveat| format!("**{}**", plain(&caveat))));
     if manifest.part {
         parts.push("**This folder holds only a part of the release.**".into());
     }
@@ -92,7 +92,7 @@ fn loading(manifest: &ReleaseManifest) -> Vec<String> {
 fn dictionary(manifest: &ReleaseManifest) -> Vec<String> {
     let mut parts = vec!["## Tables".to_owned()];
     for name in manifest.tables() {
-        let Ok(schema) = TableSchema::find(name) else { continue };
+        let Ok(schema) = manifest.estimates.schema(name) else { continue };
         let rows = schema.columns.iter().map(|column| {
             let kind = format!("{:?}", column.kind).to_lowercase();
             format!("\n| `{}` | {kind} | {} | {} |", column.name, column.unit, column.description)

@@ -1,0 +1,112 @@
+//! Extends a finished panel past its last observation, leaving the observed years as they are.
+
+use std::ops::Range;
+
+use migflux_runtime::{Panel, Result};
+
+use super::context::Context;
+use super::format::{self, Continuation, Projection, RecipeFile};
+use super::gaps::Wanted;
+use super::{covariates, demography};
+
+pub(super) fn extend(context: &mut Context, recipe: &RecipeFile, until: i32) -> Result<()> {
+    let spec =
+        recipe.projection.as_ref().ok_or_else(|| context.invalid("it has no [projection]"))?;
+    let (first, years) =
+        (context.data.years.start, context.data.years.end..until.saturating_add(1));
+    if years.is_empty() {
+        return Err(context.invalid(format_args!("a projection until {until} adds no year")));
+    }
+    Panel::check_size(context.data.places.len(), (first..years.end).len())?;
+    if let Some(name) =
+        spec.covariates.keys().find(|&name| recipe.covariates.iter().all(|c| c.name != *name))
+    {
+        return Err(
+            context.invalid(format_args!("[projection] names '{name}', which is not a covariate"))
+        );
+    }
+    context.summary.push(format!("Conditional projection, {} to {until}:", years.start));
+    extend_demography(context, &recipe.demography, spec, &years)?;
+    for (at, covariate) in recipe.covariates.iter().enumerate() {
+        let more = continued(context, at, covariate, spec.covariates.get(&covariate.name), &years)?;
+        context.data.covariates[at].values.extend(more);
+    }
+    (context.data.years.end, context.data.projected_from) = (years.end, Some(years.start));
+    Ok(())
+}
+
+fn extend_demography(
+    context: &mut Context,
+    own: &format::Demography,
+    spec: &Projection,
+    years: &Range<i32>,
+) -> Result<()> {
+    let mut read = |title, own, projected| {
+        let series = demography::series(context, title, projected)?
+            .over(demography::series(context, title, own)?);
+        let wanted = Wanted {
+            years: years.clone(),
+            fills: &spec.fill,
+            persons: false,
+            diagonal_unused: false,
+        };
+        series.complete(context, &wanted)
+    };
+    let population = read(demography::POPULATION, &own.population, &spec.population)?;
+    let births = read(demography::BIRTHS, &own.births, &spec.births)?;
+    let death_rates = read(demography::DEATH_RATE, &own.death_rate, &spec.death_rate)?;
+    context.data.population.extend(population);
+    context.data.births.extend(births);
+    context.data.death_rates.extend(death_rates);
+    Ok(())
+}
+
+/// The values of the covariate at this position in the added years.
+fn continued(
+    context: &mut Context,
+    at: usize,
+    spec: &format::Covariate,
+    how: Option<&Continuation>,
+    years: &Range<i32>,
+) -> Result<Vec<f32>> {
+    let (data, name) = (&context.data, &spec.name);
+    let layout = data.covariates[at].layout;
+    let last = layout
+        .in_year(&data.covariates[at].values, data.years.len() - 1, data.places.len())
+        .to_vec();
+    let refuse = |cause: &str| Err(context.invalid(format_args!("[projection]: {name} {cause}")));
+    let (values, said) = match how {
+        None if !layout.is_yearly() => return Ok(Vec::new()),
+        Some(_) if !layout.is_yearly() => return refuse("has no years; change it in a scenario"),
+        Some(Continuation::Growth(_)) if spec.change => {
+            return refuse("is a change, so it cannot grow");
+        }
+        Some(&Continuation::Growth(rate)) if rate.abs() >= 1.0 => {
+            return refuse("needs a growth between -1 and 1, as in 0.02 for 2% a year");
+        }
+        Some(Continuation::Table(table)) => {
+            let projected = covariates::series(context, spec, table)?;
+            if projected.layout != layout {
+                return Err(crate::files::invalid(&projected.path)(format!(
+                    "{name} needs a column of years"
+                )));
+            }
+            let series = projected.over(covariates::series(context, spec, &spec.table)?);
+            return covariates::aligned(context, spec, &series, years);
+        }
+        Some(&Continuation::Growth(rate)) => {
+            let year = |ahead| {
+                last.iter().map(move |&value| (f64::from(value) * (1.0 + rate).powi(ahead)) as f32)
+            };
+            ((1..=years.len() as i32).flat_map(year).collect(), format!("grows by {rate} a year"))
+        }
+        Some(&Continuation::Value(value)) => {
+            (vec![value; last.len() * years.len()], format!("set to {value}"))
+        }
+        // A level that is held does not change.
+        None if spec.change => (vec![0.0; last.len() * years.len()], "set to 0".into()),
+        None => (last.repeat(years.len()), format!("held at its value in {}", years.start - 1)),
+    };
+    context.summary.push(format!("{name}: {said}"));
+    Ok(values)
+}

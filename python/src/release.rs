@@ -1,0 +1,72 @@
+//! A published release.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use migflux_publish::{self as publish, Credentials, Store};
+use pyo3::prelude::*;
+
+use crate::errors::{Result, mismatch};
+use crate::estimates::as_dict;
+use crate::table::{Table, Years, selection};
+use crate::waiting::abandonable;
+
+/// A release whose tables are fetched, and verified, when they are asked for.
+#[pyclass(module = "migflux", frozen)]
+pub(crate) struct Release(Arc<publish::Release>);
+
+/// Opens the release in a folder or at a URL, which may end in /latest.
+#[pyfunction]
+#[pyo3(signature = (location, *, credentials = "environment"))]
+pub(crate) fn open_release(py: Python, location: PathBuf, credentials: &str) -> Result<Release> {
+    let credentials = match credentials {
+        "environment" => Credentials::Environment,
+        "instance" => Credentials::Instance,
+        "anonymous" => Credentials::Anonymous,
+        _ => return Err(mismatch("credentials are 'environment', 'instance' or 'anonymous'")),
+    };
+    abandonable(py, move || {
+        let store = Store::open(&location.to_string_lossy(), credentials)?;
+        Ok(Release(publish::Release::open(store)?.into()))
+    })
+}
+
+#[pymethods]
+impl Release {
+    /// Such as "1.0.0".
+    #[getter]
+    fn version(&self) -> String {
+        self.0.version()
+    }
+
+    /// The names of its tables.
+    #[getter]
+    fn tables(&self) -> Vec<&str> {
+        self.0.tables()
+    }
+
+    /// What its run was made from.
+    #[getter]
+    fn provenance<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        as_dict(py, &self.0.estimates().run)
+    }
+
+    /// One table, or its rows in a year or a (first, last) span that name one of `countries`.
+    #[pyo3(signature = (name, *, years = None, countries = None))]
+    fn table(
+        &self,
+        py: Python,
+        name: String,
+        years: Option<Years>,
+        countries: Option<Vec<String>>,
+    ) -> Result<Table> {
+        let (release, selection) = (self.0.clone(), selection(years, countries));
+        abandonable(py, move || Ok(Table::new(release.table(&name, &selection)?)))
+    }
+
+    /// Checks every hash and schema.
+    fn verify(&self, py: Python) -> Result<()> {
+        let release = self.0.clone();
+        abandonable(py, move || Ok(release.verify(&|_| {}).map(drop)?))
+    }
+}

@@ -1,0 +1,173 @@
+//! A run's options, and all that can be asked of them.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use migflux_prepare::{read_scenario, scenario_from_json};
+use migflux_runtime::{self as runtime, Backend, ElasticityEdges, Scenario};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::errors::{Result, mismatch};
+use crate::estimates::Estimates;
+use crate::inputs::{Ensemble, Panel};
+use crate::samples::Samples;
+use crate::stepper::Stepper;
+use crate::table::Table;
+use crate::waiting::{Flag, stoppable};
+
+const MAX_THREADS: usize = 1024;
+
+/// An ensemble on a panel, with the options of `migflux run`. A scenario is a file, or a mapping
+/// with the same keys.
+#[pyclass(module = "migflux", frozen)]
+#[derive(Clone)]
+pub(crate) struct Run {
+    panel: Arc<runtime::Panel>,
+    ensemble: Arc<runtime::Ensemble>,
+    draws: usize,
+    seed: u64,
+    stock_error: Option<f64>,
+    stock_offset: bool,
+    births: Option<Vec<String>>,
+    members: Option<Vec<usize>>,
+    regions: Option<Vec<String>>,
+    scenario: Option<Scenario>,
+    elasticity_edges: ElasticityEdges,
+    backend: Backend,
+    /// Zero for one on each core.
+    pub(crate) threads: usize,
+}
+
+impl Run {
+    pub(crate) fn borrowed(&self, stop: &Flag) -> runtime::Run<'_> {
+        let mut run = runtime::Run::new(&self.panel, &self.ensemble)
+            .draws(self.draws)
+            .seed(self.seed)
+            .stock_offset(self.stock_offset)
+            .elasticity_edges(self.elasticity_edges)
+            .backend(self.backend)
+            .cancel_when(stop.watcher());
+        run = self.stock_error.into_iter().fold(run, runtime::Run::stock_error);
+        run = self.births.iter().fold(run, runtime::Run::births);
+        run = self.members.iter().cloned().fold(run, runtime::Run::members);
+        run = self.regions.iter().cloned().fold(run, runtime::Run::regions);
+        self.scenario.iter().cloned().fold(run, runtime::Run::scenario)
+    }
+}
+
+#[pymethods]
+impl Run {
+    #[new]
+    #[pyo3(signature = (
+        panel, ensemble, *, draws = 100, seed = 0, stock_error = None, stock_offset = true,
+        births = None, members = None, regions = None, scenario = None, elasticity_edges = None,
+        backend = "auto", threads = None
+    ))]
+    #[allow(clippy::too_many_arguments, reason = "they are Python's keywords")]
+    fn new(
+        panel: &Panel,
+        ensemble: &Ensemble,
+        draws: usize,
+        seed: u64,
+        stock_error: Option<f64>,
+        stock_offset: bool,
+        births: Option<Vec<String>>,
+        members: Option<Vec<usize>>,
+        regions: Option<Vec<String>>,
+        scenario: Option<Bound<PyAny>>,
+        elasticity_edges: Option<usize>,
+        backend: &str,
+        threads: Option<usize>,
+    ) -> Result<Self> {
+        if threads.is_some_and(|threads| !(1..=MAX_THREADS).contains(&threads)) {
+            return Err(mismatch(format!("threads must be from 1 to {MAX_THREADS}")));
+        }
+        let (panel, ensemble) = (panel.inner.clone(), ensemble.0.clone());
+        Ok(Self {
+            scenario: scenario.map(|given| scenario_of(&given, &panel, &ensemble)).transpose()?,
+            panel,
+            ensemble,
+            draws,
+            seed,
+            stock_error,
+            stock_offset,
+            births,
+            members,
+            regions,
+            elasticity_edges: elasticity_edges.map(ElasticityEdges::Sample).unwrap_or_default(),
+            backend: backend.parse::<Backend>().map_err(mismatch)?,
+            threads: threads.unwrap_or(0),
+        })
+    }
+
+    /// Means and standard deviations over all samples. `progress` gets the share that is done.
+    #[pyo3(signature = (progress = None))]
+    fn estimate(&self, py: Python, progress: Option<Bound<PyAny>>) -> Result<Estimates> {
+        // The bits of positive floats are in the order of their values.
+        let (stop, share) = (Flag::default(), Arc::new(AtomicU64::new(0)));
+        let seen = share.clone();
+        let note = move |done: runtime::Progress| {
+            seen.fetch_max(
+                (done.done as f64 / done.total.max(1) as f64).to_bits(),
+                Ordering::Relaxed,
+            );
+        };
+        let tick = || {
+            let share = f64::from_bits(share.load(Ordering::Relaxed));
+            progress.iter().try_for_each(|progress| progress.call1((share,)).map(drop))
+        };
+        let estimates = stoppable(py, self.threads, &stop, &tick, || {
+            Estimates::new(self.clone(), |run| run.borrowed(&stop).on_progress(note).estimate())
+        })?;
+        tick()?;
+        for warning in &estimates.inner().provenance().warnings {
+            py.import("warnings")?.call_method1("warn", (warning,))?;
+        }
+        Ok(estimates)
+    }
+
+    /// The joint samples, member by member.
+    fn samples(&self) -> Samples {
+        Samples::start(self.clone())
+    }
+
+    /// One member with one draw, to be advanced a year at a time.
+    #[pyo3(signature = (member = 0, draw = 0))]
+    fn stepper(&self, py: Python, member: usize, draw: usize) -> Result<Stepper> {
+        Stepper::new(py, self.clone(), member, draw)
+    }
+
+    /// Signed elasticities of (birth, origin, destination) edges in one member's unperturbed rollout.
+    #[pyo3(signature = (edges, member = 0))]
+    fn elasticities(&self, py: Python, edges: Vec<[String; 3]>, member: usize) -> Result<Table> {
+        let find = |labels: &[String; 3]| {
+            let edge = self.panel.edge(&labels[0], &labels[1], &labels[2]);
+            edge.ok_or_else(|| mismatch(format!("the panel lacks one of the places {labels:?}")))
+        };
+        let (edges, stop) = (edges.iter().map(find).collect::<Result<Vec<_>>>()?, Flag::default());
+        stoppable(py, self.threads, &stop, &|| Ok(()), || {
+            let found = self.borrowed(&stop).edge_elasticities(member, &edges)?;
+            Ok(Table::new(vec![migflux_publish::edge_elasticities_batch(
+                &self.panel,
+                &self.ensemble,
+                &found,
+            )?]))
+        })
+    }
+}
+
+fn scenario_of(
+    given: &Bound<PyAny>,
+    panel: &runtime::Panel,
+    ensemble: &runtime::Ensemble,
+) -> Result<Scenario> {
+    if let Ok(path) = given.extract::<PathBuf>() {
+        return Ok(read_scenario(path, panel, ensemble)?);
+    }
+    let py = given.py();
+    let mapping = py.get_type::<PyDict>().call1((given,))?;
+    let json: String = py.import("json")?.call_method1("dumps", (mapping,))?.extract()?;
+    Ok(scenario_from_json(&json, panel, ensemble)?)
+}

@@ -1,0 +1,167 @@
+//! The stepper, with NumPy matrices.
+
+use migflux_runtime as runtime;
+use numpy::{AllowTypeChange, Element, IntoPyArray, PyArrayDyn, PyArrayLikeDyn, PyArrayMethods};
+use pyo3::prelude::*;
+
+use crate::errors::{Result, mismatch};
+use crate::run::Run;
+use crate::waiting::{Flag, in_pool, stoppable};
+
+type Borrowed<'a> = runtime::Stepper<'a>;
+type Array<'py, T> = PyResult<Bound<'py, PyArrayDyn<T>>>;
+type Values<'py> = PyArrayLikeDyn<'py, f32, AllowTypeChange>;
+
+self_cell::self_cell!(
+    struct Owned {
+        owner: Run,
+        #[covariant]
+        dependent: Borrowed,
+    }
+);
+
+/// One member with one draw, advanced a year at a time. What is set holds for the coming step;
+/// past the panel's last year, everything keeps its last value. Arrays are read-only copies.
+#[pyclass(module = "migflux")]
+pub(crate) struct Stepper {
+    owned: Owned,
+    stop: Flag,
+}
+
+impl Stepper {
+    pub(crate) fn new(py: Python, run: Run, member: usize, draw: usize) -> Result<Self> {
+        let (stop, threads) = (Flag::default(), run.threads);
+        let owned = py.detach(|| {
+            in_pool(threads, || {
+                Ok(Owned::try_new(run, |run| run.borrowed(&stop).stepper(member, draw))?)
+            })
+        })?;
+        Ok(Self { owned, stop })
+    }
+
+    fn inner(&self) -> &Borrowed<'_> {
+        self.owned.borrow_dependent()
+    }
+
+    fn change(
+        &mut self,
+        py: Python,
+        work: impl FnOnce(&mut Borrowed) -> runtime::Result<()> + Send,
+    ) -> Result<()> {
+        let (threads, owned) = (self.owned.borrow_owner().threads, &mut self.owned);
+        stoppable(py, threads, &self.stop, &|| Ok(()), || {
+            Ok(owned.with_dependent_mut(|_, stepper| work(stepper))?)
+        })
+    }
+
+    /// The shape of this many values: by place, or by pair.
+    fn shape(&self, length: usize) -> Vec<usize> {
+        let n = self.inner().panel().places.len();
+        if length == n { vec![n] } else { vec![n, n] }
+    }
+
+    fn array<'py, T: Element>(&self, py: Python<'py>, values: Vec<T>) -> Array<'py, T> {
+        let shape = self.shape(values.len());
+        let array = values.into_pyarray(py).reshape(shape)?;
+        // Writing into a copy would change nothing, and say nothing.
+        array.call_method1("setflags", (false,))?;
+        Ok(array)
+    }
+
+    /// Row-major, whatever the order in memory.
+    fn flat(&self, values: &Values, current: &[f32]) -> Result<Vec<f32>> {
+        let (values, shape) = (values.as_array(), self.shape(current.len()));
+        if values.shape() != shape {
+            return Err(mismatch(format!(
+                "the values have shape {:?}, not {shape:?}",
+                values.shape()
+            )));
+        }
+        Ok(values.iter().copied().collect())
+    }
+}
+
+#[pymethods]
+impl Stepper {
+    /// The year that the next step covers.
+    #[getter]
+    fn year(&self) -> i32 {
+        self.inner().year()
+    }
+
+    /// People on 1 January of `year`, as [birth, residence].
+    #[getter]
+    fn stocks<'py>(&self, py: Python<'py>) -> Array<'py, f64> {
+        self.array(py, self.inner().stocks())
+    }
+
+    /// The last step's flows, as [origin, destination].
+    #[getter]
+    fn flows<'py>(&self, py: Python<'py>) -> Array<'py, f64> {
+        self.array(py, self.inner().flows())
+    }
+
+    /// The last step's arrivals, as [birth, destination].
+    #[getter]
+    fn arrivals<'py>(&self, py: Python<'py>) -> Array<'py, f64> {
+        self.array(py, self.inner().arrivals())
+    }
+
+    /// The last step's immigration less emigration.
+    #[getter]
+    fn net_migration<'py>(&self, py: Python<'py>) -> Array<'py, f64> {
+        self.array(py, self.inner().net_migration())
+    }
+
+    /// This year's births.
+    #[getter]
+    fn births<'py>(&self, py: Python<'py>) -> Array<'py, f32> {
+        self.array(py, self.inner().births().into())
+    }
+
+    /// This year's deaths for each resident.
+    #[getter]
+    fn death_rates<'py>(&self, py: Python<'py>) -> Array<'py, f32> {
+        self.array(py, self.inner().death_rates().into())
+    }
+
+    /// This year's values, in natural units.
+    fn covariate<'py>(&self, py: Python<'py>, name: &str) -> Result<Bound<'py, PyArrayDyn<f32>>> {
+        Ok(self.array(py, self.inner().covariate(name)?.into())?)
+    }
+
+    /// Replaces this year's values.
+    fn set_covariate(&mut self, py: Python, name: &str, values: Values) -> Result<()> {
+        let values = self.flat(&values, self.inner().covariate(name)?)?;
+        self.change(py, |stepper| stepper.set_covariate(name, &values))
+    }
+
+    /// Replaces this year's births.
+    #[pyo3(name = "set_births")]
+    fn replace_births(&mut self, py: Python, values: Values) -> Result<()> {
+        let values = self.flat(&values, self.inner().births())?;
+        self.change(py, |stepper| stepper.set_births(&values))
+    }
+
+    /// Replaces this year's death rates.
+    #[pyo3(name = "set_death_rates")]
+    fn replace_death_rates(&mut self, py: Python, values: Values) -> Result<()> {
+        let values = self.flat(&values, self.inner().death_rates())?;
+        self.change(py, |stepper| stepper.set_death_rates(&values))
+    }
+
+    /// Advances by one year. After an error or Ctrl-C, only `restore` lets it go on.
+    fn step(&mut self, py: Python) -> Result<()> {
+        self.change(py, |stepper| stepper.step())
+    }
+
+    /// Its whole state, as bytes.
+    fn save(&self, py: Python) -> Result<Vec<u8>> {
+        Ok(py.detach(|| self.inner().save())?)
+    }
+
+    /// Takes the state that a stepper of the same run, member and draw saved.
+    fn restore(&mut self, py: Python, state: &[u8]) -> Result<()> {
+        self.change(py, |stepper| stepper.restore(state))
+    }
+}

@@ -1,0 +1,139 @@
+//! What a run was made from, and making it again.
+
+use serde::{Deserialize, Serialize};
+
+use super::Run;
+use super::sampler::Sampler;
+use crate::ensemble::trained_corridors;
+use crate::{
+    Backend, Calibration, ElasticityEdges, Ensemble, Error, Panel, Result, Scenario, StockRule,
+    range_check,
+};
+
+/// What a run was made from: enough to make the same numbers again.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Provenance {
+    /// The seed of the draws and of the elasticities' edges.
+    pub seed: u64,
+    /// Members times draws, or members alone if unperturbed.
+    pub samples: usize,
+    /// Draws for each member; zero if unperturbed.
+    pub draws: usize,
+    /// The members that ran.
+    pub members: Vec<usize>,
+    /// The birth countries, if only some ran.
+    pub births: Option<Vec<String>>,
+    /// The relative error that replaced the panel's errors, if any.
+    pub stock_error: Option<f64>,
+    /// Whether the stock offset was applied.
+    pub stock_offset: bool,
+    /// The ensemble's stock rule.
+    pub stock_rule: StockRule,
+    /// The backend of each member.
+    pub backends: Vec<String>,
+    /// The number of edges in the summary of elasticities.
+    pub elasticity_edges: usize,
+    /// The option that chose those edges, if it was recorded.
+    pub elasticity_choice: Option<ElasticityEdges>,
+    /// Of the panel's file.
+    pub panel_sha256: String,
+    /// Of the ensemble's manifest and members, one after another.
+    pub ensemble_sha256: String,
+    /// Inputs far outside the training range.
+    pub warnings: Vec<String>,
+    /// The region of each place, or none at all.
+    pub regions: Vec<String>,
+    /// The ensemble's prediction intervals.
+    pub calibration: Option<Calibration>,
+    /// For each origin, a `1` for each destination whose flows any of the members was trained on,
+    /// and a `0` for the others. `None` if the ensemble does not say.
+    pub trained_corridors: Option<Vec<String>>,
+    /// The changes to the covariates, if any were given.
+    pub scenario: Option<Scenario>,
+    /// The first year of the panel that rests on projected inputs.
+    pub projected_from: Option<i32>,
+}
+
+impl Provenance {
+    /// What to tell readers of a scenario or a projection.
+    pub fn caveat(&self) -> Option<String> {
+        let scenario =
+            self.scenario.iter().map(|scenario| format!("the scenario '{}'", scenario.name));
+        let inputs =
+            self.projected_from.iter().map(|year| format!("projected inputs from {year} on"));
+        let conditions =
+            scenario.chain(inputs).reduce(|first, second| format!("{first} and {second}"))?;
+        Some(format!(
+            "These are conditional projections, given {conditions}: they are neither causal effects nor validated forecasts."
+        ))
+    }
+}
+
+impl Sampler<'_> {
+    pub(super) fn provenance(&self) -> Result<Provenance> {
+        let (run, places, regions) = (&self.run, &self.run.panel.places, &self.regions);
+        let labels = || self.births.iter().map(|&birth| places[birth].clone()).collect();
+        let networks = || self.networks.iter().map(|[network, _]| network);
+        let members: Vec<_> = networks().map(|network| network.member).collect();
+        Ok(Provenance {
+            seed: run.seed,
+            samples: self.samples(),
+            draws: run.draws,
+            trained_corridors: trained_corridors(run.ensemble, places, &members),
+            calibration: run.ensemble.calibration().cloned(),
+            regions: regions.of_place.iter().map(|&at| regions.labels[at].clone()).collect(),
+            members,
+            births: (self.births.len() < places.len()).then(labels),
+            stock_error: run.stock_error.filter(|_| run.draws > 0),
+            stock_offset: run.stock_offset,
+            stock_rule: run.ensemble.stock_rule(),
+            backends: networks().map(|network| network.backend.to_string()).collect(),
+            elasticity_edges: self.traced.iter().map(Vec::len).sum(),
+            elasticity_choice: Some(run.elasticity_edges),
+            panel_sha256: run.panel.sha256()?,
+            ensemble_sha256: run.ensemble.sha256(),
+            warnings: range_check::warnings(&self.binding)?,
+            scenario: run.scenario.clone(),
+            projected_from: run.panel.projected_from,
+        })
+    }
+}
+
+impl<'a> Run<'a> {
+    /// The options of an earlier run, which give its numbers again. If this processor lacks that
+    /// run's backend, they agree within float32 rounding.
+    ///
+    /// # Errors
+    /// [`Error::Mismatch`] unless these are that run's panel and ensemble.
+    pub fn like(panel: &'a Panel, ensemble: &'a Ensemble, earlier: &Provenance) -> Result<Self> {
+        for (what, is_same) in [
+            ("panel", panel.sha256()? == earlier.panel_sha256),
+            ("ensemble", ensemble.sha256() == earlier.ensemble_sha256),
+        ] {
+            if !is_same {
+                return Err(Error::Mismatch(format!("this is not the {what} of the earlier run")));
+            }
+        }
+        let is_shared = earlier.backends.windows(2).all(|pair| pair[0] == pair[1]);
+        let backend = earlier.backends.first().and_then(|name| name.parse::<Backend>().ok());
+        let unrecorded = match earlier.elasticity_edges {
+            0 => ElasticityEdges::Sample(0),
+            count if count == panel.edges.len() => ElasticityEdges::All,
+            _ => ElasticityEdges::default(),
+        };
+        Ok(Self {
+            draws: earlier.draws,
+            seed: earlier.seed,
+            stock_error: earlier.stock_error,
+            stock_offset: earlier.stock_offset,
+            births: earlier.births.clone(),
+            members: Some(earlier.members.clone()),
+            regions: Some(earlier.regions.clone()),
+            backend: backend.filter(|found| is_shared && found.is_available()).unwrap_or_default(),
+            elasticity_edges: earlier.elasticity_choice.unwrap_or(unrecorded),
+            scenario: earlier.scenario.clone(),
+            ..Self::new(panel, ensemble)
+        })
+    }
+}

@@ -1,0 +1,275 @@
+//! One sample, advanced a year at a time by a host model.
+
+mod state;
+
+use rayon::prelude::*;
+
+use super::Run;
+use super::sampler::Sampler;
+use crate::binding::Binding;
+use crate::kernel::Aligned;
+use crate::rollout::{Model, Year};
+use crate::{Covariate, ElasticityEdges, Error, Layout, Panel, Result};
+
+/// One member with one draw, from [`Run::stepper`]. Places are positions in the panel.
+///
+/// Before each step, a host may replace that year's covariates, births or death rates. Past the
+/// panel's last year, each keeps its last value. Left alone, a stepper gives the run's sample,
+/// without the stock offset, which needs all years.
+///
+/// ```no_run
+/// # fn example(run: migflux_runtime::Run) -> migflux_runtime::Result<()> {
+/// let mut stepper = run.stepper(0, 0)?;
+/// while stepper.year() < 2030 {
+///     let fewer: Vec<f32> = stepper.births().iter().map(|births| 0.9 * births).collect();
+///     stepper.set_births(&fewer)?;
+///     stepper.step()?;
+/// }
+/// let saved = stepper.save()?;
+/// # Ok(()) }
+/// ```
+pub struct Stepper<'a> {
+    sampler: Sampler<'a>,
+    draw: usize,
+    /// The inputs of this sample.
+    unchanged: Binding<'a>,
+    state: State<'a>,
+}
+
+struct State<'a> {
+    /// Steps taken.
+    offset: usize,
+    /// With `replaced` in it.
+    binding: Binding<'a>,
+    /// The names of the covariates that the host has set.
+    replaced: Vec<String>,
+    births: Vec<f32>,
+    death_rates: Vec<f32>,
+    diasporas: Vec<Diaspora>,
+    /// Whether a step stopped half way.
+    is_broken: bool,
+}
+
+/// The people of one birth country.
+struct Diaspora {
+    birth: usize,
+    stocks: Vec<f64>,
+    latent: Aligned,
+    /// Of the last step, as are the arrivals.
+    flows: Vec<f32>,
+    arrivals: Vec<f64>,
+}
+
+impl<'a> Stepper<'a> {
+    pub(super) fn new(run: &Run<'a>, member: usize, draw: usize) -> Result<Self> {
+        if draw >= run.draws.max(1) {
+            return Err(Error::Mismatch(format!(
+                "there is no draw {draw}; the run has 0 to {}",
+                run.draws.max(1) - 1
+            )));
+        }
+        let sampler = Sampler::new(&run.clone().members([member]), ElasticityEdges::Sample(0))?;
+        let [_, unchanged] = sampler.bindings(member, draw)?;
+        let state = State::first(&sampler, &unchanged, draw);
+        Ok(Self { sampler, draw, unchanged, state })
+    }
+
+    /// The panel that it runs on.
+    pub fn panel(&self) -> &'a Panel {
+        self.unchanged.panel
+    }
+
+    /// The year that the next step covers.
+    pub fn year(&self) -> i32 {
+        self.panel().years.start + self.state.offset as i32
+    }
+
+    /// This year's values, as `[place]` or `[place, place]`.
+    ///
+    /// # Errors
+    /// [`Error::Mismatch`] if the ensemble does not read it.
+    pub fn covariate(&self, name: &str) -> Result<&[f32]> {
+        self.state.covariate(name)
+    }
+
+    /// Replaces this year's values, in natural units.
+    ///
+    /// # Errors
+    /// As [`Self::covariate`], and for values that are too few, too many or not finite.
+    pub fn set_covariate(&mut self, name: &str, values: &[f32]) -> Result<()> {
+        self.state.set_covariate(name, values)
+    }
+
+    /// This year's births by place.
+    pub fn births(&self) -> &[f32] {
+        &self.state.births
+    }
+
+    /// Replaces this year's births.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] unless there is a count for each place.
+    pub fn set_births(&mut self, births: &[f32]) -> Result<()> {
+        self.state.set_births(births)
+    }
+
+    /// This year's deaths for each resident, by place.
+    pub fn death_rates(&self) -> &[f32] {
+        &self.state.death_rates
+    }
+
+    /// Replaces this year's death rates.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] unless there is a fraction for each place.
+    pub fn set_death_rates(&mut self, rates: &[f32]) -> Result<()> {
+        self.state.set_death_rates(rates)
+    }
+
+    /// Advances by one year.
+    ///
+    /// # Errors
+    /// [`Error::Overflow`] or [`Error::Cancelled`], after which only [`Self::restore`] lets it go
+    /// on, and [`Error::Mismatch`] after [`Panel::MAX_YEARS`] steps.
+    pub fn step(&mut self) -> Result<()> {
+        self.require_whole()?;
+        let (calendar, panel, state) = (self.year(), self.panel(), &mut self.state);
+        if state.offset >= Panel::MAX_YEARS {
+            return Err(Error::Mismatch(format!(
+                "a stepper takes at most {} steps",
+                Panel::MAX_YEARS
+            )));
+        }
+        let year = Year {
+            offset: state.panel_year(),
+            calendar,
+            births: &state.births,
+            death_rates: &state.death_rates,
+        };
+        let (network, cancelled) = (&self.sampler.networks[0][0], &*self.sampler.run.cancelled);
+        let model = Model { binding: &state.binding, network, cancelled };
+        state.is_broken = true;
+        let outcomes = state.diasporas.par_iter_mut().with_max_len(1).map(|people| {
+            let Diaspora { birth, stocks, latent, flows, arrivals } = people;
+            model.advance(*birth, &year, stocks, latent, flows, arrivals)
+        });
+        // Collected in order, so that the error does not depend on the threads.
+        outcomes.collect::<Vec<_>>().into_iter().collect::<Result<()>>()?;
+        (state.is_broken, state.offset) = (false, state.offset + 1);
+        if state.offset < panel.years.len() {
+            let year = Year::of_panel(panel, state.offset);
+            (state.births, state.death_rates) = (year.births.into(), year.death_rates.into());
+            (state.binding, state.replaced) = (self.unchanged.clone(), Vec::new());
+        }
+        Ok(())
+    }
+
+    /// People on 1 January of [`Self::year`], as `[birth, residence]`. Here and below, only the
+    /// run's birth countries count.
+    pub fn stocks(&self) -> Vec<f64> {
+        self.by_birth(|people| &people.stocks)
+    }
+
+    /// The last step's arrivals, as `[birth, destination]`.
+    pub fn arrivals(&self) -> Vec<f64> {
+        self.by_birth(|people| &people.arrivals)
+    }
+
+    /// The last step's flows, as `[origin, destination]`.
+    pub fn flows(&self) -> Vec<f64> {
+        let n = self.panel().places.len();
+        let mut flows = vec![0.0; n * n];
+        for people in &self.state.diasporas {
+            crate::sample::add_flows(self.panel(), people.birth, &people.flows, &mut flows);
+        }
+        flows
+    }
+
+    /// The last step's immigration less emigration, by place.
+    pub fn net_migration(&self) -> Vec<f64> {
+        let (flows, n) = (self.flows(), self.panel().places.len());
+        (0..n).map(|place| crate::sample::balance(&flows, n, place)[0]).collect()
+    }
+
+    /// The last step's flow on each of [`Panel::edges_of`] a birth country of the run.
+    pub fn flows_by_birth(&self, birth: usize) -> Option<&[f32]> {
+        Some(&self.state.diasporas.iter().find(|people| people.birth == birth)?.flows)
+    }
+
+    fn by_birth(&self, row: impl Fn(&Diaspora) -> &[f64]) -> Vec<f64> {
+        let n = self.panel().places.len();
+        let mut matrix = vec![0.0; n * n];
+        for people in &self.state.diasporas {
+            matrix[people.birth * n..][..n].copy_from_slice(row(people));
+        }
+        matrix
+    }
+
+    fn require_whole(&self) -> Result<()> {
+        match self.state.is_broken {
+            true => {
+                Err(Error::Mismatch("the last step did not finish; restore a saved state".into()))
+            }
+            false => Ok(()),
+        }
+    }
+}
+
+impl<'a> State<'a> {
+    fn first(sampler: &Sampler<'a>, binding: &Binding<'a>, draw: usize) -> Self {
+        let (panel, network) = (binding.panel, &sampler.networks[0][0]);
+        let diaspora = |&birth: &usize| Diaspora {
+            birth,
+            stocks: sampler.initial_stocks(network.member, draw, birth),
+            latent: network.zero_latent(panel.edges_of(birth).len()),
+            flows: vec![0.0; panel.edges_of(birth).len()],
+            arrivals: vec![0.0; panel.places.len()],
+        };
+        let year = Year::of_panel(panel, 0);
+        Self {
+            offset: 0,
+            binding: binding.clone(),
+            replaced: Vec::new(),
+            births: year.births.into(),
+            death_rates: year.death_rates.into(),
+            diasporas: sampler.births.iter().map(diaspora).collect(),
+            is_broken: false,
+        }
+    }
+
+    fn panel_year(&self) -> usize {
+        self.offset.min(self.binding.panel.years.len() - 1)
+    }
+
+    fn covariate(&self, name: &str) -> Result<&[f32]> {
+        let found = self.binding.covariate(name)?;
+        Ok(found.layout.in_year(&found.values, self.panel_year(), self.binding.panel.places.len()))
+    }
+
+    fn set_covariate(&mut self, name: &str, values: &[f32]) -> Result<()> {
+        let layout = if self.binding.covariate(name)?.layout.is_pair() {
+            Layout::Pair
+        } else {
+            Layout::Place
+        };
+        self.binding.panel.check_covariate(name, layout, values)?;
+        self.binding.replace(&Covariate::new(name, layout, values.into()))?;
+        self.replaced.retain(|known| known != name);
+        self.replaced.push(name.into());
+        Ok(())
+    }
+
+    fn set_births(&mut self, births: &[f32]) -> Result<()> {
+        self.binding
+            .panel
+            .check_demography(births, &self.death_rates)
+            .map(|()| self.births = births.into())
+    }
+
+    fn set_death_rates(&mut self, rates: &[f32]) -> Result<()> {
+        self.binding
+            .panel
+            .check_demography(&self.births, rates)
+            .map(|()| self.death_rates = rates.into())
+    }
+}
