@@ -82,7 +82,7 @@ def test_tables_cross_without_a_copy(result):
     address = pa.table(flows)["mean"].chunk(0).buffers()[1].address
     assert pa.array(flows.to_pandas()["mean"]).buffers()[1].address == address
     assert pl.DataFrame(flows)["mean"].to_numpy(allow_copy=False).ctypes.data == address
-    total = duckdb.sql("select sum(mean) from flows").fetchone()[0]
+    [(total,)] = duckdb.sql("select sum(mean) from flows").fetchall()
     assert total == pytest.approx(flows.to_polars()["mean"].sum())
 
 

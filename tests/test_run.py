@@ -18,7 +18,9 @@ import pytest
 from commands import ROOT, inputs, migflux, read_panel, refused, table, write_panel
 
 DEFINED = tomllib.loads((ROOT / "schemas/tables.toml").read_text())
-TABLES = {name: schema for name, schema in DEFINED.items() if not name.startswith("baseline_")}
+ELSEWHERE = ["baseline_", "_samples", "edge_elasticities"]
+TABLES = {name: schema for name, schema in DEFINED.items() if not any(map(name.count, ELSEWHERE))}
+BESIDE = {"manifest.json", "ensemble.zip", "inputs.json", "checkpoint.bin"}
 SAMPLED = ["--draws", 3, "--stock-error", 0.1, "--seed", 1]
 
 
@@ -37,7 +39,7 @@ def contents(folder):
 
 
 def test_four_readers_load_every_table_with_default_options(estimates):
-    assert sorted(os.listdir(estimates)) == sorted([*TABLES, "manifest.json"])
+    assert set(os.listdir(estimates)) - BESIDE == set(TABLES)
     for name, schema in TABLES.items():
         folder = estimates / name
         arrow = pq.read_table(folder)
@@ -92,7 +94,7 @@ def test_manifests_follow_their_schemas_and_describe_the_files(estimates, import
     )
     assert {entry["path"] for entry in manifest["files"]} == {
         str(path) for path in contents(estimates)
-    } - {"manifest.json"}
+    } - BESIDE
     for entry in manifest["files"]:
         path = estimates / entry["path"]
         assert (entry["sha256"], entry["rows"]) == (
@@ -118,7 +120,7 @@ def test_any_number_of_threads_gives_the_same_bytes(estimates, imported, tmp_pat
 def test_a_subset_of_births_writes_only_complete_tables(estimates, imported, tmp_path):
     migflux("run", *inputs(imported), *SAMPLED, "--births", "NA,West", "--out", tmp_path / "some")
     names = ["flows_birth_destination", "flows_by_birth", "stocks"]
-    assert sorted(os.listdir(tmp_path / "some")) == sorted([*names, "manifest.json"])
+    assert set(os.listdir(tmp_path / "some")) - BESIDE == set(names)
     for name in names:
         expected = table(estimates, name).query("birth in ['NA', 'West']").reset_index(drop=True)
         pd.testing.assert_frame_equal(table(tmp_path / "some", name), expected, check_exact=True)

@@ -30,6 +30,12 @@ def test_an_empty_scenario_changes_nothing(scenario, estimates, tmp_path):
         assert not found[["difference_mean", "difference_std"]].to_numpy().any()
 
 
+def test_a_change_that_does_nothing_is_warned_of(scenario, tmp_path):
+    done = migflux(*scenario(f"{CHANGE}set = 0\n{CHANGE}scale = 2"), "--out", tmp_path / "out")
+    assert "change 2 alters no value of Wage" in done.stderr
+    assert "change 1" not in done.stderr
+
+
 def test_a_scenario_adds_its_paired_difference(scenario, estimates, toy_inputs, tmp_path):
     out, since = tmp_path / "out", table(estimates, "flows").year.min() + 2
     done = migflux(
@@ -70,7 +76,7 @@ def test_a_scenario_adds_its_paired_difference(scenario, estimates, toy_inputs, 
         (CHANGE + "relative_error = -1", "must be from 0"),
         (CHANGE.replace("sør", "Westt") + "set = 1", "did you mean West"),
         (CHANGE.replace('"sør"', "") + "set = 1", "chooses no place"),
-        (CHANGE.replace("Wage", "Pay") + "set = 1", "no covariate 'Pay', only Travel time, Wage"),
+        (CHANGE.replace("Wage", "Pay") + "set = 1", "no covariate 'Pay', only Travel, Wage"),
         ("version = 2", "version 1, not 2"),
     ],
 )
@@ -111,7 +117,7 @@ def test_kept_samples_are_spread_over_members_and_make_the_moments(demo, tmp_pat
     assert "all birth" in refused(*run, "--keep-samples", 1, "--births", "P01", out=tmp_path / "no")
 
 
-def test_the_world_projected_and_with_more_conflict_in_sudan(shared, world_panel, tmp_path):
+def test_the_world_projected_and_with_more_conflict(shared, world_panel, tmp_path):
     data, world, path = shared / "data/world", ROOT / "examples/world", tmp_path / "panel"
     migflux("prepare", world / "recipe.toml", "--data", data, "--until", 2030, "--out", path)
     (header, longer), (plain_header, plain) = read_panel(path), read_panel(world_panel)
@@ -136,7 +142,7 @@ def test_the_world_projected_and_with_more_conflict_in_sudan(shared, world_panel
         "--ensemble",
         world / "ensemble",
         "--births",
-        "SDN",
+        "ETH",
         "--draws",
         0,
     ]

@@ -16,8 +16,8 @@ const MAX_RELATIVE_ERROR: f64 = 10.0;
 /// ```
 /// use migflux_runtime::{Change, Effect, Scenario};
 ///
-/// let doubled = Change::new("Conflict_deaths", Effect::Scale(2.0)).places(["SDN"]).since(2021);
-/// let scenario = Scenario::new("Conflict deaths in Sudan double from 2021").with(doubled);
+/// let doubled = Change::new("Conflict_deaths", Effect::Scale(2.0)).places(["ETH"]).since(2021);
+/// let scenario = Scenario::new("Conflict deaths in Ethiopia double from 2021").with(doubled);
 /// ```
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -114,10 +114,31 @@ impl Scenario {
         self.apply(binding, Some(sample))
     }
 
+    /// One for each change that does nothing, as scaling a zero does.
+    pub(crate) fn warnings(&self, binding: &Binding) -> Result<Vec<String>> {
+        Ok(self.covariates(binding, None)?.1)
+    }
+
     fn apply<'a>(&self, binding: &Binding<'a>, sample: Option<[u64; 3]>) -> Result<Binding<'a>> {
-        let (panel, mut covariates) = (binding.panel, Vec::<Covariate>::new());
-        let changes = self.changes.iter().filter(|change| change.is_error() == sample.is_some());
-        for (change, number) in changes.zip(0..) {
+        let mut changed = binding.clone();
+        self.covariates(binding, sample)?.0.iter().try_for_each(|each| changed.replace(each))?;
+        Ok(changed)
+    }
+
+    /// Those that the errors of a sample, or else the other changes, touch, and the warnings.
+    fn covariates(
+        &self,
+        binding: &Binding,
+        sample: Option<[u64; 3]>,
+    ) -> Result<(Vec<Covariate>, Vec<String>)> {
+        let (panel, mut covariates, mut warnings) =
+            (binding.panel, Vec::<Covariate>::new(), Vec::new());
+        let changes = self
+            .changes
+            .iter()
+            .zip(1..)
+            .filter(|(change, _)| change.is_error() == sample.is_some());
+        for (change, number) in changes {
             let at = covariates.iter().position(|covariate| covariate.name == change.covariate);
             let at = at.unwrap_or(covariates.len());
             if at == covariates.len() {
@@ -125,11 +146,11 @@ impl Scenario {
             }
             // No birth country has this number, so the stream is no stock's.
             let [seed, member, draw] = sample.unwrap_or_default();
-            change.apply(panel, &mut covariates[at], [seed, member, draw, u64::MAX - number])?;
+            if !change.apply(panel, &mut covariates[at], [seed, member, draw, u64::MAX - number])? {
+                warnings.push(format!("the scenario's change {number} alters no value of {}; look at those in the panel", change.covariate));
+            }
         }
-        let mut binding = binding.clone();
-        covariates.iter().try_for_each(|covariate| binding.replace(covariate))?;
-        Ok(binding)
+        Ok((covariates, warnings))
     }
 }
 
@@ -226,10 +247,11 @@ impl Change {
         Ok(if layout.is_pair() { (0..n * n).map(pair).collect() } else { places })
     }
 
-    fn apply(&self, panel: &Panel, covariate: &mut Covariate, key: [u64; 4]) -> Result<()> {
+    /// Says whether any value changed.
+    fn apply(&self, panel: &Panel, covariate: &mut Covariate, key: [u64; 4]) -> Result<bool> {
         let chosen = self.cells(panel, covariate.layout)?;
         let years = self.since.unwrap_or(i32::MIN)..=self.until.unwrap_or(i32::MAX);
-        let mut stream = stream(key);
+        let (mut stream, mut altered) = (stream(key), false);
         for cell in (0..chosen.len()).filter(|&cell| chosen[cell]) {
             let (factor, term) = match self.effect {
                 Effect::Scale(factor) => (factor, 0.0),
@@ -246,9 +268,10 @@ impl Change {
             let series =
                 covariate.values[cell..].iter_mut().step_by(chosen.len()).zip(panel.years.clone());
             for (value, _) in series.filter(|(_, year)| years.contains(year)) {
-                *value = (f64::from(*value) * factor + term) as f32;
+                let new = (f64::from(*value) * factor + term) as f32;
+                altered |= std::mem::replace(value, new) != new;
             }
         }
-        Ok(())
+        Ok(altered)
     }
 }

@@ -146,12 +146,20 @@ impl<'a> Run<'a> {
         Self { progress: Arc::new(progress), ..self }
     }
 
-    /// A message for each input that is far outside the ensemble's training range.
+    /// A message for each input that is far outside the ensemble's training range, and for each
+    /// change of a scenario that does nothing.
     ///
     /// # Errors
     /// [`Error::Mismatch`] if the panel lacks a covariate.
     pub fn warnings(&self) -> Result<Vec<String>> {
-        range_check::warnings(&self.bindings()?[1])
+        let [baseline, changed] = self.bindings()?;
+        self.warnings_of(&baseline, &changed)
+    }
+
+    fn warnings_of(&self, baseline: &Binding, changed: &Binding) -> Result<Vec<String>> {
+        let idle =
+            self.scenario.as_ref().map(|scenario| scenario.warnings(baseline)).transpose()?;
+        Ok([range_check::warnings(changed)?, idle.unwrap_or_default()].concat())
     }
 
     /// Runs every sample and keeps their moments, in memory that does not grow with their number.

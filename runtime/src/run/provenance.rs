@@ -7,7 +7,6 @@ use super::sampler::Sampler;
 use crate::ensemble::trained_corridors;
 use crate::{
     Backend, Calibration, ElasticityEdges, Ensemble, Error, Panel, Result, Scenario, StockRule,
-    range_check,
 };
 
 /// What a run was made from: enough to make the same numbers again.
@@ -40,7 +39,7 @@ pub struct Provenance {
     pub panel_sha256: String,
     /// Of the ensemble's manifest and members, one after another.
     pub ensemble_sha256: String,
-    /// Inputs far outside the training range.
+    /// As [`Run::warnings`].
     pub warnings: Vec<String>,
     /// The region of each place, or none at all.
     pub regions: Vec<String>,
@@ -93,7 +92,7 @@ impl Sampler<'_> {
             elasticity_choice: Some(run.elasticity_edges),
             panel_sha256: run.panel.sha256()?,
             ensemble_sha256: run.ensemble.sha256(),
-            warnings: range_check::warnings(&self.binding)?,
+            warnings: run.warnings_of(&self.baseline, &self.binding)?,
             scenario: run.scenario.clone(),
             projected_from: run.panel.projected_from,
         })

@@ -22,7 +22,7 @@ const MAX_EDGE_YEARS: usize = 2_000_000_000;
 
 pub(super) struct Sampler<'a> {
     pub(super) run: Run<'a>,
-    baseline: Binding<'a>,
+    pub(super) baseline: Binding<'a>,
     /// With the scenario's changes, but not its errors.
     pub(super) binding: Binding<'a>,
     /// Each member for rollouts, and for derivatives.
