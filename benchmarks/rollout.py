@@ -1,9 +1,7 @@
 """Measures the FMA peak and the rollout on every backend, PyTorch and onnxruntime, in one run."""
 
 import argparse
-import json
 import os
-import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -12,6 +10,9 @@ from typing import Any
 import numpy as np
 import onnx
 from plain_rollout import Model, Network, with_onnxruntime, with_pytorch
+from timed_runs import timed_runs
+
+VECTOR = ["avx512", "avx2", "neon"]
 
 
 def time_plain(name: str, model: Model, network: Network, births: list[int]) -> dict[str, Any]:
@@ -19,14 +20,9 @@ def time_plain(name: str, model: Model, network: Network, births: list[int]) -> 
     start = time.perf_counter()
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         total = sum(pool.map(lambda birth: float(model.roll_out(network, birth)[-1].sum()), births))
-    seconds = time.perf_counter() - start
-    return {
-        "name": name,
-        "births": len(births),
-        "seconds": seconds,
-        "peaks": [],
-        "last_year_flow": total,
-    }
+    seconds = [time.perf_counter() - start]
+    case = {"backend": name, "precision": "float32", "births": births}
+    return case | {"seconds": seconds, "peaks": [], "last_year_flow": total}
 
 
 def main() -> None:
@@ -34,9 +30,7 @@ def main() -> None:
     parser.add_argument("imported", type=Path, help="the --out of `migflux import`")
     parser.add_argument("--every", type=int, default=8, help="compare on every Nth birth country")
     arguments = parser.parse_args()
-    panel, ensemble = (
-        arguments.imported.resolve() / name for name in ("panel.safetensors", "ensemble")
-    )
+    panel, ensemble = (arguments.imported / name for name in ("panel.safetensors", "ensemble"))
     model = Model(panel, ensemble)
     places = model.header["places"]
     edges = np.bincount(model.tensors["edges"][:, 0], minlength=len(places))
@@ -44,37 +38,37 @@ def main() -> None:
     weights = onnx.load(model.member).graph.initializer
     flop = 2 * sum(int(np.prod(tensor.dims)) for tensor in weights if len(tensor.dims) == 2)
 
-    command = ["cargo", "bench", "--quiet", "--bench", "rollout", "--", str(panel), str(ensemble)]
-    lines = subprocess.check_output(
-        command + [places[birth] for birth in births], cwd=Path(__file__).parents[1]
-    )
-    results = [json.loads(line) for line in lines.splitlines()]
+    world = [
+        {"backend": backend, "precision": precision, "births": places, "draws": 1}
+        for backend in VECTOR
+        for precision in ["float32", "int16"]
+    ]
+    labels = [places[birth] for birth in births]
+    part = [{"backend": backend, "births": labels} for backend in [*VECTOR, "portable", "tract"]]
+    results = timed_runs(panel, ensemble, world + part)
     results.append(time_plain("PyTorch", model, with_pytorch(model.member), births))
     results.append(time_plain("onnxruntime", model, with_onnxruntime(model.member), births))
 
-    compared = [result for result in results if result["births"] == len(births)]
-    if not np.allclose(
-        [result["last_year_flow"] for result in compared], compared[0]["last_year_flow"], rtol=1e-3
-    ):
-        raise SystemExit(f"the rollouts disagree: {compared}")
+    compared = [result for result in results if not result.get("draws")]
+    totals = [result["last_year_flow"] for result in compared]
+    if not np.allclose(totals, totals[0], rtol=1e-3):
+        raise SystemExit(f"the rollouts disagree: {totals}")
     print(f"{flop:,} FLOP an edge-year, {os.cpu_count()} threads\n")
     print(
         "| Rollout | Births | Seconds | GFLOP/s | Peak, mean (best) | Share | Time against ours |"
     )
     print("|---|--:|--:|--:|--:|--:|--:|")
     for result in results:
-        whole = result["births"] == len(places)
-        rate = (
-            flop * model.years * (edges.sum() if whole else edges[births].sum()) / result["seconds"]
-        )
+        whole, [seconds] = result not in compared, result["seconds"]
+        rate = flop * model.years * (edges if whole else edges[births]).sum() / seconds
         # A shared machine's peak drifts, so it is probed before and after each vector rollout.
         peaks = np.array(result["peaks"] or results[0]["peaks"] or [np.nan])
-        ours = (results if whole else compared)[0]["seconds"]
+        [ours] = (results if whole else compared)[0]["seconds"]
         print(
-            f"| {result['name']} | {result['births']} | {result['seconds']:.1f} | {rate / 1e9:.1f} "
+            f"| {result['backend']} {result['precision']} | {len(result['births'])} "
+            f"| {seconds:.1f} | {rate / 1e9:.1f} "
             f"| {peaks.mean() / 1e9:.1f} ({peaks.max() / 1e9:.1f}) "
-            f"| {rate / peaks.mean():.0%} ({rate / peaks.max():.0%}) "
-            f"| {result['seconds'] / ours:.2f} |"
+            f"| {rate / peaks.mean():.0%} ({rate / peaks.max():.0%}) | {seconds / ours:.2f} |"
         )
 
 

@@ -9,10 +9,9 @@ a covariate where the ensemble reads one. The result is a conditional projection
 
 import argparse
 
+import migflux
 import numpy as np
 from numpy.typing import NDArray
-
-import migflux
 
 
 def project(panel: migflux.Panel, stepper: migflux.Stepper, ahead: int) -> NDArray[np.float64]:

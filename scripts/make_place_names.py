@@ -19,7 +19,7 @@ def main() -> None:
     for country in pycountry.countries:
         formal = [country.name, getattr(country, "official_name", country.name)]
         rows.append(([country.alpha_3, country.alpha_2, country.numeric], country.alpha_2, formal))
-    rows += [(["*", "", code], code, []) for code in locales[0] if code.isdigit()]
+    rows += [(["*", "", code], code, []) for code in map(str, locales[0]) if code.isdigit()]
     rows += [(["*", code, ""], code, []) for code in ("EU", "EZ", "ZZ")]
     lines = []
     for codes, key, formal in rows:

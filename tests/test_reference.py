@@ -1,5 +1,7 @@
 """Against what the authors' own code computes with their network."""
 
+import json
+
 import numpy as np
 import onnx
 import pandas as pd
@@ -138,3 +140,14 @@ def test_onnxruntime_gives_the_same_rollout(cases, tmp_path):
     np.testing.assert_allclose(
         table(tmp_path / "out", "flows_by_birth")["mean"], expected, rtol=1e-3, atol=1e-3
     )
+
+
+def test_int16_moves_the_moments_little(cases, tmp_path):
+    options = ["--draws", 4, "--stock-error", 0.1, "--births", "MEX,NAM"]
+    for name in ["float32", "int16"]:
+        arguments = [*inputs(cases / "world"), *options, "--precision", name]
+        migflux("run", *arguments, "--out", tmp_path / name)
+        assert json.loads((tmp_path / name / "manifest.json").read_text())["precision"] == name
+    exact, rounded = (table(tmp_path / name, "flows_by_birth") for name in ["float32", "int16"])
+    for column, limit in [("mean", 0.005), ("std", 0.03)]:
+        assert 0 < (rounded[column] - exact[column]).abs().sum() / exact[column].sum() < limit

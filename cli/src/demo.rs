@@ -42,12 +42,11 @@ pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let folder = Folder::default().with_panel().with_report();
     let output = arguments.out.estimates(&folder)?;
     let (panel, ensemble) = demo_inputs()?;
-    run::write(
-        Run::new(&panel, &ensemble).draws(arguments.draws),
-        &Work::default(),
-        &folder,
-        output,
-    )?;
+    let run = Run::new(&panel, &ensemble).draws(arguments.draws);
+    let (opened, bar) = run::start(run, None, Work::default().without_checkpoints(), output)?;
+    let manifest = opened.write_estimates(&folder)?;
+    bar.finish_and_clear();
+    run::say_written(arguments.out.path(), &manifest);
     let report = arguments.out.path().join("report.html");
     say(format_args!("Open {} to see them.", report.display()));
     say(

@@ -6,6 +6,7 @@ mod evaluate;
 mod export;
 mod import;
 mod inspect;
+mod merge;
 mod messages;
 mod out;
 mod prepare;
@@ -46,6 +47,8 @@ enum Command {
     Train(train::Arguments),
     /// Push sampled initial stocks through an ensemble and write Parquet tables
     Run(run::Arguments),
+    /// Make the tables of a whole run from its shards
+    Merge(merge::Arguments),
     /// Score estimates against observations
     Evaluate(evaluate::Arguments),
     /// Estimate flows from stock tables alone, by an earlier method
@@ -82,6 +85,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Synthetic(arguments) => synthetic::main(arguments),
         Command::Train(arguments) => train::main(arguments),
         Command::Run(arguments) => run::main(arguments),
+        Command::Merge(arguments) => merge::main(arguments),
         Command::Evaluate(arguments) => evaluate::main(arguments),
         Command::Baseline(arguments) => baseline::main(arguments),
         Command::Report(arguments) => report::main(arguments),

@@ -21,6 +21,10 @@ impl Out {
         &self.out
     }
 
+    pub(crate) fn may_overwrite(&self) -> bool {
+        self.overwrite
+    }
+
     pub(crate) fn file(&self) -> Result<Output> {
         if self.out.is_dir() {
             bail!("{} is a folder, but this command writes a file", self.out.display());

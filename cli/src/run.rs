@@ -1,15 +1,19 @@
 //! `migflux run`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::Result;
-use indicatif::DecimalBytes;
-use migflux_publish::{Folder, Manifest, Work};
-use migflux_runtime::{Ensemble, Output, Panel, Run};
+use indicatif::{DecimalBytes, HumanDuration, ProgressBar};
+use migflux_publish::{Folder, Manifest, Opened, Work};
+use migflux_runtime::{Ensemble, Output, Panel, Run, Shard};
 
 use crate::messages::{count, progress_bar, say, warn};
 use crate::out::Out;
 use crate::run_options::Options;
+
+/// The program itself, and the tables that it is writing.
+const MARGIN: (u64, f64) = (60_000_000, 1.15);
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -23,47 +27,111 @@ pub(crate) struct Arguments {
     out: Out,
     #[command(flatten)]
     options: Options,
-    /// Take every option from the manifest of these estimates or this release, to run it again
+    /// Take the options above from the manifest of these estimates or this release, to run it again
     #[arg(long, value_name = "DIR", conflicts_with = "Options")]
     like: Option<PathBuf>,
     /// Also write this many whole samples of flows and net migration, spread evenly over members
     #[arg(long, value_name = "N", default_value_t = 0)]
     keep_samples: usize,
+    /// Make only this share of the samples, from 1/N to N/N, for `migflux merge`
+    #[arg(long, value_name = "K/N")]
+    shard: Option<Shard>,
+    /// Add to the finished run at --out until it has --draws, and replace it
+    #[arg(long, conflicts_with = "overwrite")]
+    top_up: bool,
+    /// Time between checkpoints in OUT.checkpoint [default: so that they take 2% of the time]
+    #[arg(long, value_name = "SECONDS")]
+    checkpoint_every: Option<u32>,
+    /// Write no checkpoint; the run can then be neither resumed nor topped up
+    #[arg(long, conflicts_with = "checkpoint_every")]
+    no_checkpoint: bool,
     /// Worker threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
 }
 
 pub(crate) fn main(arguments: Arguments) -> Result<()> {
-    let folder = Folder::default().link_panel(&arguments.panel);
-    let output = arguments.out.estimates(&folder)?;
+    let threads = arguments.threads.map_or(0, usize::from);
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(|| run(&arguments))
+}
+
+fn run(arguments: &Arguments) -> Result<()> {
+    let (folder, path) = (Folder::default().link_panel(&arguments.panel), arguments.out.path());
+    let output = match arguments.shard {
+        _ if !arguments.top_up && !arguments.out.may_overwrite() => Output::new(path),
+        Some(_) => migflux_publish::replacing_shard(path),
+        None => folder.replacing(path),
+    }?;
     let (panel, ensemble) = (Panel::load(&arguments.panel)?, Ensemble::load(&arguments.ensemble)?);
     let run = match &arguments.like {
         Some(earlier) => Run::like(&panel, &ensemble, &Manifest::load(earlier)?.run)?,
         None => arguments.options.apply(&panel, &ensemble)?,
     };
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(arguments.threads.map_or(0, usize::from))
-        .build()?;
-    pool.install(|| {
-        write(run, &Work::default().keep_samples(arguments.keep_samples), &folder, output)
-    })
+    let (opened, bar) = start(run, arguments.shard, arguments.work(), output)?;
+    if let Some(shard) = arguments.shard {
+        let samples = count(opened.job().total(), "sample");
+        opened.write_shard(&arguments.panel)?;
+        bar.finish_and_clear();
+        say(format_args!("Wrote {}: shard {shard}, with {samples}.", path.display()));
+    } else {
+        let manifest = opened.write_estimates(&folder)?;
+        bar.finish_and_clear();
+        say_written(path, &manifest);
+    }
+    Ok(())
 }
 
-/// Runs with a progress bar, writes the tables and says what they are.
-pub(crate) fn write(run: Run, work: &Work, folder: &Folder, output: Output) -> Result<()> {
+impl Arguments {
+    fn work(&self) -> Work {
+        let work = Work::default().keep_samples(self.keep_samples);
+        let work = if self.top_up { work.top_up() } else { work };
+        match self.checkpoint_every {
+            Some(seconds) => work.checkpoint_every(Duration::from_secs(seconds.into())),
+            None if self.no_checkpoint => work.without_checkpoints(),
+            None => work,
+        }
+    }
+}
+
+/// Resumes any checkpoint and says what is to come. The bar follows the samples.
+pub(crate) fn start(
+    run: Run,
+    shard: Option<Shard>,
+    work: Work,
+    output: Output,
+) -> Result<(Opened, ProgressBar)> {
     let bar = progress_bar("Sampling")?;
     let shown = bar.clone();
     let run = run.on_progress(move |progress| {
+        let is_first = shown.position() == 0;
         shown.set_length(progress.total);
         shown.set_position(progress.done.max(shown.position()));
+        // A checkpoint's samples took no time.
+        if is_first {
+            shown.reset_eta();
+        }
     });
-    let job = run.start()?;
+    let opened =
+        work.open(shard.map_or_else(|| run.start(), |shard| run.start_shard(shard))?, output)?;
+    let job = opened.job();
     job.provenance().warnings.iter().for_each(warn);
-    let path = output.path().to_owned();
-    let manifest = work.complete(job, folder, output)?;
-    bar.finish_and_clear();
+    let forecast = job.forecast()?;
+    if job.done() > 0 {
+        say(format_args!("Continuing from {} in a checkpoint.", count(job.done(), "sample")));
+    }
+    say(format_args!(
+        "{} to make on {}: about {} and {} of memory.",
+        count(job.total() - job.done(), "sample"),
+        count(rayon::current_num_threads(), "thread"),
+        HumanDuration(forecast.time.max(Duration::from_secs(1))),
+        DecimalBytes(
+            (MARGIN.0 + (forecast.bytes as f64 * MARGIN.1) as u64).next_multiple_of(10_000_000)
+        ),
+    ));
+    Ok((opened, bar))
+}
 
+pub(crate) fn say_written(path: &Path, manifest: &Manifest) {
     say(format_args!(
         "Wrote {} ({}) from {}: {}.",
         path.display(),
@@ -72,5 +140,4 @@ pub(crate) fn write(run: Run, work: &Work, folder: &Folder, output: Output) -> R
         manifest.tables().join(", "),
     ));
     manifest.run.caveat().into_iter().for_each(say);
-    Ok(())
 }

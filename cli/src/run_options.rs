@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use migflux_runtime::{Backend, ElasticityEdges, Ensemble, Panel, Run};
+use migflux_runtime::{Backend, ElasticityEdges, Ensemble, Panel, Precision, Run};
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
@@ -36,6 +36,9 @@ pub(crate) struct Options {
     /// auto, avx512, avx2, neon, portable or tract
     #[arg(long, default_value_t = Backend::Auto)]
     backend: Backend,
+    /// float32, or int16 for the networks' hidden layers
+    #[arg(long, default_value_t = Precision::Float32)]
+    precision: Precision,
 }
 
 impl Options {
@@ -49,7 +52,8 @@ impl Options {
             .seed(self.seed)
             .stock_offset(!self.no_stock_offset)
             .elasticity_edges(self.elasticity_edges.unwrap_or_default())
-            .backend(self.backend);
+            .backend(self.backend)
+            .precision(self.precision);
         if let Some(share) = self.stock_error {
             run = run.stock_error(share);
         }

@@ -52,6 +52,16 @@ pub(crate) fn write(folder: &Path, name: &str, bytes: &[u8]) -> Result<()> {
         .map_err(Error::io(&folder.join(name)))
 }
 
+/// Puts a file under `folder` too, without copying it where the file system allows.
+pub(crate) fn link(source: &Path, folder: &Path, name: &str) -> Result<()> {
+    let path = folder.join(name);
+    std::fs::create_dir_all(path.parent().unwrap_or(folder))
+        .and_then(|()| {
+            std::fs::hard_link(source, &path).or_else(|_| std::fs::copy(source, &path).map(drop))
+        })
+        .map_err(Error::io(&path))
+}
+
 pub(crate) fn create(folder: &Path, name: &str) -> Result<File> {
     let path = folder.join(name);
     std::fs::create_dir_all(path.parent().unwrap_or(folder))

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use migflux_runtime::{Estimates, Output, Result};
 
+use crate::work::CHECKPOINT;
 use crate::{
     FileEntry, Manifest, ensemble_copy, file, manifest, panel_link, report, schema, tables,
 };
@@ -56,7 +57,7 @@ impl Folder {
         // Without the estimates' manifest, a panel or ensemble there may be somebody's only copy.
         let is_ours = manifest::is_of_estimates(&path);
         Output::replacing_own(path, |name| match name {
-            ensemble_copy::NAME => is_ours,
+            ensemble_copy::NAME | CHECKPOINT => is_ours,
             PANEL => self.panel && is_ours,
             REPORT => self.report,
             _ => [manifest::NAME, panel_link::NAME].contains(&name) || schema::is_table(name),
@@ -68,31 +69,26 @@ impl Folder {
     /// # Errors
     /// As [`Output::write_folder`].
     pub fn write(&self, estimates: &Estimates, output: Output) -> Result<Manifest> {
-        self.write_with(estimates, output, |_| Ok(Vec::new()))
+        output.write_folder(|folder| self.fill(estimates, folder, Vec::new()))
     }
 
-    /// `more` adds to the folder, and gives any files of tables that it wrote.
-    pub(crate) fn write_with(
+    /// `more` are files of tables that are in the folder already.
+    pub(crate) fn fill(
         &self,
         estimates: &Estimates,
-        output: Output,
-        more: impl FnOnce(&Path) -> Result<Vec<FileEntry>>,
+        folder: &Path,
+        more: Vec<FileEntry>,
     ) -> Result<Manifest> {
-        output.write_folder(|folder| {
-            let manifest = Manifest::new(
-                estimates,
-                [tables::write(estimates, folder)?, more(folder)?].concat(),
-            );
-            manifest::save(folder, &manifest)?;
-            ensemble_copy::save(folder, estimates.ensemble())?;
-            self.panel_link.iter().try_for_each(|path| panel_link::save(folder, path))?;
-            if self.panel {
-                file::write(folder, PANEL, &estimates.panel().to_bytes()?)?;
-            }
-            if self.report {
-                file::write(folder, REPORT, report::page(folder)?.as_bytes())?;
-            }
-            Ok(manifest)
-        })
+        let manifest = Manifest::new(estimates, [tables::write(estimates, folder)?, more].concat());
+        manifest::save(folder, &manifest)?;
+        ensemble_copy::save(folder, estimates.ensemble())?;
+        self.panel_link.iter().try_for_each(|path| panel_link::save(folder, path))?;
+        if self.panel {
+            file::write(folder, PANEL, &estimates.panel().to_bytes()?)?;
+        }
+        if self.report {
+            file::write(folder, REPORT, report::page(folder)?.as_bytes())?;
+        }
+        Ok(manifest)
     }
 }

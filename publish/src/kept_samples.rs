@@ -23,6 +23,10 @@ pub(crate) fn names(number: usize) -> [String; 2] {
     TABLES.map(|table| format!("{table}-{number}.part"))
 }
 
+pub(crate) fn is_name(name: &str) -> bool {
+    name.ends_with(".part") && TABLES.iter().any(|table| name.starts_with(table))
+}
+
 /// Writes a sample of all births into `folder`.
 pub(crate) fn save(folder: &Path, number: usize, sample: &Sample) -> Result<()> {
     let (places, n) = (&sample.panel().places, sample.panel().places.len());

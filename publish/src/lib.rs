@@ -46,4 +46,4 @@ pub use report::write_report;
 pub use schema::is_table;
 pub use selection::Selection;
 pub use store::{Credentials, Store};
-pub use work::Work;
+pub use work::{Opened, Work, merge_shards, replacing_shard};

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use migflux_runtime::{Error, Estimates, Moment, Provenance, Result};
+use migflux_runtime::{Error, Estimates, Moment, MonteCarloError, Provenance, Result};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -36,6 +36,8 @@ pub struct Manifest {
     pub names: Vec<String>,
     /// Everyone who moved in each year; empty for a subset of births.
     pub total_flows: Vec<Moment>,
+    /// The standard errors of the means, with two draws or more.
+    pub monte_carlo_error: Option<MonteCarloError>,
     /// The inputs and options.
     #[serde(flatten)]
     pub run: Provenance,
@@ -79,6 +81,7 @@ impl Manifest {
                 .clone()
                 .filter_map(|year| estimates.total_flow(year))
                 .collect(),
+            monte_carlo_error: estimates.monte_carlo_error(),
             run: estimates.provenance().clone(),
             files,
             is_part: false,

@@ -73,6 +73,7 @@ class Run:
         scenario: _Path | Mapping[str, Any] | None = None,
         elasticity_edges: int | None = None,
         backend: str = "auto",
+        precision: Literal["float32", "int16"] = "float32",
         threads: int | None = None,
     ) -> Run: ...
     def estimate(self, progress: Callable[[float], object] | None = None) -> Estimates: ...

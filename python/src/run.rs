@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use migflux_prepare::{read_scenario, scenario_from_json};
-use migflux_runtime::{self as runtime, Backend, ElasticityEdges, Scenario};
+use migflux_runtime::{self as runtime, Backend, ElasticityEdges, Precision, Scenario};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -36,6 +36,7 @@ pub(crate) struct Run {
     scenario: Option<Scenario>,
     elasticity_edges: ElasticityEdges,
     backend: Backend,
+    precision: Precision,
     /// Zero for one on each core.
     pub(crate) threads: usize,
 }
@@ -48,6 +49,7 @@ impl Run {
             .stock_offset(self.stock_offset)
             .elasticity_edges(self.elasticity_edges)
             .backend(self.backend)
+            .precision(self.precision)
             .cancel_when(stop.watcher());
         run = self.stock_error.into_iter().fold(run, runtime::Run::stock_error);
         run = self.births.iter().fold(run, runtime::Run::births);
@@ -63,7 +65,7 @@ impl Run {
     #[pyo3(signature = (
         panel, ensemble, *, draws = 100, seed = 0, stock_error = None, stock_offset = true,
         births = None, members = None, regions = None, scenario = None, elasticity_edges = None,
-        backend = "auto", threads = None
+        backend = "auto", precision = "float32", threads = None
     ))]
     #[allow(clippy::too_many_arguments, reason = "they are Python's keywords")]
     fn new(
@@ -79,6 +81,7 @@ impl Run {
         scenario: Option<Bound<PyAny>>,
         elasticity_edges: Option<usize>,
         backend: &str,
+        precision: &str,
         threads: Option<usize>,
     ) -> Result<Self> {
         if threads.is_some_and(|threads| !(1..=MAX_THREADS).contains(&threads)) {
@@ -98,6 +101,7 @@ impl Run {
             regions,
             elasticity_edges: elasticity_edges.map(ElasticityEdges::Sample).unwrap_or_default(),
             backend: backend.parse::<Backend>().map_err(mismatch)?,
+            precision: precision.parse::<Precision>().map_err(mismatch)?,
             threads: threads.unwrap_or(0),
         })
     }

@@ -115,7 +115,13 @@ impl Accumulator {
     }
 
     /// Every series, in the order in which they are stored.
-    pub(crate) fn series(&mut self) -> impl Iterator<Item = &mut Series> {
+    pub(crate) fn series(&self) -> impl Iterator<Item = &Series> {
+        let births = self.births.iter().flat_map(|m| [&m.flows, &m.arrivals, &m.stocks]);
+        births.chain(self.years.iter().flat_map(|m| [&m.flows, &m.balance, &m.regions, &m.world]))
+    }
+
+    /// In the same order.
+    pub(crate) fn series_mut(&mut self) -> impl Iterator<Item = &mut Series> {
         let births =
             self.births.iter_mut().flat_map(|m| [&mut m.flows, &mut m.arrivals, &mut m.stocks]);
         let years = self.years.iter_mut();

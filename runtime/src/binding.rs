@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use crate::column::Column;
 use crate::{Covariate, Edge, Ensemble, Error, Input, InputKind, Panel, Result};
 
 /// Where one input's values are.
@@ -168,12 +169,6 @@ pub(crate) struct YearInputs<'a> {
     stocks: Vec<Vec<f32>>,
 }
 
-/// An input as `values[origin * strides[0] + destination * strides[1]]`.
-pub(crate) struct Column<'a> {
-    values: &'a [f32],
-    strides: [usize; 2],
-}
-
 impl YearInputs<'_> {
     pub(crate) fn columns(&self) -> Vec<Column<'_>> {
         let (binding, n) = (self.binding, self.native.len());
@@ -190,29 +185,5 @@ impl YearInputs<'_> {
             Column { values, strides: [origin, destination] }
         };
         binding.ensemble.inputs().iter().zip(&binding.sources).map(column).collect()
-    }
-}
-
-/// Writes the inputs of up to `tile` edges as `[input, edge]`. Spare lanes keep finite leftovers.
-pub(crate) fn gather(columns: &[Column], edges: &[Edge], tile: usize, inputs: &mut [f32]) {
-    let origin = edges[0].origin;
-    let one_origin = edges.iter().all(|edge| edge.origin == origin);
-    for (column, row) in columns.iter().zip(inputs.chunks_exact_mut(tile)) {
-        let (values, [by_origin, by_destination]) = (column.values, column.strides);
-        if !one_origin && by_origin > 0 {
-            for (slot, edge) in row.iter_mut().zip(edges) {
-                *slot = values[usize::from(edge.origin) * by_origin
-                    + usize::from(edge.destination) * by_destination];
-            }
-            continue;
-        }
-        let values = &values[usize::from(origin) * by_origin..];
-        if by_destination == 0 {
-            row.fill(values[0]);
-        } else {
-            for (slot, edge) in row.iter_mut().zip(edges) {
-                *slot = values[usize::from(edge.destination) * by_destination];
-            }
-        }
     }
 }

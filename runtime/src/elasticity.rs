@@ -3,7 +3,7 @@
 
 use rayon::prelude::*;
 
-use crate::binding::gather;
+use crate::column::gather;
 use crate::draws::{stream, uniform};
 use crate::moments::Moments;
 use crate::rollout::{Model, Rollout};
@@ -80,7 +80,7 @@ fn trace(
     let (panel, inputs, tile) = (binding.panel, binding.ensemble.inputs(), network.tile);
     let state = tile * network.latent;
     let mut latent = network.zero_latent(edges.len());
-    let mut scratch = network.scratch(true);
+    let mut scratch = network.scratch();
     let mut values = vec![0.0; inputs.len()];
     for (year, stocks) in
         rollout.stocks.chunks(panel.places.len()).take(panel.years.len()).enumerate()
@@ -91,8 +91,7 @@ fn trace(
         for (at, edges) in edges.chunks(tile).enumerate() {
             let latent = &mut latent[at * state..][..state];
             gather(&columns, edges, tile, &mut scratch.inputs);
-            network.gradient(&mut scratch, latent)?;
-            network.step(&mut scratch, latent)?;
+            network.differentiate(&mut scratch, latent)?;
             for (lane, &edge) in edges.iter().enumerate() {
                 for (at, input) in inputs.iter().enumerate().filter(|(_, input)| input.continuous) {
                     let x = binding.natural(at, edge, year, stocks);

@@ -21,6 +21,7 @@
 
 mod accumulator;
 mod binding;
+mod column;
 mod draws;
 mod elasticity;
 mod ensemble;
@@ -28,6 +29,7 @@ mod error;
 mod estimates;
 mod kernel;
 mod moments;
+mod monte_carlo;
 mod network;
 mod output;
 mod panel;
@@ -46,13 +48,14 @@ pub use ensemble::{Calibration, Ensemble, Input, InputKind, Knot, Member, StockR
 pub use error::{Error, Result};
 pub use estimates::Estimates;
 pub use moments::Moment;
-pub use network::{Activation, Backend, Layer};
+pub use monte_carlo::MonteCarloError;
+pub use network::{Activation, Backend, Layer, Precision};
 pub use output::Output;
 pub use panel::{
     Covariate, Edge, Layout, Observations, ObservedFlow, ObservedNetMigration, ObservedStocks,
     Panel, PanelData, Role,
 };
-pub use run::{Job, Progress, Provenance, Run, Stepper};
+pub use run::{Forecast, Job, Progress, Provenance, Run, Shard, Stepper};
 pub use sample::Sample;
 pub use scenario::{Change, Effect, Scenario};
 pub use table::{Piece, Table};

@@ -2,7 +2,8 @@
 
 use rayon::prelude::*;
 
-use crate::binding::{Binding, gather};
+use crate::binding::Binding;
+use crate::kernel::Task;
 use crate::network::Network;
 use crate::{Edge, Error, Panel, Result, StockRule};
 
@@ -130,25 +131,17 @@ fn predict(
 ) -> Result<()> {
     let inputs = binding.year(birth, year, stocks);
     let columns = inputs.columns();
-    let (tile, scale) = (network.tile, binding.ensemble.output_scale() as f32);
+    let scale = binding.ensemble.output_scale() as f32;
     // Without a latent state there are no chunks of it, and each task gets an empty slice.
     let mut states = latent.chunks_mut(EDGES_PER_TASK * network.latent.max(1));
     let tasks: Vec<_> = (binding.panel.edges_of(birth).chunks(EDGES_PER_TASK))
         .zip(flows.chunks_mut(EDGES_PER_TASK))
         .map(|(edges, flows)| (edges, flows, states.next().unwrap_or_default()))
         .collect();
-    tasks.into_par_iter().try_for_each(|(edges, flows, latent)| {
-        let mut scratch = network.scratch(false);
-        let state = tile * network.latent;
-        for (at, (edges, flows)) in edges.chunks(tile).zip(flows.chunks_mut(tile)).enumerate() {
-            gather(&columns, edges, tile, &mut scratch.inputs);
-            network.step(&mut scratch, &mut latent[at * state..][..state])?;
-            for (flow, log_flow) in flows.iter_mut().zip(&*scratch.log_flows) {
-                *flow = scale * log_flow.exp();
-            }
-        }
-        Ok(())
-    })
+    let predict = |(edges, flows, latent)| {
+        network.predict(Task { columns: &columns, edges, latent, scale, flows })
+    };
+    tasks.into_par_iter().try_for_each(predict)
 }
 
 /// Moves people. `stocks` come in as the survivors and newborns, and leave as next year's.

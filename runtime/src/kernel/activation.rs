@@ -19,13 +19,22 @@ const EXP2: [f32; 6] = [1.0, 0.693_147, 0.240_222_42, 5.550_733_6e-2, 9.671_513e
 /// `2 atanh(s) / s` in powers of `s²`, for `s` up to 1/3.
 const ATANH: [f32; 7] = [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0, 2.0 / 13.0];
 
+/// Vectors that go through each step together. One alone would wait on its own chain of results.
+const GROUP: usize = 3;
+
 #[inline(always)]
-fn polynomial<S: Simd, const N: usize>(simd: S, x: S::f32s, coefficients: [f32; N]) -> S::f32s {
-    let mut sum = simd.splat_f32s(coefficients[N - 1]);
-    for at in (0..N - 1).rev() {
-        sum = simd.mul_add_e_f32s(sum, x, simd.splat_f32s(coefficients[at]));
+fn polynomial<S: Simd, const N: usize, const D: usize>(
+    simd: S,
+    x: [S::f32s; N],
+    coefficients: [f32; D],
+) -> [S::f32s; N] {
+    let mut sums = [simd.splat_f32s(coefficients[D - 1]); N];
+    for power in (0..D - 1).rev() {
+        for at in 0..N {
+            sums[at] = simd.mul_add_e_f32s(sums[at], x[at], simd.splat_f32s(coefficients[power]));
+        }
     }
-    sum
+    sums
 }
 
 #[inline(always)]
@@ -35,54 +44,89 @@ fn clamp<S: Simd>(simd: S, x: S::f32s, low: f32, high: f32) -> S::f32s {
 
 /// `exp(factor x)`.
 #[inline(always)]
-fn exp<S: Simd>(simd: S, x: S::f32s, factor: f32) -> S::f32s {
+pub(super) fn exp<S: Simd, const N: usize>(simd: S, x: [S::f32s; N], factor: f32) -> [S::f32s; N] {
     // Adding this leaves the nearest integer, plus the exponent bias, in the low bits. The ends
     // of the clamp give the bit patterns of zero and infinity.
     let shifter = simd.splat_f32s(12_582_912.0 + 127.0);
-    let power = clamp(simd, simd.mul_f32s(x, simd.splat_f32s(factor * LOG2_E)), -127.0, 128.0);
-    let shifted = simd.add_f32s(power, shifter);
-    let fraction = simd.sub_f32s(power, simd.sub_f32s(shifted, shifter));
-    let scale = simd.wrapping_dyn_shl_u32s(simd.transmute_u32s_f32s(shifted), simd.splat_u32s(23));
-    simd.mul_f32s(polynomial(simd, fraction, EXP2), simd.transmute_f32s_u32s(scale))
+    let (mut shifted, mut fractions) = (x, x);
+    for at in 0..N {
+        let power =
+            clamp(simd, simd.mul_f32s(x[at], simd.splat_f32s(factor * LOG2_E)), -127.0, 128.0);
+        shifted[at] = simd.add_f32s(power, shifter);
+        fractions[at] = simd.sub_f32s(power, simd.sub_f32s(shifted[at], shifter));
+    }
+    let mut results = polynomial(simd, fractions, EXP2);
+    for at in 0..N {
+        let scale =
+            simd.wrapping_dyn_shl_u32s(simd.transmute_u32s_f32s(shifted[at]), simd.splat_u32s(23));
+        results[at] = simd.mul_f32s(results[at], simd.transmute_f32s_u32s(scale));
+    }
+    results
 }
 
 #[inline(always)]
 pub(super) fn apply<S: Simd>(simd: S, activation: Activation, values: &mut [S::f32s]) {
+    let (groups, rest) = values.as_chunks_mut::<GROUP>();
+    apply_to_groups(simd, activation, groups);
+    apply_to_groups(simd, activation, rest.as_chunks_mut::<1>().0);
+}
+
+#[inline(always)]
+fn apply_to_groups<S: Simd, const N: usize>(
+    simd: S,
+    activation: Activation,
+    groups: &mut [[S::f32s; N]],
+) {
     let (zero, one) = (simd.splat_f32s(0.0), simd.splat_f32s(1.0));
     match activation {
         Activation::Identity => {}
         Activation::Tanh => {
-            for value in values {
-                let x = clamp(simd, *value, -TANH_LIMIT, TANH_LIMIT);
-                let square = simd.mul_f32s(x, x);
-                let numerator = simd.mul_f32s(x, polynomial(simd, square, TANH_P));
-                *value = simd.div_f32s(numerator, polynomial(simd, square, TANH_Q));
+            for group in groups {
+                let (mut x, mut squares) = (*group, *group);
+                for at in 0..N {
+                    x[at] = clamp(simd, x[at], -TANH_LIMIT, TANH_LIMIT);
+                    squares[at] = simd.mul_f32s(x[at], x[at]);
+                }
+                let (p, q) = (polynomial(simd, squares, TANH_P), polynomial(simd, squares, TANH_Q));
+                for at in 0..N {
+                    group[at] = simd.div_f32s(simd.mul_f32s(x[at], p[at]), q[at]);
+                }
             }
         }
         Activation::Sigmoid => {
-            for value in values {
-                *value = simd.div_f32s(one, simd.add_f32s(one, exp(simd, *value, -1.0)));
+            for group in groups {
+                let powers = exp(simd, *group, -1.0);
+                for at in 0..N {
+                    group[at] = simd.div_f32s(one, simd.add_f32s(one, powers[at]));
+                }
             }
         }
         Activation::Softplus => {
             // max(x, 0) + ln(1 + u) with u = exp(-|x|), and ln(1 + u) = 2 atanh(u / (2 + u)).
-            for value in values {
-                let u = exp(simd, simd.abs_f32s(*value), -1.0);
+            for value in groups.as_flattened_mut() {
+                let [u] = exp(simd, [simd.abs_f32s(*value)], -1.0);
                 let s = simd.div_f32s(u, simd.add_f32s(u, simd.splat_f32s(2.0)));
-                let series = polynomial(simd, simd.mul_f32s(s, s), ATANH);
+                let [series] = polynomial(simd, [simd.mul_f32s(s, s)], ATANH);
                 *value = simd.mul_add_e_f32s(s, series, simd.max_f32s(zero, *value));
             }
         }
         Activation::Relu => {
-            for value in values {
+            for value in groups.as_flattened_mut() {
                 *value = simd.max_f32s(zero, *value);
             }
         }
         Activation::Celu(alpha) => {
-            for value in values {
-                let curve = simd.sub_f32s(exp(simd, simd.min_f32s(zero, *value), 1.0 / alpha), one);
-                let above = simd.max_f32s(zero, *value);
-                *value = simd.mul_add_e_f32s(curve, simd.splat_f32s(alpha), above);
+            for group in groups {
+                let mut below = *group;
+                for at in 0..N {
+                    below[at] = simd.min_f32s(zero, below[at]);
+                }
+                let powers = exp(simd, below, 1.0 / alpha);
+                for at in 0..N {
+                    let (curve, above) =
+                        (simd.sub_f32s(powers[at], one), simd.max_f32s(zero, group[at]));
+                    group[at] = simd.mul_add_e_f32s(curve, simd.splat_f32s(alpha), above);
+                }
             }
         }
     }
@@ -102,7 +146,7 @@ pub(super) fn chain<S: Simd>(
             Activation::Identity => one,
             Activation::Tanh => simd.negate_mul_add_e_f32s(y, y, one),
             Activation::Sigmoid => simd.negate_mul_add_e_f32s(y, y, y),
-            Activation::Softplus => simd.sub_f32s(one, exp(simd, y, -1.0)),
+            Activation::Softplus => simd.sub_f32s(one, exp(simd, [y], -1.0)[0]),
             Activation::Relu => simd.select_f32s(simd.greater_than_f32s(y, zero), one, zero),
             Activation::Celu(alpha) => {
                 simd.mul_add_e_f32s(simd.min_f32s(zero, y), simd.splat_f32s(1.0 / alpha), one)

@@ -2,56 +2,77 @@
 
 use pulp::Simd;
 
-/// Outputs computed together. With 2 vectors of edges this takes 15 of 16 registers, and with 4
-/// vectors 29 of 32.
-const BLOCK: usize = 6;
-
 /// One column of a tile: `V` vectors of edges.
 pub(super) type Row<S, const V: usize> = [<S as Simd>::f32s; V];
 
-/// Weights in the order that [`Affine::apply`] reads them, padded with zeros to whole blocks.
+/// The sums of `B` outputs, which are computed together.
+pub(super) type Block<S, const V: usize, const B: usize> = [Row<S, V>; B];
+
+/// Reorders `[output, input]` values as `[block, input, output in the block]`, padded with zeros.
+pub(super) fn blocked<T: Copy + Default>(values: &[T], outputs: usize, block: usize) -> Vec<T> {
+    let inputs = values.len() / outputs;
+    let mut packed = vec![T::default(); outputs.next_multiple_of(block) * inputs];
+    for (at, &value) in values.iter().enumerate() {
+        let (output, input) = (at / inputs, at % inputs);
+        packed[(output / block * inputs + input) * block + output % block] = value;
+    }
+    packed
+}
+
+/// Weights in the order that [`Affine::apply`] reads them.
 pub(super) struct Affine {
-    /// `[block, input]`.
-    weights: Vec<[f32; BLOCK]>,
-    bias: Vec<[f32; BLOCK]>,
+    weights: Vec<f32>,
+    bias: Vec<f32>,
     inputs: usize,
     pub(super) outputs: usize,
 }
 
 impl Affine {
-    /// `weights` are `[output, input]`.
-    pub(super) fn new(weights: &[f32], bias: &[f32]) -> Self {
+    /// `weights` are `[output, input]`, and `block` is the instruction set's.
+    pub(super) fn new(weights: &[f32], bias: &[f32], block: usize) -> Self {
         let (outputs, inputs) = (bias.len(), weights.len() / bias.len());
-        let blocks = outputs.div_ceil(BLOCK);
-        let mut packed = vec![[0.0; BLOCK]; blocks * inputs];
-        let mut packed_bias = vec![[0.0; BLOCK]; blocks];
-        for (output, row) in weights.chunks(inputs).enumerate() {
-            packed_bias[output / BLOCK][output % BLOCK] = bias[output];
-            for (input, &weight) in row.iter().enumerate() {
-                packed[output / BLOCK * inputs + input][output % BLOCK] = weight;
-            }
+        // A network without a latent state ends in one output, which is not worth a whole block.
+        let block = if outputs == 1 { 1 } else { block };
+        Self {
+            weights: blocked(weights, outputs, block),
+            bias: blocked(bias, outputs, block),
+            inputs,
+            outputs,
         }
-        Self { weights: packed, bias: packed_bias, inputs, outputs }
     }
 
     /// The rows that [`Self::apply`] writes.
     pub(super) fn padded_outputs(&self) -> usize {
-        self.bias.len() * BLOCK
+        self.bias.len()
     }
 
-    /// Reads its inputs from `first` and then `second`, so that the latent state is never copied.
+    /// Reads its inputs from one slice and then the other, so that the latent state is never copied.
     #[inline(always)]
-    pub(super) fn apply<S: Simd, const V: usize>(
+    pub(super) fn apply<S: Simd, const V: usize, const B: usize>(
         &self,
         simd: S,
-        first: &[Row<S, V>],
-        second: &[Row<S, V>],
+        sources: [&[Row<S, V>]; 2],
         out: &mut [Row<S, V>],
     ) {
-        let blocks = self.weights.chunks_exact(self.inputs).zip(&self.bias);
-        for ((weights, bias), out) in blocks.zip(out.as_chunks_mut::<BLOCK>().0) {
-            let mut sums = [[simd.splat_f32s(0.0); V]; BLOCK];
-            for output in 0..BLOCK {
+        match self.outputs {
+            1 => self.in_blocks::<S, V, 1>(simd, sources, out),
+            _ => self.in_blocks::<S, V, B>(simd, sources, out),
+        }
+    }
+
+    #[inline(always)]
+    fn in_blocks<S: Simd, const V: usize, const B: usize>(
+        &self,
+        simd: S,
+        [first, second]: [&[Row<S, V>]; 2],
+        out: &mut [Row<S, V>],
+    ) {
+        let weights = self.weights.as_chunks::<B>().0.chunks_exact(self.inputs);
+        for ((weights, bias), out) in
+            weights.zip(self.bias.as_chunks::<B>().0).zip(out.as_chunks_mut::<B>().0)
+        {
+            let mut sums = [[simd.splat_f32s(0.0); V]; B];
+            for output in 0..B {
                 sums[output] = [simd.splat_f32s(bias[output]); V];
             }
             let (for_first, for_second) = weights.split_at(first.len());
@@ -63,14 +84,14 @@ impl Affine {
 }
 
 #[inline(always)]
-fn accumulate<S: Simd, const V: usize>(
+pub(super) fn accumulate<S: Simd, const V: usize, const B: usize>(
     simd: S,
-    weights: &[[f32; BLOCK]],
+    weights: &[[f32; B]],
     rows: &[Row<S, V>],
-    sums: &mut [Row<S, V>; BLOCK],
+    sums: &mut Block<S, V, B>,
 ) {
     for (weights, &row) in weights.iter().zip(rows) {
-        for output in 0..BLOCK {
+        for output in 0..B {
             let weight = simd.splat_f32s(weights[output]);
             for vector in 0..V {
                 sums[output][vector] =

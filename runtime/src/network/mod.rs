@@ -7,6 +7,7 @@ mod dense;
 mod graph;
 mod onnx_read;
 mod onnx_write;
+mod precision;
 
 pub use backend::Backend;
 pub use dense::{Activation, Layer};
@@ -14,12 +15,14 @@ pub(crate) use dense::{check_layers, transpose};
 pub(crate) use graph::Graph;
 pub(crate) use onnx_read::{parse_onnx, recognise_dense, widths};
 pub(crate) use onnx_write::write_onnx;
+pub use precision::Precision;
 
-use crate::kernel::{Aligned, InstructionSet, Kernel};
-use crate::{Error, Member, Result};
+use crate::column::gather;
+use crate::kernel::{Aligned, Differentiator, InstructionSet, Predictor, Task};
+use crate::{Ensemble, Error, Result};
 
 enum Engine {
-    Kernel(Kernel),
+    Kernel(Box<Predictor>, Differentiator),
     Graph(Graph),
 }
 
@@ -34,17 +37,25 @@ pub(crate) struct Network {
     inputs: usize,
 }
 
-/// One thread's room for a tile.
+/// One thread's room for the derivatives of a tile.
 pub(crate) struct Scratch {
     pub(crate) inputs: Aligned,
-    pub(crate) log_flows: Aligned,
-    /// The derivative of the log flow by each input, after [`Network::gradient`].
+    /// The derivative of the log flow by each input, after [`Network::differentiate`].
     pub(crate) gradient: Aligned,
     layers: Aligned,
 }
 
 impl Network {
-    pub(crate) fn new(at: usize, member: &Member, wanted: Backend) -> Result<Self> {
+    pub(crate) fn new(
+        ensemble: &Ensemble,
+        at: usize,
+        wanted: Backend,
+        precision: Precision,
+    ) -> Result<Self> {
+        let member = ensemble.members().get(at).ok_or_else(|| {
+            let last = ensemble.members().len() - 1;
+            Error::Mismatch(format!("there is no member {at}; the ensemble has 0 to {last}"))
+        })?;
         let backend = match (wanted, member.layers()) {
             (Backend::Auto, None) => Backend::Tract,
             (Backend::Auto, Some(_)) => [Backend::Avx512, Backend::Avx2, Backend::Neon]
@@ -53,8 +64,7 @@ impl Network {
                 .unwrap_or(Backend::Portable),
             _ => wanted,
         };
-        let latent = member.latent();
-        let inputs = member.widths[0] - latent;
+        let (inputs, int16) = (ensemble.inputs().len(), precision == Precision::Int16);
         let (engine, tile) = if backend == Backend::Tract {
             let graph = member.model().and_then(|model| Graph::new(&model, member.widths));
             (Engine::Graph(graph.map_err(|cause| failed(at, cause))?), Graph::TILE)
@@ -67,14 +77,24 @@ impl Network {
                     "member {at} is not a plain dense network, so it needs the tract backend, not {backend}"
                 ))
             })?;
-            (Engine::Kernel(Kernel::new(set, layers, inputs)), set.tile())
+            let is_by_edge: Vec<_> =
+                ensemble.inputs().iter().map(|input| input.role.strides(2)[2] > 0).collect();
+            let predictor = Box::new(Predictor::new(set, layers, &is_by_edge, int16));
+            (Engine::Kernel(predictor, Differentiator::new(set, layers, inputs)), set.shape()[0])
         };
-        Ok(Self { engine, member: at, backend, latent, tile, inputs })
+        if int16 && !matches!(&engine, Engine::Kernel(predictor, _) if predictor.has_int16()) {
+            return Err(Error::Mismatch(format!(
+                "int16 needs the fused kernel and a layer of several outputs after a tanh or sigmoid, \
+                 which member {at} on {backend} lacks"
+            )));
+        }
+        Ok(Self { engine, member: at, backend, latent: member.latent(), tile, inputs })
     }
 
     /// For elasticities: a dense network has analytic derivatives whichever backend rolls it out.
-    pub(crate) fn differentiable(at: usize, member: &Member, wanted: Backend) -> Result<Self> {
-        Self::new(at, member, if wanted == Backend::Tract { Backend::Auto } else { wanted })
+    pub(crate) fn differentiable(ensemble: &Ensemble, at: usize, wanted: Backend) -> Result<Self> {
+        let backend = if wanted == Backend::Tract { Backend::Auto } else { wanted };
+        Self::new(ensemble, at, backend, Precision::Float32)
     }
 
     /// The latent state of this many edges before their first year, as `[tile, column, edge]`.
@@ -90,45 +110,49 @@ impl Network {
         })
     }
 
-    /// Room for [`Self::step`], and for [`Self::gradient`] too if asked.
-    pub(crate) fn scratch(&self, gradient: bool) -> Scratch {
-        let rows = |count: usize| Aligned::zeros(count * self.tile);
-        Scratch {
-            inputs: rows(self.inputs),
-            log_flows: rows(1),
-            gradient: rows(if gradient { self.inputs } else { 0 }),
-            layers: rows(match &self.engine {
-                Engine::Kernel(kernel) => kernel.scratch_rows(gradient),
-                Engine::Graph(_) => 0,
-            }),
-        }
-    }
-
-    /// Fills `scratch.log_flows` and advances `latent` by a year. Where the new latent state is
-    /// not finite, the log flow is NaN.
-    pub(crate) fn step(&self, scratch: &mut Scratch, latent: &mut [f32]) -> Result<()> {
-        let Scratch { inputs, log_flows, layers, .. } = scratch;
+    /// Writes the task's flows, and advances its latent state by a year.
+    pub(crate) fn predict(&self, task: Task) -> Result<()> {
         match &self.engine {
-            Engine::Kernel(kernel) => kernel.step(inputs, latent, layers, log_flows),
+            Engine::Kernel(predictor, _) => predictor.predict(task),
             Engine::Graph(graph) => {
-                graph
-                    .step(inputs, latent, log_flows)
-                    .map_err(|cause| failed(self.member, cause))?;
+                let (Scratch { mut inputs, layers: mut logs, .. }, state) =
+                    (self.scratch(), self.tile * self.latent);
+                let tiles = task.edges.chunks(self.tile).zip(task.flows.chunks_mut(self.tile));
+                for (at, (edges, flows)) in tiles.enumerate() {
+                    gather(task.columns, edges, self.tile, &mut inputs);
+                    let stepped =
+                        graph.step(&inputs, &mut task.latent[at * state..][..state], &mut logs);
+                    stepped.map_err(|cause| failed(self.member, cause))?;
+                    flows
+                        .iter_mut()
+                        .zip(&*logs)
+                        .for_each(|(flow, log)| *flow = task.scale * log.exp());
+                }
             }
         }
         Ok(())
     }
 
-    /// Fills `scratch.gradient` at this latent state.
-    pub(crate) fn gradient(&self, scratch: &mut Scratch, latent: &[f32]) -> Result<()> {
-        let Scratch { inputs, gradient, layers, .. } = scratch;
+    pub(crate) fn scratch(&self) -> Scratch {
+        let layers = match &self.engine {
+            Engine::Kernel(_, differentiator) => differentiator.scratch_rows(),
+            Engine::Graph(_) => 1,
+        };
+        let [inputs, gradient, layers] =
+            [self.inputs, self.inputs, layers].map(|rows| Aligned::zeros(rows * self.tile));
+        Scratch { inputs, gradient, layers }
+    }
+
+    /// Fills `scratch.gradient` at a tile's latent state, and then advances that by a year.
+    pub(crate) fn differentiate(&self, scratch: &mut Scratch, latent: &mut [f32]) -> Result<()> {
+        let Scratch { inputs, gradient, layers } = scratch;
         match &self.engine {
-            Engine::Kernel(kernel) => kernel.gradient(inputs, latent, layers, gradient),
-            Engine::Graph(graph) => {
-                graph
-                    .gradient(inputs, latent, gradient)
-                    .map_err(|cause| failed(self.member, cause))?;
+            Engine::Kernel(_, differentiator) => {
+                differentiator.step(inputs, latent, layers, gradient)
             }
+            Engine::Graph(graph) => (graph.gradient(inputs, latent, gradient))
+                .and_then(|()| graph.step(inputs, latent, layers))
+                .map_err(|cause| failed(self.member, cause))?,
         }
         Ok(())
     }

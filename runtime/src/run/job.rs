@@ -3,9 +3,10 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::sampler::Sampler;
-use super::{Progress, Run};
+use super::{Progress, Run, Shard};
 use crate::accumulator::Accumulator;
-use crate::{Error, Estimates, Provenance, Result, Sample, elasticity};
+use crate::moments::Moments;
+use crate::{Ensemble, Error, Estimates, Provenance, Result, Sample, elasticity};
 
 /// A run in progress, from [`Run::start`]: its moments, and each sample as it is made.
 ///
@@ -25,15 +26,23 @@ pub struct Job<'a> {
     pub(super) provenance: Provenance,
     pub(super) moments: Accumulator,
     pub(super) sample: Sample<'a>,
+    pub(super) shard: Shard,
 }
 
 impl<'a> Job<'a> {
-    pub(super) fn new(run: &Run<'a>) -> Result<Self> {
+    pub(super) fn new(run: &Run<'a>, shard: Shard) -> Result<Self> {
         let sampler = Sampler::new(run, run.elasticity_edges)?;
+        if shard.count > sampler.samples() {
+            return Err(Error::Mismatch(format!(
+                "{} shards are more than the run's {} samples",
+                shard.count,
+                sampler.samples()
+            )));
+        }
         let (provenance, sample) = (sampler.provenance()?, sampler.empty_sample());
         let moments =
             Accumulator::like(&sample, sampler.networks.len(), run.ensemble.inputs().len());
-        Ok(Self { sampler, provenance, moments, sample })
+        Ok(Self { sampler, provenance, moments, sample, shard })
     }
 
     /// What the run is made from, with its warnings.
@@ -48,7 +57,22 @@ impl<'a> Job<'a> {
 
     /// The samples that it will have.
     pub fn total(&self) -> usize {
-        self.sampler.samples()
+        self.shard.samples(self.sampler.samples())
+    }
+
+    /// The ensemble that it runs.
+    pub fn ensemble(&self) -> &'a Ensemble {
+        self.sampler.run.ensemble
+    }
+
+    /// Its share of the run, which is `1/1` unless it is from [`Run::start_shard`].
+    pub fn shard(&self) -> Shard {
+        self.shard
+    }
+
+    /// The number of its next sample in the whole run, from 0.
+    pub fn next_number(&self) -> usize {
+        self.shard.index + self.done() * self.shard.count
     }
 
     /// Makes the next sample and adds it to the moments. `None` once there are no more.
@@ -60,7 +84,7 @@ impl<'a> Job<'a> {
         if done >= total {
             return Ok(None);
         }
-        let [position, draw] = [done % members, done / members];
+        let [position, draw] = [self.next_number() % members, self.next_number() / members];
         let elasticities = fill(&self.sampler, &mut self.sample, [position, draw], [done, total])?;
         self.moments.elasticities.merge(&elasticities);
         self.moments.push(position, &self.sample);
@@ -70,8 +94,13 @@ impl<'a> Job<'a> {
     /// Makes any samples that are left, and gives the estimates.
     ///
     /// # Errors
-    /// As [`Self::advance`].
-    pub fn finish(mut self) -> Result<Estimates<'a>, Error> {
+    /// As [`Self::advance`], and [`Error::Mismatch`] for a shard.
+    pub fn finish(mut self) -> Result<Estimates<'a>> {
+        if self.shard != Shard::WHOLE {
+            return Err(Error::Mismatch(
+                "a shard has no estimates until it is merged with the others".into(),
+            ));
+        }
         while self.advance()?.is_some() {}
         let Self { sampler, provenance, moments, .. } = self;
         let (panel, ensemble) = (sampler.run.panel, sampler.run.ensemble);
@@ -96,7 +125,7 @@ pub(super) fn fill(
     sample: &mut Sample,
     which: [usize; 2],
     counts: [usize; 2],
-) -> Result<crate::moments::Moments> {
+) -> Result<Moments> {
     let [done, total] = counts.map(|samples| (samples * sampler.edges) as u64);
     let done = AtomicU64::new(done);
     sampler.fill(sample, which, &|edges| {

@@ -1,24 +1,29 @@
 //! The options of a run, and the things that it can compute.
 
+mod checkpoint;
+mod forecast;
 mod job;
 mod provenance;
 mod sampler;
+mod shard;
 mod stepper;
 mod stored;
 
 use std::sync::Arc;
 
+pub use forecast::Forecast;
 pub use job::Job;
 pub use provenance::Provenance;
 use sampler::Sampler;
+pub use shard::Shard;
 pub use stepper::Stepper;
 
 use crate::binding::Binding;
 use crate::network::Network;
 use crate::rollout::{Model, Rollout};
 use crate::{
-    Backend, Edge, EdgeElasticities, ElasticityEdges, Ensemble, Error, Estimates, Panel, Result,
-    Sample, Scenario, draws, elasticity, range_check,
+    Backend, Edge, EdgeElasticities, ElasticityEdges, Ensemble, Error, Estimates, Panel, Precision,
+    Result, Sample, Scenario, draws, elasticity, range_check,
 };
 
 /// How far a run is, in edges rolled out over all years.
@@ -45,6 +50,7 @@ pub struct Run<'a> {
     members: Option<Vec<usize>>,
     regions: Option<Vec<String>>,
     backend: Backend,
+    precision: Precision,
     elasticity_edges: ElasticityEdges,
     scenario: Option<Scenario>,
     progress: Arc<dyn Fn(Progress) + Send + Sync + 'a>,
@@ -65,6 +71,7 @@ impl<'a> Run<'a> {
             members: None,
             regions: None,
             backend: Backend::Auto,
+            precision: Precision::Float32,
             elasticity_edges: ElasticityEdges::default(),
             scenario: None,
             progress: Arc::new(|_| {}),
@@ -118,6 +125,12 @@ impl<'a> Run<'a> {
     #[must_use]
     pub fn backend(self, backend: Backend) -> Self {
         Self { backend, ..self }
+    }
+
+    /// The arithmetic inside the networks.
+    #[must_use]
+    pub fn precision(self, precision: Precision) -> Self {
+        Self { precision, ..self }
     }
 
     /// The edges in the summary of elasticities.
@@ -176,7 +189,15 @@ impl<'a> Run<'a> {
     /// # Errors
     /// [`Error::Mismatch`] if the panel, ensemble and options do not go together.
     pub fn start(&self) -> Result<Job<'a>> {
-        Job::new(self)
+        Job::new(self, Shard::WHOLE)
+    }
+
+    /// Prepares one share of the samples, to be [saved](Job::save) and [merged](Job::merge).
+    ///
+    /// # Errors
+    /// As [`Self::start`], and if there are more shards than samples.
+    pub fn start_shard(&self, shard: Shard) -> Result<Job<'a>> {
+        Job::new(self, shard)
     }
 
     /// Shows `visit` every sample that [`Self::estimate`] would average, member by member. A
@@ -250,16 +271,9 @@ impl<'a> Run<'a> {
 
     /// The member for rollouts, and for derivatives.
     fn networks(&self, at: usize) -> Result<[Network; 2]> {
-        let members = self.ensemble.members();
-        let member = members.get(at).ok_or_else(|| {
-            Error::Mismatch(format!(
-                "there is no member {at}; the ensemble has 0 to {}",
-                members.len() - 1
-            ))
-        })?;
         Ok([
-            Network::new(at, member, self.backend)?,
-            Network::differentiable(at, member, self.backend)?,
+            Network::new(self.ensemble, at, self.backend, self.precision)?,
+            Network::differentiable(self.ensemble, at, self.backend)?,
         ])
     }
 }

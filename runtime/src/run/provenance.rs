@@ -6,7 +6,8 @@ use super::Run;
 use super::sampler::Sampler;
 use crate::ensemble::trained_corridors;
 use crate::{
-    Backend, Calibration, ElasticityEdges, Ensemble, Error, Panel, Result, Scenario, StockRule,
+    Backend, Calibration, ElasticityEdges, Ensemble, Error, Panel, Precision, Result, Scenario,
+    StockRule,
 };
 
 /// What a run was made from: enough to make the same numbers again.
@@ -31,6 +32,9 @@ pub struct Provenance {
     pub stock_rule: StockRule,
     /// The backend of each member.
     pub backends: Vec<String>,
+    /// The arithmetic inside the networks.
+    #[serde(default)]
+    pub precision: Precision,
     /// The number of edges in the summary of elasticities.
     pub elasticity_edges: usize,
     /// The option that chose those edges, if it was recorded.
@@ -89,6 +93,7 @@ impl Sampler<'_> {
             stock_rule: run.ensemble.stock_rule(),
             backends: networks().map(|network| network.backend.to_string()).collect(),
             elasticity_edges: self.traced.iter().map(Vec::len).sum(),
+            precision: run.precision,
             elasticity_choice: Some(run.elasticity_edges),
             panel_sha256: run.panel.sha256()?,
             ensemble_sha256: run.ensemble.sha256(),
@@ -131,6 +136,7 @@ impl<'a> Run<'a> {
             regions: Some(earlier.regions.clone()),
             backend: backend.filter(|found| is_shared && found.is_available()).unwrap_or_default(),
             elasticity_edges: earlier.elasticity_choice.unwrap_or(unrecorded),
+            precision: earlier.precision,
             scenario: earlier.scenario.clone(),
             ..Self::new(panel, ensemble)
         })

@@ -85,7 +85,7 @@ impl Stepper<'_> {
         Ok(serde_json::json!({
             "panel": run.panel_sha256, "ensemble": run.ensemble_sha256, "member": run.members,
             "draw": (run.draws > 0).then_some(self.draw), "seed": run.seed, "births": run.births,
-            "stock error": run.stock_error, "scenario": run.scenario,
+            "stock error": run.stock_error, "scenario": run.scenario, "precision": run.precision,
         }))
     }
 }

@@ -1,0 +1,70 @@
+"""How a sample's time grows with edges and years, and falls with threads."""
+
+import argparse
+import json
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from safetensors import safe_open
+from safetensors.numpy import save_file
+from timed_runs import timed_runs
+
+Tensors = dict[str, NDArray[Any]]
+# As in runtime/src/rollout.rs.
+EDGES_PER_TASK = 4096
+
+
+def resized(header: dict[str, Any], tensors: Tensors, edges: int, years: int, path: Path) -> None:
+    """The panel's first years, with this many random edges and no observations."""
+    n, span = len(header["places"]), header["last_year"] - header["first_year"] + 1
+    cells = np.sort(np.random.default_rng(0).choice(n * n * (n - 1), edges, replace=False))
+    birth, origin, other = np.unravel_index(cells, (n, n, n - 1))
+    kept = {
+        name: values[:0] if "observed" in name and "covariates" not in name else values
+        for name, values in tensors.items()
+        if not name.startswith("observed_stock")
+    }
+    kept = {
+        name: values[:years] if len(values) == span else values for name, values in kept.items()
+    }
+    kept["edges"] = np.stack([birth, origin, other + (other >= origin)], 1).astype(np.int32)
+    header = header | {"last_year": header["first_year"] + years - 1}
+    header |= {"stock_years": [], "stock_difference_years": []}
+    save_file(kept, path, {"migflux": json.dumps(header)})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("panel", type=Path)
+    parser.add_argument("ensemble", type=Path)
+    arguments = parser.parse_args()
+    with safe_open(arguments.panel, "numpy") as file:
+        header = json.loads(file.metadata()["migflux"])
+        tensors = {name: file.get_tensor(name) for name in list(file.keys())}
+    sizes, case = np.bincount(tensors["edges"][:, 0]), {"births": header["places"], "draws": 2}
+
+    print(
+        f"The largest birth country has {sizes.max() / sizes.sum():.1%} of {sizes.sum():,} edges."
+    )
+    tasks = int(np.ceil(sizes / EDGES_PER_TASK).sum())
+    print(f"A year is {tasks} tasks, none over {EDGES_PER_TASK / sizes.sum():.2%} of the edges.")
+    cases = [case | {"threads": threads} for threads in [1, 2]]
+    one, two = (
+        min(run["seconds"]) for run in timed_runs(arguments.panel, arguments.ensemble, cases)
+    )
+    print(f"One thread takes {one:.1f} s, and two {two:.1f} s: {one / two:.2f} times as fast.\n")
+
+    print("| Edges | Years | Seconds | Nanoseconds an edge-year |\n|--:|--:|--:|--:|")
+    for times, years in [(1, 8), (1, 32), (10, 8)]:
+        with tempfile.TemporaryDirectory() as folder:
+            edges, path = times * int(sizes.sum()), Path(folder) / "panel.safetensors"
+            resized(header, tensors, edges, years, path)
+            seconds = min(timed_runs(path, arguments.ensemble, [case])[0]["seconds"])
+        print(f"| {edges:,} | {years} | {seconds:.1f} | {seconds / edges / years * 1e9:.0f} |")
+
+
+if __name__ == "__main__":
+    main()

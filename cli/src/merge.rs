@@ -1,0 +1,27 @@
+//! `migflux merge`.
+
+use std::path::PathBuf;
+
+use migflux_publish::Folder;
+
+use crate::out::Out;
+use crate::run::say_written;
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// The folders from `run --shard`, all of them, in any order
+    #[arg(required = true)]
+    shards: Vec<PathBuf>,
+    /// The panel's file, if it has moved since the shards ran
+    #[arg(long, value_name = "FILE")]
+    panel: Option<PathBuf>,
+    #[command(flatten)]
+    out: Out,
+}
+
+pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
+    let output = arguments.out.estimates(&Folder::default())?;
+        let manifest = migflux_publish::merge_shards(&arguments.shards, arguments.panel.as_deref(), output)?;
+    say_written(arguments.out.path(), &manifest);
+    Ok(())
+}

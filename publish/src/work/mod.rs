@@ -1,0 +1,212 @@
+//! Takes a run to its folder, through checkpoints.
+
+mod desk;
+mod shard;
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+pub(crate) use desk::CHECKPOINT;
+use desk::Desk;
+use migflux_runtime::{Error, Job, Output, Provenance, Result};
+pub use shard::{merge_shards, replacing_shard};
+
+use crate::table_file::TableFile;
+use crate::{FileEntry, Folder, Manifest, file, kept_samples};
+
+/// By default, checkpoints take at most one part in this many of the time.
+const PATIENCE: u32 = 50;
+const FIRST_INTERVAL: Duration = Duration::from_secs(2);
+
+/// How a run is taken to its folder. Until that appears, the work is in `<folder>.checkpoint`, from
+/// which the same run continues after a kill.
+///
+/// ```no_run
+/// # fn example(run: migflux_runtime::Run) -> migflux_runtime::Result<()> {
+/// use migflux_publish::{Folder, Work};
+///
+/// let output = migflux_runtime::Output::new("estimates")?;
+/// Work::default().keep_samples(30).open(run.start()?, output)?.write_estimates(&Folder::default())?;
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Work {
+    keep: usize,
+    interval: Option<Duration>,
+    no_checkpoints: bool,
+    top_up: bool,
+}
+
+/// A job that has taken in any checkpoint, from [`Work::open`].
+pub struct Opened<'a> {
+    work: Work,
+    job: Job<'a>,
+    desk: Desk,
+    output: Output,
+    /// The tables of samples of the estimates that are topped up.
+    inherited: Vec<FileEntry>,
+}
+
+impl Work {
+    /// Also writes the first `count` samples whole, which spreads them evenly over the members.
+    #[must_use]
+    pub fn keep_samples(self, count: usize) -> Self {
+        Self { keep: count, ..self }
+    }
+
+    /// The least time between checkpoints. By default it is such that they take 2% of the time.
+    #[must_use]
+    pub fn checkpoint_every(self, interval: Duration) -> Self {
+        Self { interval: Some(interval), ..self }
+    }
+
+    /// Writes no checkpoint, so the run can be neither resumed nor topped up.
+    #[must_use]
+    pub fn without_checkpoints(self) -> Self {
+        Self { no_checkpoints: true, ..self }
+    }
+
+    /// Adds draws to the finished run that the output replaces.
+    #[must_use]
+    pub fn top_up(self) -> Self {
+        Self { top_up: true, ..self }
+    }
+
+    /// Claims the output's work, and resumes `job` from any checkpoint there.
+    ///
+    /// # Errors
+    /// As [`Job::resume`], if another process has the work, and if the samples cannot be kept.
+    pub fn open<'a>(self, mut job: Job<'a>, output: Output) -> Result<Opened<'a>> {
+        self.check_kept(job.provenance())?;
+        let (desk, finished) = (Desk::open(output.path())?, output.path().join(CHECKPOINT));
+        if desk.checkpoint().exists() {
+            job = job.resume(desk.checkpoint()).map_err(|error| desk.advise(error))?;
+        } else if self.top_up && !finished.exists() {
+            let cause = format!("it has no {CHECKPOINT}, so it cannot be topped up");
+            return Err(Error::invalid(output.path().display(), cause));
+        } else if self.top_up {
+            job = job.resume(finished)?;
+        }
+        let mut opened = Opened { work: self, job, desk, output, inherited: Vec::new() };
+        opened.find_kept()?;
+        Ok(opened)
+    }
+
+    fn check_kept(&self, run: &Provenance) -> Result<()> {
+        let refuse = |cause: String| Err(Error::Mismatch(cause));
+        match self.keep {
+            keep if keep > run.samples => {
+                refuse(format!("{keep} samples cannot be kept; the run has only {}", run.samples))
+            }
+            1.. if run.births.is_some() => {
+                refuse("whole samples need a run of all birth countries".into())
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl<'a> Opened<'a> {
+    /// The job, with the samples of its checkpoint.
+    pub fn job(&self) -> &Job<'a> {
+        &self.job
+    }
+
+    /// Makes the samples that are left and writes the estimates. If they have draws, their last
+    /// checkpoint stays with them, for a top-up.
+    ///
+    /// # Errors
+    /// As [`Job::finish`] and [`Folder::write`].
+    pub fn write_estimates(mut self, folder: &Folder) -> Result<Manifest> {
+        let is_saved = !self.work.no_checkpoints && self.job.provenance().draws > 0;
+        self.sample(is_saved)?;
+        let Self { work, job, desk, output, inherited } = self;
+        let (estimates, earlier) = (job.finish()?, output.path().to_owned());
+        let manifest = output.write_folder(|path| {
+            if is_saved {
+                file::link(&desk.checkpoint(), path, CHECKPOINT)?;
+            }
+            inherited
+                .iter()
+                .try_for_each(|entry| file::link(&earlier.join(&entry.path), path, &entry.path))?;
+            let sources =
+                vec![desk.path().to_owned(); if inherited.is_empty() { work.keep } else { 0 }];
+            let joined =
+                kept_samples::join(path, &sources, estimates.provenance().scenario.is_some())?;
+            folder.fill(&estimates, path, [inherited, joined].concat())
+        })?;
+        desk.clear();
+        Ok(manifest)
+    }
+
+    fn sample(&mut self, save_at_end: bool) -> Result<()> {
+        let (mut interval, mut since) =
+            (self.work.interval.unwrap_or(FIRST_INTERVAL), Instant::now());
+        let save = |job: &Job| job.save(Output::replacing(self.desk.checkpoint())?);
+        while let (number, Some(sample)) = (self.job.next_number(), self.job.advance()?) {
+            if number < self.work.keep {
+                kept_samples::save(self.desk.path(), number, sample)?;
+            }
+            if !self.work.no_checkpoints
+                && since.elapsed() >= interval
+                && self.job.done() < self.job.total()
+            {
+                let start = Instant::now();
+                save(&self.job)?;
+                interval =
+                    self.work.interval.unwrap_or((PATIENCE * start.elapsed()).max(FIRST_INTERVAL));
+                since = Instant::now();
+            }
+        }
+        if save_at_end { save(&self.job) } else { Ok(()) }
+    }
+
+    /// The names of the files of this job's kept samples, below this number.
+    fn kept_names(&self, below: usize) -> impl Iterator<Item = String> {
+        let shard = self.job.shard();
+        (0..self.work.keep.min(below))
+            .filter(move |&number| shard.holds(number))
+            .flat_map(kept_samples::names)
+    }
+
+    /// The samples of a checkpoint are not made again, so those to be kept must be on disk.
+    fn find_kept(&mut self) -> Result<()> {
+        let earlier = self.output.path();
+        if self.work.top_up
+            && let Ok(manifest) = Manifest::load(earlier)
+        {
+            self.inherited = kept_tables(earlier, manifest, self.work.keep)?;
+        }
+        for name in self.kept_names(self.job.next_number()).filter(|_| self.inherited.is_empty()) {
+            if self.desk.path().join(&name).exists() {
+                continue;
+            }
+            if !(self.work.top_up && earlier.join(&name).exists()) {
+                return Err(Error::Mismatch(
+                    "the checkpoint kept fewer samples than are asked for now".into(),
+                ));
+            }
+            file::link(&earlier.join(&name), self.desk.path(), &name)?;
+        }
+        Ok(())
+    }
+}
+
+/// The checked tables of samples in a folder of estimates. A top-up keeps them as they are.
+fn kept_tables(folder: &Path, mut manifest: Manifest, wanted: usize) -> Result<Vec<FileEntry>> {
+    manifest.files.retain(|entry| kept_samples::TABLES.contains(&entry.table.as_str()));
+    manifest.files.iter().try_for_each(|entry| TableFile::of_entry(folder, entry).map(drop))?;
+    let rows = manifest
+        .files
+        .iter()
+        .filter(|entry| entry.table == kept_samples::TABLES[1])
+        .map(|entry| entry.rows);
+    let cells = manifest.places.len() * (manifest.first_year..=manifest.last_year).count();
+    match rows.sum::<u64>() as usize / cells.max(1) {
+        kept if wanted == 0 || wanted == kept => Ok(manifest.files),
+        kept => Err(Error::Mismatch(format!(
+            "{} kept {kept} samples, and a top-up cannot change that",
+            folder.display()
+        ))),
+    }
+}

@@ -1,0 +1,53 @@
+//! How far the means would move with other draws. The members are taken as given.
+
+use serde::{Deserialize, Serialize};
+
+use crate::Estimates;
+use crate::accumulator::Series;
+
+/// Standard errors of the means. A table's figure is the sum of its cells' errors over the sum of
+/// their absolute means. A run of some births has only that of the stocks.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct MonteCarloError {
+    /// Of the flows by origin and destination.
+    pub flows: Option<f64>,
+    /// Of the stocks of migrants, without the native-born.
+    pub stocks: Option<f64>,
+    /// Of net migration.
+    pub net_migration: Option<f64>,
+    /// Of each year's total flow, in persons.
+    pub total_flows: Vec<f64>,
+}
+
+impl Estimates<'_> {
+    /// The error that more draws would remove. `None` with fewer than two draws.
+    pub fn monte_carlo_error(&self) -> Option<MonteCarloError> {
+        let (moments, n) = (&self.moments, self.panel.places.len());
+        let freedom = self.provenance.members.len()
+            * self.provenance.draws.checked_sub(1).filter(|&more| more > 0)?;
+        let error = |series: &Series, cell: usize| {
+            let between = series.between(cell, &moments.counts).unwrap_or_default();
+            ((series.all.get(cell).std.powi(2) - between.powi(2)).max(0.0) / freedom as f64).sqrt()
+        };
+        let share = |cells: &mut dyn Iterator<Item = (&Series, usize)>| {
+            let [errors, means] = cells.fold([0.0; 2], |[errors, means], (series, cell)| {
+                [errors + error(series, cell), means + series.all.get(cell).mean.abs()]
+            });
+            (means > 0.0).then(|| errors / means)
+        };
+        let mut migrants = moments.births.iter().flat_map(|people| {
+            let cells = (0..people.stocks.all.cells.len()).filter(|cell| cell % n != people.birth);
+            cells.map(|cell| (&people.stocks, cell))
+        });
+        let years = || moments.years.iter();
+        Some(MonteCarloError {
+            flows: share(&mut years().flat_map(|year| (0..n * n).map(|cell| (&year.flows, cell)))),
+            stocks: share(&mut migrants),
+            net_migration: share(
+                &mut years().flat_map(|year| (0..n).map(|cell| (&year.balance, cell))),
+            ),
+            total_flows: years().map(|year| error(&year.world, 0)).collect(),
+        })
+    }
+}

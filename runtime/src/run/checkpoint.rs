@@ -1,0 +1,188 @@
+//! A job's moments on disk: for resuming it, topping it up, and merging its shards.
+
+use std::fs::File;
+use std::io::{BufReader, BufWriter};
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::stored::{Reader, Writer, require_same};
+use super::{Job, Shard};
+use crate::moments::Moments;
+use crate::{Error, Output, Result};
+
+const FORMAT: &str = "migflux-run-checkpoint";
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    /// All that decides the samples.
+    run: Value,
+    draws: usize,
+    backends: Vec<String>,
+    shard: Shard,
+    /// The samples of each member.
+    counts: Vec<u32>,
+    elasticities: u64,
+}
+
+impl Header {
+    fn done(&self) -> usize {
+        self.counts.iter().map(|&count| count as usize).sum()
+    }
+}
+
+type Opened<'p> = (Reader<'p, BufReader<File>>, Header);
+
+impl Job<'_> {
+    /// Writes its moments so far, which take about as much disk as they do memory.
+    ///
+    /// # Errors
+    /// As [`Output::write_file`].
+    pub fn save(&self, output: Output) -> Result<()> {
+        let (moments, path) = (&self.moments, output.path().to_owned());
+        let header = Header {
+            run: self.identity(),
+            draws: self.provenance.draws,
+            backends: self.provenance.backends.clone(),
+            shard: self.shard,
+            counts: moments.counts.iter().map(|&count| count as u32).collect(),
+            elasticities: moments.elasticities.count,
+        };
+        output.stream_file(|file| {
+            let mut writer = Writer::new(BufWriter::new(file), &path, FORMAT, &header)?;
+            writer.array(&moments.elasticities.cells)?;
+            for series in moments.series() {
+                std::iter::once(&series.all)
+                    .chain(&series.difference)
+                    .try_for_each(|each| writer.array(&each.cells))?;
+                series.by_member.iter().try_for_each(|sums| writer.array(sums))?;
+            }
+            writer.finish().map(drop)
+        })
+    }
+
+    /// Continues from what [`Self::save`] wrote, which may have had fewer draws as its goal. The
+    /// result has the same bits as that of a job that never stopped.
+    ///
+    /// # Errors
+    /// [`Error::Io`], or [`Error::Invalid`] if the file is damaged or from other inputs or options.
+    pub fn resume(mut self, path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let (reader, header) = self.open(path)?;
+        let options =
+            |backends: &[String], shard: Shard| json!({"backend": backends, "shard": shard});
+        let ours = options(&self.provenance.backends, self.shard);
+        require_same(path.display(), &options(&header.backends, header.shard), &ours)?;
+        if header.done() > self.total() {
+            let cause = format!(
+                "it has {} samples, more than the {} that are asked for",
+                header.done(),
+                self.total()
+            );
+            return Err(Error::invalid(path.display(), cause));
+        }
+        self.absorb((reader, header)).map(|()| self)
+    }
+
+    /// Takes in what every shard of this run saved, in any order.
+    ///
+    /// # Errors
+    /// As [`Self::resume`], and if a shard is missing, unfinished or given twice.
+    pub fn merge(mut self, paths: &[impl AsRef<Path>]) -> Result<Self> {
+        let headers = paths.iter().map(|path| Ok((path.as_ref(), self.open(path.as_ref())?.1)));
+        let mut shards = headers.collect::<Result<Vec<_>>>()?;
+        shards.sort_by_key(|(_, header)| header.shard.index);
+        self.check_shards(&shards)?;
+        shards.iter().try_for_each(|(path, _)| self.absorb(self.open(path)?))?;
+        self.provenance.backends = shards.swap_remove(0).1.backends;
+        Ok(self)
+    }
+
+    fn check_shards(&self, shards: &[(&Path, Header)]) -> Result<()> {
+        let count =
+            shards.first().ok_or(Error::Mismatch("no shard is given".into()))?.1.shard.count;
+        for (path, header) in shards {
+            let options =
+                |draws: usize, shards: usize| json!({"draws": draws, "number of shards": shards});
+            let ours = options(self.provenance.draws, count);
+            require_same(path.display(), &options(header.draws, header.shard.count), &ours)?;
+            if header.done() != header.shard.samples(self.provenance.samples) {
+                return Err(Error::invalid(path.display(), "this shard is not finished"));
+            }
+        }
+        if let Some([(first, header), (second, _)]) =
+            shards.array_windows().find(|[a, b]| a.1.shard == b.1.shard)
+        {
+            let (shard, first, second) = (header.shard, first.display(), second.display());
+            return Err(Error::Mismatch(format!(
+                "shard {shard} is given twice: {first} and {second}"
+            )));
+        }
+        let is_missing = |shard: &Shard| shards.iter().all(|(_, header)| header.shard != *shard);
+        let missing = (0..count).map(|index| Shard { index, count }).filter(is_missing);
+        match missing.take(20).map(String::from).reduce(|list, shard| format!("{list}, {shard}")) {
+            Some(list) => Err(Error::Mismatch(format!("shards are missing: {list}"))),
+            None => Ok(()),
+        }
+    }
+
+    /// The provenance without what may differ between a checkpoint and its continuation.
+    fn identity(&self) -> Value {
+        let mut run = json!(self.provenance);
+        run["draws"] = (self.provenance.draws > 0).into();
+        let derived = [
+            "samples",
+            "backends",
+            "warnings",
+            "calibration",
+            "trained_corridors",
+            "elasticity_edges",
+        ];
+        run.as_object_mut()
+            .into_iter()
+            .for_each(|run| run.retain(|key, _| !derived.contains(&key.as_str())));
+        run
+    }
+
+    fn open<'p>(&self, path: &'p Path) -> Result<Opened<'p>> {
+        let file = BufReader::new(File::open(path).map_err(Error::io(path))?);
+        let (reader, header) = Reader::new::<Header>(file, path, FORMAT)?;
+        require_same(path.display(), &header.run, &self.identity())?;
+        if header.counts.len() != self.moments.counts.len() {
+            return Err(Error::invalid(path.display(), "damaged: it counts other members"));
+        }
+        Ok((reader, header))
+    }
+
+    fn absorb(&mut self, (mut reader, header): Opened) -> Result<()> {
+        let moments = &mut self.moments;
+        if header.shard == self.shard && moments.counts.iter().any(|&count| count > 0) {
+            return Err(Error::Mismatch(
+                "only a job that has not begun can take in a checkpoint".into(),
+            ));
+        }
+        let cells = reader.array(moments.elasticities.cells.len())?;
+        moments.elasticities.merge(&Moments { count: header.elasticities, cells });
+        for series in moments.series_mut() {
+            let length = series.all.cells.len();
+            for each in std::iter::once(&mut series.all).chain(&mut series.difference) {
+                each.merge(&Moments { count: header.done() as u64, cells: reader.array(length)? });
+            }
+            for (sums, _) in
+                series.by_member.iter_mut().zip(&header.counts).filter(|(_, count)| **count > 0)
+            {
+                sums.resize(length, 0.0);
+                sums.iter_mut()
+                    .zip(reader.array::<f64>(length)?)
+                    .for_each(|(sum, more)| *sum += more);
+            }
+        }
+        moments
+            .counts
+            .iter_mut()
+            .zip(header.counts)
+            .for_each(|(count, more)| *count += u64::from(more));
+        reader.finish()
+    }
+}

@@ -1,0 +1,90 @@
+//! What the rest of a job will take.
+
+use std::time::{Duration, Instant};
+
+use rayon::prelude::*;
+
+use super::Job;
+use crate::Result;
+use crate::rollout::{Model, Year};
+
+/// Sums and moments, beside the rollouts.
+const OVERHEAD: f64 = 1.05;
+
+/// From [`Job::forecast`].
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Forecast {
+    /// For the samples that are left, in the current rayon pool.
+    pub time: Duration,
+    /// Of the inputs, one sample and the moments.
+    pub bytes: u64,
+}
+
+impl Job<'_> {
+    /// Times one year of one sample, and scales that up.
+    ///
+    /// # Errors
+    /// As [`Self::advance`].
+    pub fn forecast(&self) -> Result<Forecast> {
+        let (sampler, start) = (&self.sampler, Instant::now());
+        let (panel, network) = (sampler.run.panel, &sampler.networks[0][0]);
+        let model =
+            Model { binding: &sampler.binding, network, cancelled: &*sampler.run.cancelled };
+        let outcomes = sampler.births.par_iter().with_max_len(1).map(|&birth| {
+            let (edges, mut stocks) =
+                (panel.edges_of(birth).len(), sampler.initial_stocks(network.member, 0, birth));
+            let (mut flows, mut arrivals) = (vec![0.0; edges], stocks.clone());
+            let year = Year::of_panel(panel, 0);
+            model.advance(
+                birth,
+                &year,
+                &mut stocks,
+                &mut network.zero_latent(edges),
+                &mut flows,
+                &mut arrivals,
+            )
+        });
+        outcomes.collect::<Vec<_>>().into_iter().collect::<Result<()>>()?;
+        let rollouts = self.total().saturating_sub(self.done()) * self.rollouts_per_sample()
+            + self.traced_members();
+        let time = start.elapsed().mul_f64(OVERHEAD * (panel.years.len() * rollouts) as f64);
+        Ok(Forecast { time, bytes: self.bytes() as u64 })
+    }
+
+    fn rollouts_per_sample(&self) -> usize {
+        1 + usize::from(self.sample.baseline.is_some())
+    }
+
+    /// With draws, the elasticities need one more rollout of each member, an unperturbed one.
+    fn traced_members(&self) -> usize {
+        let first_draws =
+            self.shard.samples(self.sampler.networks.len()).saturating_sub(self.done());
+        if self.provenance.draws > 0 && self.provenance.elasticity_edges > 0 {
+            first_draws
+        } else {
+            0
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        let (sampler, panel) = (&self.sampler, self.sampler.run.panel);
+        // A cell has two moments and a sample's value, which is float32 on an edge.
+        let series = self.moments.series().map(|series| {
+            series.all.cells.len()
+                * (24 * self.rollouts_per_sample() + 8 * series.by_member.len().min(self.total()))
+        });
+        let moments = series.sum::<usize>()
+            - 4 * sampler.edges * panel.years.len() * self.rollouts_per_sample();
+        let mut sizes: Vec<_> =
+            sampler.births.iter().map(|&birth| panel.edges_of(birth).len()).collect();
+        sizes.sort_unstable();
+        let in_flight: usize = sizes.iter().rev().take(rayon::current_num_threads()).sum();
+        let covariates: usize =
+            panel.covariates.iter().map(|covariate| covariate.values.len()).sum();
+        moments
+            + 4 * in_flight * sampler.networks[0][0].latent
+            + 8 * covariates
+            + 6 * panel.edges.len()
+    }
+}
