@@ -15,7 +15,6 @@ from commands import BINARY, ROOT, attempt, required, table
 from servers import KEY, SECRET, proxy, s3_environment, seaweedfs
 from targets import Target, content, local, outcome
 
-pytestmark = pytest.mark.xdist_group("s3")
 NUMBERS = itertools.count()
 
 
