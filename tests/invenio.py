@@ -69,6 +69,7 @@ class Invenio:
             ("POST", "", self.create),
             ("GET", r"/(\d+)", self.read_record),
             ("POST", r"/(\d+)/versions", self.new_version),
+            ("GET", r"/(\d+)/versions/latest", self.latest),
             ("GET", draft, self.read_draft),
             ("PUT", draft, self.save),
             ("POST", draft + "/pids/doi", self.reserve),
@@ -113,6 +114,13 @@ class Invenio:
         need(self.records.get(id, {}).get("is_published"), 404, "Not registered.")
         return 200, self.view(self.records[id])
 
+    def latest(self, body, id):
+        parent = self.read_record(body, id)[1]["parent"]
+        ids = [
+            r["id"] for r in self.records.values() if r["parent"] == parent and r["is_published"]
+        ]
+        return 301, {}, {"Location": f"/api/records/{ids[-1]}"}
+
     def read_draft(self, _, id):
         return 200, self.view(self.draft(id))
 
@@ -128,6 +136,7 @@ class Invenio:
     def save(self, body, id):
         record, sent = self.draft(id), json.loads(body)
         record["metadata"], record["pids"] = sent["metadata"], sent.get("pids", {})
+        record["access"] = sent["access"]
         errors = self.missing(record["metadata"])
         if any(right["id"] not in LICENCES for right in record["metadata"].get("rights", [])):
             del record["metadata"]["rights"]

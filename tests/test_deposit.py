@@ -58,19 +58,28 @@ def test_a_draft_with_its_doi_whose_flat_files_make_a_release(zenodo, releases, 
     assert back.keys() == first.keys()
     assert all(back[name] == first[name] for name in first if "/" in name)
 
+    record["access"]["files"], record["metadata"]["funding"] = "restricted", ["typed in"]
     again = zenodo.deposit("--draft", done["record"], "--publish")
+    assert (record["access"]["files"], record["metadata"]["funding"]) == (
+        "restricted",
+        ["typed in"],
+    )
+    assert zenodo.deposit("--draft", done["record"], "--publish") == again
     assert (again["files_sent"], again["doi"], record["is_published"]) == (0, done["doi"], True)
 
 
-def test_a_new_version_takes_over_the_pending_draft(zenodo, releases):
+def test_a_new_version_takes_over_the_pending_draft(zenodo, releases, estimates):
     first = zenodo.deposit("--publish")["record"]
-    pending = zenodo.deposit("--record", first)
+    local(releases).publish(estimates, version="1.1.0")
+    pending = zenodo.deposit("--record", first, release=releases / "1.1.0")
     zenodo.records[pending["record"]]["files"] |= {"old notes?.txt": {}, "README.md": {}}
     done = zenodo.deposit("--record", first, "--publish", release=releases / "2.0.0")
     assert (done["record"], done["doi"]) == (pending["record"], pending["doi"])
     assert 0 < done["files_sent"] < done["files"]
     assert zenodo.records[done["record"]]["metadata"]["version"] == "2.0.0"
     assert_whole(zenodo, done["record"])
+    again = zenodo.deposit("--record", first, "--publish", release=releases / "2.0.0")
+    assert (again["record"], len(zenodo.records)) == (done["record"], 2)
     zenodo.deposit("--record", "99", code=7)
     zenodo.deposit("--record", "../1", code=1)
 

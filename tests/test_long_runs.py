@@ -83,6 +83,10 @@ def test_a_top_up_gives_the_bytes_of_one_run(run, whole, tmp_path):
     assert "12 samples to make" in migflux(*run(6, "--top-up"), "--out", out).stdout
     assert content(out) == content(whole)
 
+    kill(started(run(100_000, "--seed", 1, "--overwrite"), out))
+    assert "differs in: seed" in refused(*run(9, "--seed", 1, "--top-up"), out=out)
+    shutil.rmtree(tmp_path / "out.checkpoint")
+
     damaged = bytearray((out / "checkpoint.bin").read_bytes())
     damaged[len(damaged) // 2] ^= 1
     (out / "checkpoint.bin").write_bytes(damaged)
@@ -96,7 +100,7 @@ def shards(run, tmp_path_factory):
     folders = [tmp_path_factory.mktemp("shard") / "out" for _ in range(4)]
     for number, folder in enumerate(folders, 1):
         migflux(*run(3, "--shard", f"{number}/4"), "--out", folder)
-        migflux(*run(6, "--shard", f"{number}/4", "--top-up"), "--out", folder)
+        migflux(*run(6, "--shard", f"{number}/4", "--top-up", keep=0), "--out", folder)
     return folders
 
 
@@ -128,6 +132,9 @@ def test_merge_refuses_missing_duplicate_and_foreign_shards(run, shards, whole, 
     ]:
         migflux(*arguments, "--overwrite", "--out", tmp_path / "foreign")
         assert f"differs in: {difference}" in cause(*shards[:3], tmp_path / "foreign")
+    migflux(*run(6, "--shard", "4/4", "--backend", "tract"), "--out", tmp_path / "tract")
+    done = migflux("merge", *shards[:3], tmp_path / "tract", "--out", tmp_path / "mixed")
+    assert "shard 4/4 ran on another backend" in done.stderr
     assert attempt(*run(6, "--shard", "0/4"), "--out", tmp_path / "out").returncode == 2
 
 
@@ -153,6 +160,8 @@ def test_the_monte_carlo_error_leaves_out_the_spread_between_members(run, tmp_pa
     assert manifest["monte_carlo_error"]["net_migration"] == pytest.approx(expected, rel=1e-6)
 
 
-def test_int16_needs_the_fused_kernel(run, tmp_path):
+def test_int16_needs_the_fused_kernel_and_a_bounded_layer(run, tmp_path):
     arguments = run(2, "--precision", "int16", "--backend", "tract")
     assert "int16 needs" in refused(*arguments, out=tmp_path / "out")
+    done = migflux(*run(0, "--precision", "int16", keep=0), "--out", tmp_path / "out")
+    assert "int16 changes nothing" in done.stderr

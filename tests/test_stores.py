@@ -242,6 +242,18 @@ def test_a_lost_answer_to_any_write_is_survived(s3, estimates):
     target.verify("latest")
 
 
+@pytest.mark.parametrize("name", ["SHA256SUMS", "1.1.0/manifest.json"])
+def test_a_write_that_met_another_is_no_success(s3, estimates, name):
+    def contend(request, forward):
+        return (409, b"") if request.path.endswith(name) else forward()
+
+    target = in_bucket(s3)
+    target.publish(estimates)
+    with proxy(s3[0], contend) as port:
+        replace(target, env=s3_environment(port)).publish(estimates, version="1.1.0", code=6)
+    assert target.publish(estimates, version="1.1.0")["latest"] == "1.1.0"
+
+
 def test_a_server_that_ignores_create_only_writes_is_refused(s3, estimates):
     with proxy(s3[0], lambda *_: (200, b"", {"ETag": "x"})) as port:
         target = replace(in_bucket(s3), env=s3_environment(port))

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use migflux_publish::Folder;
 
+use crate::messages::warn;
 use crate::out::Out;
 use crate::run::say_written;
 
@@ -21,7 +22,9 @@ pub(crate) struct Arguments {
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let output = arguments.out.estimates(&Folder::default())?;
-        let manifest = migflux_publish::merge_shards(&arguments.shards, arguments.panel.as_deref(), output)?;
+    let manifest =
+        migflux_publish::merge_shards(&arguments.shards, arguments.panel.as_deref(), output)?;
+    manifest.run.warnings.iter().for_each(warn);
     say_written(arguments.out.path(), &manifest);
     Ok(())
 }

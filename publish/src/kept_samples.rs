@@ -11,10 +11,10 @@ use parquet::errors::ParquetError;
 
 use crate::schema::TableSchema;
 use crate::table_file::TableFile;
-use crate::{FileEntry, columns, file, parquet_file};
+use crate::{FileEntry, Manifest, columns, file, parquet_file};
 
 const FLOWS: &str = "flow_samples";
-pub(crate) const TABLES: [&str; 2] = [FLOWS, "net_migration_samples"];
+const TABLES: [&str; 2] = [FLOWS, "net_migration_samples"];
 /// About 400 MB, so that the world's tables and 500 samples fit in a Zenodo record.
 const ROWS_PER_FILE: u64 = 100_000_000;
 
@@ -114,4 +114,14 @@ pub(crate) fn join(folder: &Path, sources: &[PathBuf], scenario: bool) -> Result
         }
     }
     Ok(entries)
+}
+
+/// The number of samples in a folder of estimates, and their checked files.
+pub(crate) fn stored(folder: &Path) -> Result<(usize, Vec<FileEntry>)> {
+    let mut manifest = Manifest::load(folder)?;
+    manifest.files.retain(|entry| TABLES.contains(&entry.table.as_str()));
+    manifest.files.iter().try_for_each(|entry| TableFile::of_entry(folder, entry).map(drop))?;
+    let rows = manifest.files.iter().filter(|entry| entry.table != FLOWS).map(|entry| entry.rows);
+    let cells = manifest.places.len() * (manifest.first_year..=manifest.last_year).count();
+    Ok((rows.sum::<u64>() as usize / cells.max(1), manifest.files))
 }

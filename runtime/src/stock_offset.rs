@@ -22,9 +22,12 @@ impl<'a> StockOffset<'a> {
     }
 
     /// The offset in each residence for one birth country's `[year, residence]` stocks. None takes
-    /// a stock below zero.
+    /// a stock below zero before any projected year; those do not change the observed years.
     pub(crate) fn fit(&self, birth: usize, stocks: &[f64]) -> Vec<f64> {
         let n = self.panel.places.len();
+        let years =
+            self.panel.years.start..self.panel.projected_from.unwrap_or(self.panel.years.end);
+        let observed = (years.len() + 1) * n;
         let fit = |residence: usize| {
             let (mut numerator, mut denominator) = (0.0, 0.0);
             for (year, table) in &self.panel.observations.stocks {
@@ -34,7 +37,7 @@ impl<'a> StockOffset<'a> {
                 numerator += weight * (f64::from(table.values[cell]) - stocks[at]);
                 denominator += weight * self.survival[at];
             }
-            let series = (residence..stocks.len()).step_by(n).filter(|&at| self.survival[at] > 0.0);
+            let series = (residence..observed).step_by(n).filter(|&at| self.survival[at] > 0.0);
             let floors = series.map(|at| -stocks[at] / self.survival[at]);
             if denominator == 0.0 { 0.0 } else { floors.fold(numerator / denominator, f64::max) }
         };

@@ -207,6 +207,23 @@ fn a_cancelled_job_stops_at_once_and_can_go_on() {
 }
 
 #[test]
+fn a_projected_year_changes_no_earlier_stock() {
+    let (panel, ensemble) = world();
+    let stocks = |births: f32, trade: f32| {
+        let mut data = panel.clone().into_data();
+        data.projected_from = Some(2004);
+        data.observations.stocks.pop();
+        data.births[3 * N..].fill(births);
+        data.covariates[1].values[3 * N * N..].fill(trade);
+        let panel = Panel::new(data).unwrap();
+        let estimates = Run::new(&panel, &ensemble).draws(0).estimate().unwrap();
+        [2004, 2006].map(|year| estimates.piece(Table::Stocks, year).unwrap().values)
+    };
+    let ([before, after], [same, other]) = (stocks(0.0, -2.0), stocks(900.0, 2.0));
+    assert!(before == same && after != other);
+}
+
+#[test]
 fn work_stays_in_the_callers_pool() {
     let (panel, ensemble) = world();
     let pool = rayon::ThreadPoolBuilder::new()

@@ -119,7 +119,7 @@ impl Publication {
         if ensemble.sha256() != estimates.run.ensemble_sha256 {
             return Err(ReleaseError::damaged(folder.display(), "not the ensemble that was run"));
         }
-        let files = ensemble.to_files().into_iter().map(|(name, bytes)| {
+        let files = BTreeMap::from_iter(ensemble.to_files()).into_iter().map(|(name, bytes)| {
             (ReleaseFile::of_bytes(&format!("{ENSEMBLE}/{name}"), &bytes), Source::Bytes(bytes))
         });
         Ok(files.collect())

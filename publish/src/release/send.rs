@@ -102,9 +102,9 @@ impl Checked {
             }
             tally.add(file.bytes);
         }
-        if !store.create(NAME, self.bytes(NAME))? {
-            // The same content won a race, or our own write was repeated after a lost answer.
-            self.is_there(store)?;
+        // The same content may have won a race, or our write been repeated after a lost answer.
+        if !store.create(NAME, self.bytes(NAME))? && !self.is_there(store)? {
+            return Err(contended(store, NAME));
         }
         Ok(())
     }
@@ -124,7 +124,7 @@ impl Checked {
                 "this server ignores create-only writes, so a release there would not be safe";
             return Err(Error::invalid(place, cause).into());
         }
-        if store.get(CHECKSUMS, MAX_BYTES)?.as_deref() != Some(ours) {
+        if store.get(CHECKSUMS, MAX_BYTES)?.ok_or_else(|| contended(store, CHECKSUMS))? != ours {
             return Err(ReleaseError::Conflict(format!(
                 "{place} is claimed by a publisher of other content; choose another --version, or \
                  delete that folder if it has no {NAME} and nobody is publishing to it"
@@ -132,6 +132,14 @@ impl Checked {
         }
         Ok(!fresh)
     }
+}
+
+/// S3 refuses a create-only write while another is under way, which may then fail too.
+fn contended(store: &Store, name: &str) -> ReleaseError {
+    ReleaseError::Unavailable(format!(
+        "{} met another write to it; publish again",
+        store.show(name)
+    ))
 }
 
 fn is_good(store: &Store, file: &ReleaseFile) -> Result<bool> {

@@ -11,7 +11,6 @@ use desk::Desk;
 use migflux_runtime::{Error, Job, Output, Provenance, Result};
 pub use shard::{merge_shards, replacing_shard};
 
-use crate::table_file::TableFile;
 use crate::{FileEntry, Folder, Manifest, file, kept_samples};
 
 /// By default, checkpoints take at most one part in this many of the time.
@@ -76,20 +75,42 @@ impl Work {
     ///
     /// # Errors
     /// As [`Job::resume`], if another process has the work, and if the samples cannot be kept.
-    pub fn open<'a>(self, mut job: Job<'a>, output: Output) -> Result<Opened<'a>> {
+    pub fn open<'a>(mut self, mut job: Job<'a>, output: Output) -> Result<Opened<'a>> {
+        let (finished, mut inherited) = (output.path().join(CHECKPOINT), Vec::new());
+        if self.top_up {
+            if !finished.exists() {
+                let cause = format!("it has no {CHECKPOINT}, so it cannot be topped up");
+                return Err(Error::invalid(output.path().display(), cause));
+            }
+            job.check_checkpoint(&finished)?;
+            inherited = self.inherit_samples(output.path())?;
+        }
         self.check_kept(job.provenance())?;
-        let (desk, finished) = (Desk::open(output.path())?, output.path().join(CHECKPOINT));
+        let desk = Desk::open(output.path())?;
         if desk.checkpoint().exists() {
             job = job.resume(desk.checkpoint()).map_err(|error| desk.advise(error))?;
-        } else if self.top_up && !finished.exists() {
-            let cause = format!("it has no {CHECKPOINT}, so it cannot be topped up");
-            return Err(Error::invalid(output.path().display(), cause));
         } else if self.top_up {
             job = job.resume(finished)?;
         }
-        let mut opened = Opened { work: self, job, desk, output, inherited: Vec::new() };
-        opened.find_kept()?;
-        Ok(opened)
+        let opened = Opened { work: self, job, desk, output, inherited };
+        opened.find_kept().map(|()| opened)
+    }
+
+    /// A top-up keeps what the finished run kept. Gives its checked tables of samples, of which a
+    /// shard has none.
+    fn inherit_samples(&mut self, folder: &Path) -> Result<Vec<FileEntry>> {
+        let (kept, tables) = match shard::kept_samples_of(folder) {
+            Some(kept) => (kept, Vec::new()),
+            None => kept_samples::stored(folder)?,
+        };
+        if ![0, kept].contains(&self.keep) {
+            return Err(Error::Mismatch(format!(
+                "{} kept {kept} samples, and a top-up cannot change that",
+                folder.display()
+            )));
+        }
+        self.keep = if tables.is_empty() { kept } else { 0 };
+        Ok(tables)
     }
 
     fn check_kept(&self, run: &Provenance) -> Result<()> {
@@ -129,8 +150,7 @@ impl<'a> Opened<'a> {
             inherited
                 .iter()
                 .try_for_each(|entry| file::link(&earlier.join(&entry.path), path, &entry.path))?;
-            let sources =
-                vec![desk.path().to_owned(); if inherited.is_empty() { work.keep } else { 0 }];
+            let sources = vec![desk.path().to_owned(); work.keep];
             let joined =
                 kept_samples::join(path, &sources, estimates.provenance().scenario.is_some())?;
             folder.fill(&estimates, path, [inherited, joined].concat())
@@ -170,14 +190,9 @@ impl<'a> Opened<'a> {
     }
 
     /// The samples of a checkpoint are not made again, so those to be kept must be on disk.
-    fn find_kept(&mut self) -> Result<()> {
+    fn find_kept(&self) -> Result<()> {
         let earlier = self.output.path();
-        if self.work.top_up
-            && let Ok(manifest) = Manifest::load(earlier)
-        {
-            self.inherited = kept_tables(earlier, manifest, self.work.keep)?;
-        }
-        for name in self.kept_names(self.job.next_number()).filter(|_| self.inherited.is_empty()) {
+        for name in self.kept_names(self.job.next_number()) {
             if self.desk.path().join(&name).exists() {
                 continue;
             }
@@ -189,24 +204,5 @@ impl<'a> Opened<'a> {
             file::link(&earlier.join(&name), self.desk.path(), &name)?;
         }
         Ok(())
-    }
-}
-
-/// The checked tables of samples in a folder of estimates. A top-up keeps them as they are.
-fn kept_tables(folder: &Path, mut manifest: Manifest, wanted: usize) -> Result<Vec<FileEntry>> {
-    manifest.files.retain(|entry| kept_samples::TABLES.contains(&entry.table.as_str()));
-    manifest.files.iter().try_for_each(|entry| TableFile::of_entry(folder, entry).map(drop))?;
-    let rows = manifest
-        .files
-        .iter()
-        .filter(|entry| entry.table == kept_samples::TABLES[1])
-        .map(|entry| entry.rows);
-    let cells = manifest.places.len() * (manifest.first_year..=manifest.last_year).count();
-    match rows.sum::<u64>() as usize / cells.max(1) {
-        kept if wanted == 0 || wanted == kept => Ok(manifest.files),
-        kept => Err(Error::Mismatch(format!(
-            "{} kept {kept} samples, and a top-up cannot change that",
-            folder.display()
-        ))),
     }
 }

@@ -20,12 +20,21 @@ struct ShardManifest {
     run: Provenance,
 }
 
+fn read(folder: &Path) -> Result<ShardManifest> {
+    manifest::parse(&folder.join(manifest::NAME), FORMAT)
+}
+
+/// `None` unless the folder is a shard's.
+pub(super) fn kept_samples_of(folder: &Path) -> Option<usize> {
+    Some(read(folder).ok()?.kept_samples)
+}
+
 /// An output that replaces an earlier shard, and no other folder.
 ///
 /// # Errors
 /// As [`Output::replacing_own`].
 pub fn replacing_shard(path: &Path) -> Result<Output> {
-    let is_shard = manifest::parse::<ShardManifest>(&path.join(manifest::NAME), FORMAT).is_ok();
+    let is_shard = read(path).is_ok();
     let names = [manifest::NAME, CHECKPOINT, ensemble_copy::NAME, panel_link::NAME];
     Output::replacing_own(path, |name| {
         is_shard && (names.contains(&name) || kept_samples::is_name(name))
@@ -69,9 +78,7 @@ impl Opened<'_> {
 /// # Errors
 /// As [`Job::merge`](migflux_runtime::Job::merge) and [`Folder::write`].
 pub fn merge_shards(shards: &[PathBuf], panel: Option<&Path>, output: Output) -> Result<Manifest> {
-    let read =
-        |folder: &PathBuf| manifest::parse::<ShardManifest>(&folder.join(manifest::NAME), FORMAT);
-    let manifests = shards.iter().map(read).collect::<Result<Vec<_>>>()?;
+    let manifests = shards.iter().map(|folder| read(folder)).collect::<Result<Vec<_>>>()?;
     let first = manifests.first().ok_or(Error::Mismatch("no shard is given".into()))?;
     if let Some(at) = manifests.iter().position(|other| other.kept_samples != first.kept_samples) {
         return Err(Error::invalid(

@@ -66,6 +66,10 @@ pub(super) fn exp<S: Simd, const N: usize>(simd: S, x: [S::f32s; N], factor: f32
 
 #[inline(always)]
 pub(super) fn apply<S: Simd>(simd: S, activation: Activation, values: &mut [S::f32s]) {
+    // The compiler vectorises scalar code by itself, but only across a plain loop.
+    if S::F32_LANES == 1 {
+        return apply_to_groups(simd, activation, values.as_chunks_mut::<1>().0);
+    }
     let (groups, rest) = values.as_chunks_mut::<GROUP>();
     apply_to_groups(simd, activation, groups);
     apply_to_groups(simd, activation, rest.as_chunks_mut::<1>().0);

@@ -82,10 +82,9 @@ impl Network {
             let predictor = Box::new(Predictor::new(set, layers, &is_by_edge, int16));
             (Engine::Kernel(predictor, Differentiator::new(set, layers, inputs)), set.shape()[0])
         };
-        if int16 && !matches!(&engine, Engine::Kernel(predictor, _) if predictor.has_int16()) {
+        if int16 && backend == Backend::Tract {
             return Err(Error::Mismatch(format!(
-                "int16 needs the fused kernel and a layer of several outputs after a tanh or sigmoid, \
-                 which member {at} on {backend} lacks"
+                "int16 needs the fused kernel, but member {at} runs on tract"
             )));
         }
         Ok(Self { engine, member: at, backend, latent: member.latent(), tile, inputs })
@@ -95,6 +94,10 @@ impl Network {
     pub(crate) fn differentiable(ensemble: &Ensemble, at: usize, wanted: Backend) -> Result<Self> {
         let backend = if wanted == Backend::Tract { Backend::Auto } else { wanted };
         Self::new(ensemble, at, backend, Precision::Float32)
+    }
+
+    pub(crate) fn has_int16(&self) -> bool {
+        matches!(&self.engine, Engine::Kernel(predictor, _) if predictor.has_int16())
     }
 
     /// The latent state of this many edges before their first year, as `[tile, column, edge]`.

@@ -68,8 +68,18 @@ impl Job<'_> {
     /// # Errors
     /// [`Error::Io`], or [`Error::Invalid`] if the file is damaged or from other inputs or options.
     pub fn resume(mut self, path: impl AsRef<Path>) -> Result<Self> {
+        self.require_fresh()?;
+        self.check_checkpoint(&path)?;
+        self.absorb(self.open(path.as_ref())?).map(|()| self)
+    }
+
+    /// Checks that a checkpoint is of this run, from its header alone.
+    ///
+    /// # Errors
+    /// As [`Self::resume`].
+    pub fn check_checkpoint(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
-        let (reader, header) = self.open(path)?;
+        let (_, header) = self.open(path)?;
         let options =
             |backends: &[String], shard: Shard| json!({"backend": backends, "shard": shard});
         let ours = options(&self.provenance.backends, self.shard);
@@ -82,7 +92,7 @@ impl Job<'_> {
             );
             return Err(Error::invalid(path.display(), cause));
         }
-        self.absorb((reader, header)).map(|()| self)
+        Ok(())
     }
 
     /// Takes in what every shard of this run saved, in any order.
@@ -90,13 +100,30 @@ impl Job<'_> {
     /// # Errors
     /// As [`Self::resume`], and if a shard is missing, unfinished or given twice.
     pub fn merge(mut self, paths: &[impl AsRef<Path>]) -> Result<Self> {
+        self.require_fresh()?;
         let headers = paths.iter().map(|path| Ok((path.as_ref(), self.open(path.as_ref())?.1)));
         let mut shards = headers.collect::<Result<Vec<_>>>()?;
         shards.sort_by_key(|(_, header)| header.shard.index);
         self.check_shards(&shards)?;
         shards.iter().try_for_each(|(path, _)| self.absorb(self.open(path)?))?;
-        self.provenance.backends = shards.swap_remove(0).1.backends;
+        let backends = &shards[0].1.backends;
+        if let Some((_, other)) = shards.iter().find(|(_, header)| header.backends != *backends) {
+            self.provenance.warnings.push(format!(
+                "shard {} ran on another backend than the first, so these numbers can be made again only within float32 rounding",
+                other.shard
+            ));
+        }
+        (self.provenance.backends, self.shard) = (backends.clone(), Shard::WHOLE);
         Ok(self)
+    }
+
+    fn require_fresh(&self) -> Result<()> {
+        match self.done() {
+            0 => Ok(()),
+            _ => Err(Error::Mismatch(
+                "only a job that has not begun can take in a checkpoint".into(),
+            )),
+        }
     }
 
     fn check_shards(&self, shards: &[(&Path, Header)]) -> Result<()> {
@@ -157,11 +184,6 @@ impl Job<'_> {
 
     fn absorb(&mut self, (mut reader, header): Opened) -> Result<()> {
         let moments = &mut self.moments;
-        if header.shard == self.shard && moments.counts.iter().any(|&count| count > 0) {
-            return Err(Error::Mismatch(
-                "only a job that has not begun can take in a checkpoint".into(),
-            ));
-        }
         let cells = reader.array(moments.elasticities.cells.len())?;
         moments.elasticities.merge(&Moments { count: header.elasticities, cells });
         for series in moments.series_mut() {

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::Run;
 use super::sampler::Sampler;
 use crate::ensemble::trained_corridors;
+use crate::network::Network;
 use crate::{
     Backend, Calibration, ElasticityEdges, Ensemble, Error, Panel, Precision, Result, Scenario,
     StockRule,
@@ -43,7 +44,7 @@ pub struct Provenance {
     pub panel_sha256: String,
     /// Of the ensemble's manifest and members, one after another.
     pub ensemble_sha256: String,
-    /// As [`Run::warnings`].
+    /// Those of [`Run::warnings`], and any about how it was run.
     pub warnings: Vec<String>,
     /// The region of each place, or none at all.
     pub regions: Vec<String>,
@@ -79,6 +80,10 @@ impl Sampler<'_> {
         let labels = || self.births.iter().map(|&birth| places[birth].clone()).collect();
         let networks = || self.networks.iter().map(|[network, _]| network);
         let members: Vec<_> = networks().map(|network| network.member).collect();
+        let mut warnings = run.warnings_of(&self.baseline, &self.binding)?;
+        if run.precision == Precision::Int16 && !networks().any(Network::has_int16) {
+            warnings.push("int16 changes nothing here: no layer of several outputs follows a tanh or a sigmoid".into());
+        }
         Ok(Provenance {
             seed: run.seed,
             samples: self.samples(),
@@ -97,7 +102,7 @@ impl Sampler<'_> {
             elasticity_choice: Some(run.elasticity_edges),
             panel_sha256: run.panel.sha256()?,
             ensemble_sha256: run.ensemble.sha256(),
-            warnings: run.warnings_of(&self.baseline, &self.binding)?,
+            warnings,
             scenario: run.scenario.clone(),
             projected_from: run.panel.projected_from,
         })

@@ -63,7 +63,8 @@ impl<'a> Client<'a> {
         prepare_tls();
         let http = reqwest::blocking::Client::builder()
             .user_agent(USER_AGENT)
-            .redirect(reqwest::redirect::Policy::none())
+            // The latest version is a redirect. Another origin would not be sent the token.
+            .redirect(reqwest::redirect::Policy::limited(3))
             .build()
             .map_err(|cause| ReleaseError::Unavailable(causes(&cause)))?;
         let api = format!("{}/api", url.as_str().trim_end_matches('/').trim_end_matches("/api"));

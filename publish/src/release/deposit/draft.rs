@@ -21,6 +21,10 @@ pub(super) fn is_record_id(id: &str) -> bool {
     !id.is_empty() && id.chars().all(|c| c.is_ascii_alphanumeric() || c == '-')
 }
 
+pub(super) fn doi_of(record: &Value) -> Option<String> {
+    record["pids"]["doi"]["identifier"].as_str().filter(|doi| !doi.is_empty()).map(str::to_owned)
+}
+
 impl<'a> Draft<'a> {
     pub(super) fn from_answer(client: &'a Client<'a>, answer: &Value) -> Result<Self> {
         match answer["id"].as_str().filter(|id| is_record_id(id)) {
@@ -40,11 +44,20 @@ impl<'a> Draft<'a> {
         self.path(&format!("/files/{key}{rest}"))
     }
 
-    /// Replaces the metadata, keeping the identifiers in `current`. The server answers success even
-    /// when it drops invalid fields.
+    /// Writes our metadata over that in `current`, whose identifiers, access and other fields stay.
+    /// The server answers success even when it drops invalid fields.
     pub(super) fn save(&self, mut record: Value, current: &Value) -> Result<Value> {
-        if current["pids"].is_object() {
-            record["pids"] = current["pids"].clone();
+        for key in
+            ["pids", "access", "custom_fields"].into_iter().filter(|key| current[key].is_object())
+        {
+            record[key] = current[key].clone();
+        }
+        let theirs = current["metadata"].as_object().into_iter().flatten();
+        for (key, value) in theirs.filter(|(key, _)| !super::record::LISTS.contains(&key.as_str()))
+        {
+            if record["metadata"][key].is_null() {
+                record["metadata"][key] = value.clone();
+            }
         }
         let saved = self.client.call(Method::PUT, &self.path(""), Body::Json(&record))?;
         // A draft is also said to lack its files, which come later.
@@ -61,21 +74,15 @@ impl<'a> Draft<'a> {
 
     /// The DOI of `current`, or else a new one. A second reservation would be refused.
     pub(super) fn doi(&self, current: &Value) -> Result<String> {
-        let doi = |record: &Value| {
-            record["pids"]["doi"]["identifier"]
-                .as_str()
-                .filter(|doi| !doi.is_empty())
-                .map(str::to_owned)
-        };
         let found = self.client.retrying(|again| {
             let known = if again {
-                doi(&self.client.once(Method::GET, &self.path(""), Body::Empty)?)
+                doi_of(&self.client.once(Method::GET, &self.path(""), Body::Empty)?)
             } else {
-                doi(current)
+                doi_of(current)
             };
             match known {
                 Some(known) => Ok(Some(known)),
-                None => Ok(doi(&self.client.once(
+                None => Ok(doi_of(&self.client.once(
                     Method::POST,
                     &self.path("/pids/doi"),
                     Body::Empty,

@@ -93,6 +93,9 @@ impl Deposit {
         let client = Client::new(&self.server, self.token.trim(), tell)?;
         let mut manifest = release.manifest.clone();
         self.check(&manifest)?;
+        if let Some(done) = self.already_published(&client, &manifest)? {
+            return Ok(done);
+        }
         let copy = tempfile::tempdir().map_err(Error::io(&std::env::temp_dir()))?;
         release.copy(&release.manifest.files.iter().collect::<Vec<_>>(), copy.path(), tell)?;
 
@@ -147,6 +150,40 @@ impl Deposit {
             ))),
             None => Ok(()),
         }
+    }
+
+    /// Publishing may have succeeded unheard, and repeating it must not make a second version.
+    fn already_published(
+        &self,
+        client: &Client,
+        manifest: &ReleaseManifest,
+    ) -> Result<Option<Deposited>> {
+        let path = match &self.start {
+            Start::NewRecord => return Ok(None),
+            Start::NewVersion(id) => format!("/records/{id}/versions/latest"),
+            Start::Draft(id) => format!("/records/{id}"),
+        };
+        let found = match client.call(Method::GET, &path, Body::Empty) {
+            Err(ReleaseError::NotFound(_)) => return Ok(None),
+            found => found?,
+        };
+        let is_ours = found["is_published"] != false
+            && found["metadata"]["version"] == manifest.release.to_string();
+        let Some(record) = found["id"].as_str().filter(|_| is_ours) else { return Ok(None) };
+        (client.tell)(Event::Note(format!(
+            "record {record} already has version {}; nothing is sent",
+            manifest.release
+        )));
+        let (doi, url) =
+            (draft::doi_of(&found).unwrap_or_default(), client.record_url(record, true));
+        Ok(Some(Deposited {
+            record: record.into(),
+            doi,
+            url,
+            published: true,
+            files: manifest.files.len() + 2,
+            files_sent: 0,
+        }))
     }
 
     fn open(&self, client: &Client, record: &Value) -> Result<Value> {

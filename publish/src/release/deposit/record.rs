@@ -5,6 +5,9 @@ use serde_json::{Value, json};
 use crate::release::documents::{CREDIT, without_blanks};
 use crate::release::manifest::ReleaseManifest;
 
+/// Our fields that are left out when they are empty.
+pub(super) const LISTS: [&str; 2] = ["subjects", "references"];
+
 /// Everything is sent each time, because a new version's draft loses its date and version.
 pub(super) fn of(manifest: &ReleaseManifest) -> Value {
     let metadata = &manifest.metadata;
