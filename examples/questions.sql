@@ -18,11 +18,12 @@ FROM 'flows_by_birth/*.parquet'
 GROUP BY year
 ORDER BY year;
 
--- 3. Where has the foreign-born share of the population risen most?
+-- 3. Among places of a million people or more, where has the foreign-born share risen most?
 WITH shares AS (
     SELECT year, residence, sum(mean) FILTER (birth <> residence) / sum(mean) AS share
     FROM 'stocks/*.parquet'
     GROUP BY ALL
+    HAVING sum(mean) >= 1e6
 )
 SELECT residence, arg_min(share, year) AS at_first, arg_max(share, year) AS at_last
 FROM shares
