@@ -10,6 +10,8 @@ use crate::rollout::{Model, Year};
 
 /// Sums and moments, beside the rollouts.
 const OVERHEAD: f64 = 1.05;
+const MAX_PROBES: usize = 5;
+const ENOUGH: Duration = Duration::from_millis(100);
 
 /// From [`Job::forecast`].
 #[derive(Clone, Copy, Debug)]
@@ -27,6 +29,18 @@ impl Job<'_> {
     /// # Errors
     /// As [`Self::advance`].
     pub fn forecast(&self) -> Result<Forecast> {
+        let (start, mut year) = (Instant::now(), self.time_one_year()?);
+        // A year of a small panel is too short to time once.
+        for _ in (1..MAX_PROBES).take_while(|_| start.elapsed() < ENOUGH) {
+            year = year.min(self.time_one_year()?);
+        }
+        let rollouts = self.total().saturating_sub(self.done()) * self.rollouts_per_sample()
+            + self.traced_members();
+        let time = year.mul_f64(OVERHEAD * (self.sampler.run.panel.years.len() * rollouts) as f64);
+        Ok(Forecast { time, bytes: self.bytes() as u64 })
+    }
+
+    fn time_one_year(&self) -> Result<Duration> {
         let (sampler, start) = (&self.sampler, Instant::now());
         let (panel, network) = (sampler.run.panel, &sampler.networks[0][0]);
         let model =
@@ -46,10 +60,7 @@ impl Job<'_> {
             )
         });
         outcomes.collect::<Vec<_>>().into_iter().collect::<Result<()>>()?;
-        let rollouts = self.total().saturating_sub(self.done()) * self.rollouts_per_sample()
-            + self.traced_members();
-        let time = start.elapsed().mul_f64(OVERHEAD * (panel.years.len() * rollouts) as f64);
-        Ok(Forecast { time, bytes: self.bytes() as u64 })
+        Ok(start.elapsed())
     }
 
     fn rollouts_per_sample(&self) -> usize {
