@@ -1,11 +1,8 @@
 """The installed wheel, against the command line."""
 
 import io
-import os
-import signal
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import duckdb
@@ -138,12 +135,21 @@ def test_errors_have_types(world, result, tmp_path):
         assert isinstance(raised.value, mf.errors.Error)
 
 
-def test_other_threads_run_and_ctrl_c_stops_a_run_of_hours(world):
-    started = threading.Event()
-    # This thread gets no turn unless the run releases the GIL.
-    threading.Thread(target=lambda: started.wait() and os.kill(os.getpid(), signal.SIGINT)).start()
-    with pytest.raises(KeyboardInterrupt):
-        mf.Run(*world, draws=1_000_000).estimate(lambda share: share > 0 and started.set())
+INTERRUPTED = """
+import os, signal, threading, migflux
+# A job in the background starts with SIGINT ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+started = threading.Event()
+threading.Thread(target=lambda: started.wait() and os.kill(os.getpid(), signal.SIGINT)).start()
+try:
+    migflux.Run(*migflux.demo(), draws=1_000_000).estimate(lambda done: done and started.set())
+except KeyboardInterrupt:
+    print("stopped")
+"""
+
+
+def test_other_threads_run_and_ctrl_c_stops_a_run_of_days():
+    assert subprocess.check_output([sys.executable, "-c", INTERRUPTED], timeout=120) == b"stopped\n"
 
 
 def test_the_package_gives_the_command_and_true_stubs(tmp_path):
