@@ -62,10 +62,13 @@ pub(crate) fn link(source: &Path, folder: &Path, name: &str) -> Result<()> {
         .map_err(Error::io(&path))
 }
 
+/// An empty file under `folder`, which can also be read back.
 pub(crate) fn create(folder: &Path, name: &str) -> Result<File> {
     let path = folder.join(name);
     std::fs::create_dir_all(path.parent().unwrap_or(folder))
-        .and_then(|()| File::create(&path))
+        .and_then(|()| {
+            File::options().read(true).write(true).create(true).truncate(true).open(&path)
+        })
         .map_err(Error::io(&path))
 }
 

@@ -156,11 +156,7 @@ impl Release {
         folder: &Path,
         tell: &dyn Fn(Event),
     ) -> Result<()> {
-        let create = |file: &ReleaseFile| {
-            file::create(folder, &file.path)?;
-            let path = folder.join(&file.path);
-            Ok(File::options().read(true).write(true).open(&path).map_err(Error::io(&path))?)
-        };
+        let create = |file: &ReleaseFile| Ok(file::create(folder, &file.path)?);
         ReleaseError::if_any(self.fetch_all(files, create, tell)?)?;
         let is_part = files.len() < self.manifest.files.len();
         let documents = if is_part || self.manifest.flat {
