@@ -9,22 +9,29 @@ pub(crate) struct Column<'a> {
     pub(crate) strides: [usize; 2],
 }
 
-impl Column<'_> {
-    #[inline(always)]
-    pub(crate) fn of(&self, edge: Edge) -> f32 {
-        self.values[usize::from(edge.origin) * self.strides[0]
-            + usize::from(edge.destination) * self.strides[1]]
-    }
-}
+/// Edges whose positions are worked out together, and kept for the next column of the same shape.
+const GROUP: usize = 16;
 
 /// Writes the inputs of up to `tile` edges as `[input, edge]`. Spare lanes keep finite leftovers.
 pub(crate) fn gather(columns: &[Column], edges: &[Edge], tile: usize, inputs: &mut [f32]) {
-    for (column, row) in columns.iter().zip(inputs.chunks_exact_mut(tile)) {
-        let slots = row.iter_mut().zip(edges);
-        if column.strides == [0, 1] {
-            slots.for_each(|(slot, edge)| *slot = column.values[usize::from(edge.destination)]);
-        } else {
-            slots.for_each(|(slot, &edge)| *slot = column.of(edge));
+    for (group, edges) in edges.chunks(GROUP).enumerate() {
+        let (mut strides, mut cells) = ([0, 0], [0; GROUP]);
+        for (at, column) in columns.iter().enumerate() {
+            if column.strides != strides {
+                strides = column.strides;
+                for (cell, edge) in cells.iter_mut().zip(edges) {
+                    *cell = usize::from(edge.origin) * strides[0]
+                        + usize::from(edge.destination) * strides[1];
+                }
+            }
+            let row = &mut inputs[at * tile + group * GROUP..][..edges.len()];
+            match <&mut [f32; GROUP]>::try_from(&mut *row) {
+                // A known length unrolls.
+                Ok(row) => (0..GROUP).for_each(|lane| row[lane] = column.values[cells[lane]]),
+                Err(_) => {
+                    row.iter_mut().zip(cells).for_each(|(slot, cell)| *slot = column.values[cell])
+                }
+            }
         }
     }
 }

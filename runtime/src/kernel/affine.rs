@@ -67,10 +67,9 @@ impl Affine {
         [first, second]: [&[Row<S, V>]; 2],
         out: &mut [Row<S, V>],
     ) {
-        let weights = self.weights.as_chunks::<B>().0.chunks_exact(self.inputs);
-        for ((weights, bias), out) in
-            weights.zip(self.bias.as_chunks::<B>().0).zip(out.as_chunks_mut::<B>().0)
-        {
+        let blocks = self.bias.as_chunks::<B>().0.iter().zip(out.as_chunks_mut::<B>().0);
+        for (block, (bias, out)) in blocks.enumerate() {
+            let weights = &self.weights.as_chunks::<B>().0[block * self.inputs..][..self.inputs];
             let mut sums = [[simd.splat_f32s(0.0); V]; B];
             for output in 0..B {
                 sums[output] = [simd.splat_f32s(bias[output]); V];

@@ -1,93 +1,249 @@
-//! The first layer of a rollout, which sums the inputs that do not depend on the destination once
-//! for each origin and not for each edge.
+//! The first layer of a rollout, as a sum of three terms: one for the origin, one for the
+//! destination, and one for the edge. The first two are computed once for each place in a task.
 //!
-//! Edges are sorted by origin, so a tile is one or a few runs of one origin. Each run is a column
-//! of ones and zeros whose weights are that origin's sums.
+//! Edges are sorted, and most origins of a birth country have the same destinations. A tile is
+//! therefore a few *stretches*, in which the origin is fixed and the destinations are neighbours in
+//! their table, so that whole vectors can be read from it.
 
 use pulp::Simd;
+use pulp::bytemuck::{cast_slice, pod_read_unaligned};
 
-use super::affine::{Row, accumulate, blocked};
-use crate::Layer;
-use crate::network::transpose;
+use super::affine::{Affine, Block, Row, accumulate, blocked};
+use super::{Aligned, rows, rows_mut};
+use crate::column::{Column, gather};
+use crate::{Edge, Layer};
+
+/// Some of the inputs, by position, and their share of the layer.
+struct Term {
+    inputs: Vec<usize>,
+    product: Affine,
+}
 
 pub(super) struct FirstLayer {
-    /// The positions of the inputs that are the same for all of an origin's edges.
-    pub(super) by_origin: Vec<usize>,
-    /// The positions of the others.
-    pub(super) by_edge: Vec<usize>,
-    /// Of `by_origin`, as `[input, output]`.
-    origin_weights: Vec<f32>,
+    /// With the bias, and the inputs that depend on neither end.
+    origin: Term,
+    destination: Term,
+    /// The positions of the inputs that depend on both ends.
+    by_edge: Vec<usize>,
     /// Of `by_edge` and then the latent state, blocked.
     edge_weights: Vec<f32>,
-    /// Padded to whole blocks.
-    bias: Vec<f32>,
     pub(super) outputs: usize,
 }
 
 impl FirstLayer {
-    /// `is_by_edge` has an entry for each input before the latent state.
-    pub(super) fn new(layer: &Layer, is_by_edge: &[bool], block: usize) -> Self {
-        let (by_edge, by_origin): (Vec<_>, Vec<_>) =
-            (0..is_by_edge.len()).partition(|&at| is_by_edge[at]);
-        let columns = |chosen: &[usize]| {
+    /// `ends` says of each input before the latent state whether it depends on the origin, and on
+    /// the destination.
+    pub(super) fn new(layer: &Layer, ends: &[[bool; 2]], block: usize) -> Self {
+        let positions = |wanted: fn([bool; 2]) -> bool| {
+            (0..ends.len()).filter(|&at| wanted(ends[at])).collect::<Vec<_>>()
+        };
+        let weights = |chosen: &[usize]| {
             let rows = layer.weights.chunks(layer.inputs());
             rows.flat_map(|row| chosen.iter().map(|&at| row[at])).collect::<Vec<_>>()
         };
+        let term = |inputs: Vec<usize>, bias: &[f32]| Term {
+            product: Affine::new(&weights(&inputs), bias, block),
+            inputs,
+        };
+        let (by_edge, outputs) = (positions(|ends| ends == [true, true]), layer.outputs());
         let with_latent: Vec<_> =
-            by_edge.iter().copied().chain(is_by_edge.len()..layer.inputs()).collect();
-        let outputs = layer.outputs();
+            by_edge.iter().copied().chain(ends.len()..layer.inputs()).collect();
         Self {
-            origin_weights: transpose(&columns(&by_origin), outputs),
-            edge_weights: blocked(&columns(&with_latent), outputs, block),
-            bias: blocked(&layer.bias, outputs, block),
-            by_origin,
+            origin: term(positions(|ends| !ends[1]), &layer.bias),
+            destination: term(positions(|ends| ends == [false, true]), &vec![0.0; outputs]),
+            edge_weights: blocked(&weights(&with_latent), outputs, block),
             by_edge,
             outputs,
         }
     }
 
-    pub(super) fn padded_outputs(&self) -> usize {
-        self.bias.len()
-    }
-
-    /// Writes the bias and the share of `by_origin`, whose values are `inputs`.
+    /// Computes the terms of the places on these edges.
     #[inline(always)]
-    pub(super) fn sum_origin(&self, inputs: &[f32], sums: &mut [f32]) {
-        sums.copy_from_slice(&self.bias);
-        for (input, weights) in inputs.iter().zip(self.origin_weights.chunks_exact(self.outputs)) {
-            for (sum, weight) in sums.iter_mut().zip(weights) {
-                *sum += input * weight;
-            }
+    pub(super) fn prepare<'a, S: Simd, const V: usize, const B: usize>(
+        &'a self,
+        simd: S,
+        columns: &[Column<'a>],
+        edges: &[Edge],
+    ) -> Prepared<'a> {
+        let tile = V * S::F32_LANES;
+        let (origins, destinations) = (origins(edges), destinations(edges));
+        let mut steps = Aligned::zeros(tile * tile);
+        steps.chunks_mut(tile).enumerate().for_each(|(lane, step)| step[lane..].fill(1.0));
+        Prepared {
+            layer: self,
+            origins: self.origin.table::<S, V, B>(simd, columns, &origins, |edge| edge.origin),
+            destinations: (self.destination).table::<S, V, B>(
+                simd,
+                columns,
+                &destinations,
+                |edge| edge.destination,
+            ),
+            by_edge: self.by_edge.iter().map(|&at| columns[at]).collect(),
+            inputs: Aligned::zeros(self.by_edge.len() * tile),
+            stretches: Vec::with_capacity(tile),
+            steps,
         }
     }
+}
 
-    /// `origin_sums` are `[run, padded output]`, with a row of `marks` for each run.
+/// One edge from each origin.
+fn origins(edges: &[Edge]) -> Vec<Edge> {
+    edges.chunk_by(|a, b| a.origin == b.origin).map(|run| run[0]).collect()
+}
+
+/// One edge to each destination. Those that several origins share come first, so that the others
+/// do not break up their stretches.
+fn destinations(edges: &[Edge]) -> Vec<Edge> {
+    let places = edges.iter().map(|edge| usize::from(edge.destination) + 1).max().unwrap_or(0);
+    let mut counts = vec![0_u32; places];
+    edges.iter().for_each(|edge| counts[usize::from(edge.destination)] += 1);
+    let having = |wanted: fn(u32) -> bool| {
+        let chosen = (0..).zip(&counts).filter(move |place| wanted(*place.1));
+        chosen.map(|(destination, _)| Edge { destination, ..edges[0] })
+    };
+    having(|count| count > 1).chain(having(|count| count == 1)).collect()
+}
+
+/// A term for some places.
+struct Table {
+    /// `[output, slot]`, in whole blocks. A tile of slots at each end is spare, so that any lane
+    /// can hold any place.
+    sums: Vec<f32>,
+    width: usize,
+    /// For each place that it has.
+    slots: Vec<usize>,
+}
+
+impl Table {
     #[inline(always)]
-    pub(super) fn apply<S: Simd, const V: usize, const B: usize>(
+    fn block<const B: usize>(&self, block: usize) -> [&[f32]; B] {
+        let mut rows = [&[][..]; B];
+        for output in 0..B {
+            rows[output] = &self.sums[(block * B + output) * self.width..][..self.width];
+        }
+        rows
+    }
+}
+
+impl Term {
+    #[inline(always)]
+    fn table<S: Simd, const V: usize, const B: usize>(
         &self,
         simd: S,
-        origin_sums: &[f32],
-        [marks, inputs, latent]: [&[Row<S, V>]; 3],
+        columns: &[Column],
+        edges: &[Edge],
+        place: fn(&Edge) -> u16,
+    ) -> Table {
+        let (tile, product) = (V * S::F32_LANES, &self.product);
+        let columns: Vec<_> = self.inputs.iter().map(|&at| columns[at]).collect();
+        let mut inputs = Aligned::zeros(columns.len() * tile);
+        let mut out = Aligned::zeros(product.padded_outputs() * tile);
+        let width = edges.len() + 2 * tile;
+        let mut sums = vec![0.0; product.outputs.next_multiple_of(B) * width];
+        for (at, edges) in edges.chunks(tile).enumerate() {
+            gather(&columns, edges, tile, &mut inputs);
+            product.apply::<S, V, B>(
+                simd,
+                [rows::<S, V>(&inputs), &[]],
+                rows_mut::<S, V>(&mut out),
+            );
+            for (sums, row) in sums.chunks_exact_mut(width).zip(out.chunks_exact(tile)) {
+                sums[(at + 1) * tile..][..tile].copy_from_slice(row);
+            }
+        }
+        let mut slots = vec![0; edges.iter().map(place).max().map_or(0, usize::from) + 1];
+        (tile..).zip(edges).for_each(|(slot, edge)| slots[usize::from(place(edge))] = slot);
+        Table { sums, width, slots }
+    }
+}
+
+/// Neighbouring lanes of a tile with one origin, whose destinations have neighbouring slots.
+struct Stretch {
+    first_lane: usize,
+    origin_slot: usize,
+    /// The slot that lane 0 would have if the stretch began there.
+    destination_slot: usize,
+}
+
+/// The layer, ready for the tiles of one task.
+pub(super) struct Prepared<'a> {
+    layer: &'a FirstLayer,
+    origins: Table,
+    destinations: Table,
+    by_edge: Vec<Column<'a>>,
+    inputs: Aligned,
+    /// Of the current tile.
+    stretches: Vec<Stretch>,
+    /// `[first lane, lane]`: one from the first lane on, and zero before.
+    steps: Aligned,
+}
+
+impl Prepared<'_> {
+    /// Writes the sums of one tile. Spare lanes get those of other places.
+    #[inline(always)]
+    pub(super) fn apply<S: Simd, const V: usize, const B: usize>(
+        &mut self,
+        simd: S,
+        edges: &[Edge],
+        latent: &[Row<S, V>],
         out: &mut [Row<S, V>],
     ) {
-        let (blocks, columns) = (self.bias.len() / B, inputs.len() + latent.len());
-        let (weights, origin_sums) =
-            (self.edge_weights.as_chunks::<B>().0, origin_sums.as_chunks::<B>().0);
+        self.find_stretches(edges);
+        gather(&self.by_edge, edges, V * S::F32_LANES, &mut self.inputs);
+        let (inputs, weights) =
+            (rows::<S, V>(&self.inputs), self.layer.edge_weights.as_chunks::<B>().0);
+        let (blocks, columns) = (self.layer.outputs.div_ceil(B), inputs.len() + latent.len());
         for (block, out) in out.as_chunks_mut::<B>().0[..blocks].iter_mut().enumerate() {
-            let mut sums = [[simd.splat_f32s(0.0); V]; B];
-            for run in 0..marks.len() {
-                accumulate(
-                    simd,
-                    &origin_sums[run * blocks + block..][..1],
-                    &marks[run..][..1],
-                    &mut sums,
-                );
-            }
+            let mut sums = self.ends::<S, V, B>(simd, block);
             let (for_inputs, for_latent) =
                 weights[block * columns..][..columns].split_at(inputs.len());
             accumulate(simd, for_inputs, inputs, &mut sums);
             accumulate(simd, for_latent, latent, &mut sums);
             *out = sums;
         }
+    }
+
+    fn find_stretches(&mut self, edges: &[Edge]) {
+        self.stretches.clear();
+        let mut expected = None;
+        for (lane, edge) in edges.iter().enumerate() {
+            let destination_slot = self.destinations.slots[usize::from(edge.destination)] - lane;
+            if expected != Some((edge.origin, destination_slot)) {
+                expected = Some((edge.origin, destination_slot));
+                let origin_slot = self.origins.slots[usize::from(edge.origin)];
+                self.stretches.push(Stretch { first_lane: lane, origin_slot, destination_slot });
+            }
+        }
+    }
+
+    /// The terms of the origin and the destination, for one block of outputs.
+    #[inline(always)]
+    fn ends<S: Simd, const V: usize, const B: usize>(
+        &self,
+        simd: S,
+        block: usize,
+    ) -> Block<S, V, B> {
+        let (origins, destinations) =
+            (self.origins.block::<B>(block), self.destinations.block::<B>(block));
+        let (steps, mut sums) = (rows::<S, V>(&self.steps), [[simd.splat_f32s(0.0); V]; B]);
+        let mut later = [simd.splat_f32s(0.0); V];
+        for stretch in self.stretches.iter().rev() {
+            let (step, mut marks) = (steps[stretch.first_lane], later);
+            for vector in 0..V {
+                marks[vector] = simd.sub_f32s(step[vector], later[vector]);
+            }
+            later = step;
+            for output in 0..B {
+                let origin = simd.splat_f32s(origins[output][stretch.origin_slot]);
+                let row = &destinations[output][stretch.destination_slot..][..V * S::F32_LANES];
+                for vector in 0..V {
+                    let bytes = cast_slice(&row[vector * S::F32_LANES..][..S::F32_LANES]);
+                    let sum = simd.add_f32s(origin, pod_read_unaligned(bytes));
+                    sums[output][vector] =
+                        simd.mul_add_e_f32s(marks[vector], sum, sums[output][vector]);
+                }
+            }
+        }
+        sums
     }
 }

@@ -59,7 +59,8 @@ mod tests {
         let (edges, values, [tile, _]) = (edges.collect::<Vec<_>>(), wave(1000, 0.5), set.shape());
         let columns = [[0, 1], [1, 0], [150, 1]].map(|strides| Column { values: &values, strides });
 
-        let predictor = Predictor::new(set, &layers, &[true, false, true], int16);
+        let predictor =
+            Predictor::new(set, &layers, &[[false, true], [true, false], [true, true]], int16);
         let (mut latent, mut found) =
             (Aligned::zeros(edges.len().next_multiple_of(tile) * 2), vec![0.0; 2 * edges.len()]);
         for flows in found.chunks_mut(edges.len()) {
@@ -77,6 +78,45 @@ mod tests {
         gather(&columns, &edges[..tile], tile, &mut inputs);
         differentiator.step(&inputs, &mut latent, &mut scratch, &mut gradient);
         found.into_iter().chain(gradient.iter().step_by(tile).copied()).collect()
+    }
+
+    proptest::proptest! {
+        #![proptest_config(proptest::test_runner::Config {
+            cases: 64,
+            rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..Default::default()
+        })]
+
+        #[test]
+        fn the_first_layer_is_the_plain_sum_on_any_edges_and_inputs(
+            cells in proptest::collection::btree_set(0..576_u16, 1..500),
+            ends in proptest::collection::vec(proptest::array::uniform2(proptest::bool::ANY), 1..6),
+        ) {
+            let edge = |&cell: &u16| Edge { birth: 0, origin: cell / 24, destination: cell % 24 };
+            let (edges, values) = (Vec::from_iter(cells.iter().map(edge)), wave(600, 0.5));
+            let column = |(at, ends): (usize, &[bool; 2])| Column {
+                values: &values[at..],
+                strides: [24 * usize::from(ends[0]), ends[1].into()],
+            };
+            let columns = Vec::from_iter(ends.iter().enumerate().map(column));
+            let weights = wave(ends.len(), 0.1);
+            let layer = [Layer { weights, bias: vec![0.3], activation: Activation::Identity }];
+            let sets = Backend::ALL.iter().filter_map(|&backend| InstructionSet::detect(backend));
+            for set in sets.chain([InstructionSet::Emulated512]) {
+                let (mut latent, mut flows) = (Aligned::zeros(0), vec![0.0; edges.len()]);
+                let (columns, edges, latent) = (&columns, &edges, &mut latent);
+                let task = Task { columns, edges, latent, scale: 1.0, flows: &mut flows };
+                Predictor::new(set, &layer, &ends, false).predict(task);
+                for (edge, flow) in edges.iter().zip(flows) {
+                    let terms = columns.iter().zip(&layer[0].weights).map(|(column, weight)| {
+                        let [from, to] = column.strides;
+                        weight * column.values[from * edge.origin as usize + to * edge.destination as usize]
+                    });
+                    proptest::prop_assert!((flow.ln() - 0.3 - terms.sum::<f32>()).abs() < 1e-5);
+                }
+            }
+        }
     }
 
     #[test]

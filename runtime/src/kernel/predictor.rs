@@ -4,8 +4,8 @@ use super::affine::{Affine, Row};
 use super::first_layer::FirstLayer;
 use super::instruction_set::TileWork;
 use super::int16::{Int16, Integers};
-use super::{Aligned, InstructionSet, activation, rows, rows_mut};
-use crate::column::{Column, gather};
+use super::{Aligned, InstructionSet, activation, rows_mut};
+use crate::column::Column;
 use crate::{Activation, Edge, Layer};
 
 pub(crate) struct Predictor {
@@ -41,11 +41,12 @@ pub(crate) struct Task<'a> {
 }
 
 impl Predictor {
-    /// With `int16`, every layer whose inputs are bounded multiplies in integers.
+    /// `ends` is as for [`FirstLayer::new`]. With `int16`, every layer whose inputs are bounded
+    /// multiplies in integers.
     pub(crate) fn new(
         set: InstructionSet,
         layers: &[Layer],
-        is_by_edge: &[bool],
+        ends: &[[bool; 2]],
         int16: bool,
     ) -> Self {
         let [_, block] = set.shape();
@@ -59,11 +60,11 @@ impl Predictor {
         };
         Self {
             set,
-            first: FirstLayer::new(&layers[0], is_by_edge, block),
+            first: FirstLayer::new(&layers[0], ends, block),
             first_activation: layers[0].activation,
             later: layers.array_windows().map(later).collect(),
             rows: layers.iter().map(Layer::outputs).fold(0, usize::max).next_multiple_of(block) + 1,
-            latent: layers[0].inputs() - is_by_edge.len(),
+            latent: layers[0].inputs() - ends.len(),
         }
     }
 
@@ -106,20 +107,15 @@ impl TileWork for Work<'_, '_> {
     #[inline(always)]
     fn run<S: Integers, const V: usize, const B: usize>(self, simd: S) {
         let Work(network, Task { columns, edges, latent, scale, flows }) = self;
-        let (first, tile) = (&network.first, V * S::F32_LANES);
-        let by_edge: Vec<_> = first.by_edge.iter().map(|&at| columns[at]).collect();
-        let [mut inputs, mut layers, mut out] =
-            [by_edge.len(), 2 * network.rows, 1].map(|rows| Aligned::zeros(rows * tile));
-        let mut runs = Runs::new(first, tile);
+        let tile = V * S::F32_LANES;
+        let mut first = network.first.prepare::<S, V, B>(simd, columns, edges);
+        let [mut layers, mut out] = [2 * network.rows, 1].map(|rows| Aligned::zeros(rows * tile));
         for (at, (edges, flows)) in edges.chunks(tile).zip(flows.chunks_mut(tile)).enumerate() {
             let state = rows_mut::<S, V>(
                 &mut latent[at * tile * network.latent..][..tile * network.latent],
             );
             let (last, next) = rows_mut::<S, V>(&mut layers).split_at_mut(network.rows);
-            runs.find(first, columns, edges, tile);
-            gather(&by_edge, edges, tile, &mut inputs);
-            let sources = [&rows::<S, V>(&runs.marks)[..runs.count], rows::<S, V>(&inputs), state];
-            first.apply::<S, V, B>(simd, &runs.sums, sources, last);
+            first.apply::<S, V, B>(simd, edges, state, last);
             let outputs = network.finish::<S, V, B>(simd, last, next);
             state.copy_from_slice(&outputs[1..]);
             rows_mut::<S, V>(&mut out)[0] = to_flows::<S, V>(simd, outputs, scale);
@@ -142,44 +138,4 @@ fn to_flows<S: Integers, const V: usize>(simd: S, outputs: &[Row<S, V>], scale: 
         checks[vector] = simd.mul_add_e_f32s(sizes[vector], simd.splat_f32s(scale), checks[vector]);
     }
     checks
-}
-
-/// The runs of one origin in a tile.
-struct Runs {
-    count: usize,
-    /// `[run, edge]`: one for the edges of the run.
-    marks: Aligned,
-    /// `[run, output]`.
-    sums: Vec<f32>,
-    /// Of the last run, which the next tile usually continues.
-    last_origin: Option<u16>,
-    inputs: Vec<f32>,
-}
-
-impl Runs {
-    fn new(layer: &FirstLayer, tile: usize) -> Self {
-        let (marks, sums) = (Aligned::zeros(tile * tile), vec![0.0; tile * layer.padded_outputs()]);
-        Self { count: 0, marks, sums, last_origin: None, inputs: vec![0.0; layer.by_origin.len()] }
-    }
-
-    #[inline(always)]
-    fn find(&mut self, layer: &FirstLayer, columns: &[Column], edges: &[Edge], tile: usize) {
-        let (width, before, mut start) = (layer.padded_outputs(), self.count, 0);
-        self.count = 0;
-        for run in edges.chunk_by(|a, b| a.origin == b.origin) {
-            if self.last_origin == Some(run[0].origin) {
-                self.sums.copy_within((before - 1) * width..before * width, 0);
-            } else {
-                for (input, &at) in self.inputs.iter_mut().zip(&layer.by_origin) {
-                    *input = columns[at].of(run[0]);
-                }
-                layer.sum_origin(&self.inputs, &mut self.sums[self.count * width..][..width]);
-            }
-            for (lane, mark) in self.marks[self.count * tile..][..tile].iter_mut().enumerate() {
-                *mark = f32::from(lane >= start && lane < start + run.len());
-            }
-            (self.count, self.last_origin, start) =
-                (self.count + 1, Some(run[0].origin), start + run.len());
-        }
-    }
 }

@@ -77,9 +77,9 @@ impl Network {
                     "member {at} is not a plain dense network, so it needs the tract backend, not {backend}"
                 ))
             })?;
-            let is_by_edge: Vec<_> =
-                ensemble.inputs().iter().map(|input| input.role.strides(2)[2] > 0).collect();
-            let predictor = Box::new(Predictor::new(set, layers, &is_by_edge, int16));
+            let strides = ensemble.inputs().iter().map(|input| input.role.strides(2));
+            let ends: Vec<_> = strides.map(|[_, from, to]| [from > 0, to > 0]).collect();
+            let predictor = Box::new(Predictor::new(set, layers, &ends, int16));
             (Engine::Kernel(predictor, Differentiator::new(set, layers, inputs)), set.shape()[0])
         };
         if int16 && backend == Backend::Tract {
