@@ -43,6 +43,9 @@ pub struct Loss {
     pub stocks: Term,
     pub net_migration: Term,
     pub log_flows: f64,
+    /// Left out when unset, so that checkpoints that never had it still match.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stocks_per_head: Option<Term>,
     pub upper_bounds: f64,
     pub forgive: f64,
     pub departures: f64,
@@ -150,7 +153,10 @@ impl Config {
         ] {
             ensure!(value.is_finite() && value > 0.0, "`{name}` must be positive, not {value}");
         }
-        let terms = [loss.flows, loss.stocks, loss.net_migration];
+        let terms: Vec<_> = [loss.flows, loss.stocks, loss.net_migration]
+            .into_iter()
+            .chain(loss.stocks_per_head)
+            .collect();
         let weights = [
             loss.log_flows,
             loss.upper_bounds,
@@ -161,7 +167,7 @@ impl Config {
         ensure!(
             weights
                 .into_iter()
-                .chain(terms.map(|term| term.weight))
+                .chain(terms.iter().map(|term| term.weight))
                 .all(|weight| weight.is_finite() && weight >= 0.0),
             "the weights under [loss], `forgive` and `weight_decay` must not be negative"
         );

@@ -31,6 +31,24 @@ pub fn estimates(panel: &Panel, history: &History) -> Vec<f32> {
     flows.chain(differences).chain(net).collect()
 }
 
+/// Names the places whose population the member more than doubles or halves, which no score shows.
+pub fn population_warning(panel: &Panel, history: &History) -> Option<String> {
+    let (n, last) = (panel.places.len(), history.years - 1);
+    let is_astray = |&place: &usize| {
+        let residents: f32 = (0..n).map(|birth| history.stock(birth * n + place, last)).sum();
+        let population = panel.population[last * n + place];
+        population > 0.0 && !(0.5..=2.0).contains(&(residents / population))
+    };
+    let astray: Vec<_> = (0..n).filter(is_astray).map(|place| &*panel.places[place]).collect();
+    (!astray.is_empty()).then(|| {
+        format!(
+            "ends with more than twice, or under half, the panel's population in {} of {n} places, such as {}; a higher `loss.stocks_per_head` holds small places closer",
+            astray.len(),
+            astray[..astray.len().min(5)].join(", ")
+        )
+    })
+}
+
 /// Members by number, each with its [`estimates`].
 pub struct Fitted<'a> {
     pub panel: &'a Panel,

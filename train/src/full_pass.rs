@@ -7,7 +7,7 @@ use tch::{Kind, Tensor};
 
 use crate::config::Config;
 use crate::features::{Features, Lookup, upload};
-use crate::loss::{error, excess, granted, upload_targets};
+use crate::loss::{error, excess, granted, stock_error, upload_targets};
 use crate::model::{Forward, Model};
 use crate::targets::Targets;
 
@@ -168,7 +168,7 @@ impl<'a> FullPass<'a> {
                 if window.contains(&span.start) {
                     let change =
                         &stocks[span.end - window.start] - &stocks[span.start - window.start];
-                    terms.push(error(&change, targets, weights.stocks.lambda));
+                    terms.push(stock_error(&change, targets, weights));
                 }
             }
             let loss = Tensor::stack(&terms, 0).sum(Kind::Float);

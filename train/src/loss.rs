@@ -3,6 +3,7 @@
 use migflux_runtime::{StockRule, yeo_johnson};
 use tch::{Device, Kind, Tensor};
 
+use crate::config::Loss;
 use crate::features::upload;
 use crate::targets::Target;
 
@@ -14,7 +15,7 @@ const LOG_SCALE: f64 = 0.5;
 pub fn upload_targets(targets: &[Target], shape: &[usize], device: Device) -> Tensor {
     upload(
         &targets.iter().flat_map(Target::channels).collect::<Vec<_>>(),
-        &[shape, &[5]].concat(),
+        &[shape, &[Target::CHANNELS]].concat(),
         device,
     )
 }
@@ -24,15 +25,27 @@ fn transform(values: &Tensor, lambda: f64) -> Tensor {
     values.sign() * if lambda == 0.0 { log } else { (log * lambda).expm1() / lambda }
 }
 
+fn channels(targets: &Tensor) -> [Tensor; Target::CHANNELS] {
+    std::array::from_fn(|channel| targets.select(-1, channel as i64))
+}
+
 /// The weighted error of `estimates` against targets of the same shape.
 pub fn error(estimates: &Tensor, targets: &Tensor, lambda: f64) -> Tensor {
-    let [value, weight, log_weight, tolerance, bound] =
-        [0, 1, 2, 3, 4].map(|channel| targets.select(-1, channel));
+    let [value, weight, log_weight, tolerance, bound, ..] = channels(targets);
     let counted = (bound * estimates.lt_tensor(&value)).eq(0.0);
     let miss = |lambda: f64| (transform(estimates, lambda) - transform(&value, lambda)) * &counted;
     let power = (miss(lambda).square() - tolerance).relu();
     let log = ((miss(0.0) / LOG_SCALE).square() + 1.0).sqrt() * LOG_SCALE - LOG_SCALE;
     (power * weight + log * log_weight).sum(Kind::Float)
+}
+
+/// The terms on changes in stocks.
+pub fn stock_error(changes: &Tensor, targets: &Tensor, loss: &Loss) -> Tensor {
+    let in_persons = error(changes, targets, loss.stocks.lambda);
+    let Some(term) = loss.stocks_per_head else { return in_persons };
+    let [value, .., weight, per_head] = channels(targets);
+    let miss = (changes - value).abs() * per_head;
+    in_persons + (transform(&miss, term.lambda) * weight).sum(Kind::Float)
 }
 
 /// The derivative of the transformed part of [`error`] by one estimate, on the host.

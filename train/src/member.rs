@@ -159,6 +159,11 @@ impl Trainee<'_> {
                 ));
                 shown = Instant::now();
             }
+            if round + 1 == rounds
+                && let Some(warning) = fit::population_warning(panel, &history)
+            {
+                say(format_args!("warning: member {number} {warning}"));
+            }
             self.checkpoint.arrays = self
                 .state()
                 .into_iter()

@@ -7,6 +7,9 @@ use statrs::statistics::Statistics;
 
 use crate::config::{Config, Term, Window};
 
+/// Errors per head are counted per this many people.
+const HEADS: f32 = 1000.0;
+
 /// An observation as the loss needs it. All zeros where there is none.
 #[derive(Clone, Copy, Default)]
 pub struct Target {
@@ -19,15 +22,27 @@ pub struct Target {
     pub tolerance: f32,
     /// One if the value is only an upper bound.
     pub bound: f32,
+    /// Multiplies the transformed error per head.
+    pub head_weight: f32,
+    /// Turns an error in persons into one per head.
+    pub per_head: f32,
 }
 
 impl Target {
-    pub fn channels(&self) -> [f32; 5] {
-        [self.value, self.weight, self.log_weight, self.tolerance, self.bound]
+    pub const CHANNELS: usize = 7;
+
+    pub fn channels(&self) -> [f32; Self::CHANNELS] {
+        let Self { value, weight, log_weight, tolerance, bound, head_weight, per_head } = *self;
+        [value, weight, log_weight, tolerance, bound, head_weight, per_head]
     }
 
     pub fn scaled(self, factor: f32) -> Self {
-        Self { weight: self.weight * factor, log_weight: self.log_weight * factor, ..self }
+        Self {
+            weight: self.weight * factor,
+            log_weight: self.log_weight * factor,
+            head_weight: self.head_weight * factor,
+            ..self
+        }
     }
 }
 
@@ -78,10 +93,14 @@ impl Targets {
             let cells = || (0..n * n).map(|cell| (table.values[cell], weight(cell)));
             let values: Vec<f32> = cells().filter(|cell| cell.1 > 0.0).map(|cell| cell.0).collect();
             let scale = Scale::new(&values, loss.stocks, loss.forgive, count);
-            stock_differences.push((
-                offset(span.start)..offset(span.end),
-                cells().map(|(value, weight)| scale.target(value, weight)).collect(),
-            ));
+            let mut targets: Vec<_> =
+                cells().map(|(value, weight)| scale.target(value, weight)).collect();
+            if let Some(term) = loss.stocks_per_head {
+                let weight = term.weight / (n * n * observed.stock_differences.len()) as f64;
+                let population = &panel.population[offset(span.start) * n..][..n];
+                weigh_per_head(&mut targets, &table.values, population, weight as f32);
+            }
+            stock_differences.push((offset(span.start)..offset(span.end), targets));
         }
 
         let values: Vec<f32> = observed.net_migration.iter().map(|net| net.value).collect();
@@ -122,6 +141,24 @@ impl Targets {
             .chain(&self.flows)
             .chain(&self.net_migration)
             .all(|target| target.weight == 0.0 && target.log_weight == 0.0)
+    }
+}
+
+/// Measures the error in every foreign-born stock against the populations of its two places.
+///
+/// A few dozen people too many on each of a small place's pairs are nothing to the other terms,
+/// and most of those pairs are unobserved. Together they can outnumber its population. An
+/// unobserved stock is held to the panel's filled value, which binds only where a place is small.
+fn weigh_per_head(targets: &mut [Target], changes: &[f32], population: &[f32], weight: f32) {
+    let n = population.len();
+    for (cell, target) in targets.iter_mut().enumerate().filter(|(cell, _)| cell / n != cell % n) {
+        let per_head = [cell / n, cell % n].map(|place| HEADS / population[place].max(HEADS));
+        *target = Target {
+            value: changes[cell],
+            head_weight: weight,
+            per_head: per_head[0] + per_head[1],
+            ..*target
+        };
     }
 }
 

@@ -6,6 +6,7 @@ use tch::{Device, Tensor};
 
 use crate::config::Config;
 use crate::features::{self, Features};
+use crate::fit::population_warning;
 use crate::full_pass::FullPass;
 use crate::history::History;
 use crate::model::{Model, download};
@@ -25,6 +26,8 @@ struct Case {
 impl Case {
     /// The synthetic world with its stocks scaled, and an untrained network with large weights.
     fn new(config: &str, stocks: f32) -> Self {
+        // As in training. On tensors this small, more threads only wait for each other.
+        tch::set_num_threads(1);
         let mut data = SyntheticWorld::new(1, false).unwrap().panel.into_data();
         data.initial_stocks.iter_mut().for_each(|stock| *stock *= stocks);
         let (panel, config) = (Panel::new(data).unwrap(), Config::parse(config, None).unwrap());
@@ -110,7 +113,7 @@ fn an_exported_member_gives_the_same_rollout_in_the_runtime() {
 
 #[test]
 fn minibatch_gradients_average_to_nearly_the_full_gradient() {
-    let terms = ["flows", "stocks", "net_migration"];
+    let terms = ["flows", "stocks", "stocks_per_head", "net_migration"];
     let schedules = [
         "network.latent = 0\nschedule.window = 'interval'\nschedule.pairs = 900",
         "network.latent = 3\nschedule.window = 'all'\nschedule.pairs = 100",
@@ -119,7 +122,9 @@ fn minibatch_gradients_average_to_nearly_the_full_gradient() {
         schedules.into_iter().flat_map(|schedule| terms.map(|term| (schedule, term)))
     {
         let weights = terms
-            .map(|other| format!("loss.{other}.weight = {}", u8::from(other == term)))
+            .map(|other| {
+                format!("loss.{other} = {{ weight = {}, lambda = 0.6 }}", u8::from(other == term))
+            })
             .join("\n");
         let log = u8::from(term == "flows");
         let case = Case::new(
@@ -148,4 +153,51 @@ fn minibatch_gradients_average_to_nearly_the_full_gradient() {
         let miss = f64::try_from((mean - &full).norm() / full.norm()).unwrap();
         assert!(miss < 0.1, "{schedule}, {term}: the mean gradient misses by {miss}");
     }
+}
+
+#[test]
+fn the_loss_per_head_is_the_documented_mean_over_all_pairs() {
+    let case = Case::new(
+        "network.widths = [8]\n[loss]\nstocks_per_head = { weight = 3, lambda = 0.5 }\n\
+         flows.weight = 0\nstocks.weight = 0\nnet_migration.weight = 0\nlog_flows = 0\ndepartures = 0",
+        1.0,
+    );
+    let (panel, history, n) = (&case.panel, case.history(), case.panel.places.len());
+    let (spans, mut sum) = (&panel.observations.stock_differences, 0.0);
+    for (span, table) in spans {
+        let [from, to] = [span.start, span.end].map(|year| (year - panel.years.start) as usize);
+        for cell in (0..n * n).filter(|cell| cell / n != cell % n) {
+            let miss = history.stock(cell, to) - history.stock(cell, from) - table.values[cell];
+            let per_thousand = [cell / n, cell % n]
+                .map(|place| f64::from(1000.0 * miss.abs() / panel.population[from * n + place]));
+            sum += 2.0 * ((1.0 + per_thousand[0] + per_thousand[1]).sqrt() - 1.0);
+        }
+    }
+    let expected = 3.0 * sum / (n * n * spans.len()) as f64;
+    let found = case.full_pass().backward(&case.model, &mut stream(1, format_args!("edges")));
+    let found = f64::try_from(found).unwrap();
+    assert!((found / expected - 1.0).abs() < 1e-3, "{found} {expected}");
+}
+
+#[test]
+fn a_config_without_the_loss_per_head_does_not_record_it() {
+    let recorded = serde_json::json!(Config::parse("", None).unwrap());
+    assert!(
+        recorded["loss"].get("stocks_per_head").is_none(),
+        "stored checkpoints would be refused"
+    );
+}
+
+#[test]
+fn populations_far_from_the_panels_are_named() {
+    let panel = SyntheticWorld::new(1, false).unwrap().panel;
+    let (mut history, n) = (History::prior(&panel), panel.places.len());
+    assert_eq!(population_warning(&panel, &history), None);
+    let (years, last) = (history.years, history.years - 1);
+    history.stocks[4 * (years + 1) + last] += 1.5 * panel.population[last * n + 4];
+    let warning = population_warning(&panel, &history).unwrap();
+    assert!(
+        warning.contains(&format!("1 of {n} places, such as {};", panel.places[4])),
+        "{warning}"
+    );
 }

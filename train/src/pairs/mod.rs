@@ -19,7 +19,7 @@ use transit::Transit;
 use crate::config::Config;
 use crate::features::Features;
 use crate::history::History;
-use crate::loss::{error, excess, granted};
+use crate::loss::{error, excess, granted, stock_error};
 use crate::model::{Model, download};
 use crate::targets::Targets;
 
@@ -71,7 +71,7 @@ impl<'a> Pairs<'a> {
 
         let (weights, ends) = (&self.config.loss, stocks.take(&batch.difference_ends));
         let loss = error(&flows, &batch.flows, weights.flows.lambda)
-            + error(&(ends.get(1) - ends.get(0)), &batch.differences, weights.stocks.lambda);
+            + stock_error(&(ends.get(1) - ends.get(0)), &batch.differences, weights);
         let penalty =
             excess * &batch.weights * (weights.departures / self.targets.flows.len() as f64);
         // Net migration is a sum over many pairs, so each takes its share of the gradient there.

@@ -115,8 +115,14 @@ fn gradient_size(
         }
     }
     let moved: f32 = history.flows[cell * history.years..][years.clone()].iter().sum();
+    let per_head = |target: &Target| {
+        loss.stocks_per_head.map_or(0.0, |term| {
+            let miss = f64::from((moved.max(target.value.abs()) + 1.0) * target.per_head) / 3.0;
+            f64::from(target.head_weight) * miss * (miss + 1.0).powf(term.lambda - 1.0)
+        })
+    };
     size + targets
         .differences_in(years)
-        .map(|(_, table)| power(&table[cell], moved, loss.stocks.lambda))
+        .map(|(_, table)| power(&table[cell], moved, loss.stocks.lambda) + per_head(&table[cell]))
         .sum::<f64>()
 }
