@@ -2,6 +2,9 @@ import json
 import tomllib
 
 import jsonschema
+import migflux as mf
+import numpy as np
+import pandas as pd
 import pytest
 from commands import ROOT, migflux, table
 
@@ -61,3 +64,18 @@ def test_the_world_ensemble_shows_the_great_displacements(world_panel, tmp_path)
     )
     for country, (years, calm) in shocks.items():
         assert leaving[country][years].min() > 3 * leaving[country][calm], country
+
+
+def test_the_world_ensemble_keeps_small_places_near_their_population(world_panel, shared):
+    panel = mf.Panel.load(world_panel)
+    ensemble = mf.Ensemble.load(ROOT / "examples/world/ensemble")
+    samples = mf.Run(panel, ensemble, draws=0, members=[0, 1, 2]).samples()
+    residents = np.mean([sample.stocks[-1].sum(axis=0) for sample in samples], axis=0)
+    demography = pd.read_csv(shared / "data/world/demography.csv", keep_default_na=False)
+    population = demography.query("year == 2024").set_index("country").population_jan
+    ratios = pd.Series(residents, panel.places) / population
+    small = ratios[population < 300_000]
+    assert len(small) == 48
+    assert 0.85 < small.median() < 1.15
+    assert small.between(0.5, 2).mean() > 0.9
+    assert ratios[population > 10_000_000].between(0.9, 1.1).mean() > 0.85

@@ -2,8 +2,9 @@
 
 use std::fmt::Display;
 use std::io::Write;
+use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use migflux_runtime::{Error, Panel};
 
 /// A result, on standard output.
@@ -46,6 +47,14 @@ pub(crate) fn progress_bar(message: &'static str) -> anyhow::Result<ProgressBar>
 /// `3 samples`, but `1 sample`.
 pub(crate) fn count(number: usize, noun: &str) -> String {
     format!("{} {noun}{}", indicatif::HumanCount(number as u64), if number == 1 { "" } else { "s" })
+}
+
+/// Whole hours would be too coarse to set a cluster job's time limit by.
+pub(crate) fn describe_time(time: Duration) -> String {
+    match time.as_secs_f64() / 3600.0 {
+        hours @ 1.0..10.0 => format!("{hours:.1} hours"),
+        _ => HumanDuration(time.max(Duration::from_secs(1))).to_string(),
+    }
 }
 
 pub(crate) fn describe_panel(panel: &Panel) -> String {

@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Result;
-use indicatif::{DecimalBytes, HumanDuration, ProgressBar};
+use indicatif::{DecimalBytes, ProgressBar};
 use migflux_publish::{Folder, Manifest, Opened, Work};
 use migflux_runtime::{Ensemble, Output, Panel, Run, Shard};
 
-use crate::messages::{count, progress_bar, say, warn};
+use crate::messages::{count, describe_time, progress_bar, say, warn};
 use crate::out::Out;
 use crate::run_options::Options;
 
@@ -123,7 +123,7 @@ pub(crate) fn start(
         "{} to make on {}: about {} and {} of memory.",
         count(job.total() - job.done(), "sample"),
         count(rayon::current_num_threads(), "thread"),
-        HumanDuration(forecast.time.max(Duration::from_secs(1))),
+        describe_time(forecast.time),
         DecimalBytes(
             (MARGIN.0 + (forecast.bytes as f64 * MARGIN.1) as u64).next_multiple_of(10_000_000)
         ),

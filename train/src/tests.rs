@@ -112,15 +112,19 @@ fn an_exported_member_gives_the_same_rollout_in_the_runtime() {
 }
 
 #[test]
-fn minibatch_gradients_average_to_nearly_the_full_gradient() {
+fn minibatch_gradients_over_intervals_average_to_nearly_the_full_gradient() {
+    compare_gradients("network.latent = 0\nschedule.window = 'interval'\nschedule.pairs = 900");
+}
+
+#[test]
+fn minibatch_gradients_through_a_latent_state_average_to_nearly_the_full_gradient() {
+    compare_gradients("network.latent = 3\nschedule.window = 'all'\nschedule.pairs = 100");
+}
+
+/// For each term of the loss by itself.
+fn compare_gradients(schedule: &str) {
     let terms = ["flows", "stocks", "stocks_per_head", "net_migration"];
-    let schedules = [
-        "network.latent = 0\nschedule.window = 'interval'\nschedule.pairs = 900",
-        "network.latent = 3\nschedule.window = 'all'\nschedule.pairs = 100",
-    ];
-    for (schedule, term) in
-        schedules.into_iter().flat_map(|schedule| terms.map(|term| (schedule, term)))
-    {
+    for term in terms {
         let weights = terms
             .map(|other| {
                 format!("loss.{other} = {{ weight = {}, lambda = 0.6 }}", u8::from(other == term))

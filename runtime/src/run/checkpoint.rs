@@ -69,8 +69,7 @@ impl Job<'_> {
     /// [`Error::Io`], or [`Error::Invalid`] if the file is damaged or from other inputs or options.
     pub fn resume(mut self, path: impl AsRef<Path>) -> Result<Self> {
         self.require_fresh()?;
-        self.check_checkpoint(&path)?;
-        self.absorb(self.open(path.as_ref())?).map(|()| self)
+        self.absorb(self.open_own(path.as_ref())?).map(|()| self)
     }
 
     /// Checks that a checkpoint is of this run, from its header alone.
@@ -78,8 +77,12 @@ impl Job<'_> {
     /// # Errors
     /// As [`Self::resume`].
     pub fn check_checkpoint(&self, path: impl AsRef<Path>) -> Result<()> {
-        let path = path.as_ref();
-        let (_, header) = self.open(path)?;
+        self.open_own(path.as_ref()).map(drop)
+    }
+
+    /// Opens a checkpoint that this job can continue.
+    fn open_own<'p>(&self, path: &'p Path) -> Result<Opened<'p>> {
+        let (reader, header) = self.open(path)?;
         let options =
             |backends: &[String], shard: Shard| json!({"backend": backends, "shard": shard});
         let ours = options(&self.provenance.backends, self.shard);
@@ -92,7 +95,7 @@ impl Job<'_> {
             );
             return Err(Error::invalid(path.display(), cause));
         }
-        Ok(())
+        Ok((reader, header))
     }
 
     /// Takes in what every shard of this run saved, in any order.

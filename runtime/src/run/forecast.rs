@@ -11,7 +11,7 @@ use crate::rollout::{Model, Year};
 /// Sums and moments, beside the rollouts.
 const OVERHEAD: f64 = 1.05;
 const MAX_PROBES: usize = 5;
-const ENOUGH: Duration = Duration::from_millis(100);
+const ENOUGH: Duration = Duration::from_millis(500);
 
 /// From [`Job::forecast`].
 #[derive(Clone, Copy, Debug)]
@@ -30,7 +30,7 @@ impl Job<'_> {
     /// As [`Self::advance`].
     pub fn forecast(&self) -> Result<Forecast> {
         let (start, mut year) = (Instant::now(), self.time_one_year()?);
-        // A year of a small panel is too short to time once.
+        // The first timing also pays for cold caches, and is a poor guide unless it is long.
         for _ in (1..MAX_PROBES).take_while(|_| start.elapsed() < ENOUGH) {
             year = year.min(self.time_one_year()?);
         }
