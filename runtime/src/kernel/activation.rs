@@ -9,10 +9,11 @@ use pulp::Simd;
 
 use crate::Activation;
 
-/// `tanh(x) = x P(x²) / Q(x²)` up to here, and 1 within float32 beyond.
-const TANH_LIMIT: f32 = 8.5;
-const TANH_P: [f32; 5] = [1.0, 0.134_132_43, 3.534_021_8e-3, 2.125_096_4e-5, 1.426_912_45e-8];
-const TANH_Q: [f32; 5] = [1.0, 0.467_465_64, 2.602_273_2e-2, 3.348_856_7e-4, 8.145_079e-7];
+/// `tanh(x) = x P(x²) / Q(x²)` up to here, and 1 within float32 beyond. `Q` ends in 1, which turns
+/// a multiplication into an addition, and processors have units to spare for those.
+const TANH_LIMIT: f32 = 8.0;
+const TANH_P: [f32; 4] = [4_066_372.0, 525_605.44, 11_999.942, 46.472_015];
+const TANH_Q: [f32; 5] = [4_066_372.5, 1_881_058.1, 96_842.836, 970.514_95, 1.0];
 /// `2^x` on `[-1/2, 1/2]`.
 #[allow(clippy::approx_constant, reason = "a fitted coefficient, not ln 2")]
 const EXP2: [f32; 6] = [1.0, 0.693_147, 0.240_222_42, 5.550_733_6e-2, 9.671_513e-3, 1.326_472_7e-3];
@@ -31,14 +32,18 @@ fn polynomial<S: Simd, const N: usize, const D: usize>(
     let mut sums = [simd.splat_f32s(coefficients[D - 1]); N];
     for power in (0..D - 1).rev() {
         for at in 0..N {
-            sums[at] = simd.mul_add_e_f32s(sums[at], x[at], simd.splat_f32s(coefficients[power]));
+            let term = simd.splat_f32s(coefficients[power]);
+            sums[at] = match power == D - 2 && coefficients[D - 1] == 1.0 {
+                true => simd.add_f32s(x[at], term),
+                false => simd.mul_add_e_f32s(sums[at], x[at], term),
+            };
         }
     }
     sums
 }
 
 #[inline(always)]
-fn clamp<S: Simd>(simd: S, x: S::f32s, low: f32, high: f32) -> S::f32s {
+pub(super) fn clamp<S: Simd>(simd: S, x: S::f32s, low: f32, high: f32) -> S::f32s {
     simd.min_f32s(simd.splat_f32s(high), simd.max_f32s(simd.splat_f32s(low), x))
 }
 

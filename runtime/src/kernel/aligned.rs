@@ -3,6 +3,8 @@
 use std::ops::{Deref, DerefMut};
 
 const LINE_BYTES: usize = 64;
+/// Values in a cache line.
+pub(super) const LINE: usize = LINE_BYTES / size_of::<f32>();
 
 pub(crate) struct Aligned {
     storage: Vec<f32>,
@@ -11,7 +13,7 @@ pub(crate) struct Aligned {
 
 impl Aligned {
     pub(crate) fn zeros(length: usize) -> Self {
-        let mut storage = vec![0.0_f32; length + LINE_BYTES / size_of::<f32>()];
+        let mut storage = vec![0.0_f32; length + LINE];
         let start = storage.as_ptr().addr().wrapping_neg() % LINE_BYTES / size_of::<f32>();
         storage.truncate(start + length);
         Self { storage, start }

@@ -2,7 +2,7 @@
 
 use super::affine::Affine;
 use super::instruction_set::TileWork;
-use super::int16::Integers;
+use super::vectors::Vectors;
 use super::{InstructionSet, activation, rows, rows_mut};
 use crate::network::transpose;
 use crate::{Activation, Layer};
@@ -68,7 +68,7 @@ struct Work<'a> {
 
 impl TileWork for Work<'_> {
     #[inline(always)]
-    fn run<S: Integers, const V: usize, const B: usize>(self, simd: S) {
+    fn run<S: Vectors, const V: usize, const B: usize>(self, simd: S) {
         let Differentiator { stages, rows: room, .. } = self.network;
         let (kept, spare) = rows_mut::<S, V>(self.scratch).split_at_mut(stages.len() * room);
         let mut sources = [rows::<S, V>(self.inputs), rows::<S, V>(self.latent)];

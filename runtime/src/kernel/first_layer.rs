@@ -25,6 +25,7 @@ pub(super) struct FirstLayer {
     destination: Term,
     /// The positions of the inputs that depend on both ends.
     by_edge: Vec<usize>,
+    latent: usize,
     /// Of `by_edge` and then the latent state, blocked.
     edge_weights: Vec<f32>,
     pub(super) outputs: usize,
@@ -32,27 +33,23 @@ pub(super) struct FirstLayer {
 
 impl FirstLayer {
     /// `ends` says of each input before the latent state whether it depends on the origin, and on
-    /// the destination.
-    pub(super) fn new(layer: &Layer, ends: &[[bool; 2]], block: usize) -> Self {
+    /// the destination. The layer takes in the first `latent` columns of that state.
+    pub(super) fn new(layer: &Layer, ends: &[[bool; 2]], latent: usize, block: usize) -> Self {
         let positions = |wanted: fn([bool; 2]) -> bool| {
             (0..ends.len()).filter(|&at| wanted(ends[at])).collect::<Vec<_>>()
         };
-        let weights = |chosen: &[usize]| {
-            let rows = layer.weights.chunks(layer.inputs());
-            rows.flat_map(|row| chosen.iter().map(|&at| row[at])).collect::<Vec<_>>()
-        };
         let term = |inputs: Vec<usize>, bias: &[f32]| Term {
-            product: Affine::new(&weights(&inputs), bias, block),
+            product: Affine::new(&layer.weights_of(inputs.iter().copied()), bias, block),
             inputs,
         };
         let (by_edge, outputs) = (positions(|ends| ends == [true, true]), layer.outputs());
-        let with_latent: Vec<_> =
-            by_edge.iter().copied().chain(ends.len()..layer.inputs()).collect();
+        let with_latent = by_edge.iter().copied().chain(ends.len()..ends.len() + latent);
         Self {
             origin: term(positions(|ends| !ends[1]), &layer.bias),
             destination: term(positions(|ends| ends == [false, true]), &vec![0.0; outputs]),
-            edge_weights: blocked(&weights(&with_latent), outputs, block),
+            edge_weights: blocked(&layer.weights_of(with_latent), outputs, block),
             by_edge,
+            latent,
             outputs,
         }
     }
@@ -63,14 +60,19 @@ impl FirstLayer {
         &'a self,
         simd: S,
         columns: &[Column<'a>],
-        edges: &[Edge],
+        edges: &'a [Edge],
     ) -> Prepared<'a> {
         let tile = V * S::F32_LANES;
         let (origins, destinations) = (origins(edges), destinations(edges));
         let mut steps = Aligned::zeros(tile * tile);
         steps.chunks_mut(tile).enumerate().for_each(|(lane, step)| step[lane..].fill(1.0));
+        // For all tiles at once: between them, the layers push these tables out of the cache.
+        let by_edge: Vec<_> = self.by_edge.iter().map(|&at| columns[at]).collect();
+        let mut inputs = Aligned::zeros(by_edge.len() * edges.len().next_multiple_of(tile));
+        gather(&by_edge, edges, tile, &mut inputs);
         Prepared {
             layer: self,
+            edges,
             origins: self.origin.table::<S, V, B>(simd, columns, &origins, |edge| edge.origin),
             destinations: (self.destination).table::<S, V, B>(
                 simd,
@@ -78,8 +80,7 @@ impl FirstLayer {
                 &destinations,
                 |edge| edge.destination,
             ),
-            by_edge: self.by_edge.iter().map(|&at| columns[at]).collect(),
-            inputs: Aligned::zeros(self.by_edge.len() * tile),
+            inputs,
             stretches: Vec::with_capacity(tile),
             steps,
         }
@@ -170,7 +171,8 @@ pub(super) struct Prepared<'a> {
     layer: &'a FirstLayer,
     origins: Table,
     destinations: Table,
-    by_edge: Vec<Column<'a>>,
+    edges: &'a [Edge],
+    /// Those that depend on both ends, as `[tile, input, edge]`.
     inputs: Aligned,
     /// Of the current tile.
     stretches: Vec<Stretch>,
@@ -179,19 +181,20 @@ pub(super) struct Prepared<'a> {
 }
 
 impl Prepared<'_> {
-    /// Writes the sums of one tile. Spare lanes get those of other places.
+    /// Writes the sums of the tile at this position. Spare lanes get those of other places.
     #[inline(always)]
     pub(super) fn apply<S: Simd, const V: usize, const B: usize>(
         &mut self,
         simd: S,
-        edges: &[Edge],
+        at: usize,
         latent: &[Row<S, V>],
         out: &mut [Row<S, V>],
     ) {
-        self.find_stretches(edges);
-        gather(&self.by_edge, edges, V * S::F32_LANES, &mut self.inputs);
-        let (inputs, weights) =
-            (rows::<S, V>(&self.inputs), self.layer.edge_weights.as_chunks::<B>().0);
+        let (tile, width) = (V * S::F32_LANES, self.layer.by_edge.len());
+        self.find_stretches(&self.edges[at * tile..self.edges.len().min((at + 1) * tile)]);
+        let inputs = &rows::<S, V>(&self.inputs)[at * width..][..width];
+        let (latent, weights) =
+            (&latent[..self.layer.latent], self.layer.edge_weights.as_chunks::<B>().0);
         let (blocks, columns) = (self.layer.outputs.div_ceil(B), inputs.len() + latent.len());
         for (block, out) in out.as_chunks_mut::<B>().0[..blocks].iter_mut().enumerate() {
             let mut sums = self.ends::<S, V, B>(simd, block);

@@ -1,11 +1,11 @@
 //! Run-time choice of instruction set, and the tile that suits each.
 
-use super::int16::Integers;
+use super::vectors::Vectors;
 use crate::Backend;
 
 /// Work on tiles of `V` vectors of edges, `B` outputs at a time. `run` must be `#[inline(always)]`.
 pub(super) trait TileWork {
-    fn run<S: Integers, const V: usize, const B: usize>(self, simd: S);
+    fn run<S: Vectors, const V: usize, const B: usize>(self, simd: S);
 }
 
 #[cfg(target_arch = "x86_64")]
@@ -59,7 +59,7 @@ impl InstructionSet {
     pub(crate) fn shape(self) -> [usize; 2] {
         struct Shape<'a>(&'a mut [usize; 2]);
         impl TileWork for Shape<'_> {
-            fn run<S: Integers, const V: usize, const B: usize>(self, _: S) {
+            fn run<S: Vectors, const V: usize, const B: usize>(self, _: S) {
                 *self.0 = [V * S::F32_LANES, B];
             }
         }
@@ -68,20 +68,21 @@ impl InstructionSet {
         shape
     }
 
-    /// The sums, a row of inputs and a weight fill 29 of 32 registers, or 15 of AVX2's 16.
+    /// The sums, a row of inputs and a weight fill 15 of AVX2's 16 registers, or 29 of NEON's 32.
+    /// AVX-512 has room for a wider tile, but is faster with one that stays in the first cache.
     pub(super) fn dispatch<W: TileWork>(self, work: W) {
         match self {
             #[cfg(target_arch = "x86_64")]
-            Self::Avx512(simd, Some(vnni)) => vnni.vectorize(Tiled::<_, W, 4, 6>(simd, work)),
+            Self::Avx512(simd, Some(vnni)) => vnni.vectorize(Tiled::<_, W, 2, 6>(simd, work)),
             #[cfg(target_arch = "x86_64")]
-            Self::Avx512(simd, None) => simd.vectorize(Tiled::<_, W, 4, 6>(simd, work)),
+            Self::Avx512(simd, None) => simd.vectorize(Tiled::<_, W, 2, 6>(simd, work)),
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(simd) => simd.vectorize(Tiled::<_, W, 2, 6>(simd, work)),
             #[cfg(target_arch = "aarch64")]
             Self::Neon(simd) => simd.vectorize(Tiled::<_, W, 4, 6>(simd, work)),
             Self::Portable => work.run::<_, 8, 6>(pulp::Scalar),
             #[cfg(test)]
-            Self::Emulated512 => work.run::<_, 4, 6>(pulp::Scalar512b),
+            Self::Emulated512 => work.run::<_, 2, 6>(pulp::Scalar512b),
         }
     }
 }
@@ -90,7 +91,7 @@ impl InstructionSet {
 struct Tiled<S, W, const V: usize, const B: usize>(S, W);
 
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-impl<S: Integers, W: TileWork, const V: usize, const B: usize> pulp::NullaryFnOnce
+impl<S: Vectors, W: TileWork, const V: usize, const B: usize> pulp::NullaryFnOnce
     for Tiled<S, W, V, B>
 {
     type Output = ();

@@ -13,6 +13,8 @@ mod first_layer;
 mod instruction_set;
 mod int16;
 mod predictor;
+mod quantise;
+mod vectors;
 
 use affine::Row;
 pub(crate) use aligned::Aligned;
@@ -29,6 +31,11 @@ fn rows<S: Simd, const V: usize>(values: &[f32]) -> &[Row<S, V>] {
 #[inline(always)]
 fn rows_mut<S: Simd, const V: usize>(values: &mut [f32]) -> &mut [Row<S, V>] {
     S::as_mut_simd_f32s(values).0.as_chunks_mut().0
+}
+
+#[inline(always)]
+fn pairs_mut<S: Simd, const V: usize>(values: &mut [f32]) -> &mut [quantise::Pairs<S, V>] {
+    S::as_mut_simd_u32s(pulp::bytemuck::cast_slice_mut(values)).0.as_chunks_mut().0
 }
 
 #[cfg(test)]

@@ -1,19 +1,24 @@
 //! A network's forward pass over the edges of one birth country in one year.
 
 use super::affine::{Affine, Row};
+use super::aligned::LINE;
 use super::first_layer::FirstLayer;
 use super::instruction_set::TileWork;
-use super::int16::{Int16, Integers};
-use super::{Aligned, InstructionSet, activation, rows_mut};
+use super::int16::Int16;
+use super::quantise::{self, Bounded, Pairs};
+use super::vectors::Vectors;
+use super::{Aligned, InstructionSet, activation, pairs_mut, rows_mut};
 use crate::column::Column;
 use crate::{Activation, Edge, Layer};
 
 pub(crate) struct Predictor {
     set: InstructionSet,
     first: FirstLayer,
+    /// The latent state's share of the first layer, if that is in integers.
+    recurrent: Option<Int16>,
     first_activation: Activation,
     later: Vec<Later>,
-    /// Rows that hold any layer's result, and one to spare.
+    /// Rows that hold any layer's result.
     rows: usize,
     latent: usize,
 }
@@ -26,7 +31,8 @@ struct Later {
 
 enum Product {
     Float32(Affine),
-    Int16(Int16),
+    /// With the activation of its inputs.
+    Int16(Bounded, Int16),
 }
 
 /// Some edges, sorted by origin, with their latent state as `[tile, column, edge]`.
@@ -41,8 +47,8 @@ pub(crate) struct Task<'a> {
 }
 
 impl Predictor {
-    /// `ends` is as for [`FirstLayer::new`]. With `int16`, every layer whose inputs are bounded
-    /// multiplies in integers.
+    /// `ends` is as for [`FirstLayer::new`]. With `int16`, the latent state and the results of bounded
+    /// activations are multiplied as integers.
     pub(crate) fn new(
         set: InstructionSet,
         layers: &[Layer],
@@ -51,25 +57,32 @@ impl Predictor {
     ) -> Self {
         let [_, block] = set.shape();
         let later = |[before, layer]: &[Layer; 2]| {
-            let is_bounded = matches!(before.activation, Activation::Tanh | Activation::Sigmoid);
-            let product = match int16 && is_bounded && layer.outputs() > 1 {
-                true => Product::Int16(Int16::new(layer, block)),
-                false => Product::Float32(Affine::new(&layer.weights, &layer.bias, block)),
+            let Layer { weights, bias, .. } = layer;
+            let product = match Bounded::of(before.activation) {
+                Some(bounded) if int16 && layer.outputs() > 1 => {
+                    Product::Int16(bounded, Int16::new(weights, bias, block))
+                }
+                _ => Product::Float32(Affine::new(weights, bias, block)),
             };
             Later { product, activation: layer.activation, outputs: layer.outputs() }
         };
+        let (first, latent) = (&layers[0], layers[0].inputs() - ends.len());
+        let recurrent = (int16 && latent > 0)
+            .then(|| Int16::new(&first.weights_of(ends.len()..first.inputs()), &first.bias, block));
         Self {
             set,
-            first: FirstLayer::new(&layers[0], ends, block),
-            first_activation: layers[0].activation,
+            first: FirstLayer::new(first, ends, if int16 { 0 } else { latent }, block),
+            recurrent,
+            first_activation: first.activation,
             later: layers.array_windows().map(later).collect(),
-            rows: layers.iter().map(Layer::outputs).fold(0, usize::max).next_multiple_of(block) + 1,
-            latent: layers[0].inputs() - ends.len(),
+            rows: layers.iter().map(Layer::outputs).fold(0, usize::max).next_multiple_of(block),
+            latent,
         }
     }
 
     pub(crate) fn has_int16(&self) -> bool {
-        self.later.iter().any(|layer| matches!(layer.product, Product::Int16(_)))
+        self.recurrent.is_some()
+            || self.later.iter().any(|layer| matches!(layer.product, Product::Int16(..)))
     }
 
     /// Writes the flows and advances the latent state by a year.
@@ -77,26 +90,39 @@ impl Predictor {
         self.set.dispatch(Work(self, task));
     }
 
-    /// Takes the first layer's sums in `last`, and gives the outputs.
+    /// Takes the first layer's sums in `last`, and gives the outputs. The `upcoming` tile's latent
+    /// state is fetched meanwhile, a share with each layer.
     #[inline(always)]
-    fn finish<'a, S: Integers, const V: usize, const B: usize>(
+    fn finish<'a, S: Vectors, const V: usize, const B: usize>(
         &self,
         simd: S,
         mut last: &'a mut [Row<S, V>],
         mut next: &'a mut [Row<S, V>],
+        pairs: &mut [Pairs<S, V>],
+        upcoming: &[f32],
     ) -> &'a [Row<S, V>] {
         let (mut later, mut width, mut function) =
             (self.later.iter(), self.first.outputs, self.first_activation);
+        let lines = upcoming.as_chunks::<LINE>().0;
+        let mut shares = lines.chunks(lines.len().div_ceil(self.later.len() + 1).max(1));
         loop {
-            activation::apply(simd, function, last[..width].as_flattened_mut());
-            let Some(layer) = later.next() else { return &last[..width] };
-            match &layer.product {
-                Product::Float32(product) => {
-                    product.apply::<S, V, B>(simd, [&last[..width], &[]], next)
-                }
-                Product::Int16(product) => product.apply::<S, V, B>(simd, last, next),
+            for line in shares.next().unwrap_or_default() {
+                simd.prefetch(&line[0]);
             }
-            (last, next, width, function) = (next, last, layer.outputs, layer.activation);
+            let layer = later.next();
+            if let Some(Later { product: Product::Int16(bounded, product), .. }) = layer {
+                // In place, so that the tile stays small.
+                quantise::activated::<S, V>(simd, *bounded, &last[..width], pairs);
+                product.apply::<S, V, B>(simd, &pairs[..width.div_ceil(2)], last);
+            } else {
+                activation::apply(simd, function, last[..width].as_flattened_mut());
+            }
+            let Some(layer) = layer else { return &last[..width] };
+            if let Product::Float32(product) = &layer.product {
+                product.apply::<S, V, B>(simd, [&last[..width], &[]], next);
+                (last, next) = (next, last);
+            }
+            (width, function) = (layer.outputs, layer.activation);
         }
     }
 }
@@ -105,30 +131,45 @@ struct Work<'a, 'b>(&'a Predictor, Task<'b>);
 
 impl TileWork for Work<'_, '_> {
     #[inline(always)]
-    fn run<S: Integers, const V: usize, const B: usize>(self, simd: S) {
+    fn run<S: Vectors, const V: usize, const B: usize>(self, simd: S) {
         let Work(network, Task { columns, edges, latent, scale, flows }) = self;
         let tile = V * S::F32_LANES;
         let mut first = network.first.prepare::<S, V, B>(simd, columns, edges);
-        let [mut layers, mut out] = [2 * network.rows, 1].map(|rows| Aligned::zeros(rows * tile));
-        for (at, (edges, flows)) in edges.chunks(tile).zip(flows.chunks_mut(tile)).enumerate() {
-            let state = rows_mut::<S, V>(
-                &mut latent[at * tile * network.latent..][..tile * network.latent],
-            );
+        let [mut layers, mut pairs, mut out] =
+            [2 * network.rows, network.rows.div_ceil(2), 1].map(|rows| Aligned::zeros(rows * tile));
+        let (pairs, size) = (pairs_mut::<S, V>(&mut pairs), tile * network.latent);
+        for (at, flows) in flows.chunks_mut(tile).enumerate() {
+            let (state, rest) = latent[at * size..].split_at_mut(size);
+            let (state, upcoming) = (rows_mut::<S, V>(state), &rest[..size.min(rest.len())]);
             let (last, next) = rows_mut::<S, V>(&mut layers).split_at_mut(network.rows);
-            first.apply::<S, V, B>(simd, edges, state, last);
-            let outputs = network.finish::<S, V, B>(simd, last, next);
-            state.copy_from_slice(&outputs[1..]);
-            rows_mut::<S, V>(&mut out)[0] = to_flows::<S, V>(simd, outputs, scale);
+            first.apply::<S, V, B>(simd, at, state, last);
+            if let Some(product) = &network.recurrent {
+                let pairs = &mut pairs[..state.len().div_ceil(2)];
+                let sizes = quantise::scaled::<S, V>(simd, state, pairs);
+                product.add_scaled::<S, V, B>(simd, pairs, &sizes, last);
+            }
+            let outputs = network.finish::<S, V, B>(simd, last, next, pairs, upcoming);
+            rows_mut::<S, V>(&mut out)[0] = hand_over::<S, V>(simd, outputs, state, scale);
             flows.copy_from_slice(&out[..flows.len()]);
         }
     }
 }
 
+/// Keeps the outputs after the first as the latent `state`, and gives the flows.
 #[inline(always)]
-fn to_flows<S: Integers, const V: usize>(simd: S, outputs: &[Row<S, V>], scale: f32) -> Row<S, V> {
+fn hand_over<S: Vectors, const V: usize>(
+    simd: S,
+    outputs: &[Row<S, V>],
+    state: &mut [Row<S, V>],
+    scale: f32,
+) -> Row<S, V> {
     // A value less itself has no bit set, unless the value is not finite.
-    let mut checks = [simd.splat_f32s(0.0); V];
-    for row in outputs {
+    let mut checks = outputs[0];
+    for check in &mut checks {
+        *check = simd.sub_f32s(*check, *check);
+    }
+    for (&row, kept) in outputs[1..].iter().zip(state) {
+        *kept = row;
         for vector in 0..V {
             checks[vector] = simd.or_f32s(checks[vector], simd.sub_f32s(row[vector], row[vector]));
         }

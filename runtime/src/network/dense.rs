@@ -42,6 +42,12 @@ impl Layer {
     pub(crate) fn outputs(&self) -> usize {
         self.bias.len()
     }
+
+    /// `[output, input]` for some of its inputs.
+    pub(crate) fn weights_of(&self, inputs: impl Iterator<Item = usize> + Clone) -> Vec<f32> {
+        let rows = self.weights.chunks(self.inputs());
+        rows.flat_map(|row| inputs.clone().map(|at| row[at])).collect()
+    }
 }
 
 /// Gives the network's columns in and out.

@@ -13,7 +13,8 @@ pub enum Precision {
     /// As the networks were trained.
     #[default]
     Float32,
-    /// 16-bit integers in each layer that follows a tanh or a sigmoid. Derivatives stay float32.
+    /// 16-bit integers for the latent state, and in each layer that follows a tanh or a sigmoid.
+    /// Derivatives stay float32.
     Int16,
 }
 

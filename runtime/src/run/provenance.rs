@@ -82,7 +82,7 @@ impl Sampler<'_> {
         let members: Vec<_> = networks().map(|network| network.member).collect();
         let mut warnings = run.warnings_of(&self.baseline, &self.binding)?;
         if run.precision == Precision::Int16 && !networks().any(Network::has_int16) {
-            warnings.push("int16 changes nothing here: no layer of several outputs follows a tanh or a sigmoid".into());
+            warnings.push("int16 changes nothing here: there is no latent state, and no layer of several outputs follows a tanh or a sigmoid".into());
         }
         Ok(Provenance {
             seed: run.seed,
