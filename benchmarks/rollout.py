@@ -25,10 +25,27 @@ def time_plain(name: str, model: Model, network: Network, births: list[int]) -> 
     return case | {"seconds": seconds, "peaks": [], "last_year_flow": total}
 
 
+def row(result: dict[str, Any], flop: int, ours: dict[str, Any]) -> str:
+    """The medians over a case's samples."""
+    seconds, peak, share = np.median(result["seconds"]), "", ""
+    if result["peaks"]:
+        shares = flop / np.multiply(result["seconds"], result["peaks"])
+        peak = f"{np.median(result['peaks']) / 1e9:.0f}"
+        share = f"{np.median(shares):.0%}"
+        if len(shares) > 1:
+            share += f" ({shares.min():.0%} to {shares.max():.0%})"
+    against = np.median(np.divide(result["seconds"], ours["seconds"]))
+    return (
+        f"| {result['backend']} {result['precision']} | {len(result['births'])} | {seconds:.1f} "
+        f"| {flop / seconds / 1e9:.0f} | {peak} | {share} | {against:.2f} |"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("imported", type=Path, help="the --out of `migflux import`")
     parser.add_argument("--every", type=int, default=8, help="compare on every Nth birth country")
+    parser.add_argument("--samples", type=int, default=3, help="of the whole world, in each case")
     arguments = parser.parse_args()
     panel, ensemble = (arguments.imported / name for name in ("panel.safetensors", "ensemble"))
     model = Model(panel, ensemble)
@@ -39,37 +56,25 @@ def main() -> None:
     flop = 2 * sum(int(np.prod(tensor.dims)) for tensor in weights if len(tensor.dims) == 2)
 
     world = [
-        {"backend": backend, "precision": precision, "births": places, "draws": 1}
+        {"backend": backend, "precision": precision, "births": places, "samples": arguments.samples}
         for backend in VECTOR
         for precision in ["float32", "int16"]
     ]
     labels = [places[birth] for birth in births]
     part = [{"backend": backend, "births": labels} for backend in [*VECTOR, "portable", "tract"]]
-    results = timed_runs(panel, ensemble, world + part)
+    whole, results = timed_runs(panel, ensemble, world), timed_runs(panel, ensemble, part)
     results.append(time_plain("PyTorch", model, with_pytorch(model.member), births))
     results.append(time_plain("onnxruntime", model, with_onnxruntime(model.member), births))
 
-    compared = [result for result in results if not result.get("draws")]
-    totals = [result["last_year_flow"] for result in compared]
+    totals = [result["last_year_flow"] for result in results]
     if not np.allclose(totals, totals[0], rtol=1e-3):
         raise SystemExit(f"the rollouts disagree: {totals}")
     print(f"{flop:,} FLOP an edge-year, {os.cpu_count()} threads\n")
-    print(
-        "| Rollout | Births | Seconds | GFLOP/s | Peak, mean (best) | Share | Time against ours |"
-    )
+    print("| Rollout | Births | Seconds | GFLOP/s | Peak | Share (range) | Time against ours |")
     print("|---|--:|--:|--:|--:|--:|--:|")
-    for result in results:
-        whole, [seconds] = result not in compared, result["seconds"]
-        rate = flop * model.years * (edges if whole else edges[births]).sum() / seconds
-        # A shared machine's peak drifts, so it is probed before and after each vector rollout.
-        peaks = np.array(result["peaks"] or results[0]["peaks"] or [np.nan])
-        [ours] = (results if whole else compared)[0]["seconds"]
-        print(
-            f"| {result['backend']} {result['precision']} | {len(result['births'])} "
-            f"| {seconds:.1f} | {rate / 1e9:.1f} "
-            f"| {peaks.mean() / 1e9:.1f} ({peaks.max() / 1e9:.1f}) "
-            f"| {rate / peaks.mean():.0%} ({rate / peaks.max():.0%}) | {seconds / ours:.2f} |"
-        )
+    for group, count in [(whole, edges.sum()), (results, edges[births].sum())]:
+        for result in group:
+            print(row(result, flop * model.years * int(count), group[0]))
 
 
 if __name__ == "__main__":

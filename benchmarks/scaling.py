@@ -41,10 +41,11 @@ def main() -> None:
     parser.add_argument("panel", type=Path)
     parser.add_argument("ensemble", type=Path)
     arguments = parser.parse_args()
-    with safe_open(arguments.panel, "numpy") as file:
+    panel, ensemble = arguments.panel, arguments.ensemble
+    with safe_open(panel, "numpy") as file:
         header = json.loads(file.metadata()["migflux"])
         tensors = {name: file.get_tensor(name) for name in list(file.keys())}
-    sizes, case = np.bincount(tensors["edges"][:, 0]), {"births": header["places"], "draws": 2}
+    sizes, case = np.bincount(tensors["edges"][:, 0]), {"births": header["places"], "samples": 3}
 
     print(
         f"The largest birth country has {sizes.max() / sizes.sum():.1%} of {sizes.sum():,} edges."
@@ -52,18 +53,23 @@ def main() -> None:
     tasks = int(np.ceil(sizes / EDGES_PER_TASK).sum())
     print(f"A year is {tasks} tasks, none over {EDGES_PER_TASK / sizes.sum():.2%} of the edges.")
     cases = [case | {"threads": threads} for threads in [1, 2]]
-    one, two = (
-        min(run["seconds"]) for run in timed_runs(arguments.panel, arguments.ensemble, cases)
+    one, two = (np.array(run["seconds"]) for run in timed_runs(panel, ensemble, cases))
+    print(
+        f"One thread takes {np.median(one):.1f} s, and two {np.median(two):.1f} s: "
+        f"{np.median(one / two):.2f} times as fast ({min(one / two):.2f} to {max(one / two):.2f}).\n"
     )
-    print(f"One thread takes {one:.1f} s, and two {two:.1f} s: {one / two:.2f} times as fast.\n")
 
-    print("| Edges | Years | Seconds | Nanoseconds an edge-year |\n|--:|--:|--:|--:|")
-    for times, years in [(1, 8), (1, 32), (10, 8)]:
+    print("| Edges | Years | Seconds | Nanoseconds an edge-year | Peak memory, GB |")
+    print("|--:|--:|--:|--:|--:|")
+    span = header["last_year"] - header["first_year"] + 1
+    for times, years in [(1, span // 4), (1, span), (10, span // 4), (10, span)]:
         with tempfile.TemporaryDirectory() as folder:
             edges, path = times * int(sizes.sum()), Path(folder) / "panel.safetensors"
             resized(header, tensors, edges, years, path)
-            seconds = min(timed_runs(path, arguments.ensemble, [case])[0]["seconds"])
-        print(f"| {edges:,} | {years} | {seconds:.1f} | {seconds / edges / years * 1e9:.0f} |")
+            [run] = timed_runs(path, ensemble, [case | {"samples": 1 if times > 1 else 3}])
+        seconds, memory = np.median(run["seconds"]), run["peak_memory"] or np.nan
+        each = seconds / edges / years * 1e9
+        print(f"| {edges:,} | {years} | {seconds:.1f} | {each:.0f} | {memory / 1e9:.1f} |")
 
 
 if __name__ == "__main__":

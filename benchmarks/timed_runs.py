@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).parents[1]
-DEFAULTS = {"backend": "auto", "precision": "float32", "threads": 0, "draws": 0}
+DEFAULTS = {"backend": "auto", "precision": "float32", "threads": 0, "samples": 0}
 
 
 def timed_runs(panel: Path, ensemble: Path, cases: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -36,7 +36,7 @@ pub(crate) struct Options {
     /// auto, avx512, avx2, neon, portable or tract
     #[arg(long, default_value_t = Backend::Auto)]
     backend: Backend,
-    /// float32, or int16 for the networks' hidden layers
+    /// float32, or int16 for the products inside the networks, which is faster on recent processors
     #[arg(long, default_value_t = Precision::Float32)]
     precision: Precision,
 }

@@ -1,6 +1,8 @@
 //! The processor's float32 FMA peak.
 
+use std::cell::Cell;
 use std::hint::black_box;
+use std::sync::Mutex;
 use std::time::Instant;
 
 use migflux_runtime::Backend;
@@ -8,7 +10,9 @@ use pulp::{Simd, WithSimd};
 
 /// Independent chains: enough to hide the latency, few enough for 16 registers.
 const CHAINS: usize = 12;
-const STEPS: usize = 50_000_000;
+const STEPS: usize = 50_000;
+/// Of each thread's time.
+const SHARE: f64 = 0.05;
 
 struct Probe;
 
@@ -48,12 +52,42 @@ fn probe(backend: Backend) -> Option<f64> {
     }
 }
 
-/// The rates of a few seconds of short probes, on all threads at once.
-pub(crate) fn peaks(backend: Backend) -> Vec<f64> {
-    let once = |_| {
-        let start = Instant::now();
-        let flop: Option<f64> = rayon::broadcast(|_| probe(backend)).into_iter().sum();
-        Some(flop? / start.elapsed().as_secs_f64())
-    };
-    (0..4).filter_map(once).collect()
+thread_local! {
+    static LAST_PROBE: Cell<Option<Instant>> = const { Cell::new(None) };
+}
+
+/// Probes the peak on the threads that do the work, all through it. On a shared machine the peak
+/// moves from one second to the next, so probes before and after would measure other conditions.
+#[derive(Default)]
+pub(crate) struct Meter {
+    /// FLOP and seconds, summed over threads.
+    totals: Mutex<[f64; 2]>,
+}
+
+impl Meter {
+    /// Call this in the pool, just before the work.
+    pub(crate) fn start(&self) {
+        *self.totals.lock().unwrap() = [0.0; 2];
+        rayon::broadcast(|_| LAST_PROBE.set(Some(Instant::now())));
+    }
+
+    /// Probes for a share of the time since this thread last did.
+    pub(crate) fn probe(&self, backend: Backend) {
+        let Some(worked) = LAST_PROBE.get().map(|last| last.elapsed()) else { return };
+        let (start, mut flop) = (Instant::now(), 0.0);
+        while start.elapsed() < worked.mul_f64(SHARE) {
+            let Some(more) = probe(backend) else { return };
+            flop += more;
+        }
+        let mut totals = self.totals.lock().unwrap();
+        *totals = [totals[0] + flop, totals[1] + start.elapsed().as_secs_f64()];
+        LAST_PROBE.set(Some(Instant::now()));
+    }
+
+    /// The FLOP/s of all the pool's threads, if it probed, and the seconds that the probes added.
+    pub(crate) fn read(&self) -> (Option<f64>, f64) {
+        let [flop, seconds] = *self.totals.lock().unwrap();
+        let seconds = seconds / rayon::current_num_threads() as f64;
+        ((flop > 0.0).then(|| flop / seconds), seconds)
+    }
 }
