@@ -54,10 +54,9 @@ def main() -> None:
     print(f"A year is {tasks} tasks, none over {EDGES_PER_TASK / sizes.sum():.2%} of the edges.")
     cases = [case | {"threads": threads} for threads in [1, 2]]
     one, two = (np.array(run["seconds"]) for run in timed_runs(panel, ensemble, cases))
-    print(
-        f"One thread takes {np.median(one):.1f} s, and two {np.median(two):.1f} s: "
-        f"{np.median(one / two):.2f} times as fast ({min(one / two):.2f} to {max(one / two):.2f}).\n"
-    )
+    gains = one / two
+    print(f"One thread takes {np.median(one):.1f} s, and two {np.median(two):.1f} s:", end=" ")
+    print(f"{np.median(gains):.2f} times as fast ({gains.min():.2f} to {gains.max():.2f}).\n")
 
     print("| Edges | Years | Seconds | Nanoseconds an edge-year | Peak memory, GB |")
     print("|--:|--:|--:|--:|--:|")
