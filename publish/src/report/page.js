@@ -46,12 +46,15 @@ function overTime(id, series, min) {
 }
 
 function ranking(id, rows, color, format = short) {
+  const width = $(id).clientWidth * 0.55;
+  // A long corridor takes two lines, so that its destination is never the part that is cut.
+  const fitted = (name) => (echarts.format.getTextRect(name).width > width ? name.replace(" → ", "\n→ ") : name);
   const top = rows.toSorted((a, b) => b.value - a.value).slice(0, 15);
   return draw(id, {
     grid: { left: 4, right: 52, top: 4, bottom: 4 },
     tooltip: { valueFormatter: format },
     xAxis: { type: "value", show: false },
-    yAxis: { type: "category", inverse: true, data: top.map((row) => row.name), axisLabel: { width: $(id).clientWidth * 0.55, overflow: "truncate" } },
+    yAxis: { type: "category", inverse: true, data: top.map((row) => row.name), axisLabel: { width, overflow: "truncate", interval: 0, lineHeight: 13, formatter: fitted } },
     series: [{ type: "bar", color, data: top, label: { show: true, position: "right", formatter: ({ value }) => format(value) } }],
   });
 }
@@ -102,9 +105,14 @@ function drawYear() {
   const links = between.filter((row) => row[3] > total / 500).map(([, source, target, value]) => ({ source, target, value }));
   const width = Math.max(240, $("chord").clientWidth);
   const radius = Math.min(160, width * 0.28);
+  // Labels at the top and bottom of the ring would lie on one line, so those nearest the middle step outwards.
+  const labelLayout = ({ rect, labelRect }) => {
+    const nearness = Math.max(0, 1 - Math.abs(rect.x + rect.width / 2 - width / 2) / (radius * 0.45));
+    return { hideOverlap: true, dy: Math.sign(labelRect.y - $("chord").clientHeight / 2) * 16 * nearness };
+  };
   draw("chord", {
     color: PALETTE,
-    series: [{ type: "chord", radius: [radius - 10, radius], padAngle: 3, minAngle: 14, labelLayout: { hideOverlap: true }, data: regions.map((name) => ({ name })), links, lineStyle: { color: "source", opacity: 0.45 }, label: { fontSize: width < 400 ? 9 : 11, lineHeight: 13, width: width / 2 - radius - 6, overflow: "break" } }],
+    series: [{ type: "chord", radius: [radius - 10, radius], padAngle: 3, minAngle: 14, labelLayout, data: regions.map((name) => ({ name })), links, lineStyle: { color: "source", opacity: 0.45 }, label: { fontSize: width < 400 ? 9 : 11, lineHeight: 13, width: width / 2 - radius - 6, overflow: "break" } }],
   });
   $("largest-title").textContent = `Largest corridors in ${years[year]}`;
   const rows = corridors.map((c) => ({ name: `${data.names[c.origin]} → ${data.names[c.destination]}`, value: moments(c, year)[0], ends: [c.origin, c.destination] }));
