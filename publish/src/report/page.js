@@ -47,7 +47,7 @@ function overTime(id, series, min) {
 
 function ranking(id, rows, color, format = short) {
   const width = $(id).clientWidth * 0.55;
-  // A long corridor takes two lines, so that its destination is never the part that is cut.
+  // A long corridor takes two lines, so that a long origin cannot push its destination out of view.
   const fitted = (name) => (echarts.format.getTextRect(name).width > width ? name.replace(" → ", "\n→ ") : name);
   const top = rows.toSorted((a, b) => b.value - a.value).slice(0, 15);
   return draw(id, {
