@@ -1,0 +1,157 @@
+"""What each release stored still opens, and its flags and names are still there.
+
+The folders in tests/released are from scripts/store_formats.py, and are never made again.
+"""
+
+import inspect
+import json
+import re
+import shutil
+from functools import cache, reduce
+from pathlib import Path
+
+import migflux as mf
+import numpy as np
+import onnx
+import pandas as pd
+import pytest
+from commands import ROOT, migflux, read_panel, table
+
+RUN = (
+    "run --panel panel.safetensors --ensemble ensemble --scenario scenario.toml --seed 7"
+    " --keep-samples 2 --backend portable"
+)
+
+
+@pytest.fixture(autouse=True, params=sorted(p.name for p in (ROOT / "tests/released").iterdir()))
+def stored(request, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests/released" / request.param, tmp_path / "copy"))
+
+
+def command(arguments):
+    return migflux(*arguments.split())
+
+
+def manifest(folder):
+    return json.loads(Path(folder, "manifest.json").read_text())
+
+
+def assert_same_tables(found, stored):
+    """Within rounding, since another machine's mathematical library made the stored ones."""
+    names = {file["table"] for file in manifest(stored)["files"]}
+    assert len(names) == 10
+    for name in names:
+        expected = table(Path(stored), name)
+        rows = table(Path(found), name)[expected.columns]
+        pd.testing.assert_frame_equal(rows, expected, rtol=1e-4, atol=1e-3)
+
+
+def test_the_panel_and_ensemble_give_the_stored_estimates():
+    command(f"{RUN} --draws 2 --out again")
+    assert_same_tables("again", "estimates")
+    for key in ["panel_sha256", "ensemble_sha256"]:
+        assert manifest("again")[key] == manifest("estimates")[key]
+    mf.Panel.load("panel.safetensors").save("saved.safetensors")
+    assert Path("saved.safetensors").read_bytes() == Path("panel.safetensors").read_bytes()
+
+
+def test_the_recipe_gives_the_stored_panel():
+    command("prepare recipe.toml --out again.safetensors")
+    (header, tensors), stored = map(read_panel, ["again.safetensors", "prepared.safetensors"])
+    assert header | stored[0] == header
+    for name, values in stored[1].items():
+        np.testing.assert_allclose(tensors[name], values, rtol=1e-6)
+
+
+def test_estimates_are_topped_up():
+    assert "2 samples to make" in command(f"{RUN} --draws 3 --out estimates --top-up").stdout
+    assert_same_tables("estimates", "three-draws")
+
+
+def test_a_killed_run_resumes():
+    assert "Continuing from 3 samples" in command(f"{RUN} --draws 3 --out killed-run").stdout
+    assert_same_tables("killed-run", "three-draws")
+    assert not Path("killed-run.checkpoint").exists()
+
+
+def test_shards_merge_and_are_topped_up():
+    command("merge shard-1 shard-2 --panel panel.safetensors --out merged")
+    assert_same_tables("merged", "estimates")
+    for shard in [1, 2]:
+        command(f"{RUN} --draws 3 --shard {shard}/2 --out shard-{shard} --top-up")
+    command("merge shard-1 shard-2 --out merged --overwrite")
+    assert_same_tables("merged", "three-draws")
+
+
+def test_killed_training_resumes():
+    options = "--config train.toml --members 2 --device cpu"
+    done = command(f"train --panel panel.safetensors {options} --out killed-training")
+    assert "Member 0: resuming after round 2 of 4" in done.stderr
+    found, stored = (onnx.load(f"{f}/member-00.onnx") for f in ["killed-training", "ensemble"])
+    for pair in zip(found.graph.initializer, stored.graph.initializer, strict=True):
+        np.testing.assert_allclose(*map(onnx.numpy_helper.to_array, pair), atol=0.02)
+
+
+def test_a_stepper_goes_on_from_its_state():
+    panel, ensemble = mf.Panel.load("panel.safetensors"), mf.Ensemble.load("ensemble")
+    stepper = mf.Run(panel, ensemble, draws=2, seed=7).stepper(1, 1)
+    stepper.restore(Path("stepper.bin").read_bytes())
+    stepper.step()
+    expected = json.loads(Path("stepper-next-stocks.json").read_text())
+    np.testing.assert_allclose(stepper.stocks, expected, rtol=1e-6)
+
+
+def test_the_release_verifies_downloads_and_runs_again():
+    command("verify releases/latest")
+    command("download releases/latest --tables flows --out part")
+    command("verify part")
+    flows = mf.open_release("releases/latest").table("flows").to_arrow().to_pandas()
+    pd.testing.assert_frame_equal(flows, table(Path("estimates"), "flows"))
+    inputs = "--panel releases/1.0.0/panel.safetensors --ensemble releases/1.0.0/ensemble"
+    command(f"run --like releases/1.0.0 {inputs} --keep-samples 2 --out again")
+    assert_same_tables("again", "estimates")
+
+
+def test_estimates_are_scored_drawn_and_published():
+    scores = command("evaluate estimates baseline --panel panel.safetensors --json").stdout
+    assert json.loads(scores)["scores"]
+    command("report estimates --out estimates/report.html")
+    command("publish estimates releases --version 1.1.0 --metadata release.toml")
+    assert "1.1.0" in command("verify releases/latest").stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "out"),
+    [
+        (f"{RUN} --draws 1", "estimates"),
+        (f"{RUN} --draws 1 --shard 1/2", "shard-1"),
+        ("baseline --method mig_rate --panel panel.safetensors", "baseline"),
+        ("export estimates --format hive", "hive"),
+        ("export estimates --format csv", "csv"),
+        ("export estimates --format csv", "csv/net_migration.csv"),
+        ("prepare recipe.toml", "prepared.safetensors"),
+        ("train --panel panel.safetensors --config train.toml --members 1", "ensemble"),
+    ],
+)
+def test_a_stored_output_can_be_overwritten(arguments, out):
+    before = Path(out).stat().st_ino
+    command(f"{arguments} --out {out} --overwrite")
+    assert Path(out).stat().st_ino != before
+
+
+@cache
+def flags_of(name):
+    return re.findall(r"--[a-z-]+", migflux(name, "--help").stdout)
+
+
+def test_every_flag_is_still_there():
+    pairs = [line.split() for line in Path("flags.txt").read_text().splitlines()]
+    assert len(pairs) > 100
+    assert [pair for pair in pairs if pair[1] not in flags_of(pair[0])] == []
+
+
+def test_every_python_name_and_parameter_is_still_there():
+    for line in Path("python-names.txt").read_text().splitlines():
+        name, _, parameter = line.removesuffix(")").partition("(")
+        value = reduce(getattr, name.split("."), mf)
+        assert not parameter or parameter in inspect.signature(value).parameters, line
