@@ -21,9 +21,8 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
-    let output = arguments
-        .out
-        .folder(|name| ["manifest.json", "flows", "flows_birth_destination"].contains(&name))?;
+    let output =
+        arguments.out.open(migflux_publish::replacing_baseline)?.sparing([&arguments.panel])?;
     let periods =
         migflux_publish::write_baseline(&Panel::load(&arguments.panel)?, arguments.method, output)?;
     say(format_args!(

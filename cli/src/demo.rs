@@ -40,7 +40,7 @@ pub fn demo_inputs() -> migflux_runtime::Result<(Panel, Ensemble)> {
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let folder = Folder::default().with_panel().with_report();
-    let output = arguments.out.estimates(&folder)?;
+    let output = arguments.out.open(|path| folder.replacing(path))?;
     let (panel, ensemble) = demo_inputs()?;
     let run = Run::new(&panel, &ensemble).draws(arguments.draws);
     let (opened, bar) = run::start(run, None, Work::default().without_checkpoints(), output)?;

@@ -28,7 +28,7 @@ pub(crate) struct Arguments {
 pub(crate) fn main(arguments: Arguments) -> Result<()> {
     let panel = Panel::load(&arguments.panel)?;
     let read = |path: &PathBuf| {
-        let table = Labelled::read(path, &panel)?;
+        let table = Labelled::read(migflux_runtime::follow_latest(path), &panel)?;
         if table.dropped > 0 {
             note(format_args!(
                 "{}: left out {} of aggregates or other places",
@@ -46,7 +46,7 @@ pub(crate) fn main(arguments: Arguments) -> Result<()> {
             &path.file_name().unwrap_or_default().to_string_lossy(),
         );
     }
-    let estimated = |path: &PathBuf| match path.is_file() {
+    let estimated = |path: &PathBuf| match migflux_runtime::follow_latest(path).is_file() {
         true => Ok(Estimated::of_table(
             path.file_name().unwrap_or_default().to_string_lossy(),
             panel.places.len(),

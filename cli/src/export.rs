@@ -40,15 +40,15 @@ pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
         selection = selection.countries(labels.iter().map(|label| label.trim()));
     }
     let export = Export::new(&arguments.estimates, selection)?;
-    let folder = |suffix| {
-        out.folder(|name| name.strip_suffix(suffix).is_some_and(migflux_publish::is_table))
-    };
+    let file = || out.file(Export::replacing_file);
+    let folder =
+        || anyhow::Ok(out.open(Export::replacing_folder)?.sparing([&arguments.estimates])?);
     let is_file = out.path().extension().is_some_and(|end| end.eq_ignore_ascii_case("csv"));
     let rows = match arguments.format {
-        Format::Csv if is_file => export.csv_file(out.file()?),
-        Format::Csv => export.csv_folder(folder(".csv")?),
-        Format::Hive => export.hive(folder("")?),
-        Format::MigBilateral => export.mig_bilateral(out.file()?),
+        Format::Csv if is_file => export.csv_file(file()?),
+        Format::Csv => export.csv_folder(folder()?),
+        Format::Hive => export.hive(folder()?),
+        Format::MigBilateral => export.mig_bilateral(file()?),
     }?;
     say(format_args!("Wrote {}: {}.", out.path().display(), count(rows as usize, "row")));
     Ok(())

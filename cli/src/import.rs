@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use migflux_prepare::Import;
+use migflux_prepare::{Import, Imported};
 
 use crate::messages::{count, describe_panel, say, warn};
 use crate::out::Out;
@@ -26,7 +26,9 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
-    let output = arguments.out.folder(|name| ["panel.safetensors", "ensemble"].contains(&name))?;
+    let output = arguments.out.open(Imported::replacing)?.sparing(
+        [&arguments.data].into_iter().chain(&arguments.network).chain(&arguments.countries),
+    )?;
     let import = Import::new(arguments.data).first_year(arguments.first_year);
     let import = arguments.network.into_iter().fold(import, Import::network);
     let imported = arguments.countries.into_iter().fold(import, Import::countries).read()?;

@@ -1,12 +1,11 @@
 //! `migflux inspect`.
 
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::Context;
 use migflux_prepare::{Inspection, ReadOptions};
 
-use crate::messages::{note, say};
+use crate::messages::{note, say, watch};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -33,10 +32,8 @@ pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let inspection = Inspection::open(&arguments.file, &options)?;
     if !arguments.csv {
         say(inspection.describe()?);
-    } else if let Err(error) = std::io::stdout().write_all(inspection.to_csv()?.as_bytes())
-        && error.kind() != ErrorKind::BrokenPipe
-    {
-        return Err(error).context("standard output");
+    } else {
+        watch(std::io::stdout().write_all(inspection.to_csv()?.as_bytes()));
     }
     inspection.notes().iter().for_each(note);
     Ok(())

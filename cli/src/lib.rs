@@ -70,11 +70,19 @@ enum Command {
 /// Runs the command line and gives its exit code: 0 for success, 1 for failure and 2 for misuse.
 /// The commands on releases also give 3 to 8, as `docs/releasing.md` lists.
 pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    messages::finish(dispatch(arguments))
+}
+
+fn dispatch(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let command = match Arguments::try_parse_from(arguments) {
         Ok(arguments) => arguments.command,
-        Err(error) => {
-            let _ = error.print();
-            return if error.use_stderr() { 2 } else { 0 };
+        Err(misuse) if misuse.use_stderr() => {
+            let _ = misuse.print();
+            return 2;
+        }
+        Err(help) => {
+            messages::watch(help.print());
+            return 0;
         }
     };
     let outcome = match command {

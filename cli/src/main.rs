@@ -6,6 +6,7 @@ use std::sync::Mutex;
 static LAST_PANIC: Mutex<String> = Mutex::new(String::new());
 
 fn main() -> ExitCode {
+    migflux_runtime::Cleanup::on_signals();
     // Readers turn their libraries' panics on damaged files into errors, so a panic is news only
     // if it gets this far.
     std::panic::set_hook(Box::new(|panic| {

@@ -21,7 +21,7 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
-    let output = arguments.out.estimates(&Folder::default())?;
+    let output = arguments.out.open(|path| Folder::default().replacing(path))?;
     let manifest =
         migflux_publish::merge_shards(&arguments.shards, arguments.panel.as_deref(), output)?;
     manifest.run.warnings.iter().for_each(warn);

@@ -1,15 +1,37 @@
 //! What the command says. A closed pipe is never a reason to fail.
 
 use std::fmt::Display;
-use std::io::Write;
+use std::io::{self, ErrorKind, Write};
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use migflux_runtime::{Error, Panel};
 
+/// The first failure to write a result. The work goes on, and the command fails at its end.
+static LOST: Mutex<Option<io::Error>> = Mutex::new(None);
+
 /// A result, on standard output.
 pub(crate) fn say(text: impl Display) {
-    let _ = writeln!(std::io::stdout(), "{}", printable(text));
+    watch(writeln!(io::stdout(), "{}", printable(text)));
+}
+
+/// Takes the outcome of a write to standard output.
+pub(crate) fn watch(written: io::Result<()>) {
+    if let Err(error) = written
+        && error.kind() != ErrorKind::BrokenPipe
+    {
+        LOST.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
+    }
+}
+
+/// The exit code of a command that would give `code`, had all its results been written.
+pub(crate) fn finish(code: u8) -> u8 {
+    watch(io::stdout().flush());
+    match LOST.lock().unwrap_or_else(PoisonError::into_inner).take() {
+        Some(error) => code.max(fail(&anyhow::Error::new(error).context("standard output"))),
+        None => code,
+    }
 }
 
 pub(crate) fn warn(text: impl Display) {

@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use migflux_publish::Folder;
 use migflux_runtime::Output;
 
 #[derive(clap::Args)]
@@ -11,7 +10,7 @@ pub(crate) struct Out {
     /// Where the result goes; it appears whole or not at all
     #[arg(long, value_name = "PATH")]
     out: PathBuf,
-    /// Replace an earlier result at --out
+    /// Replace this command's earlier result at --out; no other file is ever replaced
     #[arg(long)]
     overwrite: bool,
 }
@@ -21,27 +20,22 @@ impl Out {
         &self.out
     }
 
-    pub(crate) fn may_overwrite(&self) -> bool {
-        self.overwrite
+    /// `replacing` knows the command's own earlier output.
+    pub(crate) fn open<'s>(
+        &'s self,
+        replacing: impl FnOnce(&'s Path) -> migflux_runtime::Result<Output>,
+    ) -> Result<Output> {
+        Ok(if self.overwrite { replacing(&self.out) } else { Output::new(&self.out) }?)
     }
 
-    pub(crate) fn file(&self) -> Result<Output> {
-        if self.out.is_dir() {
+    /// As [`Self::open`], for a command that writes one file.
+    pub(crate) fn file<'s>(
+        &'s self,
+        replacing: impl FnOnce(&'s Path) -> migflux_runtime::Result<Output>,
+    ) -> Result<Output> {
+        if self.out.is_dir() || self.out.to_string_lossy().ends_with(std::path::is_separator) {
             bail!("{} is a folder, but this command writes a file", self.out.display());
         }
-        Ok(if self.overwrite { Output::replacing(&self.out) } else { Output::new(&self.out) }?)
-    }
-
-    pub(crate) fn estimates(&self, folder: &Folder) -> Result<Output> {
-        Ok(if self.overwrite { folder.replacing(&self.out) } else { Output::new(&self.out) }?)
-    }
-
-    /// A folder, of which `ours` recognises the parts.
-    pub(crate) fn folder(&self, ours: impl Fn(&str) -> bool) -> Result<Output> {
-        Ok(if self.overwrite {
-            Output::replacing_own(&self.out, ours)
-        } else {
-            Output::new(&self.out)
-        }?)
+        self.open(replacing)
     }
 }

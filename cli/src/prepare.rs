@@ -22,7 +22,7 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
-    let output = arguments.out.file()?;
+    let output = arguments.out.file(migflux_runtime::Panel::replacing)?;
     let folder = arguments.data.as_deref().or(arguments.recipe.parent()).unwrap_or(Path::new(""));
     let recipe = arguments.until.into_iter().fold(Recipe::load(&arguments.recipe)?, Recipe::until);
     let prepared = recipe.prepare(folder)?;

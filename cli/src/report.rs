@@ -14,7 +14,8 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
-    migflux_publish::write_report(&arguments.estimates, arguments.out.file()?)?;
+    let output = arguments.out.file(migflux_publish::replacing_report)?;
+    migflux_publish::write_report(&arguments.estimates, output)?;
     say(format_args!("Wrote {}.", arguments.out.path().display()));
     Ok(())
 }

@@ -8,7 +8,7 @@ use indicatif::{DecimalBytes, ProgressBar};
 use migflux_publish::{Folder, Manifest, Opened, Work};
 use migflux_runtime::{Ensemble, Output, Panel, Run, Shard};
 
-use crate::messages::{count, describe_time, progress_bar, say, warn};
+use crate::messages::{count, describe_time, note, progress_bar, say, warn};
 use crate::out::Out;
 use crate::run_options::Options;
 
@@ -57,11 +57,13 @@ pub(crate) fn main(arguments: Arguments) -> Result<()> {
 
 fn run(arguments: &Arguments) -> Result<()> {
     let (folder, path) = (Folder::default().link_panel(&arguments.panel), arguments.out.path());
-    let output = match arguments.shard {
-        _ if !arguments.top_up && !arguments.out.may_overwrite() => Output::new(path),
+    let replacing = |path| match arguments.shard {
         Some(_) => migflux_publish::replacing_shard(path),
         None => folder.replacing(path),
-    }?;
+    };
+    let output = if arguments.top_up { replacing(path)? } else { arguments.out.open(replacing)? };
+    let output = output.sparing(arguments.inputs())?;
+    let had_report = output.target().join("report.html").exists();
     let (panel, ensemble) = (Panel::load(&arguments.panel)?, Ensemble::load(&arguments.ensemble)?);
     let run = match &arguments.like {
         Some(earlier) => Run::like(&panel, &ensemble, &Manifest::load(earlier)?.run)?,
@@ -78,10 +80,17 @@ fn run(arguments: &Arguments) -> Result<()> {
         bar.finish_and_clear();
         say_written(path, &manifest);
     }
+    if had_report {
+        note("report.html went with the earlier estimates; `migflux report` makes it again");
+    }
     Ok(())
 }
 
 impl Arguments {
+    fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.panel, &self.ensemble].into_iter().chain(&self.like).chain(self.options.files())
+    }
+
     fn work(&self) -> Work {
         let work = Work::default().keep_samples(self.keep_samples);
         let work = if self.top_up { work.top_up() } else { work };

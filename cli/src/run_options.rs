@@ -42,6 +42,10 @@ pub(crate) struct Options {
 }
 
 impl Options {
+    pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.regions.iter().chain(&self.scenario)
+    }
+
     pub(crate) fn apply<'a>(
         &self,
         panel: &'a Panel,

@@ -18,7 +18,7 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
-    let output = arguments.out.folder(|name| ["panel.safetensors", "truth"].contains(&name))?;
+    let output = arguments.out.open(SyntheticWorld::replacing)?;
     let world = SyntheticWorld::new(arguments.seed, arguments.noisy)?;
     world.save(output)?;
     say(format_args!(

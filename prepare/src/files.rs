@@ -1,9 +1,9 @@
 //! Reading within limits.
 
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use migflux_runtime::{Error, Result};
+use migflux_runtime::{Error, Panel, Result};
 
 /// Reads to the end, but stops as soon as there are more than `limit` bytes.
 pub(crate) fn read_up_to(reader: impl Read, limit: u64) -> io::Result<Vec<u8>> {
@@ -37,6 +37,12 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
         (text, _, false) => Ok(text.into_owned()),
         _ => Err(Error::invalid(path.display(), "not UTF-8 text; save it as UTF-8")),
     }
+}
+
+/// The panel in `folder`, if it names this source for its flows, as only its maker does.
+pub(crate) fn own_panel(folder: &Path, source: &str) -> Option<PathBuf> {
+    let path = folder.join("panel.safetensors");
+    (Panel::load(&path).ok()?.observations.flow_sources == [source]).then_some(path)
 }
 
 /// Turns a cause into an error that names the file, in the form that `map_err` takes.

@@ -1,10 +1,12 @@
 //! A baseline's flows, in a folder like that of estimates.
 
+use std::path::PathBuf;
+
 use migflux_evaluate::{Method, Period, PeriodFlows};
 use migflux_runtime::{Output, Panel, Result};
 use serde::{Deserialize, Serialize};
 
-use crate::{FileEntry, columns, manifest};
+use crate::{FileEntry, columns, manifest, own};
 
 pub(crate) const FORMAT: &str = "migflux-baseline";
 
@@ -16,6 +18,20 @@ pub(crate) struct BaselineManifest {
     panel_sha256: String,
     pub(crate) places: Vec<String>,
     pub(crate) files: Vec<FileEntry>,
+}
+
+/// An output that replaces an earlier baseline, and no other folder.
+///
+/// # Errors
+/// As [`Output::replacing_folder`].
+pub fn replacing_baseline(path: impl Into<PathBuf>) -> Result<Output> {
+    Output::replacing_folder(path, |folder| {
+        let path = folder.join(manifest::NAME);
+        match manifest::parse::<BaselineManifest>(&path, FORMAT) {
+            Ok(found) => [own::tables(folder, &found.files), vec![path]].concat(),
+            Err(_) => Vec::new(),
+        }
+    })
 }
 
 /// Writes a method's flows between each two of the panel's stock tables. Zeros are left out.

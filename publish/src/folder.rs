@@ -4,9 +4,8 @@ use std::path::{Path, PathBuf};
 
 use migflux_runtime::{Estimates, Output, Result};
 
-use crate::work::CHECKPOINT;
 use crate::{
-    FileEntry, Manifest, ensemble_copy, file, manifest, panel_link, report, schema, tables,
+    FileEntry, Manifest, ensemble_copy, file, manifest, own, panel_link, report, tables, work,
 };
 
 pub(crate) const ENSEMBLE: &str = "ensemble";
@@ -48,19 +47,22 @@ impl Folder {
         Self { report: true, ..self }
     }
 
-    /// An output that replaces an earlier folder with these parts, and no other folder.
+    /// An output that replaces an earlier folder with these parts, and no other folder. A report
+    /// of the earlier estimates goes with them.
     ///
     /// # Errors
-    /// As [`Output::replacing_own`].
+    /// As [`Output::replacing_folder`].
     pub fn replacing(&self, path: impl Into<PathBuf>) -> Result<Output> {
-        let path = path.into();
-        // Without the estimates' manifest, a panel or ensemble there may be somebody's only copy.
-        let is_ours = manifest::is_of_estimates(&path);
-        Output::replacing_own(path, |name| match name {
-            ensemble_copy::NAME | CHECKPOINT => is_ours,
-            PANEL => self.panel && is_ours,
-            REPORT => self.report,
-            _ => [manifest::NAME, panel_link::NAME].contains(&name) || schema::is_table(name),
+        Output::replacing_folder(path, |folder| {
+            let Some(manifest) = manifest::of_estimates(folder) else { return Vec::new() };
+            let mut files = own::tables(folder, &manifest.files);
+            files.extend(work::own_files(folder, &manifest.run));
+            files.extend(Some(folder.join(REPORT)).filter(|path| report::is_own(path, &manifest)));
+            // A panel beside a link to one was put there by somebody else.
+            if self.panel && !folder.join(panel_link::NAME).exists() {
+                files.extend(own::hashed(folder, PANEL, &manifest.run.panel_sha256));
+            }
+            files
         })
     }
 

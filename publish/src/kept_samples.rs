@@ -23,8 +23,12 @@ pub(crate) fn names(number: usize) -> [String; 2] {
     TABLES.map(|table| format!("{table}-{number}.part"))
 }
 
-pub(crate) fn is_name(name: &str) -> bool {
-    name.ends_with(".part") && TABLES.iter().any(|table| name.starts_with(table))
+/// Whether [`save`] wrote this file.
+pub(crate) fn is_own(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let number = name.strip_suffix(".part").and_then(|stem| stem.rsplit_once('-')?.1.parse().ok());
+    number.is_some_and(|number| names(number).iter().any(|own| *own == name))
+        && crate::own::first_line(path, 4) == b"PAR1"
 }
 
 /// Writes a sample of all births into `folder`.

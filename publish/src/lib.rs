@@ -20,6 +20,7 @@ mod file;
 mod folder;
 mod kept_samples;
 mod manifest;
+mod own;
 mod panel_link;
 mod parquet_file;
 mod read;
@@ -32,7 +33,7 @@ mod table_file;
 mod tables;
 mod work;
 
-pub use baseline::write_baseline;
+pub use baseline::{replacing_baseline, write_baseline};
 pub use batch::{edge_elasticities_batch, table_batches, table_names};
 pub use export::Export;
 pub use folder::{Folder, write_estimates};
@@ -42,7 +43,7 @@ pub use release::{
     Checked, Deposit, Deposited, Event, Metadata, Problem, Publication, Published, Release,
     ReleaseError,
 };
-pub use report::write_report;
+pub use report::{replacing_report, write_report};
 pub use schema::is_table;
 pub use selection::Selection;
 pub use store::{Credentials, Store};

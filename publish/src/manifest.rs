@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use migflux_runtime::{Error, Estimates, Moment, MonteCarloError, Provenance, Result};
+use migflux_runtime::{
+    Error, Estimates, Moment, MonteCarloError, Provenance, Result, follow_latest,
+};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -103,7 +105,7 @@ impl Manifest {
     }
 
     pub(crate) fn load_part(folder: &Path) -> Result<Self> {
-        let path = folder.join(NAME);
+        let path = follow_latest(folder).join(NAME);
         match estimates_of(&read_json(&path)?) {
             Some(found) => found.map_err(|cause| Error::invalid(path.display(), cause)),
             None => parse(&path, FORMAT),
@@ -122,8 +124,9 @@ impl Manifest {
     }
 }
 
-pub(crate) fn is_of_estimates(folder: &Path) -> bool {
-    read_json(&folder.join(NAME)).is_ok_and(|json| json["format"] == FORMAT)
+/// `None` for any other folder, and for a release.
+pub(crate) fn of_estimates(folder: &Path) -> Option<Manifest> {
+    parse(&folder.join(NAME), FORMAT).ok()
 }
 
 pub(crate) fn read_json(path: &Path) -> Result<Value> {

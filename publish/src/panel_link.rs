@@ -15,19 +15,23 @@ pub(crate) const NAME: &str = "inputs.json";
 const FORMAT: &str = "migflux-inputs";
 
 pub(crate) fn save(folder: &Path, panel: &Path) -> Result<()> {
-    let path = panel.canonicalize().map_err(Error::io(panel))?;
+    let path = migflux_runtime::follow_latest(panel).canonicalize().map_err(Error::io(panel))?;
     let json = json!({"format": FORMAT, "version": 1, "panel": path.to_string_lossy()});
     file::write(folder, NAME, format!("{json:#}\n").as_bytes())
 }
 
-/// The panel in a folder of estimates, or else the one that it links to.
-pub(crate) fn find(folder: &Path) -> Result<PathBuf> {
+/// The panel's path in a folder's link.
+pub(crate) fn read(folder: &Path) -> Option<PathBuf> {
     #[derive(Deserialize)]
     struct Link {
         panel: PathBuf,
     }
-    let linked = || manifest::parse::<Link>(&folder.join(NAME), FORMAT).ok().map(|link| link.panel);
-    [Some(folder.join(PANEL)), linked()]
+    Some(manifest::parse::<Link>(&folder.join(NAME), FORMAT).ok()?.panel)
+}
+
+/// The panel in a folder of estimates, or else the one that it links to.
+pub(crate) fn find(folder: &Path) -> Result<PathBuf> {
+    [Some(folder.join(PANEL)), read(folder)]
         .into_iter()
         .flatten()
         .find(|path| path.exists())

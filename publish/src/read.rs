@@ -118,7 +118,7 @@ impl Stored<'_> {
 /// # Errors
 /// [`Error::Invalid`] for a damaged file, and [`Error::Mismatch`] if the folder has other places.
 pub fn read_estimated(folder: impl AsRef<Path>, places: &[String]) -> Result<Estimated> {
-    let folder = folder.as_ref();
+    let folder = &migflux_runtime::follow_latest(folder);
     let check = |own: &[String]| match own == places {
         true => Ok(()),
         false => {

@@ -58,6 +58,10 @@ pub fn is_table(name: &str) -> bool {
 }
 
 impl TableSchema {
+    pub(crate) fn names() -> impl Iterator<Item = &'static str> {
+        TABLES.keys().map(String::as_str)
+    }
+
     pub(crate) fn of(table: &str, scenario: bool) -> &'static Self {
         &TABLES[table][usize::from(scenario)]
     }

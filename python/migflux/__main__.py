@@ -8,7 +8,9 @@ from . import _migflux
 
 def main() -> int:
     # Python would otherwise hold Ctrl-C back until the command had ended.
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    _migflux._clean_up_on_signals()
     return _migflux.main(["migflux", *sys.argv[1:]])
 
 

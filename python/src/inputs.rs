@@ -40,7 +40,7 @@ impl Panel {
     /// Writes a panel file.
     #[pyo3(signature = (path, *, overwrite = false))]
     fn save(&self, py: Python, path: PathBuf, overwrite: bool) -> Result<()> {
-        let output = if overwrite { Output::replacing(path) } else { Output::new(path) }?;
+        let output = if overwrite { runtime::Panel::replacing(path) } else { Output::new(path) }?;
         Ok(py.detach(|| output.write_file(&self.inner.to_bytes()?))?)
     }
 
@@ -79,7 +79,11 @@ impl Ensemble {
     /// Reads an ensemble's folder.
     #[staticmethod]
     fn load(py: Python, path: PathBuf) -> Result<Self> {
-        abandonable(py, || Ok(Self(runtime::Ensemble::load(path)?.into())))
+        let ensemble = abandonable(py, || Ok(runtime::Ensemble::load(path)?))?;
+        for warning in ensemble.warnings() {
+            py.import("warnings")?.call_method1("warn", (warning,))?;
+        }
+        Ok(Self(ensemble.into()))
     }
 
     fn __len__(&self) -> usize {

@@ -20,6 +20,12 @@ fn command(py: Python, arguments: Vec<OsString>) -> u8 {
     py.detach(|| migflux::main(arguments))
 }
 
+/// For a process that is the command and nothing else; a library must leave signals to its host.
+#[pyfunction]
+fn _clean_up_on_signals() {
+    migflux_runtime::Cleanup::on_signals();
+}
+
 #[pymodule]
 fn _migflux(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
@@ -32,6 +38,7 @@ fn _migflux(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<stepper::Stepper>()?;
     module.add_class::<table::Table>()?;
     module.add_function(wrap_pyfunction!(command, module)?)?;
+    module.setattr("_clean_up_on_signals", wrap_pyfunction!(_clean_up_on_signals, module)?)?;
     module.add_function(wrap_pyfunction!(inputs::demo, module)?)?;
     module.add_function(wrap_pyfunction!(inputs::prepare, module)?)?;
     module.add_function(wrap_pyfunction!(release::open_release, module)?)

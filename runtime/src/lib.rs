@@ -1,6 +1,7 @@
 //! Runs ensembles of recurrent migration networks inside a stock-flow model.
 //!
-//! The method is that of Gaskin & Abel, *Deep learning four decades of human migration* (2025).
+//! The method is that of Gaskin & Abel, *Deep learning four decades of human migration*,
+//! Nature 655, 148-157 (2026), <https://doi.org/10.1038/s41586-026-10611-7>.
 //! A [`Run`] pushes sampled initial stocks from a [`Panel`] through every member of an
 //! [`Ensemble`] and gives [`Estimates`]: means, standard deviations and elasticities.
 //!
@@ -28,6 +29,8 @@ mod ensemble;
 mod error;
 mod estimates;
 mod kernel;
+mod litter;
+mod memory;
 mod moments;
 mod monte_carlo;
 mod network;
@@ -35,6 +38,7 @@ mod output;
 mod panel;
 mod range_check;
 mod regions;
+mod release_path;
 mod rollout;
 mod run;
 mod sample;
@@ -47,14 +51,16 @@ pub use elasticity::{EdgeElasticities, Elasticity, ElasticityEdges};
 pub use ensemble::{Calibration, Ensemble, Input, InputKind, Knot, Member, StockRule};
 pub use error::{Error, Result};
 pub use estimates::Estimates;
+pub use litter::is_litter;
 pub use moments::Moment;
 pub use monte_carlo::MonteCarloError;
 pub use network::{Activation, Backend, Layer, Precision};
-pub use output::Output;
+pub use output::{Cleanup, Output};
 pub use panel::{
     Covariate, Edge, Layout, Observations, ObservedFlow, ObservedNetMigration, ObservedStocks,
     Panel, PanelData, Role,
 };
+pub use release_path::follow_latest;
 pub use run::{Forecast, Job, Progress, Provenance, Run, Shard, Stepper};
 pub use sample::Sample;
 pub use scenario::{Change, Effect, Scenario};

@@ -116,6 +116,9 @@ impl Scenario {
 
     /// One for each change that does nothing, as scaling a zero does.
     pub(crate) fn warnings(&self, binding: &Binding) -> Result<Vec<String>> {
+        if self.changes.is_empty() {
+            return Ok(vec!["the scenario has no changes, so it equals the baseline".into()]);
+        }
         Ok(self.covariates(binding, None)?.1)
     }
 

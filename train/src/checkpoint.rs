@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use migflux_runtime::Output;
+use migflux_runtime::{Output, Panel};
 use safetensors::tensor::TensorView;
 use safetensors::{Dtype, SafeTensors};
 use serde::{Deserialize, Serialize};
@@ -30,7 +30,7 @@ pub struct Checkpoint {
 
 impl Checkpoint {
     /// The one at `path`, or one with no round done if there is none.
-    pub fn resume(path: &Path, job: Value) -> Result<Self> {
+    pub fn resume(path: &Path, job: Value, panel: &Panel) -> Result<Self> {
         if !path.exists() {
             return Ok(Self {
                 format: FORMAT.into(),
@@ -41,7 +41,7 @@ impl Checkpoint {
                 arrays: Vec::new(),
             });
         }
-        Self::read(path, &job).with_context(|| {
+        Self::read(path, &job, panel).with_context(|| {
             format!(
                 "cannot resume from {} (delete it to start again, or choose another --work)",
                 path.display()
@@ -49,7 +49,7 @@ impl Checkpoint {
         })
     }
 
-    fn read(path: &Path, job: &Value) -> Result<Self> {
+    fn read(path: &Path, job: &Value, panel: &Panel) -> Result<Self> {
         let bytes = std::fs::read(path)?;
         let metadata = SafeTensors::read_metadata(&bytes).context("it is damaged")?.1;
         let header = metadata
@@ -65,6 +65,9 @@ impl Checkpoint {
             header["version"]
         );
         let mut checkpoint: Self = serde_json::from_value(header)?;
+        if checkpoint.job["panel"].as_str().is_some_and(|hash| panel.has_sha256(hash)) {
+            checkpoint.job["panel"] = job["panel"].clone();
+        }
         for (key, value) in job.as_object().into_iter().flatten() {
             ensure!(checkpoint.job[key] == *value, "it was made with another {key}");
         }

@@ -21,12 +21,12 @@ mod targets;
 #[cfg(test)]
 mod tests;
 
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use clap::{Parser, value_parser};
 use config::Config;
 use holdout::{Holdout, MAX_FOLDS, Split};
@@ -87,6 +87,7 @@ fn say(text: std::fmt::Arguments) {
 }
 
 fn main() -> ExitCode {
+    migflux_runtime::Cleanup::on_signals();
     run(&Arguments::parse()).map_or_else(
         |error| {
             say(format_args!("error: {error:#}"));
@@ -97,16 +98,7 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: &Arguments) -> Result<()> {
-    let ours =
-        |name: &str| ["manifest.json", gather::HELD_OUT].contains(&name) || name.ends_with(".onnx");
-    let output = || {
-        if arguments.overwrite {
-            Output::replacing_own(&arguments.out, ours)
-        } else {
-            Output::new(&arguments.out)
-        }
-    };
-    let output = arguments.member.is_none().then(output).transpose()?;
+    let output = arguments.member.is_none().then(|| arguments.output()).transpose()?;
     let job = job(arguments)?;
     let numbers: Vec<usize> = match arguments.member {
         Some(member) => vec![member.into()],
@@ -136,11 +128,39 @@ fn run(arguments: &Arguments) -> Result<()> {
     };
     let fit = gather::write(&job, &trained, output)?;
     let (out, work) = (arguments.out.display(), job.work.display());
-    let _ = writeln!(
+    let said = writeln!(
         std::io::stdout(),
         "Wrote {out}; the checkpoints in {work} are no longer needed. The members' mean:{fit}"
     );
-    Ok(())
+    match said {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(error).context("standard output")
+        }
+        _ => Ok(()),
+    }
+}
+
+impl Arguments {
+    fn output(&self) -> Result<Output> {
+        let output = match self.overwrite {
+            true => Output::replacing_folder(&self.out, gather::own_files),
+            false => Output::new(&self.out),
+        }?;
+        ensure!(
+            !std::path::absolute(self.work())?.starts_with(std::path::absolute(&self.out)?),
+            "--work must be outside --out, which appears whole at the end"
+        );
+        Ok(output.sparing([&self.panel, &self.work()].into_iter().chain(&self.config))?)
+    }
+
+    fn work(&self) -> PathBuf {
+        // `.` and `..` have no name to add to.
+        let out = match self.out.file_name() {
+            Some(_) => self.out.clone(),
+            None => self.out.canonicalize().unwrap_or_default(),
+        };
+        self.work.clone().unwrap_or_else(|| out.with_added_extension("work"))
+    }
 }
 
 fn job(arguments: &Arguments) -> Result<Job> {
@@ -157,7 +177,7 @@ fn job(arguments: &Arguments) -> Result<Job> {
     Ok(Job {
         inputs: features::inputs(&panel),
         holdout: Holdout::new(&panel, split, arguments.seed),
-        work: arguments.work.clone().unwrap_or_else(|| arguments.out.with_added_extension("work")),
+        work: arguments.work(),
         seed: arguments.seed,
         panel,
         config,

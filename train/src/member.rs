@@ -64,7 +64,7 @@ impl Job {
 
     pub fn checkpoint(&self, number: usize) -> Result<Checkpoint> {
         let job = json!({ "panel": self.panel.sha256()?, "config": self.config, "seed": self.seed, "holdout": self.split, "member": number });
-        Checkpoint::resume(&self.checkpoint_path(number), job)
+        Checkpoint::resume(&self.checkpoint_path(number), job, &self.panel)
     }
 
     pub fn ensemble(&self, members: Vec<Member>) -> Result<Ensemble> {

@@ -22,8 +22,8 @@ pub(crate) struct Arguments {
 pub(crate) fn main(arguments: &Arguments) -> u8 {
     arguments.common.run("Downloading", |tell| {
         let path = arguments.out.path();
-        let is_release = path.join("SHA256SUMS").exists();
-        let output = arguments.out.folder(|name| is_release && Release::may_hold(name))?;
+        let source = arguments.url.strip_prefix("file://").unwrap_or(&arguments.url);
+        let output = arguments.out.open(Release::replacing)?.sparing([source])?;
         let release = Release::open(arguments.common.store(&arguments.url)?)?;
         let size = release.download(&arguments.part.selection(), output, tell)?;
         let text = format!("Wrote {} from {}: {}.", path.display(), release.location(), describe_size(size));

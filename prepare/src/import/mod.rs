@@ -5,6 +5,7 @@ mod covariates;
 mod labels;
 mod network;
 mod pickle;
+mod replacing;
 mod tables;
 mod torch_file;
 mod transforms;

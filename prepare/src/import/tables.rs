@@ -9,7 +9,7 @@ use migflux_runtime::{
 use super::torch_file::Tensor;
 
 /// The folder does not say where each flow came from.
-const FLOW_SOURCE: &str = "imported";
+pub(super) const FLOW_SOURCE: &str = "imported";
 
 fn tensor(folder: &Path, name: &str) -> Result<Tensor> {
     Tensor::read(&folder.join(format!("{name}.pt")))

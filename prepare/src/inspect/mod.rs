@@ -33,7 +33,7 @@ impl Inspection {
     /// # Errors
     /// If the file is unreadable or damaged, or a table has a name that looks like a slip.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
-        let path = path.as_ref();
+        let path = &*migflux_runtime::follow_latest(path);
         let folder = if path.ends_with("manifest.json") {
             path.parent()
         } else {
@@ -63,7 +63,11 @@ impl Inspection {
         match &self.0 {
             Content::Table(table) => table.describe(),
             Content::Panel(panel) => Ok(stored::panel(panel)),
-            Content::Ensemble(ensemble) => Ok(stored::ensemble(ensemble)),
+            Content::Ensemble(ensemble) => {
+                let damage =
+                    ensemble.warnings().into_iter().map(|text| format!("\nWarning: {text}"));
+                Ok(stored::ensemble(ensemble) + &damage.collect::<String>())
+            }
         }
     }
 

@@ -14,7 +14,7 @@ use migflux_runtime::{Error, Result};
 use super::Export;
 use super::csv_file::{as_text, failure};
 
-const HEADER: [&str; 10] = [
+pub(super) const HEADER: [&str; 10] = [
     "",
     "Origin ISO",
     "Destination ISO",

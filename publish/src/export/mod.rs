@@ -3,6 +3,7 @@
 mod bilateral;
 mod csv_file;
 mod hive;
+mod replacing;
 
 use std::io::BufWriter;
 use std::path::{Path, PathBuf};
@@ -30,8 +31,8 @@ impl Export {
     /// # Errors
     /// As [`Manifest::load`], and [`Error::Mismatch`] for a table, place or years that it lacks.
     pub fn new(estimates: impl AsRef<Path>, selection: Selection) -> Result<Self> {
-        let (folder, manifest) =
-            (estimates.as_ref().to_owned(), Manifest::load_part(estimates.as_ref())?);
+        let folder = migflux_runtime::follow_latest(estimates);
+        let manifest = Manifest::load_part(&folder)?;
         selection.check_countries(&manifest.places)?;
         if !selection.meets([manifest.first_year, manifest.last_year.saturating_add(1)]) {
             return Err(selection.no_years([manifest.first_year, manifest.last_year]));

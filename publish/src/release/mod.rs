@@ -9,6 +9,7 @@ mod latest;
 mod manifest;
 mod metadata;
 mod publication;
+mod replacing;
 mod send;
 
 pub use deposit::{Deposit, Deposited};

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use migflux_runtime::{Ensemble, Error};
+use migflux_runtime::{Ensemble, Error, Panel, follow_latest};
 use semver::Version;
 use sha2::Sha256;
 
@@ -11,6 +11,7 @@ use super::manifest::{ReleaseFile, ReleaseManifest};
 use super::send::{Checked, Source};
 use super::{Event, Metadata, ReleaseError, Result, check, documents};
 use crate::folder::{ENSEMBLE, PANEL, REPORT};
+use crate::report::Stamp;
 use crate::{Manifest, ensemble_copy, file, panel_link};
 
 /// A release in the making.
@@ -48,7 +49,7 @@ impl Publication {
                 "write three numbers, as in 1.0.0 or 2.1.0-rc.1",
             )
         })?;
-        let estimates = estimates.into();
+        let estimates = follow_latest(estimates.into());
         Ok(Self {
             estimates,
             version,
@@ -87,7 +88,7 @@ impl Publication {
         let mut estimates = Manifest::load(&self.estimates)?;
         estimates.files.retain(|file| self.include_panel || file.table != "observations");
         let mut others = self.gather_ensemble(&estimates)?;
-        others.extend(self.gather_report(tell)?);
+        others.extend(self.gather_report(&estimates, tell)?);
         if self.include_panel {
             others.push(self.gather_panel(&estimates)?);
         }
@@ -116,8 +117,11 @@ impl Publication {
                 return Err(Error::invalid(self.estimates.display(), cause).into());
             }
         };
-        if ensemble.sha256() != estimates.run.ensemble_sha256 {
+        if !ensemble.has_sha256(&estimates.run.ensemble_sha256) {
             return Err(ReleaseError::damaged(folder.display(), "not the ensemble that was run"));
+        }
+        if let Some(damage) = ensemble.warnings().first() {
+            return Err(ReleaseError::damaged(folder.display(), damage));
         }
         let files = BTreeMap::from_iter(ensemble.to_files()).into_iter().map(|(name, bytes)| {
             (ReleaseFile::of_bytes(&format!("{ENSEMBLE}/{name}"), &bytes), Source::Bytes(bytes))
@@ -125,9 +129,19 @@ impl Publication {
         Ok(files.collect())
     }
 
-    fn gather_report(&self, tell: &dyn Fn(Event)) -> Result<Option<(ReleaseFile, Source)>> {
+    fn gather_report(
+        &self,
+        estimates: &Manifest,
+        tell: &dyn Fn(Event),
+    ) -> Result<Option<(ReleaseFile, Source)>> {
         let beside = Some(self.estimates.join(REPORT)).filter(|path| path.exists());
-        let Some(path) = self.report.clone().or(beside) else { return Ok(None) };
+        let Some(path) = self.report.as_ref().map(follow_latest).or(beside) else {
+            return Ok(None);
+        };
+        if Stamp::read(&path).is_some_and(|stamp| !stamp.is_of(estimates)) {
+            let cause = "this report is of other estimates; make it again from these";
+            return Err(ReleaseError::damaged(path.display(), cause));
+        }
         if !self.include_panel {
             tell(Event::Note(
                 "the report draws the panel's observations, so their terms apply to it".into(),
@@ -138,8 +152,11 @@ impl Publication {
 
     fn gather_panel(&self, estimates: &Manifest) -> Result<(ReleaseFile, Source)> {
         let path = self.panel.clone().map_or_else(|| panel_link::find(&self.estimates), Ok)?;
-        let found = of_file(PANEL, &path)?;
-        if found.0.sha256 != estimates.run.panel_sha256 {
+        let found = of_file(PANEL, &follow_latest(&path))?;
+        let recorded = &estimates.run.panel_sha256;
+        if found.0.sha256 != *recorded
+            && !Panel::load(&path).is_ok_and(|is| is.has_sha256(recorded))
+        {
             let cause = "not the panel that was run; name that file with --panel";
             return Err(ReleaseError::damaged(path.display(), cause));
         }

@@ -3,36 +3,49 @@
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
-use migflux_runtime::{Error, Result};
+use migflux_runtime::{Cleanup, Error, Output, Result, is_litter};
 
 use crate::kept_samples;
 
-pub(crate) const CHECKPOINT: &str = "checkpoint.bin";
+pub(super) const CHECKPOINT: &str = "checkpoint.bin";
 const LOCK: &str = "lock";
-/// How an `Output` names what it has not finished writing.
-const PARTIAL: &str = ".migflux-partial-";
 
 /// Held by one process. It is removed when dropped, unless it has a checkpoint.
 pub(super) struct Desk {
     path: PathBuf,
     _lock: File,
+    _cleanup: Cleanup,
 }
 
 impl Desk {
-    pub(super) fn open(out: &Path) -> Result<Self> {
-        let path = out.with_added_extension("checkpoint");
-        let lock = crate::file::create(&path, LOCK)?;
-        // Some clusters' file systems have no locks, which is no reason to stop.
-        if let Err(TryLockError::WouldBlock) = lock.try_lock() {
-            return Err(Error::invalid(path.display(), "another run is working on this output"));
-        }
-        let desk = Self { path, _lock: lock };
+    pub(super) fn open(output: &Output) -> Result<Self> {
+        // Beside the output's real place, every spelling of that finds it. One that lies beside a
+        // link to that place is taken too.
+        let beside_link = output.path().with_added_extension("checkpoint");
+        let path = match beside_link.join(CHECKPOINT).exists() {
+            true => beside_link.canonicalize().map_err(Error::io(&beside_link))?,
+            false => output.target().with_added_extension("checkpoint"),
+        };
+        let (lock, cleanup) = Cleanup::after(|| {
+            let lock = fs::create_dir_all(&path)
+                .and_then(|()| File::options().append(true).create(true).open(path.join(LOCK)))
+                .map_err(Error::io(&path))?;
+            // Some clusters' file systems have no locks, which is no reason to stop.
+            if let Err(TryLockError::WouldBlock) = lock.try_lock() {
+                return Err(Error::invalid(
+                    path.display(),
+                    "another run is working on this output",
+                ));
+            }
+            let path = path.clone();
+            Ok((lock, move || put_away(&path)))
+        })?;
+        Output::clear_abandoned(&path);
         // Without a checkpoint, nothing says which run any samples are from.
-        let has_checkpoint = desk.checkpoint().exists();
-        desk.remove(|name| {
-            name.starts_with(PARTIAL) || (!has_checkpoint && kept_samples::is_name(name))
-        });
-        Ok(desk)
+        if !path.join(CHECKPOINT).exists() {
+            remove(&path, kept_samples::is_own);
+        }
+        Ok(Self { path, _lock: lock, _cleanup: cleanup })
     }
 
     pub(super) fn path(&self) -> &Path {
@@ -56,24 +69,28 @@ impl Desk {
 
     /// For when the output has appeared.
     pub(super) fn clear(self) {
-        self.remove(|name| name == CHECKPOINT);
-    }
-
-    /// What cannot be removed is only clutter.
-    fn remove(&self, is_chosen: impl Fn(&str) -> bool) {
-        for entry in fs::read_dir(&self.path).into_iter().flatten().flatten() {
-            if entry.file_name().to_str().is_some_and(&is_chosen) {
-                let _ = fs::remove_file(entry.path()).or_else(|_| fs::remove_dir_all(entry.path()));
-            }
-        }
+        let _ = fs::remove_file(self.checkpoint());
     }
 }
 
-impl Drop for Desk {
-    fn drop(&mut self) {
-        if !self.checkpoint().exists() {
-            self.remove(|name| name == LOCK || kept_samples::is_name(name));
-            let _ = fs::remove_dir(&self.path);
+/// Removes a desk that has no checkpoint, but nothing in it that a run did not write.
+fn put_away(desk: &Path) {
+    if desk.join(CHECKPOINT).exists() {
+        return;
+    }
+    remove(desk, |path| {
+        let is_lock = path.ends_with(LOCK) && path.metadata().is_ok_and(|file| file.len() == 0);
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        is_lock || is_litter(&name) || kept_samples::is_own(path)
+    });
+    let _ = fs::remove_dir(desk);
+}
+
+/// What cannot be removed is only clutter.
+fn remove(desk: &Path, is_chosen: impl Fn(&Path) -> bool) {
+    for entry in fs::read_dir(desk).into_iter().flatten().flatten() {
+        if is_chosen(&entry.path()) {
+            let _ = fs::remove_file(entry.path());
         }
     }
 }

@@ -3,15 +3,16 @@
 mod desk;
 mod shard;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-pub(crate) use desk::CHECKPOINT;
-use desk::Desk;
+use desk::{CHECKPOINT, Desk};
 use migflux_runtime::{Error, Job, Output, Provenance, Result};
 pub use shard::{merge_shards, replacing_shard};
 
-use crate::{FileEntry, Folder, Manifest, file, kept_samples};
+use crate::{
+    FileEntry, Folder, Manifest, ensemble_copy, file, kept_samples, manifest, own, panel_link,
+};
 
 /// By default, checkpoints take at most one part in this many of the time.
 const PATIENCE: u32 = 50;
@@ -44,6 +45,20 @@ pub struct Opened<'a> {
     output: Output,
     /// The tables of samples of the estimates that are topped up.
     inherited: Vec<FileEntry>,
+}
+
+/// The files that estimates and shards both have, in a folder whose manifest records `run`.
+pub(crate) fn own_files(folder: &Path, run: &Provenance) -> Vec<PathBuf> {
+    let header = own::first_line(&folder.join(CHECKPOINT), manifest::MAX_BYTES);
+    let header: serde_json::Value = serde_json::from_slice(&header).unwrap_or_default();
+    let copy = ensemble_copy::load(folder);
+    let files = [
+        (manifest::NAME, true),
+        (CHECKPOINT, header["format"] == "migflux-run-checkpoint"),
+        (ensemble_copy::NAME, copy.is_ok_and(|copy| copy.has_sha256(&run.ensemble_sha256))),
+        (panel_link::NAME, panel_link::read(folder).is_some()),
+    ];
+    files.into_iter().filter(|(_, is_own)| *is_own).map(|(name, _)| folder.join(name)).collect()
 }
 
 impl Work {
@@ -86,7 +101,7 @@ impl Work {
             inherited = self.inherit_samples(output.path())?;
         }
         self.check_kept(job.provenance())?;
-        let desk = Desk::open(output.path())?;
+        let desk = Desk::open(&output)?;
         if desk.checkpoint().exists() {
             job = job.resume(desk.checkpoint()).map_err(|error| desk.advise(error))?;
         } else if self.top_up {

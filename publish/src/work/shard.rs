@@ -32,12 +32,13 @@ pub(super) fn kept_samples_of(folder: &Path) -> Option<usize> {
 /// An output that replaces an earlier shard, and no other folder.
 ///
 /// # Errors
-/// As [`Output::replacing_own`].
+/// As [`Output::replacing_folder`].
 pub fn replacing_shard(path: &Path) -> Result<Output> {
-    let is_shard = read(path).is_ok();
-    let names = [manifest::NAME, CHECKPOINT, ensemble_copy::NAME, panel_link::NAME];
-    Output::replacing_own(path, |name| {
-        is_shard && (names.contains(&name) || kept_samples::is_name(name))
+    Output::replacing_folder(path, |folder| {
+        let Ok(manifest) = read(folder) else { return Vec::new() };
+        let inside = std::fs::read_dir(folder).into_iter().flatten().flatten();
+        let kept = inside.map(|entry| entry.path()).filter(|path| kept_samples::is_own(path));
+        kept.chain(super::own_files(folder, &manifest.run)).collect()
     })
 }
 
@@ -88,6 +89,7 @@ pub fn merge_shards(shards: &[PathBuf], panel: Option<&Path>, output: Output) ->
     }
     let path = panel.map_or_else(|| panel_link::find(&shards[0]), |path| Ok(path.to_owned()))?;
     let (panel, ensemble) = (Panel::load(&path)?, ensemble_copy::load(&shards[0])?);
+    let output = output.sparing(shards.iter().chain([&path]))?;
     let checkpoints: Vec<_> = shards.iter().map(|folder| folder.join(CHECKPOINT)).collect();
     let job = Run::like(&panel, &ensemble, &first.run)?.start()?.merge(&checkpoints)?;
 

@@ -5,7 +5,8 @@ mod holdout;
 mod input;
 mod member;
 
-use std::path::{Component, Path};
+use std::collections::BTreeMap;
+use std::path::{Component, Path, PathBuf};
 
 pub use calibration::{Calibration, Knot};
 pub(crate) use holdout::trained_corridors;
@@ -16,7 +17,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::error::{check_format, read_limited, require};
-use crate::{Error, Output, Result};
+use crate::{Error, Output, Result, follow_latest};
 
 const FORMAT: &str = "migflux-ensemble";
 const VERSION: u32 = 1;
@@ -46,6 +47,33 @@ struct Manifest {
     members: Vec<String>,
     calibration: Option<Calibration>,
     training: serde_json::Value,
+    /// By file name. The manifest's own is that of the manifest without this key.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    sha256: BTreeMap<String, String>,
+}
+
+impl Manifest {
+    fn to_bytes(&self) -> Vec<u8> {
+        format!("{:#}\n", serde_json::json!(self)).into_bytes()
+    }
+
+    fn without_hashes(&self) -> Self {
+        Self { sha256: BTreeMap::new(), ..self.clone() }
+    }
+
+    /// Makes a change that is no damage.
+    fn change(&mut self, change: impl FnOnce(&mut Self)) {
+        let own = |manifest: &Self| sha256([manifest.without_hashes().to_bytes()]);
+        let was_whole = self.sha256.get(MANIFEST) == Some(&own(self));
+        change(self);
+        if was_whole {
+            self.sha256.insert(MANIFEST.into(), own(self));
+        }
+    }
+}
+
+fn sha256(parts: impl IntoIterator<Item = impl AsRef<[u8]>>) -> String {
+    hex::encode(parts.into_iter().fold(Sha256::new(), Sha256::chain_update).finalize())
 }
 
 /// Members, the inputs that they share, and the rules that they were trained under.
@@ -75,14 +103,17 @@ impl Ensemble {
             members: (0..members.len()).map(|at| format!("member-{at:02}.onnx")).collect(),
             calibration: None,
             training: serde_json::Value::Null,
+            sha256: BTreeMap::new(),
         };
-        Self { manifest, members }.checked().map_err(|cause| Error::invalid("ensemble", cause))
+        let mut ensemble = Self { manifest, members };
+        ensemble.manifest.sha256 = ensemble.hashes();
+        ensemble.checked().map_err(|cause| Error::invalid("ensemble", cause))
     }
 
     /// Records how the ensemble was made. No estimate depends on this.
     #[must_use]
     pub fn with_training(mut self, training: serde_json::Value) -> Self {
-        self.manifest.training = training;
+        self.manifest.change(|manifest| manifest.training = training);
         self
     }
 
@@ -91,7 +122,7 @@ impl Ensemble {
     /// # Errors
     /// [`Error::Invalid`] if the knots are out of order or not finite.
     pub fn with_calibration(mut self, calibration: Option<Calibration>) -> Result<Self> {
-        self.manifest.calibration = calibration;
+        self.manifest.change(|manifest| manifest.calibration = calibration);
         self.checked().map_err(|cause| Error::invalid("ensemble", cause))
     }
 
@@ -105,7 +136,7 @@ impl Ensemble {
     /// # Errors
     /// [`Error::Io`] or [`Error::Invalid`], naming the file.
     pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
-        let folder = folder.as_ref();
+        let folder = &follow_latest(folder);
         Self::read(folder, |name| read_limited(&folder.join(name), MAX_FILE_BYTES))
     }
 
@@ -122,10 +153,9 @@ impl Ensemble {
 
     /// The names and bytes of the files of its folder.
     pub fn to_files(&self) -> Vec<(String, Vec<u8>)> {
-        let manifest = format!("{:#}\n", serde_json::json!(self.manifest));
         let members = self.members.iter().map(|member| member.onnx().to_vec());
         let members = self.manifest.members.iter().cloned().zip(members);
-        [(MANIFEST.to_owned(), manifest.into_bytes())].into_iter().chain(members).collect()
+        [(MANIFEST.to_owned(), self.manifest.to_bytes())].into_iter().chain(members).collect()
     }
 
     /// Writes its folder.
@@ -168,8 +198,54 @@ impl Ensemble {
 
     /// The SHA-256 of the files of [`Self::to_files`], one after another.
     pub fn sha256(&self) -> String {
-        let files = self.to_files().into_iter();
-        hex::encode(files.fold(Sha256::new(), |hash, file| hash.chain_update(file.1)).finalize())
+        self.sha256_with(&self.manifest)
+    }
+
+    /// Whether a recorded hash is of this ensemble, with or without the hashes in its manifest.
+    pub fn has_sha256(&self, recorded: &str) -> bool {
+        let plain = self.manifest.without_hashes();
+        let hashed = Manifest { sha256: self.hashes(), ..plain.clone() };
+        [&self.manifest, &plain, &hashed].iter().any(|each| self.sha256_with(each) == recorded)
+    }
+
+    /// A message for each file that differs from its hash in the manifest. Runs repeat them.
+    ///
+    /// They are not errors, because putting one's own network in a member's place looks the same.
+    pub fn warnings(&self) -> Vec<String> {
+        let describe = |name| {
+            format!(
+                "the ensemble's {name} is damaged or was edited: its SHA-256 is not the one in \
+                 {MANIFEST}. Copy the ensemble again or, if the change was meant, delete `sha256` \
+                 from {MANIFEST}"
+            )
+        };
+        self.changed_files().into_iter().map(describe).collect()
+    }
+
+    /// The files of the ensemble in `folder`, if there is one that is whole and that `is_own`
+    /// accepts, for [`Output::replacing_folder`].
+    pub fn own_files(folder: &Path, is_own: impl FnOnce(&Self) -> bool) -> Vec<PathBuf> {
+        let Some(ensemble) = Self::load(folder).ok().filter(is_own) else { return Vec::new() };
+        let changed = ensemble.changed_files();
+        let names = ensemble.manifest.members.iter().cloned().chain([MANIFEST.to_owned()]);
+        names.filter(|name| !changed.contains(name)).map(|name| folder.join(name)).collect()
+    }
+
+    fn changed_files(&self) -> Vec<String> {
+        let differs = |(name, hash): &(String, String)| {
+            self.manifest.sha256.get(name).is_some_and(|stored| stored != hash)
+        };
+        self.hashes().into_iter().filter(differs).map(|(name, _)| name).collect()
+    }
+
+    fn hashes(&self) -> BTreeMap<String, String> {
+        let members = self.members.iter().map(|member| sha256([member.onnx()]));
+        let own = (MANIFEST.to_owned(), sha256([self.manifest.without_hashes().to_bytes()]));
+        self.manifest.members.iter().cloned().zip(members).chain([own]).collect()
+    }
+
+    fn sha256_with(&self, manifest: &Manifest) -> String {
+        sha256([&manifest.to_bytes()[..]].into_iter().chain(self.members.iter().map(Member::onnx)))
     }
 
     fn read(folder: &Path, file: impl Fn(&str) -> Result<Vec<u8>>) -> Result<Self> {

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 use std::collections::HashMap;
+use std::io::Read;
+use std::path::Path;
 
 use pulp::bytemuck::{Pod, cast_slice, pod_read_unaligned};
 use safetensors::{Dtype, SafeTensors, View};
@@ -204,6 +206,18 @@ impl Reader<'_> {
 /// A stored position that does not fit becomes one that validation refuses.
 fn position(stored: i32) -> u16 {
     u16::try_from(stored).unwrap_or(u16::MAX)
+}
+
+/// Judged by the header alone, so that a damaged panel can be made again in its place.
+pub(super) fn is_panel(path: &Path) -> bool {
+    let read = || {
+        let (mut file, mut length) = (std::fs::File::open(path).ok()?, [0; size_of::<u64>()]);
+        file.read_exact(&mut length).ok()?;
+        let header = std::io::BufReader::new(file.take(u64::from_le_bytes(length)));
+        let header: serde_json::Value = serde_json::from_reader(header).ok()?;
+        check_format(header["__metadata__"][HEADER_KEY].as_str()?.as_bytes(), FORMAT, VERSION).ok()
+    };
+    read().is_some()
 }
 
 pub(super) fn decode(bytes: &[u8]) -> Result<PanelData, String> {

@@ -3,10 +3,11 @@
 mod covariate;
 mod file;
 mod observations;
+mod seal;
 mod validate;
 
 use std::ops::{Deref, Range};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 pub use covariate::{Covariate, Layout, Role};
@@ -14,7 +15,7 @@ pub use observations::{Observations, ObservedFlow, ObservedNetMigration, Observe
 use sha2::{Digest, Sha256};
 
 use crate::error::read_limited;
-use crate::{Error, Result};
+use crate::{Error, Output, Result, follow_latest, memory};
 
 const MAX_FILE_BYTES: u64 = 16 << 30;
 
@@ -82,6 +83,8 @@ pub struct PanelData {
 pub struct Panel {
     data: PanelData,
     sha256: OnceLock<String>,
+    /// False if it was read from a file without a hash, which it then writes again as it was.
+    is_sealed: bool,
 }
 
 impl Panel {
@@ -100,7 +103,7 @@ impl Panel {
     /// [`Error::Invalid`], naming the array, year and places of the first fault.
     pub fn new(data: PanelData) -> Result<Self> {
         validate::panel(&data).map_err(|cause| Error::invalid("panel", cause))?;
-        Ok(Self { data, sha256: OnceLock::new() })
+        Ok(Self { data, sha256: OnceLock::new(), is_sealed: true })
     }
 
     /// Checks the size limits alone, so that a reader can refuse before it allocates.
@@ -116,7 +119,12 @@ impl Panel {
     /// # Errors
     /// [`Error::Io`], or [`Error::Invalid`] for a file that is damaged or of a newer format.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
+        let path = &follow_latest(path);
+        // The file's bytes, and the arrays that are read from them.
+        let bytes = path.metadata().map_or(0, |file| file.len());
+        if bytes <= MAX_FILE_BYTES {
+            memory::require(&path.to_string_lossy(), 2 * bytes, "read it with more memory")?;
+        }
         Self::from_bytes(&read_limited(path, MAX_FILE_BYTES)?).map_err(|e| e.in_file(path))
     }
 
@@ -125,7 +133,12 @@ impl Panel {
     /// # Errors
     /// As [`Self::load`].
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let panel = Self::new(file::decode(bytes).map_err(|e| Error::invalid("panel", e))?)?;
+        let data = file::decode(bytes);
+        // A file that was cut short says so, which tells more than a wrong hash does.
+        let (data, is_sealed) = data
+            .and_then(|data| Ok((data, seal::check(bytes)?)))
+            .map_err(|cause| Error::invalid("panel", cause))?;
+        let panel = Self { is_sealed, ..Self::new(data)? };
         panel.sha256.get_or_init(|| hex::encode(Sha256::digest(bytes)));
         Ok(panel)
     }
@@ -135,7 +148,16 @@ impl Panel {
     /// # Errors
     /// [`Error::Invalid`] if the labels exceed the 100 MB header of a safetensors file.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        file::encode(&self.data).map_err(|cause| Error::invalid("panel", cause))
+        let plain = file::encode(&self.data).map_err(|cause| Error::invalid("panel", cause))?;
+        Ok(if self.is_sealed { seal::add(plain) } else { plain })
+    }
+
+    /// An output that replaces an earlier panel's file, and no other.
+    ///
+    /// # Errors
+    /// As [`Output::replacing_file`].
+    pub fn replacing(path: impl Into<PathBuf>) -> Result<Output> {
+        Output::replacing_file(path, file::is_panel)
     }
 
     /// Gives the content back, to change it and make a new panel.
@@ -200,6 +222,14 @@ impl Panel {
         }
         let hash = hex::encode(Sha256::digest(self.to_bytes()?));
         Ok(self.sha256.get_or_init(|| hash).clone())
+    }
+
+    /// Whether a recorded hash is of this panel. The same content has two: that of a file which
+    /// carries its own hash, and that of one which does not.
+    pub fn has_sha256(&self, recorded: &str) -> bool {
+        let is_of = |bytes: &[u8]| hex::encode(Sha256::digest(bytes)) == recorded;
+        self.sha256().is_ok_and(|own| own == recorded)
+            || file::encode(&self.data).is_ok_and(|plain| is_of(&plain) || is_of(&seal::add(plain)))
     }
 }
 

@@ -177,7 +177,8 @@ impl Job<'_> {
 
     fn open<'p>(&self, path: &'p Path) -> Result<Opened<'p>> {
         let file = BufReader::new(File::open(path).map_err(Error::io(path))?);
-        let (reader, header) = Reader::new::<Header>(file, path, FORMAT)?;
+        let (reader, mut header) = Reader::new::<Header>(file, path, FORMAT)?;
+        self.sampler.run.adopt_inputs(&mut header.run, ["panel_sha256", "ensemble_sha256"]);
         require_same(path.display(), &header.run, &self.identity())?;
         if header.counts.len() != self.moments.counts.len() {
             return Err(Error::invalid(path.display(), "damaged: it counts other members"));

@@ -34,10 +34,15 @@ impl Job<'_> {
         for _ in (1..MAX_PROBES).take_while(|_| start.elapsed() < ENOUGH) {
             year = year.min(self.time_one_year()?);
         }
-        let rollouts = self.total().saturating_sub(self.done()) * self.rollouts_per_sample()
+        let rollouts = self.total().saturating_sub(self.done())
+            * self.sampler.rollouts_per_sample()
             + self.traced_members();
         let time = year.mul_f64(OVERHEAD * (self.sampler.run.panel.years.len() * rollouts) as f64);
-        Ok(Forecast { time, bytes: self.bytes() as u64 })
+        Ok(Forecast {
+            time,
+            bytes: (self.sampler.bytes_of_inputs() + self.sampler.bytes_of_job(self.total()))
+                as u64,
+        })
     }
 
     fn time_one_year(&self) -> Result<Duration> {
@@ -63,10 +68,6 @@ impl Job<'_> {
         Ok(start.elapsed())
     }
 
-    fn rollouts_per_sample(&self) -> usize {
-        1 + usize::from(self.sample.baseline.is_some())
-    }
-
     /// With draws, the elasticities need one more rollout of each member, an unperturbed one.
     fn traced_members(&self) -> usize {
         let first_draws =
@@ -76,26 +77,5 @@ impl Job<'_> {
         } else {
             0
         }
-    }
-
-    fn bytes(&self) -> usize {
-        let (sampler, panel) = (&self.sampler, self.sampler.run.panel);
-        // A cell has two moments and a sample's value, which is float32 on an edge.
-        let series = self.moments.series().map(|series| {
-            series.all.cells.len()
-                * (24 * self.rollouts_per_sample() + 8 * series.by_member.len().min(self.total()))
-        });
-        let moments = series.sum::<usize>()
-            - 4 * sampler.edges * panel.years.len() * self.rollouts_per_sample();
-        let mut sizes: Vec<_> =
-            sampler.births.iter().map(|&birth| panel.edges_of(birth).len()).collect();
-        sizes.sort_unstable();
-        let in_flight: usize = sizes.iter().rev().take(rayon::current_num_threads()).sum();
-        let covariates: usize =
-            panel.covariates.iter().map(|covariate| covariate.values.len()).sum();
-        moments
-            + 4 * in_flight * sampler.networks[0][0].latent
-            + 8 * covariates
-            + 6 * panel.edges.len()
     }
 }

@@ -39,6 +39,7 @@ impl<'a> Job<'a> {
                 sampler.samples()
             )));
         }
+        sampler.require_memory(sampler.bytes_of_job(shard.samples(sampler.samples())))?;
         let (provenance, sample) = (sampler.provenance()?, sampler.empty_sample());
         let moments =
             Accumulator::like(&sample, sampler.networks.len(), run.ensemble.inputs().len());

@@ -1,6 +1,7 @@
 //! The options of a run, and the things that it can compute.
 
 mod checkpoint;
+mod footprint;
 mod forecast;
 mod job;
 mod provenance;
@@ -159,8 +160,8 @@ impl<'a> Run<'a> {
         Self { progress: Arc::new(progress), ..self }
     }
 
-    /// A message for each input that is far outside the ensemble's training range, and for each
-    /// change of a scenario that does nothing.
+    /// A message for each damaged file of the ensemble, for each input that is far outside its
+    /// training range, and for a scenario, or a change in one, that does nothing.
     ///
     /// # Errors
     /// [`Error::Mismatch`] if the panel lacks a covariate.
@@ -172,7 +173,18 @@ impl<'a> Run<'a> {
     fn warnings_of(&self, baseline: &Binding, changed: &Binding) -> Result<Vec<String>> {
         let idle =
             self.scenario.as_ref().map(|scenario| scenario.warnings(baseline)).transpose()?;
-        Ok([range_check::warnings(changed)?, idle.unwrap_or_default()].concat())
+        Ok([self.ensemble.warnings(), range_check::warnings(changed)?, idle.unwrap_or_default()]
+            .concat())
+    }
+
+    /// Where a stored header has another hash for this very panel or ensemble, puts ours there.
+    fn adopt_inputs(&self, stored: &mut serde_json::Value, [panel, ensemble]: [&str; 2]) {
+        if stored[panel].as_str().is_some_and(|hash| self.panel.has_sha256(hash)) {
+            stored[panel] = self.panel.sha256().ok().into();
+        }
+        if stored[ensemble].as_str().is_some_and(|hash| self.ensemble.has_sha256(hash)) {
+            stored[ensemble] = self.ensemble.sha256().into();
+        }
     }
 
     /// Runs every sample and keeps their moments, in memory that does not grow with their number.
@@ -187,7 +199,8 @@ impl<'a> Run<'a> {
     /// Prepares [`Self::estimate`], to be taken one sample at a time.
     ///
     /// # Errors
-    /// [`Error::Mismatch`] if the panel, ensemble and options do not go together.
+    /// [`Error::Mismatch`] if the panel, ensemble and options do not go together, and
+    /// [`Error::Invalid`], with the size, if the run cannot fit in memory.
     pub fn start(&self) -> Result<Job<'a>> {
         Job::new(self, Shard::WHOLE)
     }
@@ -207,6 +220,7 @@ impl<'a> Run<'a> {
     /// As [`Self::estimate`].
     pub fn for_each_sample(&self, mut visit: impl FnMut(&Sample)) -> Result<()> {
         let sampler = Sampler::new(self, ElasticityEdges::Sample(0))?;
+        sampler.require_memory(sampler.bytes_of_sample())?;
         let (mut sample, draws) = (sampler.empty_sample(), self.draws.max(1));
         (0..sampler.samples()).try_for_each(|at| {
             job::fill(&sampler, &mut sample, [at / draws, at % draws], [at, sampler.samples()])?;

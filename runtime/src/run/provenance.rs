@@ -117,8 +117,8 @@ impl<'a> Run<'a> {
     /// [`Error::Mismatch`] unless these are that run's panel and ensemble.
     pub fn like(panel: &'a Panel, ensemble: &'a Ensemble, earlier: &Provenance) -> Result<Self> {
         for (what, is_same) in [
-            ("panel", panel.sha256()? == earlier.panel_sha256),
-            ("ensemble", ensemble.sha256() == earlier.ensemble_sha256),
+            ("panel", panel.has_sha256(&earlier.panel_sha256)),
+            ("ensemble", ensemble.has_sha256(&earlier.ensemble_sha256)),
         ] {
             if !is_same {
                 return Err(Error::Mismatch(format!("this is not the {what} of the earlier run")));

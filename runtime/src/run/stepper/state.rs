@@ -50,7 +50,8 @@ impl Stepper<'_> {
     /// # Errors
     /// [`Error::Invalid`] if the bytes are damaged or another stepper's. It then stays as it was.
     pub fn restore(&mut self, bytes: &[u8]) -> Result<()> {
-        let (mut reader, header) = Reader::new::<Header>(bytes, SUBJECT.as_ref(), FORMAT)?;
+        let (mut reader, mut header) = Reader::new::<Header>(bytes, SUBJECT.as_ref(), FORMAT)?;
+        self.sampler.run.adopt_inputs(&mut header.run, ["panel", "ensemble"]);
         require_same(SUBJECT, &header.run, &self.identity()?)?;
         if header.steps > Panel::MAX_YEARS {
             return Err(Error::invalid(SUBJECT, "it has too many steps"));

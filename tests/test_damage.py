@@ -1,0 +1,175 @@
+"""Damaged inputs, stale reports, lost results and runs that cannot fit are noticed."""
+
+import json
+import os
+import random
+import resource
+import shutil
+import subprocess
+from pathlib import Path
+
+import migflux as mf
+import numpy as np
+import onnx
+import pytest
+from commands import BINARY, ROOT, attempt, migflux, read_panel, refused, required, write_panel
+
+RUN = "run --panel panel.safetensors --ensemble ensemble"
+PUBLISH = "publish out releases --version 2.0.0 --metadata release.toml"
+
+
+@pytest.fixture(autouse=True)
+def stored(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests/released/f8169d3", tmp_path / "copy"))
+
+
+def command(arguments):
+    return migflux(*arguments.split())
+
+
+def test_any_changed_bit_of_a_new_panel_is_refused_or_harmless():
+    command("prepare recipe.toml --out new")
+    whole, rng = Path("new").read_bytes(), random.Random(0)
+    # Without its key, the hash is only unused text.
+    harmless = range(whole.index(b"sha256"), whole.index(b"sha256") + 6)
+    for at in set(range(len(whole))) - set(harmless):
+        damaged = bytearray(whole)
+        damaged[at] ^= 1 << rng.randrange(8)
+        Path("damaged").write_bytes(damaged)
+        with pytest.raises(mf.errors.InvalidError, match="damaged: "):
+            mf.Panel.load("damaged")
+
+
+def test_a_panel_is_the_same_with_and_without_its_hash():
+    command("synthetic --out new")
+    run = "run --ensemble new/truth --stock-error 0.1 --births P01 --out out"
+    whole = Path("new/panel.safetensors").read_bytes()
+    at, length = whole.index(b'"sha256"'), int.from_bytes(whole[:8], "little")
+    Path("plain").write_bytes((length - 80).to_bytes(8, "little") + whole[8:at] + whole[at + 80 :])
+    manifest = json.loads(Path("new/truth/manifest.json").read_text())
+    plain = shutil.copytree("new/truth", Path("plain-truth"))
+    del manifest["sha256"]
+    (plain / "manifest.json").write_text(json.dumps(manifest))
+    command(f"{run.replace('new/truth', 'plain-truth')} --panel plain --draws 1")
+    done = command(f"{run} --panel new/panel.safetensors --draws 2 --top-up")
+    assert "Continuing from 1 sample" in done.stdout
+    command("run --like out --panel plain --ensemble plain-truth --out again")
+
+
+@pytest.mark.parametrize("name", ["member-00.onnx", "manifest.json"])
+def test_a_changed_file_of_a_new_ensemble_is_warned_of_and_not_published(name):
+    command("synthetic --out new")
+    run = "run --panel new/panel.safetensors --ensemble new/truth --draws 0 --out out --overwrite"
+    assert command(run).stderr == ""
+    path = Path("new/truth", name)
+    if name == "manifest.json":
+        path.write_text(path.read_text().replace('"output_scale": 100', '"output_scale": 10'))
+    else:
+        weights = max(
+            onnx.load(path).graph.initializer, key=lambda each: len(each.raw_data)
+        ).raw_data
+        path.write_bytes(path.read_bytes().replace(weights[:8], bytes(8)))
+    warning = f"{name} is damaged"
+    assert warning in command(run).stderr
+    assert warning in json.loads(Path("out/manifest.json").read_text())["warnings"][0]
+    assert warning in command("inspect new/truth").stdout
+    with pytest.warns(UserWarning, match=warning):
+        mf.Ensemble.load("new/truth")
+    done = attempt(*PUBLISH.split())
+    assert (done.returncode, warning in done.stderr) == (3, True)
+
+
+@pytest.mark.parametrize("has_stamp", [True, False])
+def test_a_report_goes_with_its_estimates_and_with_no_others(has_stamp):
+    def report(estimates):
+        command(f"report {estimates} --out out/report.html --overwrite")
+        if not has_stamp:
+            page = Path("out/report.html").read_bytes()
+            Path("out/report.html").write_bytes(page[: page.rindex(b"<!-- migflux-report")])
+
+    command(f"{RUN} --draws 1 --out out")
+    report("estimates")
+    done = attempt(*PUBLISH.split())
+    assert (done.returncode, "of other estimates" in done.stderr) == (3, True)
+    assert "report.html" in refused(*f"{RUN} --draws 2 --out out --top-up".split())
+    report("out")
+    command(f"{PUBLISH} --dry-run")
+    assert "report.html went" in command(f"{RUN} --draws 2 --out out --top-up").stderr
+    assert not Path("out/report.html").exists()
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "--help",
+        "inspect panel.safetensors",
+        "evaluate estimates --panel panel.safetensors --json",
+        "verify releases/latest --json",
+        "train --panel panel.safetensors --config train.toml --members 1 --out out",
+    ],
+)
+def test_a_result_that_cannot_be_written_fails_the_command(arguments):
+    with open(required("/dev/full", "/dev/full"), "w") as full:
+        command = [BINARY, *arguments.split()]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, check=False)
+    assert done.returncode == 1
+    assert "standard output: No space" in done.stderr
+
+
+def test_a_closed_pipe_is_no_failure():
+    read, write = os.pipe()
+    os.close(read)
+    subprocess.run([BINARY, "inspect", "panel.safetensors"], stdout=write, check=True)
+    os.close(write)
+
+
+def test_a_run_that_cannot_fit_is_refused_with_its_size():
+    header, tensors = read_panel("panel.safetensors")
+    n, years = 100, 200
+    sizes = {4: n, 3: years}
+    large = {
+        name: np.full([sizes[size] for size in values.shape], values.mean(), np.float32)
+        for name, values in tensors.items()
+        if not name.startswith(("observed", "edges"))
+    }
+    large |= {name: tensors[name][:0] for name in tensors if name.startswith("observed_")}
+    edges = np.argwhere(np.ones((n, n, n))).astype(np.int32)
+    large["edges"] = np.ascontiguousarray(edges[edges[:, 1] != edges[:, 2]])
+    header |= {"places": [f"R{at}" for at in range(n)], "names": [], "regions": []}
+    header |= {"last_year": 2009 + years, "stock_years": [], "stock_difference_years": []}
+    write_panel("panel.safetensors", header, large)
+
+    def one_gigabyte():
+        resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9))
+
+    run = f"{RUN} --draws 0 --threads 1".split()
+    message = refused(*run, out=Path("out").absolute(), preexec_fn=one_gigabyte)
+    # 198 million edge-years at 20 bytes, the sums, and 15% of room.
+    assert "needs about 4.8 GB of memory" in message
+
+
+def test_an_empty_scenario_is_warned_of():
+    Path("empty.toml").touch()
+    assert "no changes" in command(f"{RUN} --draws 0 --scenario empty.toml --out out").stderr
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "export {0} --format csv --out out.csv",
+        "report {0} --out out.html",
+        "evaluate {0} --panel {0}/panel.safetensors",
+        "inspect {0}/ensemble",
+        "inspect {0}/panel.safetensors",
+        "run --like {0} --panel {0}/panel.safetensors --ensemble {0}/ensemble --out out",
+        "baseline --method mig_rate --panel {0}/panel.safetensors --out out",
+        "publish {0} mirror --ensemble {0}/ensemble --include-panel --version 1.0.0"
+        " --metadata release.toml",
+    ],
+)
+def test_latest_works_wherever_a_release_does(arguments):
+    said = []
+    for release in ["releases/1.0.0", "releases/latest", "releases/latest/"]:
+        said.append(command(arguments.format(release)).stdout.splitlines()[-1])
+        subprocess.run("rm -rf out* mirror", shell=True, check=True)
+    assert said[0] == said[1] == said[2]
