@@ -2,11 +2,11 @@
 
 use serde_json::{Value, json};
 
-use crate::release::documents::{CREDIT, without_blanks};
+use crate::release::documents::{paper, without_blanks};
 use crate::release::manifest::ReleaseManifest;
 
 /// Our fields that are left out when they are empty.
-pub(super) const LISTS: [&str; 2] = ["subjects", "references"];
+pub(super) const LISTS: [&str; 1] = ["subjects"];
 
 /// Everything is sent each time, because a new version's draft loses its date and version.
 pub(super) fn of(manifest: &ReleaseManifest) -> Value {
@@ -27,8 +27,10 @@ pub(super) fn of(manifest: &ReleaseManifest) -> Value {
         let parts = [Some(&source.title), source.url.as_ref()].into_iter().flatten();
         json!({"reference": parts.map(String::as_str).collect::<Vec<_>>().join(". ")})
     });
+    let method = json!({"reference": paper::reference(), "scheme": "doi", "identifier": paper::DOI});
+    let credit = paper::credit();
     let caveat = manifest.estimates.run.caveat();
-    let paragraphs = metadata.description.split("\n\n").chain(caveat.as_deref()).chain([CREDIT]);
+    let paragraphs = metadata.description.split("\n\n").chain(caveat.as_deref()).chain([credit.as_str()]);
     without_blanks(json!({
         "access": {"record": "public", "files": "public"},
         "files": {"enabled": true},
@@ -42,7 +44,7 @@ pub(super) fn of(manifest: &ReleaseManifest) -> Value {
             "creators": creators.collect::<Value>(),
             "rights": [{"id": metadata.licence.to_lowercase()}],
             "subjects": metadata.keywords.iter().map(|word| json!({"subject": word})).collect::<Value>(),
-            "references": sources.collect::<Value>(),
+            "references": sources.chain([method]).collect::<Value>(),
         },
     }))
 }

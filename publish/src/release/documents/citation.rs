@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{METHOD_TITLE, ReleaseManifest};
+use super::{ReleaseManifest, paper};
 
 pub(super) fn of(manifest: &ReleaseManifest) -> Value {
     let metadata = &manifest.metadata;
@@ -27,14 +27,6 @@ pub(super) fn of(manifest: &ReleaseManifest) -> Value {
         "doi": manifest.doi,
         "license": metadata.licence,
         "keywords": metadata.keywords,
-        "references": [{
-            "type": "article",
-            "title": METHOD_TITLE,
-            "year": 2025,
-            "authors": [
-                {"family-names": "Gaskin", "given-names": "Thomas"},
-                {"family-names": "Abel", "given-names": "Guy J."},
-            ],
-        }],
+        "references": [paper::cff_reference()],
     })
 }

@@ -5,7 +5,7 @@
 
 use serde_json::{Value, json};
 
-use super::{CREDIT, ReleaseFile, ReleaseManifest};
+use super::{ReleaseFile, ReleaseManifest, paper};
 use crate::schema::Kind;
 
 pub(super) fn of(manifest: &ReleaseManifest) -> Value {
@@ -16,7 +16,7 @@ pub(super) fn of(manifest: &ReleaseManifest) -> Value {
         "name": "migflux-estimates",
         "id": manifest.doi.as_ref().map(|doi| format!("https://doi.org/{doi}")),
         "title": metadata.title,
-        "description": format!("{}\n\n{CREDIT}", metadata.description),
+        "description": format!("{}\n\n{}", metadata.description, paper::credit()),
         "version": manifest.release,
         "keywords": metadata.keywords,
         "licenses": [{"name": metadata.licence}],

@@ -2,6 +2,7 @@
 
 mod citation;
 mod data_package;
+pub(super) mod paper;
 mod readme;
 
 use migflux_runtime::{Error, Result};
@@ -14,11 +15,6 @@ const README: &str = "README.md";
 const CITATION: &str = "CITATION.cff";
 const DATA_PACKAGE: &str = "datapackage.json";
 pub(super) const NAMES: [&str; 3] = [README, CITATION, DATA_PACKAGE];
-
-pub(super) const METHOD_TITLE: &str = "Deep learning four decades of human migration";
-pub(super) const CREDIT: &str = "The method is that of Gaskin & Abel, Deep learning four decades of \
-    human migration (2025). These estimates were made with migflux, an independent implementation, \
-    and are not theirs.";
 
 /// Writes the documents anew and lists them in `manifest`. Gives their names and bytes, followed
 /// by those of the checksums and the manifest.

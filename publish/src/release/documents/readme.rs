@@ -1,6 +1,6 @@
 //! A release's `README.md`: what it is, how to load it, and its data dictionary.
 
-use super::{CREDIT, ReleaseManifest};
+use super::{ReleaseManifest, paper};
 use crate::folder::{ENSEMBLE, PANEL};
 
 pub(super) fn of(manifest: &ReleaseManifest) -> String {
@@ -42,7 +42,7 @@ fn about(manifest: &ReleaseManifest) -> Vec<String> {
         ),
     ];
     parts.extend(metadata.description.split("\n\n").map(plain));
-    parts.push(CREDIT.into());
+    parts.push(paper::credit());
     parts.push(format!(
         "The estimates cover {} places from {} to {}. They are means and standard deviations over {} \
          samples from {} networks.",
