@@ -18,7 +18,7 @@ pub(crate) struct Arguments {
     /// Publish the record, which cannot be undone [default: leave a draft]
     #[arg(long)]
     publish: bool,
-    /// Make a new version of this published record
+    /// Make a new version of this published record, given by any version's id or its concept id
     #[arg(long, value_name = "ID")]
     record: Option<String>,
     /// Continue this draft
@@ -40,8 +40,12 @@ pub(crate) fn main(arguments: &Arguments) -> u8 {
             ReleaseError::Credentials(format!("set {variable} to a personal access token of that server"))
         })?;
         let mut deposit = Deposit::new(server, token).publish(arguments.publish);
-        deposit = arguments.record.iter().fold(deposit, Deposit::new_version_of);
-        deposit = arguments.draft.iter().fold(deposit, Deposit::draft);
+        if let Some(record) = &arguments.record {
+            deposit = deposit.new_version_of(record);
+        }
+        if let Some(draft) = &arguments.draft {
+            deposit = deposit.draft(draft);
+        }
         let done = deposit.send(&Release::open(arguments.common.store(&arguments.url)?)?, tell)?;
         let (status, text) = match done.published {
             true => ("published", format!("Published {} as {}.", done.url, done.doi)),

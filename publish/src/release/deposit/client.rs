@@ -11,12 +11,13 @@ use reqwest::{Method, StatusCode};
 use serde_json::Value;
 use url::{Host, Url};
 
+use super::outage::{self, Attempt, Failure, if_there};
+use super::remarks;
 use crate::release::{Event, ReleaseError, Result, causes};
 use crate::store::{Secrets, USER_AGENT, prepare_tls};
 
 /// Without this, answers have an older shape.
 const INVENIO_JSON: &str = "application/vnd.inveniordm.v1+json";
-pub(super) const ATTEMPTS: u32 = 4;
 const MAX_WAITS: u32 = 10;
 /// The longest window of the rate limit.
 const MAX_WAIT_SECONDS: i64 = 3600;
@@ -33,7 +34,7 @@ pub(super) enum Body<'a> {
 
 pub(super) struct Client<'a> {
     http: reqwest::blocking::Client,
-    api: String,
+    site: String,
     token: String,
     pub(super) tell: &'a dyn Fn(Event),
 }
@@ -67,16 +68,12 @@ impl<'a> Client<'a> {
             .redirect(reqwest::redirect::Policy::limited(3))
             .build()
             .map_err(|cause| ReleaseError::Unavailable(causes(&cause)))?;
-        let api = format!("{}/api", url.as_str().trim_end_matches('/').trim_end_matches("/api"));
-        Ok(Self { http, api, token: token.into(), tell })
+        let site = url.as_str().trim_end_matches('/').trim_end_matches("/api").into();
+        Ok(Self { http, site, token: token.into(), tell })
     }
 
     pub(super) fn record_url(&self, id: &str, published: bool) -> String {
-        format!(
-            "{}/{}/{id}",
-            self.api.trim_end_matches("/api"),
-            if published { "records" } else { "uploads" }
-        )
+        format!("{}/{}/{id}", self.site, if published { "records" } else { "uploads" })
     }
 
     /// A request that is safe to repeat.
@@ -84,33 +81,48 @@ impl<'a> Client<'a> {
         self.retrying(|_| self.once(method.clone(), path, body))
     }
 
-    /// Repeats `step`, which is told whether it ran before, while the server is unavailable.
-    pub(super) fn retrying<T>(&self, mut step: impl FnMut(bool) -> Result<T>) -> Result<T> {
-        for attempt in 1..ATTEMPTS {
-            match step(attempt > 1) {
-                Err(ReleaseError::Unavailable(cause)) => {
-                    (self.tell)(Event::Note(format!("{cause}; trying again")));
-                    std::thread::sleep(Duration::from_millis(250 << (2 * attempt - 2)));
-                }
-                outcome => return outcome,
-            }
-        }
-        step(true)
+    pub(super) fn get(&self, path: &str) -> Result<Value> {
+        self.call(Method::GET, path, Body::Empty)
     }
 
-    /// One request, waiting out the rate limit, under which a request has had no effect.
-    pub(super) fn once(&self, method: Method, path: &str, body: Body) -> Result<Value> {
-        let what = format!("{method} {}{path}", self.api);
+    /// Like [`Self::get`], for what need not exist.
+    pub(super) fn find(&self, path: &str) -> Result<Option<Value>> {
+        self.retrying(|_| if_there(self.once(Method::GET, path, Body::Empty)))
+    }
+
+    /// A file of a published record. The API also serves restricted files, and the record's site
+    /// is asked before the file counts as missing.
+    pub(super) fn json_file(&self, id: &str, name: &str) -> Result<Option<Value>> {
+        if let Some(json) = self.find(&format!("/records/{id}/files/{name}/content"))? {
+            return Ok(Some(json));
+        }
+        let url = format!("{}/files/{name}", self.record_url(id, true));
+        self.retrying(|_| if_there(self.exchange(Method::GET, &url, Body::Empty)))
+    }
+
+    /// See [`outage::wait_out`]. A step makes its requests with [`Self::once`], or waits multiply.
+    pub(super) fn retrying<T>(&self, step: impl FnMut(bool) -> Attempt<T>) -> Result<T> {
+        outage::wait_out(self.tell, step)
+    }
+
+    /// One request to the API.
+    pub(super) fn once(&self, method: Method, path: &str, body: Body) -> Attempt<Value> {
+        self.exchange(method, &format!("{}/api{path}", self.site), body)
+    }
+
+    /// Waits out the rate limit, under which a request has had no effect.
+    fn exchange(&self, method: Method, url: &str, body: Body) -> Attempt<Value> {
+        let what = format!("{method} {url}");
         for _ in 0..MAX_WAITS {
-            let response = self.send(method.clone(), path, body)?;
+            let response = self.send(method.clone(), url, body)?;
             let header =
                 |name: &str| response.headers().get(name)?.to_str().ok()?.parse::<f64>().ok();
             let (status, reset) = (response.status(), header("x-ratelimit-reset"));
             let is_limited = status == StatusCode::TOO_MANY_REQUESTS;
             let is_last = header("x-ratelimit-remaining") == Some(0.0);
-            let text = response.text().map_err(|cause| {
-                ReleaseError::Unavailable(format!("{what}: {}", causes(&cause)))
-            })?;
+            let text = response
+                .text()
+                .map_err(|cause| Failure::Passing(format!("{what}: {}", causes(&cause))))?;
             if is_limited || is_last {
                 self.wait_until(reset);
             }
@@ -118,11 +130,12 @@ impl<'a> Client<'a> {
                 return self.understand(&what, status, &text);
             }
         }
-        Err(ReleaseError::Unavailable(format!("{what}: the rate limit does not lift")))
+        let cause = format!("{what}: the rate limit does not lift");
+        Err(Failure::Lasting(ReleaseError::Unavailable(cause)))
     }
 
-    fn send(&self, method: Method, path: &str, body: Body) -> Result<Response> {
-        let request = self.http.request(method, format!("{}{path}", self.api));
+    fn send(&self, method: Method, url: &str, body: Body) -> Attempt<Response> {
+        let request = self.http.request(method, url);
         let request = request.bearer_auth(&self.token).header(ACCEPT, INVENIO_JSON);
         let (request, bytes) = match body {
             Body::Empty => (request, 0),
@@ -135,9 +148,7 @@ impl<'a> Client<'a> {
                 (request.header(CONTENT_TYPE, "application/octet-stream").body(file), bytes)
             }
         };
-        let sent =
-            request.timeout(Duration::from_secs(TIMEOUT_SECONDS + bytes / SLOWEST_UPLOAD)).send();
-        sent.map_err(|cause| ReleaseError::Unavailable(causes(&cause)))
+        Ok(request.timeout(Duration::from_secs(TIMEOUT_SECONDS + bytes / SLOWEST_UPLOAD)).send()?)
     }
 
     /// `reset` is in seconds since 1970.
@@ -150,7 +161,7 @@ impl<'a> Client<'a> {
         std::thread::sleep(Duration::from_secs(seconds.unsigned_abs()));
     }
 
-    fn understand(&self, what: &str, status: StatusCode, text: &str) -> Result<Value> {
+    fn understand(&self, what: &str, status: StatusCode, text: &str) -> Attempt<Value> {
         let json = serde_json::from_str::<Value>(text).ok();
         if status.is_success() && (json.is_some() || status == StatusCode::NO_CONTENT) {
             return Ok(json.unwrap_or_default());
@@ -159,30 +170,20 @@ impl<'a> Client<'a> {
             Some(json) => format!(
                 "{} {}",
                 json["message"].as_str().unwrap_or_default(),
-                field_errors(json).join("; ")
+                remarks::faults(json).join("; ")
             ),
             None => text.split_whitespace().collect::<Vec<_>>().join(" "),
         };
         let said: String =
             Secrets(vec![self.token.clone()]).hide(said.trim()).chars().take(500).collect();
         let message = format!("{what}: {status}: {said}");
-        Err(match status.as_u16() {
+        Err(Failure::Lasting(match status.as_u16() {
             401 | 403 => ReleaseError::Credentials(format!(
                 "{message} (the token needs the scopes deposit:write and deposit:actions, and the sandbox has its own tokens)"
             )),
             404 | 410 => ReleaseError::NotFound(message),
-            300..500 => ReleaseError::Rejected(message),
-            _ => ReleaseError::Unavailable(message),
-        })
+            408 | ..300 | 500.. => return Err(Failure::Passing(message)),
+            _ => ReleaseError::Rejected(message),
+        }))
     }
-}
-
-/// The fields that an answer says were invalid, each as `field: messages`.
-pub(super) fn field_errors(answer: &Value) -> Vec<String> {
-    let describe = |error: &Value| {
-        let messages: Vec<_> =
-            error["messages"].as_array().into_iter().flatten().filter_map(Value::as_str).collect();
-        format!("{}: {}", error["field"].as_str().unwrap_or("?"), messages.join(" "))
-    };
-    answer["errors"].as_array().into_iter().flatten().map(describe).collect()
 }

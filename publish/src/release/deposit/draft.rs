@@ -8,7 +8,10 @@ use reqwest::Method;
 use serde_json::{Value, json};
 use url::form_urlencoded::byte_serialize;
 
-use super::client::{Body, Client, field_errors};
+use super::client::{Body, Client};
+use super::licence::Licence;
+use super::outage::{Attempt, Failure, if_there};
+use super::{remarks, versions};
 use crate::file::fingerprint;
 use crate::release::{Event, ReleaseError, Result, Tally};
 
@@ -21,18 +24,22 @@ pub(super) fn is_record_id(id: &str) -> bool {
     !id.is_empty() && id.chars().all(|c| c.is_ascii_alphanumeric() || c == '-')
 }
 
+pub(super) fn id_of(record: &Value) -> Result<String> {
+    match record["id"].as_str().filter(|id| is_record_id(id)) {
+        Some(id) => Ok(id.into()),
+        None => Err(ReleaseError::Rejected(
+            "the answer has no record id; is this an InvenioRDM server?".into(),
+        )),
+    }
+}
+
 pub(super) fn doi_of(record: &Value) -> Option<String> {
     record["pids"]["doi"]["identifier"].as_str().filter(|doi| !doi.is_empty()).map(str::to_owned)
 }
 
 impl<'a> Draft<'a> {
     pub(super) fn from_answer(client: &'a Client<'a>, answer: &Value) -> Result<Self> {
-        match answer["id"].as_str().filter(|id| is_record_id(id)) {
-            Some(id) => Ok(Self { client, id: id.into() }),
-            None => Err(ReleaseError::Rejected(
-                "the answer has no record id; is this an InvenioRDM server?".into(),
-            )),
-        }
+        Ok(Self { client, id: id_of(answer)? })
     }
 
     fn path(&self, rest: &str) -> String {
@@ -46,7 +53,12 @@ impl<'a> Draft<'a> {
 
     /// Writes our metadata over that in `current`, whose identifiers, access and other fields stay.
     /// The server answers success even when it drops invalid fields.
-    pub(super) fn save(&self, mut record: Value, current: &Value) -> Result<Value> {
+    pub(super) fn save(
+        &self,
+        mut record: Value,
+        licence: &mut Licence,
+        current: &Value,
+    ) -> Result<Value> {
         for key in
             ["pids", "access", "custom_fields"].into_iter().filter(|key| current[key].is_object())
         {
@@ -59,10 +71,17 @@ impl<'a> Draft<'a> {
                 record["metadata"][key] = value.clone();
             }
         }
-        let saved = self.client.call(Method::PUT, &self.path(""), Body::Json(&record))?;
+        let saved = licence.send_with(record, |record| {
+            self.client.call(Method::PUT, &self.path(""), Body::Json(record))
+        })?;
+        for advice in remarks::advice(&saved) {
+            (self.client.tell)(Event::Note(format!("the server advises on {advice}")));
+        }
         // A draft is also said to lack its files, which come later.
-        let dropped: Vec<_> =
-            field_errors(&saved).into_iter().filter(|error| !error.starts_with("files")).collect();
+        let dropped: Vec<_> = remarks::faults(&saved)
+            .into_iter()
+            .filter(|error| !error.starts_with("files"))
+            .collect();
         if !dropped.is_empty() {
             return Err(ReleaseError::Rejected(format!(
                 "the server dropped metadata: {}",
@@ -94,7 +113,7 @@ impl<'a> Draft<'a> {
 
     /// Each file's name, with its checksum if it is complete.
     fn listed(&self) -> Result<BTreeMap<String, Option<String>>> {
-        let answer = self.client.call(Method::GET, &self.path("/files"), Body::Empty)?;
+        let answer = self.client.get(&self.path("/files"))?;
         let entry = |entry: &Value| {
             let checksum = entry["checksum"].as_str().filter(|_| entry["status"] != "pending");
             Some((entry["key"].as_str()?.to_owned(), checksum.map(str::to_owned)))
@@ -102,11 +121,8 @@ impl<'a> Draft<'a> {
         Ok(answer["entries"].as_array().into_iter().flatten().filter_map(entry).collect())
     }
 
-    fn delete(&self, key: &str) -> Result<()> {
-        match self.client.call(Method::DELETE, &self.file_path(key, ""), Body::Empty) {
-            Ok(_) | Err(ReleaseError::NotFound(_)) => Ok(()),
-            Err(error) => Err(error),
-        }
+    fn delete(&self, key: &str) -> Attempt<()> {
+        if_there(self.client.once(Method::DELETE, &self.file_path(key, ""), Body::Empty)).map(drop)
     }
 
     /// Makes the draft hold exactly these files, and gives the number that had to be sent.
@@ -122,7 +138,7 @@ impl<'a> Draft<'a> {
                 missing.remove(&key);
             } else {
                 (self.client.tell)(Event::Note(format!("removing {key}, left over in the draft")));
-                self.delete(&key)?;
+                self.client.retrying(|_| self.delete(&key))?;
             }
         }
         let mut tally = Tally::new(missing.values().map(|file| file.0), self.client.tell);
@@ -140,28 +156,36 @@ impl<'a> Draft<'a> {
     }
 
     /// An upload does not resume, so a second try starts from nothing.
-    fn upload(&self, key: &str, path: &Path, checksum: Option<&str>, again: bool) -> Result<()> {
+    fn upload(&self, key: &str, path: &Path, checksum: Option<&str>, again: bool) -> Attempt<()> {
         if again {
             self.delete(key)?;
         }
         self.client.once(Method::POST, &self.path("/files"), Body::Json(&json!([{"key": key}])))?;
-        self.client.once(Method::PUT, &self.file_path(key, "/content"), Body::File(path))?;
-        let committed =
-            self.client.once(Method::POST, &self.file_path(key, "/commit"), Body::Empty)?;
+        self.on_entry(Method::PUT, key, "/content", Body::File(path))?;
+        let committed = self.on_entry(Method::POST, key, "/commit", Body::Empty)?;
         if committed["checksum"].as_str() != checksum {
-            return Err(ReleaseError::Unavailable(format!("{key} arrived damaged")));
+            return Err(Failure::Passing(format!("{key} arrived damaged")));
         }
         Ok(())
     }
 
+    /// A failed transfer can answer 200, and the server then forgets that the file was declared.
+    fn on_entry(&self, method: Method, key: &str, rest: &str, body: Body) -> Attempt<Value> {
+        let answer = if_there(self.client.once(method, &self.file_path(key, rest), body))?
+            .ok_or_else(|| Failure::Passing(format!("the server lost {key}")))?;
+        match remarks::faults(&answer).as_slice() {
+            [] => Ok(answer),
+            faults => Err(Failure::Passing(format!("{key}: {}", faults.join("; ")))),
+        }
+    }
+
     /// Publishing can time out and still succeed, so the state is read after every failure.
     pub(super) fn publish(&self) -> Result<()> {
-        let is_published =
-            || match self.client.call(Method::GET, &format!("/records/{}", self.id), Body::Empty) {
-                Ok(record) => Ok(record["is_published"] != false),
-                Err(ReleaseError::NotFound(_)) => Ok(false),
-                Err(error) => Err(error),
-            };
+        let is_published = || -> Attempt<bool> {
+            let record =
+                self.client.once(Method::GET, &format!("/records/{}", self.id), Body::Empty);
+            Ok(if_there(record)?.as_ref().is_some_and(versions::is_published))
+        };
         self.client.retrying(|again| {
             if again && is_published()? {
                 return Ok(());

@@ -2,13 +2,18 @@
 
 mod client;
 mod draft;
+mod licence;
+mod outage;
 mod record;
+mod remarks;
+mod versions;
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
 use client::{Body, Client};
-use draft::{Draft, is_record_id};
+use draft::{Draft, id_of, is_record_id};
+use licence::Licence;
 use migflux_runtime::Error;
 use reqwest::Method;
 use serde::Serialize;
@@ -66,7 +71,8 @@ impl Deposit {
         Self { server: server.into(), token: token.into(), start: Start::NewRecord, publish: false }
     }
 
-    /// A new version of a published record, in its pending draft if it has one.
+    /// A new version of a published record, in its pending draft if it has one. The id is that of
+    /// any of its versions, or the concept id that stands for them all.
     #[must_use]
     pub fn new_version_of(self, record: impl Into<String>) -> Self {
         Self { start: Start::NewVersion(record.into()), ..self }
@@ -85,15 +91,19 @@ impl Deposit {
     }
 
     /// Verifies the release into a temporary folder, and deposits it with its DOI in its citation.
+    /// Each step waits out an outage of up to about seven minutes. Nothing is sent if any version
+    /// of the record is this release already.
     ///
     /// # Errors
     /// [`ReleaseError::Rejected`] past 100 files or 50 GB, or for metadata that the server drops.
+    /// [`ReleaseError::Conflict`] if the record has this version with other content.
     /// Once there is a draft, a note has named it.
     pub fn send(&self, release: &Release, tell: &dyn Fn(Event)) -> Result<Deposited> {
         let client = Client::new(&self.server, self.token.trim(), tell)?;
         let mut manifest = release.manifest.clone();
         self.check(&manifest)?;
-        if let Some(done) = self.already_published(&client, &manifest)? {
+        let latest = self.latest(&client)?;
+        if let Some(done) = already_published(&client, latest.as_ref(), &release.manifest)? {
             return Ok(done);
         }
         let copy = tempfile::tempdir().map_err(Error::io(&std::env::temp_dir()))?;
@@ -101,18 +111,24 @@ impl Deposit {
 
         manifest.metadata.date.get_or_insert_with(|| chrono::Utc::now().date_naive().to_string());
         let record = record::of(&manifest);
-        let opened = self.open(&client, &record)?;
+        let mut licence = Licence::new(&release.manifest.metadata.licence, tell);
+        let opened = self.open(&client, latest.as_ref(), &record, &mut licence)?;
         let draft = Draft::from_answer(&client, &opened)?;
         tell(Event::Note(format!(
             "the draft is {0}; if this stops, continue it with --draft {0}",
             draft.id
         )));
-        let doi = draft.doi(&draft.save(record, &opened)?)?;
+        let doi = draft.doi(&draft.save(record, &mut licence, &opened)?)?;
 
         (manifest.doi, manifest.flat) = (Some(doi.clone()), true);
         let files = flatten(&mut manifest, copy.path())?;
         let files_sent = draft.hold(&files)?;
         if self.publish {
+            // Another deposit of this version may have ended while the files went up.
+            let latest = self.latest(&client)?;
+            if let Some(done) = already_published(&client, latest.as_ref(), &release.manifest)? {
+                return Ok(done);
+            }
             draft.publish()?;
         }
         let url = client.record_url(&draft.id, self.publish);
@@ -152,52 +168,79 @@ impl Deposit {
         }
     }
 
-    /// Publishing may have succeeded unheard, and repeating it must not make a second version.
-    fn already_published(
-        &self,
-        client: &Client,
-        manifest: &ReleaseManifest,
-    ) -> Result<Option<Deposited>> {
-        let path = match &self.start {
-            Start::NewRecord => return Ok(None),
-            Start::NewVersion(id) => format!("/records/{id}/versions/latest"),
-            Start::Draft(id) => format!("/records/{id}"),
-        };
-        let found = match client.call(Method::GET, &path, Body::Empty) {
-            Err(ReleaseError::NotFound(_)) => return Ok(None),
-            found => found?,
-        };
-        let is_ours = found["is_published"] != false
-            && found["metadata"]["version"] == manifest.release.to_string();
-        let Some(record) = found["id"].as_str().filter(|_| is_ours) else { return Ok(None) };
-        (client.tell)(Event::Note(format!(
-            "record {record} already has version {}; nothing is sent",
-            manifest.release
-        )));
-        let (doi, url) =
-            (draft::doi_of(&found).unwrap_or_default(), client.record_url(record, true));
-        Ok(Some(Deposited {
-            record: record.into(),
-            doi,
-            url,
-            published: true,
-            files: manifest.files.len() + 2,
-            files_sent: 0,
-        }))
-    }
-
-    fn open(&self, client: &Client, record: &Value) -> Result<Value> {
+    /// The newest published version of the record that this deposit adds to.
+    fn latest(&self, client: &Client) -> Result<Option<Value>> {
         match &self.start {
-            // Repeating this could leave a second draft behind.
-            Start::NewRecord => client.once(Method::POST, "/records", Body::Json(record)),
-            Start::NewVersion(id) => {
-                client.call(Method::POST, &format!("/records/{id}/versions"), Body::Empty)
-            }
+            Start::NewRecord => Ok(None),
+            Start::NewVersion(id) => versions::latest(client, id),
             Start::Draft(id) => {
-                client.call(Method::GET, &format!("/records/{id}/draft"), Body::Empty)
+                // A draft that has been published is found under its own id.
+                let draft = client.find(&format!("/records/{id}/draft"))?.unwrap_or_default();
+                let concept = draft["parent"]["id"].as_str().filter(|id| is_record_id(id));
+                versions::latest(client, concept.unwrap_or(id))
             }
         }
     }
+
+    fn open(
+        &self,
+        client: &Client,
+        latest: Option<&Value>,
+        record: &Value,
+        licence: &mut Licence,
+    ) -> Result<Value> {
+        match (&self.start, latest) {
+            (Start::NewRecord, _) => {
+                licence.send_with(record.clone(), |record| create(client, record))
+            }
+            // This call takes no concept id.
+            (Start::NewVersion(_), Some(latest)) => {
+                let path = format!("/records/{}/versions", id_of(latest)?);
+                client.call(Method::POST, &path, Body::Empty)
+            }
+            (Start::NewVersion(id), None) => Err(ReleaseError::NotFound(format!(
+                "there is no published record at {}",
+                client.record_url(id, true)
+            ))),
+            (Start::Draft(id), _) => client.get(&format!("/records/{id}/draft")),
+        }
+    }
+}
+
+/// A repeat can leave a spare draft. Stopping would leave it too, as soon as the user tried again.
+fn create(client: &Client, record: &Value) -> Result<Value> {
+    let (answer, was_repeated) = client.retrying(|again| {
+        Ok((client.once(Method::POST, "/records", Body::Json(record))?, again))
+    })?;
+    if was_repeated {
+        (client.tell)(Event::Note(
+            "a failed try may have left a second draft, without files, which you can delete".into(),
+        ));
+    }
+    Ok(answer)
+}
+
+/// Publishing may have succeeded unheard or long ago, and a repeat must not make a second version.
+fn already_published(
+    client: &Client,
+    latest: Option<&Value>,
+    manifest: &ReleaseManifest,
+) -> Result<Option<Deposited>> {
+    let Some(latest) = latest else { return Ok(None) };
+    let Some(found) = versions::holding(client, latest, manifest)? else { return Ok(None) };
+    let record = id_of(&found)?;
+    (client.tell)(Event::Note(format!(
+        "record {record} already has version {}, so it is not published again",
+        manifest.release
+    )));
+    Ok(Some(Deposited {
+        doi: draft::doi_of(&found).unwrap_or_default(),
+        url: client.record_url(&record, true),
+        record,
+        published: true,
+        files: manifest.files.len() + 2,
+        files_sent: 0,
+    }))
 }
 
 /// Rewrites the documents in `folder`, and gives the path there of each of the record's files.

@@ -9,6 +9,7 @@ use crate::release::manifest::ReleaseManifest;
 pub(super) const LISTS: [&str; 1] = ["subjects"];
 
 /// Everything is sent each time, because a new version's draft loses its date and version.
+/// [`Licence`](super::licence::Licence) adds the `rights`.
 pub(super) fn of(manifest: &ReleaseManifest) -> Value {
     let metadata = &manifest.metadata;
     let creators = metadata.creators.iter().map(|creator| {
@@ -27,10 +28,12 @@ pub(super) fn of(manifest: &ReleaseManifest) -> Value {
         let parts = [Some(&source.title), source.url.as_ref()].into_iter().flatten();
         json!({"reference": parts.map(String::as_str).collect::<Vec<_>>().join(". ")})
     });
-    let method = json!({"reference": paper::reference(), "scheme": "doi", "identifier": paper::DOI});
+    let method =
+        json!({"reference": paper::reference(), "scheme": "doi", "identifier": paper::DOI});
     let credit = paper::credit();
     let caveat = manifest.estimates.run.caveat();
-    let paragraphs = metadata.description.split("\n\n").chain(caveat.as_deref()).chain([credit.as_str()]);
+    let paragraphs =
+        metadata.description.split("\n\n").chain(caveat.as_deref()).chain([credit.as_str()]);
     without_blanks(json!({
         "access": {"record": "public", "files": "public"},
         "files": {"enabled": true},
@@ -42,7 +45,6 @@ pub(super) fn of(manifest: &ReleaseManifest) -> Value {
             "publisher": metadata.publisher.as_deref().unwrap_or("Zenodo"),
             "version": manifest.release,
             "creators": creators.collect::<Value>(),
-            "rights": [{"id": metadata.licence.to_lowercase()}],
             "subjects": metadata.keywords.iter().map(|word| json!({"subject": word})).collect::<Value>(),
             "references": sources.chain([method]).collect::<Value>(),
         },

@@ -5,6 +5,8 @@ mod data_package;
 pub(super) mod paper;
 mod readme;
 
+use std::collections::BTreeMap;
+
 use migflux_runtime::{Error, Result};
 use serde_json::Value;
 
@@ -31,6 +33,25 @@ pub(super) fn describe(manifest: &mut ReleaseManifest) -> Result<Vec<(String, Ve
     let bytes = crate::manifest::to_bytes(manifest)?;
     documents.extend([(CHECKSUMS.into(), manifest.checksums(&bytes)), (NAME.into(), bytes)]);
     Ok(documents)
+}
+
+/// How `stored` differs from `ours`, apart from what is generated: the documents, whose words
+/// change with migflux, and the DOI and date that a deposit fills in.
+pub(super) fn difference(stored: &ReleaseManifest, ours: &ReleaseManifest) -> Option<String> {
+    fn hashes(manifest: &ReleaseManifest) -> BTreeMap<&str, &str> {
+        let files = manifest.files.iter().filter(|file| !NAMES.contains(&file.path.as_str()));
+        files.map(|file| (file.path.as_str(), file.sha256.as_str())).collect()
+    }
+    let (there, here) = (hashes(stored), hashes(ours));
+    let mut paths = here.keys().chain(there.keys());
+    if let Some(path) = paths.find(|&path| here.get(path) != there.get(path)) {
+        return Some(format!("{path} differs"));
+    }
+    let mut metadata = stored.metadata.clone();
+    if ours.metadata.date.is_none() {
+        metadata.date = None;
+    }
+    (metadata != ours.metadata).then(|| "the metadata differ".into())
 }
 
 /// Drops keys whose value is null or an empty list, which validators refuse.
