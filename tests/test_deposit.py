@@ -1,13 +1,14 @@
 """Deposits, against a stand-in for Zenodo."""
 
 import json
+import subprocess
 import threading
 from contextlib import nullcontext
 from http.server import ThreadingHTTPServer
 
 import pytest
 import yaml
-from commands import attempt, migflux
+from commands import ROOT, attempt, migflux, required
 from invenio import TOKEN, Invenio
 from servers import environment, serving
 from targets import METADATA, content, local, outcome
@@ -352,6 +353,16 @@ def test_a_licence_that_the_server_lacks_goes_by_title(zenodo, estimates, tmp_pa
         assert right["title"]["en"].startswith(("Creative Commons", "Community Data License"))
         assert zenodo.notes.count(f"no licence {licence}") == 1
     assert len(zenodo.records) == 2
+
+
+@pytest.mark.parametrize(
+    ("licence", "key"), [("CC-BY-3.0-IGO", "license-url"), ("ODbL-1.0", "license")]
+)
+def test_the_citation_is_valid_under_any_licence(estimates, tmp_path, licence, key):
+    release = release_of(estimates, tmp_path, old="CC-BY-4.0", new=licence)
+    assert licence in yaml.safe_load((release / "CITATION.cff").read_text())[key]
+    cffconvert = required(ROOT / "target/cffconvert/bin/cffconvert", "cffconvert")
+    subprocess.run([cffconvert, "--validate"], cwd=release, check=True)
 
 
 def test_a_known_licence_goes_by_id_whatever_those_of_the_sources(zenodo, estimates, tmp_path):

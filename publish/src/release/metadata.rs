@@ -74,6 +74,11 @@ impl Metadata {
         Ok(metadata)
     }
 
+    /// The licence's text, for readers that do not know its identifier.
+    pub(super) fn licence_url(&self) -> String {
+        format!("https://spdx.org/licenses/{}.html", self.licence)
+    }
+
     fn check(&self) -> Result<(), String> {
         if self.format_version != first_version() {
             return Err(format!("format_version {} needs a later migflux", self.format_version));

@@ -2,18 +2,19 @@
 
 use serde_json::{Value, json};
 
-use crate::release::{Event, ReleaseError, Result};
+use crate::release::{Event, Metadata, ReleaseError, Result};
 
 pub(super) struct Licence<'a> {
     id: &'a str,
+    link: String,
     /// Taken to be so until the server refuses the id.
     is_known: bool,
     tell: &'a dyn Fn(Event),
 }
 
 impl<'a> Licence<'a> {
-    pub(super) fn new(id: &'a str, tell: &'a dyn Fn(Event)) -> Self {
-        Self { id, is_known: true, tell }
+    pub(super) fn new(metadata: &'a Metadata, tell: &'a dyn Fn(Event)) -> Self {
+        Self { id: &metadata.licence, link: metadata.licence_url(), is_known: true, tell }
     }
 
     /// Sends `record` with the licence's id, which searches and filters use, or else with its
@@ -32,8 +33,7 @@ impl<'a> Licence<'a> {
             }
         }
         let title = spdx::license_id(self.id).map_or(self.id, |licence| licence.full_name);
-        let link = format!("https://spdx.org/licenses/{}.html", self.id);
-        record["metadata"]["rights"] = json!([{"title": {"en": title}, "link": link}]);
+        record["metadata"]["rights"] = json!([{"title": {"en": title}, "link": self.link}]);
         let answer = send(&record)?;
         if self.is_known {
             self.is_known = false;

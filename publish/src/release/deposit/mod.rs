@@ -111,7 +111,7 @@ impl Deposit {
 
         manifest.metadata.date.get_or_insert_with(|| chrono::Utc::now().date_naive().to_string());
         let record = record::of(&manifest);
-        let mut licence = Licence::new(&release.manifest.metadata.licence, tell);
+        let mut licence = Licence::new(&release.manifest.metadata, tell);
         let opened = self.open(&client, latest.as_ref(), &record, &mut licence)?;
         let draft = Draft::from_answer(&client, &opened)?;
         tell(Event::Note(format!(
