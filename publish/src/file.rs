@@ -7,6 +7,11 @@ use std::path::Path;
 use migflux_runtime::{Error, Result};
 use sha2::{Digest, Sha256};
 
+use crate::folder::ENSEMBLE;
+
+/// File systems take 255 bytes, and a name grows when it is staged or made flat.
+const MAX_NAME_BYTES: usize = 200;
+
 pub(crate) fn sha256(bytes: &[u8]) -> String {
     hex::encode(Sha256::digest(bytes))
 }
@@ -72,14 +77,47 @@ pub(crate) fn create(folder: &Path, name: &str) -> Result<File> {
         .map_err(Error::io(&path))
 }
 
-/// Allows only names that mean the same in every file system and URL, and so stay in the folder.
-/// A table's file must be in the table's folder.
+/// Whether a file of this name is one that file managers leave in any folder that they show.
+pub fn is_litter(name: &str) -> bool {
+    name.starts_with("._")
+        || [".DS_Store", "Thumbs.db", "desktop.ini"]
+            .iter()
+            .any(|litter| name.eq_ignore_ascii_case(litter))
+}
+
+/// Whether a character means the same in every file system and URL.
+pub(crate) fn is_plain_char(c: char) -> bool {
+    c.is_ascii_alphanumeric() || "._-".contains(c)
+}
+
+fn is_plain(name: &str) -> bool {
+    name.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && name.chars().all(is_plain_char)
+        && name.len() <= MAX_NAME_BYTES
+}
+
+/// Users name their members, and the names are part of the ensemble's hash, so most are taken.
+fn check_member(name: &str) -> Result<(), &'static str> {
+    let is_separator = |c| c == '/' || c == '\\' || cfg!(windows) && c == ':';
+    let number = name.rsplit_once('#').map(|(_, end)| end).filter(|end| !end.is_empty());
+    if name.contains(is_separator) || name.trim_matches(['.', ' ']).is_empty() {
+        Err("leaves its folder, on this system or another")
+    } else if name.contains(char::is_control) {
+        Err("has a control character")
+    } else if name.len() > MAX_NAME_BYTES {
+        Err("has a name of over 200 bytes")
+    } else if number.is_some_and(|end| end.bytes().all(|byte| byte.is_ascii_digit())) {
+        Err("ends in '#' and a number, which marks an unfinished write; give it an extension")
+    } else {
+        Ok(())
+    }
+}
+
+/// Allows only paths that stay in the folder. A table's file must be in the table's folder.
 pub(crate) fn check_path(path: &str, table: Option<&str>) -> Result<(), String> {
-    let is_plain = |part: &str| {
-        part.starts_with(|c: char| c.is_ascii_alphanumeric())
-            && part.chars().all(|c| c.is_ascii_alphanumeric() || "._-".contains(c))
-            && part.len() <= 200
-    };
+    if let (Some((ENSEMBLE, name)), None) = (path.split_once('/'), table) {
+        return check_member(name).map_err(|fault| format!("the path {path:?} {fault}"));
+    }
     if !path.split('/').all(is_plain) || path.split('/').count() > 2 {
         return Err(format!(
             "the path '{path}' leaves its folder, or has more than letters, digits, '.', '_' and '-'"

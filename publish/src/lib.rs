@@ -18,6 +18,7 @@ mod ensemble_copy;
 mod export;
 mod file;
 mod folder;
+mod http;
 mod kept_samples;
 mod manifest;
 mod own;

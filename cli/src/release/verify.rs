@@ -15,7 +15,7 @@ pub(crate) struct Arguments {
 
 pub(crate) fn main(arguments: &Arguments) -> u8 {
     arguments.common.run("Verifying", |tell| {
-        let release = Release::open(arguments.common.store(&arguments.url)?)?;
+        let release = Release::open_telling(arguments.common.store(&arguments.url)?, tell)?;
         let (size, location) = (release.verify(tell)?, release.location());
         let json = json!({"location": location, "version": release.version(), "files": size.0, "bytes": size.1});
         Ok(Outcome::new("verified", format!("{location} is whole: {}.", describe_size(size)), json))

@@ -58,11 +58,3 @@ impl ReleaseError {
         if problems.is_empty() { Ok(()) } else { Err(Self::Damaged(problems)) }
     }
 }
-
-/// An error with those of its sources that it does not already quote.
-pub(crate) fn causes(error: &dyn std::error::Error) -> String {
-    let sources = std::iter::successors(error.source(), |error| error.source());
-    sources.map(ToString::to_string).fold(error.to_string(), |text, source| {
-        if text.contains(&source) { text } else { format!("{text}: {source}") }
-    })
-}

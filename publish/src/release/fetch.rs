@@ -6,8 +6,9 @@ use std::path::Path;
 use arrow_array::RecordBatch;
 use migflux_runtime::{Error, Output};
 
-use super::manifest::{CHECKSUMS, MAX_FILES, ReleaseFile, ReleaseManifest};
-use super::{Event, Problem, ReleaseError, Result, Tally, documents, latest};
+use super::kept::Kept;
+use super::manifest::{CHECKSUMS, ReleaseFile, ReleaseManifest};
+use super::{Event, Problem, ReleaseError, Result, Tally, documents, latest, stored};
 use crate::folder::{ENSEMBLE, PANEL, REPORT};
 use crate::manifest::{MAX_BYTES, NAME};
 use crate::table_file::TableFile;
@@ -34,13 +35,21 @@ impl Release {
     ///
     /// # Errors
     /// [`ReleaseError::NotFound`], [`ReleaseError::Damaged`] and the errors of the store.
-    pub fn open(mut store: Store) -> Result<Self> {
+    pub fn open(store: Store) -> Result<Self> {
+        Self::open_telling(store, &|_| {})
+    }
+
+    /// As [`Self::open`], with a note for each wait for the server.
+    ///
+    /// # Errors
+    /// As [`Self::open`].
+    pub fn open_telling(mut store: Store, tell: &dyn Fn(Event)) -> Result<Self> {
         if let Some(target) = store.parent_of(latest::NAME)
-            && let Some(version) = latest::read(&target)?
+            && let Some(version) = latest::read(&target, tell)?
         {
             store = target.child(&version.to_string());
         }
-        let bytes = store.get(NAME, MAX_BYTES)?.ok_or_else(|| {
+        let bytes = store.get(NAME, MAX_BYTES, tell)?.ok_or_else(|| {
             ReleaseError::NotFound(format!(
                 "there is no release at {}: it has no {NAME}. A location ends in a version or in /latest",
                 store.location()
@@ -85,13 +94,17 @@ impl Release {
     /// [`ReleaseError::Damaged`], naming each missing or damaged file, and the errors of the store.
     pub fn verify(&self, tell: &dyn Fn(Event)) -> Result<(usize, u64)> {
         let files: Vec<_> = self.manifest.files.iter().collect();
-        let mut problems = self.fetch_all(&files, |_| temporary(), tell)?;
-        problems.extend(self.strays());
+        let fetch = |file: &_, tell: &dyn Fn(Event)| self.fetch(file, &mut temporary()?, tell);
+        let mut problems = self.fetch_all(&files, fetch, tell)?;
+        problems.extend(stored::strays(&self.store, &self.manifest));
         ReleaseError::if_any(problems).map(|()| size(&files))
     }
 
     /// Fetches the files that hold the selected tables and years into a folder, which is itself a
     /// release that verifies. Gives the number of files and their bytes.
+    ///
+    /// Files from a server wait in `<output>.download` until all are there, so after a failure the
+    /// same call fetches only the rest.
     ///
     /// # Errors
     /// As [`Self::verify`] and [`Output::write_folder`], and if nothing is selected.
@@ -102,14 +115,42 @@ impl Release {
         tell: &dyn Fn(Event),
     ) -> Result<(usize, u64)> {
         let files = self.select(selection)?;
-        let mut failure = None;
-        let written = output.write_folder(|folder| {
-            self.copy(&files, folder, tell).map_err(|error| match error {
-                ReleaseError::Local(error) => error,
-                other => Error::Mismatch(failure.insert(other).to_string()),
-            })
-        });
-        written.map(|()| size(&files)).map_err(|error| failure.unwrap_or(error.into()))
+        if self.store.is_local() {
+            write_folder(output, |folder| self.copy(&files, folder, tell))?;
+        } else {
+            let damaged = |cause| ReleaseError::damaged(self.store.show(NAME), cause);
+            self.manifest.check_hashes().map_err(damaged)?;
+            let kept = Kept::beside(output.path())?;
+            match self.download_through(&kept, &files, output, tell) {
+                Ok(()) => kept.clear(&self.manifest.files, tell),
+                Err(error) => return Err(kept.explain(error, &files, tell)),
+            }
+        }
+        Ok(size(&files))
+    }
+
+    fn download_through(
+        &self,
+        kept: &Kept,
+        files: &[&ReleaseFile],
+        output: Output,
+        tell: &dyn Fn(Event),
+    ) -> Result<()> {
+        let fetch = |file: &ReleaseFile, tell: &dyn Fn(Event)| {
+            if let Some(copy) = kept.find(file) {
+                return self.check_table(file, &copy);
+            }
+            let mut arriving = kept.start(file)?;
+            self.fetch(file, arriving.as_file_mut(), tell)?;
+            Ok(kept.keep(file, arriving)?)
+        };
+        ReleaseError::if_any(self.fetch_all(files, fetch, tell)?)?;
+        write_folder(output, |folder| {
+            for file in files {
+                file::link(&kept.path(file), folder, &file.path)?;
+            }
+            self.describe(files, folder)
+        })
     }
 
     /// The selected rows of one table, in at least one batch, from files that are verified first.
@@ -117,11 +158,13 @@ impl Release {
     /// # Errors
     /// As [`Self::download`].
     pub fn table(&self, name: &str, selection: &Selection) -> Result<Vec<RecordBatch>> {
-        ReleaseError::if_any(self.check_manifest()?.into_iter().collect())?;
+        ReleaseError::if_any(self.check_manifest(&|_| {})?.into_iter().collect())?;
         selection.check_countries(&self.estimates().places)?;
         let mut batches = Vec::new();
         for file in self.select(&selection.clone().tables([name]))? {
-            let parquet = TableFile::new(self.fetch(file, temporary()?)?, file.path.clone())?;
+            let mut copy = temporary()?;
+            self.fetch(file, &mut copy, &|_| {})?;
+            let parquet = TableFile::new(copy, file.path.clone())?;
             batches.push(parquet.no_rows());
             let keep = |batch| selection.rows(name, &batch).map(|rows| batches.push(rows));
             parquet.near_years(&selection.years).for_each(keep)?;
@@ -156,8 +199,15 @@ impl Release {
         folder: &Path,
         tell: &dyn Fn(Event),
     ) -> Result<()> {
-        let create = |file: &ReleaseFile| Ok(file::create(folder, &file.path)?);
-        ReleaseError::if_any(self.fetch_all(files, create, tell)?)?;
+        let fetch = |file: &ReleaseFile, tell: &dyn Fn(Event)| {
+            self.fetch(file, &mut file::create(folder, &file.path)?, tell)
+        };
+        ReleaseError::if_any(self.fetch_all(files, fetch, tell)?)?;
+        self.describe(files, folder)
+    }
+
+    /// Makes a release of a folder that holds these files.
+    fn describe(&self, files: &[&ReleaseFile], folder: &Path) -> Result<()> {
         let is_part = files.len() < self.manifest.files.len();
         let documents = if is_part || self.manifest.flat {
             let mut manifest = self.manifest.clone();
@@ -170,21 +220,26 @@ impl Release {
                 (NAME.into(), self.bytes.clone()),
             ]
         };
-        Ok(documents.iter().try_for_each(|(name, bytes)| file::write(folder, name, bytes))?)
+        for (name, bytes) in documents {
+            // The old document may be a hard link to a kept file, which must stay as it is.
+            let _ = std::fs::remove_file(folder.join(&name));
+            file::write(folder, &name, &bytes)?;
+        }
+        Ok(())
     }
 
     fn fetch_all(
         &self,
         files: &[&ReleaseFile],
-        create: impl Fn(&ReleaseFile) -> Result<File>,
+        fetch: impl Fn(&ReleaseFile, &dyn Fn(Event)) -> Result<()>,
         tell: &dyn Fn(Event),
     ) -> Result<Vec<Problem>> {
-        let mut problems: Vec<_> = self.check_manifest()?.into_iter().collect();
+        let mut problems: Vec<_> = self.check_manifest(tell)?.into_iter().collect();
         let mut tally = Tally::new(files.iter().map(|file| file.bytes), tell);
         for file in files {
-            match self.fetch(file, create(file)?) {
+            match fetch(file, &|event| tally.within(event)) {
                 Err(ReleaseError::Damaged(found)) => problems.extend(found),
-                other => drop(other?),
+                other => other?,
             }
             tally.add(file.bytes);
         }
@@ -192,52 +247,47 @@ impl Release {
     }
 
     /// Streams a file into `copy`, and checks it there.
-    fn fetch(&self, file: &ReleaseFile, mut copy: File) -> Result<File> {
+    fn fetch(&self, file: &ReleaseFile, copy: &mut File, tell: &dyn Fn(Event)) -> Result<()> {
         let name = self.manifest.stored_name(file);
-        let damaged = |cause: &str| ReleaseError::damaged(self.store.show(&name), cause);
-        match self.store.read(&name, file.bytes, &mut copy)? {
-            None => return Err(damaged("missing")),
-            Some((size, _)) if size != file.bytes => {
-                return Err(damaged("damaged: its size is not the manifest's"));
-            }
-            Some((_, hash)) if hash != file.sha256 => {
-                return Err(damaged("damaged: its SHA-256 is not the manifest's"));
-            }
-            Some(_) => {}
+        match stored::fault(&self.store, &name, file, copy, tell)? {
+            Some(fault) => Err(ReleaseError::damaged(self.store.show(&name), fault)),
+            None => self.check_table(file, copy),
         }
-        if let Some(part) = &file.table {
-            let handle = copy.try_clone().map_err(Error::io(Path::new(&name)))?;
-            let checked = TableFile::new(handle, name.clone())
-                .and_then(|table| table.check(&part.name, part.rows, self.estimates()));
-            if let Err(Error::Invalid { cause, .. }) = checked {
-                return Err(damaged(&cause));
-            }
+    }
+
+    fn check_table(&self, file: &ReleaseFile, copy: &File) -> Result<()> {
+        let Some(part) = &file.table else { return Ok(()) };
+        let name = self.manifest.stored_name(file);
+        let handle = copy.try_clone().map_err(Error::io(Path::new(&name)))?;
+        let checked = TableFile::new(handle, name.clone())
+            .and_then(|table| table.check(&part.name, part.rows, self.estimates()));
+        if let Err(Error::Invalid { cause, .. }) = checked {
+            return Err(ReleaseError::damaged(self.store.show(&name), cause));
         }
-        Ok(copy)
+        Ok(())
     }
 
     /// The manifest and the checksums vouch for each other.
-    fn check_manifest(&self) -> Result<Option<Problem>> {
-        let cause = match self.store.get(CHECKSUMS, MAX_BYTES)? {
+    fn check_manifest(&self, tell: &dyn Fn(Event)) -> Result<Option<Problem>> {
+        let cause = match self.store.get(CHECKSUMS, MAX_BYTES, tell)? {
             None => "missing".into(),
             Some(found) if found == self.manifest.checksums(&self.bytes) => return Ok(None),
             Some(_) => format!("it does not agree with {NAME}, so one of the two is damaged"),
         };
         Ok(Some(Problem::new(self.store.show(CHECKSUMS), cause)))
     }
+}
 
-    /// Readers of a table's folder would take these in. A web server cannot be listed, and a
-    /// bucket need not allow it.
-    fn strays(&self) -> Vec<Problem> {
-        let listed = (!self.store.is_web()).then(|| self.store.list(2 * MAX_FILES).ok());
-        let tables = self.tables();
-        let is_stray = |name: &String| {
-            name.split_once('/').is_some_and(|(folder, _)| tables.contains(&folder))
-                && !self.manifest.has(name)
-        };
-        let strays = listed.flatten().unwrap_or_default().into_iter().filter(is_stray);
-        strays.map(|name| Problem::new(self.store.show(&name), "not part of the release")).collect()
-    }
+/// As [`Output::write_folder`], but the error of `fill` keeps its kind.
+fn write_folder(output: Output, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+    let mut failure = None;
+    let written = output.write_folder(|folder| {
+        fill(folder).map_err(|error| match error {
+            ReleaseError::Local(error) => error,
+            other => Error::Mismatch(failure.insert(other).to_string()),
+        })
+    });
+    written.map_err(|error| failure.unwrap_or(error.into()))
 }
 
 fn temporary() -> Result<File> {

@@ -4,16 +4,18 @@ use semver::Version;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::{ReleaseError, Result};
+use super::{Event, ReleaseError, Result};
 use crate::Store;
+use crate::http::Size;
 use crate::manifest::{self, check_stamp};
+use crate::store::Found;
 
 pub(super) const NAME: &str = "latest";
 const FORMAT: &str = "migflux-latest";
 const MAX_BYTES: u64 = 4096;
 
 /// The version that the pointer names, if there is a pointer.
-pub(super) fn read(target: &Store) -> Result<Option<Version>> {
+pub(super) fn read(target: &Store, tell: &dyn Fn(Event)) -> Result<Option<Version>> {
     #[derive(Deserialize)]
     struct Pointer {
         release: Version,
@@ -26,17 +28,17 @@ pub(super) fn read(target: &Store) -> Result<Option<Version>> {
     let not_ours = |cause: String| {
         ReleaseError::damaged(target.show(NAME), format!("not a pointer to a release: {cause}"))
     };
-    target.get(NAME, MAX_BYTES)?.map(parse).transpose().map_err(not_ours)
+    target.get(NAME, MAX_BYTES, tell)?.map(parse).transpose().map_err(not_ours)
 }
 
 /// Points at the highest whole release.
 ///
 /// A local folder has no conditional update. Looking again after each write does as well: whoever
 /// writes last also looks last, and so sees every release whose publisher wrote earlier.
-pub(super) fn advance(target: &Store) -> Result<Version> {
+pub(super) fn advance(target: &Store, tell: &dyn Fn(Event)) -> Result<Version> {
     for _ in 0..10 {
         let newest = highest(target)?;
-        if read(target)?.as_ref() == Some(&newest) {
+        if read(target, tell)?.as_ref() == Some(&newest) {
             return Ok(newest);
         }
         let pointer = json!({"format": FORMAT, "version": 1, "release": newest});
@@ -52,7 +54,7 @@ fn highest(target: &Store) -> Result<Version> {
     versions.sort_by_key(|version| (version.pre.is_empty(), version.clone()));
     for version in versions.into_iter().rev() {
         let path = format!("{version}/{}", manifest::NAME);
-        if target.read(&path, 0, &mut std::io::sink())?.is_some() {
+        if target.read(&path, Size::AtMost(0), &mut std::io::sink(), &|_| {})? != Found::Nothing {
             return Ok(version);
         }
     }

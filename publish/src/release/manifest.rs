@@ -6,7 +6,7 @@ use semver::Version;
 use serde::{Deserialize, Serialize};
 
 use super::Metadata;
-use crate::file::{check_path, sha256};
+use crate::file::{check_path, is_plain_char, sha256};
 use crate::manifest::{NAME, check_stamp};
 use crate::{FileEntry, Manifest};
 
@@ -58,6 +58,11 @@ impl ReleaseFile {
     fn flat_name(&self) -> String {
         match self.path.rsplit_once('/') {
             Some((_, name)) if self.table.is_some() => name.into(),
+            // Repositories rewrite or refuse odd names. The hash keeps the plain ones apart.
+            Some((folder, name)) if !name.chars().all(is_plain_char) => {
+                let hash = sha256(name.as_bytes());
+                format!("{folder}-{}-{}", &hash[..8], name.replace(|c| !is_plain_char(c), "_"))
+            }
             _ => self.path.replace('/', "-"),
         }
     }
@@ -98,13 +103,27 @@ impl ReleaseManifest {
             return Err(format!("{} files; the limit is {MAX_FILES}", self.files.len()));
         }
         let mut names = BTreeSet::from([NAME, CHECKSUMS].map(str::to_lowercase));
+        let mut paths = BTreeSet::new();
         for file in &self.files {
             check_path(&file.path, file.table.as_ref().map(|table| table.name.as_str()))?;
-            if !names.insert(file.flat_name().to_lowercase()) {
+            if !names.insert(file.flat_name().to_lowercase())
+                || !paths.insert(file.path.to_lowercase())
+            {
                 return Err(format!("the name of '{}' is used twice", file.path));
             }
         }
         Ok(())
+    }
+
+    /// Each hash can serve as a file's name.
+    pub(super) fn check_hashes(&self) -> Result<(), String> {
+        let is_hash = |text: &str| text.len() == 64 && text.bytes().all(|b| b.is_ascii_hexdigit());
+        match self.files.iter().find(|file| !is_hash(&file.sha256)) {
+            Some(file) => {
+                Err(format!("the SHA-256 of '{}' is not 64 hexadecimal digits", file.path))
+            }
+            None => Ok(()),
+        }
     }
 
     /// Where a file is, from the manifest's folder.

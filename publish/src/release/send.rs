@@ -11,7 +11,7 @@ use migflux_runtime::Error;
 use serde::Serialize;
 
 use super::manifest::{CHECKSUMS, ReleaseFile, ReleaseManifest};
-use super::{Event, ReleaseError, Result, Tally, latest};
+use super::{Event, ReleaseError, Result, Tally, latest, stored};
 use crate::Store;
 use crate::manifest::{MAX_BYTES, NAME};
 
@@ -33,7 +33,7 @@ pub struct Checked {
 pub struct Published {
     /// Where the release is.
     pub location: String,
-    /// False if the same content was there already.
+    /// False if the same content was there already, and whole.
     pub created: bool,
     /// Files that had to be sent, without the manifest and the checksums.
     pub files_sent: usize,
@@ -48,27 +48,30 @@ impl Checked {
     }
 
     /// Writes the release under `<target>/<version>/`, and then moves `<target>/latest`.
-    /// After any failure, the same call finishes the work.
+    /// After any failure, the same call finishes the work. If the release is there, its
+    /// missing or damaged files are sent again.
     ///
     /// # Errors
-    /// [`ReleaseError::Conflict`] if the version is taken, and the errors of the store.
+    /// [`ReleaseError::Conflict`] if the version is taken, [`ReleaseError::Damaged`] for a stray
+    /// file in a table or a damaged manifest, and the errors of the store.
     pub fn send(&self, target: &Store, tell: &dyn Fn(Event)) -> Result<Published> {
-        if target.is_web() {
-            let cause = "a web server can only be read; publish to a folder, s3://, gs:// or az://";
-            return Err(Error::invalid(target.location(), cause).into());
-        }
+        target.check_writable()?;
         let store = target.child(&self.manifest.release.to_string());
         let (mut files_sent, mut created) = (0, false);
-        if !self.is_there(&store)? {
+        if self.is_there(&store, tell)? {
+            created = self.repair(&store, &mut files_sent, tell)?;
+        } else {
             match self.write(&store, &mut files_sent, tell) {
                 Ok(()) => created = true,
                 // A publisher of the same content finished first and cleared our staged file.
-                Err(ReleaseError::Local(_)) if self.is_there(&store).unwrap_or(false) => {}
+                Err(ReleaseError::Local(_)) if self.is_there(&store, tell).unwrap_or(false) => {}
                 Err(error) => return Err(error),
             }
         }
         self.sources.keys().for_each(|name| store.remove_staged(name));
-        let latest = latest::advance(target)?.to_string();
+        let latest = latest::advance(target, tell)?.to_string();
+        // They are not ours to delete.
+        ReleaseError::if_any(stored::strays(&store, &self.manifest))?;
         Ok(Published { location: store.location().into(), created, files_sent, latest })
     }
 
@@ -79,41 +82,72 @@ impl Checked {
         }
     }
 
-    fn is_there(&self, store: &Store) -> Result<bool> {
-        match store.get(NAME, MAX_BYTES)? {
-            Some(found) if found != self.bytes(NAME) => Err(ReleaseError::Conflict(format!(
-                "{} is published with other content, and a release never changes; choose another --version",
-                store.location()
-            ))),
-            found => Ok(found.is_some()),
+    fn is_there(&self, store: &Store, tell: &dyn Fn(Event)) -> Result<bool> {
+        let Some(found) = store.get(NAME, MAX_BYTES, tell)? else { return Ok(false) };
+        if found == self.bytes(NAME) {
+            return Ok(true);
+        }
+        // The manifest is what makes a release, so only its owner may take it away.
+        if store.get(CHECKSUMS, MAX_BYTES, tell)?.as_deref() == Some(self.bytes(CHECKSUMS)) {
+            let cause = format!("it does not agree with {CHECKSUMS}; delete it and publish again");
+            return Err(ReleaseError::damaged(store.show(NAME), cause));
+        }
+        Err(ReleaseError::Conflict(format!(
+            "{} is published with other content, and a release never changes; choose another --version",
+            store.location()
+        )))
+    }
+
+    /// Makes the files agree with our own manifest, which is there. Says whether any did not.
+    fn repair(&self, store: &Store, sent: &mut usize, tell: &dyn Fn(Event)) -> Result<bool> {
+        let checksums = ReleaseFile::of_bytes(CHECKSUMS, self.bytes(CHECKSUMS));
+        let files = || self.manifest.files.iter().chain([&checksums]);
+        let mut tally = Tally::new(files().map(|file| file.bytes), tell);
+        let mut is_repaired = false;
+        for file in files() {
+            if let Some(fault) = fault(store, file, &tally)? {
+                self.put(store, file)?;
+                tell(Event::Note(format!(
+                    "repaired {}, which was {fault}",
+                    store.show(&file.path)
+                )));
+                *sent += usize::from(file.path != CHECKSUMS);
+                is_repaired = true;
+            }
+            tally.add(file.bytes);
+        }
+        Ok(is_repaired)
+    }
+
+    fn put(&self, store: &Store, file: &ReleaseFile) -> Result<()> {
+        match &self.sources[&file.path] {
+            Source::File(path) => store.upload(&file.path, path, &file.sha256),
+            Source::Bytes(bytes) => store.put(&file.path, bytes.clone()),
         }
     }
 
     fn write(&self, store: &Store, sent: &mut usize, tell: &dyn Fn(Event)) -> Result<()> {
-        let resumed = self.claim(store)?;
+        let resumed = self.claim(store, tell)?;
         let mut tally = Tally::new(self.manifest.files.iter().map(|file| file.bytes), tell);
         for file in &self.manifest.files {
-            if !(resumed && is_good(store, file)?) {
-                match &self.sources[&file.path] {
-                    Source::File(path) => store.upload(&file.path, path, &file.sha256)?,
-                    Source::Bytes(bytes) => store.put(&file.path, bytes.clone())?,
-                }
+            if !resumed || fault(store, file, &tally)?.is_some() {
+                self.put(store, file)?;
                 *sent += 1;
             }
             tally.add(file.bytes);
         }
         // The same content may have won a race, or our write been repeated after a lost answer.
-        if !store.create(NAME, self.bytes(NAME))? && !self.is_there(store)? {
+        if !store.create(NAME, self.bytes(NAME))? && !self.is_there(store, tell)? {
             return Err(contended(store, NAME));
         }
         Ok(())
     }
 
     /// Says whether the same content had claimed the version before.
-    fn claim(&self, store: &Store) -> Result<bool> {
+    fn claim(&self, store: &Store, tell: &dyn Fn(Event)) -> Result<bool> {
         let (ours, place) = (self.bytes(CHECKSUMS), store.location());
         // In this order, because a publisher's files are never there before its claim.
-        if !store.list(1)?.is_empty() && store.get(CHECKSUMS, MAX_BYTES)?.is_none() {
+        if !store.list(1)?.is_empty() && store.get(CHECKSUMS, MAX_BYTES, tell)?.is_none() {
             return Err(ReleaseError::Conflict(format!(
                 "{place} holds files that are not a release; choose another target or --version"
             )));
@@ -124,7 +158,9 @@ impl Checked {
                 "this server ignores create-only writes, so a release there would not be safe";
             return Err(Error::invalid(place, cause).into());
         }
-        if store.get(CHECKSUMS, MAX_BYTES)?.ok_or_else(|| contended(store, CHECKSUMS))? != ours {
+        if store.get(CHECKSUMS, MAX_BYTES, tell)?.ok_or_else(|| contended(store, CHECKSUMS))?
+            != ours
+        {
             return Err(ReleaseError::Conflict(format!(
                 "{place} is claimed by a publisher of other content; choose another --version, or \
                  delete that folder if it has no {NAME} and nobody is publishing to it"
@@ -142,7 +178,6 @@ fn contended(store: &Store, name: &str) -> ReleaseError {
     ))
 }
 
-fn is_good(store: &Store, file: &ReleaseFile) -> Result<bool> {
-    let found = store.read(&file.path, file.bytes, &mut std::io::sink())?;
-    Ok(found == Some((file.bytes, file.sha256.clone())))
+fn fault(store: &Store, file: &ReleaseFile, tally: &Tally) -> Result<Option<&'static str>> {
+    stored::fault(store, &file.path, file, &mut std::io::sink(), &|event| tally.within(event))
 }

@@ -9,17 +9,24 @@ use migflux_runtime::Error;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
 use object_store::gcp::{GoogleCloudStorageBuilder, GoogleConfigKey};
-use object_store::http::HttpBuilder;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path as Key;
 use object_store::{ClientConfigKey, ObjectStore, RetryConfig};
 use url::{Position, Url};
 
-use super::{Credentials, Kind, Secrets, USER_AGENT, credentials, prepare_tls};
+use super::{Backend, Credentials, Secrets, credentials, region};
 use crate::ReleaseError;
+use crate::http::{Client, Patience, USER_AGENT, prepare_tls};
 use crate::release::Result;
 
-type Connection = (Arc<dyn ObjectStore>, Key, Kind);
+type Connection = (Backend, Key);
+
+/// An upload is silent until it is answered, so only its whole time can be limited. This lets the
+/// parts that go up at once share a line of 20 kB/s.
+const UPLOAD_TIMEOUT: Duration = Duration::from_secs(30 * 60);
+/// object_store limits the whole time of a request and of its retries, and its settings by name
+/// cannot turn that off.
+const NO_LIMIT: Duration = Duration::from_secs(365 * 24 * 3600);
 
 pub(super) fn connect(
     location: &str,
@@ -44,20 +51,28 @@ pub(super) fn connect(
     prepare_tls();
     let root = Key::from_url_path(url.path()).map_err(|cause| invalid(&cause))?;
     let bucket = &url[..Position::BeforePath];
-    let (objects, kind) = match url.scheme() {
-        "s3" => (s3(bucket, wanted)?, Kind::Cloud),
-        "gs" => (gcs(bucket, wanted)?, Kind::Cloud),
-        _ if is_azure => (azure(bucket, wanted)?, Kind::Cloud),
-        "https" | "http" => (web(bucket), Kind::Web),
+    let patience = Patience::of_environment()?;
+    let build = match url.scheme() {
+        "s3" => s3(bucket, wanted)?,
+        "gs" => gcs(bucket, wanted)?,
+        _ if is_azure => azure(bucket, wanted)?,
+        "https" | "http" => {
+            let client = Client::new(patience)
+                .map_err(|cause| ReleaseError::Unavailable(format!("{location}: {cause}")))?;
+            return Ok((Backend::Web { client: Arc::new(client), origin: url }, root));
+        }
         _ => return Err(invalid(&"use a path, or file://, s3://, gs://, az:// or https://").into()),
     };
     let unusable = |cause: object_store::Error| {
         ReleaseError::Credentials(format!("{location}: {}", secrets.hide(&cause.to_string())))
     };
-    Ok((objects.map_err(unusable)?, root, kind))
+    let reader = build(patience.stall).map_err(unusable)?;
+    let writer = build(UPLOAD_TIMEOUT).map_err(unusable)?;
+    Ok((Backend::Bucket { reader, writer }, root))
 }
 
-type Built = object_store::Result<Arc<dyn ObjectStore>>;
+/// Makes a client that drops a connection after this much silence.
+type Build = Box<dyn Fn(Duration) -> object_store::Result<Arc<dyn ObjectStore>>>;
 
 fn shared(store: impl ObjectStore) -> Arc<dyn ObjectStore> {
     Arc::new(store)
@@ -72,56 +87,67 @@ fn local(path: &Path) -> Result<Connection> {
     });
     let root = Key::from_absolute_path(resolved.unwrap_or(absolute))
         .map_err(|cause| Error::invalid(path.display(), cause))?;
-    Ok((shared(LocalFileSystem::new().with_fsync(true)), root, Kind::Local))
+    Ok((Backend::Folder(Arc::new(LocalFileSystem::new().with_fsync(true))), root))
 }
 
 fn retries() -> RetryConfig {
-    RetryConfig { max_retries: 5, retry_timeout: Duration::from_secs(900), ..Default::default() }
+    RetryConfig { max_retries: 10, retry_timeout: NO_LIMIT, ..Default::default() }
 }
 
-/// Plain HTTP is used only where an endpoint or URL asks for it. The default timeout of 30
-/// seconds would cut off a part on a slow line.
-const CLIENT: [(ClientConfigKey, &str); 3] = [
-    (ClientConfigKey::AllowHttp, "true"),
-    (ClientConfigKey::Timeout, "5m"),
-    (ClientConfigKey::UserAgent, USER_AGENT),
-];
+fn client(silence: Duration) -> [(ClientConfigKey, String); 4] {
+    [
+        // Plain HTTP is used only where an endpoint asks for it.
+        (ClientConfigKey::AllowHttp, "true".into()),
+        (ClientConfigKey::Timeout, format!("{}s", NO_LIMIT.as_secs())),
+        (ClientConfigKey::ReadTimeout, format!("{}s", silence.as_secs())),
+        (ClientConfigKey::UserAgent, USER_AGENT.into()),
+    ]
+}
 
-fn s3(bucket: &str, wanted: Credentials) -> Result<Built> {
-    let mut builder = AmazonS3Builder::from_env().with_url(bucket).with_retry(retries());
-    for (key, value) in CLIENT {
-        builder = builder.with_config(AmazonS3ConfigKey::Client(key), value);
-    }
-    builder = builder.with_skip_signature(wanted == Credentials::Anonymous);
+fn s3(bucket: &str, wanted: Credentials) -> Result<Build> {
+    let mut builder = AmazonS3Builder::from_env()
+        .with_url(bucket)
+        .with_retry(retries())
+        .with_skip_signature(wanted == Credentials::Anonymous);
     wanted.require(bucket, credentials::for_s3(&builder))?;
-    Ok(builder.build().map(shared))
+    if let Some(region) = region::find(&builder, bucket.trim_start_matches("s3://"), wanted) {
+        builder = builder.with_region(region);
+    }
+    Ok(Box::new(move |silence| {
+        let mut builder = builder.clone();
+        for (key, value) in client(silence) {
+            builder = builder.with_config(AmazonS3ConfigKey::Client(key), value);
+        }
+        builder.build().map(shared)
+    }))
 }
 
-fn gcs(bucket: &str, wanted: Credentials) -> Result<Built> {
-    let mut builder = GoogleCloudStorageBuilder::from_env().with_url(bucket).with_retry(retries());
-    for (key, value) in CLIENT {
-        builder = builder.with_config(GoogleConfigKey::Client(key), value);
-    }
-    builder = builder.with_skip_signature(wanted == Credentials::Anonymous);
+fn gcs(bucket: &str, wanted: Credentials) -> Result<Build> {
+    let builder = GoogleCloudStorageBuilder::from_env()
+        .with_url(bucket)
+        .with_retry(retries())
+        .with_skip_signature(wanted == Credentials::Anonymous);
     wanted.require(bucket, credentials::for_gcs(&builder))?;
-    Ok(builder.build().map(shared))
+    Ok(Box::new(move |silence| {
+        let mut builder = builder.clone();
+        for (key, value) in client(silence) {
+            builder = builder.with_config(GoogleConfigKey::Client(key), value);
+        }
+        builder.build().map(shared)
+    }))
 }
 
-fn azure(bucket: &str, wanted: Credentials) -> Result<Built> {
-    let mut builder = MicrosoftAzureBuilder::from_env().with_url(bucket).with_retry(retries());
-    for (key, value) in CLIENT {
-        builder = builder.with_config(AzureConfigKey::Client(key), value);
-    }
-    builder = builder.with_skip_signature(wanted == Credentials::Anonymous);
+fn azure(bucket: &str, wanted: Credentials) -> Result<Build> {
+    let builder = MicrosoftAzureBuilder::from_env()
+        .with_url(bucket)
+        .with_retry(retries())
+        .with_skip_signature(wanted == Credentials::Anonymous);
     wanted.require(bucket, credentials::for_azure(&builder))?;
-    Ok(builder.build().map(shared))
-}
-
-fn web(origin: &str) -> Built {
-    let builder = HttpBuilder::new().with_url(origin).with_retry(retries());
-    CLIENT
-        .into_iter()
-        .fold(builder, |all, (key, value)| all.with_config(key, value))
-        .build()
-        .map(shared)
+    Ok(Box::new(move |silence| {
+        let mut builder = builder.clone();
+        for (key, value) in client(silence) {
+            builder = builder.with_config(AzureConfigKey::Client(key), value);
+        }
+        builder.build().map(shared)
+    }))
 }

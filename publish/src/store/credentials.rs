@@ -26,7 +26,7 @@ pub enum Credentials {
 }
 
 /// Whether there are credentials, and else what to set.
-type Search = Result<(), &'static str>;
+type Search = Result<(), String>;
 
 impl Credentials {
     pub(super) fn require(self, bucket: &str, search: Search) -> Result<()> {
@@ -49,7 +49,15 @@ pub(super) fn for_s3(builder: &AmazonS3Builder) -> Search {
     let ways = [[AccessKeyId, SecretAccessKey], [WebIdentityTokenFile, RoleArn]];
     let found =
         ways.iter().any(|keys| keys.iter().all(|key| is_set(builder.get_config_value(key))));
-    found.then_some(()).ok_or("AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
+    // Only the AWS CLI knows every way in which a profile gets its keys, such as single sign-on.
+    let profile = match std::env::var("AWS_PROFILE") {
+        Ok(name) if !name.is_empty() => format!(" --profile '{name}'"),
+        _ => String::new(),
+    };
+    found.then_some(()).ok_or(format!(
+        "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY (AWS_PROFILE and ~/.aws are not read; export a \
+         profile's keys with `eval \"$(aws configure export-credentials{profile} --format env)\"`)"
+    ))
 }
 
 pub(super) fn for_gcs(builder: &GoogleCloudStorageBuilder) -> Search {
@@ -61,7 +69,7 @@ pub(super) fn for_gcs(builder: &GoogleCloudStorageBuilder) -> Search {
         Path::new(&home).join(folder).join("application_default_credentials.json").exists()
     });
     let found = logged_in || keys.iter().any(|key| is_set(builder.get_config_value(key)));
-    found.then_some(()).ok_or("GOOGLE_APPLICATION_CREDENTIALS or GOOGLE_SERVICE_ACCOUNT_KEY")
+    found.then_some(()).ok_or("GOOGLE_APPLICATION_CREDENTIALS or GOOGLE_SERVICE_ACCOUNT_KEY".into())
 }
 
 pub(super) fn for_azure(builder: &MicrosoftAzureBuilder) -> Search {
@@ -78,7 +86,8 @@ pub(super) fn for_azure(builder: &MicrosoftAzureBuilder) -> Search {
         || value(&UseAzureCli).as_deref() == Some("true");
     let managed = value(&CredentialType).as_deref() == Some("managed_identity");
     (found && !managed).then_some(()).ok_or(
-        "AZURE_STORAGE_ACCOUNT_NAME, and AZURE_STORAGE_ACCOUNT_KEY or AZURE_STORAGE_SAS_TOKEN",
+        "AZURE_STORAGE_ACCOUNT_NAME, and AZURE_STORAGE_ACCOUNT_KEY or AZURE_STORAGE_SAS_TOKEN"
+            .into(),
     )
 }
 

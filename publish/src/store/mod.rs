@@ -1,10 +1,14 @@
-//! A folder on any of object_store's backends, behind blocking calls.
+//! A folder on a disk, in a bucket or on a web server, behind blocking calls.
 
 mod connect;
 mod credentials;
+mod local;
+mod read;
+mod region;
 
 use std::fs::File;
-use std::io::{Read, Write};
+use std::future::ready;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -12,11 +16,17 @@ pub use credentials::Credentials;
 pub(crate) use credentials::Secrets;
 use futures_util::{StreamExt, TryStreamExt};
 use migflux_runtime::Error;
-use object_store::path::Path as Key;
+use object_store::local::LocalFileSystem;
+use object_store::path::{Path as Key, PathPart};
 use object_store::{ObjectStore, ObjectStoreExt, PutMode, WriteMultipart};
+pub(crate) use read::Found;
 use sha2::{Digest, Sha256};
+use url::Url;
 
 use crate::ReleaseError;
+use crate::file::is_litter;
+use crate::http::Client;
+pub(crate) use crate::http::{USER_AGENT, prepare_tls};
 use crate::release::{Result, causes};
 
 /// S3 and GCS take no part under 5 MiB but the last.
@@ -28,39 +38,42 @@ const PARTS_AT_ONCE: usize = 4;
 /// Its calls block, so they must not be made from async code.
 #[derive(Clone)]
 pub struct Store {
-    objects: Arc<dyn ObjectStore>,
+    backend: Backend,
     root: Key,
     /// As the user wrote it, with no final `/`.
     shown: String,
-    kind: Kind,
     runtime: Arc<tokio::runtime::Runtime>,
     secrets: Secrets,
 }
 
-#[derive(Clone, PartialEq)]
-enum Kind {
-    Local,
-    Cloud,
+#[derive(Clone)]
+enum Backend {
+    Folder(Arc<LocalFileSystem>),
+    /// Two clients, because reads and writes need different timeouts.
+    Bucket {
+        reader: Arc<dyn ObjectStore>,
+        writer: Arc<dyn ObjectStore>,
+    },
     /// Neither writes nor lists.
-    Web,
+    Web {
+        client: Arc<Client>,
+        origin: Url,
+    },
 }
 
-/// The size and SHA-256 of what was read.
-pub(crate) type Fingerprint = (u64, String);
-
 impl Store {
-    /// Prepares access to a location, without sending any request.
+    /// Prepares access to a location, with no request but one for the region of an S3 bucket.
     ///
     /// # Errors
     /// [`ReleaseError::Credentials`] if there are none, and [`ReleaseError::Local`] for a
     /// location that is not understood.
     pub fn open(location: &str, credentials: Credentials) -> Result<Self> {
         let secrets = Secrets::of_environment();
-        let (objects, root, kind) = connect::connect(location, credentials, &secrets)?;
+        let (backend, root) = connect::connect(location, credentials, &secrets)?;
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
         let runtime = Arc::new(runtime.map_err(Error::io(Path::new(location)))?);
         let shown = location.trim_end_matches('/').to_owned();
-        Ok(Self { objects, root, shown, kind, runtime, secrets })
+        Ok(Self { backend, root, shown, runtime, secrets })
     }
 
     /// The location as it was given.
@@ -79,8 +92,31 @@ impl Store {
         (self.root.filename() == Some(name)).then(|| Self { root, shown, ..self.clone() })
     }
 
-    pub(crate) fn is_web(&self) -> bool {
-        self.kind == Kind::Web
+    pub(crate) fn is_local(&self) -> bool {
+        matches!(self.backend, Backend::Folder(_))
+    }
+
+    pub(crate) fn check_writable(&self) -> Result<()> {
+        self.writer().map(drop)
+    }
+
+    fn reader(&self) -> Result<&dyn ObjectStore> {
+        match &self.backend {
+            Backend::Bucket { reader, .. } => Ok(reader.as_ref()),
+            _ => self.writer(),
+        }
+    }
+
+    fn writer(&self) -> Result<&dyn ObjectStore> {
+        match &self.backend {
+            Backend::Folder(files) => Ok(files.as_ref()),
+            Backend::Bucket { writer, .. } => Ok(writer.as_ref()),
+            Backend::Web { .. } => {
+                let cause =
+                    "a web server can only be read; publish to a folder, s3://, gs:// or az://";
+                Err(Error::invalid(&self.shown, cause).into())
+            }
+        }
     }
 
     pub(crate) fn show(&self, name: &str) -> String {
@@ -88,14 +124,21 @@ impl Store {
     }
 
     fn key(&self, name: &str) -> Key {
-        self.root.parts().chain(name.split('/').map(Into::into)).collect()
+        // `into` would store "é" as "%C3%A9", where no other reader would find it.
+        let parts = name.split('/').map(|part| PathPart::parse(part).unwrap_or(part.into()));
+        self.root.parts().chain(parts).collect()
+    }
+
+    fn local_path(&self, name: &str) -> Option<PathBuf> {
+        let Backend::Folder(files) = &self.backend else { return None };
+        files.path_to_filesystem(&self.key(name)).ok()
     }
 
     fn failed(&self, name: &str, error: &object_store::Error) -> ReleaseError {
         use object_store::Error::{PermissionDenied, Unauthenticated};
         let (place, cause) = (self.show(name), self.secrets.hide(&causes(error)));
         match error {
-            _ if self.kind == Kind::Local => {
+            _ if self.is_local() => {
                 Error::Io { path: place.into(), cause: std::io::Error::other(cause) }.into()
             }
             PermissionDenied { .. } | Unauthenticated { .. } => {
@@ -105,53 +148,20 @@ impl Store {
         }
     }
 
-    /// Streams an object into `sink`, and stops once it is past `limit`. `None` if it is absent.
-    pub(crate) fn read(
-        &self,
-        name: &str,
-        limit: u64,
-        sink: &mut dyn Write,
-    ) -> Result<Option<Fingerprint>> {
-        self.runtime.block_on(async {
-            let mut chunks = match self.objects.get(&self.key(name)).await {
-                Ok(object) => object.into_stream(),
-                Err(object_store::Error::NotFound { .. }) => return Ok(None),
-                Err(error) => return Err(self.failed(name, &error)),
-            };
-            let (mut size, mut hash) = (0, Sha256::new());
-            while let Some(chunk) = chunks.next().await {
-                let chunk = chunk.map_err(|error| self.failed(name, &error))?;
-                size += chunk.len() as u64;
-                if size > limit {
-                    break;
-                }
-                hash.update(&chunk);
-                sink.write_all(&chunk).map_err(Error::io(Path::new(name)))?;
-            }
-            Ok(Some((size, hex::encode(hash.finalize()))))
-        })
-    }
-
-    /// A whole small object, or `None` if it is absent.
-    pub(crate) fn get(&self, name: &str, limit: u64) -> Result<Option<Vec<u8>>> {
-        let mut bytes = Vec::new();
-        match self.read(name, limit, &mut bytes)? {
-            Some((size, _)) if size > limit => {
-                Err(ReleaseError::damaged(self.show(name), format!("more than {limit} bytes")))
-            }
-            found => Ok(found.map(|_| bytes)),
-        }
-    }
-
     pub(crate) fn put(&self, name: &str, bytes: Vec<u8>) -> Result<()> {
-        let done = self.runtime.block_on(self.objects.put(&self.key(name), bytes.into()));
+        let done = self.runtime.block_on(self.writer()?.put(&self.key(name), bytes.into()));
         done.map(drop).map_err(|error| self.failed(name, &error))
     }
 
     /// Writes an object unless there is one, and says whether it did.
     pub(crate) fn create(&self, name: &str, bytes: &[u8]) -> Result<bool> {
+        if let Some(path) = self.local_path(name) {
+            let created = local::create(&path, bytes);
+            return Ok(created.map_err(Error::io(Path::new(&self.show(name))))?);
+        }
         let (key, payload) = (self.key(name), bytes.to_vec().into());
-        match self.runtime.block_on(self.objects.put_opts(&key, payload, PutMode::Create.into())) {
+        match self.runtime.block_on(self.writer()?.put_opts(&key, payload, PutMode::Create.into()))
+        {
             Ok(_) => Ok(true),
             Err(object_store::Error::AlreadyExists { .. }) => Ok(false),
             Err(error) => Err(self.failed(name, &error)),
@@ -176,7 +186,7 @@ impl Store {
         }
         let failed = |error| self.failed(name, &error);
         self.runtime.block_on(async {
-            let upload = self.objects.put_multipart(&self.key(name)).await.map_err(failed)?;
+            let upload = self.writer()?.put_multipart(&self.key(name)).await.map_err(failed)?;
             let mut writer = WriteMultipart::new_with_chunk_size(upload, PART_BYTES);
             let sent = async {
                 while part.len() == PART_BYTES {
@@ -195,48 +205,28 @@ impl Store {
         })
     }
 
-    /// The names of up to `limit` objects, at any depth.
+    /// The names of up to `limit` objects, at any depth, without what file managers leave.
     pub(crate) fn list(&self, limit: usize) -> Result<Vec<String>> {
         let name = |key: Key| {
             let parts = key.prefix_match(&self.root).into_iter().flatten();
             parts.map(|part| part.as_ref().to_owned()).collect::<Vec<_>>().join("/")
         };
-        let names = self.objects.list(Some(&self.root)).map_ok(|object| name(object.location));
+        let names = self.reader()?.list(Some(&self.root)).map_ok(|object| name(object.location));
+        let names =
+            names.try_filter(|name| ready(!is_litter(name.rsplit('/').next().unwrap_or(name))));
         self.runtime.block_on(names.take(limit).try_collect()).map_err(|e| self.failed("", &e))
     }
 
     pub(crate) fn folders(&self) -> Result<Vec<String>> {
-        let listed = self.runtime.block_on(self.objects.list_with_delimiter(Some(&self.root)));
+        let listed = self.runtime.block_on(self.reader()?.list_with_delimiter(Some(&self.root)));
         let folders = listed.map_err(|error| self.failed("", &error))?.common_prefixes;
         Ok(folders.iter().filter_map(|key| key.filename().map(str::to_owned)).collect())
     }
 
-    /// Removes the `name#1`, `name#2`, ... that killed writes leave in a local folder, where they
-    /// would break readers of a table's folder.
+    /// Removes what killed writes of this object have left in a local folder.
     pub(crate) fn remove_staged(&self, name: &str) {
-        let local = object_store::local::LocalFileSystem::new().path_to_filesystem(&self.key(name));
-        let Some(path) = local.ok().filter(|_| self.kind == Kind::Local) else { return };
-        let prefix = format!("{}#", name.rsplit('/').next().unwrap_or(name));
-        let is_staged = |path: &PathBuf| {
-            let number = path.file_name().and_then(|name| name.to_str()?.strip_prefix(&prefix));
-            number.is_some_and(|number| number.parse::<u64>().is_ok())
-        };
-        let beside = path.parent().into_iter().flat_map(std::fs::read_dir).flatten().flatten();
-        for staged in beside.map(|entry| entry.path()).filter(is_staged) {
-            // Another publisher of the same content may have removed it first.
-            let _ = std::fs::remove_file(staged);
+        if let Some(path) = self.local_path(name) {
+            local::remove_staged(&path);
         }
     }
 }
-
-/// Gives reqwest its TLS provider, unless the host program has chosen one.
-#[allow(
-    deprecated,
-    reason = "ring lacks post-quantum key exchange, but builds far faster than aws-lc"
-)]
-pub(crate) fn prepare_tls() {
-    let _ = rustls::crypto::ring::default_provider().install_default();
-}
-
-/// Zenodo refuses libraries' default agents.
-pub(crate) const USER_AGENT: &str = concat!("migflux/", env!("CARGO_PKG_VERSION"));
