@@ -1,5 +1,6 @@
 """Servers that the release tests start on loopback."""
 
+import hashlib
 import http.client
 import json
 import os
@@ -9,6 +10,7 @@ import threading
 import time
 from contextlib import ExitStack, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import unquote, urlsplit
 
 from pyarrow import fs
 
@@ -50,13 +52,91 @@ class Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def serving(handler, tls=None):
-    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+def serving(handler, tls=None, port=0):
+    with ThreadingHTTPServer(("127.0.0.1", port), handler) as server:
         if tls:
             server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server.server_port
         server.shutdown()
+
+
+class Site:
+    """A web server for a folder, which also serves as a public bucket.
+
+    `faults` has, for the end of a path, the answers to its next requests. Each is a function of
+    the request, whose `file` sends the file well or badly.
+    """
+
+    def __init__(self, folder):
+        self.folder, self.ranges = folder, True
+        self.faults, self.usual = {}, lambda request: request.file()
+        self.asked = []
+
+    def handler(self):
+        site = self
+
+        class Request(FileHandler):
+            def handle_request(self, _):
+                name = unquote(urlsplit(self.path).path)
+                self.stored, self.ranges = site.folder / name.lstrip("/"), site.ranges
+                site.asked.append((name, self.headers["Range"]))
+                due = [each for end, each in site.faults.items() if name.endswith(end) and each]
+                (due[0].pop(0) if due else site.usual)(self)
+
+        return Request
+
+    def requests(self, end):
+        """The Range header of each request for a file."""
+        return [wanted for name, wanted in self.asked if name.endswith(end)]
+
+
+class FileHandler(Handler):
+    protocol_version = "HTTP/1.1"
+
+    def end_headers(self):
+        self.send_header("Connection", "close")
+        super().end_headers()
+
+    def file(self, framing="length", cut=None, stall=False, pause=0, data=None, shift=0):
+        """`cut` is the most bytes to send, and `pause` comes before each tenth of them.
+
+        `data` replaces the content, and `shift` moves the start of a range.
+        """
+        if not self.stored.is_file():
+            return self.answer(404)
+        data = data or self.stored.read_bytes()
+        etag, start = f'"{hashlib.sha256(data).hexdigest()}"', 0
+        if self.ranges and self.headers["Range"] and self.headers["If-Range"] in (None, etag):
+            start = int(self.headers["Range"].removeprefix("bytes=").split("-")[0]) + shift
+            if start >= len(data):
+                return self.answer(416)
+        self.send_response(206 if start else 200)
+        self.send_header("ETag", etag)
+        self.send_header("Last-Modified", self.date_time_string(0))
+        if start:
+            self.send_header("Content-Range", f"bytes {start}-{len(data) - 1}/{len(data)}")
+        if framing == "length":
+            self.send_header("Content-Length", str(len(data) - start))
+        elif framing == "chunked":
+            self.send_header("Transfer-Encoding", "chunked")
+        self.end_headers()
+        body = data[start:][:cut]
+        step = len(body) // 10 + 1
+        for at in range(0, len(body), step):
+            time.sleep(pause)
+            piece = body[at : at + step]
+            self.wfile.write(
+                b"%x\r\n%s\r\n" % (len(piece), piece) if framing == "chunked" else piece
+            )
+        if framing == "chunked" and cut is None:
+            self.wfile.write(b"0\r\n\r\n")
+        if stall:
+            self.stall()
+
+    def stall(self):
+        """Says nothing until the client hangs up."""
+        self.rfile.read(1)
 
 
 def proxy(port, on_write):
@@ -74,7 +154,7 @@ def proxy(port, on_write):
                 connection.close()
                 return answer
 
-            answer = forward() if self.command == "GET" else on_write(self, forward)
+            answer = forward() if self.command in ("GET", "HEAD") else on_write(self, forward)
             if answer:
                 self.answer(*answer)
 

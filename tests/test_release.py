@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 import pytest
 import yaml
 from commands import ROOT, attempt, inputs, migflux, refused, required, table
-from servers import Handler, environment, serving
+from servers import Handler, Site, environment, serving
 from targets import METADATA, content, local, outcome
 
 
@@ -181,7 +181,21 @@ def test_a_part_is_a_release_that_verifies(release, tmp_path):
     assert "1800" in refused("download", release, "--years", 1800, out=out / "x")
 
 
-@pytest.mark.parametrize("path", ["../x", "{tmp}/x", "flows/../../x", "..\\x", "%2e%2e/x", "C:x"])
+@pytest.mark.parametrize(
+    "path",
+    [
+        "../x",
+        "{tmp}/x",
+        "flows/../../x",
+        "..\\x",
+        "%2e%2e/x",
+        "C:x",
+        "ensemble/..",
+        "ensemble/../../x",
+        "ensemble/..\\..\\x",
+        "ensemble/",
+    ],
+)
 def test_a_manifests_paths_stay_inside(release, tmp_path, path):
     bad = shutil.copytree(release, tmp_path / "in/bad")
     manifest = json.loads((bad / "manifest.json").read_text())
@@ -209,6 +223,12 @@ def test_a_plain_https_server(release, tmp_path):
         failed = outcome("download", url, "--out", tmp_path / "out", env=env, code=3)
         assert failed["message"].endswith("README.md: missing")
         assert not (tmp_path / "out").exists()
+    plain, secure = Site(site.parent), Site(site.parent)
+    with serving(plain.handler()) as other, serving(secure.handler(), tls) as port:
+        secure.usual = lambda r: r.answer(302, headers={"Location": f"http://127.0.0.1:{other}/"})
+        failed = outcome("verify", f"https://127.0.0.1:{port}/data/1.0.0", env=env, code=6)
+    assert "not secure" in failed["message"]
+    assert not plain.asked
 
 
 def test_the_metadata_service_is_asked_only_on_a_flag():

@@ -3,16 +3,19 @@
 import itertools
 import json
 import random
+import re
 import shutil
 import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import jsonschema
 import polars as pl
 import pytest
-from commands import BINARY, ROOT, attempt, required, table
-from servers import KEY, SECRET, proxy, s3_environment, seaweedfs
+from commands import BINARY, ROOT, attempt, migflux, required, table
+from invenio import TOKEN, Invenio
+from servers import KEY, SECRET, Site, environment, proxy, s3_environment, seaweedfs, serving
 from targets import Target, content, local, outcome
 
 NUMBERS = itertools.count()
@@ -122,6 +125,114 @@ def test_an_unfinished_release_is_mended_by_its_own_content_alone(target, rivals
     assert target.content() == whole
 
 
+def test_publishing_again_repairs_the_release(target, estimates):
+    target.publish(estimates)
+    whole = target.content()
+    flows = next(name for name in whole if "/flows/" in name)
+    target.write(flows, whole[flows][::-1])
+    target.write("1.0.0/CITATION.cff", whole["1.0.0/CITATION.cff"] + b"\n")
+    target.delete("1.0.0/README.md")
+    done = attempt(*target.publishing(estimates), "--json", env=target.env)
+    assert json.loads(done.stdout).items() >= {"status": "published", "files_sent": 3}.items()
+    assert "README.md, which was missing" in done.stderr
+    assert target.content() == whole
+    target.delete("1.0.0/SHA256SUMS")
+    assert target.publish(estimates)["status"] == "published"
+    assert target.content() == whole
+
+
+@pytest.mark.parametrize("name", ["1.0.0/flows/mine.csv", "1.0.0/manifest.json"])
+def test_publishing_again_reports_what_it_must_not_replace(target, estimates, name):
+    target.publish(estimates)
+    target.write(name, b"mine")
+    [problem] = target.publish(estimates, code=3)["problems"]
+    assert problem["path"].endswith(name)
+    assert target.read(name) == b"mine"
+
+
+def test_what_file_managers_leave_is_no_damage(target, estimates):
+    names = [".DS_Store", "._flows.parquet", "Thumbs.db", "desktop.ini"]
+    litter = {f"1.0.0/{folder}{name}": b"litter" for folder in ["", "flows/"] for name in names}
+    if not target.url.startswith("s3:"):
+        target.files.create_dir(f"{target.root}/1.0.0/flows")
+    for name, data in litter.items():
+        target.write(name, data)
+    assert target.publish(estimates)["status"] == "published"
+    target.verify()
+    assert target.publish(estimates)["status"] == "unchanged"
+    assert litter.items() <= target.content().items()
+
+
+def run_with_members(toy_inputs, names, folder):
+    """Estimates from an ensemble that has its first member under each of these names."""
+    ensemble = folder / "ensemble"
+    ensemble.mkdir()
+    manifest = json.loads((toy_inputs / "ensemble/manifest.json").read_text())
+    for name in names:
+        shutil.copy(toy_inputs / "ensemble" / manifest["members"][0], ensemble / name)
+    (ensemble / "manifest.json").write_text(json.dumps(manifest | {"members": names}))
+    given = ["--panel", toy_inputs / "panel.safetensors", "--ensemble", ensemble]
+    migflux("run", *given, "--draws", 0, "--out", folder / "estimates")
+    return folder / "estimates"
+
+
+ODD_NAMES = ["net 1.onnx", "net_1.onnx", "net?1.onnx", "réseau #2 (50%) a+b%20.onnx", ".net.onnx"]
+
+
+@pytest.fixture(scope="module")
+def odd_estimates(toy_inputs, tmp_path_factory):
+    return run_with_members(toy_inputs, ODD_NAMES, tmp_path_factory.mktemp("odd"))
+
+
+def assert_downloads_with_its_ensemble(url, env, toy_inputs, out):
+    outcome("verify", url, env=env)
+    outcome("download", url, "--out", out, env=env)
+    subprocess.run(["sha256sum", "--quiet", "-c", "SHA256SUMS"], cwd=out, check=True)
+    schema = json.loads((ROOT / "schemas/release-manifest.json").read_text())
+    jsonschema.validate(json.loads((out / "manifest.json").read_text()), schema)
+    # This refuses an ensemble with another SHA-256.
+    given = ["--panel", toy_inputs / "panel.safetensors", "--ensemble", out / "ensemble"]
+    migflux("run", "--like", out, *given, "--out", out.with_name("again"))
+
+
+def test_members_keep_their_odd_names(target, odd_estimates, toy_inputs, tmp_path):
+    target.publish(odd_estimates)
+    assert {f"1.0.0/ensemble/{name}" for name in ODD_NAMES} < set(target.listing())
+    assert target.publish(odd_estimates)["status"] == "unchanged"
+    url = f"{target.url}/latest"
+    assert_downloads_with_its_ensemble(url, target.env, toy_inputs, tmp_path / "copy")
+
+
+def test_odd_names_on_a_web_server(odd_estimates, toy_inputs, tmp_path):
+    local(tmp_path / "two words").publish(odd_estimates)
+    with serving(Site(tmp_path).handler()) as port:
+        url = f"http://127.0.0.1:{port}/two words/latest/"
+        assert_downloads_with_its_ensemble(url, environment(), toy_inputs, tmp_path / "copy")
+
+
+def test_odd_names_in_a_deposit(odd_estimates, toy_inputs, tmp_path):
+    local(tmp_path).publish(odd_estimates)
+    server, env = Invenio(), environment(INVENIO_TOKEN=TOKEN)
+    with serving(server.handler()) as port:
+        server.url = f"http://127.0.0.1:{port}"
+        record = outcome("deposit", tmp_path / "1.0.0", "--server", server.url, env=env)["record"]
+        assert all(
+            re.fullmatch(r"[\w.-]+", key, re.ASCII) for key in server.records[record]["files"]
+        )
+        url = f"{server.url}/records/{record}/files"
+        assert_downloads_with_its_ensemble(url, env, toy_inputs, tmp_path / "copy")
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("net#1", "unfinished write"), ("a\nb.onnx", "control character"), ("n" * 201, "200 bytes")],
+)
+def test_a_members_name_that_no_store_can_hold(toy_inputs, tmp_path, name, cause):
+    estimates = run_with_members(toy_inputs, [name], tmp_path)
+    assert cause in local(tmp_path / "target").publish(estimates, code=1)["message"]
+    assert not (tmp_path / "target").exists()
+
+
 def test_other_files_under_the_version_are_left_alone(target, estimates):
     target.files.create_dir(f"{target.root}/1.0.0")
     target.write("1.0.0/README.md", b"mine")
@@ -225,6 +336,48 @@ def test_what_a_killed_local_write_leaves_is_removed(estimates, tmp_path):
     target.write(next(name for name in whole if "/flows/" in name) + "#1", b"half")
     target.publish(estimates)
     assert target.content() == whole
+
+
+# exFAT has no hard links. Through FUSE it also has no rename that refuses to replace.
+NO_LINKS = ["link,linkat:error=EPERM"]
+NO_EXCLUSIVE_RENAMES = [*NO_LINKS, "renameat2:error=EINVAL"]
+
+
+def publish_with_faults(target, estimates, faults):
+    strace = required(shutil.which("strace") or "strace", "strace")
+    command = [strace, "-f", "-o", "/dev/null", *(f"--inject={fault}" for fault in faults)]
+    command += [BINARY, *map(str, target.publishing(estimates))]
+    return subprocess.run(command, capture_output=True, text=True, check=False)
+
+
+@pytest.mark.parametrize("faults", [NO_LINKS, NO_EXCLUSIVE_RENAMES])
+def test_one_racer_wins_in_a_folder_without_hard_links(rivals, tmp_path, faults):
+    target = local(tmp_path)
+    # Renames are held up, so that both would find the name free if nothing kept them apart.
+    slow = [*faults, "rename,renameat:delay_enter=50ms"]
+    with ThreadPoolExecutor() as pool:
+        done = pool.map(lambda folder: publish_with_faults(target, folder, slow), rivals)
+    assert_one_winner(target, [each.returncode for each in done], "1.0.0")
+    assert not [name for name in target.listing() if "#" in name]
+
+
+# The claim, its probe and the manifest each take the lock.
+@pytest.mark.parametrize("kill", ["flock:when=1", "flock:when=3", "rename,renameat:when=1"])
+def test_a_kill_in_a_folder_without_hard_links(estimates, tmp_path, kill):
+    whole, target = local(tmp_path / "whole"), local(tmp_path / "killed")
+    whole.publish(estimates)
+    faults = [*NO_EXCLUSIVE_RENAMES, f"{kill}:signal=KILL"]
+    assert publish_with_faults(target, estimates, faults).returncode == -9
+    target.verify(code=7)
+    assert publish_with_faults(target, estimates, NO_EXCLUSIVE_RENAMES).returncode == 0
+    assert target.content() == whole.content()
+
+
+def test_a_folder_with_no_safe_way_to_create_is_refused(estimates, tmp_path):
+    faults = [*NO_EXCLUSIVE_RENAMES, "flock:error=ENOLCK"]
+    done = publish_with_faults(local(tmp_path), estimates, faults)
+    assert (done.returncode, content(tmp_path)) == (1, {})
+    assert "has none of them" in done.stderr
 
 
 def test_a_lost_answer_to_any_write_is_survived(s3, estimates):
