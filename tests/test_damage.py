@@ -57,7 +57,7 @@ def test_a_panel_is_the_same_with_and_without_its_hash():
 
 
 @pytest.mark.parametrize("name", ["member-00.onnx", "manifest.json"])
-def test_a_changed_file_of_a_new_ensemble_is_warned_of_and_not_published(name):
+def test_a_changed_file_of_a_new_ensemble_is_noticed(name):
     command("synthetic --out new")
     run = "run --panel new/panel.safetensors --ensemble new/truth --draws 0 --out out --overwrite"
     assert command(run).stderr == ""
@@ -76,7 +76,10 @@ def test_a_changed_file_of_a_new_ensemble_is_warned_of_and_not_published(name):
     with pytest.warns(UserWarning, match=warning):
         mf.Ensemble.load("new/truth")
     done = attempt(*PUBLISH.split())
-    assert (done.returncode, warning in done.stderr) == (3, True)
+    if name == "manifest.json":
+        assert warning in Path("releases/2.0.0/manifest.json").read_text()
+    else:
+        assert (done.returncode, warning in done.stderr) == (3, True)
 
 
 @pytest.mark.parametrize("has_stamp", [True, False])
@@ -173,3 +176,14 @@ def test_latest_works_wherever_a_release_does(arguments):
         said.append(command(arguments.format(release)).stdout.splitlines()[-1])
         subprocess.run("rm -rf out* mirror", shell=True, check=True)
     assert said[0] == said[1] == said[2]
+
+
+def test_publishing_again_onto_an_earlier_versions_release_checks_it():
+    again = "publish estimates releases --version 1.0.0 --metadata release.toml --include-panel"
+    again += " --panel panel.safetensors"
+    assert "already holds" in command(again).stdout
+    next(Path("releases/1.0.0/flows").iterdir()).unlink()
+    assert "repaired" in command(again).stderr
+    command("verify releases/1.0.0")
+    Path("releases/1.0.0/README.md").write_text("damaged")
+    assert attempt(*again.split()).returncode == 3

@@ -77,14 +77,6 @@ pub(crate) fn create(folder: &Path, name: &str) -> Result<File> {
         .map_err(Error::io(&path))
 }
 
-/// Whether a file of this name is one that file managers leave in any folder that they show.
-pub fn is_litter(name: &str) -> bool {
-    name.starts_with("._")
-        || [".DS_Store", "Thumbs.db", "desktop.ini"]
-            .iter()
-            .any(|litter| name.eq_ignore_ascii_case(litter))
-}
-
 /// Whether a character means the same in every file system and URL.
 pub(crate) fn is_plain_char(c: char) -> bool {
     c.is_ascii_alphanumeric() || "._-".contains(c)

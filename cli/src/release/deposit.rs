@@ -46,7 +46,7 @@ pub(crate) fn main(arguments: &Arguments) -> u8 {
         if let Some(draft) = &arguments.draft {
             deposit = deposit.draft(draft);
         }
-        let done = deposit.send(&Release::open(arguments.common.store(&arguments.url)?)?, tell)?;
+        let done = deposit.send(&Release::open_telling(arguments.common.store(&arguments.url)?, tell)?, tell)?;
         let (status, text) = match done.published {
             true => ("published", format!("Published {} as {}.", done.url, done.doi)),
             false => ("draft", format!(

@@ -24,7 +24,7 @@ pub(crate) fn main(arguments: &Arguments) -> u8 {
         let path = arguments.out.path();
         let source = arguments.url.strip_prefix("file://").unwrap_or(&arguments.url);
         let output = arguments.out.open(Release::replacing)?.sparing([source])?;
-        let release = Release::open(arguments.common.store(&arguments.url)?)?;
+        let release = Release::open_telling(arguments.common.store(&arguments.url)?, tell)?;
         let size = release.download(&arguments.part.selection(), output, tell)?;
         let text = format!("Wrote {} from {}: {}.", path.display(), release.location(), describe_size(size));
         let json = json!({"location": path.to_string_lossy(), "version": release.version(), "files": size.0, "bytes": size.1});

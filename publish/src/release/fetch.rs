@@ -120,7 +120,7 @@ impl Release {
         } else {
             let damaged = |cause| ReleaseError::damaged(self.store.show(NAME), cause);
             self.manifest.check_hashes().map_err(damaged)?;
-            let kept = Kept::beside(output.path())?;
+            let kept = Kept::beside(output.target())?;
             match self.download_through(&kept, &files, output, tell) {
                 Ok(()) => kept.clear(&self.manifest.files, tell),
                 Err(error) => return Err(kept.explain(error, &files, tell)),
@@ -140,7 +140,7 @@ impl Release {
             if let Some(copy) = kept.find(file) {
                 return self.check_table(file, &copy);
             }
-            let mut arriving = kept.start(file)?;
+            let (mut arriving, _cleanup) = kept.start(file)?;
             self.fetch(file, arriving.as_file_mut(), tell)?;
             Ok(kept.keep(file, arriving)?)
         };

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
-use migflux_runtime::{Error, Result};
+use migflux_runtime::{Cleanup, Error, Result};
 use sha2::Sha256;
 use tempfile::NamedTempFile;
 
@@ -17,6 +17,8 @@ const ARRIVING: &str = ".migflux-part";
 
 pub(super) struct Kept {
     folder: PathBuf,
+    /// Removes the folder if it is empty.
+    _cleanup: Cleanup,
 }
 
 impl Kept {
@@ -31,8 +33,12 @@ impl Kept {
             let cause = "a download keeps its files in a folder of this name; move it away";
             return Err(Error::invalid(folder.display(), cause));
         }
-        fs::create_dir_all(&folder).map_err(Error::io(&folder))?;
-        Ok(Self { folder })
+        let ((), cleanup) = Cleanup::after(|| {
+            fs::create_dir_all(&folder).map_err(Error::io(&folder))?;
+            let made = folder.clone();
+            Result::Ok(((), move || drop(fs::remove_dir(made))))
+        })?;
+        Ok(Self { folder, _cleanup: cleanup })
     }
 
     pub(super) fn path(&self, file: &ReleaseFile) -> PathBuf {
@@ -48,8 +54,16 @@ impl Kept {
         File::open(path).ok().filter(|_| is_whole)
     }
 
-    /// An empty file, which is removed unless it is given to [`Self::keep`].
-    pub(super) fn start(&self, file: &ReleaseFile) -> Result<NamedTempFile> {
+    /// An empty file, which is removed unless it is given to [`Self::keep`], also on a signal.
+    pub(super) fn start(&self, file: &ReleaseFile) -> Result<(NamedTempFile, Cleanup)> {
+        Cleanup::after(|| {
+            let arriving = self.create(file)?;
+            let path = arriving.path().to_owned();
+            Ok((arriving, move || drop(fs::remove_file(path))))
+        })
+    }
+
+    fn create(&self, file: &ReleaseFile) -> Result<NamedTempFile> {
         tempfile::Builder::new()
             .prefix(&format!("{}.", file.sha256))
             .suffix(ARRIVING)
@@ -72,7 +86,6 @@ impl Kept {
     ) -> ReleaseError {
         let count = files.iter().filter(|file| self.path(file).is_file()).count();
         if count == 0 {
-            let _ = fs::remove_dir(&self.folder);
             return error;
         }
         let kept = format!(

@@ -120,8 +120,9 @@ impl Publication {
         if !ensemble.has_sha256(&estimates.run.ensemble_sha256) {
             return Err(ReleaseError::damaged(folder.display(), "not the ensemble that was run"));
         }
-        if let Some(damage) = ensemble.warnings().first() {
-            return Err(ReleaseError::damaged(folder.display(), damage));
+        // Editing the manifest is how one adds or renames a member, and the run has warned of it.
+        if ensemble.changed_files().iter().any(|name| name != crate::manifest::NAME) {
+            return Err(ReleaseError::damaged(folder.display(), ensemble.warnings().join("\n")));
         }
         let files = BTreeMap::from_iter(ensemble.to_files()).into_iter().map(|(name, bytes)| {
             (ReleaseFile::of_bytes(&format!("{ENSEMBLE}/{name}"), &bytes), Source::Bytes(bytes))

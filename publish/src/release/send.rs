@@ -11,7 +11,7 @@ use migflux_runtime::Error;
 use serde::Serialize;
 
 use super::manifest::{CHECKSUMS, ReleaseFile, ReleaseManifest};
-use super::{Event, ReleaseError, Result, Tally, latest, stored};
+use super::{Event, ReleaseError, Result, Tally, documents, latest, stored};
 use crate::Store;
 use crate::manifest::{MAX_BYTES, NAME};
 
@@ -58,8 +58,8 @@ impl Checked {
         target.check_writable()?;
         let store = target.child(&self.manifest.release.to_string());
         let (mut files_sent, mut created) = (0, false);
-        if self.is_there(&store, tell)? {
-            created = self.repair(&store, &mut files_sent, tell)?;
+        if let Some(files) = self.stored_files(&store, tell)? {
+            created = self.repair(&store, &files, &mut files_sent, tell)?;
         } else {
             match self.write(&store, &mut files_sent, tell) {
                 Ok(()) => created = true,
@@ -83,12 +83,33 @@ impl Checked {
     }
 
     fn is_there(&self, store: &Store, tell: &dyn Fn(Event)) -> Result<bool> {
-        let Some(found) = store.get(NAME, MAX_BYTES, tell)? else { return Ok(false) };
-        if found == self.bytes(NAME) {
-            return Ok(true);
+        Ok(self.stored_files(store, tell)?.is_some())
+    }
+
+    /// If this release is there, its files with the checksums. Another version of migflux may
+    /// have worded its documents otherwise.
+    fn stored_files(
+        &self,
+        store: &Store,
+        tell: &dyn Fn(Event),
+    ) -> Result<Option<Vec<ReleaseFile>>> {
+        let Some(found) = store.get(NAME, MAX_BYTES, tell)? else { return Ok(None) };
+        let checksums = store.get(CHECKSUMS, MAX_BYTES, tell)?;
+        let json = serde_json::from_slice(&found).unwrap_or_default();
+        if let Ok(stored) = ReleaseManifest::from_json(json) {
+            let own_checksums = stored.checksums(&found);
+            let is_reworded = checksums.as_ref() == Some(&own_checksums)
+                && (&stored.release, &stored.estimates, stored.flat, stored.part)
+                    == (&self.manifest.release, &self.manifest.estimates, false, false)
+                && stored.metadata == self.manifest.metadata
+                && documents::difference(&stored, &self.manifest).is_none();
+            if found == self.bytes(NAME) || is_reworded {
+                let checksums = ReleaseFile::of_bytes(CHECKSUMS, &own_checksums);
+                return Ok(Some([stored.files, vec![checksums]].concat()));
+            }
         }
         // The manifest is what makes a release, so only its owner may take it away.
-        if store.get(CHECKSUMS, MAX_BYTES, tell)?.as_deref() == Some(self.bytes(CHECKSUMS)) {
+        if checksums.as_deref() == Some(self.bytes(CHECKSUMS)) {
             let cause = format!("it does not agree with {CHECKSUMS}; delete it and publish again");
             return Err(ReleaseError::damaged(store.show(NAME), cause));
         }
@@ -98,14 +119,24 @@ impl Checked {
         )))
     }
 
-    /// Makes the files agree with our own manifest, which is there. Says whether any did not.
-    fn repair(&self, store: &Store, sent: &mut usize, tell: &dyn Fn(Event)) -> Result<bool> {
-        let checksums = ReleaseFile::of_bytes(CHECKSUMS, self.bytes(CHECKSUMS));
-        let files = || self.manifest.files.iter().chain([&checksums]);
-        let mut tally = Tally::new(files().map(|file| file.bytes), tell);
+    /// Makes the stored files agree with their manifest. Says whether any did not.
+    fn repair(
+        &self,
+        store: &Store,
+        files: &[ReleaseFile],
+        sent: &mut usize,
+        tell: &dyn Fn(Event),
+    ) -> Result<bool> {
+        let mut tally = Tally::new(files.iter().map(|file| file.bytes), tell);
         let mut is_repaired = false;
-        for file in files() {
+        for file in files {
             if let Some(fault) = fault(store, file, &tally)? {
+                if let Some(Source::Bytes(ours)) = self.sources.get(&file.path)
+                    && crate::file::sha256(ours) != file.sha256
+                {
+                    let cause = format!("{fault}; only the migflux that wrote it can repair it");
+                    return Err(ReleaseError::damaged(store.show(&file.path), cause));
+                }
                 self.put(store, file)?;
                 tell(Event::Note(format!(
                     "repaired {}, which was {fault}",

@@ -15,7 +15,7 @@ use std::sync::Arc;
 pub use credentials::Credentials;
 pub(crate) use credentials::Secrets;
 use futures_util::{StreamExt, TryStreamExt};
-use migflux_runtime::Error;
+use migflux_runtime::{Error, is_litter};
 use object_store::local::LocalFileSystem;
 use object_store::path::{Path as Key, PathPart};
 use object_store::{ObjectStore, ObjectStoreExt, PutMode, WriteMultipart};
@@ -24,7 +24,6 @@ use sha2::{Digest, Sha256};
 use url::Url;
 
 use crate::ReleaseError;
-use crate::file::is_litter;
 use crate::http::Client;
 pub(crate) use crate::http::{USER_AGENT, prepare_tls};
 use crate::release::{Result, causes};

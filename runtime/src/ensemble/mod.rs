@@ -231,7 +231,8 @@ impl Ensemble {
         names.filter(|name| !changed.contains(name)).map(|name| folder.join(name)).collect()
     }
 
-    fn changed_files(&self) -> Vec<String> {
+    /// The names of the files that differ from their hashes in the manifest.
+    pub fn changed_files(&self) -> Vec<String> {
         let differs = |(name, hash): &(String, String)| {
             self.manifest.sha256.get(name).is_some_and(|stored| stored != hash)
         };
