@@ -1,8 +1,6 @@
 //! One network of an ensemble.
 
-use tract_onnx::pb::ModelProto;
-
-use crate::network::{self, Layer};
+use crate::network::{self, Dense, Graph, Layer};
 use crate::{Error, Result};
 
 /// A network that maps an edge's inputs and latent state to a log flow and the next latent state.
@@ -18,7 +16,8 @@ use crate::{Error, Result};
 #[derive(Clone, Debug)]
 pub struct Member {
     onnx: Vec<u8>,
-    layers: Option<Vec<Layer>>,
+    /// Or else what keeps it from the fused kernel, and what to change.
+    dense: Result<Dense, String>,
     /// Columns in, latent state included, and columns out.
     pub(crate) widths: [usize; 2],
 }
@@ -29,8 +28,26 @@ impl Member {
     /// # Errors
     /// [`Error::Invalid`] if the layers do not fit together or a weight is not finite.
     pub fn from_layers(layers: &[Layer]) -> Result<Self> {
-        network::check_layers(layers).map_err(|cause| Error::invalid("member", cause))?;
-        Self::from_onnx(network::write_onnx(layers))
+        network::check_layers(layers).map_err(invalid)?;
+        Self::from_onnx(network::write_onnx(layers, false))
+    }
+
+    /// A dense network whose outputs after the first also pass through tanh, before they become
+    /// the latent state.
+    ///
+    /// ```
+    /// use migflux_runtime::{Activation, Layer, Member};
+    ///
+    /// let layer = Layer { weights: vec![0.5; 4], bias: vec![0.0; 2], activation: Activation::Relu };
+    /// assert!(Member::from_layers_with_latent_tanh(&[layer])?.has_latent_tanh());
+    /// # Ok::<(), migflux_runtime::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`Self::from_layers`].
+    pub fn from_layers_with_latent_tanh(layers: &[Layer]) -> Result<Self> {
+        network::check_layers(layers).map_err(invalid)?;
+        Self::from_onnx(network::write_onnx(layers, true))
     }
 
     /// Reads an ONNX model with one float32 input `[edges, inputs + latent]` and one output
@@ -39,18 +56,18 @@ impl Member {
     /// # Errors
     /// [`Error::Invalid`] if the bytes are not such a model or a weight is not finite.
     pub fn from_onnx(onnx: Vec<u8>) -> Result<Self> {
-        let read = || -> Result<_, String> {
-            let model = network::parse_onnx(&onnx)?;
-            let widths = network::widths(&model)?;
-            let layers = network::recognise_dense(&model)
-                .filter(|layers| network::check_layers(layers).is_ok_and(|found| found == widths));
-            if layers.is_none() {
-                network::Graph::new(&model, widths)?;
+        let model = network::parse_onnx(&onnx).map_err(invalid)?;
+        let dense = network::recognise_dense(&model);
+        let widths = match &dense {
+            Ok(dense) => network::check_layers(&dense.layers).map_err(invalid)?,
+            Err(obstacle) => {
+                Graph::new(&onnx, model.widths()).map_err(|cause| {
+                    invalid(format!("{cause}; nor can the fused kernel: {obstacle}"))
+                })?;
+                model.widths()
             }
-            Ok((layers, widths))
         };
-        let (layers, widths) = read().map_err(|cause| Error::invalid("member", cause))?;
-        Ok(Self { onnx, layers, widths })
+        Ok(Self { onnx, dense, widths })
     }
 
     /// The bytes of its ONNX file.
@@ -58,9 +75,15 @@ impl Member {
         &self.onnx
     }
 
-    /// Its layers, if it is a dense network that the fused kernel can run.
+    /// Its layers, if it is a dense network that the fused kernel can run. They are all of the
+    /// network unless it [has a latent tanh](Self::has_latent_tanh).
     pub fn layers(&self) -> Option<&[Layer]> {
-        self.layers.as_deref()
+        self.dense().ok().map(|dense| &dense.layers[..])
+    }
+
+    /// Whether the latent state passes through tanh after the last of [`Self::layers`].
+    pub fn has_latent_tanh(&self) -> bool {
+        self.dense().is_ok_and(|dense| dense.latent_tanh)
     }
 
     /// The size of its latent state.
@@ -68,7 +91,21 @@ impl Member {
         self.widths[1] - 1
     }
 
-    pub(crate) fn model(&self) -> Result<ModelProto, String> {
-        network::parse_onnx(&self.onnx)
+    pub(crate) fn dense(&self) -> Result<&Dense, &str> {
+        self.dense.as_ref().map_err(String::as_str)
     }
+
+    pub(crate) fn graph(&self) -> Result<Graph, String> {
+        match (Graph::new(&self.onnx, self.widths), &self.dense) {
+            // An exporter's fixed rows or stacked outputs do not fit a tile, but the layers do.
+            (Err(_), Ok(dense)) => {
+                Graph::new(&network::write_onnx(&dense.layers, dense.latent_tanh), self.widths)
+            }
+            (graph, _) => graph,
+        }
+    }
+}
+
+fn invalid(cause: String) -> Error {
+    Error::invalid("member", cause)
 }

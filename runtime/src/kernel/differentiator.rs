@@ -4,7 +4,7 @@ use super::affine::Affine;
 use super::instruction_set::TileWork;
 use super::vectors::Vectors;
 use super::{InstructionSet, activation, rows, rows_mut};
-use crate::network::transpose;
+use crate::network::{Dense, transpose};
 use crate::{Activation, Layer};
 
 struct Stage {
@@ -19,12 +19,13 @@ pub(crate) struct Differentiator {
     stages: Vec<Stage>,
     /// Rows that hold any layer's result in either direction.
     rows: usize,
+    latent_tanh: bool,
 }
 
 impl Differentiator {
     /// `inputs` counts the columns before the latent state.
-    pub(crate) fn new(set: InstructionSet, layers: &[Layer], inputs: usize) -> Self {
-        let [_, block] = set.shape();
+    pub(crate) fn new(set: InstructionSet, dense: &Dense, inputs: usize) -> Self {
+        let (layers, [_, block]) = (&dense.layers, set.shape());
         let stage = |(at, layer): (usize, &Layer)| {
             let outputs = if at + 1 == layers.len() { 1 } else { layer.outputs() };
             let inputs = if at == 0 { inputs } else { layer.inputs() };
@@ -38,7 +39,7 @@ impl Differentiator {
         let stages: Vec<Stage> = layers.iter().enumerate().map(stage).collect();
         let rows =
             stages.iter().flat_map(|s| [&s.forward, &s.backward]).map(Affine::padded_outputs);
-        Self { set, rows: rows.max().unwrap_or(0), stages }
+        Self { set, rows: rows.max().unwrap_or(0), stages, latent_tanh: dense.latent_tanh }
     }
 
     /// Every layer's result is kept.
@@ -80,6 +81,9 @@ impl TileWork for Work<'_> {
         }
         let state = rows_mut::<S, V>(self.latent);
         state.copy_from_slice(&kept[(stages.len() - 1) * room + 1..][..state.len()]);
+        if self.network.latent_tanh {
+            activation::apply(simd, Activation::Tanh, state.as_flattened_mut());
+        }
 
         let (mut slopes, mut next) = spare.split_at_mut(*room);
         slopes[0] = [simd.splat_f32s(1.0); V];

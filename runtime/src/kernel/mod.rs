@@ -42,6 +42,7 @@ fn pairs_mut<S: Simd, const V: usize>(values: &mut [f32]) -> &mut [quantise::Pai
 mod tests {
     use super::*;
     use crate::column::{Column, gather};
+    use crate::network::Dense;
     use crate::{Activation, Backend, Edge, Layer};
 
     fn wave(count: usize, phase: f32) -> Vec<f32> {
@@ -50,7 +51,7 @@ mod tests {
 
     /// Two years of flows, and then the derivatives of the first edge.
     fn results(set: InstructionSet, int16: bool) -> Vec<f32> {
-        let layers = [
+        let layers = vec![
             Layer { weights: wave(7 * 5, 0.1), bias: wave(7, 0.2), activation: Activation::Tanh },
             Layer {
                 weights: wave(3 * 7, 0.3),
@@ -58,6 +59,7 @@ mod tests {
                 activation: Activation::Celu(-12.0),
             },
         ];
+        let dense = Dense { layers, latent_tanh: false };
         // Runs that are shorter and longer than any tile.
         let runs = (0..).zip([1, 2, 150, 1, 30]);
         let edges = runs.flat_map(|(origin, count)| {
@@ -67,7 +69,7 @@ mod tests {
         let columns = [[0, 1], [1, 0], [150, 1]].map(|strides| Column { values: &values, strides });
 
         let predictor =
-            Predictor::new(set, &layers, &[[false, true], [true, false], [true, true]], int16);
+            Predictor::new(set, &dense, &[[false, true], [true, false], [true, true]], int16);
         let (mut latent, mut found) =
             (Aligned::zeros(edges.len().next_multiple_of(tile) * 2), vec![0.0; 2 * edges.len()]);
         for flows in found.chunks_mut(edges.len()) {
@@ -79,7 +81,7 @@ mod tests {
                 flows,
             });
         }
-        let differentiator = Differentiator::new(set, &layers, 3);
+        let differentiator = Differentiator::new(set, &dense, 3);
         let [mut inputs, mut latent, mut scratch, mut gradient] =
             [3, 2, differentiator.scratch_rows(), 3].map(|rows| Aligned::zeros(rows * tile));
         gather(&columns, &edges[..tile], tile, &mut inputs);
@@ -108,15 +110,16 @@ mod tests {
             };
             let columns = Vec::from_iter(ends.iter().enumerate().map(column));
             let weights = wave(ends.len(), 0.1);
-            let layer = [Layer { weights, bias: vec![0.3], activation: Activation::Identity }];
+            let layers = vec![Layer { weights, bias: vec![0.3], activation: Activation::Identity }];
+            let dense = Dense { layers, latent_tanh: false };
             let sets = Backend::ALL.iter().filter_map(|&backend| InstructionSet::detect(backend));
             for set in sets.chain([InstructionSet::Emulated512]) {
                 let (mut latent, mut flows) = (Aligned::zeros(0), vec![0.0; edges.len()]);
                 let (columns, edges, latent) = (&columns, &edges, &mut latent);
                 let task = Task { columns, edges, latent, scale: 1.0, flows: &mut flows };
-                Predictor::new(set, &layer, &ends, false).predict(task);
+                Predictor::new(set, &dense, &ends, false).predict(task);
                 for (edge, flow) in edges.iter().zip(flows) {
-                    let terms = columns.iter().zip(&layer[0].weights).map(|(column, weight)| {
+                    let terms = columns.iter().zip(&dense.layers[0].weights).map(|(column, weight)| {
                         let [from, to] = column.strides;
                         weight * column.values[from * edge.origin as usize + to * edge.destination as usize]
                     });

@@ -9,6 +9,7 @@ use super::quantise::{self, Bounded, Pairs};
 use super::vectors::Vectors;
 use super::{Aligned, InstructionSet, activation, pairs_mut, rows_mut};
 use crate::column::Column;
+use crate::network::Dense;
 use crate::{Activation, Edge, Layer};
 
 pub(crate) struct Predictor {
@@ -21,6 +22,7 @@ pub(crate) struct Predictor {
     /// Rows that hold any layer's result.
     rows: usize,
     latent: usize,
+    latent_tanh: bool,
 }
 
 struct Later {
@@ -49,13 +51,8 @@ pub(crate) struct Task<'a> {
 impl Predictor {
     /// `ends` is as for [`FirstLayer::new`]. With `int16`, the latent state and the results of bounded
     /// activations are multiplied as integers.
-    pub(crate) fn new(
-        set: InstructionSet,
-        layers: &[Layer],
-        ends: &[[bool; 2]],
-        int16: bool,
-    ) -> Self {
-        let [_, block] = set.shape();
+    pub(crate) fn new(set: InstructionSet, dense: &Dense, ends: &[[bool; 2]], int16: bool) -> Self {
+        let (layers, [_, block]) = (&dense.layers, set.shape());
         let later = |[before, layer]: &[Layer; 2]| {
             let Layer { weights, bias, .. } = layer;
             let product = match Bounded::of(before.activation) {
@@ -77,6 +74,7 @@ impl Predictor {
             later: layers.array_windows().map(later).collect(),
             rows: layers.iter().map(Layer::outputs).fold(0, usize::max).next_multiple_of(block),
             latent,
+            latent_tanh: dense.latent_tanh,
         }
     }
 
@@ -150,6 +148,9 @@ impl TileWork for Work<'_, '_> {
             }
             let outputs = network.finish::<S, V, B>(simd, last, next, pairs, upcoming);
             rows_mut::<S, V>(&mut out)[0] = hand_over::<S, V>(simd, outputs, state, scale);
+            if network.latent_tanh {
+                activation::apply(simd, Activation::Tanh, state.as_flattened_mut());
+            }
             flows.copy_from_slice(&out[..flows.len()]);
         }
     }

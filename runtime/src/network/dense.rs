@@ -50,6 +50,14 @@ impl Layer {
     }
 }
 
+/// A network that the fused kernel can run.
+#[derive(Clone, Debug)]
+pub(crate) struct Dense {
+    pub(crate) layers: Vec<Layer>,
+    /// The outputs after the first also pass through tanh, before they become the latent state.
+    pub(crate) latent_tanh: bool,
+}
+
 /// Gives the network's columns in and out.
 pub(crate) fn check_layers(layers: &[Layer]) -> Result<[usize; 2], String> {
     let inputs = layers.first().ok_or("there are no layers")?.inputs();

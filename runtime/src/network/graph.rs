@@ -3,12 +3,12 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use tract_onnx::pb::{GraphProto, ModelProto};
+use prost::Message;
+use tract_onnx::pb::tensor_proto::DataType;
+use tract_onnx::pb::{GraphProto, ModelProto, NodeProto, TensorProto};
 use tract_onnx::prelude::*;
 
 use super::dense::transpose;
-use super::onnx_read::float_attribute;
-use super::onnx_write::{node, tensor};
 
 /// A member compiled for batches of [`Graph::TILE`] edges.
 pub(crate) struct Graph {
@@ -19,8 +19,9 @@ pub(crate) struct Graph {
 impl Graph {
     pub(crate) const TILE: usize = 256;
 
-    pub(crate) fn new(model: &ModelProto, widths: [usize; 2]) -> Result<Self, String> {
-        let mut model = model.clone();
+    /// `onnx` must have passed `parse_onnx`, so that it points to no other file.
+    pub(crate) fn new(onnx: &[u8], widths: [usize; 2]) -> Result<Self, String> {
+        let mut model = guarded(|| Ok(ModelProto::decode(onnx)?))?;
         model.graph.iter_mut().for_each(expand_celu);
         let plan = guarded(|| {
             tract_onnx::onnx()
@@ -104,7 +105,13 @@ fn expand_celu(graph: &mut GraphProto) {
         let [alpha, above, below, scaled, exp, product, curve] =
             ["alpha", "above", "below", "scaled", "exp", "product", "curve"]
                 .map(|s| format!("{y}.celu.{s}"));
-        graph.initializer.push(tensor(&alpha, &[], &[float_attribute(&old, "alpha")]));
+        let value = old.attribute.iter().find(|a| a.name == "alpha").map_or(1.0, |a| a.f);
+        graph.initializer.push(TensorProto {
+            name: alpha.clone(),
+            data_type: DataType::Float.into(),
+            float_data: vec![value],
+            ..Default::default()
+        });
         graph.node.extend([
             node("Relu", &[x], &above),
             node("Sub", &[x, &above], &below),
@@ -114,5 +121,15 @@ fn expand_celu(graph: &mut GraphProto) {
             node("Sub", &[&product, &alpha], &curve),
             node("Add", &[&above, &curve], y),
         ]);
+    }
+}
+
+fn node(operator: &str, inputs: &[&str], output: &str) -> NodeProto {
+    NodeProto {
+        name: format!("{output}.node"),
+        op_type: operator.into(),
+        input: inputs.iter().map(|&name| name.to_owned()).collect(),
+        output: vec![output.to_owned()],
+        ..Default::default()
     }
 }

@@ -5,16 +5,14 @@
 mod backend;
 mod dense;
 mod graph;
-mod onnx_read;
-mod onnx_write;
+mod onnx;
 mod precision;
 
 pub use backend::Backend;
 pub use dense::{Activation, Layer};
-pub(crate) use dense::{check_layers, transpose};
+pub(crate) use dense::{Dense, check_layers, transpose};
 pub(crate) use graph::Graph;
-pub(crate) use onnx_read::{parse_onnx, recognise_dense, widths};
-pub(crate) use onnx_write::write_onnx;
+pub(crate) use onnx::{parse_onnx, recognise_dense, write_onnx};
 pub use precision::Precision;
 
 use crate::column::gather;
@@ -66,25 +64,26 @@ impl Network {
         };
         let (inputs, int16) = (ensemble.inputs().len(), precision == Precision::Int16);
         let (engine, tile) = if backend == Backend::Tract {
-            let graph = member.model().and_then(|model| Graph::new(&model, member.widths));
-            (Engine::Graph(graph.map_err(|cause| failed(at, cause))?), Graph::TILE)
+            (Engine::Graph(member.graph().map_err(|cause| failed(at, cause))?), Graph::TILE)
         } else {
             let set = InstructionSet::detect(backend).ok_or_else(|| {
                 Error::Mismatch(format!("this processor cannot run the {backend} backend"))
             })?;
-            let layers = member.layers().ok_or_else(|| {
+            let dense = member.dense().map_err(|obstacle| {
                 Error::Mismatch(format!(
-                    "member {at} is not a plain dense network, so it needs the tract backend, not {backend}"
+                    "member {at} is not a plain dense network, so it needs the tract backend, not {backend}: {obstacle}"
                 ))
             })?;
             let strides = ensemble.inputs().iter().map(|input| input.role.strides(2));
             let ends: Vec<_> = strides.map(|[_, from, to]| [from > 0, to > 0]).collect();
-            let predictor = Box::new(Predictor::new(set, layers, &ends, int16));
-            (Engine::Kernel(predictor, Differentiator::new(set, layers, inputs)), set.shape()[0])
+            let predictor = Box::new(Predictor::new(set, dense, &ends, int16));
+            (Engine::Kernel(predictor, Differentiator::new(set, dense, inputs)), set.shape()[0])
         };
         if int16 && backend == Backend::Tract {
+            let why = member.dense().err().map(|obstacle| format!(": {obstacle}"));
             return Err(Error::Mismatch(format!(
-                "int16 needs the fused kernel, but member {at} runs on tract"
+                "int16 needs the fused kernel, but member {at} runs on tract{}",
+                why.unwrap_or_default()
             )));
         }
         Ok(Self { engine, member: at, backend, latent: member.latent(), tile, inputs })

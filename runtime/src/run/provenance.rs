@@ -1,5 +1,7 @@
 //! What a run was made from, and making it again.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::Run;
@@ -84,6 +86,7 @@ impl Sampler<'_> {
         if run.precision == Precision::Int16 && !networks().any(Network::has_int16) {
             warnings.push("int16 changes nothing here: there is no latent state, and no layer of several outputs follows a tanh or a sigmoid".into());
         }
+        warnings.extend(fallback_warnings(run.ensemble, &members));
         Ok(Provenance {
             seed: run.seed,
             samples: self.samples(),
@@ -107,6 +110,24 @@ impl Sampler<'_> {
             projected_from: run.panel.projected_from,
         })
     }
+}
+
+/// Why members miss the fused kernel, said once for all that share a cause.
+fn fallback_warnings(ensemble: &Ensemble, members: &[usize]) -> Vec<String> {
+    let mut by_obstacle: BTreeMap<&str, Vec<String>> = BTreeMap::new();
+    for &at in members {
+        if let Err(obstacle) = ensemble.members()[at].dense() {
+            by_obstacle.entry(obstacle).or_default().push(at.to_string());
+        }
+    }
+    let warning = |(obstacle, members): (&str, Vec<String>)| {
+        let subject = match &members[..] {
+            [only] => format!("member {only} runs"),
+            _ => format!("members {} run", members.join(", ")),
+        };
+        format!("{subject} on tract, which is slower than the fused kernel: {obstacle}")
+    };
+    by_obstacle.into_iter().map(warning).collect()
 }
 
 impl<'a> Run<'a> {
