@@ -12,6 +12,8 @@ use crate::files::{self, invalid};
 pub(super) struct Config {
     pub(super) path: PathBuf,
     pub(super) covariates: Vec<Wanted>,
+    /// The files of the tables that it renames, under the data folder.
+    pub(super) targets: BTreeMap<String, PathBuf>,
     pub(super) scale: f64,
     pub(super) latent: usize,
     /// Outputs and activation of each layer, the last included.
@@ -41,6 +43,7 @@ struct File {
 #[derive(Deserialize)]
 struct DataLoading {
     covariates: Vec<BTreeMap<String, Entry>>,
+    targets: Option<BTreeMap<String, String>>,
     data_rescale: Option<f64>,
 }
 
@@ -81,6 +84,11 @@ impl Config {
         let entries = data.covariates.into_iter().flatten();
         let covariates =
             entries.map(|(alias, entry)| wanted(alias, &entry)).collect::<Result<_, _>>();
+        let mut targets = BTreeMap::new();
+        for (table, file) in data.targets.unwrap_or_default() {
+            let file = tensor_file(&file).map_err(|cause| format!("target {table}: {cause}"));
+            targets.insert(table, file.map_err(invalid(path))?);
+        }
         let (hidden, latent) =
             (i64::from(net.num_layers), usize::from(net.latent_space_dim.unwrap_or(0)));
         let layer = |at: i64| {
@@ -94,6 +102,7 @@ impl Config {
         Ok(Self {
             path: path.to_owned(),
             covariates: covariates.map_err(invalid(path))?,
+            targets,
             scale: data.data_rescale.unwrap_or(1.0),
             latent,
             layers: (0..=hidden).map(layer).collect::<Result<_, _>>().map_err(invalid(path))?,
@@ -101,15 +110,22 @@ impl Config {
     }
 }
 
-fn wanted(alias: String, entry: &Entry) -> Result<Wanted, String> {
-    let stem = entry.path.strip_suffix(".pt").unwrap_or(&entry.path);
+/// A config names tensor files without their ending.
+fn tensor_file(path: &str) -> Result<PathBuf, String> {
+    let stem = path.strip_suffix(".pt").unwrap_or(path);
     let inside = Path::new(stem)
         .components()
         .all(|part| matches!(part, Component::Normal(_) | Component::CurDir));
-    let name = Path::new(stem).file_name().filter(|_| inside);
-    let name = name.ok_or_else(|| {
-        format!("covariate {alias}: the path '{stem}' is not inside the data folder")
-    })?;
+    if !inside || Path::new(stem).file_name().is_none() {
+        return Err(format!("the path '{stem}' is not inside the data folder"));
+    }
+    let file = PathBuf::from(format!("{stem}.pt"));
+    Ok(file.components().filter(|&part| part != Component::CurDir).collect())
+}
+
+fn wanted(alias: String, entry: &Entry) -> Result<Wanted, String> {
+    let file = tensor_file(&entry.path).map_err(|cause| format!("covariate {alias}: {cause}"))?;
+    let name = file.file_stem().unwrap_or_default().to_string_lossy().into_owned();
     let role = |index: &Value| {
         let letters: Option<String> = match index {
             Value::Sequence(letters) => letters.iter().map(Value::as_str).collect(),
@@ -120,12 +136,7 @@ fn wanted(alias: String, entry: &Entry) -> Result<Wanted, String> {
         })
     };
     let roles = entry.idx.iter().map(role).collect::<Result<_, _>>()?;
-    Ok(Wanted {
-        name: name.to_string_lossy().into_owned(),
-        file: format!("{stem}.pt").into(),
-        alias,
-        roles,
-    })
+    Ok(Wanted { name, alias, file, roles })
 }
 
 /// The role for the authors' letters: birth `i`, origin `j` and destination `k`.

@@ -1,12 +1,16 @@
-//! Imports the data and networks of Gaskin & Abel's repository, reading every file as data only.
+//! Imports the data and networks that Gaskin & Abel publish, reading every file as data only.
 
 mod config;
 mod covariates;
 mod labels;
+mod members;
 mod network;
 mod pickle;
+mod pickled_tensor;
 mod replacing;
+mod source;
 mod tables;
+mod targets;
 mod torch_file;
 mod transforms;
 
@@ -16,17 +20,23 @@ use config::Config;
 use migflux_runtime::{
     Ensemble, Error, Input, Output, Panel, PanelData, Result, StockRule, Transform,
 };
+use targets::Targets;
 
 use crate::method::stock_errors::stock_errors;
 
 const TRANSFORMS: &str = "transformation_parameters.pickle";
+const TANH_UNSTATED: &str = "cfg.yaml does not record whether the latent state passes through \
+    tanh. It was taken not to, which is the default of the authors' code, but their older networks \
+    need it. Set the latent-tanh option to yes or no to say which these are";
 
 /// What to import.
+///
+/// The authors' files are at <https://huggingface.co/datasets/ThGaskin/Migration_flows>.
 ///
 /// ```no_run
 /// use migflux_prepare::Import;
 ///
-/// let imported = Import::new("Training_data").network("Trained_networks").read()?;
+/// let imported = import.latent_tanh(false).read()?;
 /// println!("{} edges", imported.panel.edges.len());
 /// # Ok::<(), migflux_runtime::Error>(())
 /// ```
@@ -36,6 +46,7 @@ pub struct Import {
     networks: Vec<PathBuf>,
     countries: Option<PathBuf>,
     first_year: i16,
+    latent_tanh: Option<bool>,
 }
 
 /// The result of an [`Import`].
@@ -46,17 +57,24 @@ pub struct Imported {
     pub panel: Panel,
     /// The networks, if any were given.
     pub ensemble: Option<Ensemble>,
-    /// Anything that was left out.
+    /// Anything that was left out or assumed.
     pub notes: Vec<String>,
 }
 
 impl Import {
     /// The authors' `Training_data` folder, starting in 1990.
     pub fn new(data: impl Into<PathBuf>) -> Self {
-        Self { data: data.into(), networks: Vec::new(), countries: None, first_year: 1990 }
+        Self {
+            data: data.into(),
+            networks: Vec::new(),
+            countries: None,
+            first_year: 1990,
+            latent_tanh: None,
+        }
     }
 
-    /// Adds a member from a folder with `cfg.yaml` and `model_trained.pt`.
+    /// Adds a member from a folder with `cfg.yaml` and `model_trained.pt`, or one from each such
+    /// folder directly inside it, in the order of their names.
     #[must_use]
     pub fn network(mut self, folder: impl Into<PathBuf>) -> Self {
         self.networks.push(folder.into());
@@ -75,19 +93,38 @@ impl Import {
         Self { first_year, ..self }
     }
 
+    /// Whether the networks pass their latent state through tanh, as the authors' older ones do.
+    /// Their files do not say. If this is not set they do not, and [`Imported::notes`] says so.
+    #[must_use]
+    pub fn latent_tanh(self, latent_tanh: bool) -> Self {
+        Self { latent_tanh: Some(latent_tanh), ..self }
+    }
+
     /// Reads and checks everything.
     ///
     /// # Errors
     /// [`Error::Io`] or [`Error::Invalid`], naming the file. A pickle that names anything but
     /// tensors, arrays and plain values is refused.
     pub fn read(&self) -> Result<Imported> {
-        let configs = self.configs()?;
+        let list = self.countries.as_deref();
+        self.read_files().map_err(|error| match &error {
+            // The list of labels is the user's own.
+            Error::Io { path, .. } if Some(path.as_path()) == list => error,
+            _ => source::explain_missing(error),
+        })
+    }
+
+    fn read_files(&self) -> Result<Imported> {
+        let mut notes = Vec::new();
+        source::check_data_folder(&self.data, TRANSFORMS)?;
+        let configs = self.configs(&mut notes)?;
+        let targets = Targets::new(&self.data, &configs, &mut notes)?;
         let transforms = transforms::read(&self.data.join(TRANSFORMS))?;
-        let [years, places] = tables::size(&self.data)?;
+        let [years, places] = tables::size(&targets)?;
         let mut data = PanelData::default();
         data.years = self.first_year.into()..i32::from(self.first_year) + years as i32;
         data.places = labels::read(self.countries.as_deref(), &self.data, places)?;
-        let dropped = tables::read(&self.data, &mut data)?;
+        tables::read(&targets, &mut data, &mut notes)?;
 
         let wanted = match configs.first() {
             Some(config) => config.covariates.clone(),
@@ -115,17 +152,19 @@ impl Import {
         let panel = checked(data)?;
         let ensemble = (!configs.is_empty())
             .then(|| self.ensemble(&panel, &configs, inputs, transforms.get("Stock")));
-        let note = (dropped > 0)
-            .then(|| format!("left out {dropped} observed flows from a country to itself"));
-        Ok(Imported { ensemble: ensemble.transpose()?, panel, notes: note.into_iter().collect() })
+        if self.latent_tanh.is_none() && configs.iter().any(|config| config.latent > 0) {
+            notes.push(TANH_UNSTATED.into());
+        }
+        Ok(Imported { ensemble: ensemble.transpose()?, panel, notes })
     }
 
-    fn configs(&self) -> Result<Vec<Config>> {
-        let configs: Vec<_> = self
-            .networks
-            .iter()
-            .map(|folder| Config::read(&folder.join("cfg.yaml")))
-            .collect::<Result<_>>()?;
+    fn configs(&self, notes: &mut Vec<String>) -> Result<Vec<Config>> {
+        let mut configs = Vec::new();
+        for folder in &self.networks {
+            for member in members::find(folder, notes)? {
+                configs.push(Config::read(&member.join(members::CONFIG))?);
+            }
+        }
         let columns = |config: &Config| -> Vec<_> {
             config
                 .covariates
@@ -165,10 +204,8 @@ impl Import {
             .flat_map(|(_, table)| table.values.iter().copied())
             .collect();
         inputs.extend(Input::natives_and_stocks(Some(*stock), &stocks));
-        let member = |(folder, config): (&PathBuf, &Config)| {
-            network::read(&folder.join("model_trained.pt"), config, inputs.len())
-        };
-        let members = self.networks.iter().zip(configs).map(member).collect::<Result<_>>()?;
+        let member = |config| network::read(config, inputs.len(), self.latent_tanh == Some(true));
+        let members = configs.iter().map(member).collect::<Result<_>>()?;
         let ensemble = Ensemble::new(inputs, members, configs[0].scale, StockRule::Clamp)
             .map_err(|e| e.in_file(&configs[0].path))?;
         Ok(ensemble.with_training(serde_json::json!({

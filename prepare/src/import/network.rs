@@ -1,17 +1,22 @@
 //! A trained network of the authors, checked against its config.
 
-use std::path::Path;
-
 use migflux_runtime::{Layer, Member, Result};
 
 use super::config::Config;
+use super::members::WEIGHTS;
 use super::torch_file::{Tensor, read_state};
 use crate::files::invalid;
 
 /// `inputs` counts the columns before the latent state.
-pub(super) fn read(path: &Path, config: &Config, inputs: usize) -> Result<Member> {
+pub(super) fn read(config: &Config, inputs: usize, latent_tanh: bool) -> Result<Member> {
+    let path = &config.path.with_file_name(WEIGHTS);
     let layers = layers(read_state(path)?, config, inputs).map_err(invalid(path))?;
-    Member::from_layers(&layers).map_err(|error| error.in_file(path))
+    let member = if latent_tanh {
+        Member::from_layers_with_latent_tanh(&layers)
+    } else {
+        Member::from_layers(&layers)
+    };
+    member.map_err(|error| error.in_file(path))
 }
 
 fn layers(

@@ -17,6 +17,7 @@ const ALLOWED: &[&str] = &[
     "numpy.core.multiarray._reconstruct",
     "numpy.core.numeric._frombuffer",
     "torch.Size",
+    "torch.storage._load_from_bytes",
     "torch._utils._rebuild_tensor_v2",
     "torch._utils._rebuild_parameter",
     "torch.BoolStorage",
@@ -59,13 +60,21 @@ pub(super) struct Pickle {
 }
 
 impl Pickle {
-    pub(super) fn parse(bytes: &[u8]) -> Result<Self, String> {
+    pub(super) fn parse(mut bytes: &[u8]) -> Result<Self, String> {
+        Self::parse_next(&mut bytes)
+    }
+
+    /// Reads one pickle, and leaves what follows it in `bytes`.
+    pub(super) fn parse_next(bytes: &mut &[u8]) -> Result<Self, String> {
         let mut machine = Machine { rest: bytes, ..Default::default() };
         loop {
             let at = bytes.len() - machine.rest.len();
             match machine.step() {
                 Ok(None) => {}
-                Ok(Some(root)) => return Ok(Self { nodes: machine.nodes, root }),
+                Ok(Some(root)) => {
+                    *bytes = machine.rest;
+                    return Ok(Self { nodes: machine.nodes, root });
+                }
                 Err(cause) => return Err(format!("pickle byte {at}: {cause}")),
             }
         }
@@ -73,6 +82,17 @@ impl Pickle {
 
     pub(super) fn text(&self, id: Id) -> Option<&str> {
         if let Node::Text(text) = &self.nodes[id] { Some(text) } else { None }
+    }
+
+    pub(super) fn bytes(&self, id: Id) -> Option<Vec<u8>> {
+        match (&self.nodes[id], self.call(id)) {
+            (Node::Bytes(bytes), _) => Some(bytes.clone()),
+            // Protocol 2 has no bytes, and spells them as Latin-1 text.
+            (_, Some(("_codecs.encode", &[text, _]))) => {
+                Some(self.text(text)?.chars().map(|c| c as u8).collect())
+            }
+            _ => None,
+        }
     }
 
     pub(super) fn size(&self, id: Id) -> Option<usize> {

@@ -1,23 +1,18 @@
 //! Edges, demography and observations in the authors' `Training_data` folder.
 
-use std::path::Path;
-
 use migflux_runtime::{
     Edge, Layout, ObservedFlow, ObservedNetMigration, ObservedStocks, Panel, PanelData, Result,
 };
 
+use super::targets::Targets;
 use super::torch_file::Tensor;
 
 /// The folder does not say where each flow came from.
 pub(super) const FLOW_SOURCE: &str = "imported";
 
-fn tensor(folder: &Path, name: &str) -> Result<Tensor> {
-    Tensor::read(&folder.join(format!("{name}.pt")))
-}
-
 /// The numbers of years and countries.
-pub(super) fn size(folder: &Path) -> Result<[usize; 2]> {
-    let births = tensor(folder, "total_births")?;
+pub(super) fn size(targets: &Targets) -> Result<[usize; 2]> {
+    let births = targets.read("total_births")?;
     let [years, n] = births.shape[..] else {
         return Err(births.invalid("the shape is not years by countries"));
     };
@@ -25,21 +20,20 @@ pub(super) fn size(folder: &Path) -> Result<[usize; 2]> {
     Ok([years, n])
 }
 
-/// Fills in everything but the covariates, and gives the number of flows dropped because they
-/// end where they start.
-pub(super) fn read(folder: &Path, data: &mut PanelData) -> Result<usize> {
-    data.edges = edges(&tensor(folder, "edge_indices")?, data.places.len())?;
-    data.births = counts(folder, "total_births", data, f32::MAX)?;
-    data.population = counts(folder, "total_population", data, f32::MAX)?;
-    data.death_rates = counts(folder, "death_rate", data, 1.0)?;
-    stocks(folder, data)?;
+/// Fills in everything but the covariates.
+pub(super) fn read(targets: &Targets, data: &mut PanelData, notes: &mut Vec<String>) -> Result<()> {
+    data.edges = edges(&targets.read("edge_indices")?, data.places.len())?;
+    data.births = counts(targets, "total_births", data, f32::MAX)?;
+    data.population = counts(targets, "total_population", data, f32::MAX)?;
+    data.death_rates = counts(targets, "death_rate", data, 1.0)?;
+    stocks(targets, data, notes)?;
 
     let (years, n) = (data.years.len(), data.places.len());
     let year = |offset: usize| data.years.start + offset as i32;
     let observed = &mut data.observations;
     let mut dropped = 0;
     observed.flow_sources = vec![FLOW_SOURCE.into()];
-    let flows = masked(folder, "flow", &[years, n, n])?;
+    let flows = masked(targets, "flow", &[years, n, n])?;
     for (cell, (&value, &weight)) in
         flows.values.iter().zip(&flows.weights).enumerate().filter(|cell| *cell.1.1 != 0.0)
     {
@@ -58,7 +52,7 @@ pub(super) fn read(folder: &Path, data: &mut PanelData) -> Result<usize> {
             });
         }
     }
-    let net = masked(folder, "net_migration", &[years, n])?;
+    let net = masked(targets, "net_migration", &[years, n])?;
     for (cell, (&value, &weight)) in
         net.values.iter().zip(&net.weights).enumerate().filter(|cell| *cell.1.1 != 0.0)
     {
@@ -69,11 +63,14 @@ pub(super) fn read(folder: &Path, data: &mut PanelData) -> Result<usize> {
             weight,
         });
     }
-    Ok(dropped)
+    if dropped > 0 {
+        notes.push(format!("left out {dropped} observed flows from a country to itself"));
+    }
+    Ok(())
 }
 
-fn counts(folder: &Path, name: &str, data: &PanelData, most: f32) -> Result<Vec<f32>> {
-    let tensor = tensor(folder, name)?;
+fn counts(targets: &Targets, name: &str, data: &PanelData, most: f32) -> Result<Vec<f32>> {
+    let tensor = targets.read(name)?;
     if let Some(cell) = tensor.values.iter().position(|value| !(0.0..=most).contains(value)) {
         let (at, value) = (data.describe_cell(Layout::YearPlace, cell), tensor.values[cell]);
         let kind = if most == 1.0 { "a fraction from 0 to 1" } else { "a count" };
@@ -110,29 +107,69 @@ fn edges(tensor: &Tensor, places: usize) -> Result<Vec<Edge>> {
     }
 }
 
+fn masked(targets: &Targets, name: &str, shape: &[usize]) -> Result<ObservedStocks> {
+    let values = targets.read(name)?;
+    let mask = targets.read(&format!("{name}_mask"))?.shaped(shape)?;
+    let weights = targets.read(&format!("{name}_weights"))?.shaped(shape)?;
+    observed(values, &mask, weights, shape)
+}
+
+/// The authors train on differences, so the stocks themselves may lack their weights and mask.
+fn masked_stocks(
+    targets: &Targets,
+    shape: &[usize; 3],
+    notes: &mut Vec<String>,
+) -> Result<ObservedStocks> {
+    let (values, &[tables, n, _]) = (targets.read("stock")?, shape);
+    let absent = |table: &str| format!("there is no {}", targets.path(table).display());
+    let mask = if targets.is_absent("stock_mask") {
+        notes.push(format!(
+            "{}, so a stock counts as observed where a difference from or to it is",
+            absent("stock_mask")
+        ));
+        let differences = targets.read("stock_diff_mask")?.shaped(&[tables - 1, n, n])?;
+        let mut mask = vec![0.0; tables * n * n];
+        for cell in (0..differences.len()).filter(|&cell| differences[cell] != 0.0) {
+            (mask[cell], mask[cell + n * n]) = (1.0, 1.0);
+        }
+        mask
+    } else {
+        targets.read("stock_mask")?.shaped(shape)?
+    };
+    let weights = if targets.is_absent("stock_weights") {
+        notes.push(format!(
+            "{}, so every observed stock has the weight 1 in the stock offset and in training",
+            absent("stock_weights")
+        ));
+        vec![1.0; mask.len()]
+    } else {
+        targets.read("stock_weights")?.shaped(shape)?
+    };
+    observed(values, &mask, weights, shape)
+}
+
 /// Values with their weights, which are zero where the mask is false.
-fn masked(folder: &Path, name: &str, shape: &[usize]) -> Result<ObservedStocks> {
-    let [values, mask, weights] =
-        ["", "_mask", "_weights"].map(|suffix| tensor(folder, &format!("{name}{suffix}")));
-    let (values, mask) = (values?, mask?.shaped(shape)?);
-    let missing = values
-        .values
-        .iter()
-        .zip(&mask)
-        .position(|(value, &seen)| seen != 0.0 && !value.is_finite());
+fn observed(
+    values: Tensor,
+    mask: &[f32],
+    weights: Vec<f32>,
+    shape: &[usize],
+) -> Result<ObservedStocks> {
+    let missing =
+        values.values.iter().zip(mask).position(|(value, &seen)| seen != 0.0 && !value.is_finite());
     if let Some(cell) = missing.filter(|_| values.shape == shape) {
         return Err(values.invalid(format!(
             "value {cell} is {}, but its mask says that it was observed",
             values.values[cell]
         )));
     }
-    let weights = weights?.shaped(shape)?.into_iter().zip(&mask);
+    let weights = weights.into_iter().zip(mask);
     let weights = weights.map(|(weight, &seen)| if seen != 0.0 { weight } else { 0.0 }).collect();
     Ok(ObservedStocks { values: values.shaped(shape)?, weights })
 }
 
-fn stocks(folder: &Path, data: &mut PanelData) -> Result<()> {
-    let (range, n) = (tensor(folder, "stock_range")?, data.places.len());
+fn stocks(targets: &Targets, data: &mut PanelData, notes: &mut Vec<String>) -> Result<()> {
+    let (range, n) = (targets.read("stock_range")?, data.places.len());
     let offsets = whole_numbers(&range, data.years.len() + 1)?;
     if offsets.first() != Some(&0) || !offsets.is_sorted_by(|a, b| a < b) {
         return Err(range.invalid("the years of the stock tables must rise from offset 0"));
@@ -151,7 +188,7 @@ fn stocks(folder: &Path, data: &mut PanelData) -> Result<()> {
             })
             .collect()
     };
-    let all = masked(folder, "stock", &[years.len(), n, n])?;
+    let all = masked_stocks(targets, &[years.len(), n, n], notes)?;
     data.initial_stocks = all.values[..n * n].to_vec();
     if let Some(cell) =
         data.initial_stocks.iter().position(|stock| !(0.0..=f32::MAX).contains(stock))
@@ -161,10 +198,10 @@ fn stocks(folder: &Path, data: &mut PanelData) -> Result<()> {
             data.describe_cell(Layout::Pair, cell),
             all.values[cell]
         );
-        return Err(crate::files::invalid(&folder.join("stock.pt"))(cause));
+        return Err(crate::files::invalid(&targets.path("stock"))(cause));
     }
     data.observations.stocks = years.iter().copied().zip(tables(all)).collect();
-    let differences = tables(masked(folder, "stock_diff", &[years.len() - 1, n, n])?);
+    let differences = tables(masked(targets, "stock_diff", &[years.len() - 1, n, n])?);
     data.observations.stock_differences =
         years.windows(2).map(|pair| pair[0]..pair[1]).zip(differences).collect();
     Ok(())

@@ -8,6 +8,7 @@ use migflux_runtime::{Error, Panel, Result};
 use zip::ZipArchive;
 
 use super::pickle::{self, Id, Node, Pickle};
+use super::source;
 use crate::files::{self, invalid, read_up_to};
 
 const MAX_STORAGE_BYTES: u64 = 8 * Panel::MAX_CELLS as u64;
@@ -68,12 +69,17 @@ struct TorchFile {
     budget: usize,
 }
 
-struct View<'a> {
-    kind: &'static str,
-    key: &'a str,
-    offset: usize,
-    shape: Vec<usize>,
+/// How a tensor's values lie in its storage.
+pub(super) struct View {
+    pub(super) storage: Id,
+    pub(super) offset: usize,
+    pub(super) shape: Vec<usize>,
     strides: Vec<usize>,
+}
+
+pub(super) struct Storage<'a> {
+    pub(super) kind: &'static str,
+    key: &'a str,
 }
 
 impl TorchFile {
@@ -103,8 +109,9 @@ impl TorchFile {
     }
 
     fn tensor(&mut self, id: Id) -> Result<Tensor, String> {
-        let View { kind, key, offset, shape, strides } =
+        let View { storage: source, offset, shape, strides } =
             view(&self.pickle, id).ok_or("not a dense tensor")?;
+        let Storage { kind, key } = storage(&self.pickle, source).ok_or("not a dense tensor")?;
         let count =
             shape.iter().try_fold(1_usize, |count, &length| count.checked_mul(length.max(1)));
         self.budget = count.and_then(|count| self.budget.checked_sub(count)).ok_or_else(|| {
@@ -132,10 +139,10 @@ impl TorchFile {
 
 fn not_a_zip(path: &Path, cause: &zip::result::ZipError) -> Error {
     let start = files::read(path, pickle::MAX_BYTES).unwrap_or_default();
+    if let Err(pointer) = source::check_not_a_pointer(&start) {
+        return Error::invalid(path.display(), pointer);
+    }
     let cause = match Pickle::parse(&start) {
-        _ if start.starts_with(b"version https://git-lfs") => {
-            "a Git LFS pointer; run `git lfs pull` to get the file".into()
-        }
         Err(refusal) if start.first() == Some(&0x80) && refusal.contains("names") => refusal,
         _ => format!(
             "truncated, or not a file that torch.save of PyTorch 1.6 or later wrote ({cause})"
@@ -156,7 +163,7 @@ fn entry(
     read_up_to(file, limit).map_err(|cause| format!("{name}: {cause}"))
 }
 
-fn view(pickle: &Pickle, id: Id) -> Option<View<'_>> {
+pub(super) fn view(pickle: &Pickle, id: Id) -> Option<View> {
     let id = match pickle.call(id)? {
         ("torch._utils._rebuild_parameter", &[tensor, ..]) => tensor,
         _ => id,
@@ -166,23 +173,21 @@ fn view(pickle: &Pickle, id: Id) -> Option<View<'_>> {
     else {
         return None;
     };
-    let Node::Persistent(storage) = pickle.nodes[storage] else { return None };
-    let &[_, kind, key, ..] = pickle.list(storage)? else { return None };
-    let Node::Global(kind) = pickle.nodes[kind] else { return None };
     let sizes =
         |id| pickle.list(id)?.iter().map(|&item| pickle.size(item)).collect::<Option<Vec<_>>>();
     let (shape, strides) = (sizes(shape)?, sizes(strides)?);
     let fits = shape.len() == strides.len() && shape.len() <= 8;
-    fits.then_some(View {
-        kind,
-        key: pickle.text(key)?,
-        offset: pickle.size(offset)?,
-        shape,
-        strides,
-    })
+    fits.then_some(View { storage, offset: pickle.size(offset)?, shape, strides })
 }
 
-fn decode(kind: &str, bytes: &[u8]) -> Option<Vec<f32>> {
+pub(super) fn storage(pickle: &Pickle, id: Id) -> Option<Storage<'_>> {
+    let Node::Persistent(fields) = pickle.nodes[id] else { return None };
+    let &[_, kind, key, ..] = pickle.list(fields)? else { return None };
+    let Node::Global(kind) = pickle.nodes[kind] else { return None };
+    Some(Storage { kind, key: pickle.text(key)? })
+}
+
+pub(super) fn decode(kind: &str, bytes: &[u8]) -> Option<Vec<f32>> {
     fn each<const N: usize>(bytes: &[u8], read: impl Fn([u8; N]) -> f32) -> Option<Vec<f32>> {
         Some(bytes.as_chunks().0.iter().map(|&word| read(word)).collect())
     }

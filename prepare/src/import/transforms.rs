@@ -1,4 +1,4 @@
-//! `transformation_parameters.pickle`, whose numbers may be NumPy's.
+//! `transformation_parameters.pickle`, whose numbers may be NumPy's or PyTorch's.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -6,10 +6,13 @@ use std::path::Path;
 use migflux_runtime::{Result, Transform};
 
 use super::pickle::{self, Id, Node, Pickle};
+use super::{pickled_tensor, source};
 use crate::files::{self, invalid};
 
 pub(super) fn read(path: &Path) -> Result<BTreeMap<String, Transform>> {
-    let pickle = Pickle::parse(&files::read(path, pickle::MAX_BYTES)?).map_err(invalid(path))?;
+    let bytes = files::read(path, pickle::MAX_BYTES)?;
+    source::check_not_a_pointer(&bytes).map_err(invalid(path))?;
+    let pickle = Pickle::parse(&bytes).map_err(invalid(path))?;
     let entries =
         pickle.dict(pickle.root).ok_or("not a dictionary of names").map_err(invalid(path))?;
     let transform = |(name, id): (&str, Id)| {
@@ -21,7 +24,7 @@ pub(super) fn read(path: &Path) -> Result<BTreeMap<String, Transform>> {
                 .and_then(|field| number(&pickle, field.1));
             let valid = value.filter(|&value| value.is_finite() && (key != "std" || value > 0.0));
             valid
-                .ok_or_else(|| format!("{name}: '{key}' is missing or not a valid number"))
+                .ok_or_else(|| format!("{name}: '{key}' is missing or not a valid number; give one, as an integer, a float32 or a float64"))
                 .map_err(invalid(path))
         };
         Ok((
@@ -32,7 +35,7 @@ pub(super) fn read(path: &Path) -> Result<BTreeMap<String, Transform>> {
     entries.into_iter().map(transform).collect()
 }
 
-/// A Python number, a NumPy scalar or a NumPy array of one element.
+/// A Python number, a NumPy scalar, or an array or tensor of one element.
 fn number(pickle: &Pickle, id: Id) -> Option<f64> {
     let (dtype, data) = match pickle.nodes[id] {
         Node::Int(value) => return Some(value as f64),
@@ -43,17 +46,10 @@ fn number(pickle: &Pickle, id: Id) -> Option<f64> {
             | (("numpy.core.multiarray._reconstruct", _), Some(&[_, _, dtype, _, data])) => {
                 (dtype, data)
             }
-            _ => return None,
+            _ => return pickled_tensor::number(pickle, id),
         },
     };
-    let mut bytes = match (&pickle.nodes[data], pickle.call(data)) {
-        (Node::Bytes(bytes), _) => bytes.clone(),
-        // Protocol 2 has no bytes, and spells them as Latin-1 text.
-        (_, Some(("_codecs.encode", &[text, _]))) => {
-            pickle.text(text)?.chars().map(|c| c as u8).collect()
-        }
-        _ => return None,
-    };
+    let mut bytes = pickle.bytes(data)?;
     if pickle.text(*state(pickle, dtype)?.get(1)?)? == ">" {
         bytes.reverse();
     }
