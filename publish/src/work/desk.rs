@@ -21,8 +21,9 @@ impl Desk {
     pub(super) fn open(output: &Output) -> Result<Self> {
         // Beside the output's real place, every spelling of that finds it. One that lies beside a
         // link to that place is taken too.
-        let beside_link = output.path().with_added_extension("checkpoint");
-        let path = match beside_link.join(CHECKPOINT).exists() {
+        let given = output.path().components().as_path();
+        let beside_link = given.with_added_extension("checkpoint");
+        let path = match given.is_symlink() && beside_link.join(CHECKPOINT).exists() {
             true => beside_link.canonicalize().map_err(Error::io(&beside_link))?,
             false => output.target().with_added_extension("checkpoint"),
         };
