@@ -165,3 +165,13 @@ def test_int16_needs_the_fused_kernel_and_a_bounded_layer(run, tmp_path):
     assert "int16 needs" in refused(*arguments, out=tmp_path / "out")
     done = migflux(*run(0, "--precision", "int16", keep=0), "--out", tmp_path / "out")
     assert "int16 changes nothing" in done.stderr
+
+
+def test_a_checkpoint_names_its_series(run, whole, tmp_path):
+    line, arrays = (whole / "checkpoint.bin").read_bytes().split(b"\n", 1)
+    header = json.loads(line)
+    assert {"stocks/P01", "flows/2010", "total_flows/2019"} < set(header["series"])
+    header["series"][0] = "returns/2010"
+    out = shutil.copytree(whole, tmp_path / "out")
+    (out / "checkpoint.bin").write_bytes(json.dumps(header).encode() + b"\n" + arrays)
+    assert "the series returns/2010" in refused(*run(7, "--top-up"), out=out)

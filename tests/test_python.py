@@ -1,5 +1,6 @@
 """The installed wheel, against the command line."""
 
+import inspect
 import io
 import subprocess
 import sys
@@ -203,3 +204,13 @@ def test_the_example_of_five_questions(demo, tmp_path, monkeypatch):
     assert doubt.share_from_networks.between(0, 1).all()
     net = table(Path(), "net_migration").groupby("country")["mean"].sum()
     assert gains["mean"][0] == pytest.approx(net.max())
+
+
+def test_python_has_every_option_of_a_run():
+    panel, ensemble = mf.demo()
+    keywords = set(inspect.signature(mf.Run).parameters) - {"panel", "ensemble", "threads"}
+    assert keywords == set(mf.Run(panel, ensemble).options)
+    estimates = mf.run(panel, ensemble, draws=0, members=[0], elasticity_edges="all")
+    assert estimates.provenance["elasticity_edges"] == 30 * 30 * 29
+    with pytest.raises(mf.errors.MismatchError, match="or all"):
+        mf.Run(panel, ensemble, elasticity_edges="most")

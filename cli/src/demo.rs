@@ -10,7 +10,7 @@ use crate::run;
 
 macro_rules! embedded {
     ($($name:literal)+) => {
-        [$(($name, include_bytes!(concat!("../../examples/demo/ensemble/", $name)) as &[u8])),+]
+        [$(($name, include_bytes!(concat!("../ensembles/demo/", $name)) as &[u8])),+]
     };
 }
 

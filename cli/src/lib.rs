@@ -4,6 +4,7 @@ mod baseline;
 mod demo;
 mod evaluate;
 mod export;
+mod flags;
 mod import;
 mod inspect;
 mod merge;
@@ -20,7 +21,7 @@ mod train;
 
 use std::ffi::OsString;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 pub use demo::demo_inputs;
 
 /// Estimates annual migration by country of birth, with the method of Gaskin & Abel.
@@ -74,6 +75,10 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
 }
 
 fn dispatch(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let (arguments, all) = (Vec::from_iter(arguments), Arguments::command());
+    if let Some(subcommand) = arguments.get(1).and_then(|name| all.find_subcommand(name)) {
+        flags::adopt(subcommand);
+    }
     let command = match Arguments::try_parse_from(arguments) {
         Ok(arguments) => arguments.command,
         Err(misuse) if misuse.use_stderr() => {

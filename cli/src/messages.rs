@@ -8,6 +8,8 @@ use std::time::Duration;
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use migflux_runtime::{Error, Panel};
 
+use crate::flags::spell;
+
 /// The first failure to write a result. The work goes on, and the command fails at its end.
 static LOST: Mutex<Option<io::Error>> = Mutex::new(None);
 
@@ -35,11 +37,11 @@ pub(crate) fn finish(code: u8) -> u8 {
 }
 
 pub(crate) fn warn(text: impl Display) {
-    let _ = writeln!(std::io::stderr(), "warning: {}", printable(text));
+    let _ = writeln!(std::io::stderr(), "warning: {}", printable(spell(text)));
 }
 
 pub(crate) fn note(text: impl Display) {
-    let _ = writeln!(std::io::stderr(), "note: {}", printable(text));
+    let _ = writeln!(std::io::stderr(), "note: {}", printable(spell(text)));
 }
 
 /// Reports an error and gives the exit code.
@@ -48,7 +50,11 @@ pub(crate) fn fail(error: &anyhow::Error) -> u8 {
         Some(Error::Exists { .. }) => "; choose another --out, or replace it with --overwrite",
         _ => "",
     };
-    let _ = writeln!(std::io::stderr(), "error: {}{advice}", printable(format_args!("{error:#}")));
+    let _ = writeln!(
+        std::io::stderr(),
+        "error: {}{advice}",
+        printable(spell(format_args!("{error:#}")))
+    );
     1
 }
 

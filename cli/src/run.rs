@@ -67,7 +67,9 @@ fn run(arguments: &Arguments) -> Result<()> {
     let (panel, ensemble) = (Panel::load(&arguments.panel)?, Ensemble::load(&arguments.ensemble)?);
     let run = match &arguments.like {
         Some(earlier) => Run::like(&panel, &ensemble, &Manifest::load(earlier)?.run)?,
-        None => arguments.options.apply(&panel, &ensemble)?,
+        None => {
+            Run::new(&panel, &ensemble).with_options(arguments.options.read(&panel, &ensemble)?)
+        }
     };
     let (opened, bar) = start(run, arguments.shard, arguments.work(), output)?;
     if let Some(shard) = arguments.shard {

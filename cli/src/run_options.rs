@@ -2,18 +2,18 @@
 
 use std::path::PathBuf;
 
-use migflux_runtime::{Backend, ElasticityEdges, Ensemble, Panel, Precision, Run};
+use migflux_runtime::{Backend, ElasticityEdges, Ensemble, Panel, Precision, RunOptions};
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
     /// Initial stock tables for each member; 0 runs each member once, unperturbed
-    #[arg(long, value_name = "N", default_value_t = 100)]
+    #[arg(long, value_name = "N", default_value_t = RunOptions::default().draws)]
     draws: usize,
     /// Relative error of the initial stocks (0.1 is 10%) [default: the panel's errors]
     #[arg(long, value_name = "SHARE", allow_negative_numbers = true)]
     stock_error: Option<f64>,
     /// The same seed gives the same bytes for any --threads
-    #[arg(long, default_value_t = 0)]
+    #[arg(long, default_value_t = RunOptions::default().seed)]
     seed: u64,
     /// Only these birth countries, such as MEX,NAM; tables that sum over births are left out
     #[arg(long, value_name = "LABELS", value_delimiter = ',')]
@@ -31,7 +31,7 @@ pub(crate) struct Options {
     #[arg(long)]
     no_stock_offset: bool,
     /// Edges in the summary of elasticities: all, or the size of a seeded sample [default: 16000]
-    #[arg(long, value_name = "N|all", value_parser = elasticity_edges)]
+    #[arg(long, value_name = "N|all")]
     elasticity_edges: Option<ElasticityEdges>,
     /// auto, avx512, avx2, neon, portable or tract
     #[arg(long, default_value_t = Backend::Auto)]
@@ -46,34 +46,27 @@ impl Options {
         self.regions.iter().chain(&self.scenario)
     }
 
-    pub(crate) fn apply<'a>(
-        &self,
-        panel: &'a Panel,
-        ensemble: &'a Ensemble,
-    ) -> anyhow::Result<Run<'a>> {
-        let mut run = Run::new(panel, ensemble)
-            .draws(self.draws)
-            .seed(self.seed)
-            .stock_offset(!self.no_stock_offset)
-            .elasticity_edges(self.elasticity_edges.unwrap_or_default())
-            .backend(self.backend)
-            .precision(self.precision);
-        if let Some(share) = self.stock_error {
-            run = run.stock_error(share);
-        }
+    /// Reads the files of regions and of the scenario.
+    pub(crate) fn read(&self, panel: &Panel, ensemble: &Ensemble) -> anyhow::Result<RunOptions> {
+        let mut options = RunOptions::default();
+        options.draws = self.draws;
+        options.seed = self.seed;
+        options.stock_error = self.stock_error;
+        options.stock_offset = !self.no_stock_offset;
+        options.elasticity_edges = self.elasticity_edges.unwrap_or_default();
+        options.backend = self.backend;
+        options.precision = self.precision;
+        options.members = self.members.clone().map(|Members(members)| members);
         if let Some(births) = &self.births {
-            run = run.births(births.iter().map(|label| label.trim()));
-        }
-        if let Some(Members(members)) = &self.members {
-            run = run.members(members.iter().copied());
+            options.births = Some(births.iter().map(|label| label.trim().to_owned()).collect());
         }
         if let Some(path) = &self.regions {
-            run = run.regions(migflux_prepare::read_regions(path, panel)?);
+            options.regions = Some(migflux_prepare::read_regions(path, panel)?);
         }
         if let Some(path) = &self.scenario {
-            run = run.scenario(migflux_prepare::read_scenario(path, panel, ensemble)?);
+            options.scenario = Some(migflux_prepare::read_scenario(path, panel, ensemble)?);
         }
-        Ok(run)
+        Ok(options)
     }
 }
 
@@ -92,11 +85,21 @@ fn members(list: &str) -> Result<Members, String> {
     Ok(Members(members))
 }
 
-fn elasticity_edges(text: &str) -> Result<ElasticityEdges, &'static str> {
-    match text {
-        "all" => Ok(ElasticityEdges::All),
-        _ => {
-            text.parse().map(ElasticityEdges::Sample).map_err(|_| "give a number of edges, or all")
+#[cfg(test)]
+mod tests {
+    use clap::Args;
+
+    use super::*;
+
+    #[test]
+    fn every_option_of_a_run_has_a_flag() {
+        let command = Options::augment_args(clap::Command::new("run"));
+        let flags: Vec<_> = command.get_arguments().map(|flag| flag.get_id().as_str()).collect();
+        let options = serde_json::json!(RunOptions::default());
+        let keys = options.as_object().unwrap().keys();
+        assert_eq!(keys.len(), flags.len());
+        for key in keys {
+            assert!(flags.iter().any(|flag| flag.trim_start_matches("no_") == key), "{key}");
         }
     }
 }

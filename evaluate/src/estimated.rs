@@ -3,10 +3,9 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use migflux_prepare::Labelled;
 use migflux_runtime::Calibration;
 
-use crate::{Observation, Quantity};
+use crate::Quantity;
 
 /// Point estimates by period. Within a period that a quantity has, an absent cell is zero.
 #[derive(Clone, Debug)]
@@ -39,18 +38,6 @@ impl Estimated {
             places,
             tables: BTreeMap::new(),
         }
-    }
-
-    /// From another method's table. Flows by origin also give net migration.
-    pub fn of_table(name: impl Into<String>, places: usize, table: &Labelled) -> Self {
-        let mut estimated = Self::new(name, places);
-        for Observation { quantity, places, years, value, .. } in Observation::of_table(table) {
-            match quantity {
-                Quantity::Flows => estimated.add_flow(years, places, value),
-                _ => estimated.add(quantity, years, places, value),
-            }
-        }
-        estimated
     }
 
     /// Adds to a flow, and to the net migration at both its ends.

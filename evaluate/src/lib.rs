@@ -4,6 +4,8 @@ mod baseline;
 mod conformal;
 mod estimated;
 mod evaluation;
+#[cfg(feature = "tables")]
+mod labelled;
 mod observation;
 mod scores;
 

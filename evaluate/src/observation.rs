@@ -1,15 +1,27 @@
 //! Observations in one shape, whether from a panel or a file.
 
-use std::collections::BTreeSet;
 use std::ops::Range;
 
-use migflux_prepare::Labelled;
 use migflux_runtime::PanelData;
 use serde::{Deserialize, Serialize};
+use strum::{IntoStaticStr, VariantArray};
 
 /// What is counted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    IntoStaticStr,
+    VariantArray,
+)]
 #[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
 #[non_exhaustive]
 pub enum Quantity {
     /// By origin and destination.
@@ -24,26 +36,11 @@ pub enum Quantity {
 
 impl Quantity {
     /// Every quantity.
-    pub const ALL: &[Self] =
-        &[Self::Flows, Self::FlowsByBirth, Self::StockDifferences, Self::NetMigration];
+    pub const ALL: &[Self] = Self::VARIANTS;
 
     /// The name used in tables.
     pub fn name(self) -> &'static str {
-        match self {
-            Self::Flows => "flows",
-            Self::FlowsByBirth => "flows_by_birth",
-            Self::StockDifferences => "stock_differences",
-            Self::NetMigration => "net_migration",
-        }
-    }
-
-    pub(crate) fn of(table: &Labelled) -> Self {
-        match table.roles[..] {
-            ["origin", _] => Self::Flows,
-            ["birth", "destination"] => Self::FlowsByBirth,
-            [_, _] => Self::StockDifferences,
-            _ => Self::NetMigration,
-        }
+        self.into()
     }
 }
 
@@ -109,43 +106,5 @@ impl Observation {
             )
         });
         flows.chain(differences).chain(net).collect()
-    }
-
-    /// Adds those of a table. A source that is there already is told apart by the table's `name`.
-    pub fn extend(all: &mut Vec<Self>, table: &Labelled, name: &str) {
-        let known: BTreeSet<String> =
-            all.iter().map(|observation| observation.source.clone()).collect();
-        all.extend(Self::of_table(table).into_iter().map(|observation| {
-            match known.contains(&observation.source) {
-                true => Self { source: format!("{} ({name})", observation.source), ..observation },
-                false => observation,
-            }
-        }));
-    }
-
-    /// Stocks become the differences between their successive years.
-    pub(crate) fn of_table(table: &Labelled) -> Vec<Self> {
-        let quantity = Quantity::of(table);
-        let own = table.rows.iter().map(|row| Self {
-            quantity,
-            source: row.source.clone(),
-            places: row.places,
-            years: row.year..row.year + 1,
-            value: row.value,
-        });
-        let mut found: Vec<Self> = own.collect();
-        if quantity != Quantity::StockDifferences {
-            return found;
-        }
-        found.sort_by_key(|stock| (stock.source.clone(), stock.places, stock.years.start));
-        let successive =
-            found.array_windows().filter(|[a, b]| (&a.source, a.places) == (&b.source, b.places));
-        successive
-            .map(|[a, b]| Self {
-                years: a.years.start..b.years.start,
-                value: b.value - a.value,
-                ..a.clone()
-            })
-            .collect()
     }
 }

@@ -1,33 +1,14 @@
 //! Reading within limits.
 
-use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+use migflux_runtime::limited::read_up_to;
 use migflux_runtime::{Error, Panel, Result};
 
-/// Reads to the end, but stops as soon as there are more than `limit` bytes.
-pub(crate) fn read_up_to(reader: impl Read, limit: u64) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    reader.take(limit + 1).read_to_end(&mut bytes)?;
-    if bytes.len() as u64 > limit {
-        return Err(too_large(limit));
-    }
-    Ok(bytes)
-}
-
-fn too_large(limit: u64) -> io::Error {
-    io::Error::other(format!("the content is larger than the limit of {} MiB", limit >> 20))
-}
-
+/// A user's file may be a pipe, as from `<(...)` in a shell.
 pub(crate) fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
-    let read = || {
-        let file = std::fs::File::open(path)?;
-        if file.metadata()?.len() > limit {
-            return Err(too_large(limit));
-        }
-        read_up_to(file, limit)
-    };
-    read().map_err(Error::io(path))
+    let read = |file: std::fs::File| read_up_to(&file, file.metadata()?.len(), limit);
+    std::fs::File::open(path).and_then(read).map_err(Error::io(path))
 }
 
 /// A configuration or list of at most 1 MiB, in UTF-8 or with a byte order mark.

@@ -4,10 +4,11 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+pub(crate) use migflux_runtime::limited::{open_regular as open, read_limited};
 use migflux_runtime::{Error, Result};
 use sha2::{Digest, Sha256};
 
-use crate::folder::ENSEMBLE;
+use crate::tables::layout::ENSEMBLE;
 
 /// File systems take 255 bytes, and a name grows when it is staged or made flat.
 const MAX_NAME_BYTES: usize = 200;
@@ -29,26 +30,6 @@ pub(crate) fn fingerprint<D: Digest>(path: &Path) -> Result<(u64, String)> {
             }
         }
     }
-}
-
-/// Opens a regular file; a pipe or a device would never end.
-pub(crate) fn open(path: &Path) -> Result<File> {
-    if !path.metadata().map_err(Error::io(path))?.is_file() {
-        return Err(Error::invalid(path.display(), "not a file"));
-    }
-    File::open(path).map_err(Error::io(path))
-}
-
-pub(crate) fn read_limited(path: &Path, limit: u64) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    open(path)?.take(limit + 1).read_to_end(&mut bytes).map_err(Error::io(path))?;
-    if bytes.len() as u64 > limit {
-        return Err(Error::invalid(
-            path.display(),
-            format!("larger than the limit of {limit} bytes"),
-        ));
-    }
-    Ok(bytes)
 }
 
 /// Writes a file under `folder`, and the folders that it needs.

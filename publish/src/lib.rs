@@ -11,41 +11,26 @@
 //! # Ok::<(), migflux_runtime::Error>(())
 //! ```
 
-mod baseline;
-mod batch;
-mod columns;
-mod ensemble_copy;
 mod export;
 mod file;
-mod folder;
 mod http;
-mod kept_samples;
-mod manifest;
-mod own;
-mod panel_link;
-mod parquet_file;
-mod read;
 mod release;
 mod report;
-mod schema;
-mod selection;
-mod store;
-mod table_file;
 mod tables;
 mod work;
 
-pub use baseline::{replacing_baseline, write_baseline};
-pub use batch::{edge_elasticities_batch, table_batches, table_names};
 pub use export::Export;
-pub use folder::{Folder, write_estimates};
-pub use manifest::{FileEntry, Manifest};
-pub use read::read_estimated;
+pub use release::store::{Credentials, Store};
 pub use release::{
     Checked, Deposit, Deposited, Event, Metadata, Problem, Publication, Published, Release,
     ReleaseError,
 };
 pub use report::{replacing_report, write_report};
-pub use schema::is_table;
-pub use selection::Selection;
-pub use store::{Credentials, Store};
+pub use tables::baseline::{replacing_baseline, write_baseline};
+pub use tables::batch::{edge_elasticities_batch, table_batches, table_names};
+pub use tables::folder::{Folder, write_estimates};
+pub use tables::manifest::{FileEntry, Manifest};
+pub use tables::read::read_estimated;
+pub use tables::schema::is_table;
+pub use tables::selection::Selection;
 pub use work::{Opened, Work, merge_shards, replacing_shard};

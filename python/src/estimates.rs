@@ -3,38 +3,27 @@
 use std::path::PathBuf;
 
 use migflux_publish::Folder;
-use migflux_runtime::{self as runtime, Moment, Output, Provenance};
+use migflux_runtime::{self as runtime, Moment, Output, OwnedEstimates, Provenance};
 use pyo3::prelude::*;
 
 use crate::errors::{Result, mismatch};
-use crate::run::Run;
 use crate::table::{Table, Years, selection};
 use crate::waiting::{Flag, stoppable};
 
-type Borrowed<'a> = runtime::Estimates<'a>;
-
-self_cell::self_cell!(
-    struct Owned {
-        owner: Run,
-        #[covariant]
-        dependent: Borrowed,
-    }
-);
-
 /// Means and standard deviations over all samples of a run.
 #[pyclass(module = "migflux", frozen)]
-pub(crate) struct Estimates(Owned);
+pub(crate) struct Estimates {
+    owned: OwnedEstimates,
+    threads: usize,
+}
 
 impl Estimates {
-    pub(crate) fn new(
-        run: Run,
-        make: impl for<'a> FnOnce(&'a Run) -> runtime::Result<Borrowed<'a>>,
-    ) -> Result<Self> {
-        Ok(Self(Owned::try_new(run, make)?))
+    pub(crate) fn new(owned: OwnedEstimates, threads: usize) -> Self {
+        Self { owned, threads }
     }
 
-    pub(crate) fn inner(&self) -> &Borrowed<'_> {
-        self.0.borrow_dependent()
+    pub(crate) fn inner(&self) -> &runtime::Estimates<'_> {
+        self.owned.get()
     }
 }
 
@@ -94,7 +83,7 @@ impl Estimates {
     /// Writes the Parquet tables and their manifest.
     #[pyo3(signature = (path, *, overwrite = false))]
     fn write(&self, py: Python, path: PathBuf, overwrite: bool) -> Result<()> {
-        let (folder, threads) = (Folder::default(), self.0.borrow_owner().threads);
+        let (folder, threads) = (Folder::default(), self.threads);
         let output = if overwrite { folder.replacing(path) } else { Output::new(path) }?;
         stoppable(py, threads, &Flag::default(), &|| Ok(()), || {
             Ok(folder.write(self.inner(), output).map(drop)?)

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use migflux_prepare::{read_scenario, scenario_from_json};
-use migflux_runtime::{self as runtime, Backend, ElasticityEdges, Precision, Scenario};
+use migflux_runtime::{
+    self as runtime, Backend, ElasticityEdges, OwnedRun, Precision, RunOptions, Scenario,
+};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -15,48 +17,33 @@ use crate::inputs::{Ensemble, Panel};
 use crate::samples::Samples;
 use crate::stepper::Stepper;
 use crate::table::Table;
-use crate::waiting::{Flag, stoppable};
+use crate::waiting::{Flag, in_pool, stoppable};
 
 const MAX_THREADS: usize = 1024;
 
 /// An ensemble on a panel, with the options of `migflux run`. A scenario is a file, or a mapping
 /// with the same keys.
 #[pyclass(module = "migflux", frozen)]
-#[derive(Clone)]
 pub(crate) struct Run {
     panel: Arc<runtime::Panel>,
     ensemble: Arc<runtime::Ensemble>,
-    draws: usize,
-    seed: u64,
-    stock_error: Option<f64>,
-    stock_offset: bool,
-    births: Option<Vec<String>>,
-    members: Option<Vec<usize>>,
-    regions: Option<Vec<String>>,
-    scenario: Option<Scenario>,
-    elasticity_edges: ElasticityEdges,
-    backend: Backend,
-    precision: Precision,
+    options: RunOptions,
     /// Zero for one on each core.
-    pub(crate) threads: usize,
+    threads: usize,
 }
 
 impl Run {
-    pub(crate) fn borrowed(&self, stop: &Flag) -> runtime::Run<'_> {
-        let mut run = runtime::Run::new(&self.panel, &self.ensemble)
-            .draws(self.draws)
-            .seed(self.seed)
-            .stock_offset(self.stock_offset)
-            .elasticity_edges(self.elasticity_edges)
-            .backend(self.backend)
-            .precision(self.precision)
-            .cancel_when(stop.watcher());
-        run = self.stock_error.into_iter().fold(run, runtime::Run::stock_error);
-        run = self.births.iter().fold(run, runtime::Run::births);
-        run = self.members.iter().cloned().fold(run, runtime::Run::members);
-        run = self.regions.iter().cloned().fold(run, runtime::Run::regions);
-        self.scenario.iter().cloned().fold(run, runtime::Run::scenario)
+    fn owned(&self, stop: &Flag) -> OwnedRun {
+        OwnedRun::new(self.panel.clone(), self.ensemble.clone(), self.options.clone())
+            .cancel_when(stop.watcher())
     }
+}
+
+/// A number of edges, or "all".
+#[derive(FromPyObject)]
+enum Edges {
+    Count(usize),
+    Word(String),
 }
 
 #[pymethods]
@@ -79,7 +66,7 @@ impl Run {
         members: Option<Vec<usize>>,
         regions: Option<Vec<String>>,
         scenario: Option<Bound<PyAny>>,
-        elasticity_edges: Option<usize>,
+        elasticity_edges: Option<Edges>,
         backend: &str,
         precision: &str,
         threads: Option<usize>,
@@ -88,22 +75,26 @@ impl Run {
             return Err(mismatch(format!("threads must be from 1 to {MAX_THREADS}")));
         }
         let (panel, ensemble) = (panel.inner.clone(), ensemble.0.clone());
-        Ok(Self {
-            scenario: scenario.map(|given| scenario_of(&given, &panel, &ensemble)).transpose()?,
-            panel,
-            ensemble,
-            draws,
-            seed,
-            stock_error,
-            stock_offset,
-            births,
-            members,
-            regions,
-            elasticity_edges: elasticity_edges.map(ElasticityEdges::Sample).unwrap_or_default(),
-            backend: backend.parse::<Backend>().map_err(mismatch)?,
-            precision: precision.parse::<Precision>().map_err(mismatch)?,
-            threads: threads.unwrap_or(0),
-        })
+        let mut options = RunOptions::default();
+        (options.draws, options.seed) = (draws, seed);
+        (options.stock_error, options.stock_offset) = (stock_error, stock_offset);
+        (options.births, options.members, options.regions) = (births, members, regions);
+        options.scenario =
+            scenario.map(|given| scenario_of(&given, &panel, &ensemble)).transpose()?;
+        options.elasticity_edges = match elasticity_edges {
+            Some(Edges::Count(count)) => ElasticityEdges::Sample(count),
+            Some(Edges::Word(word)) => word.parse::<ElasticityEdges>().map_err(mismatch)?,
+            None => ElasticityEdges::default(),
+        };
+        options.backend = backend.parse::<Backend>().map_err(mismatch)?;
+        options.precision = precision.parse::<Precision>().map_err(mismatch)?;
+        Ok(Self { panel, ensemble, options, threads: threads.unwrap_or(0) })
+    }
+
+    /// All that decides its numbers, with the scenario read.
+    #[getter]
+    fn options<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        py.import("json")?.call_method1("loads", (serde_json::json!(self.options).to_string(),))
     }
 
     /// Means and standard deviations over all samples. `progress` gets the share that is done.
@@ -123,7 +114,7 @@ impl Run {
             progress.iter().try_for_each(|progress| progress.call1((share,)).map(drop))
         };
         let estimates = stoppable(py, self.threads, &stop, &tick, || {
-            Estimates::new(self.clone(), |run| run.borrowed(&stop).on_progress(note).estimate())
+            Ok(Estimates::new(self.owned(&stop).on_progress(note).estimate()?, self.threads))
         })?;
         tick()?;
         for warning in &estimates.inner().provenance().warnings {
@@ -134,13 +125,17 @@ impl Run {
 
     /// The joint samples, member by member.
     fn samples(&self) -> Samples {
-        Samples::start(self.clone())
+        let stop = Flag::default();
+        Samples::start(self.owned(&stop), self.threads, stop)
     }
 
     /// One member with one draw, to be advanced a year at a time.
     #[pyo3(signature = (member = 0, draw = 0))]
     fn stepper(&self, py: Python, member: usize, draw: usize) -> Result<Stepper> {
-        Stepper::new(py, self.clone(), member, draw)
+        let stop = Flag::default();
+        let run = self.owned(&stop);
+        let stepper = py.detach(|| in_pool(self.threads, || Ok(run.stepper(member, draw)?)))?;
+        Ok(Stepper::new(stepper, self.threads, stop))
     }
 
     /// Signed elasticities of (birth, origin, destination) edges in one member's unperturbed rollout.
@@ -152,7 +147,7 @@ impl Run {
         };
         let (edges, stop) = (edges.iter().map(find).collect::<Result<Vec<_>>>()?, Flag::default());
         stoppable(py, self.threads, &stop, &|| Ok(()), || {
-            let found = self.borrowed(&stop).edge_elasticities(member, &edges)?;
+            let found = self.owned(&stop).get().edge_elasticities(member, &edges)?;
             Ok(Table::new(vec![migflux_publish::edge_elasticities_batch(
                 &self.panel,
                 &self.ensemble,

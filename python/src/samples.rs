@@ -8,7 +8,6 @@ use numpy::{IntoPyArray, PyArrayDyn, PyArrayMethods};
 use pyo3::prelude::*;
 
 use crate::errors::Result;
-use crate::run::Run;
 use crate::waiting::{Flag, in_pool, receive};
 
 type Array = Py<PyArrayDyn<f64>>;
@@ -96,14 +95,11 @@ pub(crate) struct Samples {
 }
 
 impl Samples {
-    pub(crate) fn start(run: Run) -> Self {
-        let ((sender, receiver), stop) = (sync_channel(0), Flag::default());
-        let watched = stop.clone();
+    pub(crate) fn start(run: runtime::OwnedRun, threads: usize, stop: Flag) -> Self {
+        let (sender, receiver) = sync_channel(0);
         std::thread::spawn(move || {
             let send = |sample: &runtime::Sample| drop(sender.send(Ok(Copied::of(sample))));
-            if let Err(error) =
-                in_pool(run.threads, || Ok(run.borrowed(&watched).for_each_sample(send)?))
-            {
+            if let Err(error) = in_pool(threads, || Ok(run.get().for_each_sample(send)?)) {
                 drop(sender.send(Err(error)));
             }
         });

@@ -5,53 +5,35 @@ use numpy::{AllowTypeChange, Element, IntoPyArray, PyArrayDyn, PyArrayLikeDyn, P
 use pyo3::prelude::*;
 
 use crate::errors::{Result, mismatch};
-use crate::run::Run;
-use crate::waiting::{Flag, in_pool, stoppable};
+use crate::waiting::{Flag, stoppable};
 
-type Borrowed<'a> = runtime::Stepper<'a>;
 type Array<'py, T> = PyResult<Bound<'py, PyArrayDyn<T>>>;
 type Values<'py> = PyArrayLikeDyn<'py, f32, AllowTypeChange>;
-
-self_cell::self_cell!(
-    struct Owned {
-        owner: Run,
-        #[covariant]
-        dependent: Borrowed,
-    }
-);
 
 /// One member with one draw, advanced a year at a time. What is set holds for the coming step;
 /// past the panel's last year, everything keeps its last value. Arrays are read-only copies.
 #[pyclass(module = "migflux")]
 pub(crate) struct Stepper {
-    owned: Owned,
+    owned: runtime::OwnedStepper,
+    threads: usize,
     stop: Flag,
 }
 
 impl Stepper {
-    pub(crate) fn new(py: Python, run: Run, member: usize, draw: usize) -> Result<Self> {
-        let (stop, threads) = (Flag::default(), run.threads);
-        let owned = py.detach(|| {
-            in_pool(threads, || {
-                Ok(Owned::try_new(run, |run| run.borrowed(&stop).stepper(member, draw))?)
-            })
-        })?;
-        Ok(Self { owned, stop })
+    pub(crate) fn new(owned: runtime::OwnedStepper, threads: usize, stop: Flag) -> Self {
+        Self { owned, threads, stop }
     }
 
-    fn inner(&self) -> &Borrowed<'_> {
-        self.owned.borrow_dependent()
+    fn inner(&self) -> &runtime::Stepper<'_> {
+        self.owned.get()
     }
 
     fn change(
         &mut self,
         py: Python,
-        work: impl FnOnce(&mut Borrowed) -> runtime::Result<()> + Send,
+        work: impl FnOnce(&mut runtime::Stepper) -> runtime::Result<()> + Send,
     ) -> Result<()> {
-        let (threads, owned) = (self.owned.borrow_owner().threads, &mut self.owned);
-        stoppable(py, threads, &self.stop, &|| Ok(()), || {
-            Ok(owned.with_dependent_mut(|_, stepper| work(stepper))?)
-        })
+        stoppable(py, self.threads, &self.stop, &|| Ok(()), || Ok(self.owned.change(work)?))
     }
 
     /// The shape of this many values: by place, or by pair.

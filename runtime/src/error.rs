@@ -102,16 +102,3 @@ pub(crate) fn check_format(header: &[u8], format: &str, newest: u32) -> Result<(
     );
     Ok(())
 }
-
-/// Reads a whole file, refusing one of more than `limit` bytes before reading any of it.
-pub(crate) fn read_limited(path: &Path, limit: u64) -> Result<Vec<u8>> {
-    let metadata = std::fs::metadata(path).map_err(Error::io(path))?;
-    if !metadata.is_file() {
-        return Err(Error::invalid(path.display(), "not a file"));
-    }
-    if metadata.len() > limit {
-        let cause = format!("{} bytes is more than the limit of {limit}", metadata.len());
-        return Err(Error::invalid(path.display(), cause));
-    }
-    std::fs::read(path).map_err(Error::io(path))
-}

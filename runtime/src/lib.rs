@@ -19,50 +19,54 @@
 //!
 //! [`Run::for_each_sample`] shows the joint samples, [`Run::stepper`] lets a host model act between
 //! years, and [`Run::scenario`] changes covariates. The crate never prints, and works in the caller's rayon pool.
+//!
+//! # Features
+//!
+//! Both are on by default. Without them the crate still loads dense members, samples, steps and
+//! gives elasticities, and needs no C compiler.
+//!
+//! - `tract` runs members that are not dense networks.
+//! - `long-runs` adds checkpoints, shards, and outputs that appear whole or not at all.
 
-mod accumulator;
-mod binding;
-mod column;
-mod draws;
-mod elasticity;
 mod ensemble;
 mod error;
 mod estimates;
 mod kernel;
-mod litter;
-mod memory;
-mod moments;
-mod monte_carlo;
+mod model;
 mod network;
-mod output;
 mod panel;
-mod range_check;
-mod regions;
-mod release_path;
-mod rollout;
 mod run;
-mod sample;
-mod scenario;
-mod stock_offset;
-mod table;
-mod yeo_johnson;
+mod sampling;
+mod storage;
 
-pub use elasticity::{EdgeElasticities, Elasticity, ElasticityEdges};
+pub use ensemble::yeo_johnson::{Transform, yeo_johnson};
 pub use ensemble::{Calibration, Ensemble, Input, InputKind, Knot, Member, StockRule};
 pub use error::{Error, Result};
 pub use estimates::Estimates;
-pub use litter::is_litter;
-pub use moments::Moment;
-pub use monte_carlo::MonteCarloError;
+pub use estimates::moments::Moment;
+pub use estimates::monte_carlo::MonteCarloError;
+pub use estimates::piece::Piece;
+pub use estimates::tables::Table;
+pub use model::elasticity::{EdgeElasticities, Elasticity, ElasticityEdges};
+pub use model::scenario::{Change, Effect, Scenario};
 pub use network::{Activation, Backend, Layer, Precision};
-pub use output::{Cleanup, Output};
 pub use panel::{
     Covariate, Edge, Layout, Observations, ObservedFlow, ObservedNetMigration, ObservedStocks,
     Panel, PanelData, Role,
 };
-pub use release_path::follow_latest;
-pub use run::{Forecast, Job, Progress, Provenance, Run, Shard, Stepper};
-pub use sample::Sample;
-pub use scenario::{Change, Effect, Scenario};
-pub use table::{Piece, Table};
-pub use yeo_johnson::{Transform, yeo_johnson};
+#[cfg(feature = "long-runs")]
+pub use run::Shard;
+pub use run::{
+    Forecast, Job, OwnedEstimates, OwnedRun, OwnedStepper, Progress, Provenance, Run, RunOptions,
+    Stepper,
+};
+pub use sampling::sample::Sample;
+// For the other crates of migflux, and no promise to anyone else.
+#[doc(hidden)]
+pub use storage::limited;
+pub use storage::release_path::follow_latest;
+#[cfg(feature = "long-runs")]
+pub use storage::{
+    litter::is_litter,
+    output::{Cleanup, Output},
+};

@@ -12,6 +12,7 @@ use serde_json::Value;
 
 const FORMAT: &str = "migflux-checkpoint";
 const VERSION: u32 = 1;
+const MAX_BYTES: u64 = 16 << 30;
 const HEADER_KEY: &str = "migflux";
 
 #[derive(Serialize, Deserialize)]
@@ -50,7 +51,7 @@ impl Checkpoint {
     }
 
     fn read(path: &Path, job: &Value, panel: &Panel) -> Result<Self> {
-        let bytes = std::fs::read(path)?;
+        let bytes = migflux_runtime::limited::read_limited(path, MAX_BYTES)?;
         let metadata = SafeTensors::read_metadata(&bytes).context("it is damaged")?.1;
         let header = metadata
             .metadata()
@@ -73,27 +74,17 @@ impl Checkpoint {
         }
         let file = SafeTensors::deserialize(&bytes)?;
         for at in 0..file.len() {
-            checkpoint.arrays.push(
-                file.tensor(&at.to_string())?
-                    .data()
-                    .as_chunks()
-                    .0
-                    .iter()
-                    .map(|&word| f32::from_le_bytes(word))
-                    .collect(),
-            );
+            checkpoint
+                .arrays
+                .push(bytemuck::pod_collect_to_vec(file.tensor(&at.to_string())?.data()));
         }
         Ok(checkpoint)
     }
 
     pub fn save(&self, path: &Path) -> Result<()> {
-        let bytes: Vec<Vec<u8>> = self
-            .arrays
-            .iter()
-            .map(|array| array.iter().flat_map(|value| value.to_le_bytes()).collect())
-            .collect();
-        let views = bytes.iter().enumerate().map(|(at, bytes)| {
-            Ok((at.to_string(), TensorView::new(Dtype::F32, vec![bytes.len() / 4], bytes)?))
+        let views = self.arrays.iter().enumerate().map(|(at, array)| {
+            let view = TensorView::new(Dtype::F32, vec![array.len()], bytemuck::cast_slice(array))?;
+            Ok((at.to_string(), view))
         });
         let header = HashMap::from([(HEADER_KEY.to_owned(), serde_json::to_string(self)?)]);
         let file = safetensors::serialize(views.collect::<Result<Vec<_>>>()?, Some(header))?;

@@ -136,44 +136,45 @@ impl Trainee<'_> {
                 || format!("training diverged in round {}; lower `learning_rate`", round + 1);
             let loss = self.round(round, &features, &targets, history).with_context(diverged)?;
             history = self.roll_out().with_context(diverged)?;
-            let first = self.checkpoint.first_loss.unwrap_or(loss);
-            ensure!(
-                history.flows.iter().any(|&flow| flow > 1e-6),
-                "{}: every flow is zero",
-                diverged()
-            );
-            ensure!(
-                round + 1 < rounds || loss <= DIVERGED * first,
-                "{}: the loss rose from {first:.3} to {loss:.3}",
-                diverged()
-            );
+            let is_last = round + 1 == rounds;
+            self.check_convergence(&history, loss, is_last).with_context(diverged)?;
 
             let estimates = fit::estimates(panel, &history);
-            if round + 1 == rounds || shown.elapsed() > QUIET_TIME {
-                let scores =
-                    Fitted { panel, holdout, members: vec![(number, &estimates)] }.scores();
-                let (spent, count) = (start.elapsed().as_secs_f64(), round + 1);
-                let left = spent * (rounds - count) as f64 / (count - done) as f64;
-                say(format_args!(
-                    "Member {number}: round {count} of {rounds}, loss {loss:.4}, {spent:.0} s spent, {left:.0} s left{scores}"
-                ));
+            if is_last || shown.elapsed() > QUIET_TIME {
+                self.report(round + 1, loss, start.elapsed(), round + 1 - done, &estimates);
                 shown = Instant::now();
             }
-            if round + 1 == rounds
-                && let Some(warning) = fit::population_warning(panel, &history)
-            {
+            if is_last && let Some(warning) = fit::population_warning(panel, &history) {
                 say(format_args!("warning: member {number} {warning}"));
             }
-            self.checkpoint.arrays = self
-                .state()
-                .into_iter()
-                .map(download)
-                .chain([Ok(estimates)])
-                .collect::<Result<_>>()?;
-            self.checkpoint.rounds_done = round + 1;
-            self.checkpoint.save(&self.job.checkpoint_path(number))?;
+            self.save(round + 1, estimates)?;
         }
         Ok(())
+    }
+
+    fn check_convergence(&self, history: &History, loss: f64, is_last: bool) -> Result<()> {
+        let first = self.checkpoint.first_loss.unwrap_or(loss);
+        ensure!(history.flows.iter().any(|&flow| flow > 1e-6), "every flow is zero");
+        ensure!(!is_last || loss <= DIVERGED * first, "the loss rose from {first:.3} to {loss:.3}");
+        Ok(())
+    }
+
+    /// `timed` of the rounds that are `done` took the time that is `spent`.
+    fn report(&self, done: usize, loss: f64, spent: Duration, timed: usize, estimates: &[f32]) {
+        let (Job { panel, config, holdout, .. }, number) = (self.job, self.number);
+        let scores = Fitted { panel, holdout, members: vec![(number, estimates)] }.scores();
+        let (rounds, spent) = (config.schedule.rounds, spent.as_secs_f64());
+        let left = spent * (rounds - done) as f64 / timed as f64;
+        say(format_args!(
+            "Member {number}: round {done} of {rounds}, loss {loss:.4}, {spent:.0} s spent, {left:.0} s left{scores}"
+        ));
+    }
+
+    fn save(&mut self, rounds_done: usize, estimates: Vec<f32>) -> Result<()> {
+        let arrays = self.state().into_iter().map(download).chain([Ok(estimates)]);
+        self.checkpoint.arrays = arrays.collect::<Result<_>>()?;
+        self.checkpoint.rounds_done = rounds_done;
+        self.checkpoint.save(&self.job.checkpoint_path(self.number))
     }
 
     /// Gives the mean loss of the round's steps.

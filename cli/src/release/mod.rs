@@ -83,7 +83,7 @@ fn failure(error: &anyhow::Error) -> (u8, Value) {
     };
     (
         code,
-        json!({"ok": false, "status": status, "message": format!("{error:#}"), "problems": problems}),
+        json!({"ok": false, "status": status, "message": crate::flags::spell(format_args!("{error:#}")), "problems": problems}),
     )
 }
 

@@ -1,7 +1,7 @@
 //! The flows that turn one stock table into the next, once births and deaths are allowed for
 //! (Abel 2013; Abel & Sander 2014; Azose & Raftery 2019).
 
-use migflux_prepare::{ipf, margins};
+use migflux_ipf::{ipf, margins};
 
 use super::Period;
 

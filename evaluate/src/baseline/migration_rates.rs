@@ -1,7 +1,7 @@
 //! Flows in proportion to the first table's migrant stocks (Dennett 2016). Their total is the sum
 //! of the sizes of all places' net migration.
 
-use migflux_prepare::margins;
+use migflux_ipf::margins;
 
 use super::Period;
 

@@ -45,7 +45,7 @@ impl Method {
         (Self::DaPbClosed, "da_pb_closed"),
     ];
 
-    /// The name that `--method` takes.
+    /// The name that it is parsed from.
     pub fn name(self) -> &'static str {
         Self::ALL.iter().find(|entry| entry.0 == self).map_or("", |entry| entry.1)
     }

@@ -108,6 +108,6 @@ fn layout(tensor: &Tensor, roles: &[Role], data: &PanelData) -> Result<Layout> {
     match layouts[..] {
         [layout] => Ok(layout),
         [] => Err(tensor.invalid(format!("the shape is {:?}, but its roles and the other files call for one of {shapes:?}", tensor.shape))),
-        _ => Err(tensor.invalid("with as many years as countries its axes are ambiguous; give a --network whose config names its roles")),
+        _ => Err(tensor.invalid("with as many years as countries its axes are ambiguous; give a `network` whose config names its roles")),
     }
 }

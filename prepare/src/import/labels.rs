@@ -25,7 +25,7 @@ pub(super) fn read(list: Option<&Path>, folder: &Path, count: usize) -> Result<V
     let Some(path) = list else {
         let world: Vec<String> = WORLD.split(' ').map(str::to_owned).collect();
         let cause = format!(
-            "it has {count} countries, not the authors' {}; list their labels with --countries",
+            "it has {count} countries, not the authors' {}; list their labels with `countries`",
             world.len()
         );
         return if world.len() == count {

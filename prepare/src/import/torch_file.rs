@@ -9,7 +9,7 @@ use zip::ZipArchive;
 
 use super::pickle::{self, Id, Node, Pickle};
 use super::source;
-use crate::files::{self, invalid, read_up_to};
+use crate::files::{self, invalid};
 
 const MAX_STORAGE_BYTES: u64 = 8 * Panel::MAX_CELLS as u64;
 
@@ -160,7 +160,7 @@ fn entry(
     if file.size() > limit {
         return Err(format!("{name} unpacks to more than the limit of {} MiB", limit >> 20));
     }
-    read_up_to(file, limit).map_err(|cause| format!("{name}: {cause}"))
+    migflux_runtime::limited::read_up_to(file, 0, limit).map_err(|cause| format!("{name}: {cause}"))
 }
 
 pub(super) fn view(pickle: &Pickle, id: Id) -> Option<View> {

@@ -1,6 +1,6 @@
 //! Mid-year stocks moved to 1 January ("Estimating beginning-of-year stocks").
 
-use super::ipf::{ipf, ratio};
+use migflux_ipf::{ipf, ratio};
 
 /// Undoes half a year of deaths and births for each birth country, and fits the table to those
 /// totals and to the January populations. Gives the largest relative miss of a birth total.

@@ -6,7 +6,7 @@
 
 use migflux_runtime::PanelData;
 
-use super::ipf::{ipf, margins, ratio};
+use migflux_ipf::{ipf, margins, ratio};
 
 /// For each of the panel's first `most` stock tables, the mean distance to its two or four other estimates.
 /// `None` if there is only one table.

@@ -126,7 +126,8 @@ pub(super) fn complete(
 
 fn weigh(context: &mut Context) {
     let Some(errors) = stock_errors(&context.data, usize::MAX) else {
-        return context.detail("one table gives no errors, so a run will need --stock-error");
+        return context
+            .detail("one table gives no errors, so a run will need a relative stock error");
     };
     let reweigh = |table: &mut ObservedStocks, error: &dyn Fn(usize) -> f32| {
         let cells: Vec<usize> =

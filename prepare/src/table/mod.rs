@@ -260,11 +260,9 @@ impl Table {
                 refuse("does not have the decimal mark of the rest of the table")
             }
             (Reading::Number(values), Some(mark)) => Ok(values[mark]),
-            (Reading::Number([Some(point), Some(comma)]), None) if point != comma => {
-                refuse(&format!(
-                    "is ambiguous: {point} or {comma}; give the decimal mark with `decimal` in the recipe or --decimal"
-                ))
-            }
+            (Reading::Number([Some(point), Some(comma)]), None) if point != comma => refuse(
+                &format!("is ambiguous: {point} or {comma}; give the decimal mark with `decimal`"),
+            ),
             (Reading::Number([point, comma]), None) => Ok(point.or(comma)),
         }
     }

@@ -14,8 +14,12 @@ use crate::places::Gazetteer;
 pub(super) fn open(path: &Path, options: &ReadOptions, places: &Gazetteer) -> Result<Table> {
     let mut bytes = files::read(path, MAX_BYTES)?;
     if bytes.starts_with(b"\x1f\x8b") {
-        bytes = files::read_up_to(flate2::read::MultiGzDecoder::new(&bytes[..]), MAX_BYTES)
-            .map_err(Error::io(path))?;
+        bytes = migflux_runtime::limited::read_up_to(
+            flate2::read::MultiGzDecoder::new(&bytes[..]),
+            0,
+            MAX_BYTES,
+        )
+        .map_err(Error::io(path))?;
     }
     let understand = |grid| Table::understand(path, grid, options, places);
     let read = || match guarded(|| Workbook::open(&bytes))? {

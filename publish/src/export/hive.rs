@@ -11,7 +11,8 @@ use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
 
 use super::Export;
-use crate::{file, parquet_file};
+use crate::file;
+use crate::tables::parquet_file;
 
 /// Small, because the file of every year stays open: not all tables are sorted by year first.
 const ROWS_PER_GROUP: usize = 1 << 17;

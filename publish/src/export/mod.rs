@@ -11,8 +11,8 @@ use std::path::{Path, PathBuf};
 use arrow_array::RecordBatch;
 use migflux_runtime::{Error, Output, Result};
 
-use crate::schema::TableSchema;
-use crate::table_file::TableFile;
+use crate::tables::schema::TableSchema;
+use crate::tables::table_file::TableFile;
 use crate::{Manifest, Selection, file};
 
 /// A selection from a folder of estimates, or from a release in a local folder.

@@ -8,8 +8,9 @@ use parquet::file::reader::{FileReader, SerializedFileReader};
 use walkdir::WalkDir;
 
 use super::{Export, bilateral};
-use crate::schema::TableSchema;
-use crate::{file, own};
+use crate::file;
+use crate::tables::own;
+use crate::tables::schema::TableSchema;
 
 const MAX_HEADER_BYTES: u64 = 4096;
 

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use backon::{BackoffBuilder, ExponentialBackoff, ExponentialBuilder};
 use migflux_runtime::{Error, Result};
 
 const FIRST_WAIT: Duration = Duration::from_millis(250);
@@ -46,12 +47,15 @@ fn seconds(variable: &str, default: u32) -> Result<Duration> {
 pub(super) struct Waits {
     outage: Duration,
     lost: Duration,
-    backoff: Duration,
+    backoff: ExponentialBackoff,
 }
 
 impl Waits {
     pub(super) fn new(patience: Patience) -> Self {
-        Self { outage: patience.outage, lost: Duration::ZERO, backoff: FIRST_WAIT }
+        let backoff =
+            ExponentialBuilder::new().with_min_delay(FIRST_WAIT).with_max_delay(LONGEST_WAIT);
+        let backoff = backoff.without_max_times().build();
+        Self { outage: patience.outage, lost: Duration::ZERO, backoff }
     }
 
     /// The wait after a try that ended in this much silence, or else the reason to give up.
@@ -68,12 +72,11 @@ impl Waits {
         if self.lost >= self.outage {
             return Err(format!("gave up after {} s", self.lost.as_secs()));
         }
-        let wait = asked.unwrap_or_default().max(self.backoff);
+        let wait = asked.max(self.backoff.next()).unwrap_or(LONGEST_WAIT);
         if wait > LONGEST_ASKED {
             return Err(format!("the server asks for a wait of {} s", wait.as_secs()));
         }
         self.lost += wait;
-        self.backoff = LONGEST_WAIT.min(2 * self.backoff);
         Ok(wait)
     }
 }

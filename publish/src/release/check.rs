@@ -11,8 +11,8 @@ use migflux_runtime::Error;
 
 use super::manifest::{ReleaseFile, TablePart};
 use super::{Event, Problem, ReleaseError, Result, Tally};
-use crate::schema::TableSchema;
-use crate::table_file::TableFile;
+use crate::tables::schema::TableSchema;
+use crate::tables::table_file::TableFile;
 use crate::{FileEntry, Manifest};
 
 /// A year's net migration may miss zero by this share of its absolute sum, for rounding.

@@ -9,9 +9,9 @@ use migflux_runtime::{Error, Output};
 use super::kept::Kept;
 use super::manifest::{CHECKSUMS, ReleaseFile, ReleaseManifest};
 use super::{Event, Problem, ReleaseError, Result, Tally, documents, latest, stored};
-use crate::folder::{ENSEMBLE, PANEL, REPORT};
-use crate::manifest::{MAX_BYTES, NAME};
-use crate::table_file::TableFile;
+use crate::tables::layout::{ENSEMBLE, PANEL, REPORT};
+use crate::tables::manifest::{MAX_BYTES, NAME};
+use crate::tables::table_file::TableFile;
 use crate::{Manifest, Selection, Store, file, is_table};
 
 /// A published release, or the flat files of its deposit.

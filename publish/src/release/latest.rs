@@ -7,8 +7,8 @@ use serde_json::json;
 use super::{Event, ReleaseError, Result};
 use crate::Store;
 use crate::http::Size;
-use crate::manifest::{self, check_stamp};
-use crate::store::Found;
+use crate::release::store::Found;
+use crate::tables::manifest::{self, check_stamp};
 
 pub(super) const NAME: &str = "latest";
 const FORMAT: &str = "migflux-latest";

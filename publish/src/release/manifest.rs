@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Metadata;
 use crate::file::{check_path, is_plain_char, sha256};
-use crate::manifest::{NAME, check_stamp};
+use crate::tables::manifest::{NAME, check_stamp};
 use crate::{FileEntry, Manifest};
 
 const FORMAT: &str = "migflux-release";

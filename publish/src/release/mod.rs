@@ -12,6 +12,7 @@ mod metadata;
 mod publication;
 mod replacing;
 mod send;
+pub(crate) mod store;
 mod stored;
 
 pub use deposit::{Deposit, Deposited};

@@ -10,9 +10,10 @@ use sha2::Sha256;
 use super::manifest::{ReleaseFile, ReleaseManifest};
 use super::send::{Checked, Source};
 use super::{Event, Metadata, ReleaseError, Result, check, documents};
-use crate::folder::{ENSEMBLE, PANEL, REPORT};
 use crate::report::Stamp;
-use crate::{Manifest, ensemble_copy, file, panel_link};
+use crate::tables::layout::{ENSEMBLE, PANEL, REPORT};
+use crate::tables::{ensemble_copy, panel_link};
+use crate::{Manifest, file};
 
 /// A release in the making.
 ///
@@ -113,7 +114,7 @@ impl Publication {
             Some(folder) => (Ensemble::load(folder)?, folder),
             None if copy.exists() => (ensemble_copy::load(&self.estimates)?, &copy),
             None => {
-                let cause = "it holds no copy of its ensemble; name that folder with --ensemble";
+                let cause = "it holds no copy of its ensemble; name that folder with `ensemble`";
                 return Err(Error::invalid(self.estimates.display(), cause).into());
             }
         };
@@ -121,7 +122,7 @@ impl Publication {
             return Err(ReleaseError::damaged(folder.display(), "not the ensemble that was run"));
         }
         // Editing the manifest is how one adds or renames a member, and the run has warned of it.
-        if ensemble.changed_files().iter().any(|name| name != crate::manifest::NAME) {
+        if ensemble.changed_files().iter().any(|name| name != crate::tables::manifest::NAME) {
             return Err(ReleaseError::damaged(folder.display(), ensemble.warnings().join("\n")));
         }
         let files = BTreeMap::from_iter(ensemble.to_files()).into_iter().map(|(name, bytes)| {
@@ -158,7 +159,7 @@ impl Publication {
         if found.0.sha256 != *recorded
             && !Panel::load(&path).is_ok_and(|is| is.has_sha256(recorded))
         {
-            let cause = "not the panel that was run; name that file with --panel";
+            let cause = "not the panel that was run; name that file with `panel`";
             return Err(ReleaseError::damaged(path.display(), cause));
         }
         Ok(found)

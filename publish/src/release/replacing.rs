@@ -6,8 +6,9 @@ use migflux_runtime::{Error, Output, Result};
 
 use super::manifest::{CHECKSUMS, ReleaseManifest};
 use super::{Release, latest};
-use crate::manifest::{MAX_BYTES, NAME};
-use crate::{file, own};
+use crate::file;
+use crate::tables::manifest::{MAX_BYTES, NAME};
+use crate::tables::own;
 
 impl Release {
     /// An output that replaces an earlier download, and no other folder. A published release has

@@ -13,7 +13,7 @@ use serde::Serialize;
 use super::manifest::{CHECKSUMS, ReleaseFile, ReleaseManifest};
 use super::{Event, ReleaseError, Result, Tally, documents, latest, stored};
 use crate::Store;
-use crate::manifest::{MAX_BYTES, NAME};
+use crate::tables::manifest::{MAX_BYTES, NAME};
 
 pub(super) enum Source {
     File(PathBuf),
@@ -114,7 +114,7 @@ impl Checked {
             return Err(ReleaseError::damaged(store.show(NAME), cause));
         }
         Err(ReleaseError::Conflict(format!(
-            "{} is published with other content, and a release never changes; choose another --version",
+            "{} is published with other content, and a release never changes; choose another `version`",
             store.location()
         )))
     }
@@ -180,7 +180,7 @@ impl Checked {
         // In this order, because a publisher's files are never there before its claim.
         if !store.list(1)?.is_empty() && store.get(CHECKSUMS, MAX_BYTES, tell)?.is_none() {
             return Err(ReleaseError::Conflict(format!(
-                "{place} holds files that are not a release; choose another target or --version"
+                "{place} holds files that are not a release; choose another target or `version`"
             )));
         }
         let fresh = store.create(CHECKSUMS, ours)?;
@@ -193,7 +193,7 @@ impl Checked {
             != ours
         {
             return Err(ReleaseError::Conflict(format!(
-                "{place} is claimed by a publisher of other content; choose another --version, or \
+                "{place} is claimed by a publisher of other content; choose another `version`, or \
                  delete that folder if it has no {NAME} and nobody is publishing to it"
             )));
         }

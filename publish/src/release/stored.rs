@@ -4,7 +4,7 @@ use super::manifest::{MAX_FILES, ReleaseFile, ReleaseManifest};
 use super::{Event, Problem, Result};
 use crate::Store;
 use crate::http::{Sink, Size};
-use crate::store::Found;
+use crate::release::store::Found;
 
 /// Streams the object `name` into `copy`, and says what keeps it from being this file.
 pub(super) fn fault(

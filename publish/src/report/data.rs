@@ -8,7 +8,7 @@ use migflux_evaluate::{Evaluation, Observation, Quantity};
 use migflux_runtime::{Error, Result};
 use serde_json::{Value, json};
 
-use crate::read::Stored;
+use crate::tables::read::Stored;
 use crate::{Manifest, read_estimated};
 
 /// Corridors' values are stored as 16 bits of `ln(1 + x)` times this, so to 0.02%.
@@ -24,7 +24,7 @@ pub(super) fn collect(folder: &Path, room: usize) -> Result<Value> {
     if manifest.run.births.is_some() {
         return Err(Error::invalid(
             folder.display(),
-            "a report needs a run of all birth countries, without --births",
+            "a report needs a run of all birth countries",
         ));
     }
     let stored = Stored { folder, files: &manifest.files, places: &manifest.places };
@@ -124,8 +124,7 @@ fn corridors(
         };
         observed.push(observations.into_iter().map(point).collect::<Vec<_>>());
     }
-    let packed =
-        BASE64_STANDARD.encode(words.into_iter().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    let packed = BASE64_STANDARD.encode(bytemuck::cast_slice::<u16, u8>(&words));
     Ok(
         json!({ "packed": packed, "logSteps": LOG_STEPS, "leftOut": count - observed.len(), "observed": observed, "sources": sources }),
     )

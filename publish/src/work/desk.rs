@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use migflux_runtime::{Cleanup, Error, Output, Result, is_litter};
 
-use crate::kept_samples;
+use crate::tables::kept_samples;
+use crate::tables::layout::CHECKPOINT;
 
-pub(super) const CHECKPOINT: &str = "checkpoint.bin";
 const LOCK: &str = "lock";
 
 /// Held by one process. It is removed when dropped, unless it has a checkpoint.

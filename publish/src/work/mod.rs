@@ -3,16 +3,16 @@
 mod desk;
 mod shard;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::{Duration, Instant};
 
-use desk::{CHECKPOINT, Desk};
+use desk::Desk;
 use migflux_runtime::{Error, Job, Output, Provenance, Result};
 pub use shard::{merge_shards, replacing_shard};
 
-use crate::{
-    FileEntry, Folder, Manifest, ensemble_copy, file, kept_samples, manifest, own, panel_link,
-};
+use crate::tables::kept_samples;
+use crate::tables::layout::CHECKPOINT;
+use crate::{FileEntry, Folder, Manifest, file};
 
 /// By default, checkpoints take at most one part in this many of the time.
 const PATIENCE: u32 = 50;
@@ -45,20 +45,6 @@ pub struct Opened<'a> {
     output: Output,
     /// The tables of samples of the estimates that are topped up.
     inherited: Vec<FileEntry>,
-}
-
-/// The files that estimates and shards both have, in a folder whose manifest records `run`.
-pub(crate) fn own_files(folder: &Path, run: &Provenance) -> Vec<PathBuf> {
-    let header = own::first_line(&folder.join(CHECKPOINT), manifest::MAX_BYTES);
-    let header: serde_json::Value = serde_json::from_slice(&header).unwrap_or_default();
-    let copy = ensemble_copy::load(folder);
-    let files = [
-        (manifest::NAME, true),
-        (CHECKPOINT, header["format"] == "migflux-run-checkpoint"),
-        (ensemble_copy::NAME, copy.is_ok_and(|copy| copy.has_sha256(&run.ensemble_sha256))),
-        (panel_link::NAME, panel_link::read(folder).is_some()),
-    ];
-    files.into_iter().filter(|(_, is_own)| *is_own).map(|(name, _)| folder.join(name)).collect()
 }
 
 impl Work {

@@ -5,8 +5,10 @@ use std::path::{Path, PathBuf};
 use migflux_runtime::{Error, Output, Panel, Provenance, Result, Run, Shard};
 use serde::{Deserialize, Serialize};
 
-use super::{CHECKPOINT, Opened};
-use crate::{Folder, Manifest, ensemble_copy, file, kept_samples, manifest, panel_link};
+use super::Opened;
+use crate::tables::layout::CHECKPOINT;
+use crate::tables::{ensemble_copy, kept_samples, manifest, own, panel_link};
+use crate::{Folder, Manifest, file};
 
 const FORMAT: &str = "migflux-shard";
 
@@ -38,7 +40,7 @@ pub fn replacing_shard(path: &Path) -> Result<Output> {
         let Ok(manifest) = read(folder) else { return Vec::new() };
         let inside = std::fs::read_dir(folder).into_iter().flatten().flatten();
         let kept = inside.map(|entry| entry.path()).filter(|path| kept_samples::is_own(path));
-        kept.chain(super::own_files(folder, &manifest.run)).collect()
+        kept.chain(own::beside_tables(folder, &manifest.run)).collect()
     })
 }
 

@@ -1,12 +1,16 @@
 //! Networks that share their inputs, with all that is needed to run them.
 
 mod calibration;
+#[cfg(feature = "long-runs")]
+mod folder;
+mod hashes;
 mod holdout;
 mod input;
 mod member;
+pub(crate) mod yeo_johnson;
 
 use std::collections::BTreeMap;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Component, Path};
 
 pub use calibration::{Calibration, Knot};
 pub(crate) use holdout::trained_corridors;
@@ -14,10 +18,10 @@ pub(crate) use input::range_of;
 pub use input::{Input, InputKind};
 pub use member::Member;
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 
-use crate::error::{check_format, read_limited, require};
-use crate::{Error, Output, Result, follow_latest};
+use crate::error::{check_format, require};
+use crate::storage::limited::read_limited;
+use crate::{Error, Result, follow_latest};
 
 const FORMAT: &str = "migflux-ensemble";
 const VERSION: u32 = 1;
@@ -50,30 +54,6 @@ struct Manifest {
     /// By file name. The manifest's own is that of the manifest without this key.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     sha256: BTreeMap<String, String>,
-}
-
-impl Manifest {
-    fn to_bytes(&self) -> Vec<u8> {
-        format!("{:#}\n", serde_json::json!(self)).into_bytes()
-    }
-
-    fn without_hashes(&self) -> Self {
-        Self { sha256: BTreeMap::new(), ..self.clone() }
-    }
-
-    /// Makes a change that is no damage.
-    fn change(&mut self, change: impl FnOnce(&mut Self)) {
-        let own = |manifest: &Self| sha256([manifest.without_hashes().to_bytes()]);
-        let was_whole = self.sha256.get(MANIFEST) == Some(&own(self));
-        change(self);
-        if was_whole {
-            self.sha256.insert(MANIFEST.into(), own(self));
-        }
-    }
-}
-
-fn sha256(parts: impl IntoIterator<Item = impl AsRef<[u8]>>) -> String {
-    hex::encode(parts.into_iter().fold(Sha256::new(), Sha256::chain_update).finalize())
 }
 
 /// Members, the inputs that they share, and the rules that they were trained under.
@@ -158,19 +138,6 @@ impl Ensemble {
         [(MANIFEST.to_owned(), self.manifest.to_bytes())].into_iter().chain(members).collect()
     }
 
-    /// Writes its folder.
-    ///
-    /// # Errors
-    /// As [`Output::write_folder`].
-    pub fn save(&self, output: Output) -> Result<()> {
-        output.write_folder(|folder| {
-            self.to_files().into_iter().try_for_each(|(name, bytes)| {
-                let path = folder.join(name);
-                std::fs::write(&path, bytes).map_err(Error::io(&path))
-            })
-        })
-    }
-
     /// The inputs, in the order of the members' columns.
     pub fn inputs(&self) -> &[Input] {
         &self.manifest.inputs
@@ -194,59 +161,6 @@ impl Ensemble {
     /// How the ensemble was made.
     pub fn training(&self) -> &serde_json::Value {
         &self.manifest.training
-    }
-
-    /// The SHA-256 of the files of [`Self::to_files`], one after another.
-    pub fn sha256(&self) -> String {
-        self.sha256_with(&self.manifest)
-    }
-
-    /// Whether a recorded hash is of this ensemble, with or without the hashes in its manifest.
-    pub fn has_sha256(&self, recorded: &str) -> bool {
-        let plain = self.manifest.without_hashes();
-        let hashed = Manifest { sha256: self.hashes(), ..plain.clone() };
-        [&self.manifest, &plain, &hashed].iter().any(|each| self.sha256_with(each) == recorded)
-    }
-
-    /// A message for each file that differs from its hash in the manifest. Runs repeat them.
-    ///
-    /// They are not errors, because putting one's own network in a member's place looks the same.
-    pub fn warnings(&self) -> Vec<String> {
-        let describe = |name| {
-            format!(
-                "the ensemble's {name} is damaged or was edited: its SHA-256 is not the one in \
-                 {MANIFEST}. Copy the ensemble again or, if the change was meant, delete `sha256` \
-                 from {MANIFEST}"
-            )
-        };
-        self.changed_files().into_iter().map(describe).collect()
-    }
-
-    /// The files of the ensemble in `folder`, if there is one that is whole and that `is_own`
-    /// accepts, for [`Output::replacing_folder`].
-    pub fn own_files(folder: &Path, is_own: impl FnOnce(&Self) -> bool) -> Vec<PathBuf> {
-        let Some(ensemble) = Self::load(folder).ok().filter(is_own) else { return Vec::new() };
-        let changed = ensemble.changed_files();
-        let names = ensemble.manifest.members.iter().cloned().chain([MANIFEST.to_owned()]);
-        names.filter(|name| !changed.contains(name)).map(|name| folder.join(name)).collect()
-    }
-
-    /// The names of the files that differ from their hashes in the manifest.
-    pub fn changed_files(&self) -> Vec<String> {
-        let differs = |(name, hash): &(String, String)| {
-            self.manifest.sha256.get(name).is_some_and(|stored| stored != hash)
-        };
-        self.hashes().into_iter().filter(differs).map(|(name, _)| name).collect()
-    }
-
-    fn hashes(&self) -> BTreeMap<String, String> {
-        let members = self.members.iter().map(|member| sha256([member.onnx()]));
-        let own = (MANIFEST.to_owned(), sha256([self.manifest.without_hashes().to_bytes()]));
-        self.manifest.members.iter().cloned().zip(members).chain([own]).collect()
-    }
-
-    fn sha256_with(&self, manifest: &Manifest) -> String {
-        sha256([&manifest.to_bytes()[..]].into_iter().chain(self.members.iter().map(Member::onnx)))
     }
 
     fn read(folder: &Path, file: impl Fn(&str) -> Result<Vec<u8>>) -> Result<Self> {

@@ -5,12 +5,12 @@
 //! therefore a few *stretches*, in which the origin is fixed and the destinations are neighbours in
 //! their table, so that whole vectors can be read from it.
 
+use bytemuck::{cast_slice, pod_read_unaligned};
 use pulp::Simd;
-use pulp::bytemuck::{cast_slice, pod_read_unaligned};
 
 use super::affine::{Affine, Block, Row, accumulate, blocked};
-use super::{Aligned, rows, rows_mut};
-use crate::column::{Column, gather};
+use super::{Aligned, aligned_zeros, rows, rows_mut};
+use crate::kernel::column::{Column, gather};
 use crate::{Edge, Layer};
 
 /// Some of the inputs, by position, and their share of the layer.
@@ -64,11 +64,11 @@ impl FirstLayer {
     ) -> Prepared<'a> {
         let tile = V * S::F32_LANES;
         let (origins, destinations) = (origins(edges), destinations(edges));
-        let mut steps = Aligned::zeros(tile * tile);
+        let mut steps = aligned_zeros(tile * tile);
         steps.chunks_mut(tile).enumerate().for_each(|(lane, step)| step[lane..].fill(1.0));
         // For all tiles at once: between them, the layers push these tables out of the cache.
         let by_edge: Vec<_> = self.by_edge.iter().map(|&at| columns[at]).collect();
-        let mut inputs = Aligned::zeros(by_edge.len() * edges.len().next_multiple_of(tile));
+        let mut inputs = aligned_zeros(by_edge.len() * edges.len().next_multiple_of(tile));
         gather(&by_edge, edges, tile, &mut inputs);
         Prepared {
             layer: self,
@@ -137,8 +137,8 @@ impl Term {
     ) -> Table {
         let (tile, product) = (V * S::F32_LANES, &self.product);
         let columns: Vec<_> = self.inputs.iter().map(|&at| columns[at]).collect();
-        let mut inputs = Aligned::zeros(columns.len() * tile);
-        let mut out = Aligned::zeros(product.padded_outputs() * tile);
+        let mut inputs = aligned_zeros(columns.len() * tile);
+        let mut out = aligned_zeros(product.padded_outputs() * tile);
         let width = edges.len() + 2 * tile;
         let mut sums = vec![0.0; product.outputs.next_multiple_of(B) * width];
         for (at, edges) in edges.chunks(tile).enumerate() {

@@ -2,7 +2,7 @@
 //!
 //! Two inputs share each 32-bit lane, so one instruction does two products.
 
-use pulp::bytemuck::cast;
+use bytemuck::cast;
 
 use super::affine::{Row, blocked};
 use super::quantise::{ONE, Pairs};

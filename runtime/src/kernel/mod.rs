@@ -7,7 +7,7 @@
 
 mod activation;
 mod affine;
-mod aligned;
+pub(crate) mod column;
 mod differentiator;
 mod first_layer;
 mod instruction_set;
@@ -17,11 +17,24 @@ mod quantise;
 mod vectors;
 
 use affine::Row;
-pub(crate) use aligned::Aligned;
+use aligned_vec::{AVec, ConstAlign};
 pub(crate) use differentiator::Differentiator;
 pub(crate) use instruction_set::InstructionSet;
 pub(crate) use predictor::{Predictor, Task};
 use pulp::Simd;
+
+const LINE_BYTES: usize = 64;
+/// Values in a cache line.
+const LINE: usize = LINE_BYTES / size_of::<f32>();
+
+/// A buffer that starts on a cache line, so that no vector load straddles two.
+pub(crate) type Aligned = AVec<f32, ConstAlign<LINE_BYTES>>;
+
+pub(crate) fn aligned_zeros(length: usize) -> Aligned {
+    let mut values = Aligned::with_capacity(LINE_BYTES, length);
+    values.resize(length, 0.0);
+    values
+}
 
 #[inline(always)]
 fn rows<S: Simd, const V: usize>(values: &[f32]) -> &[Row<S, V>] {
@@ -35,13 +48,13 @@ fn rows_mut<S: Simd, const V: usize>(values: &mut [f32]) -> &mut [Row<S, V>] {
 
 #[inline(always)]
 fn pairs_mut<S: Simd, const V: usize>(values: &mut [f32]) -> &mut [quantise::Pairs<S, V>] {
-    S::as_mut_simd_u32s(pulp::bytemuck::cast_slice_mut(values)).0.as_chunks_mut().0
+    S::as_mut_simd_u32s(bytemuck::cast_slice_mut(values)).0.as_chunks_mut().0
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::column::{Column, gather};
+    use crate::kernel::column::{Column, gather};
     use crate::network::Dense;
     use crate::{Activation, Backend, Edge, Layer};
 
@@ -71,7 +84,7 @@ mod tests {
         let predictor =
             Predictor::new(set, &dense, &[[false, true], [true, false], [true, true]], int16);
         let (mut latent, mut found) =
-            (Aligned::zeros(edges.len().next_multiple_of(tile) * 2), vec![0.0; 2 * edges.len()]);
+            (aligned_zeros(edges.len().next_multiple_of(tile) * 2), vec![0.0; 2 * edges.len()]);
         for flows in found.chunks_mut(edges.len()) {
             predictor.predict(Task {
                 columns: &columns,
@@ -83,7 +96,7 @@ mod tests {
         }
         let differentiator = Differentiator::new(set, &dense, 3);
         let [mut inputs, mut latent, mut scratch, mut gradient] =
-            [3, 2, differentiator.scratch_rows(), 3].map(|rows| Aligned::zeros(rows * tile));
+            [3, 2, differentiator.scratch_rows(), 3].map(|rows| aligned_zeros(rows * tile));
         gather(&columns, &edges[..tile], tile, &mut inputs);
         differentiator.step(&inputs, &mut latent, &mut scratch, &mut gradient);
         found.into_iter().chain(gradient.iter().step_by(tile).copied()).collect()
@@ -114,7 +127,7 @@ mod tests {
             let dense = Dense { layers, latent_tanh: false };
             let sets = Backend::ALL.iter().filter_map(|&backend| InstructionSet::detect(backend));
             for set in sets.chain([InstructionSet::Emulated512]) {
-                let (mut latent, mut flows) = (Aligned::zeros(0), vec![0.0; edges.len()]);
+                let (mut latent, mut flows) = (aligned_zeros(0), vec![0.0; edges.len()]);
                 let (columns, edges, latent) = (&columns, &edges, &mut latent);
                 let task = Task { columns, edges, latent, scale: 1.0, flows: &mut flows };
                 Predictor::new(set, &dense, &ends, false).predict(task);

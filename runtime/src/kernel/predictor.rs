@@ -1,14 +1,13 @@
 //! A network's forward pass over the edges of one birth country in one year.
 
 use super::affine::{Affine, Row};
-use super::aligned::LINE;
 use super::first_layer::FirstLayer;
 use super::instruction_set::TileWork;
 use super::int16::Int16;
 use super::quantise::{self, Bounded, Pairs};
 use super::vectors::Vectors;
-use super::{Aligned, InstructionSet, activation, pairs_mut, rows_mut};
-use crate::column::Column;
+use super::{InstructionSet, LINE, activation, aligned_zeros, pairs_mut, rows_mut};
+use crate::kernel::column::Column;
 use crate::network::Dense;
 use crate::{Activation, Edge, Layer};
 
@@ -134,7 +133,7 @@ impl TileWork for Work<'_, '_> {
         let tile = V * S::F32_LANES;
         let mut first = network.first.prepare::<S, V, B>(simd, columns, edges);
         let [mut layers, mut pairs, mut out] =
-            [2 * network.rows, network.rows.div_ceil(2), 1].map(|rows| Aligned::zeros(rows * tile));
+            [2 * network.rows, network.rows.div_ceil(2), 1].map(|rows| aligned_zeros(rows * tile));
         let (pairs, size) = (pairs_mut::<S, V>(&mut pairs), tile * network.latent);
         for (at, flows) in flows.chunks_mut(tile).enumerate() {
             let (state, rest) = latent[at * size..].split_at_mut(size);

@@ -141,8 +141,8 @@ fn quadratic<S: Simd>(simd: S, x: S::f32s, [constant, linear]: [f32; 2]) -> S::f
 
 #[cfg(test)]
 mod tests {
+    use bytemuck::cast;
     use pulp::Scalar;
-    use pulp::bytemuck::cast;
 
     use super::*;
 

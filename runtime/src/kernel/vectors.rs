@@ -3,10 +3,10 @@
 #[cfg(target_arch = "x86_64")]
 use std::arch::x86_64::_MM_HINT_T1;
 
-use pulp::Simd;
 #[cfg(target_arch = "x86_64")]
-use pulp::bytemuck::cast;
-use pulp::bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::cast;
+use bytemuck::{cast_slice, cast_slice_mut};
+use pulp::Simd;
 
 /// Lanes hold integers, or pairs of 16-bit integers.
 pub(super) trait Vectors: Simd {

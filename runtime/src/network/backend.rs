@@ -1,7 +1,7 @@
 //! The choice of what evaluates a member.
 
-use std::fmt;
-use std::str::FromStr;
+use serde::{Deserialize, Serialize};
+use strum::{Display, EnumString, IntoStaticStr, VariantArray};
 
 use crate::kernel::InstructionSet;
 
@@ -12,7 +12,22 @@ use crate::kernel::InstructionSet;
 ///
 /// assert!("portable".parse::<Backend>().is_ok_and(Backend::is_available));
 /// ```
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    Display,
+    EnumString,
+    IntoStaticStr,
+    VariantArray,
+)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase", parse_err_ty = String, parse_err_fn = unknown)]
 #[non_exhaustive]
 pub enum Backend {
     /// The fastest fused kernel for dense networks, and tract for any other graph.
@@ -26,46 +41,30 @@ pub enum Backend {
     Neon,
     /// The fused kernel in plain Rust.
     Portable,
-    /// tract.
+    /// tract, which needs the feature of that name.
     Tract,
 }
 
 impl Backend {
     /// Every backend, whether or not this processor can run it.
-    pub const ALL: &[Self] =
-        &[Self::Auto, Self::Avx512, Self::Avx2, Self::Neon, Self::Portable, Self::Tract];
+    pub const ALL: &[Self] = Self::VARIANTS;
 
-    /// The name that `--backend` takes.
+    /// The name that options give it.
     pub fn name(self) -> &'static str {
+        self.into()
+    }
+
+    /// Whether this build can run it on this processor.
+    pub fn is_available(self) -> bool {
         match self {
-            Self::Auto => "auto",
-            Self::Avx512 => "avx512",
-            Self::Avx2 => "avx2",
-            Self::Neon => "neon",
-            Self::Portable => "portable",
-            Self::Tract => "tract",
+            Self::Auto => true,
+            Self::Tract => cfg!(feature = "tract"),
+            _ => InstructionSet::detect(self).is_some(),
         }
     }
-
-    /// Whether this processor can run it.
-    pub fn is_available(self) -> bool {
-        matches!(self, Self::Auto | Self::Tract) || InstructionSet::detect(self).is_some()
-    }
 }
 
-impl fmt::Display for Backend {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.pad(self.name())
-    }
-}
-
-impl FromStr for Backend {
-    type Err = String;
-
-    fn from_str(name: &str) -> Result<Self, String> {
-        Self::ALL.iter().copied().find(|backend| backend.name() == name).ok_or_else(|| {
-            let names: Vec<_> = Self::ALL.iter().map(|backend| backend.name()).collect();
-            format!("the backends are {}", names.join(", "))
-        })
-    }
+fn unknown(_: &str) -> String {
+    let names: Vec<_> = Backend::ALL.iter().map(|backend| backend.name()).collect();
+    format!("the backends are {}", names.join(", "))
 }

@@ -4,6 +4,7 @@
 
 mod backend;
 mod dense;
+#[cfg_attr(not(feature = "tract"), path = "no_graph.rs")]
 mod graph;
 mod onnx;
 mod precision;
@@ -15,8 +16,8 @@ pub(crate) use graph::Graph;
 pub(crate) use onnx::{parse_onnx, recognise_dense, write_onnx};
 pub use precision::Precision;
 
-use crate::column::gather;
-use crate::kernel::{Aligned, Differentiator, InstructionSet, Predictor, Task};
+use crate::kernel::column::gather;
+use crate::kernel::{Aligned, Differentiator, InstructionSet, Predictor, Task, aligned_zeros};
 use crate::{Ensemble, Error, Result};
 
 enum Engine {
@@ -101,7 +102,7 @@ impl Network {
 
     /// The latent state of this many edges before their first year, as `[tile, column, edge]`.
     pub(crate) fn zero_latent(&self, edges: usize) -> Aligned {
-        Aligned::zeros(edges.next_multiple_of(self.tile) * self.latent)
+        aligned_zeros(edges.next_multiple_of(self.tile) * self.latent)
     }
 
     /// Where each value of an `[edge, column]` array is in that state.
@@ -141,7 +142,7 @@ impl Network {
             Engine::Graph(_) => 1,
         };
         let [inputs, gradient, layers] =
-            [self.inputs, self.inputs, layers].map(|rows| Aligned::zeros(rows * self.tile));
+            [self.inputs, self.inputs, layers].map(|rows| aligned_zeros(rows * self.tile));
         Scratch { inputs, gradient, layers }
     }
 

@@ -5,8 +5,9 @@ use serde::{Deserialize, Serialize};
 use crate::{Edge, Transform};
 
 /// Which of an edge's places index a covariate.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::IntoStaticStr)]
 #[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
 #[allow(missing_docs, reason = "each name lists the places in the order of the axes")]
 pub enum Role {
     Birth,
@@ -23,17 +24,7 @@ pub enum Role {
 impl Role {
     /// The name used in files and tables, such as `birth_origin`.
     pub fn name(self) -> &'static str {
-        match self {
-            Self::Birth => "birth",
-            Self::Origin => "origin",
-            Self::Destination => "destination",
-            Self::BirthOrigin => "birth_origin",
-            Self::BirthDestination => "birth_destination",
-            Self::OriginBirth => "origin_birth",
-            Self::OriginDestination => "origin_destination",
-            Self::DestinationBirth => "destination_birth",
-            Self::DestinationOrigin => "destination_origin",
-        }
+        self.into()
     }
 
     /// Whether the role takes two places.

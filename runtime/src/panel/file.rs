@@ -2,10 +2,8 @@
 
 use std::borrow::Cow;
 use std::collections::HashMap;
-use std::io::Read;
-use std::path::Path;
 
-use pulp::bytemuck::{Pod, cast_slice, pod_read_unaligned};
+use bytemuck::{Pod, cast_slice, pod_collect_to_vec};
 use safetensors::{Dtype, SafeTensors, View};
 use serde::{Deserialize, Serialize};
 
@@ -148,7 +146,7 @@ impl Reader<'_> {
             tensor.shape(),
             T::DTYPE
         );
-        Ok(tensor.data().chunks_exact(size_of::<T>()).map(pod_read_unaligned).collect())
+        Ok(pod_collect_to_vec(tensor.data()))
     }
 
     fn rows<T: Element, const W: usize>(
@@ -209,7 +207,10 @@ fn position(stored: i32) -> u16 {
 }
 
 /// Judged by the header alone, so that a damaged panel can be made again in its place.
-pub(super) fn is_panel(path: &Path) -> bool {
+#[cfg(feature = "long-runs")]
+pub(super) fn is_panel(path: &std::path::Path) -> bool {
+    use std::io::Read;
+
     let read = || {
         let (mut file, mut length) = (std::fs::File::open(path).ok()?, [0; size_of::<u64>()]);
         file.read_exact(&mut length).ok()?;

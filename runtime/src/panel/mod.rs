@@ -7,15 +7,16 @@ mod seal;
 mod validate;
 
 use std::ops::{Deref, Range};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::OnceLock;
 
 pub use covariate::{Covariate, Layout, Role};
 pub use observations::{Observations, ObservedFlow, ObservedNetMigration, ObservedStocks};
 use sha2::{Digest, Sha256};
 
-use crate::error::read_limited;
-use crate::{Error, Output, Result, follow_latest, memory};
+use crate::storage::limited::read_limited;
+use crate::storage::memory;
+use crate::{Error, Result, follow_latest};
 
 const MAX_FILE_BYTES: u64 = 16 << 30;
 
@@ -155,9 +156,10 @@ impl Panel {
     /// An output that replaces an earlier panel's file, and no other.
     ///
     /// # Errors
-    /// As [`Output::replacing_file`].
-    pub fn replacing(path: impl Into<PathBuf>) -> Result<Output> {
-        Output::replacing_file(path, file::is_panel)
+    /// As [`Output::replacing_file`](crate::Output::replacing_file).
+    #[cfg(feature = "long-runs")]
+    pub fn replacing(path: impl Into<std::path::PathBuf>) -> Result<crate::Output> {
+        crate::Output::replacing_file(path, file::is_panel)
     }
 
     /// Gives the content back, to change it and make a new panel.

@@ -1,5 +1,6 @@
 //! A job's moments on disk: for resuming it, topping it up, and merging its shards.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{BufReader, BufWriter};
 use std::path::Path;
@@ -7,12 +8,20 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::stored::{Reader, Writer, require_same};
+use super::job::Share;
 use super::{Job, Shard};
-use crate::moments::Moments;
+use crate::estimates::accumulator::Series;
+use crate::estimates::moments::Moments;
+use crate::estimates::tables::Declaration;
+use crate::storage::state_file::{Format, Reader, Writer, require_same};
 use crate::{Error, Output, Result};
 
-const FORMAT: &str = "migflux-run-checkpoint";
+const FORMAT: Format = Format { name: "migflux-run-checkpoint", version: 2 };
+/// Version 1 has no names. It has these for each birth country, and then the others for each year.
+const FIRST_ORDER: [&[&str]; 2] = [
+    &["flows_by_birth", "flows_birth_destination", "stocks"],
+    &["flows", "net_migration", "region_flows", "total_flows"],
+];
 
 #[derive(Serialize, Deserialize)]
 struct Header {
@@ -24,6 +33,8 @@ struct Header {
     /// The samples of each member.
     counts: Vec<u32>,
     elasticities: u64,
+    /// The arrays that follow those of the elasticities, such as `stocks/MEX` and `flows/1990`.
+    series: Option<Vec<String>>,
 }
 
 impl Header {
@@ -45,14 +56,15 @@ impl Job<'_> {
             run: self.identity(),
             draws: self.provenance.draws,
             backends: self.provenance.backends.clone(),
-            shard: self.shard,
+            shard: self.shard(),
             counts: moments.counts.iter().map(|&count| count as u32).collect(),
             elasticities: moments.elasticities.count,
+            series: Some(self.named_series().map(|(name, _)| name).collect()),
         };
         output.stream_file(|file| {
             let mut writer = Writer::new(BufWriter::new(file), &path, FORMAT, &header)?;
             writer.array(&moments.elasticities.cells)?;
-            for series in moments.series() {
+            for (_, series) in self.named_series() {
                 std::iter::once(&series.all)
                     .chain(&series.difference)
                     .try_for_each(|each| writer.array(&each.cells))?;
@@ -85,7 +97,7 @@ impl Job<'_> {
         let (reader, header) = self.open(path)?;
         let options =
             |backends: &[String], shard: Shard| json!({"backend": backends, "shard": shard});
-        let ours = options(&self.provenance.backends, self.shard);
+        let ours = options(&self.provenance.backends, self.shard());
         require_same(path.display(), &options(&header.backends, header.shard), &ours)?;
         if header.done() > self.total() {
             let cause = format!(
@@ -106,7 +118,7 @@ impl Job<'_> {
         self.require_fresh()?;
         let headers = paths.iter().map(|path| Ok((path.as_ref(), self.open(path.as_ref())?.1)));
         let mut shards = headers.collect::<Result<Vec<_>>>()?;
-        shards.sort_by_key(|(_, header)| header.shard.index);
+        shards.sort_by_key(|(_, header)| header.shard.0.index);
         self.check_shards(&shards)?;
         shards.iter().try_for_each(|(path, _)| self.absorb(self.open(path)?))?;
         let backends = &shards[0].1.backends;
@@ -116,7 +128,7 @@ impl Job<'_> {
                 other.shard
             ));
         }
-        (self.provenance.backends, self.shard) = (backends.clone(), Shard::WHOLE);
+        (self.provenance.backends, self.share) = (backends.clone(), Share::WHOLE);
         Ok(self)
     }
 
@@ -131,13 +143,13 @@ impl Job<'_> {
 
     fn check_shards(&self, shards: &[(&Path, Header)]) -> Result<()> {
         let count =
-            shards.first().ok_or(Error::Mismatch("no shard is given".into()))?.1.shard.count;
+            shards.first().ok_or(Error::Mismatch("no shard is given".into()))?.1.shard.0.count;
         for (path, header) in shards {
             let options =
                 |draws: usize, shards: usize| json!({"draws": draws, "number of shards": shards});
             let ours = options(self.provenance.draws, count);
-            require_same(path.display(), &options(header.draws, header.shard.count), &ours)?;
-            if header.done() != header.shard.samples(self.provenance.samples) {
+            require_same(path.display(), &options(header.draws, header.shard.0.count), &ours)?;
+            if header.done() != header.shard.0.of(self.provenance.samples) {
                 return Err(Error::invalid(path.display(), "this shard is not finished"));
             }
         }
@@ -150,7 +162,7 @@ impl Job<'_> {
             )));
         }
         let is_missing = |shard: &Shard| shards.iter().all(|(_, header)| header.shard != *shard);
-        let missing = (0..count).map(|index| Shard { index, count }).filter(is_missing);
+        let missing = (0..count).map(|index| Shard(Share { index, count })).filter(is_missing);
         match missing.take(20).map(String::from).reduce(|list, shard| format!("{list}, {shard}")) {
             Some(list) => Err(Error::Mismatch(format!("shards are missing: {list}"))),
             None => Ok(()),
@@ -186,11 +198,58 @@ impl Job<'_> {
         Ok((reader, header))
     }
 
-    fn absorb(&mut self, (mut reader, header): Opened) -> Result<()> {
+    fn name_of(&self, declared: &Declaration, part: usize) -> String {
+        let panel = self.sampler.run.panel;
+        match declared.per_birth {
+            true => format!("{}/{}", declared.name, panel.places[self.moments.births[part]]),
+            false => format!("{}/{}", declared.name, panel.years.start + part as i32),
+        }
+    }
+
+    fn named_series(&self) -> impl Iterator<Item = (String, &Series)> {
+        self.moments.series.iter().flat_map(move |(declared, parts)| {
+            parts.iter().enumerate().map(move |(at, series)| (self.name_of(declared, at), series))
+        })
+    }
+
+    fn first_order(&self) -> Vec<String> {
+        let mut names = Vec::new();
+        for group in FIRST_ORDER {
+            let find = |name| self.moments.series.iter().find(|(each, _)| each.name == name);
+            let group: Vec<_> = group.iter().copied().filter_map(find).collect();
+            for part in 0..group.first().map_or(0, |(_, parts)| parts.len()) {
+                names.extend(group.iter().map(|(declared, _)| self.name_of(declared, part)));
+            }
+        }
+        names
+    }
+
+    /// For each stored array in turn, its series and its part among the job's.
+    fn locate(&self, stored: &[String]) -> Result<Vec<(usize, usize)>, String> {
+        let mut wanted = BTreeMap::new();
+        for (at, (declared, parts)) in self.moments.series.iter().enumerate() {
+            wanted.extend((0..parts.len()).map(|part| (self.name_of(declared, part), (at, part))));
+        }
+        let take = |name: &String| {
+            wanted
+                .remove(name)
+                .ok_or_else(|| format!("it has the series {name}, which this run does not"))
+        };
+        let places = stored.iter().map(take).collect::<Result<_, _>>()?;
+        match wanted.first_key_value() {
+            Some((name, _)) => Err(format!("it lacks the series {name}")),
+            None => Ok(places),
+        }
+    }
+
+    fn absorb(&mut self, (mut reader, mut header): Opened) -> Result<()> {
+        let stored = header.series.take().unwrap_or_else(|| self.first_order());
+        let places = self.locate(&stored).map_err(|cause| reader.invalid(cause))?;
         let moments = &mut self.moments;
         let cells = reader.array(moments.elasticities.cells.len())?;
         moments.elasticities.merge(&Moments { count: header.elasticities, cells });
-        for series in moments.series_mut() {
+        for (at, part) in places {
+            let series = &mut moments.series[at].1[part];
             let length = series.all.cells.len();
             for each in std::iter::once(&mut series.all).chain(&mut series.difference) {
                 each.merge(&Moments { count: header.done() as u64, cells: reader.array(length)? });

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::Job;
 use crate::Result;
-use crate::rollout::{Model, Year};
+use crate::model::rollout::{People, Year};
 
 /// Sums and moments, beside the rollouts.
 const OVERHEAD: f64 = 1.05;
@@ -47,22 +47,16 @@ impl Job<'_> {
 
     fn time_one_year(&self) -> Result<Duration> {
         let (sampler, start) = (&self.sampler, Instant::now());
-        let (panel, network) = (sampler.run.panel, &sampler.networks[0][0]);
-        let model =
-            Model { binding: &sampler.binding, network, cancelled: &*sampler.run.cancelled };
+        let (panel, network) = (sampler.run.panel, &sampler.networks[0].rollouts);
+        let model = sampler.model(&sampler.inputs.changed, network);
         let outcomes = sampler.births.par_iter().with_max_len(1).map(|&birth| {
             let (edges, mut stocks) =
                 (panel.edges_of(birth).len(), sampler.initial_stocks(network.member, 0, birth));
             let (mut flows, mut arrivals) = (vec![0.0; edges], stocks.clone());
-            let year = Year::of_panel(panel, 0);
-            model.advance(
-                birth,
-                &year,
-                &mut stocks,
-                &mut network.zero_latent(edges),
-                &mut flows,
-                &mut arrivals,
-            )
+            let (stocks, latent) = (&mut stocks, &mut network.zero_latent(edges));
+            let people =
+                People { birth, stocks, latent, flows: &mut flows, arrivals: &mut arrivals };
+            model.advance(&Year::of_panel(panel, 0), people)
         });
         outcomes.collect::<Vec<_>>().into_iter().collect::<Result<()>>()?;
         Ok(start.elapsed())
@@ -70,8 +64,7 @@ impl Job<'_> {
 
     /// With draws, the elasticities need one more rollout of each member, an unperturbed one.
     fn traced_members(&self) -> usize {
-        let first_draws =
-            self.shard.samples(self.sampler.networks.len()).saturating_sub(self.done());
+        let first_draws = self.share.of(self.sampler.networks.len()).saturating_sub(self.done());
         if self.provenance.draws > 0 && self.provenance.elasticity_edges > 0 {
             first_draws
         } else {

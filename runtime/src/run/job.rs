@@ -1,12 +1,26 @@
 //! A run that advances one sample at a time, in rounds over its members.
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use super::Run;
+use crate::estimates::accumulator::Accumulator;
+use crate::model::elasticity;
+use crate::sampling::sampler::{SampleId, Sampler};
+use crate::{Ensemble, Error, Estimates, Provenance, Result, Sample};
 
-use super::sampler::Sampler;
-use super::{Progress, Run, Shard};
-use crate::accumulator::Accumulator;
-use crate::moments::Moments;
-use crate::{Ensemble, Error, Estimates, Provenance, Result, Sample, elasticity};
+/// Every `count`-th sample of a run, from number `index` on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Share {
+    pub(super) index: usize,
+    pub(super) count: usize,
+}
+
+impl Share {
+    pub(super) const WHOLE: Self = Self { index: 0, count: 1 };
+
+    /// How many it has of this many samples.
+    pub(super) fn of(self, all: usize) -> usize {
+        all.saturating_sub(self.index).div_ceil(self.count)
+    }
+}
 
 /// A run in progress, from [`Run::start`]: its moments, and each sample as it is made.
 ///
@@ -26,24 +40,28 @@ pub struct Job<'a> {
     pub(super) provenance: Provenance,
     pub(super) moments: Accumulator,
     pub(super) sample: Sample<'a>,
-    pub(super) shard: Shard,
+    pub(super) share: Share,
 }
 
 impl<'a> Job<'a> {
-    pub(super) fn new(run: &Run<'a>, shard: Shard) -> Result<Self> {
-        let sampler = Sampler::new(run, run.elasticity_edges)?;
-        if shard.count > sampler.samples() {
+    pub(super) fn new(run: &Run<'a>, share: Share) -> Result<Self> {
+        let sampler = Sampler::new(run, run.options.elasticity_edges)?;
+        if share.count > sampler.samples() {
             return Err(Error::Mismatch(format!(
                 "{} shards are more than the run's {} samples",
-                shard.count,
+                share.count,
                 sampler.samples()
             )));
         }
-        sampler.require_memory(sampler.bytes_of_job(shard.samples(sampler.samples())))?;
+        sampler.require_memory(sampler.bytes_of_job(share.of(sampler.samples())))?;
         let (provenance, sample) = (sampler.provenance()?, sampler.empty_sample());
-        let moments =
-            Accumulator::like(&sample, sampler.networks.len(), run.ensemble.inputs().len());
-        Ok(Self { sampler, provenance, moments, sample, shard })
+        let moments = Accumulator::new(
+            sampler.shape(),
+            sample.baseline().is_some(),
+            sampler.networks.len(),
+            run.ensemble.inputs().len(),
+        );
+        Ok(Self { sampler, provenance, moments, sample, share })
     }
 
     /// What the run is made from, with its warnings.
@@ -58,7 +76,7 @@ impl<'a> Job<'a> {
 
     /// The samples that it will have.
     pub fn total(&self) -> usize {
-        self.shard.samples(self.sampler.samples())
+        self.share.of(self.sampler.samples())
     }
 
     /// The ensemble that it runs.
@@ -66,14 +84,9 @@ impl<'a> Job<'a> {
         self.sampler.run.ensemble
     }
 
-    /// Its share of the run, which is `1/1` unless it is from [`Run::start_shard`].
-    pub fn shard(&self) -> Shard {
-        self.shard
-    }
-
     /// The number of its next sample in the whole run, from 0.
     pub fn next_number(&self) -> usize {
-        self.shard.index + self.done() * self.shard.count
+        self.share.index + self.done() * self.share.count
     }
 
     /// Makes the next sample and adds it to the moments. `None` once there are no more.
@@ -85,10 +98,12 @@ impl<'a> Job<'a> {
         if done >= total {
             return Ok(None);
         }
-        let [position, draw] = [self.next_number() % members, self.next_number() / members];
-        let elasticities = fill(&self.sampler, &mut self.sample, [position, draw], [done, total])?;
+        let (number, sampler) = (self.next_number(), &self.sampler);
+        let id = SampleId { position: number % members, draw: number / members };
+        sampler.produce(&mut self.sample, id, &sampler.run.reporter(sampler, done, total))?;
+        let elasticities = sampler.summarise(&mut self.sample, id)?;
         self.moments.elasticities.merge(&elasticities);
-        self.moments.push(position, &self.sample);
+        self.moments.push(id.position, &self.sample);
         Ok(Some(&self.sample))
     }
 
@@ -97,7 +112,7 @@ impl<'a> Job<'a> {
     /// # Errors
     /// As [`Self::advance`], and [`Error::Mismatch`] for a shard.
     pub fn finish(mut self) -> Result<Estimates<'a>> {
-        if self.shard != Shard::WHOLE {
+        if self.share != Share::WHOLE {
             return Err(Error::Mismatch(
                 "a shard has no estimates until it is merged with the others".into(),
             ));
@@ -118,19 +133,4 @@ impl<'a> Job<'a> {
             regions: sampler.regions.labels,
         })
     }
-}
-
-/// [`Sampler::fill`], reporting progress as the sample after `done` of `total`.
-pub(super) fn fill(
-    sampler: &Sampler,
-    sample: &mut Sample,
-    which: [usize; 2],
-    counts: [usize; 2],
-) -> Result<Moments> {
-    let [done, total] = counts.map(|samples| (samples * sampler.edges) as u64);
-    let done = AtomicU64::new(done);
-    sampler.fill(sample, which, &|edges| {
-        let done = done.fetch_add(edges as u64, Ordering::Relaxed) + edges as u64;
-        (sampler.run.progress)(Progress { done, total });
-    })
 }

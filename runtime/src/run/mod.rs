@@ -1,30 +1,37 @@
-//! The options of a run, and the things that it can compute.
+//! A run, and the things that it can compute.
 
+#[cfg(feature = "long-runs")]
 mod checkpoint;
-mod footprint;
 mod forecast;
 mod job;
+mod options;
+mod owned;
 mod provenance;
-mod sampler;
+#[cfg(feature = "long-runs")]
 mod shard;
 mod stepper;
-mod stored;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 pub use forecast::Forecast;
 pub use job::Job;
+pub use options::RunOptions;
+pub use owned::{OwnedEstimates, OwnedRun, OwnedStepper};
 pub use provenance::Provenance;
-use sampler::Sampler;
+#[cfg(feature = "long-runs")]
 pub use shard::Shard;
 pub use stepper::Stepper;
 
-use crate::binding::Binding;
+use crate::model::binding::Binding;
+use crate::model::rollout::{Model, Rollout};
+use crate::model::{elasticity, range_check};
 use crate::network::Network;
-use crate::rollout::{Model, Rollout};
+use crate::sampling::draws;
+use crate::sampling::sampler::{Bindings, Networks, SampleId, Sampler};
 use crate::{
     Backend, Edge, EdgeElasticities, ElasticityEdges, Ensemble, Error, Estimates, Panel, Precision,
-    Result, Sample, Scenario, draws, elasticity, range_check,
+    Result, Sample, Scenario,
 };
 
 /// How far a run is, in edges rolled out over all years.
@@ -41,21 +48,11 @@ pub struct Progress {
 /// of threads, and a subset of members or births gives the numbers that it has in the whole.
 #[derive(Clone)]
 pub struct Run<'a> {
-    panel: &'a Panel,
-    ensemble: &'a Ensemble,
-    draws: usize,
-    seed: u64,
-    stock_error: Option<f64>,
-    stock_offset: bool,
-    births: Option<Vec<String>>,
-    members: Option<Vec<usize>>,
-    regions: Option<Vec<String>>,
-    backend: Backend,
-    precision: Precision,
-    elasticity_edges: ElasticityEdges,
-    scenario: Option<Scenario>,
+    pub(crate) panel: &'a Panel,
+    pub(crate) ensemble: &'a Ensemble,
+    pub(crate) options: RunOptions,
     progress: Arc<dyn Fn(Progress) + Send + Sync + 'a>,
-    cancelled: Arc<dyn Fn() -> bool + Send + Sync + 'a>,
+    pub(crate) cancelled: Arc<dyn Fn() -> bool + Send + Sync + 'a>,
 }
 
 impl<'a> Run<'a> {
@@ -64,87 +61,99 @@ impl<'a> Run<'a> {
         Self {
             panel,
             ensemble,
-            draws: 100,
-            seed: 0,
-            stock_error: None,
-            stock_offset: true,
-            births: None,
-            members: None,
-            regions: None,
-            backend: Backend::Auto,
-            precision: Precision::Float32,
-            elasticity_edges: ElasticityEdges::default(),
-            scenario: None,
+            options: RunOptions::default(),
             progress: Arc::new(|_| {}),
             cancelled: Arc::new(|| false),
         }
     }
 
+    /// Replaces all the options at once.
+    #[must_use]
+    pub fn with_options(self, options: RunOptions) -> Self {
+        Self { options, ..self }
+    }
+
+    /// Its options.
+    pub fn options(&self) -> &RunOptions {
+        &self.options
+    }
+
     /// Initial stock tables for each member, up to a million. Zero runs each once, unperturbed.
     #[must_use]
-    pub fn draws(self, draws: usize) -> Self {
-        Self { draws, ..self }
+    pub fn draws(mut self, draws: usize) -> Self {
+        self.options.draws = draws;
+        self
     }
 
     /// Seeds the draws and the sample of edges for elasticities.
     #[must_use]
-    pub fn seed(self, seed: u64) -> Self {
-        Self { seed, ..self }
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.options.seed = seed;
+        self
     }
 
     /// A relative standard deviation of the initial stocks, in place of the panel's errors.
     #[must_use]
-    pub fn stock_error(self, share: f64) -> Self {
-        Self { stock_error: Some(share), ..self }
+    pub fn stock_error(mut self, share: f64) -> Self {
+        self.options.stock_error = Some(share);
+        self
     }
 
     /// Whether to shift each sample's stocks towards the observed ones.
     #[must_use]
-    pub fn stock_offset(self, stock_offset: bool) -> Self {
-        Self { stock_offset, ..self }
+    pub fn stock_offset(mut self, stock_offset: bool) -> Self {
+        self.options.stock_offset = stock_offset;
+        self
     }
 
     /// Only the people born in the places with these labels.
     #[must_use]
-    pub fn births(self, labels: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { births: Some(labels.into_iter().map(Into::into).collect()), ..self }
+    pub fn births(mut self, labels: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.options.births = Some(labels.into_iter().map(Into::into).collect());
+        self
     }
 
     /// Only these members, counted from 0.
     #[must_use]
-    pub fn members(self, members: impl IntoIterator<Item = usize>) -> Self {
-        Self { members: Some(members.into_iter().collect()), ..self }
+    pub fn members(mut self, members: impl IntoIterator<Item = usize>) -> Self {
+        self.options.members = Some(members.into_iter().collect());
+        self
     }
 
     /// The region of each of the panel's places, in place of the panel's own regions.
     #[must_use]
-    pub fn regions(self, regions: Vec<String>) -> Self {
-        Self { regions: Some(regions), ..self }
+    pub fn regions(mut self, regions: Vec<String>) -> Self {
+        self.options.regions = Some(regions);
+        self
     }
 
     /// What evaluates the members.
     #[must_use]
-    pub fn backend(self, backend: Backend) -> Self {
-        Self { backend, ..self }
+    pub fn backend(mut self, backend: Backend) -> Self {
+        self.options.backend = backend;
+        self
     }
 
     /// The arithmetic inside the networks.
     #[must_use]
-    pub fn precision(self, precision: Precision) -> Self {
-        Self { precision, ..self }
+    pub fn precision(mut self, precision: Precision) -> Self {
+        self.options.precision = precision;
+        self
     }
 
     /// The edges in the summary of elasticities.
     #[must_use]
-    pub fn elasticity_edges(self, elasticity_edges: ElasticityEdges) -> Self {
-        Self { elasticity_edges, ..self }
+    pub fn elasticity_edges(mut self, elasticity_edges: ElasticityEdges) -> Self {
+        self.options.elasticity_edges = elasticity_edges;
+        self
     }
 
     /// Runs each sample twice on the same draws, with and without these changes. The estimates are
     /// the scenario's, and their tables gain the paired difference.
     #[must_use]
-    pub fn scenario(self, scenario: Scenario) -> Self {
-        Self { scenario: Some(scenario), ..self }
+    pub fn scenario(mut self, scenario: Scenario) -> Self {
+        self.options.scenario = Some(scenario);
+        self
     }
 
     /// Asked from worker threads before each year of each birth country. Once it says true, the
@@ -166,13 +175,16 @@ impl<'a> Run<'a> {
     /// # Errors
     /// [`Error::Mismatch`] if the panel lacks a covariate.
     pub fn warnings(&self) -> Result<Vec<String>> {
-        let [baseline, changed] = self.bindings()?;
-        self.warnings_of(&baseline, &changed)
+        self.warnings_of(&self.bindings()?)
     }
 
-    fn warnings_of(&self, baseline: &Binding, changed: &Binding) -> Result<Vec<String>> {
-        let idle =
-            self.scenario.as_ref().map(|scenario| scenario.warnings(baseline)).transpose()?;
+    fn warnings_of(&self, Bindings { baseline, changed }: &Bindings) -> Result<Vec<String>> {
+        let idle = self
+            .options
+            .scenario
+            .as_ref()
+            .map(|scenario| scenario.warnings(baseline))
+            .transpose()?;
         Ok([self.ensemble.warnings(), range_check::warnings(changed)?, idle.unwrap_or_default()]
             .concat())
     }
@@ -202,15 +214,7 @@ impl<'a> Run<'a> {
     /// [`Error::Mismatch`] if the panel, ensemble and options do not go together, and
     /// [`Error::Invalid`], with the size, if the run cannot fit in memory.
     pub fn start(&self) -> Result<Job<'a>> {
-        Job::new(self, Shard::WHOLE)
-    }
-
-    /// Prepares one share of the samples, to be [saved](Job::save) and [merged](Job::merge).
-    ///
-    /// # Errors
-    /// As [`Self::start`], and if there are more shards than samples.
-    pub fn start_shard(&self, shard: Shard) -> Result<Job<'a>> {
-        Job::new(self, shard)
+        Job::new(self, job::Share::WHOLE)
     }
 
     /// Shows `visit` every sample that [`Self::estimate`] would average, member by member. A
@@ -221,12 +225,24 @@ impl<'a> Run<'a> {
     pub fn for_each_sample(&self, mut visit: impl FnMut(&Sample)) -> Result<()> {
         let sampler = Sampler::new(self, ElasticityEdges::Sample(0))?;
         sampler.require_memory(sampler.bytes_of_sample())?;
-        let (mut sample, draws) = (sampler.empty_sample(), self.draws.max(1));
-        (0..sampler.samples()).try_for_each(|at| {
-            job::fill(&sampler, &mut sample, [at / draws, at % draws], [at, sampler.samples()])?;
+        let (mut sample, draws) = (sampler.empty_sample(), self.options.draws.max(1));
+        for at in 0..sampler.samples() {
+            let id = SampleId { position: at / draws, draw: at % draws };
+            sampler.produce(&mut sample, id, &self.reporter(&sampler, at, sampler.samples()))?;
+            sampler.summarise(&mut sample, id)?;
             visit(&sample);
-            Ok(())
-        })
+        }
+        Ok(())
+    }
+
+    /// Reports the edges of each birth country of the sample after `done` of `total`.
+    fn reporter(&self, sampler: &Sampler, done: usize, total: usize) -> impl Fn(usize) + Sync {
+        let [done, total] = [done, total].map(|samples| (samples * sampler.edges) as u64);
+        let (done, progress) = (AtomicU64::new(done), self.progress.clone());
+        move |edges| {
+            let done = done.fetch_add(edges as u64, Ordering::Relaxed) + edges as u64;
+            progress(Progress { done, total });
+        }
     }
 
     /// One of the ensemble's members with one draw, to be advanced a year at a time.
@@ -257,37 +273,36 @@ impl<'a> Run<'a> {
                 "the panel has no edge from {origin} to {destination} for people born in {birth}"
             )));
         }
-        let [_, binding] = &self.bindings()?;
-        let [network, differentiable] = self.networks(member)?;
+        let (binding, networks) = (&self.bindings()?.changed, self.networks(member)?);
         let model = |network| Model { binding, network, cancelled: &*self.cancelled };
         let mut edges = edges.to_vec();
         edges.sort();
         let mut found = Vec::new();
         for edges in edges.chunk_by(|a, b| a.birth == b.birth) {
             let mut rollout = Rollout::new(self.panel, edges[0].birth.into());
-            rollout.run(model(&network), &draws::unperturbed(self.panel, rollout.birth))?;
-            found.extend(elasticity::signed(model(&differentiable), &rollout, edges)?);
+            rollout
+                .run(model(&networks.rollouts), &draws::unperturbed(self.panel, rollout.birth))?;
+            found.extend(elasticity::signed(model(&networks.derivatives), &rollout, edges)?);
         }
         Ok(found)
     }
 
-    /// The panel's inputs, and those with the scenario's changes.
-    fn bindings(&self) -> Result<[Binding<'a>; 2]> {
+    pub(crate) fn bindings(&self) -> Result<Bindings<'a>> {
         let baseline = Binding::new(self.panel, self.ensemble)?;
-        let changed = match &self.scenario {
+        let changed = match &self.options.scenario {
             Some(scenario) => scenario
                 .check(self.panel, self.ensemble)
                 .and_then(|()| scenario.changed(&baseline))?,
             None => baseline.clone(),
         };
-        Ok([baseline, changed])
+        Ok(Bindings { baseline, changed })
     }
 
-    /// The member for rollouts, and for derivatives.
-    fn networks(&self, at: usize) -> Result<[Network; 2]> {
-        Ok([
-            Network::new(self.ensemble, at, self.backend, self.precision)?,
-            Network::differentiable(self.ensemble, at, self.backend)?,
-        ])
+    pub(crate) fn networks(&self, at: usize) -> Result<Networks> {
+        let RunOptions { backend, precision, .. } = self.options;
+        Ok(Networks {
+            rollouts: Network::new(self.ensemble, at, backend, precision)?,
+            derivatives: Network::differentiable(self.ensemble, at, backend)?,
+        })
     }
 }

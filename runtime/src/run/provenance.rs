@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::Run;
-use super::sampler::Sampler;
+use super::{Run, RunOptions};
 use crate::ensemble::trained_corridors;
 use crate::network::Network;
+use crate::sampling::sampler::Sampler;
 use crate::{
     Backend, Calibration, ElasticityEdges, Ensemble, Error, Panel, Precision, Result, Scenario,
     StockRule,
@@ -80,33 +80,33 @@ impl Sampler<'_> {
     pub(super) fn provenance(&self) -> Result<Provenance> {
         let (run, places, regions) = (&self.run, &self.run.panel.places, &self.regions);
         let labels = || self.births.iter().map(|&birth| places[birth].clone()).collect();
-        let networks = || self.networks.iter().map(|[network, _]| network);
+        let networks = || self.networks.iter().map(|networks| &networks.rollouts);
         let members: Vec<_> = networks().map(|network| network.member).collect();
-        let mut warnings = run.warnings_of(&self.baseline, &self.binding)?;
-        if run.precision == Precision::Int16 && !networks().any(Network::has_int16) {
+        let mut warnings = run.warnings_of(&self.inputs)?;
+        if run.options.precision == Precision::Int16 && !networks().any(Network::has_int16) {
             warnings.push("int16 changes nothing here: there is no latent state, and no layer of several outputs follows a tanh or a sigmoid".into());
         }
         warnings.extend(fallback_warnings(run.ensemble, &members));
         Ok(Provenance {
-            seed: run.seed,
+            seed: run.options.seed,
             samples: self.samples(),
-            draws: run.draws,
+            draws: run.options.draws,
             trained_corridors: trained_corridors(run.ensemble, places, &members),
             calibration: run.ensemble.calibration().cloned(),
             regions: regions.of_place.iter().map(|&at| regions.labels[at].clone()).collect(),
             members,
             births: (self.births.len() < places.len()).then(labels),
-            stock_error: run.stock_error.filter(|_| run.draws > 0),
-            stock_offset: run.stock_offset,
+            stock_error: run.options.stock_error.filter(|_| run.options.draws > 0),
+            stock_offset: run.options.stock_offset,
             stock_rule: run.ensemble.stock_rule(),
             backends: networks().map(|network| network.backend.to_string()).collect(),
             elasticity_edges: self.traced.iter().map(Vec::len).sum(),
-            precision: run.precision,
-            elasticity_choice: Some(run.elasticity_edges),
+            precision: run.options.precision,
+            elasticity_choice: Some(run.options.elasticity_edges),
             panel_sha256: run.panel.sha256()?,
             ensemble_sha256: run.ensemble.sha256(),
             warnings,
-            scenario: run.scenario.clone(),
+            scenario: run.options.scenario.clone(),
             projected_from: run.panel.projected_from,
         })
     }
@@ -152,7 +152,7 @@ impl<'a> Run<'a> {
             count if count == panel.edges.len() => ElasticityEdges::All,
             _ => ElasticityEdges::default(),
         };
-        Ok(Self {
+        Ok(Self::new(panel, ensemble).with_options(RunOptions {
             draws: earlier.draws,
             seed: earlier.seed,
             stock_error: earlier.stock_error,
@@ -164,7 +164,6 @@ impl<'a> Run<'a> {
             elasticity_edges: earlier.elasticity_choice.unwrap_or(unrecorded),
             precision: earlier.precision,
             scenario: earlier.scenario.clone(),
-            ..Self::new(panel, ensemble)
-        })
+        }))
     }
 }

@@ -5,6 +5,9 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use super::job::Share;
+use super::{Job, Run};
+
 /// The K-th of N shares of a run, written `K/N` with K from 1: samples K - 1, K - 1 + N, and so on.
 ///
 /// ```
@@ -14,23 +17,29 @@ use serde::{Deserialize, Serialize};
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
-pub struct Shard {
-    /// From 0.
-    pub(super) index: usize,
-    pub(super) count: usize,
-}
+pub struct Shard(pub(super) Share);
 
 impl Shard {
-    pub(super) const WHOLE: Self = Self { index: 0, count: 1 };
-
     /// Whether it makes the sample of this [number](crate::Job::next_number).
     pub fn holds(self, sample: usize) -> bool {
-        sample % self.count == self.index
+        sample % self.0.count == self.0.index
     }
+}
 
-    /// Its share of this many samples.
-    pub(super) fn samples(self, all: usize) -> usize {
-        all.saturating_sub(self.index).div_ceil(self.count)
+impl<'a> Run<'a> {
+    /// Prepares one share of the samples, to be [saved](Job::save) and [merged](Job::merge).
+    ///
+    /// # Errors
+    /// As [`Self::start`], and if there are more shards than samples.
+    pub fn start_shard(&self, shard: Shard) -> crate::Result<Job<'a>> {
+        Job::new(self, shard.0)
+    }
+}
+
+impl Job<'_> {
+    /// Its share of the run, which is `1/1` unless it is from [`Run::start_shard`].
+    pub fn shard(&self) -> Shard {
+        Shard(self.share)
     }
 }
 
@@ -41,7 +50,7 @@ impl FromStr for Shard {
         let numbers = text.split_once('/').map(|(k, n)| [k, n].map(str::parse::<u32>));
         match numbers {
             Some([Ok(k), Ok(n)]) if (1..=n).contains(&k) => {
-                Ok(Self { index: k as usize - 1, count: n as usize })
+                Ok(Self(Share { index: k as usize - 1, count: n as usize }))
             }
             _ => Err("write K/N with K from 1 to N, as in 1/4".into()),
         }
@@ -50,7 +59,7 @@ impl FromStr for Shard {
 
 impl fmt::Display for Shard {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{}/{}", self.index + 1, self.count)
+        write!(formatter, "{}/{}", self.0.index + 1, self.0.count)
     }
 }
 

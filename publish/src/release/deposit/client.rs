@@ -13,8 +13,8 @@ use url::{Host, Url};
 
 use super::outage::{self, Attempt, Failure, if_there};
 use super::remarks;
+use crate::release::store::{Secrets, USER_AGENT, prepare_tls};
 use crate::release::{Event, ReleaseError, Result, causes};
-use crate::store::{Secrets, USER_AGENT, prepare_tls};
 
 /// Without this, answers have an older shape.
 const INVENIO_JSON: &str = "application/vnd.inveniordm.v1+json";

@@ -115,7 +115,7 @@ impl Deposit {
         let opened = self.open(&client, latest.as_ref(), &record, &mut licence)?;
         let draft = Draft::from_answer(&client, &opened)?;
         tell(Event::Note(format!(
-            "the draft is {0}; if this stops, continue it with --draft {0}",
+            "the draft is {0}; if this stops, continue it with `draft` {0}",
             draft.id
         )));
         let doi = draft.doi(&draft.save(record, &mut licence, &opened)?)?;
@@ -156,7 +156,7 @@ impl Deposit {
         if files > MAX_FILES || bytes > MAX_BYTES {
             return Err(ReleaseError::Rejected(format!(
                 "the release has {files} files and {bytes} bytes, but a record takes {MAX_FILES} files and \
-                 50 GB; deposit a part from `migflux download --tables`"
+                 50 GB; download some of its tables, and deposit that part"
             )));
         }
         match manifest.files.iter().find(|file| file.bytes == 0) {

@@ -6,9 +6,9 @@ use serde_json::Value;
 
 use super::client::Client;
 use super::draft::id_of;
-use crate::manifest::NAME;
 use crate::release::manifest::ReleaseManifest;
 use crate::release::{ReleaseError, Result, documents};
+use crate::tables::manifest::NAME;
 
 /// The most that Zenodo gives to anyone who asks.
 const PAGE_SIZE: usize = 25;

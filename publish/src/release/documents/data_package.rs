@@ -6,7 +6,7 @@
 use serde_json::{Value, json};
 
 use super::{ReleaseFile, ReleaseManifest, paper};
-use crate::schema::Kind;
+use crate::tables::schema::Kind;
 
 pub(super) fn of(manifest: &ReleaseManifest) -> Value {
     let metadata = &manifest.metadata;

@@ -11,7 +11,7 @@ use migflux_runtime::{Error, Result};
 use serde_json::Value;
 
 use super::manifest::{CHECKSUMS, ReleaseFile, ReleaseManifest};
-use crate::manifest::NAME;
+use crate::tables::manifest::NAME;
 
 const README: &str = "README.md";
 const CITATION: &str = "CITATION.cff";
@@ -30,7 +30,7 @@ pub(super) fn describe(manifest: &mut ReleaseManifest) -> Result<Vec<(String, Ve
     ];
     let mut documents = Vec::from(texts.map(|(name, text)| (name.to_owned(), text.into_bytes())));
     manifest.files.extend(documents.iter().map(|(name, bytes)| ReleaseFile::of_bytes(name, bytes)));
-    let bytes = crate::manifest::to_bytes(manifest)?;
+    let bytes = crate::tables::manifest::to_bytes(manifest)?;
     documents.extend([(CHECKSUMS.into(), manifest.checksums(&bytes)), (NAME.into(), bytes)]);
     Ok(documents)
 }

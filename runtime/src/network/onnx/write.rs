@@ -92,7 +92,7 @@ fn tensor(name: &str, shape: &[usize], values: &[f32]) -> Tensor {
         name: name.into(),
         dims: shape.iter().map(|&length| length as i64).collect(),
         data_type: FLOAT32,
-        raw_data: values.iter().flat_map(|value| value.to_le_bytes()).collect(),
+        raw_data: bytemuck::cast_slice(values).to_vec(),
         ..Default::default()
     }
 }

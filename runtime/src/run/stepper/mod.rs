@@ -5,10 +5,10 @@ mod state;
 use rayon::prelude::*;
 
 use super::Run;
-use super::sampler::Sampler;
-use crate::binding::Binding;
 use crate::kernel::Aligned;
-use crate::rollout::{Model, Year};
+use crate::model::binding::Binding;
+use crate::model::rollout::{People, Year};
+use crate::sampling::sampler::Sampler;
 use crate::{Covariate, ElasticityEdges, Error, Layout, Panel, Result};
 
 /// One member with one draw, from [`Run::stepper`]. Places are positions in the panel.
@@ -62,14 +62,14 @@ struct Diaspora {
 
 impl<'a> Stepper<'a> {
     pub(super) fn new(run: &Run<'a>, member: usize, draw: usize) -> Result<Self> {
-        if draw >= run.draws.max(1) {
+        if draw >= run.options.draws.max(1) {
             return Err(Error::Mismatch(format!(
                 "there is no draw {draw}; the run has 0 to {}",
-                run.draws.max(1) - 1
+                run.options.draws.max(1) - 1
             )));
         }
         let sampler = Sampler::new(&run.clone().members([member]), ElasticityEdges::Sample(0))?;
-        let [_, unchanged] = sampler.bindings(member, draw)?;
+        let unchanged = sampler.bindings(member, draw)?.changed;
         let state = State::first(&sampler, &unchanged, draw);
         Ok(Self { sampler, draw, unchanged, state })
     }
@@ -146,12 +146,11 @@ impl<'a> Stepper<'a> {
             births: &state.births,
             death_rates: &state.death_rates,
         };
-        let (network, cancelled) = (&self.sampler.networks[0][0], &*self.sampler.run.cancelled);
-        let model = Model { binding: &state.binding, network, cancelled };
+        let model = self.sampler.model(&state.binding, &self.sampler.networks[0].rollouts);
         state.is_broken = true;
         let outcomes = state.diasporas.par_iter_mut().with_max_len(1).map(|people| {
             let Diaspora { birth, stocks, latent, flows, arrivals } = people;
-            model.advance(*birth, &year, stocks, latent, flows, arrivals)
+            model.advance(&year, People { birth: *birth, stocks, latent, flows, arrivals })
         });
         // Collected in order, so that the error does not depend on the threads.
         outcomes.collect::<Vec<_>>().into_iter().collect::<Result<()>>()?;
@@ -180,7 +179,12 @@ impl<'a> Stepper<'a> {
         let n = self.panel().places.len();
         let mut flows = vec![0.0; n * n];
         for people in &self.state.diasporas {
-            crate::sample::add_flows(self.panel(), people.birth, &people.flows, &mut flows);
+            crate::sampling::sample::add_flows(
+                self.panel(),
+                people.birth,
+                &people.flows,
+                &mut flows,
+            );
         }
         flows
     }
@@ -188,7 +192,7 @@ impl<'a> Stepper<'a> {
     /// The last step's immigration less emigration, by place.
     pub fn net_migration(&self) -> Vec<f64> {
         let (flows, n) = (self.flows(), self.panel().places.len());
-        (0..n).map(|place| crate::sample::balance(&flows, n, place)[0]).collect()
+        (0..n).map(|place| crate::sampling::sample::balance(&flows, n, place)[0]).collect()
     }
 
     /// The last step's flow on each of [`Panel::edges_of`] a birth country of the run.
@@ -217,7 +221,7 @@ impl<'a> Stepper<'a> {
 
 impl<'a> State<'a> {
     fn first(sampler: &Sampler<'a>, binding: &Binding<'a>, draw: usize) -> Self {
-        let (panel, network) = (binding.panel, &sampler.networks[0][0]);
+        let (panel, network) = (binding.panel, &sampler.networks[0].rollouts);
         let diaspora = |&birth: &usize| Diaspora {
             birth,
             stocks: sampler.initial_stocks(network.member, draw, birth),

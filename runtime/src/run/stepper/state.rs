@@ -4,10 +4,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{State, Stepper};
-use crate::run::stored::{Reader, Writer, require_same};
+use crate::storage::state_file::{Format, Reader, Writer, require_same};
 use crate::{Error, Panel, Result};
 
-const FORMAT: &str = "migflux-stepper";
+const FORMAT: Format = Format { name: "migflux-stepper", version: 1 };
 const SUBJECT: &str = "the stepper's state";
 
 #[derive(Serialize, Deserialize)]
@@ -24,7 +24,7 @@ impl Stepper<'_> {
     /// [`Error::Mismatch`] after a step that failed.
     pub fn save(&self) -> Result<Vec<u8>> {
         self.require_whole()?;
-        let (state, network) = (&self.state, &self.sampler.networks[0][0]);
+        let (state, network) = (&self.state, &self.sampler.networks[0].rollouts);
         let header =
             Header { run: self.identity()?, steps: state.offset, replaced: state.replaced.clone() };
         let mut writer = Writer::new(Vec::new(), SUBJECT.as_ref(), FORMAT, &header)?;
@@ -56,7 +56,7 @@ impl Stepper<'_> {
         if header.steps > Panel::MAX_YEARS {
             return Err(Error::invalid(SUBJECT, "it has too many steps"));
         }
-        let (network, n) = (&self.sampler.networks[0][0], self.panel().places.len());
+        let (network, n) = (&self.sampler.networks[0].rollouts, self.panel().places.len());
         let mut state = State {
             offset: header.steps,
             ..State::first(&self.sampler, &self.unchanged, self.draw)

@@ -1,0 +1,92 @@
+//! A folder of estimates: the tables, their manifest, and what is needed to publish them.
+
+use std::path::{Path, PathBuf};
+
+use migflux_runtime::{Estimates, Output, Result};
+
+use super::layout::{PANEL, REPORT};
+use crate::tables::{ensemble_copy, manifest, own, panel_link, write};
+use crate::{FileEntry, Manifest, file, report};
+
+/// Writes one folder for each table, with `manifest.json` and a copy of the ensemble beside them.
+///
+/// # Errors
+/// As [`Output::write_folder`].
+pub fn write_estimates(estimates: &Estimates, output: Output) -> Result<Manifest> {
+    Folder::default().write(estimates, output)
+}
+
+/// [`write_estimates`] with more beside the tables.
+#[derive(Clone, Debug, Default)]
+pub struct Folder {
+    panel_link: Option<PathBuf>,
+    panel: bool,
+    report: bool,
+}
+
+impl Folder {
+    /// Notes where the panel's file is, for a release that includes it.
+    #[must_use]
+    pub fn link_panel(self, path: impl Into<PathBuf>) -> Self {
+        Self { panel_link: Some(path.into()), ..self }
+    }
+
+    /// Adds the panel itself, as `panel.safetensors`.
+    #[must_use]
+    pub fn with_panel(self) -> Self {
+        Self { panel: true, ..self }
+    }
+
+    /// Adds `report.html`.
+    #[must_use]
+    pub fn with_report(self) -> Self {
+        Self { report: true, ..self }
+    }
+
+    /// An output that replaces an earlier folder with these parts, and no other folder. A report
+    /// of the earlier estimates goes with them.
+    ///
+    /// # Errors
+    /// As [`Output::replacing_folder`].
+    pub fn replacing(&self, path: impl Into<PathBuf>) -> Result<Output> {
+        Output::replacing_folder(path, |folder| {
+            let Some(manifest) = manifest::of_estimates(folder) else { return Vec::new() };
+            let mut files = own::tables(folder, &manifest.files);
+            files.extend(own::beside_tables(folder, &manifest.run));
+            files.extend(Some(folder.join(REPORT)).filter(|path| report::is_own(path, &manifest)));
+            // A panel beside a link to one was put there by somebody else.
+            if self.panel && !folder.join(panel_link::NAME).exists() {
+                files.extend(own::hashed(folder, PANEL, &manifest.run.panel_sha256));
+            }
+            files
+        })
+    }
+
+    /// Writes the folder.
+    ///
+    /// # Errors
+    /// As [`Output::write_folder`].
+    pub fn write(&self, estimates: &Estimates, output: Output) -> Result<Manifest> {
+        output.write_folder(|folder| self.fill(estimates, folder, Vec::new()))
+    }
+
+    /// `more` are files of tables that are in the folder already.
+    pub(crate) fn fill(
+        &self,
+        estimates: &Estimates,
+        folder: &Path,
+        more: Vec<FileEntry>,
+    ) -> Result<Manifest> {
+        let manifest = Manifest::new(estimates, [write::tables(estimates, folder)?, more].concat());
+        manifest::save(folder, &manifest)?;
+        ensemble_copy::save(folder, estimates.ensemble())?;
+        self.panel_link.iter().try_for_each(|path| panel_link::save(folder, path))?;
+        if self.panel {
+            file::write(folder, PANEL, &estimates.panel().to_bytes()?)?;
+        }
+        if self.report {
+            file::write(folder, REPORT, report::page(folder)?.as_bytes())?;
+        }
+        Ok(manifest)
+    }
+}

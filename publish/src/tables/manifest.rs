@@ -1,0 +1,161 @@
+//! `manifest.json`, as `schemas/estimates-manifest.json` defines it.
+
+use std::path::Path;
+
+use migflux_runtime::{
+    Error, Estimates, Moment, MonteCarloError, Provenance, Result, follow_latest,
+};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::file;
+use crate::release::estimates_of;
+use crate::tables::schema::TableSchema;
+
+const FORMAT: &str = "migflux-estimates";
+pub(crate) const VERSION: u32 = 1;
+pub(crate) const NAME: &str = "manifest.json";
+pub(crate) const MAX_BYTES: u64 = 64 << 20;
+
+/// What a folder of estimates holds and what it was made from.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Manifest {
+    format: String,
+    version: u32,
+    /// The program and its version.
+    pub software: String,
+    /// [`Provenance::caveat`], for readers of the file.
+    caveat: Option<String>,
+    /// The first year with flows.
+    pub first_year: i32,
+    /// The last year with flows.
+    pub last_year: i32,
+    /// The panel's labels.
+    pub places: Vec<String>,
+    /// Their display names, or none at all.
+    pub names: Vec<String>,
+    /// Everyone who moved in each year; empty for a subset of births.
+    pub total_flows: Vec<Moment>,
+    /// The standard errors of the means, with two draws or more.
+    pub monte_carlo_error: Option<MonteCarloError>,
+    /// The inputs and options.
+    #[serde(flatten)]
+    pub run: Provenance,
+    /// Every Parquet file.
+    pub files: Vec<FileEntry>,
+    /// Whether it is of a downloaded part of a release.
+    #[serde(skip)]
+    pub(crate) is_part: bool,
+}
+
+/// One file of a table.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FileEntry {
+    /// From the manifest's folder, with `/` between the parts.
+    pub path: String,
+    /// The table's name.
+    pub table: String,
+    /// Rows in the file.
+    pub rows: u64,
+    /// Its size.
+    pub bytes: u64,
+    /// In hexadecimal.
+    pub sha256: String,
+}
+
+impl Manifest {
+    pub(crate) fn new(estimates: &Estimates, files: Vec<FileEntry>) -> Self {
+        let panel = estimates.panel();
+        Self {
+            format: FORMAT.into(),
+            version: VERSION,
+            software: concat!("migflux ", env!("CARGO_PKG_VERSION")).into(),
+            caveat: estimates.provenance().caveat(),
+            first_year: panel.years.start,
+            last_year: panel.years.end - 1,
+            places: panel.places.clone(),
+            names: panel.names.clone(),
+            total_flows: panel
+                .years
+                .clone()
+                .filter_map(|year| estimates.total_flow(year))
+                .collect(),
+            monte_carlo_error: estimates.monte_carlo_error(),
+            run: estimates.provenance().clone(),
+            files,
+            is_part: false,
+        }
+    }
+
+    /// Reads the manifest of a folder of estimates, or of a release in a local folder.
+    ///
+    /// # Errors
+    /// [`Error::Io`], or [`Error::Invalid`] if it is damaged, of another format or version, or of
+    /// only a downloaded part.
+    pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
+        let manifest = Self::load_part(folder.as_ref())?;
+        if manifest.is_part {
+            let cause = "this is only a part of a release; download the whole";
+            return Err(Error::invalid(folder.as_ref().display(), cause));
+        }
+        Ok(manifest)
+    }
+
+    pub(crate) fn load_part(folder: &Path) -> Result<Self> {
+        let path = follow_latest(folder).join(NAME);
+        match estimates_of(&read_json(&path)?) {
+            Some(found) => found.map_err(|cause| Error::invalid(path.display(), cause)),
+            None => parse(&path, FORMAT),
+        }
+    }
+
+    pub(crate) fn schema(&self, table: &str) -> Result<&'static TableSchema, String> {
+        TableSchema::find(table, self.run.scenario.is_some())
+    }
+
+    /// The names of its tables.
+    pub fn tables(&self) -> Vec<&str> {
+        let mut tables: Vec<_> = self.files.iter().map(|file| file.table.as_str()).collect();
+        tables.dedup();
+        tables
+    }
+}
+
+/// `None` for any other folder, and for a release.
+pub(crate) fn of_estimates(folder: &Path) -> Option<Manifest> {
+    parse(&folder.join(NAME), FORMAT).ok()
+}
+
+pub(crate) fn read_json(path: &Path) -> Result<Value> {
+    serde_json::from_slice(&file::read_limited(path, MAX_BYTES)?)
+        .map_err(|cause| Error::invalid(path.display(), cause))
+}
+
+pub(crate) fn check_stamp(json: &Value, format: &str, version: u32) -> Result<(), String> {
+    if json["format"] != format || json["version"] != version {
+        return Err(format!(
+            "this needs {format} version {version}, not {} version {}",
+            json["format"], json["version"]
+        ));
+    }
+    Ok(())
+}
+
+pub(crate) fn parse<T: DeserializeOwned>(path: &Path, format: &str) -> Result<T> {
+    let json = read_json(path)?;
+    check_stamp(&json, format, VERSION)
+        .and_then(|()| serde_json::from_value(json).map_err(|cause| cause.to_string()))
+        .map_err(|cause| Error::invalid(path.display(), cause))
+}
+
+pub(crate) fn to_bytes(manifest: &impl Serialize) -> Result<Vec<u8>> {
+    let text = serde_json::to_string_pretty(manifest).map_err(|e| Error::invalid(NAME, e))?;
+    Ok((text + "\n").into_bytes())
+}
+
+pub(crate) fn save(folder: &Path, manifest: &impl Serialize) -> Result<()> {
+    file::write(folder, NAME, &to_bytes(manifest)?)
+}

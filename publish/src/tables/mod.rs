@@ -1,0 +1,18 @@
+//! Tables on disk: their definitions, their Parquet files, and the folder that holds them.
+
+pub(crate) mod baseline;
+pub(crate) mod batch;
+pub(crate) mod columns;
+pub(crate) mod ensemble_copy;
+pub(crate) mod folder;
+pub(crate) mod kept_samples;
+pub(crate) mod layout;
+pub(crate) mod manifest;
+pub(crate) mod own;
+pub(crate) mod panel_link;
+pub(crate) mod parquet_file;
+pub(crate) mod read;
+pub(crate) mod schema;
+pub(crate) mod selection;
+pub(crate) mod table_file;
+pub(crate) mod write;

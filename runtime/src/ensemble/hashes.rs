@@ -1,0 +1,77 @@
+//! An ensemble's hash, and those that its manifest has of its files.
+
+use std::collections::BTreeMap;
+
+use sha2::{Digest, Sha256};
+
+use super::{Ensemble, MANIFEST, Manifest, Member};
+
+impl Manifest {
+    pub(super) fn to_bytes(&self) -> Vec<u8> {
+        format!("{:#}\n", serde_json::json!(self)).into_bytes()
+    }
+
+    fn without_hashes(&self) -> Self {
+        Self { sha256: BTreeMap::new(), ..self.clone() }
+    }
+
+    /// Makes a change that is no damage.
+    pub(super) fn change(&mut self, change: impl FnOnce(&mut Self)) {
+        let own = |manifest: &Self| sha256([manifest.without_hashes().to_bytes()]);
+        let was_whole = self.sha256.get(MANIFEST) == Some(&own(self));
+        change(self);
+        if was_whole {
+            self.sha256.insert(MANIFEST.into(), own(self));
+        }
+    }
+}
+
+fn sha256(parts: impl IntoIterator<Item = impl AsRef<[u8]>>) -> String {
+    hex::encode(parts.into_iter().fold(Sha256::new(), Sha256::chain_update).finalize())
+}
+
+impl Ensemble {
+    /// The SHA-256 of the files of [`Self::to_files`], one after another.
+    pub fn sha256(&self) -> String {
+        self.sha256_with(&self.manifest)
+    }
+
+    /// Whether a recorded hash is of this ensemble, with or without the hashes in its manifest.
+    pub fn has_sha256(&self, recorded: &str) -> bool {
+        let plain = self.manifest.without_hashes();
+        let hashed = Manifest { sha256: self.hashes(), ..plain.clone() };
+        [&self.manifest, &plain, &hashed].iter().any(|each| self.sha256_with(each) == recorded)
+    }
+
+    /// A message for each file that differs from its hash in the manifest. Runs repeat them.
+    ///
+    /// They are not errors, because putting one's own network in a member's place looks the same.
+    pub fn warnings(&self) -> Vec<String> {
+        let describe = |name| {
+            format!(
+                "the ensemble's {name} is damaged or was edited: its SHA-256 is not the one in \
+                 {MANIFEST}. Copy the ensemble again or, if the change was meant, delete `sha256` \
+                 from {MANIFEST}"
+            )
+        };
+        self.changed_files().into_iter().map(describe).collect()
+    }
+
+    /// The names of the files that differ from their hashes in the manifest.
+    pub fn changed_files(&self) -> Vec<String> {
+        let differs = |(name, hash): &(String, String)| {
+            self.manifest.sha256.get(name).is_some_and(|stored| stored != hash)
+        };
+        self.hashes().into_iter().filter(differs).map(|(name, _)| name).collect()
+    }
+
+    pub(super) fn hashes(&self) -> BTreeMap<String, String> {
+        let members = self.members.iter().map(|member| sha256([member.onnx()]));
+        let own = (MANIFEST.to_owned(), sha256([self.manifest.without_hashes().to_bytes()]));
+        self.manifest.members.iter().cloned().zip(members).chain([own]).collect()
+    }
+
+    fn sha256_with(&self, manifest: &Manifest) -> String {
+        sha256([&manifest.to_bytes()[..]].into_iter().chain(self.members.iter().map(Member::onnx)))
+    }
+}

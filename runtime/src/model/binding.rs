@@ -1,0 +1,189 @@
+//! An ensemble's inputs, looked up in a panel and transformed once.
+
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::kernel::column::Column;
+use crate::{Covariate, Edge, Ensemble, Error, Input, InputKind, Panel, Result};
+
+/// Where one input's values are.
+#[derive(Clone, Copy)]
+enum Source {
+    /// A position in [`Binding::covariates`].
+    Covariate(usize),
+    Native,
+    /// A position in [`Binding::stock_inputs`].
+    Stock(usize),
+}
+
+/// A covariate under one transform. Roles that share both share this.
+struct Bound<'a> {
+    input: &'a Input,
+    natural: Cow<'a, Covariate>,
+    transformed: Vec<f32>,
+}
+
+/// Cheap to clone.
+#[derive(Clone)]
+pub(crate) struct Binding<'a> {
+    pub(crate) panel: &'a Panel,
+    pub(crate) ensemble: &'a Ensemble,
+    sources: Vec<Source>,
+    covariates: Vec<Arc<Bound<'a>>>,
+    stock_inputs: Vec<&'a Input>,
+}
+
+impl<'a> Binding<'a> {
+    pub(crate) fn new(panel: &'a Panel, ensemble: &'a Ensemble) -> Result<Self> {
+        let (mut covariate_inputs, mut stock_inputs) = (Vec::new(), Vec::new());
+        let (mut sources, mut covariates) = (Vec::new(), Vec::new());
+        for input in ensemble.inputs() {
+            sources.push(match input.kind {
+                InputKind::Native => Source::Native,
+                InputKind::Stock => Source::Stock(intern(&mut stock_inputs, input)),
+                InputKind::Covariate => {
+                    let covariate = find_covariate(panel, input)?;
+                    let at = intern(&mut covariate_inputs, input);
+                    if at == covariates.len() {
+                        covariates.push(Bound::new(panel, Cow::Borrowed(covariate), input)?);
+                    }
+                    Source::Covariate(at)
+                }
+            });
+        }
+        Ok(Self { panel, ensemble, sources, covariates, stock_inputs })
+    }
+
+    /// A covariate in its natural units, with any replacement.
+    pub(crate) fn covariate(&self, name: &str) -> Result<&Covariate> {
+        let bound = self.covariates.iter().find(|bound| bound.natural.name == name);
+        bound.map_or_else(
+            || covariate_named(self.panel, self.ensemble, name),
+            |bound| Ok(&*bound.natural),
+        )
+    }
+
+    /// Puts this in place of the covariate of its name.
+    pub(crate) fn replace(&mut self, covariate: &Covariate) -> Result<()> {
+        let mut covariates = self.covariates.clone();
+        for bound in covariates.iter_mut().filter(|bound| bound.natural.name == covariate.name) {
+            *bound = Bound::new(self.panel, Cow::Owned(covariate.clone()), bound.input)?;
+        }
+        self.covariates = covariates;
+        Ok(())
+    }
+
+    /// The inputs of one birth country in one year, given its stocks by residence.
+    pub(crate) fn year(&self, birth: usize, year: usize, stocks: &[f64]) -> YearInputs<'_> {
+        let native = (0..stocks.len()).map(|place| f32::from(place == birth)).collect();
+        let transformed = |input: &&Input| stocks.iter().map(|&s| input.apply(s) as f32).collect();
+        let stocks = self.stock_inputs.iter().map(transformed).collect();
+        YearInputs { binding: self, birth, year, native, stocks }
+    }
+
+    /// The value of an input before its transform.
+    pub(crate) fn natural(&self, input: usize, edge: Edge, year: usize, stocks: &[f64]) -> f64 {
+        let n = stocks.len();
+        let cell = self.ensemble.inputs()[input].role.cell(edge, n);
+        match self.sources[input] {
+            Source::Covariate(at) => {
+                let covariate = &self.covariates[at].natural;
+                covariate.layout.in_year(&covariate.values, year, n)[cell].into()
+            }
+            Source::Native => (cell / n == cell % n).into(),
+            Source::Stock(_) => stocks[cell % n],
+        }
+    }
+}
+
+fn intern<'a>(seen: &mut Vec<&'a Input>, input: &'a Input) -> usize {
+    let same = |other: &&Input| other.name == input.name && other.transform == input.transform;
+    seen.iter().position(same).unwrap_or_else(|| {
+        seen.push(input);
+        seen.len() - 1
+    })
+}
+
+/// The panel's covariate of this name, which the ensemble must read.
+pub(crate) fn covariate_named<'a>(
+    panel: &'a Panel,
+    ensemble: &Ensemble,
+    name: &str,
+) -> Result<&'a Covariate> {
+    let inputs = || ensemble.inputs().iter().filter(|input| input.kind == InputKind::Covariate);
+    let input = inputs().find(|input| input.name == name).ok_or_else(|| {
+        let names = Vec::from_iter(BTreeSet::from_iter(inputs().map(|input| input.name.as_str())));
+        Error::Mismatch(format!(
+            "the ensemble reads no covariate '{name}', only {}",
+            names.join(", ")
+        ))
+    })?;
+    find_covariate(panel, input)
+}
+
+fn find_covariate<'a>(panel: &'a Panel, input: &Input) -> Result<&'a Covariate> {
+    let name = &input.name;
+    let covariate = panel.covariate(name).ok_or_else(|| {
+        let names: Vec<_> = panel.covariates.iter().map(|c| c.name.as_str()).collect();
+        Error::Mismatch(format!(
+            "the ensemble needs the covariate {name}, which the panel lacks; the panel has: {}",
+            names.join(", ")
+        ))
+    })?;
+    if covariate.layout.is_pair() != input.role.is_pair() {
+        let per = if covariate.layout.is_pair() { "pair of places" } else { "place" };
+        return Err(Error::Mismatch(format!(
+            "the ensemble needs {name} by {}, but the panel has one value for each {per}",
+            input.role.name()
+        )));
+    }
+    Ok(covariate)
+}
+
+impl<'a> Bound<'a> {
+    fn new(panel: &Panel, natural: Cow<'a, Covariate>, input: &'a Input) -> Result<Arc<Self>> {
+        // Most pairs have no refugees or trade, and a transform costs a power.
+        let of_zero = input.apply(0.0);
+        let transform = |&v: &f32| if v == 0.0 { of_zero } else { input.apply(v.into()) } as f32;
+        let transformed: Vec<f32> = natural.values.par_iter().map(transform).collect();
+        match transformed.iter().position(|value| !value.is_finite()) {
+            Some(cell) => Err(Error::Mismatch(format!(
+                "covariate {} ({}): {} overflows the ensemble's transform; check its units",
+                natural.name,
+                panel.describe_cell(natural.layout, cell),
+                natural.values[cell]
+            ))),
+            None => Ok(Arc::new(Self { input, natural, transformed })),
+        }
+    }
+}
+
+pub(crate) struct YearInputs<'a> {
+    binding: &'a Binding<'a>,
+    birth: usize,
+    year: usize,
+    native: Vec<f32>,
+    stocks: Vec<Vec<f32>>,
+}
+
+impl YearInputs<'_> {
+    pub(crate) fn columns(&self) -> Vec<Column<'_>> {
+        let (binding, n) = (self.binding, self.native.len());
+        let column = |(input, source): (&Input, &Source)| {
+            let [birth, origin, destination] = input.role.strides(n);
+            let values = match *source {
+                Source::Covariate(at) => {
+                    let Bound { natural, transformed, .. } = &*binding.covariates[at];
+                    &natural.layout.in_year(transformed, self.year, n)[birth * self.birth..]
+                }
+                Source::Native => &self.native,
+                Source::Stock(at) => &self.stocks[at],
+            };
+            Column { values, strides: [origin, destination] }
+        };
+        binding.ensemble.inputs().iter().zip(&binding.sources).map(column).collect()
+    }
+}

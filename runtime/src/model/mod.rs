@@ -1,0 +1,8 @@
+//! The stock-flow model: an ensemble's inputs on a panel, and one birth country's years.
+
+pub(crate) mod binding;
+pub(crate) mod elasticity;
+pub(crate) mod range_check;
+pub(crate) mod rollout;
+pub(crate) mod scenario;
+pub(crate) mod stock_offset;

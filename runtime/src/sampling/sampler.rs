@@ -1,0 +1,171 @@
+//! A run with its options checked, ready to make any one of its samples.
+
+use std::fmt::Display;
+
+use super::draws::{self, StockErrors};
+use super::regions::Regions;
+use crate::model::binding::Binding;
+use crate::model::rollout::Model;
+use crate::model::stock_offset::StockOffset;
+use crate::network::Network;
+use crate::{Edge, ElasticityEdges, Error, Result, Run, Sample};
+
+const MAX_DRAWS: usize = 1_000_000;
+const MAX_RELATIVE_ERROR: f64 = 10.0;
+/// About 20 bytes each are held in memory.
+const MAX_EDGE_YEARS: usize = 2_000_000_000;
+
+/// One of a run's samples.
+#[derive(Clone, Copy)]
+pub(crate) struct SampleId {
+    /// The member's position among those of the run.
+    pub(crate) position: usize,
+    pub(crate) draw: usize,
+}
+
+/// One member, ready to evaluate.
+pub(crate) struct Networks {
+    pub(crate) rollouts: Network,
+    pub(crate) derivatives: Network,
+}
+
+/// The inputs without the scenario's changes, and with them.
+#[derive(Clone)]
+pub(crate) struct Bindings<'a> {
+    pub(crate) baseline: Binding<'a>,
+    pub(crate) changed: Binding<'a>,
+}
+
+pub(crate) struct Sampler<'a> {
+    pub(crate) run: Run<'a>,
+    /// Without the scenario's errors, which differ from sample to sample.
+    pub(crate) inputs: Bindings<'a>,
+    pub(crate) networks: Vec<Networks>,
+    pub(crate) births: Vec<usize>,
+    pub(crate) regions: Regions,
+    /// `None` when the stocks are unperturbed.
+    errors: Option<StockErrors<'a>>,
+    pub(super) offset: Option<StockOffset<'a>>,
+    /// For each place, the edges of that birth in the summary of elasticities.
+    pub(crate) traced: Vec<Vec<Edge>>,
+    /// Of the run's births.
+    pub(crate) edges: usize,
+}
+
+impl<'a> Sampler<'a> {
+    pub(crate) fn new(run: &Run<'a>, elasticity_edges: ElasticityEdges) -> Result<Self> {
+        let (panel, n) = (run.panel, run.panel.places.len());
+        let inputs = run.bindings()?;
+        let births = births(run)?;
+        let members = match &run.options.members {
+            Some(members) => distinct("member", members.clone())?,
+            None => (0..run.ensemble.members().len()).collect(),
+        };
+        let edges: usize = births.iter().map(|&birth| panel.edges_of(birth).len()).sum();
+        if edges * panel.years.len() > MAX_EDGE_YEARS {
+            return Err(Error::Mismatch(format!(
+                "{edges} edges over {} years is past the limit of {MAX_EDGE_YEARS} edge-years; run fewer births at a time",
+                panel.years.len()
+            )));
+        }
+        // A summary over some births would not be the panel's.
+        let chosen = if births.len() == n { elasticity_edges } else { ElasticityEdges::Sample(0) };
+        Ok(Self {
+            run: run.clone(),
+            inputs,
+            networks: members.into_iter().map(|at| run.networks(at)).collect::<Result<_>>()?,
+            errors: stock_errors(run)?,
+            regions: Regions::new(
+                &panel.places,
+                run.options.regions.as_ref().unwrap_or(&panel.regions),
+            )?,
+            offset: run.options.stock_offset.then(|| StockOffset::new(panel)),
+            traced: (0..n).map(|birth| chosen.choose(panel, run.options.seed, birth)).collect(),
+            births,
+            edges,
+        })
+    }
+
+    pub(crate) fn samples(&self) -> usize {
+        self.networks.len() * self.run.options.draws.max(1)
+    }
+
+    pub(crate) fn empty_sample(&self) -> Sample<'a> {
+        let empty = || Sample::new(self.run.panel, &self.births, &self.regions);
+        let mut sample = empty();
+        sample.baseline = self.run.options.scenario.as_ref().map(|_| Box::new(empty()));
+        sample
+    }
+
+    /// The inputs of one sample.
+    pub(crate) fn bindings(&self, member: usize, draw: usize) -> Result<Bindings<'a>> {
+        let Some(scenario) =
+            self.run.options.scenario.as_ref().filter(|scenario| scenario.has_errors())
+        else {
+            return Ok(self.inputs.clone());
+        };
+        let baseline = scenario.perturbed(
+            &self.inputs.baseline,
+            [self.run.options.seed, member as u64, draw as u64],
+        )?;
+        let changed = scenario.changed(&baseline)?;
+        Ok(Bindings { baseline, changed })
+    }
+
+    pub(crate) fn initial_stocks(&self, member: usize, draw: usize, birth: usize) -> Vec<f64> {
+        match self.errors {
+            Some(errors) => {
+                draws::draw(self.run.panel, errors, self.run.options.seed, [member, draw, birth])
+            }
+            None => draws::unperturbed(self.run.panel, birth),
+        }
+    }
+
+    pub(crate) fn model<'m>(&'m self, binding: &'m Binding, network: &'m Network) -> Model<'m> {
+        Model { binding, network, cancelled: &*self.run.cancelled }
+    }
+}
+
+fn distinct<T: Ord + Display>(what: &str, mut items: Vec<T>) -> Result<Vec<T>> {
+    items.sort();
+    match items.windows(2).find(|pair| pair[0] == pair[1]) {
+        Some(pair) => Err(Error::Mismatch(format!("{what} {} is given twice", pair[0]))),
+        None if items.is_empty() => Err(Error::Mismatch(format!("no {what} is given"))),
+        None => Ok(items),
+    }
+}
+
+fn births(run: &Run) -> Result<Vec<usize>> {
+    let Some(labels) = &run.options.births else {
+        return Ok((0..run.panel.places.len()).collect());
+    };
+    let labels = distinct("birth country", labels.clone())?;
+    let mut births: Vec<_> =
+        labels.iter().map(|label| run.panel.require_place(label)).collect::<Result<_>>()?;
+    births.sort_unstable();
+    Ok(births)
+}
+
+fn stock_errors<'a>(run: &Run<'a>) -> Result<Option<StockErrors<'a>>> {
+    let refuse = |cause: String| Err(Error::Mismatch(cause));
+    let has_other_errors =
+        run.options.scenario.as_ref().is_some_and(|scenario| scenario.has_errors());
+    match (run.options.draws, run.options.stock_error, &run.panel.initial_stock_errors) {
+        (draws, ..) if draws > MAX_DRAWS => {
+            refuse(format!("{draws} draws; the limit is {MAX_DRAWS}"))
+        }
+        (_, Some(share), _) if !(0.0..=MAX_RELATIVE_ERROR).contains(&share) => refuse(format!(
+            "the stock error is {share}, but must be from 0 to {MAX_RELATIVE_ERROR}, as in 0.1 for 10%"
+        )),
+        (0, ..) if has_other_errors => refuse("the scenario's relative errors need draws".into()),
+        (0, ..) => Ok(None),
+        (_, Some(share), _) => Ok(Some(StockErrors::Relative(share))),
+        (_, None, Some(errors)) => Ok(Some(StockErrors::Absolute(errors))),
+        (_, None, None) if has_other_errors => Ok(None),
+        (_, None, None) => refuse(
+            "the panel has no errors for its initial stocks, so every draw would be the same; \
+             give a relative error (`stock_error` 0.1) or run unperturbed (`draws` 0)"
+                .into(),
+        ),
+    }
+}

@@ -1,0 +1,58 @@
+//! Summarising a sample, however it was produced: elasticities, the stock offset and sums.
+
+use rayon::prelude::*;
+
+use super::draws;
+use super::sampler::{Networks, SampleId, Sampler};
+use crate::estimates::moments::Moments;
+use crate::model::elasticity;
+use crate::model::rollout::Rollout;
+use crate::{Result, Sample};
+
+impl Sampler<'_> {
+    /// Completes a sample whose rollouts are filled. Gives the absolute elasticities that come
+    /// with a member's first draw.
+    pub(crate) fn summarise(&self, sample: &mut Sample, id: SampleId) -> Result<Moments> {
+        let mut elasticities = Moments::new(self.run.ensemble.inputs().len());
+        // Before the offset, because the network saw the stocks without it.
+        if id.draw == 0 {
+            let traced = sample.rollouts.par_iter().with_max_len(1);
+            let parts: Vec<_> = traced
+                .filter(|rollout| !self.traced[rollout.birth].is_empty())
+                .map(|rollout| self.elasticities(&self.networks[id.position], rollout))
+                .collect();
+            for part in parts {
+                elasticities.merge(&part?);
+            }
+        }
+        if let Some(offset) = &self.offset {
+            sample.rollouts_with_baselines().into_par_iter().for_each(|(rollout, baseline)| {
+                // What was observed is the baseline. Fitting a scenario to it would undo the scenario.
+                let stocks = &baseline.as_deref().unwrap_or(rollout).stocks;
+                let fitted = offset.fit(rollout.birth, stocks);
+                for each in baseline.into_iter().chain([rollout]) {
+                    offset.add(&fitted, &mut each.stocks);
+                }
+            });
+        }
+        sample.sum_over_births();
+        Ok(elasticities)
+    }
+
+    /// Of the unperturbed rollout, which is the sample's own only in a run without draws.
+    fn elasticities(&self, networks: &Networks, own: &Rollout) -> Result<Moments> {
+        let (panel, birth, inputs) = (self.run.panel, own.birth, &self.inputs.changed);
+        let mut unperturbed = None;
+        if self.run.options.draws > 0 {
+            let rollout = unperturbed.insert(Rollout::new(panel, birth));
+            rollout
+                .run(self.model(inputs, &networks.rollouts), &draws::unperturbed(panel, birth))?;
+        }
+        let rollout = unperturbed.as_ref().unwrap_or(own);
+        elasticity::absolute(
+            self.model(inputs, &networks.derivatives),
+            rollout,
+            &self.traced[birth],
+        )
+    }
+}
