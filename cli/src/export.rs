@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use migflux_publish::Export;
+use migflux_publish::{Export, Selection};
 
 use crate::messages::{count, say};
 use crate::out::Out;
-use crate::selection::Part;
+use crate::selection::{Part, labels};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -19,8 +19,8 @@ pub(crate) struct Arguments {
     out: Out,
     #[command(flatten)]
     part: Part,
-    /// Only rows that name one of these places, such as MEX,USA
-    #[arg(long, value_name = "LABELS", value_delimiter = ',', num_args = 1..)]
+    /// Only rows that name one of these places, by label or name, such as MEX,Namibia
+    #[arg(long, value_name = "PLACES", num_args = 1..)]
     countries: Option<Vec<String>>,
 }
 
@@ -36,8 +36,10 @@ enum Format {
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let (out, mut selection) = (&arguments.out, arguments.part.selection());
-    if let Some(labels) = &arguments.countries {
-        selection = selection.countries(labels.iter().map(|label| label.trim()));
+    if let Some(lists) = &arguments.countries {
+        let whole = Export::new(&arguments.estimates, Selection::default())?;
+        selection =
+            selection.countries(labels(lists, &whole.manifest().places, &whole.manifest().names)?);
     }
     let export = Export::new(&arguments.estimates, selection)?;
     let file = || out.file(Export::replacing_file);

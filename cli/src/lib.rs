@@ -4,6 +4,7 @@ mod baseline;
 mod demo;
 mod evaluate;
 mod export;
+mod fetch;
 mod flags;
 mod import;
 mod inspect;
@@ -18,6 +19,7 @@ mod run_options;
 mod selection;
 mod synthetic;
 mod train;
+mod world;
 
 use std::ffi::OsString;
 
@@ -36,6 +38,10 @@ struct Arguments {
 enum Command {
     /// Run a shipped ensemble on a synthetic world; needs no data
     Demo(demo::Arguments),
+    /// Download the world's data, run the shipped ensemble on them and write the report
+    World(world::Arguments),
+    /// Download the world's sources and write them as tidy tables
+    Fetch(fetch::Arguments),
     /// Make a panel from the tables that a recipe names
     Prepare(prepare::Arguments),
     /// Show how a table, panel or ensemble is understood
@@ -92,6 +98,8 @@ fn dispatch(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     };
     let outcome = match command {
         Command::Demo(arguments) => demo::main(arguments),
+        Command::World(arguments) => world::main(arguments),
+        Command::Fetch(arguments) => fetch::main(arguments),
         Command::Prepare(arguments) => prepare::main(arguments),
         Command::Inspect(arguments) => inspect::main(arguments),
         Command::Import(arguments) => import::main(arguments),

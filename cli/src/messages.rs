@@ -6,6 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+use migflux_publish::Event;
 use migflux_runtime::{Error, Panel};
 
 use crate::flags::spell;
@@ -70,6 +71,22 @@ pub(crate) fn progress_bar(message: &'static str) -> anyhow::Result<ProgressBar>
         .with_style(style)
         .with_message(message)
         .with_finish(indicatif::ProgressFinish::AndClear))
+}
+
+/// Does a transfer under a bar, and shows its notes.
+pub(crate) fn with_progress<T>(
+    doing: &'static str,
+    work: impl FnOnce(&dyn Fn(Event)) -> anyhow::Result<T>,
+) -> anyhow::Result<T> {
+    let bar = progress_bar(doing)?;
+    work(&|event| match event {
+        Event::Progress { done, total } => bar.update(|state| {
+            state.set_len(total);
+            state.set_pos(done);
+        }),
+        Event::Note(text) => bar.suspend(|| note(text)),
+        _ => {}
+    })
 }
 
 /// `3 samples`, but `1 sample`.

@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use indicatif::{DecimalBytes, ProgressBar};
 use migflux_publish::{Folder, Manifest, Opened, Work};
-use migflux_runtime::{Ensemble, Output, Panel, Run, Shard};
+use migflux_runtime::{Ensemble, Job, Output, Panel, Run, Shard};
 
 use crate::messages::{count, describe_time, note, progress_bar, say, warn};
 use crate::out::Out;
@@ -26,6 +26,19 @@ pub(crate) struct Arguments {
     #[command(flatten)]
     out: Out,
     #[command(flatten)]
+    sampling: Sampling,
+    /// Make only this share of the samples, from 1/N to N/N, for `migflux merge`
+    #[arg(long, value_name = "K/N")]
+    shard: Option<Shard>,
+    /// Add to the finished run at --out until it has --draws, and replace it
+    #[arg(long, conflicts_with = "overwrite")]
+    top_up: bool,
+}
+
+/// The flags that `run` and `world` share.
+#[derive(clap::Args)]
+pub(crate) struct Sampling {
+    #[command(flatten)]
     options: Options,
     /// Take the options above from the manifest of these estimates or this release, to run it again
     #[arg(long, value_name = "DIR", conflicts_with = "Options")]
@@ -33,12 +46,6 @@ pub(crate) struct Arguments {
     /// Also write this many whole samples of flows and net migration, spread evenly over members
     #[arg(long, value_name = "N", default_value_t = 0)]
     keep_samples: usize,
-    /// Make only this share of the samples, from 1/N to N/N, for `migflux merge`
-    #[arg(long, value_name = "K/N")]
-    shard: Option<Shard>,
-    /// Add to the finished run at --out until it has --draws, and replace it
-    #[arg(long, conflicts_with = "overwrite")]
-    top_up: bool,
     /// Time between checkpoints in OUT.checkpoint [default: so that they take 2% of the time]
     #[arg(long, value_name = "SECONDS")]
     checkpoint_every: Option<u32>,
@@ -51,8 +58,7 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn main(arguments: Arguments) -> Result<()> {
-    let threads = arguments.threads.map_or(0, usize::from);
-    rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(|| run(&arguments))
+    arguments.sampling.in_pool(|| run(&arguments))
 }
 
 fn run(arguments: &Arguments) -> Result<()> {
@@ -62,16 +68,14 @@ fn run(arguments: &Arguments) -> Result<()> {
         None => folder.replacing(path),
     };
     let output = if arguments.top_up { replacing(path)? } else { arguments.out.open(replacing)? };
-    let output = output.sparing(arguments.inputs())?;
+    let output = output
+        .sparing([&arguments.panel, &arguments.ensemble])?
+        .sparing(arguments.sampling.files())?;
     let had_report = output.target().join("report.html").exists();
     let (panel, ensemble) = (Panel::load(&arguments.panel)?, Ensemble::load(&arguments.ensemble)?);
-    let run = match &arguments.like {
-        Some(earlier) => Run::like(&panel, &ensemble, &Manifest::load(earlier)?.run)?,
-        None => {
-            Run::new(&panel, &ensemble).with_options(arguments.options.read(&panel, &ensemble)?)
-        }
-    };
-    let (opened, bar) = start(run, arguments.shard, arguments.work(), output)?;
+    let (run, work) = (arguments.sampling.run(&panel, &ensemble)?, arguments.sampling.work());
+    let work = if arguments.top_up { work.top_up() } else { work };
+    let (opened, bar) = start(run, arguments.shard, work, output)?;
     if let Some(shard) = arguments.shard {
         let samples = count(opened.job().total(), "sample");
         opened.write_shard(&arguments.panel)?;
@@ -88,14 +92,25 @@ fn run(arguments: &Arguments) -> Result<()> {
     Ok(())
 }
 
-impl Arguments {
-    fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
-        [&self.panel, &self.ensemble].into_iter().chain(&self.like).chain(self.options.files())
+impl Sampling {
+    pub(crate) fn in_pool(&self, work: impl FnOnce() -> Result<()> + Send) -> Result<()> {
+        let threads = self.threads.map_or(0, usize::from);
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(work)
     }
 
-    fn work(&self) -> Work {
+    pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.like.iter().chain(self.options.files())
+    }
+
+    pub(crate) fn run<'a>(&self, panel: &'a Panel, ensemble: &'a Ensemble) -> Result<Run<'a>> {
+        Ok(match &self.like {
+            Some(earlier) => Run::like(panel, ensemble, &Manifest::load(earlier)?.run)?,
+            None => Run::new(panel, ensemble).with_options(self.options.read(panel, ensemble)?),
+        })
+    }
+
+    pub(crate) fn work(&self) -> Work {
         let work = Work::default().keep_samples(self.keep_samples);
-        let work = if self.top_up { work.top_up() } else { work };
         match self.checkpoint_every {
             Some(seconds) => work.checkpoint_every(Duration::from_secs(seconds.into())),
             None if self.no_checkpoint => work.without_checkpoints(),
@@ -104,13 +119,22 @@ impl Arguments {
     }
 }
 
-/// Resumes any checkpoint and says what is to come. The bar follows the samples.
+/// Resumes any checkpoint and says what is to come.
 pub(crate) fn start(
     run: Run,
     shard: Option<Shard>,
     work: Work,
     output: Output,
 ) -> Result<(Opened, ProgressBar)> {
+    let (run, bar) = with_bar(run)?;
+    let opened =
+        work.open(shard.map_or_else(|| run.start(), |shard| run.start_shard(shard))?, output)?;
+    say_forecast(opened.job())?;
+    Ok((opened, bar))
+}
+
+/// The bar follows the samples.
+pub(crate) fn with_bar(run: Run) -> Result<(Run, ProgressBar)> {
     let bar = progress_bar("Sampling")?;
     let shown = bar.clone();
     let run = run.on_progress(move |progress| {
@@ -122,9 +146,10 @@ pub(crate) fn start(
             shown.reset_eta();
         }
     });
-    let opened =
-        work.open(shard.map_or_else(|| run.start(), |shard| run.start_shard(shard))?, output)?;
-    let job = opened.job();
+    Ok((run, bar))
+}
+
+pub(crate) fn say_forecast(job: &Job) -> Result<()> {
     job.provenance().warnings.iter().for_each(warn);
     let forecast = job.forecast()?;
     if job.done() > 0 {
@@ -139,7 +164,7 @@ pub(crate) fn start(
             (MARGIN.0 + (forecast.bytes as f64 * MARGIN.1) as u64).next_multiple_of(10_000_000)
         ),
     ));
-    Ok((opened, bar))
+    Ok(())
 }
 
 pub(crate) fn say_written(path: &Path, manifest: &Manifest) {

@@ -15,8 +15,8 @@ pub(crate) struct Options {
     /// The same seed gives the same bytes for any --threads
     #[arg(long, default_value_t = RunOptions::default().seed)]
     seed: u64,
-    /// Only these birth countries, such as MEX,NAM; tables that sum over births are left out
-    #[arg(long, value_name = "LABELS", value_delimiter = ',')]
+    /// Only these birth countries, by label or name, such as MEX,Namibia; tables that sum over births are left out
+    #[arg(long, value_name = "PLACES")]
     births: Option<Vec<String>>,
     /// Only these members, counted from 0, such as 0,3 or 0-4
     #[arg(long, value_name = "LIST", value_parser = members)]
@@ -58,7 +58,7 @@ impl Options {
         options.precision = self.precision;
         options.members = self.members.clone().map(|Members(members)| members);
         if let Some(births) = &self.births {
-            options.births = Some(births.iter().map(|label| label.trim().to_owned()).collect());
+            options.births = Some(crate::selection::labels(births, &panel.places, &panel.names)?);
         }
         if let Some(path) = &self.regions {
             options.regions = Some(migflux_prepare::read_regions(path, panel)?);

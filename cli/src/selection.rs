@@ -1,7 +1,8 @@
-//! `--tables` and `--years`.
+//! `--tables`, `--years`, and lists of places.
 
 use std::ops::RangeInclusive;
 
+use migflux_prepare::PlaceNames;
 use migflux_publish::Selection;
 
 #[derive(clap::Args)]
@@ -22,6 +23,16 @@ impl Part {
         }
         self.years.clone().into_iter().fold(selection, Selection::years)
     }
+}
+
+/// The labels of the places in each of these lists.
+pub(crate) fn labels(
+    lists: &[String],
+    places: &[String],
+    names: &[String],
+) -> anyhow::Result<Vec<String>> {
+    let known = PlaceNames::new(places, names);
+    Ok(lists.iter().map(|list| known.split(list)).collect::<Result<Vec<_>, _>>()?.concat())
 }
 
 /// A list such as `2019,2020` is a span too, if it leaves no gap.

@@ -18,7 +18,15 @@ pub use import::{Import, Imported};
 pub use inspect::Inspection;
 pub use labelled::{Labelled, LabelledRow, read_regions};
 pub use migflux_ipf::{ipf, margins};
+pub use places::lists::PlaceNames;
 pub use recipe::{Prepared, Recipe};
 pub use scenario::{read_scenario, scenario_from_json};
 pub use synthetic::SyntheticWorld;
 pub use table::ReadOptions;
+
+/// For the other crates of migflux, and no promise to anyone else.
+#[doc(hidden)]
+pub mod plumbing {
+    pub use crate::places::country_code;
+    pub use crate::table::records::{Record, Records};
+}

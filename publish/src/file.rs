@@ -13,8 +13,17 @@ use crate::tables::layout::ENSEMBLE;
 /// File systems take 255 bytes, and a name grows when it is staged or made flat.
 const MAX_NAME_BYTES: usize = 200;
 
-pub(crate) fn sha256(bytes: &[u8]) -> String {
+/// In hexadecimal.
+pub fn sha256(bytes: &[u8]) -> String {
     hex::encode(Sha256::digest(bytes))
+}
+
+/// As [`sha256`], for a file of any size.
+///
+/// # Errors
+/// If it is not a regular file that can be read.
+pub fn sha256_of_file(path: &Path) -> Result<String> {
+    Ok(fingerprint::<Sha256>(path)?.1)
 }
 
 /// The size and hexadecimal hash of a file of any size.

@@ -34,3 +34,10 @@ pub use tables::read::read_estimated;
 pub use tables::schema::is_table;
 pub use tables::selection::Selection;
 pub use work::{Opened, Work, merge_shards, replacing_shard};
+
+/// For the other crates of migflux, and no promise to anyone else.
+#[doc(hidden)]
+pub mod plumbing {
+    pub use crate::file::{sha256, sha256_of_file};
+    pub use crate::http::{Client, Failure, Notice, Patience, Size};
+}

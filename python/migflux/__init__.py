@@ -21,6 +21,7 @@ from ._migflux import (
     demo,
     open_release,
     prepare,
+    world,
 )
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "open_release",
     "prepare",
     "run",
+    "world",
 ]
 
 

@@ -7,7 +7,7 @@ use migflux_runtime::{self as runtime, Moment, Output, OwnedEstimates, Provenanc
 use pyo3::prelude::*;
 
 use crate::errors::{Result, mismatch};
-use crate::table::{Table, Years, selection};
+use crate::table::{Table, Years, labels, selection};
 use crate::waiting::{Flag, stoppable};
 
 /// Means and standard deviations over all samples of a run.
@@ -50,7 +50,8 @@ impl Estimates {
         years: Option<Years>,
         countries: Option<Vec<String>>,
     ) -> Result<Table> {
-        let selection = selection(years, countries);
+        let panel = self.inner().panel();
+        let selection = selection(years, labels(countries, &panel.places, &panel.names)?);
         Ok(Table::new(
             py.detach(|| migflux_publish::table_batches(self.inner(), name, &selection))?,
         ))

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use migflux_prepare::Recipe;
 use migflux_runtime::{self as runtime, Output};
+use migflux_world::{Fetch, World};
 use pyo3::prelude::*;
 
 use crate::errors::Result;
-use crate::waiting::abandonable;
+use crate::waiting::{abandonable, in_pool};
 
 /// Places, years, covariates, demography and initial stocks.
 #[pyclass(module = "migflux", frozen)]
@@ -56,6 +57,12 @@ impl Panel {
         self.inner.names.clone()
     }
 
+    /// Whose work its data are, a line for each source.
+    #[getter]
+    fn credits(&self) -> Vec<String> {
+        self.inner.credits.iter().map(ToString::to_string).collect()
+    }
+
     /// The years that have flows.
     #[getter]
     fn years(&self) -> Vec<i32> {
@@ -94,9 +101,42 @@ impl Ensemble {
 /// The synthetic world and its shipped ensemble. They describe no real country.
 #[pyfunction]
 pub(crate) fn demo(py: Python) -> Result<(Panel, Ensemble)> {
-    let (panel, ensemble) =
-        abandonable(py, || crate::waiting::in_pool(0, || Ok(migflux::demo_inputs()?)))?;
+    let (panel, ensemble) = abandonable(py, || in_pool(0, || Ok(migflux::demo_inputs()?)))?;
     Ok((panel.into(), Ensemble(ensemble.into())))
+}
+
+/// The real world and its shipped ensemble. As `migflux world` does, it downloads and prepares
+/// only what the folder `out` lacks. That is by default in the user's cache folder.
+#[pyfunction]
+#[pyo3(signature = (out = None, *, until = None, from_ = None, unchecked = false, cache = None))]
+pub(crate) fn world(
+    py: Python,
+    out: Option<PathBuf>,
+    until: Option<i32>,
+    from_: Option<PathBuf>,
+    unchecked: bool,
+    cache: Option<PathBuf>,
+) -> Result<(Panel, Ensemble)> {
+    let mut fetch = Fetch::default().unchecked(unchecked);
+    if let Some(mirror) = from_ {
+        fetch = fetch.mirror(mirror.to_string_lossy());
+    }
+    if let Some(folder) = cache {
+        fetch = fetch.cache(folder);
+    }
+    let mut world = match out {
+        Some(folder) => World::new(folder, fetch),
+        None => World::in_cache(fetch)?,
+    };
+    if let Some(year) = until {
+        world = world.until(year);
+    }
+    let inputs = abandonable(py, move || in_pool(0, || Ok(world.inputs(&|_| {})?)))?;
+    for file in inputs.panel.credits.iter().flat_map(|credit| &credit.unchecked) {
+        py.import("warnings")?.call_method1("warn", (format!("{file} was taken unchecked"),))?;
+    }
+    let panel = Panel { inner: inputs.panel.into(), summary: inputs.summary };
+    Ok((panel, Ensemble(inputs.ensemble.into())))
 }
 
 /// Makes a panel from a recipe's tables, which are in `data` or beside the recipe.

@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 
 use crate::errors::{Result, mismatch};
 use crate::estimates::as_dict;
-use crate::table::{Table, Years, selection};
+use crate::table::{Table, Years, labels, selection};
 use crate::waiting::abandonable;
 
 /// A release whose tables are fetched, and verified, when they are asked for.
@@ -60,6 +60,7 @@ impl Release {
         years: Option<Years>,
         countries: Option<Vec<String>>,
     ) -> Result<Table> {
+        let countries = labels(countries, &self.0.estimates().places, &self.0.estimates().names)?;
         let (release, selection) = (self.0.clone(), selection(years, countries));
         abandonable(py, move || Ok(Table::new(release.table(&name, &selection)?)))
     }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use migflux_prepare::{read_scenario, scenario_from_json};
+use migflux_prepare::{PlaceNames, read_scenario, scenario_from_json};
 use migflux_runtime::{
     self as runtime, Backend, ElasticityEdges, OwnedRun, Precision, RunOptions, Scenario,
 };
@@ -78,7 +78,11 @@ impl Run {
         let mut options = RunOptions::default();
         (options.draws, options.seed) = (draws, seed);
         (options.stock_error, options.stock_offset) = (stock_error, stock_offset);
-        (options.births, options.members, options.regions) = (births, members, regions);
+        // A name that fits no place is left for the run to refuse.
+        let known = PlaceNames::new(&panel.places, &panel.names);
+        let label = |name: String| known.label(&name).unwrap_or(name);
+        options.births = births.map(|births| births.into_iter().map(label).collect());
+        (options.members, options.regions) = (members, regions);
         options.scenario =
             scenario.map(|given| scenario_of(&given, &panel, &ensemble)).transpose()?;
         options.elasticity_edges = match elasticity_edges {

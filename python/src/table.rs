@@ -90,6 +90,17 @@ pub(crate) enum Years {
     Span(i32, i32),
 }
 
+/// The labels of places that are given by any of their names.
+pub(crate) fn labels(
+    given: Option<Vec<String>>,
+    places: &[String],
+    names: &[String],
+) -> crate::errors::Result<Option<Vec<String>>> {
+    let Some(given) = given else { return Ok(None) };
+    let known = migflux_prepare::PlaceNames::new(places, names);
+    Ok(Some(given.iter().map(|name| known.label(name)).collect::<Result<_, _>>()?))
+}
+
 pub(crate) fn selection(years: Option<Years>, countries: Option<Vec<String>>) -> Selection {
     let selection = countries.into_iter().fold(Selection::default(), Selection::countries);
     match years {

@@ -71,7 +71,7 @@ pub(crate) fn stoppable<T: Send>(
     })
 }
 
-/// For work that cannot be stopped and writes nothing. After Ctrl-C it runs out unheard.
+/// For work that cannot be stopped, and writes only whole outputs. After Ctrl-C it runs out unheard.
 pub(crate) fn abandonable<T: Send + 'static>(
     py: Python,
     work: impl FnOnce() -> Result<T> + Send + 'static,

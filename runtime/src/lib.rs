@@ -51,8 +51,8 @@ pub use model::elasticity::{EdgeElasticities, Elasticity, ElasticityEdges};
 pub use model::scenario::{Change, Effect, Scenario};
 pub use network::{Activation, Backend, Layer, Precision};
 pub use panel::{
-    Covariate, Edge, Layout, Observations, ObservedFlow, ObservedNetMigration, ObservedStocks,
-    Panel, PanelData, Role,
+    Covariate, Credit, Edge, Layout, Observations, ObservedFlow, ObservedNetMigration,
+    ObservedStocks, Panel, PanelData, Role,
 };
 #[cfg(feature = "long-runs")]
 pub use run::Shard;

@@ -1,6 +1,5 @@
 //! A member's state after a round, as one safetensors file.
 
-use std::collections::HashMap;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
@@ -86,7 +85,7 @@ impl Checkpoint {
             let view = TensorView::new(Dtype::F32, vec![array.len()], bytemuck::cast_slice(array))?;
             Ok((at.to_string(), view))
         });
-        let header = HashMap::from([(HEADER_KEY.to_owned(), serde_json::to_string(self)?)]);
+        let header = [(HEADER_KEY.to_owned(), serde_json::to_string(self)?)].into_iter().collect();
         let file = safetensors::serialize(views.collect::<Result<Vec<_>>>()?, Some(header))?;
         Ok(Output::replacing(path)?.write_file(&file)?)
     }

@@ -1,4 +1,4 @@
-# The world, with the paper's 1,500 samples. Give the folder of tables with --config data=DIR.
+# The world, with the paper's 1,500 samples. Give the folder from `migflux fetch` with --config data=DIR.
 out: results
 recipe: examples/world/recipe.toml
 # ensemble: examples/world/ensemble    # in place of training

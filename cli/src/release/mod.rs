@@ -10,7 +10,7 @@ use indicatif::DecimalBytes;
 use migflux_publish::{Credentials, Event, ReleaseError, Store};
 use serde_json::{Value, json};
 
-use crate::messages::{count, fail, note, progress_bar, say};
+use crate::messages::{count, fail, say, with_progress};
 
 #[derive(clap::Args)]
 struct Common {
@@ -43,16 +43,7 @@ impl Common {
 
     /// Does `work` under a progress bar, reports on it and gives the exit code.
     fn run(&self, doing: &'static str, work: impl FnOnce(&dyn Fn(Event)) -> Result<Outcome>) -> u8 {
-        let outcome = progress_bar(doing).and_then(|bar| {
-            work(&|event| match event {
-                Event::Progress { done, total } => bar.update(|state| {
-                    state.set_len(total);
-                    state.set_pos(done);
-                }),
-                Event::Note(text) => bar.suspend(|| note(text)),
-                _ => {}
-            })
-        });
+        let outcome = with_progress(doing, work);
         let (code, json) = match outcome {
             Ok(outcome) if self.json => (0, outcome.json),
             Ok(outcome) => {

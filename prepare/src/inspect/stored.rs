@@ -43,6 +43,10 @@ pub(super) fn panel(panel: &Panel) -> String {
             roles.join(", ")
         ));
     }
+    if !panel.credits.is_empty() {
+        lines.push("Sources:".into());
+        lines.extend(panel.credits.iter().map(|credit| format!("  {credit}")));
+    }
     lines.push("Observations:".into());
     for (year, table) in &observed.stocks {
         lines.push(format!(

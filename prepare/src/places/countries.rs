@@ -208,6 +208,23 @@ pub(super) fn english_name(code: &str) -> Option<&'static str> {
     rows().find(|row| row[0] == code).map(|row| row[3])
 }
 
+/// What people call a country: CLDR's English name, unless that is a phrase for a menu.
+pub(crate) fn short_name(code: &str) -> Option<String> {
+    let name = match code {
+        "COD" => "DR Congo",
+        "COG" => "Congo",
+        "CPV" => "Cabo Verde",
+        "HKG" => "Hong Kong",
+        "MAC" => "Macao",
+        "MMR" => "Myanmar",
+        "PSE" => "Palestine",
+        "SHN" => "St. Helena",
+        "VCT" => "St. Vincent and the Grenadines",
+        _ => english_name(code)?,
+    };
+    Some(name.replace('&', "and").replace('’', "'"))
+}
+
 pub(crate) fn is_former(code: &str) -> bool {
     FORMER.contains(&code)
 }

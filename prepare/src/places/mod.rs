@@ -1,6 +1,7 @@
 //! What a cell that names a place refers to.
 
 pub(crate) mod countries;
+pub(crate) mod lists;
 pub(crate) mod spelling;
 
 use std::collections::BTreeMap;
@@ -20,6 +21,19 @@ pub(crate) enum Named {
     Unknown,
 }
 
+/// The alpha-3 code of a country by any name, or `None` for a group.
+///
+/// # Errors
+/// That the name is unknown, with any suggestion.
+pub fn country_code(name: &str) -> Result<Option<String>, String> {
+    let world = Gazetteer::countries();
+    match world.resolve(name) {
+        Named::Place(code) => Ok(Some(code)),
+        Named::Aggregate => Ok(None),
+        Named::Unknown => Err(world.describe_unknown(name)),
+    }
+}
+
 /// The places that a table may name.
 #[derive(Clone, Default)]
 pub(crate) struct Gazetteer {
@@ -37,14 +51,18 @@ impl Gazetteer {
 
     /// A panel's labels and names, and all countries' spellings if its places are countries.
     pub(crate) fn of_panel(panel: &PanelData) -> Self {
+        Self::of_places(&panel.places, &panel.names)
+    }
+
+    fn of_places(labels: &[String], names: &[String]) -> Self {
         let world = Self::countries();
         let are_countries =
-            panel.places.iter().all(|label| world.resolve(label) == Named::Place(label.clone()));
+            labels.iter().all(|label| world.resolve(label) == Named::Place(label.clone()));
         let mut gazetteer = if are_countries { world } else { Self::default() };
-        for spellings in [&panel.names, &panel.places] {
+        for spellings in [names, labels] {
             spellings
                 .iter()
-                .zip(&panel.places)
+                .zip(labels)
                 .for_each(|(spelling, label)| gazetteer.add(spelling, Named::Place(label.clone())));
         }
         gazetteer

@@ -8,7 +8,7 @@ use migflux_runtime::{Error, Panel, PanelData, Result};
 
 use super::format::{PlaceKind, RecipeFile};
 use crate::ReadOptions;
-use crate::places::{Gazetteer, Named};
+use crate::places::{Gazetteer, Named, countries};
 use crate::table::Table;
 
 pub(super) struct Context {
@@ -76,6 +76,16 @@ impl Context {
         (data.names, data.regions) =
             (name.map(texts).unwrap_or_default(), region.map(texts).unwrap_or_default());
         data.places = rows.into_keys().collect();
+        if spec.short_names {
+            if spec.kind != PlaceKind::Countries {
+                return Err(Error::invalid(path.display(), "only countries have `short_names`"));
+            }
+            let name = |(at, code): (usize, &String)| {
+                countries::short_name(code)
+                    .unwrap_or_else(|| data.names.get(at).unwrap_or(code).clone())
+            };
+            data.names = data.places.iter().enumerate().map(name).collect();
+        }
         for spellings in
             [&data.names, &data.places].into_iter().filter(|_| spec.kind == PlaceKind::Regions)
         {

@@ -12,6 +12,8 @@ pub(super) struct RecipeFile {
     pub(super) version: Option<u32>,
     /// The first and last year with flows.
     pub(super) years: [i16; 2],
+    /// A file among the tables, which need not be there.
+    pub(super) credits: Option<PathBuf>,
     pub(super) places: Places,
     pub(super) demography: Demography,
     pub(super) stocks: Stocks,
@@ -60,6 +62,9 @@ pub(super) struct Places {
     pub(super) label: String,
     pub(super) name: Option<String>,
     pub(super) region: Option<String>,
+    /// Whether countries get their everyday names, in place of those in `name`.
+    #[serde(default)]
+    pub(super) short_names: bool,
     /// Spellings in any table, and the labels that they stand for.
     #[serde(default)]
     pub(super) rename: BTreeMap<String, String>,

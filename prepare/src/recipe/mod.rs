@@ -2,6 +2,7 @@
 
 mod context;
 mod covariates;
+mod credits;
 mod demography;
 mod flows;
 mod format;
@@ -53,7 +54,16 @@ impl Recipe {
     /// If it cannot be read, or has a key that is unknown, missing or of the wrong type.
     pub fn load(path: impl Into<PathBuf>) -> Result<Self> {
         let path = path.into();
-        let file: RecipeFile = toml::from_str(&files::read_text(&path)?).map_err(invalid(&path))?;
+        Self::from_text(&path, &files::read_text(&path)?)
+    }
+
+    /// Reads a recipe that is in memory. Messages call it `name`.
+    ///
+    /// # Errors
+    /// As [`Self::load`].
+    pub fn from_text(name: impl Into<PathBuf>, text: &str) -> Result<Self> {
+        let path = name.into();
+        let file: RecipeFile = toml::from_str(text).map_err(invalid(&path))?;
         if let Some(version) = file.version.filter(|&version| version != VERSION) {
             return Err(invalid(&path)(format!(
                 "this release reads recipes of version {VERSION}, not {version}"
@@ -76,6 +86,9 @@ impl Recipe {
     pub fn prepare(&self, folder: impl AsRef<Path>) -> Result<Prepared> {
         let recipe = &self.file;
         let mut context = Context::new(&self.path, recipe, folder.as_ref())?;
+        if let Some(name) = &recipe.credits {
+            credits::read(&mut context, name)?;
+        }
         for spec in &recipe.covariates {
             let covariate = covariates::read(&mut context, spec)?;
             context.data.covariates.push(covariate);

@@ -54,7 +54,7 @@ impl Frame {
         }
         let finder = Finder::new(grid, places);
         let header = match header_line {
-            _ if grid.form == Form::Parquet => 0,
+            _ if grid.form == Form::Columns => 0,
             Some(line) => (0..grid.len())
                 .find(|&row| grid.line(row) == line)
                 .ok_or(format!("line {line} is empty, so it is not the header"))?,
@@ -80,7 +80,7 @@ impl Frame {
             skipped: vec![],
         };
         for row in header + 1..grid.len() {
-            match grid.form != Form::Parquet
+            match grid.form != Form::Columns
                 && (grid.row(row) == grid.row(header) || finder.is_note(row))
             {
                 true => frame.skipped.push(grid.line(row)),

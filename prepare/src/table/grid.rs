@@ -60,9 +60,12 @@ impl Values {
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Form {
-    Text { delimiter: u8 },
+    Text {
+        delimiter: u8,
+    },
     Sheet,
-    Parquet,
+    /// Parquet or an R data frame, whose columns have names and types.
+    Columns,
 }
 
 pub(super) struct Grid {

@@ -9,6 +9,8 @@ mod melt;
 mod numbers;
 mod open;
 mod parquet_file;
+mod r_data;
+pub(crate) mod records;
 mod workbook;
 
 use std::collections::BTreeSet;
@@ -35,7 +37,8 @@ const LABEL_WORDS: &[&str] =
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ReadOptions {
-    /// The sheet of a workbook. The default is the first with places and numbers.
+    /// The sheet of a workbook, by default the first with places and numbers, or the data frame of
+    /// an R workspace.
     pub sheet: Option<String>,
     /// The line of the header, from 1.
     pub header_line: Option<u32>,
@@ -142,7 +145,7 @@ impl Table {
             };
             column.numeric = column.origin == Origin::Values || (!is_wide && !is_key && measured());
         }
-        if form != Form::Parquet {
+        if form != Form::Columns {
             description += &format!(", header on line {}", frame.header_line);
         }
         let mut notes = Vec::new();
@@ -229,7 +232,7 @@ impl Table {
 
     /// "line 12", or "row 12" in a file without lines.
     pub(crate) fn position(&self, row: usize) -> String {
-        format!("{} {}", if self.form == Form::Parquet { "row" } else { "line" }, self.lines[row])
+        format!("{} {}", if self.form == Form::Columns { "row" } else { "line" }, self.lines[row])
     }
 
     pub(crate) fn error(&self, row: usize, cause: impl Display) -> Error {

@@ -1,43 +1,60 @@
 //! Recognises a file by its content, whatever its name.
 
+use std::io::Read;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
+use migflux_runtime::limited::read_up_to;
 use migflux_runtime::{Error, Result};
 
-use super::grid::MAX_BYTES;
+use super::grid::{Grid, MAX_BYTES};
 use super::workbook::Workbook;
-use super::{ReadOptions, Table, delimited, parquet_file};
+use super::{ReadOptions, Table, delimited, parquet_file, r_data};
 use crate::files;
 use crate::places::Gazetteer;
 
 pub(super) fn open(path: &Path, options: &ReadOptions, places: &Gazetteer) -> Result<Table> {
-    let mut bytes = files::read(path, MAX_BYTES)?;
-    if bytes.starts_with(b"\x1f\x8b") {
-        bytes = migflux_runtime::limited::read_up_to(
-            flate2::read::MultiGzDecoder::new(&bytes[..]),
-            0,
-            MAX_BYTES,
-        )
-        .map_err(Error::io(path))?;
-    }
+    let bytes = unpack(path)?;
     let understand = |grid| Table::understand(path, grid, options, places);
     let read = || match guarded(|| Workbook::open(&bytes))? {
         Some(mut book) => choose_sheet(book.sheets(), options.sheet.as_deref(), |sheet| {
             understand(guarded(|| book.read(sheet))?)
         }),
-        None if options.sheet.is_some() => {
-            Err("a sheet is named, but this is not a workbook".into())
-        }
-        None if bytes.starts_with(b"PAR1") => {
-            understand(guarded(|| parquet_file::read(bytes.clone()))?)
-        }
-        None => understand(delimited::read(&bytes)?),
+        None => understand(plain(&bytes, options.sheet.as_deref())?),
     };
     read().map_err(|cause| super::located(path, &cause))
 }
 
-/// The Excel and Parquet libraries panic on some damaged files.
+/// The file's bytes, without any compression.
+pub(super) fn unpack(path: &Path) -> Result<Vec<u8>> {
+    let bytes = files::read(path, MAX_BYTES)?;
+    let unpacked: Box<dyn Read> = match bytes[..] {
+        [0x1f, 0x8b, ..] => Box::new(flate2::read::MultiGzDecoder::new(&bytes[..])),
+        [b'B', b'Z', b'h', b'1'..=b'9', ..] => {
+            Box::new(bzip2::read::MultiBzDecoder::new(&bytes[..]))
+        }
+        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => {
+            Box::new(liblzma::read::XzDecoder::new_multi_decoder(&bytes[..]))
+        }
+        _ => return Ok(bytes),
+    };
+    read_up_to(unpacked, 0, MAX_BYTES).map_err(Error::io(path))
+}
+
+/// Any file but a workbook.
+pub(super) fn plain(bytes: &[u8], sheet: Option<&str>) -> Result<Grid, String> {
+    if r_data::is_r_data(bytes) {
+        guarded(|| r_data::read(bytes, sheet))
+    } else if sheet.is_some() {
+        Err("a sheet is named, but this is not a workbook".into())
+    } else if bytes.starts_with(b"PAR1") {
+        guarded(|| parquet_file::read(bytes.to_vec()))
+    } else {
+        delimited::read(bytes)
+    }
+}
+
+/// The Excel, Parquet and R libraries panic on some damaged files.
 fn guarded<T>(read: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
     catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|_| Err("the file is damaged".into()))
 }

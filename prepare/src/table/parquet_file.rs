@@ -22,7 +22,7 @@ pub(super) fn read(bytes: Vec<u8>) -> Result<Grid, String> {
         return Err(format!("the content is larger than the limit of {} MiB", MAX_BYTES >> 20));
     }
 
-    let mut grid = Grid::new(Form::Parquet, "Parquet".into());
+    let mut grid = Grid::new(Form::Columns, "Parquet".into());
     let mut cells: Vec<_> =
         fields.iter().map(|field| grid.values.text_cell(field.name())).collect();
     grid.push(0, &cells)?;

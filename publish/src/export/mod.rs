@@ -42,6 +42,11 @@ impl Export {
         Ok(export)
     }
 
+    /// The manifest of the estimates.
+    pub fn manifest(&self) -> &Manifest {
+        &self.manifest
+    }
+
     /// One table as one CSV file: the selected one, or else `flows`.
     ///
     /// # Errors

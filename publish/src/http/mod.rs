@@ -3,6 +3,8 @@
 //! It knows nothing of what the bytes mean. A download may be joined from several replies, so the
 //! caller checks a hash.
 
+#![allow(missing_docs, reason = "it is public only to the other crates of migflux")]
+
 mod patience;
 mod rate_limit;
 mod transfer;
@@ -13,7 +15,7 @@ use std::io::{self, Seek, Write};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-pub(crate) use patience::Patience;
+pub use patience::Patience;
 use patience::Waits;
 use reqwest::redirect::{Action, Attempt, Policy};
 use transfer::{Setback, Transfer};
@@ -25,7 +27,7 @@ const MAX_REDIRECTS: usize = 10;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Where the bytes go.
-pub(crate) trait Sink: Write {
+pub trait Sink: Write {
     /// Forgets what was written, for a server that can only send a file from its start.
     fn restart(&mut self) -> io::Result<()>;
 }
@@ -52,7 +54,7 @@ impl Sink for io::Sink {
 
 /// What is known of a file's bytes. A download stops once it is past them.
 #[derive(Clone, Copy)]
-pub(crate) enum Size {
+pub enum Size {
     /// This also shows up a cut in a reply that does not give its length.
     Expected(u64),
     AtMost(u64),
@@ -66,7 +68,7 @@ impl Size {
 }
 
 /// What a download tells its caller.
-pub(crate) enum Notice {
+pub enum Notice {
     /// The bytes so far, which fall back to zero when a file starts again.
     Progress(u64),
     /// Why it waits, and for how long.
@@ -75,7 +77,7 @@ pub(crate) enum Notice {
 
 /// Why a download failed. The caller adds the URL.
 #[derive(Debug, thiserror::Error)]
-pub(crate) enum Failure {
+pub enum Failure {
     #[error("the server has no such file")]
     Missing,
     #[error("access was refused: {0}")]
@@ -84,12 +86,15 @@ pub(crate) enum Failure {
     TooLarge(u64),
     #[error("{0}")]
     Unavailable(String),
+    /// The server cannot be reached, or kept failing.
+    #[error("{0}")]
+    GaveUp(String),
     #[error(transparent)]
     Write(io::Error),
 }
 
 /// Its calls block, so they must not be made from async code.
-pub(crate) struct Client {
+pub struct Client {
     http: reqwest::blocking::Client,
     patience: Patience,
     /// The origins that have answered. Only these are waited for, so that a mistyped address or a
@@ -98,7 +103,7 @@ pub(crate) struct Client {
 }
 
 impl Client {
-    pub(crate) fn new(patience: Patience) -> Result<Self, Failure> {
+    pub fn new(patience: Patience) -> Result<Self, Failure> {
         prepare_tls();
         let http = reqwest::blocking::Client::builder()
             .user_agent(USER_AGENT)
@@ -113,7 +118,7 @@ impl Client {
     }
 
     /// Writes the file at `url` into an empty sink.
-    pub(crate) fn download(
+    pub fn download(
         &self,
         url: &Url,
         size: Size,
@@ -136,7 +141,7 @@ impl Client {
             }
             let wait = waits
                 .next(transfer.last_heard.elapsed(), asked, is_reached)
-                .map_err(|reason| Failure::Unavailable(format!("{cause}; {reason}")))?;
+                .map_err(|reason| Failure::GaveUp(format!("{cause}; {reason}")))?;
             tell(Notice::Wait(format!("{cause}; trying again in {} s", wait.as_secs_f32())));
             std::thread::sleep(wait);
         }

@@ -13,7 +13,7 @@ const LONGEST_ASKED: Duration = Duration::from_secs(3660);
 const UNREACHED: Duration = Duration::from_millis(1500);
 
 #[derive(Clone, Copy)]
-pub(crate) struct Patience {
+pub struct Patience {
     /// A connection that is silent for this long is dropped. A slow one never is.
     pub(crate) stall: Duration,
     /// A download that gets no further for this long fails.
@@ -21,7 +21,7 @@ pub(crate) struct Patience {
 }
 
 impl Patience {
-    pub(crate) fn of_environment() -> Result<Self> {
+    pub fn of_environment() -> Result<Self> {
         Ok(Self {
             stall: seconds("MIGFLUX_STALL_SECONDS", 60)?,
             outage: seconds("MIGFLUX_OUTAGE_SECONDS", 300)?,

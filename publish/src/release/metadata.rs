@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use migflux_runtime::{Error, Result};
+use migflux_runtime::{Credit, Error, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::file::read_limited;
@@ -74,6 +74,19 @@ impl Metadata {
         Ok(metadata)
     }
 
+    /// Adds the panel's sources, unless one of that title is listed already.
+    pub(super) fn credit(&mut self, credits: &[Credit]) {
+        for credit in credits {
+            let mark =
+                if credit.unchecked.is_empty() { "" } else { " (read from an unchecked copy)" };
+            let title = format!("{}{mark}", credit.title);
+            if self.sources.iter().all(|source| source.title != title) {
+                let url = credit.url.clone().filter(|url| is_web(url));
+                self.sources.push(Source { title, url, licence: credit.terms.clone() });
+            }
+        }
+    }
+
     /// The licence's text, for readers that do not know its identifier.
     pub(super) fn licence_url(&self) -> String {
         format!("https://spdx.org/licenses/{}.html", self.licence)
@@ -99,10 +112,6 @@ impl Metadata {
         if let Some(date) = self.date.as_ref().filter(|date| !is_date(date)) {
             return Err(format!("date '{date}' is not of the form 2026-01-31"));
         }
-        let is_web = |url: &str| {
-            url::Url::parse(url).is_ok_and(|parsed| matches!(parsed.scheme(), "http" | "https"))
-                && !url.contains(|c: char| c.is_whitespace() || "<>".contains(c))
-        };
         if let Some(url) = self.sources.iter().flat_map(|s| &s.url).find(|url| !is_web(url)) {
             return Err(format!("the source's url '{url}' is not a web address"));
         }
@@ -116,6 +125,11 @@ impl Metadata {
             creator.check().map_err(|cause| format!("creator {at} {cause}"))
         })
     }
+}
+
+fn is_web(url: &str) -> bool {
+    url::Url::parse(url).is_ok_and(|parsed| matches!(parsed.scheme(), "http" | "https"))
+        && !url.contains(|c: char| c.is_whitespace() || "<>".contains(c))
 }
 
 fn repeats<T: PartialEq>(items: &[T]) -> bool {

@@ -85,9 +85,10 @@ impl Publication {
     ///
     /// # Errors
     /// [`ReleaseError::Damaged`], naming each file that fails, or [`ReleaseError::Local`].
-    pub fn check(self, tell: &dyn Fn(Event)) -> Result<Checked> {
+    pub fn check(mut self, tell: &dyn Fn(Event)) -> Result<Checked> {
         let mut estimates = Manifest::load(&self.estimates)?;
         estimates.files.retain(|file| self.include_panel || file.table != "observations");
+        self.metadata.credit(&estimates.run.credits);
         let mut others = self.gather_ensemble(&estimates)?;
         others.extend(self.gather_report(&estimates, tell)?);
         if self.include_panel {

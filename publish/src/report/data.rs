@@ -58,6 +58,7 @@ pub(super) fn collect(folder: &Path, room: usize) -> Result<Value> {
         "samples": manifest.run.samples,
         "members": manifest.run.members.len(),
         "warnings": manifest.run.caveat().iter().chain(&manifest.run.warnings).collect::<Vec<_>>(),
+        "credits": manifest.run.credits.iter().map(ToString::to_string).collect::<Vec<_>>(),
         "knots": manifest.run.calibration.as_ref().map(|calibration| &calibration.knots),
         "world": manifest.total_flows,
         "countries": countries,

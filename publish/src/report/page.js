@@ -147,6 +147,8 @@ const synthetic = data.corridors.sources.includes("synthetic");
 $("title").textContent = `${synthetic ? "Synthetic migration" : "Migration"} between ${data.places.length} places, ${years[0]}–${years.at(-1)}`;
 $("summary").textContent = `An estimated ${short(data.world.at(-1).mean)} people moved in ${years.at(-1)}. Figures are means of ${data.samples.toLocaleString("en")} samples from ${data.members} networks.`;
 $("warnings").textContent = data.warnings.join(" ");
+$("sources").hidden = !data.credits.length;
+$("credits").append(...data.credits.map((textContent) => Object.assign(document.createElement("li"), { textContent })));
 if (!data.regions.length) $("chord-note").textContent = "This run has no regions. Give them with --regions.";
 choose("year", years, years.length - 1, drawYear);
 choose("country", data.names, corridors[0]?.destination, drawCountry);

@@ -31,14 +31,21 @@ pub(crate) fn first_line(path: &Path, limit: u64) -> Vec<u8> {
     line.trim_ascii_end().to_vec()
 }
 
+/// `None` unless the file is a run's checkpoint.
+pub(crate) fn samples_in_checkpoint(path: &Path) -> Option<usize> {
+    let header: serde_json::Value =
+        serde_json::from_slice(&first_line(path, manifest::MAX_BYTES)).ok()?;
+    let counts = header["counts"].as_array()?.iter().filter_map(|count| count.as_u64());
+    (header["format"] == "migflux-run-checkpoint")
+        .then(|| counts.fold(0, u64::saturating_add) as usize)
+}
+
 /// The files that estimates and shards both have, in a folder whose manifest records `run`.
 pub(crate) fn beside_tables(folder: &Path, run: &Provenance) -> Vec<PathBuf> {
-    let header = first_line(&folder.join(CHECKPOINT), manifest::MAX_BYTES);
-    let header: serde_json::Value = serde_json::from_slice(&header).unwrap_or_default();
     let copy = ensemble_copy::load(folder);
     let files = [
         (manifest::NAME, true),
-        (CHECKPOINT, header["format"] == "migflux-run-checkpoint"),
+        (CHECKPOINT, samples_in_checkpoint(&folder.join(CHECKPOINT)).is_some()),
         (ensemble_copy::NAME, copy.is_ok_and(|copy| copy.has_sha256(&run.ensemble_sha256))),
         (panel_link::NAME, panel_link::read(folder).is_some()),
     ];

@@ -2,6 +2,7 @@
 
 mod desk;
 mod shard;
+mod update;
 
 use std::path::Path;
 use std::time::{Duration, Instant};

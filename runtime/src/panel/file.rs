@@ -1,7 +1,6 @@
 //! A panel as one safetensors file; `docs/formats.md` lists its tensors.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
 
 use bytemuck::{Pod, cast_slice, pod_collect_to_vec};
 use safetensors::{Dtype, SafeTensors, View};
@@ -10,7 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::validate;
 use crate::error::{check_format, require};
 use crate::{
-    Covariate, Edge, Observations, ObservedFlow, ObservedNetMigration, ObservedStocks, PanelData,
+    Covariate, Credit, Edge, Observations, ObservedFlow, ObservedNetMigration, ObservedStocks,
+    PanelData,
 };
 
 const FORMAT: &str = "migflux-panel";
@@ -35,6 +35,8 @@ struct Header {
     stock_years: Vec<i32>,
     stock_difference_years: Vec<[i32; 2]>,
     flow_sources: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    credits: Vec<Credit>,
 }
 
 trait Element: Pod {
@@ -128,9 +130,10 @@ pub(super) fn encode(data: &PanelData) -> Result<Vec<u8>, String> {
         stock_years: observed.stocks.iter().map(|(year, _)| *year).collect(),
         stock_difference_years: differences.iter().map(|(s, _)| [s.start, s.end]).collect(),
         flow_sources: observed.flow_sources.clone(),
+        credits: data.credits.clone(),
     };
     let header = serde_json::to_string(&header).map_err(|e| e.to_string())?;
-    safetensors::serialize(tensors, Some(HashMap::from([(HEADER_KEY.to_owned(), header)])))
+    safetensors::serialize(tensors, Some([(HEADER_KEY.to_owned(), header)].into_iter().collect()))
         .map_err(|e| e.to_string())
 }
 
@@ -261,5 +264,6 @@ pub(super) fn decode(bytes: &[u8]) -> Result<PanelData, String> {
         projected_from: header.projected_from,
         years: span,
         covariates: header.covariates,
+        credits: header.credits,
     })
 }

@@ -1,6 +1,7 @@
 //! Everything that is known about a set of places over a span of years.
 
 mod covariate;
+mod credit;
 mod file;
 mod observations;
 mod seal;
@@ -11,6 +12,7 @@ use std::path::Path;
 use std::sync::OnceLock;
 
 pub use covariate::{Covariate, Layout, Role};
+pub use credit::Credit;
 pub use observations::{Observations, ObservedFlow, ObservedNetMigration, ObservedStocks};
 use sha2::{Digest, Sha256};
 
@@ -61,6 +63,8 @@ pub struct PanelData {
     pub initial_stock_errors: Option<Vec<f32>>,
     /// What training and scoring compare with.
     pub observations: Observations,
+    /// Whose work the data are, if that is recorded.
+    pub credits: Vec<Credit>,
 }
 
 /// Checked [`PanelData`], which it dereferences to.

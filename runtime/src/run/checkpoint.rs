@@ -178,6 +178,7 @@ impl Job<'_> {
             "backends",
             "warnings",
             "calibration",
+            "credits",
             "trained_corridors",
             "elasticity_edges",
         ];

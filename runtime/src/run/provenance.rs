@@ -9,8 +9,8 @@ use crate::ensemble::trained_corridors;
 use crate::network::Network;
 use crate::sampling::sampler::Sampler;
 use crate::{
-    Backend, Calibration, ElasticityEdges, Ensemble, Error, Panel, Precision, Result, Scenario,
-    StockRule,
+    Backend, Calibration, Credit, ElasticityEdges, Ensemble, Error, Panel, Precision, Result,
+    Scenario, StockRule,
 };
 
 /// What a run was made from: enough to make the same numbers again.
@@ -59,6 +59,9 @@ pub struct Provenance {
     pub scenario: Option<Scenario>,
     /// The first year of the panel that rests on projected inputs.
     pub projected_from: Option<i32>,
+    /// The panel's.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub credits: Vec<Credit>,
 }
 
 impl Provenance {
@@ -108,6 +111,7 @@ impl Sampler<'_> {
             warnings,
             scenario: run.options.scenario.clone(),
             projected_from: run.panel.projected_from,
+            credits: run.panel.credits.clone(),
         })
     }
 }

@@ -111,7 +111,7 @@ impl Store {
             Err(refusal @ Failure::Refused(_)) => {
                 Err(ReleaseError::Credentials(format!("{place}: {refusal}")))
             }
-            Err(Failure::Unavailable(cause)) => {
+            Err(Failure::Unavailable(cause) | Failure::GaveUp(cause)) => {
                 Err(ReleaseError::Unavailable(format!("{place}: {cause}")))
             }
         }

@@ -1,0 +1,79 @@
+//! `migflux world`: from the sources to a report.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use migflux_publish::Folder;
+use migflux_runtime::Output;
+use migflux_world::{Inputs, World};
+
+use crate::fetch::{Sources, say_credits};
+use crate::messages::{describe_panel, note, say, with_progress};
+use crate::run::{self, Sampling};
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// The world's folder; the same command again repeats only the steps that it must
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Extend the panel to this year, with projected inputs
+    #[arg(long, value_name = "YEAR")]
+    until: Option<i32>,
+    #[command(flatten)]
+    sources: Sources,
+    #[command(flatten)]
+    sampling: Sampling,
+    /// Replace OUT/estimates even if they are of a panel or ensemble that this command did not make
+    #[arg(long)]
+    overwrite: bool,
+    /// As for `run`; here more --draws always add to the earlier ones
+    #[arg(long, hide = true)]
+    top_up: bool,
+}
+
+pub(crate) fn main(arguments: Arguments) -> Result<()> {
+    arguments.sampling.in_pool(|| make(&arguments))
+}
+
+fn make(arguments: &Arguments) -> Result<()> {
+    // From inside the estimates, a relative path would lead nowhere once they are replaced.
+    let is_inside = std::env::current_dir()?
+        .starts_with(arguments.out.canonicalize().unwrap_or_default().join("estimates"));
+    let out = if is_inside { arguments.out.canonicalize()? } else { arguments.out.clone() };
+    let mut world = World::new(out, arguments.sources.fetch());
+    if let Some(year) = arguments.until {
+        world = world.until(year);
+    }
+    let output = world.estimates(arguments.overwrite)?.sparing(arguments.sampling.files())?;
+    let Inputs { panel, ensemble, summary, .. } =
+        with_progress("Fetching", |tell| Ok(world.inputs(tell)?))?;
+    if !summary.is_empty() {
+        say_credits(&panel.credits);
+        say(format_args!("Wrote {}: {}.", world.panel_path().display(), describe_panel(&panel)));
+    }
+
+    let (path, target) = (output.path().to_owned(), output.target().to_owned());
+    let (run, bar) = run::with_bar(arguments.sampling.run(&panel, &ensemble)?)?;
+    let job = run.start()?;
+    let is_whole = job.provenance().births.is_none();
+    match arguments.sampling.work().update(job, run.options().backend, output)? {
+        Some(opened) => {
+            run::say_forecast(opened.job())?;
+            let manifest =
+                opened.write_estimates(&Folder::default().link_panel(world.panel_path()))?;
+            bar.finish_and_clear();
+            run::say_written(&path, &manifest);
+        }
+        None => note(format_args!("{} is up to date", path.display())),
+    }
+    if !is_whole {
+        note("there is no report, because that needs a run of all birth countries");
+        return Ok(());
+    }
+    // Any report that is there is of these estimates, or they could not have been an output.
+    if !target.join("report.html").exists() {
+        migflux_publish::write_report(&target, Output::new(target.join("report.html"))?)?;
+    }
+    say(format_args!("Open {} to see the estimates.", path.join("report.html").display()));
+    Ok(())
+}

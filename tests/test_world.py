@@ -1,0 +1,310 @@
+"""`fetch` and `world`, from a mirror of the sources on loopback."""
+
+import json
+import shutil
+import subprocess
+import time
+import tomllib
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+
+import migflux as mf
+import numpy as np
+import pandas as pd
+import pytest
+from commands import BINARY, ROOT, attempt, migflux, read_panel, refused, table
+from servers import Handler, environment, free_ports, serving
+
+SOURCES = tomllib.loads((ROOT / "world/data/sources.toml").read_text())["sources"]
+FILES = {file["name"]: file for source in SOURCES for file in source["files"]}
+PATHS = {name: urlsplit(file["url"]).path[1:] for name, file in FILES.items()}
+MASKED = [name for name in FILES if name.startswith("flows_")]
+ONE_MEMBER = ["--members", 0, "--elasticity-edges", 0]
+
+
+@pytest.fixture(scope="module")
+def mirror(shared):
+    return shared / "sources/mirror"
+
+
+@contextmanager
+def served(mirror, change=lambda name, content: content):
+    """The mirror's URL and the names that were asked for. `change` may give None for a 404."""
+    names, asked = {path: name for name, path in PATHS.items()}, []
+
+    class Mirror(Handler):
+        def handle_request(self, _):
+            path = self.path.removeprefix("/copies/")
+            asked.append(names[path])
+            content = change(names[path], (mirror / path).read_bytes())
+            self.answer(404) if content is None else self.answer(200, content)
+
+    with serving(Mirror) as port:
+        yield f"http://127.0.0.1:{port}/copies", asked
+
+
+def home(folder):
+    return environment(HOME=str(folder), XDG_CACHE_HOME=str(folder / "cache"))
+
+
+@pytest.fixture(scope="module")
+def made(mirror, tmp_path_factory):
+    """A folder with `world` and `cache` in it, and what the command said."""
+    folder = tmp_path_factory.mktemp("world")
+    with served(mirror) as (url, asked):
+        arguments = ["world", "--from", url, "--unchecked", "--draws", 0, *ONE_MEMBER]
+        done = attempt(*arguments, "--out", "world", cwd=folder, env=home(folder))
+    assert done.returncode == 0, done.stderr
+    assert sorted(asked) == sorted(FILES)
+    return folder, done
+
+
+def read(path):
+    frame = pd.read_csv(path, keep_default_na=False)
+    keys = [
+        name for name in frame if name == "year" or not pd.api.types.is_numeric_dtype(frame[name])
+    ]
+    return frame.set_index(keys).sort_index()
+
+
+def test_the_list_of_sources_is_the_pinned_one(shared):
+    pinned = pd.read_csv(shared / "sources/sources.csv", keep_default_na=False)
+    expected = {r.input: (r.url, r.fallback_url, r.sha256, r.bytes) for r in pinned.itertuples()}
+    assert expected == {
+        name: (file["url"], file.get("fallback", ""), file["sha256"], file["bytes"])
+        for name, file in FILES.items()
+    }
+
+
+def test_every_table_is_the_one_that_was_gathered_by_hand(made, shared):
+    data = made[0] / "world/data"
+    names = {path.name for path in (shared / "data/world").iterdir()}
+    assert {path.name for path in data.iterdir()} == names | {"credits.toml", "manifest.json"}
+    for name in sorted(names - {"conflict.csv"}):
+        found, expected = read(data / name), read(shared / "data/world" / name)
+        if name == "flows.csv":
+            extra = found.loc[found.index.difference(expected.index)]
+            assert extra.flow.tolist() == [0, 0]
+            found = found.drop(extra.index)
+        assert found.index.equals(expected.index), name
+        assert list(found) == list(expected)
+        for column in found:
+            is_count = pd.api.types.is_integer_dtype(expected[column])
+            # Demography has no July or deaths of its own; they follow from Januaries and rates.
+            atol = {"population_jul": 33, "population_jan": 1, "value": 1}.get(column, 0)
+            if column == "deaths":
+                atol = 2 + 1e-3 * expected[column]
+            elif not is_count:
+                atol = 0.11 if column == "distance_km" else 1.1e-4
+            assert (abs(found[column] - expected[column]) <= atol).all(), (name, column)
+
+
+def test_every_name_of_stats_nz_is_known(shared, tmp_path):
+    """Also those that the masked copy lacks."""
+    codes = pd.read_csv(shared / "sources/codes.csv", keep_default_na=False)
+    codes = codes[codes.scheme == "stats_nz_name"]
+    pd.DataFrame({"country": codes.code, "value": 1}).to_csv(tmp_path / "t.csv", index=False)
+    rows = migflux("inspect", tmp_path / "t.csv", "--csv").stdout.splitlines()[1:]
+    assert sorted(row[:3] for row in rows) == sorted(codes.alpha3)
+
+
+def test_conflict_deaths_are_ucdps(made, mirror):
+    deaths = read(made[0] / "world/data/conflict.csv").conflict_deaths
+    assert len(deaths) == 231 * 34
+    assert (deaths.sum(), deaths[2023, "SDN"]) == (3_728_532, 7837)
+    # By the file's names of countries, which the product does not read.
+    ucdp = pd.read_csv(mirror / PATHS["conflict"]).query("1990 <= year_cy <= 2023")
+    by_name = ucdp.groupby("country_cy").cumulative_total_deaths_in_orgvio_best_cy.sum()
+    by_code = deaths.groupby("country").sum()
+    assert ((by_code > 0).sum(), by_code["MAC"]) == (120, 0)
+    for code, name in [
+        ("COD", "DR Congo"),
+        ("NGA", "Nigeria"),
+        ("BIH", "Bosnia"),
+        ("YEM", "Yemen"),
+    ]:
+        assert by_code[code] == by_name[by_name.index.str.contains(name)].sum() > 0
+
+
+def test_the_credits_reach_the_panel_the_report_and_a_release(made, tmp_path):
+    (folder, done), world = made, made[0] / "world"
+    metadata = ROOT / "tests/released/f8169d3/release.toml"
+    migflux("publish", world / "estimates", tmp_path, "--version", "1.0.0", "--metadata", metadata)
+    places = [
+        done.stdout,
+        (world / "data/credits.toml").read_text(),
+        migflux("inspect", world / "panel.safetensors").stdout,
+        (world / "estimates/report.html").read_text(),
+        (tmp_path / "1.0.0/datapackage.json").read_text(),
+    ]
+    for text in places:
+        assert all(source["publisher"] in text for source in SOURCES)
+        assert "unchecked" in text
+    credits = read_panel(world / "panel.safetensors")[0]["credits"]
+    unchecked = [path for credit in credits for path in credit.get("unchecked", [])]
+    assert sorted(unchecked) == sorted(PATHS[name] for name in MASKED)
+    assert all(path in done.stderr for path in unchecked)
+    assert str(folder) not in places[-1]
+
+
+def test_the_cache_is_a_mirror(made, mirror, tmp_path):
+    cache = made[0] / "cache/migflux/mirror"
+    assert all((cache / p).read_bytes() == (mirror / p).read_bytes() for p in PATHS.values())
+    assert sum(path.is_file() for path in cache.rglob("*")) == len(PATHS)
+    message = refused("fetch", "--from", cache, out=tmp_path / "data", env=home(tmp_path))
+    assert f"{len(MASKED)} of 32 files" in message
+    assert "--unchecked" in message
+
+
+def test_one_message_lists_every_bad_file_and_the_good_ones_are_kept(mirror, tmp_path):
+    def change(name, content):
+        return {"gdp": None, "trade": None, "eu": content[:-2] + b"1\n"}.get(name, content)
+
+    (tmp_path / "cache").mkdir()
+    cache = tmp_path / "cache/migflux/mirror"
+    with served(mirror, change) as (url, asked):
+        message = refused("fetch", "--from", url, out=tmp_path / "data", env=home(tmp_path))
+        assert "eu.csv: its SHA-256 is not the pinned one" in message
+        assert "GDP_data.nc" in message
+        assert "correlatesofwar.org" in message
+        assert f"put a copy at: {cache / PATHS['trade']}" in message
+        assert not (cache / PATHS["eu"]).exists()
+
+        (cache / PATHS["trade"]).parent.mkdir(parents=True)
+        shutil.copy(mirror / PATHS["trade"], cache / PATHS["trade"])
+        asked.clear()
+        message = refused("fetch", "--from", url, out=tmp_path / "data", env=home(tmp_path))
+    assert sorted(asked) == sorted(["gdp", "eu", *MASKED])
+    assert "cow_trade" not in message
+
+
+def test_no_network_is_one_short_error(tmp_path):
+    (tmp_path / "cache").mkdir()
+    url = f"http://127.0.0.1:{free_ports(1)[0]}"
+    message = refused("fetch", "--from", url, out=tmp_path / "data", env=home(tmp_path))
+    (error,) = [line for line in message.splitlines() if not line.startswith("note")]
+    assert "cannot be reached" in error
+    assert "--from" in error
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "cause"),
+    [
+        ("stocks_2024", b"Location code of origin", b"Code", "no column 'Location code of origin'"),
+        ("countries_names", b"Aruba,AW,ABW,533", b"", "no name for ABW"),
+    ],
+)
+def test_an_unchecked_file_that_cannot_be_read_is_named(mirror, tmp_path, name, old, new, cause):
+    copy = shutil.copytree(mirror, tmp_path / "mirror", copy_function=shutil.copyfile)
+    (copy / PATHS[name]).write_bytes((mirror / PATHS[name]).read_bytes().replace(old, new))
+    message = refused("fetch", "--from", copy, "--unchecked", out=tmp_path / "data")
+    assert PATHS[name] in message
+    assert cause in message
+
+
+def test_only_the_steps_that_must_be_are_repeated(made, mirror, tmp_path):
+    world = shutil.copytree(made[0] / "world", tmp_path / "world")
+    manifest = json.loads((world / "data/manifest.json").read_text())
+    parts = ["data", "panel.safetensors", "ensemble", "estimates", "estimates/report.html"]
+    # The server is gone, so any request would fail.
+    base = ["world", "--from", manifest["mirror"], "--unchecked", *ONE_MEMBER, "--out", world]
+
+    def stamps():
+        return [(world / part).exists() and (world / part).stat().st_mtime_ns for part in parts]
+
+    def repeated(*more):
+        before = stamps()
+        done = attempt(*base, *more, env=home(tmp_path))
+        assert done.returncode == 0, done.stderr
+        changed = [
+            part for part, old, new in zip(parts, before, stamps(), strict=True) if old != new
+        ]
+        return changed, done.stdout
+
+    assert repeated("--draws", 0)[0] == []
+    shutil.rmtree(world / "ensemble")
+    assert repeated("--draws", 0)[0] == ["ensemble"]
+
+    few = ["--births", "Tonga,Korea, Rep."]
+    assert repeated("--draws", 1, *few)[0] == parts[3:]
+    assert set(table(world / "estimates", "stocks").birth) == {"TON", "KOR"}
+    assert "Continuing from 1 sample" in repeated("--draws", 2, *few)[1]
+
+    endless = [BINARY, *base, *few, "--draws", 100_000, "--seed", 1, "--checkpoint-every", 0]
+    with subprocess.Popen(list(map(str, endless)), env=home(tmp_path)) as process:
+        while not (world / "estimates.checkpoint/checkpoint.bin").exists():
+            assert process.poll() is None
+            time.sleep(0.01)
+        process.kill()
+    changed, said = repeated("--draws", 0, "--until", 2025, *few)
+    assert changed == ["panel.safetensors", "estimates"]
+    assert "Continuing" not in said
+    assert not (world / "estimates.checkpoint").exists()
+    assert table(world / "estimates", "stocks").year.max() == 2026
+
+
+@pytest.mark.parametrize(
+    "name", ["panel.safetensors", "ensemble", "estimates", "steps.json", "data"]
+)
+def test_what_the_command_did_not_write_stays(mirror, tmp_path, name):
+    stored, mine = ROOT / "tests/released/f8169d3", tmp_path / "world" / name
+    source = stored / {"steps.json": "flags.txt", "data": "csv"}.get(name, name)
+    mine.parent.mkdir()
+    (shutil.copytree if source.is_dir() else shutil.copy)(source, mine)
+    assert name in refused("world", "--from", mirror, "--unchecked", out=mine.parent)
+    assert list(mine.parent.iterdir()) == [mine]
+
+
+def test_python_gets_the_panel_and_the_ensemble(made, tmp_path):
+    world = shutil.copytree(made[0] / "world", tmp_path / "world")
+    mirror = json.loads((world / "data/manifest.json").read_text())["mirror"]
+    with pytest.warns(UserWarning, match="unchecked"):
+        panel, ensemble = mf.world(world, from_=mirror, unchecked=True, cache=tmp_path / "cache")
+    assert (len(panel.places), len(ensemble), len(panel.credits)) == (231, 15, len(SOURCES))
+    names = dict(zip(panel.places, panel.names, strict=True))
+    assert [names[code] for code in ["SDN", "USA", "COD"]] == ["Sudan", "United States", "DR Congo"]
+    estimates = mf.run(panel, ensemble, draws=0, members=[0], births=["Namibia"])
+    rows = estimates.table("stocks", years=2020, countries=["Korea, Rep."]).to_pandas()
+    assert rows[["birth", "residence"]].values.tolist() == [["NAM", "KOR"]]
+
+
+def test_every_long_and_short_name_chooses_its_country(made, tmp_path):
+    world = made[0] / "world"
+    countries = pd.read_csv(world / "data/countries.csv", keep_default_na=False)
+    short = read_panel(world / "panel.safetensors")[0]["names"]
+    for names in [countries.name, short]:
+        # Any name that went astray would leave a country out of its half.
+        for half in [slice(0, None, 2), slice(1, None, 2)]:
+            options = [
+                "--tables",
+                "net_migration",
+                "--years",
+                2020,
+                "--format",
+                "csv",
+                "--overwrite",
+            ]
+            chosen = ["--countries", ",".join(names[half])]
+            migflux(
+                "export", world / "estimates", *options, *chosen, "--out", tmp_path / "rows.csv"
+            )
+            rows = pd.read_csv(tmp_path / "rows.csv", keep_default_na=False)
+            assert rows.country.tolist() == countries.country[half].tolist()
+
+
+def test_a_folder_gathered_by_hand_gives_the_same_panel_but_for_conflict(made, world_panel):
+    (header, found), (by_hand, expected) = map(
+        read_panel, [made[0] / "world/panel.safetensors", world_panel]
+    )
+    assert "credits" not in by_hand
+    assert (header["places"], header["names"]) == (by_hand["places"], by_hand["names"])
+    assert found.keys() == expected.keys()
+    for name in found:
+        if name.startswith("covariates") and "Conflict" not in name:
+            np.testing.assert_allclose(
+                found[name], expected[name], rtol=1e-3, atol=2e-4, err_msg=name
+            )
+    assert (
+        abs(found["initial_stocks"] - expected["initial_stocks"]).sum()
+        < 1e-5 * expected["initial_stocks"].sum()
+    )
