@@ -297,3 +297,12 @@ def test_a_mount_point_is_refused_before_the_work(words, tmp_path):
     )
     assert "a mount point" in done.stderr
     assert done.stdout.count("to make") == 1
+
+
+def test_nothing_is_written_among_a_releases_files_but_beside_them_is_fine(words, tmp_path):
+    release = shutil.copytree(words("{at}/releases/1.0.0")[0], tmp_path / "release")
+    export = ["export", release, "--format", "csv", "--overwrite"]
+    assert "inside a release" in refused(*export, out=release / "flows/x.csv")
+    for _ in range(2):
+        migflux(*export, "--out", release / "x.csv")
+    migflux("verify", release)

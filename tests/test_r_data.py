@@ -81,3 +81,66 @@ def test_damage_is_an_error_and_never_a_crash(tmp_path):
         (tmp_path / "b.rda").write_bytes(whole[:at] + rng.randbytes(1) + rest)
         codes.add(attempt("inspect", tmp_path / "b.rda", "--csv").returncode)
     assert codes == {0, 1}
+
+
+def words(*numbers):
+    return struct.pack(f">{len(numbers)}i", *numbers)
+
+
+def chars(text):
+    return words(0x40009, len(text)) + text.encode()
+
+
+def attributes(named):
+    return b"".join(words(0x402, 1) + chars(key) + named[key] for key in named) + words(254)
+
+
+def vector(kind, count, body, named=None):
+    return (
+        words(kind | (0x300 if named else 0), count) + body + (attributes(named) if named else b"")
+    )
+
+
+def strings(*texts):
+    return vector(16, len(texts), b"".join(map(chars, texts)))
+
+
+def wrapped(kind, inner, named):
+    """What R saves for a shared vector whose attributes were set later; rdata writes none."""
+    name = {13: "wrap_integer", 14: "wrap_real"}[kind]
+    about = words(2, 1) + chars(name) + words(2, 1) + chars("base") + words(2, 13, 1, kind, 254)
+    return words(238) + about + words(2) + inner + vector(13, 2, words(0, 0)) + attributes(named)
+
+
+def factor(*levels):
+    return {"levels": strings(*levels), "class": strings("factor")}
+
+
+def reals(*numbers, named=None):
+    return vector(14, len(numbers), struct.pack(f">{len(numbers)}d", *numbers), named)
+
+
+def inspect_columns(path, **columns):
+    frame = {"names": strings(*columns), "class": strings("data.frame")}
+    frame["row.names"] = vector(13, 2, words(-(2**31), -2))
+    body = vector(19, len(columns), b"".join(columns.values()), frame)
+    path.write_bytes(b"X\n" + words(3, 0x40300, 0x30500, 5) + b"UTF-8" + body)
+    return attempt("inspect", path, "--csv")
+
+
+@pytest.mark.parametrize("earlier", [None, factor("SWE", "NOR")])
+def test_a_wrapped_vector_has_the_wrappers_attributes(tmp_path, earlier):
+    done = inspect_columns(
+        tmp_path / "a.rds",
+        country=wrapped(13, vector(13, 2, words(2, 1), earlier), factor("DNK", "FIN")),
+        date=wrapped(14, reals(10957, 11323), {"class": strings("Date")}),
+        value=reals(1, 2),
+    )
+    assert done.stdout == "year,country,value\n2000,FIN,1\n2001,DNK,2\n"
+
+
+def test_new_year_in_stockholm_is_not_read_as_the_old_year(tmp_path):
+    local = {"class": strings("POSIXct", "POSIXt"), "tzone": strings("Europe/Stockholm")}
+    dates = reals(946681200, 978303600, named=local)
+    columns = {"country": strings("SWE", "NOR"), "date": dates, "value": reals(1, 2)}
+    assert "SWE,UTC 1999-12-31 23:00:00,1" in inspect_columns(tmp_path / "a.rds", **columns).stdout

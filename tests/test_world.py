@@ -12,7 +12,7 @@ import migflux as mf
 import numpy as np
 import pandas as pd
 import pytest
-from commands import BINARY, ROOT, attempt, migflux, read_panel, refused, table
+from commands import BINARY, ROOT, attempt, inputs, migflux, read_panel, refused, table
 from servers import Handler, environment, free_ports, serving
 
 SOURCES = tomllib.loads((ROOT / "world/data/sources.toml").read_text())["sources"]
@@ -178,6 +178,15 @@ def test_one_message_lists_every_bad_file_and_the_good_ones_are_kept(mirror, tmp
     assert "cow_trade" not in message
 
 
+def test_a_download_does_not_destroy_a_copy_that_was_put_in_the_cache(mirror, tmp_path):
+    mine = tmp_path / "cache" / PATHS["eu"]
+    mine.parent.mkdir(parents=True)
+    mine.write_text("mine")
+    with served(mirror, lambda name, content: content if name == "eu" else None) as (url, _):
+        refused("fetch", "--from", url, "--cache", tmp_path / "cache", out=tmp_path / "data")
+    assert [path.read_text() for path in mine.parent.glob("*.kept")] == ["mine"]
+
+
 def test_no_network_is_one_short_error(tmp_path):
     (tmp_path / "cache").mkdir()
     url = f"http://127.0.0.1:{free_ports(1)[0]}"
@@ -221,7 +230,13 @@ def test_only_the_steps_that_must_be_are_repeated(made, mirror, tmp_path):
         ]
         return changed, done.stdout
 
+    notes = [world / part / "notes.txt" for part in ["data", "ensemble", "estimates"]]
+    for path in notes:
+        path.write_text("mine")
     assert repeated("--draws", 0)[0] == []
+    assert "notes.txt" in refused(*base, "--draws", 1, env=home(tmp_path))
+    for path in notes:
+        path.unlink()
     shutil.rmtree(world / "ensemble")
     assert repeated("--draws", 0)[0] == ["ensemble"]
 
@@ -242,13 +257,26 @@ def test_only_the_steps_that_must_be_are_repeated(made, mirror, tmp_path):
     assert not (world / "estimates.checkpoint").exists()
     assert table(world / "estimates", "stocks").year.max() == 2026
 
+    own_run = ["--draws", 0, "--members", 1, "--births", "TON", "--out", world / "estimates"]
+    migflux("run", *inputs(world), *own_run, "--overwrite")
+    assert "--overwrite" in refused(*base, "--draws", 0, env=home(tmp_path))
+    assert repeated("--draws", 0, "--until", 2025, "--overwrite", *few)[0] == ["estimates"]
+
+    corrected = tmp_path / "cache/migflux/mirror" / PATHS["flows_stats_nz"]
+    corrected.parent.mkdir(parents=True)
+    corrected.write_text("another copy")
+    assert "cannot be" in refused(*base, "--draws", 0, *few, env=home(tmp_path))
+
 
 @pytest.mark.parametrize(
-    "name", ["panel.safetensors", "ensemble", "estimates", "steps.json", "data"]
+    "name",
+    ["panel.safetensors", "ensemble", "estimates", "estimates.checkpoint", "steps.json", "data"],
 )
 def test_what_the_command_did_not_write_stays(mirror, tmp_path, name):
     stored, mine = ROOT / "tests/released/f8169d3", tmp_path / "world" / name
-    source = stored / {"steps.json": "flags.txt", "data": "csv"}.get(name, name)
+    source = stored / {"steps.json": "flags.txt", "data": "csv"}.get(
+        name, name.replace("estimates.", "killed-run.")
+    )
     mine.parent.mkdir()
     (shutil.copytree if source.is_dir() else shutil.copy)(source, mine)
     assert name in refused("world", "--from", mirror, "--unchecked", out=mine.parent)

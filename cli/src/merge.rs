@@ -6,7 +6,7 @@ use migflux_publish::Folder;
 
 use crate::messages::warn;
 use crate::out::Out;
-use crate::run::say_written;
+use crate::run::{has_report, note_lost_report, say_written};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -22,9 +22,11 @@ pub(crate) struct Arguments {
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let output = arguments.out.open(|path| Folder::default().replacing(path))?;
+    let had_report = has_report(&output);
     let manifest =
         migflux_publish::merge_shards(&arguments.shards, arguments.panel.as_deref(), output)?;
     manifest.run.warnings.iter().for_each(warn);
     say_written(arguments.out.path(), &manifest);
+    note_lost_report(had_report);
     Ok(())
 }

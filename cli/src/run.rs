@@ -71,7 +71,7 @@ fn run(arguments: &Arguments) -> Result<()> {
     let output = output
         .sparing([&arguments.panel, &arguments.ensemble])?
         .sparing(arguments.sampling.files())?;
-    let had_report = output.target().join("report.html").exists();
+    let had_report = has_report(&output);
     let (panel, ensemble) = (Panel::load(&arguments.panel)?, Ensemble::load(&arguments.ensemble)?);
     let (run, work) = (arguments.sampling.run(&panel, &ensemble)?, arguments.sampling.work());
     let work = if arguments.top_up { work.top_up() } else { work };
@@ -86,9 +86,7 @@ fn run(arguments: &Arguments) -> Result<()> {
         bar.finish_and_clear();
         say_written(path, &manifest);
     }
-    if had_report {
-        note("report.html went with the earlier estimates; `migflux report` makes it again");
-    }
+    note_lost_report(had_report);
     Ok(())
 }
 
@@ -176,4 +174,14 @@ pub(crate) fn say_written(path: &Path, manifest: &Manifest) {
         manifest.tables().join(", "),
     ));
     manifest.run.caveat().into_iter().for_each(say);
+}
+
+pub(crate) fn has_report(output: &Output) -> bool {
+    output.target().join("report.html").exists()
+}
+
+pub(crate) fn note_lost_report(had_report: bool) {
+    if had_report {
+        note("report.html went with the earlier estimates; `migflux report` makes it again");
+    }
 }

@@ -32,7 +32,15 @@ pub(crate) fn labels(
     names: &[String],
 ) -> anyhow::Result<Vec<String>> {
     let known = PlaceNames::new(places, names);
-    Ok(lists.iter().map(|list| known.split(list)).collect::<Result<Vec<_>, _>>()?.concat())
+    let mut labels = Vec::new();
+    for list in lists {
+        let found = known.split(list)?;
+        if found.len() < list.split(',').count() {
+            crate::messages::note(format_args!("read '{list}' as {}", found.join(", ")));
+        }
+        labels.extend(found);
+    }
+    Ok(labels)
 }
 
 /// A list such as `2019,2020` is a span too, if it leaves no gap.

@@ -23,7 +23,7 @@ pub(crate) struct Arguments {
     sources: Sources,
     #[command(flatten)]
     sampling: Sampling,
-    /// Replace OUT/estimates even if they are of a panel or ensemble that this command did not make
+    /// Replace OUT/estimates even if `run` or `merge` made them
     #[arg(long)]
     overwrite: bool,
     /// As for `run`; here more --draws always add to the earlier ones
@@ -44,7 +44,17 @@ fn make(arguments: &Arguments) -> Result<()> {
     if let Some(year) = arguments.until {
         world = world.until(year);
     }
-    let output = world.estimates(arguments.overwrite)?.sparing(arguments.sampling.files())?;
+    // Something of the user's among the estimates is an error only if they have to be replaced.
+    let path = world.estimates_path();
+    let output = Folder::default()
+        .replacing(&path)
+        .and_then(|output| output.sparing(arguments.sampling.files()));
+    if !path.join("manifest.json").exists() && output.is_err() {
+        return Ok(output.map(drop)?);
+    }
+    if !arguments.overwrite {
+        world.check_estimates()?;
+    }
     let Inputs { panel, ensemble, summary, .. } =
         with_progress("Fetching", |tell| Ok(world.inputs(tell)?))?;
     if !summary.is_empty() {
@@ -52,28 +62,33 @@ fn make(arguments: &Arguments) -> Result<()> {
         say(format_args!("Wrote {}: {}.", world.panel_path().display(), describe_panel(&panel)));
     }
 
-    let (path, target) = (output.path().to_owned(), output.target().to_owned());
     let (run, bar) = run::with_bar(arguments.sampling.run(&panel, &ensemble)?)?;
-    let job = run.start()?;
+    let (job, work) = (run.start()?, arguments.sampling.work());
     let is_whole = job.provenance().births.is_none();
-    match arguments.sampling.work().update(job, run.options().backend, output)? {
-        Some(opened) => {
-            run::say_forecast(opened.job())?;
-            let manifest =
-                opened.write_estimates(&Folder::default().link_panel(world.panel_path()))?;
-            bar.finish_and_clear();
-            run::say_written(&path, &manifest);
+    world.claim(job.provenance())?;
+    if work.is_done(&job, run.options().backend, &path) {
+        note(format_args!("{} is up to date", path.display()));
+    } else {
+        let output = output?;
+        let loses_report = run::has_report(&output) && !is_whole;
+        let (opened, starts_afresh) = work.update(job, output)?;
+        if starts_afresh {
+            note("deleted the checkpoint of an unfinished run with other options");
         }
-        None => note(format_args!("{} is up to date", path.display())),
+        run::say_forecast(opened.job())?;
+        let manifest = opened.write_estimates(&Folder::default().link_panel(world.panel_path()))?;
+        bar.finish_and_clear();
+        run::say_written(&path, &manifest);
+        run::note_lost_report(loses_report);
     }
     if !is_whole {
         note("there is no report, because that needs a run of all birth countries");
         return Ok(());
     }
-    // Any report that is there is of these estimates, or they could not have been an output.
-    if !target.join("report.html").exists() {
-        migflux_publish::write_report(&target, Output::new(target.join("report.html"))?)?;
+    let report = path.join("report.html");
+    if !report.exists() {
+        migflux_publish::write_report(&path, Output::new(&report)?)?;
     }
-    say(format_args!("Open {} to see the estimates.", path.join("report.html").display()));
+    say(format_args!("Open {} to see the estimates.", report.display()));
     Ok(())
 }

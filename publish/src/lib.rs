@@ -40,4 +40,5 @@ pub use work::{Opened, Work, merge_shards, replacing_shard};
 pub mod plumbing {
     pub use crate::file::{sha256, sha256_of_file};
     pub use crate::http::{Client, Failure, Notice, Patience, Size};
+    pub use crate::tables::own::checkpoint_header;
 }

@@ -1,14 +1,15 @@
 //! The world's folder, in which each step is done again only if what it is made from has changed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use migflux_prepare::Recipe;
-use migflux_publish::plumbing::{sha256, sha256_of_file};
-use migflux_publish::{Event, Folder, Manifest};
+use migflux_publish::plumbing::{checkpoint_header, sha256, sha256_of_file};
+use migflux_publish::{Event, Manifest};
 use migflux_runtime::limited::read_limited;
-use migflux_runtime::{Ensemble, Error, Output, Panel, Result};
+use migflux_runtime::{Ensemble, Error, Output, Panel, Provenance, Result};
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
 use crate::{Fetch, fetch, shipped};
 
@@ -39,13 +40,14 @@ pub struct Inputs {
 
 /// What was ever written in the folder. An entry is added before its file, so after a kill that
 /// file is known whether it is there or not.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 struct Record {
     format: String,
     version: u32,
     /// By each panel's hash, those of all that it can be made from.
     panels: BTreeMap<String, Vec<String>>,
     ensembles: Vec<String>,
+    runs: BTreeSet<String>,
 }
 
 impl World {
@@ -89,7 +91,10 @@ impl World {
             let is_own =
                 |found: &Ensemble| is_shipped(found) || record.ensembles.contains(&found.sha256());
             Ensemble::own_files(folder, is_own)
-        })?;
+        });
+        // A user's note beside the right ensemble is in nobody's way.
+        let is_there = Ensemble::load(&folder).is_ok_and(|found| is_shipped(&found));
+        let ensemble_output = (!is_there).then_some(ensemble_output).transpose()?;
 
         let made_from = self.fetch_tables(tell)?;
         let there =
@@ -109,29 +114,47 @@ impl World {
             panel_output.write_file(&bytes)?;
             (prepared.panel, prepared.summary)
         };
-        if !Ensemble::load(&folder).is_ok_and(|found| is_shipped(&found)) {
+        if let Some(output) = ensemble_output {
             record.ensembles.push(ensemble.sha256());
             self.write_record(&record)?;
-            ensemble.save(ensemble_output)?;
+            ensemble.save(output)?;
         }
         Ok(Inputs { panel, ensemble, summary })
     }
 
-    /// The output for `estimates`. Those of another panel are somebody else's work, and are
-    /// replaced only with `overwrite`.
+    /// The folder of estimates.
+    pub fn estimates_path(&self) -> PathBuf {
+        self.folder.join("estimates")
+    }
+
+    /// Checks that any estimates there, finished or not, are of a run that was
+    /// [claimed](Self::claim). Others are somebody's own work.
     ///
     /// # Errors
-    /// [`Error::Exists`] for those, and as [`Folder::replacing`].
-    pub fn estimates(&self, overwrite: bool) -> Result<Output> {
-        let path = self.folder.join("estimates");
-        let (output, record) = (Folder::default().replacing(&path)?, self.read_record()?);
-        let is_foreign = |found: Manifest| {
-            !record.panels.contains_key(&found.run.panel_sha256)
-                || !record.ensembles.contains(&found.run.ensemble_sha256)
-        };
-        match !overwrite && Manifest::load(&path).is_ok_and(is_foreign) {
-            true => Err(Error::Exists { path }),
-            false => Ok(output),
+    /// [`Error::Exists`], naming them.
+    pub fn check_estimates(&self) -> Result<()> {
+        let (record, path) = (self.read_record()?, self.estimates_path());
+        let work = path.canonicalize().unwrap_or(path.clone()).with_added_extension("checkpoint");
+        let finished = Manifest::load(&path).ok().map(|manifest| json!(manifest.run));
+        let begun =
+            checkpoint_header(&work.join("checkpoint.bin")).map(|mut header| header["run"].take());
+        for (path, run) in [(path, finished), (work, begun)] {
+            if run.is_some_and(|run| !record.runs.contains(&run_key(&run))) {
+                return Err(Error::Exists { path });
+            }
+        }
+        Ok(())
+    }
+
+    /// Records a run before it begins, with any number of draws, as one of this folder's steps.
+    ///
+    /// # Errors
+    /// If the record cannot be read or written.
+    pub fn claim(&self, run: &Provenance) -> Result<()> {
+        let mut record = self.read_record()?;
+        match record.runs.insert(run_key(&json!(run))) {
+            true => self.write_record(&record),
+            false => Ok(()),
         }
     }
 
@@ -146,8 +169,7 @@ impl World {
             _ => drop(self.fetch.write(output?, tell)?),
         }
         let files = fetch::Manifest::read(&folder).map(|manifest| manifest.files);
-        let all =
-            serde_json::json!([env!("CARGO_PKG_VERSION"), shipped::RECIPE, self.until, files]);
+        let all = json!([env!("CARGO_PKG_VERSION"), shipped::RECIPE, self.until, files]);
         Ok(sha256(all.to_string().as_bytes()))
     }
 
@@ -155,7 +177,7 @@ impl World {
         let path = self.folder.join(RECORD);
         if !path.exists() {
             let (format, version) = (FORMAT.into(), VERSION);
-            return Ok(Record { format, version, panels: BTreeMap::new(), ensembles: Vec::new() });
+            return Ok(Record { format, version, ..Record::default() });
         }
         let cause = format!("not a {FORMAT} record of version {VERSION}; move it away");
         parse_record(&path).ok_or_else(|| Error::invalid(path.display(), cause))
@@ -163,7 +185,7 @@ impl World {
 
     fn write_record(&self, record: &Record) -> Result<()> {
         Output::replacing_file(self.folder.join(RECORD), |path| parse_record(path).is_some())?
-            .write_file(format!("{:#}\n", serde_json::json!(record)).as_bytes())
+            .write_file(format!("{:#}\n", json!(record)).as_bytes())
     }
 }
 
@@ -171,4 +193,15 @@ fn parse_record(path: &Path) -> Option<Record> {
     let record: Record =
         serde_json::from_slice(&read_limited(path, MAX_RECORD_BYTES).ok()?).ok()?;
     (record.format == FORMAT && record.version == VERSION).then_some(record)
+}
+
+/// From the keys that a run's manifest and its checkpoints both have.
+fn run_key(run: &Value) -> String {
+    let keys = "panel_sha256 ensemble_sha256 seed members births stock_error stock_offset precision \
+                elasticity_choice regions scenario";
+    sha256(
+        Value::from_iter(keys.split_whitespace().map(|key| run[key].clone()))
+            .to_string()
+            .as_bytes(),
+    )
 }

@@ -1,7 +1,9 @@
 //! Data frames that R saved with `saveRDS` or `save`.
 
+use std::sync::Arc;
+
 use chrono::DateTime;
-use rds2rust::{DataFrameData, Logical, ParseConfig, RObject};
+use rds2rust::{Attributes, DataFrameData, Logical, ParseConfig, RObject};
 
 use super::grid::{Cell, EMPTY, Form, Grid, MAX_BYTES, MAX_ROWS, Values, check_size};
 
@@ -97,43 +99,76 @@ fn to_grid(description: String, frame: DataFrameData) -> Result<Grid, String> {
 }
 
 /// R's `NA` becomes an empty cell, so the text "NA" is still Namibia.
-fn texts(texts: &[Option<std::sync::Arc<str>>], values: &mut Values) -> Vec<Cell> {
+fn texts(texts: &[Option<Arc<str>>], values: &mut Values) -> Vec<Cell> {
     texts.iter().map(|text| text.as_deref().map_or(EMPTY, |text| values.text_cell(text))).collect()
 }
 
-fn cells(column: RObject, values: &mut Values) -> Option<Vec<Cell>> {
-    Some(match column.into_concrete() {
-        RObject::WithAttributes { object, .. } => return cells(*object, values),
-        RObject::Character(all) => texts(&all.into_vec(), values),
-        RObject::Factor(factor) => {
-            let levels = texts(&factor.levels, values);
-            let level =
-                |&code: &i32| levels.get(usize::try_from(code).ok()?.checked_sub(1)?).copied();
-            factor.values.iter().map(|code| level(code).unwrap_or(EMPTY)).collect()
+/// The attributes that say what a vector's numbers mean.
+#[derive(Default)]
+struct Meaning {
+    class: Vec<String>,
+    levels: Vec<Option<Arc<str>>>,
+    time_zone: Option<String>,
+}
+
+/// R may wrap a vector to give it other attributes, and then only the outermost count.
+fn peel(column: RObject) -> (RObject, Meaning) {
+    let strings = |attributes: &Attributes, key| match attributes.get(key).map(RObject::as_concrete)
+    {
+        Some(RObject::Character(all)) => all.into_vec(),
+        _ => Vec::new(),
+    };
+    let meaning = |class: Vec<Arc<str>>, attributes: &Attributes| Meaning {
+        class: class.iter().map(ToString::to_string).collect(),
+        levels: strings(attributes, "levels"),
+        time_zone: strings(attributes, "tzone").into_iter().flatten().next().map(|z| z.to_string()),
+    };
+    match column.into_concrete() {
+        RObject::WithAttributes { object, attributes } => {
+            let class = strings(&attributes, "class").into_iter().flatten().collect();
+            let (vector, inner) = peel(*object);
+            // The parser also puts a classed vector's other attributes around it.
+            let outer = meaning(class, &attributes);
+            (vector, if outer.class.is_empty() { inner } else { outer })
         }
         RObject::S3Object(object) => {
-            let is = |class: &str| object.class.iter().any(|each| **each == *class);
-            let (is_date, is_time, is_long) = (is("Date"), is("POSIXct"), is("integer64"));
-            if !(is_date || is_time || is_long) {
-                return cells(*object.base, values);
-            }
-            let cell = |number: f64| match number.to_bits() as i64 {
-                // bit64 keeps its integers in the bits of a double.
-                i64::MIN if is_long => EMPTY,
-                whole if is_long => values.number_cell(whole),
-                _ if number.is_nan() => EMPTY,
-                _ => {
-                    let seconds = if is_date { number * SECONDS_PER_DAY } else { number };
-                    let time = DateTime::from_timestamp(seconds as i64, 0);
-                    time.map_or(EMPTY, |time| values.text_cell(&time.date_naive().to_string()))
-                }
-            };
-            numbers(*object.base)?.into_iter().map(cell).collect()
+            (peel(*object.base).0, meaning(object.class, &object.attributes))
         }
-        other => (numbers(other)?.into_iter())
-            .map(|number| if number.is_nan() { EMPTY } else { values.number_cell(number) })
-            .collect(),
-    })
+        RObject::Factor(factor) => {
+            let meaning =
+                Meaning { class: vec!["factor".into()], levels: factor.levels, time_zone: None };
+            (RObject::Integer(factor.values.into()), meaning)
+        }
+        vector => (vector, Meaning::default()),
+    }
+}
+
+fn cells(column: RObject, values: &mut Values) -> Option<Vec<Cell>> {
+    let (vector, meaning) = peel(column);
+    if let RObject::Character(all) = vector {
+        return Some(texts(&all.into_vec(), values));
+    }
+    let [is_factor, is_date, is_time, is_long] = ["factor", "Date", "POSIXct", "integer64"]
+        .map(|class| meaning.class.iter().any(|each| each == class));
+    let is_utc = matches!(meaning.time_zone.as_deref(), Some("UTC" | "GMT"));
+    let levels = texts(&meaning.levels, values);
+    let cell = |number: f64| match number.to_bits() as i64 {
+        // bit64 keeps its integers in the bits of a double.
+        i64::MIN if is_long => Some(EMPTY),
+        whole if is_long => Some(values.number_cell(whole)),
+        _ if number.is_nan() || is_factor && number < 1.0 => Some(EMPTY),
+        _ if is_factor => levels.get(number as usize - 1).copied(),
+        _ if is_date || is_time => {
+            let seconds = if is_date { number * SECONDS_PER_DAY } else { number };
+            let time = DateTime::from_timestamp(seconds as i64, 0)?.naive_utc();
+            // Elsewhere, New Year's Day may begin in UTC's old year, so this must not read as one.
+            let text =
+                if is_date || is_utc { time.date().to_string() } else { format!("UTC {time}") };
+            Some(values.text_cell(&text))
+        }
+        _ => Some(values.number_cell(number)),
+    };
+    numbers(vector)?.into_iter().map(cell).collect()
 }
 
 /// With NaN for `NA`.

@@ -32,12 +32,16 @@ pub(crate) fn first_line(path: &Path, limit: u64) -> Vec<u8> {
 }
 
 /// `None` unless the file is a run's checkpoint.
-pub(crate) fn samples_in_checkpoint(path: &Path) -> Option<usize> {
+pub fn checkpoint_header(path: &Path) -> Option<serde_json::Value> {
     let header: serde_json::Value =
         serde_json::from_slice(&first_line(path, manifest::MAX_BYTES)).ok()?;
+    (header["format"] == "migflux-run-checkpoint").then_some(header)
+}
+
+pub(crate) fn samples_in_checkpoint(path: &Path) -> Option<usize> {
+    let header = checkpoint_header(path)?;
     let counts = header["counts"].as_array()?.iter().filter_map(|count| count.as_u64());
-    (header["format"] == "migflux-run-checkpoint")
-        .then(|| counts.fold(0, u64::saturating_add) as usize)
+    Some(counts.fold(0, u64::saturating_add) as usize)
 }
 
 /// The files that estimates and shards both have, in a folder whose manifest records `run`.

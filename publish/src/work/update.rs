@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use migflux_runtime::{Backend, Job, Output, Provenance, Result};
+use migflux_runtime::{Backend, Job, Output, Result};
 
 use super::desk::Desk;
 use super::{Opened, Work};
@@ -10,45 +10,42 @@ use crate::tables::layout::CHECKPOINT;
 use crate::tables::{kept_samples, manifest, own};
 
 impl Work {
-    /// As [`Self::open`], for an output that may hold these estimates already, which gives `None`.
-    /// Estimates that lack only draws are topped up, and the checkpoint of another run is dropped.
-    /// `backend` is the one that was asked for.
+    /// Whether `folder` holds this job's estimates, whole. `backend` is the one that was asked for.
+    pub fn is_done(&self, job: &Job, backend: Backend, folder: &Path) -> bool {
+        let Some(mut found) = manifest::of_estimates(folder) else { return false };
+        // Another processor's estimates are as good, unless its backend is not the one asked for.
+        if backend == Backend::Auto {
+            found.run.backends.clone_from(&job.provenance().backends);
+        }
+        found.run == *job.provenance()
+            && own::tables(folder, &found.files).len() == found.files.len()
+            && self.keeps_the_same(folder)
+    }
+
+    /// As [`Self::open`], but earlier estimates that lack only draws are topped up, and the
+    /// checkpoint of another run is deleted. Also says whether one was.
     ///
     /// # Errors
     /// As [`Self::open`].
-    pub fn update<'a>(
-        mut self,
-        job: Job<'a>,
-        backend: Backend,
-        output: Output,
-    ) -> Result<Option<Opened<'a>>> {
+    pub fn update<'a>(mut self, job: Job<'a>, output: Output) -> Result<(Opened<'a>, bool)> {
         let folder = output.target();
-        let keeps_the_same = kept_samples::stored(folder).is_ok_and(|(kept, _)| kept == self.keep);
-        if keeps_the_same && holds(folder, job.provenance(), backend) {
-            return Ok(None);
-        }
-        self.top_up = keeps_the_same && job.check_checkpoint(folder.join(CHECKPOINT)).is_ok();
+        self.top_up =
+            self.keeps_the_same(folder) && job.check_checkpoint(folder.join(CHECKPOINT)).is_ok();
         let desk = Desk::open(&output)?;
-        let lacks_samples = !self.top_up
-            && (0..self.keep.min(own::samples_in_checkpoint(&desk.checkpoint()).unwrap_or(0)))
-                .flat_map(kept_samples::names)
-                .any(|name| !desk.path().join(name).exists());
-        if own::samples_in_checkpoint(&desk.checkpoint()).is_some()
-            && (lacks_samples || job.check_checkpoint(desk.checkpoint()).is_err())
-        {
+        let is_of_another = own::samples_in_checkpoint(&desk.checkpoint()).is_some_and(|done| {
+            let mut kept = (0..self.keep.min(done)).flat_map(kept_samples::names);
+            let lacks_samples = !self.top_up && kept.any(|name| !desk.path().join(name).exists());
+            lacks_samples || job.check_checkpoint(desk.checkpoint()).is_err()
+        });
+        if is_of_another {
             desk.clear();
         } else {
             drop(desk);
         }
-        self.open(job, output).map(Some)
+        Ok((self.open(job, output)?, is_of_another))
     }
-}
 
-fn holds(folder: &Path, wanted: &Provenance, backend: Backend) -> bool {
-    let Some(mut found) = manifest::of_estimates(folder) else { return false };
-    // Another processor's estimates are as good, unless its backend is not the one asked for.
-    if backend == Backend::Auto {
-        found.run.backends.clone_from(&wanted.backends);
+    fn keeps_the_same(&self, folder: &Path) -> bool {
+        kept_samples::stored(folder).is_ok_and(|(kept, _)| kept == self.keep)
     }
-    found.run == *wanted && own::tables(folder, &found.files).len() == found.files.len()
 }

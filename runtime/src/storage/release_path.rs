@@ -26,13 +26,21 @@ pub fn follow_latest(path: impl AsRef<Path>) -> PathBuf {
     path.to_owned()
 }
 
-/// Whether this lies in a release's folder, or in one of that folder's own.
+/// Whether this is one of a release's files or folders, or lies in one of those folders.
 #[cfg(feature = "long-runs")]
 pub(crate) fn is_in_release(path: &Path) -> bool {
     const MAX_MANIFEST_BYTES: u64 = 64 << 20;
-    path.ancestors().skip(1).take(2).any(|folder| {
+    path.ancestors().take(3).any(|entry| {
+        let Some((folder, name)) = entry.parent().zip(entry.file_name()) else { return false };
+        let is_listed = |manifest: Value| {
+            let files = manifest["files"].as_array().into_iter().flatten();
+            files
+                .filter_map(|file| file["path"].as_str())
+                .any(|path| Path::new(path).starts_with(name))
+        };
         folder.join("SHA256SUMS").exists()
-            && read(&folder.join("manifest.json"), "migflux-release", MAX_MANIFEST_BYTES).is_some()
+            && read(&folder.join("manifest.json"), "migflux-release", MAX_MANIFEST_BYTES)
+                .is_some_and(is_listed)
     })
 }
 

@@ -195,11 +195,23 @@ impl<'a> Downloads<'a> {
         }
         Ok(match outcome {
             Ok(bytes) => {
+                let hash = sha256(&bytes);
+                self.set_aside(path, &hash)?;
                 Output::replacing(path)?.write_file(&bytes)?;
-                Ok(sha256(&bytes))
+                Ok(hash)
             }
             Err(fault) => Err(fault),
         })
+    }
+
+    /// Another file in that place may be the only copy that somebody has.
+    fn set_aside(&self, path: &Path, replacement: &str) -> Result<()> {
+        if let Some(hash) = sha256_of_file(path).ok().filter(|hash| hash != replacement) {
+            let kept = path.with_added_extension(format!("{}.kept", &hash[..12]));
+            std::fs::rename(path, &kept).map_err(Error::io(path))?;
+            (self.tell)(Event::Note(format!("the copy that was there is now {}", kept.display())));
+        }
+        Ok(())
     }
 
     fn download(&mut self, url: &Url, file: &SourceFile) -> Result<Vec<u8>, Fault> {

@@ -5,8 +5,10 @@ mod manifest;
 
 use std::path::{Path, PathBuf};
 
+pub(crate) use gather::Files;
 pub(crate) use manifest::Manifest;
 use migflux_publish::Event;
+use migflux_publish::plumbing::sha256_of_file;
 use migflux_runtime::{Credit, Error, Output, Result};
 
 use crate::sources::SOURCES;
@@ -90,8 +92,16 @@ impl Fetch {
 
     /// Whether these tables are what [`Self::write`] would give again.
     pub(crate) fn gave(&self, manifest: &Manifest, folder: &Path) -> bool {
-        manifest.is_current(folder)
-            && (manifest.unchecked.is_empty() || self.unchecked && manifest.mirror == self.mirror)
+        // A corrected copy may have been put in an unchecked file's place.
+        let is_unchanged = |(path, hash): (&String, &String)| {
+            let place = gather::Place::of(self);
+            let found = place.and_then(|place| sha256_of_file(&place.folder().join(path)));
+            found.ok().is_none_or(|found| found == *hash)
+        };
+        let may_stay = self.unchecked
+            && manifest.mirror == self.mirror
+            && manifest.unchecked.iter().all(is_unchanged);
+        manifest.is_current(folder) && (manifest.unchecked.is_empty() || may_stay)
     }
 }
 
@@ -113,5 +123,3 @@ fn write_credits(path: &Path, credits: &[Credit]) -> Result<()> {
         "# The tables here are these publishers' work. Credit them, and keep to their terms.";
     std::fs::write(path, format!("{heading}\n{text}")).map_err(Error::io(path))
 }
-
-pub(crate) use gather::Files;

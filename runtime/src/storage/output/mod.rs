@@ -55,7 +55,7 @@ impl Output {
         if output.is_taken()? || output.path.is_symlink() {
             return Err(Error::Exists { path: output.path });
         }
-        output.probe()
+        output.outside_releases()?.probe()
     }
 
     /// An output that replaces whatever is at `path`, once the new content is complete. For a path
@@ -209,11 +209,18 @@ impl Output {
         let mut output = Self::locate(path, Replaces::Nothing)?;
         let own = Inventory::of(own_files(&output.target));
         own.check(&output.target).map_err(|cause| output.refuse(cause))?;
-        if output.is_taken()? && crate::storage::release_path::is_in_release(&output.target) {
-            return Err(output.refuse("it is part of a release, and a release never changes"));
-        }
         output.replaces = Replaces::Own(own);
-        output.probe()
+        output.outside_releases()?.probe()
+    }
+
+    fn outside_releases(self) -> Result<Self> {
+        match super::release_path::is_in_release(&self.target) {
+            true => Err(Error::invalid(
+                self.path.display(),
+                "that is inside a release, which never changes",
+            )),
+            false => Ok(self),
+        }
     }
 
     fn is_taken(&self) -> Result<bool> {
