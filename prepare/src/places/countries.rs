@@ -204,6 +204,13 @@ pub(super) fn nearest(text: &str, similarity: f64) -> Option<&'static str> {
     best.filter(|&(score, code)| score >= similarity && code.len() == 3).map(|best| best.1)
 }
 
+/// Whether an office writes a name with a comma in just this way.
+pub(super) fn is_alias(text: &str) -> bool {
+    let aliases = ALIASES.lines().filter_map(|line| line.split_once(" = "));
+    let mut aliases = aliases.flat_map(|(_, aliases)| aliases.split("; "));
+    text.contains(',') && aliases.any(|alias| alias.contains(',') && words(alias) == words(text))
+}
+
 pub(super) fn english_name(code: &str) -> Option<&'static str> {
     rows().find(|row| row[0] == code).map(|row| row[3])
 }

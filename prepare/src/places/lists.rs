@@ -4,6 +4,9 @@ use migflux_runtime::{Error, Result};
 
 use super::{Gazetteer, Named};
 
+/// Between the commas of one name.
+const MOST_PARTS: usize = 4;
+
 /// The labels of some places, such as a panel's, with the ways to spell them.
 ///
 /// ```
@@ -41,41 +44,59 @@ impl<'a> PlaceNames<'a> {
 
     /// The labels of a list with commas between its places, whose names may have commas too.
     ///
-    /// Where a text could be one place or several, it is one if its commas have spaces after them,
-    /// as in `Hong Kong, China`, and several if not, as in `Hong Kong,China`. Labels never join.
+    /// A text that could be one place or several is one only if it is a known name in that very
+    /// order and with its spaces, as `Hong Kong, China` is.
     ///
     /// # Errors
     /// As [`Self::label`].
     pub fn split(&self, list: &str) -> Result<Vec<String>> {
-        const MOST_PARTS: usize = 4;
-        let (parts, mut labels) = (list.split(',').collect::<Vec<_>>(), Vec::new());
-        let mut rest = &parts[..];
-        while !rest.is_empty() {
-            let count =
-                (2..=rest.len().min(MOST_PARTS)).rev().find(|&count| self.is_one(&rest[..count]));
-            let (name, after) = rest.split_at(count.unwrap_or(1));
-            labels.push(self.label(&name.join(","))?);
-            rest = after;
+        let parts: Vec<_> = list.split(',').collect();
+        let (mut at, mut labels) = (0, Vec::new());
+        let [spaced, any] = [true, false].map(|needs_spaces| self.lengths(&parts, needs_spaces));
+        let lengths = if spaced[0].is_some() { spaced } else { any };
+        if lengths[0].is_none() {
+            // The fault is the last part from which nothing can be read.
+            let fault = lengths.iter().rposition(Option::is_none).unwrap_or(0);
+            self.label(parts[fault])?;
+        }
+        while at < parts.len() {
+            let length = lengths[at].unwrap_or(1);
+            labels.push(self.label(&parts[at..at + length].join(","))?);
+            at += length;
         }
         Ok(labels)
     }
 
-    fn is_one(&self, parts: &[&str]) -> bool {
-        let joined = parts.join(",");
-        let is_label = |text: &str| self.labels.iter().any(|label| label == text.trim());
-        let is_place = |part: &&str| matches!(self.gazetteer.resolve(part.trim()), Named::Place(_));
-        if is_label(&joined) {
-            return true;
+    /// For each part, how many make the name that begins there, if the rest can then be read too.
+    /// Names are matched loosely, so that "Sudan, United States" would pass for Sudan: the shortest
+    /// name wins, unless a longer one is spelt exactly.
+    fn lengths(&self, parts: &[&str], needs_spaces: bool) -> Vec<Option<usize>> {
+        let mut lengths = vec![None; parts.len()];
+        for at in (0..parts.len()).rev() {
+            for length in 1..=MOST_PARTS.min(parts.len() - at) {
+                let (words, end) = (&parts[at..at + length], at + length);
+                let (name, has_spaces) =
+                    (words.join(","), words[1..].iter().all(|w| w.starts_with(' ')));
+                let is_label = self.labels.iter().any(|label| label == name.trim());
+                let is_exact = is_label || has_spaces && self.gazetteer.is_spelt(&name);
+                if (is_exact || lengths[at].is_none() && (has_spaces || !needs_spaces))
+                    && (end == parts.len() || lengths[end].is_some())
+                    && (is_exact || !self.swallows(words))
+                    && self.find(&name).is_some()
+                {
+                    lengths[at] = Some(length);
+                }
+            }
         }
-        // Names are matched by their words in any order, so "Samoa, American Samoa" would be one.
-        let Some(whole) = self.find(&joined) else { return false };
-        let later_is_whole = parts[1..].iter().any(|part| self.find(part).as_ref() == Some(&whole));
-        let repeats = |part: &&str| joined.matches(part.trim()).count() > 1;
-        let has_spaces = parts[1..].iter().all(|part| part.starts_with(' '));
-        let could_be_several = parts.iter().all(is_place) || later_is_whole && is_place(&parts[0]);
-        !parts.iter().any(|part| part.trim().is_empty() || part.contains(':'))
-            && !parts.iter().all(|part| is_label(part))
-            && (!could_be_several || has_spaces && !parts.iter().any(repeats))
+        lengths
+    }
+
+    /// Whether a later part is a country of its own, which a loose match would swallow.
+    fn swallows(&self, words: &[&str]) -> bool {
+        words[1..].iter().any(|part| match self.gazetteer.resolve(part.trim()) {
+            Named::Place(label) => self.find(&words.join(",")) != Some(label),
+            _ => part.trim().is_empty(),
+        })
     }
 
     fn find(&self, name: &str) -> Option<String> {
@@ -103,6 +124,10 @@ mod tests {
             ("Congo,DR Congo", "COG COD"),
             ("Hong Kong, China", "HKG"),
             ("China, Hong Kong SAR", "HKG"),
+            ("China, Hong Kong", "CHN HKG"),
+            ("Sudan, United States", "SDN USA"),
+            ("Korea, Rep., United States", "KOR USA"),
+            ("Korea,Rep.", "KOR"),
             ("Hong Kong,China", "HKG CHN"),
             ("Sudan, South Sudan", "SDN SSD"),
             ("American Samoa, Samoa", "ASM WSM"),
@@ -111,7 +136,7 @@ mod tests {
         ] {
             assert_eq!(places.split(list).unwrap().join(" "), expected, "{list}");
         }
-        for list in ["Korea", "Europe", "Mexico", "USA,", "Sudann"] {
+        for list in ["Korea", "Europe", "Mexico", "USA,", "Sudan, United Kingdom", "Sudann"] {
             assert!(places.split(list).is_err(), "{list}");
         }
     }

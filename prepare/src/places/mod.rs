@@ -104,6 +104,11 @@ impl Gazetteer {
         }
     }
 
+    /// Whether this is a listed name with its words in their order.
+    fn is_spelt(&self, text: &str) -> bool {
+        self.loose.contains_key(&folded(text)) || self.world && countries::is_alias(text)
+    }
+
     /// The place that an unknown name is probably a slip for.
     pub(crate) fn suggest(&self, text: &str) -> Option<String> {
         if self.world {
