@@ -36,6 +36,7 @@ const TANH_UNSTATED: &str = "cfg.yaml does not record whether the latent state p
 /// ```no_run
 /// use migflux_prepare::Import;
 ///
+/// let import = Import::new("Data/Training_data").network("Trained_networks");
 /// let imported = import.latent_tanh(false).read()?;
 /// println!("{} edges", imported.panel.edges.len());
 /// # Ok::<(), migflux_runtime::Error>(())
