@@ -60,7 +60,7 @@ impl<'a> Folder<'a> {
 }
 
 pub(super) fn whole(value: f64) -> i64 {
-    value.round() as i64
+    value.round_ties_even() as i64
 }
 
 pub(super) fn rounded(value: f64, decimals: i32) -> f64 {
