@@ -17,7 +17,7 @@ mod table;
 pub use import::{Import, Imported};
 pub use inspect::Inspection;
 pub use labelled::{Labelled, LabelledRow, read_regions};
-pub use migflux_ipf::{ipf, margins};
+pub use method::ipf::{ipf, margins};
 pub use places::lists::PlaceNames;
 pub use recipe::{Prepared, Recipe};
 pub use scenario::{read_scenario, scenario_from_json};
