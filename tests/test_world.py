@@ -19,7 +19,8 @@ SOURCES = tomllib.loads((ROOT / "world/data/sources.toml").read_text())["sources
 FILES = {file["name"]: file for source in SOURCES for file in source["files"]}
 PATHS = {name: urlsplit(file["url"]).path[1:] for name, file in FILES.items()}
 MASKED = [name for name in FILES if name.startswith("flows_")]
-ONE_MEMBER = ["--members", 0, "--elasticity-edges", 0]
+# Reconciling the world takes minutes, so scripts/check-installs tries that.
+ONE_MEMBER = ["--no-reconcile", "--members", 0, "--elasticity-edges", 0]
 
 
 @pytest.fixture(scope="module")
@@ -287,7 +288,7 @@ def test_python_gets_the_panel_and_the_ensemble(made, tmp_path):
     world = shutil.copytree(made[0] / "world", tmp_path / "world")
     mirror = json.loads((world / "data/manifest.json").read_text())["mirror"]
     with pytest.warns(UserWarning, match="unchecked"):
-        panel, ensemble = mf.world(world, from_=mirror, unchecked=True, cache=tmp_path / "cache")
+        panel, ensemble = mf.world(world, from_=mirror, unchecked=True, cache=tmp_path / "cache", reconcile=False)
     assert (len(panel.places), len(ensemble), len(panel.credits)) == (231, 15, len(SOURCES))
     names = dict(zip(panel.places, panel.names, strict=True))
     assert [names[code] for code in ["SDN", "USA", "COD"]] == ["Sudan", "United States", "DR Congo"]

@@ -38,7 +38,8 @@ pub(crate) fn main(arguments: Arguments) -> Result<()> {
         }
         anyhow::Ok(table)
     };
-    let mut observations = Observation::of_panel(&panel);
+    let mut observations =
+        [Observation::of_panel(&panel), Observation::stocks_of_panel(&panel)].concat();
     for path in &arguments.observed {
         Observation::extend(
             &mut observations,
@@ -52,7 +53,11 @@ pub(crate) fn main(arguments: Arguments) -> Result<()> {
             panel.places.len(),
             &read(path)?,
         )),
-        false => Ok(migflux_publish::read_estimated(path, &panel.places)?),
+        false => {
+            let mut estimated = migflux_publish::read_estimated(path, &panel.places)?;
+            migflux_publish::read_observed_samples(path, &observations, &mut estimated)?;
+            Ok(estimated)
+        }
     };
     let estimates = arguments.estimates.iter().map(estimated).collect::<Result<Vec<_>>>()?;
     let evaluation = Evaluation::new(&estimates, &observations, Some(&panel));

@@ -12,6 +12,7 @@ mod merge;
 mod messages;
 mod out;
 mod prepare;
+mod reconcile;
 mod release;
 mod report;
 mod run;
@@ -38,7 +39,7 @@ struct Arguments {
 enum Command {
     /// Run a shipped ensemble on a synthetic world; needs no data
     Demo(demo::Arguments),
-    /// Download the world's data, run the shipped ensemble on them and write the report
+    /// Download the world's data, reconcile and run the shipped ensemble, and write the report
     World(world::Arguments),
     /// Download the world's sources and write them as tidy tables
     Fetch(fetch::Arguments),
@@ -52,6 +53,8 @@ enum Command {
     Synthetic(synthetic::Arguments),
     /// Fit an ensemble to a panel's observations (needs scripts/build-trainer)
     Train(train::Arguments),
+    /// Add effects to an ensemble, so that it honours a panel's observations
+    Reconcile(reconcile::Arguments),
     /// Push sampled initial stocks through an ensemble and write Parquet tables
     Run(run::Arguments),
     /// Make the tables of a whole run from its shards
@@ -105,6 +108,7 @@ fn dispatch(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Import(arguments) => import::main(arguments),
         Command::Synthetic(arguments) => synthetic::main(arguments),
         Command::Train(arguments) => train::main(arguments),
+        Command::Reconcile(arguments) => reconcile::main(arguments),
         Command::Run(arguments) => run::main(arguments),
         Command::Merge(arguments) => merge::main(arguments),
         Command::Evaluate(arguments) => evaluate::main(arguments),

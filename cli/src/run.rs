@@ -43,7 +43,7 @@ pub(crate) struct Sampling {
     /// Take the options above from the manifest of these estimates or this release, to run it again
     #[arg(long, value_name = "DIR", conflicts_with = "Options")]
     like: Option<PathBuf>,
-    /// Also write this many whole samples of flows and net migration, spread evenly over members
+    /// Also write this many whole samples of flows, net migration and arrivals by birth, spread evenly over members
     #[arg(long, value_name = "N", default_value_t = 0)]
     keep_samples: usize,
     /// Time between checkpoints in OUT.checkpoint [default: so that they take 2% of the time]
@@ -105,6 +105,16 @@ impl Sampling {
             Some(earlier) => Run::like(panel, ensemble, &Manifest::load(earlier)?.run)?,
             None => Run::new(panel, ensemble).with_options(self.options.read(panel, ensemble)?),
         })
+    }
+
+    /// False if it is to repeat a run that had none.
+    pub(crate) fn may_have_effects(&self) -> Result<bool> {
+        Ok(self
+            .like
+            .as_ref()
+            .map(Manifest::load)
+            .transpose()?
+            .is_none_or(|earlier| earlier.run.reconciled))
     }
 
     pub(crate) fn work(&self) -> Work {

@@ -6,7 +6,7 @@ use migflux_runtime::{Backend, ElasticityEdges, Ensemble, Panel, Precision, RunO
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
-    /// Initial stock tables for each member; 0 runs each member once, unperturbed
+    /// Draws of the initial stocks and any effects for each member; 0 runs each member once, unperturbed
     #[arg(long, value_name = "N", default_value_t = RunOptions::default().draws)]
     draws: usize,
     /// Relative error of the initial stocks (0.1 is 10%) [default: the panel's errors]
@@ -27,7 +27,7 @@ pub(crate) struct Options {
     /// Changes to covariates; the tables are the scenario's, and gain its difference from the baseline
     #[arg(long, value_name = "FILE")]
     scenario: Option<PathBuf>,
-    /// Do not shift the stocks towards the observed ones
+    /// Do not shift the stocks towards the observed ones; a reconciled ensemble never does
     #[arg(long)]
     no_stock_offset: bool,
     /// Edges in the summary of elasticities: all, or the size of a seeded sample [default: 16000]

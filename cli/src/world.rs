@@ -19,6 +19,9 @@ pub(crate) struct Arguments {
     /// Extend the panel to this year, with projected inputs
     #[arg(long, value_name = "YEAR")]
     until: Option<i32>,
+    /// Run the networks alone, as in the paper, without effects that honour the observations
+    #[arg(long)]
+    no_reconcile: bool,
     #[command(flatten)]
     sources: Sources,
     #[command(flatten)]
@@ -40,7 +43,8 @@ fn make(arguments: &Arguments) -> Result<()> {
     let is_inside = std::env::current_dir()?
         .starts_with(arguments.out.canonicalize().unwrap_or_default().join("estimates"));
     let out = if is_inside { arguments.out.canonicalize()? } else { arguments.out.clone() };
-    let mut world = World::new(out, arguments.sources.fetch());
+    let mut world = World::new(out, arguments.sources.fetch())
+        .reconcile(!arguments.no_reconcile && arguments.sampling.may_have_effects()?);
     if let Some(year) = arguments.until {
         world = world.until(year);
     }
@@ -55,12 +59,13 @@ fn make(arguments: &Arguments) -> Result<()> {
     if !arguments.overwrite {
         world.check_estimates()?;
     }
-    let Inputs { panel, ensemble, summary, .. } =
-        with_progress("Fetching", |tell| Ok(world.inputs(tell)?))?;
+    let Inputs { panel, ensemble, summary, reconciliation, .. } =
+        with_progress("Preparing", |tell| Ok(world.inputs(tell)?))?;
     if !summary.is_empty() {
         say_credits(&panel.credits);
         say(format_args!("Wrote {}: {}.", world.panel_path().display(), describe_panel(&panel)));
     }
+    reconciliation.iter().for_each(say);
 
     let (run, bar) = run::with_bar(arguments.sampling.run(&panel, &ensemble)?)?;
     let (job, work) = (run.start()?, arguments.sampling.work());

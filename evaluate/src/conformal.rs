@@ -56,7 +56,7 @@ impl Coverage {
     pub fn of(cases: impl IntoIterator<Item = (f64, [f64; 2], f64)>) -> Self {
         let mut bands = [[0.0; 2]; 3];
         for (estimate, [lower, upper], observed) in cases {
-            let [inside, count] = &mut bands[BANDS.partition_point(|&edge| edge <= estimate)];
+            let [inside, count] = &mut bands[BANDS.partition_point(|&edge| edge <= estimate.abs())];
             *inside += f64::from((lower..=upper).contains(&observed));
             *count += 1.0;
         }

@@ -1,11 +1,12 @@
 //! One method's estimates, in the shape that scoring needs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use migflux_runtime::Calibration;
 
-use crate::Quantity;
+use crate::intervals::central;
+use crate::{Observation, Quantity};
 
 /// Point estimates by period. Within a period that a quantity has, an absent cell is zero.
 #[derive(Clone, Debug)]
@@ -21,6 +22,13 @@ pub struct Estimated {
     pub calibration: Option<Calibration>,
     /// The birth countries, if only some were run.
     pub births: Option<Vec<usize>>,
+    /// For reconciled estimates, what their effects were fitted to: corridors without a year, and
+    /// stocks and net migration with one.
+    pub reconciled: Option<BTreeSet<(Quantity, [usize; 2], Option<i32>)>>,
+    /// Joint samples of some flows, by year and corridor.
+    pub samples: BTreeMap<(i32, [usize; 2]), Vec<f32>>,
+    /// By quantity and year, the `[place, place]` 90% bounds.
+    bounds: BTreeMap<(Quantity, i32), Vec<[f64; 2]>>,
     places: usize,
     /// By quantity and first year: the year after the last, and the `[place, place]` values.
     tables: BTreeMap<(Quantity, i32), (i32, Vec<f64>)>,
@@ -35,6 +43,9 @@ impl Estimated {
             saw_panel: false,
             calibration: None,
             births: None,
+            reconciled: None,
+            samples: BTreeMap::new(),
+            bounds: BTreeMap::new(),
             places,
             tables: BTreeMap::new(),
         }
@@ -66,6 +77,46 @@ impl Estimated {
             .entry((quantity, years.start))
             .or_insert_with(|| (years.end, vec![0.0; n * n]))
             .1[from * n + to] += value;
+    }
+
+    /// Sets one cell's 90% bounds for one year.
+    ///
+    /// # Panics
+    /// As [`Self::add`].
+    pub fn set_bounds(
+        &mut self,
+        quantity: Quantity,
+        year: i32,
+        [from, to]: [usize; 2],
+        bounds: [f64; 2],
+    ) {
+        let n = self.places;
+        self.bounds.entry((quantity, year)).or_insert_with(|| vec![[0.0; 2]; n * n])
+            [from * n + to] = bounds;
+    }
+
+    /// The 90% interval around its `value` for a yearly observation.
+    pub(crate) fn interval(&self, cell: &Observation, value: f64) -> Option<[f64; 2]> {
+        let year = (cell.years.len() == 1).then_some(cell.years.start)?;
+        match &self.calibration {
+            Some(calibration) if cell.quantity == Quantity::Flows => {
+                Some(calibration.interval(value))
+            }
+            _ => Some(
+                self.bounds.get(&(cell.quantity, year))?
+                    [cell.places[0] * self.places + cell.places[1]],
+            ),
+        }
+    }
+
+    /// That of the sum of some yearly flows, from the joint samples.
+    pub(crate) fn interval_of_sum(&self, flows: &[&Observation]) -> Option<[f64; 2]> {
+        let mut sums = vec![0.0; self.samples.values().next()?.len()];
+        for flow in flows {
+            let samples = self.samples.get(&(flow.years.start, flow.places)).into_iter().flatten();
+            sums.iter_mut().zip(samples).for_each(|(sum, &sample)| *sum += f64::from(sample));
+        }
+        central(sums).filter(|_| flows.iter().all(|flow| flow.years.len() == 1))
     }
 
     /// The sum over these years, if its periods cover exactly them.

@@ -8,13 +8,13 @@ use migflux_runtime::PanelData;
 use serde::Serialize;
 
 use crate::scores::{median, pearson};
-use crate::{Coverage, Estimated, Observation, Quantity, Scores};
+use crate::{Coverage, Estimated, Intervals, Observation, Quantity, Scores};
 
 /// Stands for all of a quantity's sources together.
 const ALL_SOURCES: &str = "all";
 const MIN_YEARS_ALONG: usize = 3;
 
-/// Whether the first of the estimates was trained on a figure's corridors.
+/// Whether the first of the estimates was trained on, or reconciled with, a figure's corridors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Training {
@@ -49,8 +49,10 @@ pub struct Row {
     pub r_of_rates: Option<f64>,
     /// The median of the corridors' own r over time.
     pub r_along_corridors: Option<f64>,
-    /// Of the 90% intervals, for yearly flows.
+    /// Of the 90% intervals, for yearly values that have them.
     pub coverage: Option<Coverage>,
+    /// The same for large values, with their width and a proper score.
+    pub intervals: Option<Intervals>,
 }
 
 /// Several estimates scored on the same cells.
@@ -69,7 +71,7 @@ impl Evaluation {
         observations: &[Observation],
         panel: Option<&PanelData>,
     ) -> Self {
-        let mut scores = Vec::new();
+        let (mut scores, mut sums) = (Vec::new(), Vec::new());
         for &quantity in Quantity::ALL {
             let stands_in = |estimated: &Estimated| {
                 quantity == Quantity::FlowsByBirth && !estimated.has(quantity)
@@ -99,16 +101,26 @@ impl Evaluation {
                             estimated.value(own(estimated), &cell.years, cell.places)
                         })
                         .collect();
-                    scores.push(Row {
+                    let labelled = |row: Row| Row {
                         source: source.into(),
                         training,
+                        estimates: estimated.name.clone(),
                         by_origin: stands_in(estimated),
-                        ..row(estimated, &values, &cells, panel)
-                    });
+                        ..row
+                    };
+                    let interval =
+                        |(cell, &value): (&&Observation, &f64)| estimated.interval(cell, value);
+                    let intervals = cells.iter().zip(&values).map(interval).collect();
+                    scores.push(labelled(row(&values, intervals, &cells, panel)));
+                    if quantity == Quantity::Flows
+                        && able.iter().any(|each| !each.samples.is_empty())
+                    {
+                        sums.push(labelled(row_of_sums(estimated, &values, &cells, panel)));
+                    }
                 }
             }
         }
-        Self { scores }
+        Self { scores: [scores, sums].concat() }
     }
 }
 
@@ -148,9 +160,22 @@ fn grouped<'a>(
     let targets: BTreeSet<_> =
         targets.map(|observation| (observation.quantity, observation.places)).collect();
     let training = |cell: &Observation| {
-        let seen = first.and_then(|first| match cell.quantity {
-            Quantity::Flows | Quantity::FlowsByBirth => first.is_trained(cell.places),
-            _ => first.saw_panel.then(|| targets.contains(&(cell.quantity, cell.places))),
+        let seen = first.and_then(|first| {
+            let reconciled = first.reconciled.as_ref();
+            let has = |quantity, year| {
+                reconciled.is_some_and(|all| all.contains(&(quantity, cell.places, year)))
+            };
+            match cell.quantity {
+                Quantity::Flows | Quantity::FlowsByBirth if has(Quantity::Flows, None) => {
+                    Some(true)
+                }
+                Quantity::Flows | Quantity::FlowsByBirth => first.is_trained(cell.places),
+                Quantity::Stocks | Quantity::NetMigration if reconciled.is_some() => {
+                    Some(cell.years.clone().any(|year| has(cell.quantity, Some(year))))
+                }
+                _ if has(Quantity::Stocks, Some(cell.years.end)) => Some(true),
+                _ => first.saw_panel.then(|| targets.contains(&(cell.quantity, cell.places))),
+            }
         });
         seen.map_or(
             Training::Unknown,
@@ -168,9 +193,37 @@ fn grouped<'a>(
     groups
 }
 
-fn row(
+/// Of flows summed by destination and year.
+fn row_of_sums(
     estimated: &Estimated,
     values: &[f64],
+    flows: &[&Observation],
+    panel: Option<&PanelData>,
+) -> Row {
+    let mut groups = BTreeMap::<_, (f64, Vec<&Observation>)>::new();
+    for (&flow, value) in flows.iter().zip(values) {
+        let (sum, parts) = groups.entry((flow.places[1], flow.years.start)).or_default();
+        *sum += value;
+        parts.push(flow);
+    }
+    let sum = |(_, parts): &(f64, Vec<&Observation>)| Observation {
+        quantity: Quantity::FlowSums,
+        places: [parts[0].places[1]; 2],
+        value: parts.iter().map(|part| part.value).sum(),
+        ..parts[0].clone()
+    };
+    let (sums, values) = (
+        Vec::from_iter(groups.values().map(sum)),
+        Vec::from_iter(groups.values().map(|group| group.0)),
+    );
+    let intervals = groups.values().map(|(_, parts)| estimated.interval_of_sum(parts)).collect();
+    row(&values, intervals, &Vec::from_iter(&sums), panel)
+}
+
+/// Its labels are left to be filled in.
+fn row(
+    values: &[f64],
+    intervals: Option<Vec<[f64; 2]>>,
     cells: &[&Observation],
     panel: Option<&PanelData>,
 ) -> Row {
@@ -214,15 +267,13 @@ fn row(
         .filter(|series| series.0.len() >= MIN_YEARS_ALONG)
         .filter_map(|(a, b)| pearson(a, b));
     let pairs = || values.iter().copied().zip(observed.iter().copied());
-    let intervals = estimated
-        .calibration
-        .as_ref()
-        .filter(|_| quantity == Quantity::Flows && cells[0].years.len() == 1);
+    let case = |((value, observed), bounds)| (value, bounds, observed);
+    let cases = intervals.map(|intervals| Vec::from_iter(pairs().zip(intervals).map(case)));
     Row {
         quantity,
         source: String::new(),
         training: Training::Unknown,
-        estimates: estimated.name.clone(),
+        estimates: String::new(),
         by_origin: false,
         scores: Scores::of(pairs()),
         r_of_proportions: matches!(quantity, Quantity::Flows | Quantity::FlowsByBirth)
@@ -230,11 +281,8 @@ fn row(
             .flatten(),
         r_of_rates: panel.and_then(|panel| both(&|values| rates(panel, values))),
         r_along_corridors: median(along.collect()),
-        coverage: intervals.map(|intervals| {
-            Coverage::of(
-                pairs().map(|(value, observed)| (value, intervals.interval(value), observed)),
-            )
-        }),
+        coverage: cases.clone().map(Coverage::of),
+        intervals: cases.and_then(Intervals::of),
     }
 }
 
@@ -254,6 +302,9 @@ impl fmt::Display for Evaluation {
             "median error",
             "r along",
             "90% covers",
+            "above 100",
+            "width",
+            "interval score",
         ];
         let mut lines = vec![headings.map(str::to_owned).to_vec()];
         for row in &self.scores {
@@ -275,6 +326,9 @@ impl fmt::Display for Evaluation {
                 median_relative_error,
                 row.r_along_corridors,
                 row.coverage.and_then(|c| c.overall),
+                row.intervals.map(|large| large.coverage),
+                row.intervals.and_then(|large| large.median_width),
+                row.intervals.map(|large| large.score),
             ];
             lines.push(
                 labels

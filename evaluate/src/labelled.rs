@@ -30,7 +30,7 @@ impl Observation {
         }));
     }
 
-    /// Stocks become the differences between their successive years.
+    /// Stocks also give the differences between their successive years.
     fn of_table(table: &Labelled) -> Vec<Self> {
         let quantity = Quantity::of(table);
         let own = table.rows.iter().map(|row| Self {
@@ -47,12 +47,14 @@ impl Observation {
         found.sort_by_key(|stock| (stock.source.clone(), stock.places, stock.years.start));
         let successive =
             found.array_windows().filter(|[a, b]| (&a.source, a.places) == (&b.source, b.places));
+        let stocks = found.iter().map(|stock| Self { quantity: Quantity::Stocks, ..stock.clone() });
         successive
             .map(|[a, b]| Self {
                 years: a.years.start..b.years.start,
                 value: b.value - a.value,
                 ..a.clone()
             })
+            .chain(stocks)
             .collect()
     }
 }

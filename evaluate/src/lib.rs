@@ -4,6 +4,7 @@ mod baseline;
 mod conformal;
 mod estimated;
 mod evaluation;
+mod intervals;
 #[cfg(feature = "tables")]
 mod labelled;
 mod observation;
@@ -13,5 +14,6 @@ pub use baseline::{Method, Period, PeriodFlows};
 pub use conformal::{Coverage, calibrate};
 pub use estimated::Estimated;
 pub use evaluation::{Evaluation, Row, Training};
+pub use intervals::Intervals;
 pub use observation::{Observation, Quantity};
 pub use scores::Scores;

@@ -32,6 +32,10 @@ pub enum Quantity {
     StockDifferences,
     /// By place.
     NetMigration,
+    /// By birth and residence, at the start of the year.
+    Stocks,
+    /// Observed flows, summed by destination and year. Scoring derives these itself.
+    FlowSums,
 }
 
 impl Quantity {
@@ -63,7 +67,25 @@ impl Observation {
     /// The source of a panel's stock differences and net migration, which are training targets.
     pub const PANEL: &str = "panel";
 
-    /// All of a panel's, apart from upper bounds.
+    /// A panel's observed stocks after the first year, which is where estimates start.
+    pub fn stocks_of_panel(panel: &PanelData) -> Vec<Self> {
+        let (tables, n) = (&panel.observations.stocks, panel.places.len());
+        let later = tables.iter().filter(|(year, _)| *year > panel.years.start);
+        let stocks = later.flat_map(|&(year, ref table)| {
+            let cells =
+                (0..n * n).filter(|&cell| table.weights[cell] > 0.0 && cell / n != cell % n);
+            cells.map(move |cell| Self {
+                quantity: Quantity::Stocks,
+                source: Self::PANEL.into(),
+                places: [cell / n, cell % n],
+                years: year..year + 1,
+                value: table.values[cell].into(),
+            })
+        });
+        stocks.collect()
+    }
+
+    /// A panel's flows, stock differences and net migration, without upper bounds.
     pub fn of_panel(panel: &PanelData) -> Vec<Self> {
         let (observed, n) = (&panel.observations, panel.places.len());
         let new = |quantity, source: &str, places, years, value: f32| Self {

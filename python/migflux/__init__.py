@@ -21,6 +21,7 @@ from ._migflux import (
     demo,
     open_release,
     prepare,
+    reconcile,
     world,
 )
 
@@ -38,6 +39,7 @@ __all__ = [
     "errors",
     "open_release",
     "prepare",
+    "reconcile",
     "run",
     "world",
 ]

@@ -19,6 +19,7 @@ __all__ = [
     "main",
     "open_release",
     "prepare",
+    "reconcile",
     "world",
 ]
 
@@ -32,6 +33,7 @@ def demo() -> tuple[Panel, Ensemble]: ...
 def main(arguments: Sequence[str]) -> int: ...
 def _clean_up_on_signals() -> None: ...
 def prepare(recipe: _Path, data: _Path | None = None, *, until: int | None = None) -> Panel: ...
+def reconcile(panel: Panel, ensemble: Ensemble, *, threads: int | None = None) -> Ensemble: ...
 def world(
     out: _Path | None = None,
     *,
@@ -39,6 +41,7 @@ def world(
     from_: _Path | None = None,
     unchecked: bool = False,
     cache: _Path | None = None,
+    reconcile: bool = True,
 ) -> tuple[Panel, Ensemble]: ...
 def open_release(
     location: _Path, *, credentials: Literal["environment", "instance", "anonymous"] = "environment"
@@ -66,6 +69,9 @@ class Panel:
 class Ensemble:
     @staticmethod
     def load(path: _Path) -> Ensemble: ...
+    def save(self, path: _Path, *, overwrite: bool = False) -> None: ...
+    @property
+    def reconciliation(self) -> dict[str, Any] | None: ...
     def __len__(self) -> int: ...
 
 @final

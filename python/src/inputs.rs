@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use migflux_prepare::Recipe;
+use migflux_reconcile::Reconcile;
 use migflux_runtime::{self as runtime, Output};
 use migflux_world::{Fetch, World};
 use pyo3::prelude::*;
 
 use crate::errors::Result;
-use crate::waiting::{abandonable, in_pool};
+use crate::waiting::{Flag, abandonable, in_pool, stoppable};
 
 /// Places, years, covariates, demography and initial stocks.
 #[pyclass(module = "migflux", frozen)]
@@ -93,6 +94,20 @@ impl Ensemble {
         Ok(Self(ensemble.into()))
     }
 
+    /// Writes its folder. `overwrite` replaces only an earlier reconciled ensemble.
+    #[pyo3(signature = (path, *, overwrite = false))]
+    fn save(&self, py: Python, path: PathBuf, overwrite: bool) -> Result<()> {
+        let output = if overwrite { Reconcile::replacing(path) } else { Output::new(path) }?;
+        Ok(py.detach(|| self.0.save(output))?)
+    }
+
+    /// If it has effects, what they match and which observations contradict each other.
+    #[getter]
+    fn reconciliation<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let text = self.0.reconciliation().map_or("null".into(), ToString::to_string);
+        py.import("json")?.call_method1("loads", (text,))
+    }
+
     fn __len__(&self) -> usize {
         self.0.members().len()
     }
@@ -105,10 +120,25 @@ pub(crate) fn demo(py: Python) -> Result<(Panel, Ensemble)> {
     Ok((panel.into(), Ensemble(ensemble.into())))
 }
 
-/// The real world and its shipped ensemble. As `migflux world` does, it downloads and prepares
-/// only what the folder `out` lacks. That is by default in the user's cache folder.
+/// The same networks, with effects that make them honour the panel's observations.
 #[pyfunction]
-#[pyo3(signature = (out = None, *, until = None, from_ = None, unchecked = false, cache = None))]
+#[pyo3(signature = (panel, ensemble, *, threads = None))]
+pub(crate) fn reconcile(
+    py: Python,
+    panel: &Panel,
+    ensemble: &Ensemble,
+    threads: Option<u8>,
+) -> Result<Ensemble> {
+    let stop = Flag::default();
+    let fit = || Ok(Reconcile::new(&panel.inner, &ensemble.0).cancel_when(stop.watcher()).fit()?);
+    let reconciled = stoppable(py, threads.map_or(0, usize::from), &stop, &|| Ok(()), fit)?;
+    Ok(Ensemble(reconciled.ensemble.into()))
+}
+
+/// The real world and its shipped ensemble. As `migflux world` does, it downloads, prepares and
+/// reconciles only what the folder `out` lacks. That is by default in the user's cache folder.
+#[pyfunction]
+#[pyo3(signature = (out = None, *, until = None, from_ = None, unchecked = false, cache = None, reconcile = true))]
 pub(crate) fn world(
     py: Python,
     out: Option<PathBuf>,
@@ -116,6 +146,7 @@ pub(crate) fn world(
     from_: Option<PathBuf>,
     unchecked: bool,
     cache: Option<PathBuf>,
+    reconcile: bool,
 ) -> Result<(Panel, Ensemble)> {
     let mut fetch = Fetch::default().unchecked(unchecked);
     if let Some(mirror) = from_ {
@@ -131,7 +162,8 @@ pub(crate) fn world(
     if let Some(year) = until {
         world = world.until(year);
     }
-    let inputs = abandonable(py, move || in_pool(0, || Ok(world.inputs(&|_| {})?)))?;
+    let inputs =
+        abandonable(py, move || in_pool(0, || Ok(world.reconcile(reconcile).inputs(&|_| {})?)))?;
     for file in inputs.panel.credits.iter().flat_map(|credit| &credit.unchecked) {
         py.import("warnings")?.call_method1("warn", (format!("{file} was taken unchecked"),))?;
     }

@@ -41,6 +41,7 @@ fn _migflux(module: &Bound<PyModule>) -> PyResult<()> {
     module.setattr("_clean_up_on_signals", wrap_pyfunction!(_clean_up_on_signals, module)?)?;
     module.add_function(wrap_pyfunction!(inputs::demo, module)?)?;
     module.add_function(wrap_pyfunction!(inputs::prepare, module)?)?;
+    module.add_function(wrap_pyfunction!(inputs::reconcile, module)?)?;
     module.add_function(wrap_pyfunction!(inputs::world, module)?)?;
     module.add_function(wrap_pyfunction!(release::open_release, module)?)
 }

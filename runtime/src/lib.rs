@@ -28,6 +28,9 @@
 //! - `tract` runs members that are not dense networks.
 //! - `long-runs` adds checkpoints, shards, and outputs that appear whole or not at all.
 
+// For `migflux-reconcile`, and no promise to anyone else.
+#[doc(hidden)]
+pub mod effects;
 mod ensemble;
 mod error;
 mod estimates;
@@ -52,7 +55,7 @@ pub use model::scenario::{Change, Effect, Scenario};
 pub use network::{Activation, Backend, Layer, Precision};
 pub use panel::{
     Covariate, Credit, Edge, Layout, Observations, ObservedFlow, ObservedNetMigration,
-    ObservedStocks, Panel, PanelData, Role,
+    ObservedStocks, ObservedTotal, Panel, PanelData, Role, SeriesBreak,
 };
 #[cfg(feature = "long-runs")]
 pub use run::Shard;

@@ -5,6 +5,7 @@ recipe: examples/world/recipe.toml
 members: 15
 folds: 5
 training: examples/world/train.toml
+reconcile: true    # false runs the networks alone, as in the paper
 run: [--draws, 100]
 shards: 15
 threads: 8

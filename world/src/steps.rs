@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use migflux_prepare::Recipe;
 use migflux_publish::plumbing::{checkpoint_header, sha256, sha256_of_file};
 use migflux_publish::{Event, Manifest};
+use migflux_reconcile::{Reconcile, Summary};
 use migflux_runtime::limited::read_limited;
 use migflux_runtime::{Ensemble, Error, Output, Panel, Provenance, Result};
 use serde::{Deserialize, Serialize};
@@ -24,6 +25,7 @@ pub struct World {
     folder: PathBuf,
     fetch: Fetch,
     until: Option<i32>,
+    reconcile: bool,
 }
 
 /// From [`World::inputs`].
@@ -32,10 +34,12 @@ pub struct World {
 pub struct Inputs {
     /// With the credits of its sources.
     pub panel: Panel,
-    /// The one that migflux ships.
+    /// The one that migflux ships, reconciled with the panel unless that was turned off.
     pub ensemble: Ensemble,
     /// What `prepare` read, dropped and filled; empty if the panel was there already.
     pub summary: Vec<String>,
+    /// What reconciling matched, if it was done now.
+    pub reconciliation: Option<Summary>,
 }
 
 /// What was ever written in the folder. An entry is added before its file, so after a kill that
@@ -47,13 +51,16 @@ struct Record {
     /// By each panel's hash, those of all that it can be made from.
     panels: BTreeMap<String, Vec<String>>,
     ensembles: Vec<String>,
+    /// By each reconciled ensemble's hash, those of all that it can be made from.
+    #[serde(default)]
+    reconciled: BTreeMap<String, Vec<String>>,
     runs: BTreeSet<String>,
 }
 
 impl World {
     /// The world in this folder, with tables from this `fetch`.
     pub fn new(folder: impl Into<PathBuf>, fetch: Fetch) -> Self {
-        Self { folder: folder.into(), fetch, until: None }
+        Self { folder: folder.into(), fetch, until: None, reconcile: true }
     }
 
     /// The world in `migflux/world` in the user's cache folder.
@@ -70,56 +77,89 @@ impl World {
         Self { until: Some(year), ..self }
     }
 
+    /// Whether to reconcile the ensemble with the panel, which takes a few minutes. It is the default.
+    #[must_use]
+    pub fn reconcile(self, reconcile: bool) -> Self {
+        Self { reconcile, ..self }
+    }
+
     /// The panel's file.
     pub fn panel_path(&self) -> PathBuf {
         self.folder.join("panel.safetensors")
     }
 
-    /// Fetches the tables, prepares the panel and writes the ensemble, or finds them done.
+    /// Fetches the tables, prepares the panel and reconciles the ensemble, or finds them done.
     ///
     /// # Errors
-    /// As [`Fetch::write`] and [`Recipe::prepare`], and before any work if a file that is not this
-    /// step's own is in the way.
+    /// As [`Fetch::write`], [`Recipe::prepare`] and [`Reconcile::fit`], and before any work if a
+    /// file that is not this step's own is in the way.
     pub fn inputs(&self, tell: &dyn Fn(Event)) -> Result<Inputs> {
         let mut record = self.read_record()?;
         let panel_output = Output::replacing_file(self.panel_path(), |path| {
             sha256_of_file(path).is_ok_and(|hash| record.panels.contains_key(&hash))
         })?;
-        let (ensemble, folder) = (shipped::ensemble()?, self.folder.join("ensemble"));
-        let is_shipped = |found: &Ensemble| found.sha256() == ensemble.sha256();
+        let (shipped, folder) = (shipped::ensemble()?, self.folder.join("ensemble"));
+        let is_own = |hash: &String| *hash == shipped.sha256() || record.ensembles.contains(hash);
+        let found = Ensemble::load(&folder).ok().map(|found| (found.sha256(), found));
+        let found = found.filter(|(hash, _)| is_own(hash));
         let ensemble_output = Output::replacing_folder(&folder, |folder| {
-            let is_own =
-                |found: &Ensemble| is_shipped(found) || record.ensembles.contains(&found.sha256());
-            Ensemble::own_files(folder, is_own)
+            Ensemble::own_files(folder, |_| found.is_some())
         });
-        // A user's note beside the right ensemble is in nobody's way.
-        let is_there = Ensemble::load(&folder).is_ok_and(|found| is_shipped(&found));
-        let ensemble_output = (!is_there).then_some(ensemble_output).transpose()?;
+        // A user's note beside our ensemble is in nobody's way, unless that has to be replaced.
+        let ensemble_output = if found.is_some() { ensemble_output } else { Ok(ensemble_output?) };
 
-        let made_from = self.fetch_tables(tell)?;
+        let tables = self.fetch_tables(tell)?;
+        let (panel, summary) =
+            self.prepare(&mut record, made_from(self.until, &tables), panel_output, tell)?;
+        // Projected years change no effect.
+        let key = made_from(shipped.sha256(), &tables);
+        let is_wanted = |(hash, _): &(String, Ensemble)| match self.reconcile {
+            true => record.reconciled.get(hash).is_some_and(|keys| keys.contains(&key)),
+            false => *hash == shipped.sha256(),
+        };
+        if let Some((_, ensemble)) = found.filter(is_wanted) {
+            return Ok(Inputs { panel, ensemble, summary, reconciliation: None });
+        }
+        let (output, mut ensemble, mut reconciliation) = (ensemble_output?, shipped, None);
+        if self.reconcile {
+            tell(Event::Note(
+                "reconciling the ensemble with the observations, which takes a few minutes".into(),
+            ));
+            let show =
+                |share: f64| tell(Event::Progress { done: (1000.0 * share) as u64, total: 1000 });
+            let reconciled = Reconcile::new(&panel, &ensemble).on_progress(show).fit()?;
+            (ensemble, reconciliation) = (reconciled.ensemble, Some(reconciled.summary));
+            record.reconciled.entry(ensemble.sha256()).or_default().push(key);
+        }
+        record.ensembles.push(ensemble.sha256());
+        self.write_record(&record)?;
+        ensemble.save(output)?;
+        Ok(Inputs { panel, ensemble, summary, reconciliation })
+    }
+
+    fn prepare(
+        &self,
+        record: &mut Record,
+        made_from: String,
+        output: Output,
+        tell: &dyn Fn(Event),
+    ) -> Result<(Panel, Vec<String>)> {
         let there =
             sha256_of_file(&self.panel_path()).ok().and_then(|hash| record.panels.get(&hash));
-        let (panel, summary) = if there.is_some_and(|keys| keys.contains(&made_from)) {
+        if there.is_some_and(|keys| keys.contains(&made_from)) {
             tell(Event::Note(format!("{} is up to date", self.panel_path().display())));
-            (Panel::load(self.panel_path())?, Vec::new())
-        } else {
-            let mut recipe = Recipe::from_text("the world's recipe", shipped::RECIPE)?;
-            if let Some(year) = self.until {
-                recipe = recipe.until(year);
-            }
-            let prepared = recipe.prepare(self.folder.join("data"))?;
-            let bytes = prepared.panel.to_bytes()?;
-            record.panels.entry(sha256(&bytes)).or_default().push(made_from);
-            self.write_record(&record)?;
-            panel_output.write_file(&bytes)?;
-            (prepared.panel, prepared.summary)
-        };
-        if let Some(output) = ensemble_output {
-            record.ensembles.push(ensemble.sha256());
-            self.write_record(&record)?;
-            ensemble.save(output)?;
+            return Ok((Panel::load(self.panel_path())?, Vec::new()));
         }
-        Ok(Inputs { panel, ensemble, summary })
+        let mut recipe = Recipe::from_text("the world's recipe", shipped::RECIPE)?;
+        if let Some(year) = self.until {
+            recipe = recipe.until(year);
+        }
+        let prepared = recipe.prepare(self.folder.join("data"))?;
+        let bytes = prepared.panel.to_bytes()?;
+        record.panels.entry(sha256(&bytes)).or_default().push(made_from);
+        self.write_record(record)?;
+        output.write_file(&bytes)?;
+        Ok((prepared.panel, prepared.summary))
     }
 
     /// The folder of estimates.
@@ -158,8 +198,8 @@ impl World {
         }
     }
 
-    /// Gives a hash of all that the panel is made from.
-    fn fetch_tables(&self, tell: &dyn Fn(Event)) -> Result<String> {
+    /// Gives the hashes of the tables.
+    fn fetch_tables(&self, tell: &dyn Fn(Event)) -> Result<Value> {
         let folder = self.folder.join("data");
         let output = Fetch::replacing(&folder);
         match fetch::Manifest::read(&folder) {
@@ -168,9 +208,7 @@ impl World {
             }
             _ => drop(self.fetch.write(output?, tell)?),
         }
-        let files = fetch::Manifest::read(&folder).map(|manifest| manifest.files);
-        let all = json!([env!("CARGO_PKG_VERSION"), shipped::RECIPE, self.until, files]);
-        Ok(sha256(all.to_string().as_bytes()))
+        Ok(json!(fetch::Manifest::read(&folder).map(|manifest| manifest.files)))
     }
 
     fn read_record(&self) -> Result<Record> {
@@ -187,6 +225,13 @@ impl World {
         Output::replacing_file(self.folder.join(RECORD), |path| parse_record(path).is_some())?
             .write_file(format!("{:#}\n", json!(record)).as_bytes())
     }
+}
+
+/// A hash of all that a step is made from: the program, the recipe, its own option and the tables.
+fn made_from(option: impl Serialize, tables: &Value) -> String {
+    sha256(
+        json!([env!("CARGO_PKG_VERSION"), shipped::RECIPE, option, tables]).to_string().as_bytes(),
+    )
 }
 
 fn parse_record(path: &Path) -> Option<Record> {

@@ -61,6 +61,9 @@ pub(super) fn panel(panel: &Panel) -> String {
         lines.push(format!("  flows from {name}: {exact}, and {bounds} upper bounds"));
     }
     lines.push(format!("  net migration: {}", count(observed.net_migration.len())));
+    if !observed.foreign_born.is_empty() {
+        lines.push(format!("  totals of foreign-born: {}", count(observed.foreign_born.len())));
+    }
     lines.join("\n")
 }
 
@@ -77,6 +80,13 @@ pub(super) fn ensemble(ensemble: &Ensemble) -> String {
         let kind = widths
             .map_or("a graph for tract".into(), |widths| format!("dense layers of {widths:?}"));
         lines.push(format!("  {at:>2}: {kind}, latent state of {}", member.latent()));
+    }
+    if let Some(basis) = ensemble.effects().map(|effects| &effects.basis) {
+        lines.push(format!(
+            "Effects: for {} places, from {}",
+            basis.places.len(),
+            basis.first_year
+        ));
     }
     lines.push("Inputs, with their training ranges:".into());
     for input in ensemble.inputs() {

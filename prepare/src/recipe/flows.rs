@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
-use migflux_runtime::{ObservedFlow, ObservedNetMigration, Result};
+use migflux_runtime::{ObservedFlow, ObservedNetMigration, Result, SeriesBreak};
 use statrs::statistics::{Data, Median};
 
 use super::context::Context;
@@ -91,6 +91,21 @@ pub(super) fn read_flows(context: &mut Context, specs: &[Flows]) -> Result<()> {
                 .count() as u16,
             below: specs[at].below,
         });
+    }
+    specs.iter().try_for_each(|spec| read_breaks(context, spec))
+}
+
+fn read_breaks(context: &mut Context, spec: &Flows) -> Result<()> {
+    for (label, years) in &spec.breaks {
+        let (destination, observed) =
+            (context.position(label)? as u16, &mut context.data.observations);
+        let source =
+            observed.flow_sources.iter().take_while(|&name| *name != spec.source).count() as u16;
+        observed.breaks.extend(years.iter().map(|&year| SeriesBreak {
+            year: year.into(),
+            destination,
+            source,
+        }));
     }
     Ok(())
 }

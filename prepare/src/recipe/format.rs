@@ -172,6 +172,8 @@ pub(super) struct Stocks {
     /// The covariate of distances.
     pub(super) fill_from_neighbours: Option<String>,
     pub(super) tables: Vec<Source>,
+    /// Of all the foreign-born, by residence.
+    pub(super) totals: Option<Source>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -188,6 +190,9 @@ pub(super) struct Flows {
     #[serde(default)]
     pub(super) below: bool,
     pub(super) table: Source,
+    /// By destination, the first year of each new definition.
+    #[serde(default)]
+    pub(super) breaks: BTreeMap<String, Vec<i16>>,
 }
 
 #[derive(Clone, Debug, Deserialize)]

@@ -104,6 +104,7 @@ impl Recipe {
             recipe.stocks.timing == Timing::MidYear,
         )?;
         stocks::complete(&mut context, &recipe.stocks, &tables, &demography)?;
+        stocks::read_totals(&mut context, &recipe.stocks, &demography)?;
 
         let n = context.data.places.len();
         let known = |cell: usize| {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use migflux_runtime::{Layout, ObservedStocks, Result};
+use migflux_runtime::{Layout, ObservedStocks, ObservedTotal, Result};
 
 use super::context::Context;
 use super::demography::Demography;
@@ -121,6 +121,49 @@ pub(super) fn complete(
     }
     context.data.initial_stocks = context.data.observations.stocks[0].1.values.clone();
     weigh(context);
+    Ok(())
+}
+
+/// Mid-year totals are moved to 1 January in step with the place's population.
+pub(super) fn read_totals(
+    context: &mut Context,
+    spec: &Stocks,
+    demography: &Demography,
+) -> Result<()> {
+    let Some(source) = &spec.totals else { return Ok(()) };
+    let (n, shift) = (context.data.places.len(), i32::from(spec.timing == Timing::YearEnd));
+    let (first, end) = (context.data.years.start, context.data.years.end);
+    let reading = Reading {
+        title: "Totals of foreign-born",
+        places: &["residence"],
+        persons: true,
+        signed: false,
+        years: Some(first - shift..=end - shift),
+        off_diagonal: false,
+    };
+    let mid_year =
+        demography.mid_year_population.as_ref().filter(|_| spec.timing == Timing::MidYear);
+    for record in source.read(context, &reading)?.records {
+        let (year, mut value) = (record.year + shift, record.value as f32);
+        // Past the demography's last year, that year's growth stands in.
+        let at = ((year - first) as usize * n).min(demography.population.len() - n) + record.cell;
+        let residents = mid_year.unwrap_or(&demography.population)[at];
+        if value > residents {
+            return Err(context.invalid(format_args!(
+                "{year}, {}: a total of {value:.0} foreign-born exceeds the population of {residents:.0}; check the units (`scale`)",
+                context.data.places[record.cell]
+            )));
+        }
+        if residents > 0.0 {
+            value *= demography.population[at] / residents;
+        }
+        context.data.observations.foreign_born.push(ObservedTotal {
+            year,
+            place: record.cell as u16,
+            value,
+        });
+    }
+    context.data.observations.foreign_born.sort_by_key(|total| (total.year, total.place));
     Ok(())
 }
 

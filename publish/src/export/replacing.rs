@@ -53,11 +53,9 @@ fn is_own(folder: &Path, path: &Path) -> bool {
     }
 }
 
-/// The table's columns without a scenario, and with one.
 fn columns_of(table: &str) -> impl Iterator<Item = Vec<&'static str>> {
-    let schemas = [false, true].map(|scenario| TableSchema::find(table, scenario));
     let names = |schema: &'static TableSchema| schema.columns.iter().map(|c| &*c.name).collect();
-    schemas.into_iter().flatten().map(names)
+    TableSchema::forms(table).iter().map(names)
 }
 
 fn is_header_of(table: &str, header: &[u8]) -> bool {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Float32Array, RecordBatch};
-use migflux_runtime::{Error, Output, Result, Sample};
+use migflux_runtime::{Error, Output, Provenance, Result, Sample};
 use parquet::arrow::ArrowWriter;
 use parquet::errors::ParquetError;
 
@@ -15,13 +15,22 @@ use crate::tables::{columns, parquet_file};
 use crate::{FileEntry, Manifest, file};
 
 const FLOWS: &str = "flow_samples";
-const TABLES: [&str; 2] = [FLOWS, "net_migration_samples"];
+const NET: &str = "net_migration_samples";
+const ARRIVALS: &str = "flows_birth_destination_samples";
+const TABLES: [&str; 3] = [FLOWS, NET, ARRIVALS];
 /// About 400 MB, so that the world's tables and 500 samples fit in a Zenodo record.
 const ROWS_PER_FILE: u64 = 100_000_000;
 
-/// The names of one sample's files, one for each of [`TABLES`].
-pub(crate) fn names(number: usize) -> [String; 2] {
+/// The names that one sample's files can have, one for each of [`TABLES`].
+pub(crate) fn names(number: usize) -> [String; 3] {
     TABLES.map(|table| format!("{table}-{number}.part"))
+}
+
+/// Those that a kept sample of this run cannot lack. One of all births has no arrivals if it was
+/// stored by a release that kept none.
+pub(crate) fn required(number: usize, run: &Provenance) -> Vec<String> {
+    let [flows, net, arrivals] = names(number);
+    if run.births.is_some() { vec![arrivals] } else { vec![flows, net] }
 }
 
 /// Whether [`save`] wrote this file.
@@ -32,18 +41,33 @@ pub(crate) fn is_own(path: &Path) -> bool {
         && crate::tables::own::first_line(path, 4) == b"PAR1"
 }
 
-/// Writes a sample of all births into `folder`.
+/// The cells of a table that the sample has: pairs of places, or places for net migration.
+fn cells(table: &str, sample: &Sample) -> Vec<usize> {
+    let (panel, n) = (sample.panel(), sample.panel().places.len());
+    if table != ARRIVALS && sample.flows(panel.years.start).is_none() {
+        return Vec::new();
+    }
+    if table == NET {
+        return (0..n).collect();
+    }
+    let mut marks = vec![false; n * n];
+    for birth in (0..n).filter(|&birth| sample.arrivals(panel.years.start, birth).is_some()) {
+        for edge in panel.edges_of(birth) {
+            let first = if table == FLOWS { edge.origin.into() } else { birth };
+            marks[first * n + usize::from(edge.destination)] = true;
+        }
+    }
+    (0..n * n).filter(|&cell| marks[cell]).collect()
+}
+
+/// Writes a sample into `folder`. One of some births has only its arrivals.
 pub(crate) fn save(folder: &Path, number: usize, sample: &Sample) -> Result<()> {
     let (places, n) = (&sample.panel().places, sample.panel().places.len());
-    let mut corridors = vec![false; n * n];
-    for edge in &sample.panel().edges {
-        corridors[usize::from(edge.origin) * n + usize::from(edge.destination)] = true;
-    }
     for (table, name) in TABLES.into_iter().zip(names(number)) {
-        let mut cells: Vec<_> = match table {
-            FLOWS => (0..n * n).filter(|&cell| corridors[cell]).collect(),
-            _ => (0..n).collect(),
-        };
+        let mut cells = cells(table, sample);
+        if cells.is_empty() && table != ARRIVALS {
+            continue;
+        }
         cells.sort_by_key(|cell| (&places[cell / n], &places[cell % n]));
         let (schema, path) =
             (TableSchema::of(table, sample.baseline().is_some()), folder.join(name));
@@ -69,25 +93,34 @@ fn rows(table: &str, number: usize, sample: &Sample, year: i32, cells: &[usize])
     let same = |value: i32| columns::years(std::iter::repeat_n(value, cells.len()));
     let mut arrays =
         Vec::from([number as i32, sample.member() as i32, sample.draw() as i32, year].map(same));
-    if table == FLOWS {
+    if table != NET {
         arrays.push(columns::labels(cells.iter().map(|cell| &places[cell / n])));
     }
     arrays.push(columns::labels(cells.iter().map(|cell| &places[cell % n])));
     for sample in [Some(sample), sample.baseline()].into_iter().flatten() {
-        let values = if table == FLOWS { sample.flows(year) } else { sample.net_migration(year) };
-        let values = values.into_iter().flat_map(|values| cells.iter().map(|&cell| values[cell]));
+        let value = |&cell: &usize| match table {
+            FLOWS => Some(sample.flows(year)?[cell]),
+            NET => Some(sample.net_migration(year)?[cell]),
+            _ => Some(sample.arrivals(year, cell / n)?[cell % n]),
+        };
+        let values = cells.iter().filter_map(value);
         arrays.push(match table {
-            FLOWS => Arc::new(Float32Array::from_iter_values(values.map(|value| value as f32))),
-            _ => columns::numbers(values),
+            NET => columns::numbers(values),
+            _ => Arc::new(Float32Array::from_iter_values(values.map(|value| value as f32))),
         });
     }
     arrays
 }
 
-/// Writes both tables under `folder`. Sample `number` is in the folder `sources[number]`.
-pub(crate) fn join(folder: &Path, sources: &[PathBuf], scenario: bool) -> Result<Vec<FileEntry>> {
+/// Writes the tables under `folder`. Sample `number` is in the folder `sources[number]`.
+pub(crate) fn join(folder: &Path, sources: &[PathBuf], run: &Provenance) -> Result<Vec<FileEntry>> {
     let mut entries = Vec::new();
     for (at, table) in TABLES.into_iter().enumerate().filter(|_| !sources.is_empty()) {
+        let is_there =
+            |(number, source): (usize, &PathBuf)| source.join(&names(number)[at]).exists();
+        if !required(0, run).contains(&names(0)[at]) && !sources.iter().enumerate().all(is_there) {
+            continue;
+        }
         let open = |number: usize| {
             let path = sources[number].join(&names(number)[at]);
             TableFile::new(file::open(&path)?, path.display().to_string())
@@ -99,7 +132,7 @@ pub(crate) fn join(folder: &Path, sources: &[PathBuf], scenario: bool) -> Result
             let entry = parquet_file::write(
                 folder,
                 [table, &stem],
-                TableSchema::of(table, scenario),
+                TableSchema::of(table, run.scenario.is_some()),
                 |schema, writer| {
                     let failed =
                         |cause: ParquetError| parquet_file::failure(&folder.join(table), cause);
@@ -126,7 +159,9 @@ pub(crate) fn stored(folder: &Path) -> Result<(usize, Vec<FileEntry>)> {
     let mut manifest = Manifest::load(folder)?;
     manifest.files.retain(|entry| TABLES.contains(&entry.table.as_str()));
     manifest.files.iter().try_for_each(|entry| TableFile::of_entry(folder, entry).map(drop))?;
-    let rows = manifest.files.iter().filter(|entry| entry.table != FLOWS).map(|entry| entry.rows);
-    let cells = manifest.places.len() * (manifest.first_year..=manifest.last_year).count();
-    Ok((rows.sum::<u64>() as usize / cells.max(1), manifest.files))
+    // A file's name ends with the number of its last sample.
+    let end =
+        |entry: &FileEntry| entry.path.strip_suffix(".parquet")?.rsplit_once('-')?.1.parse().ok();
+    let last: Option<usize> = manifest.files.iter().filter_map(end).max();
+    Ok((last.map_or(0, |last| last.saturating_add(1)), manifest.files))
 }

@@ -40,6 +40,9 @@ pub struct Manifest {
     pub total_flows: Vec<Moment>,
     /// The standard errors of the means, with two draws or more.
     pub monte_carlo_error: Option<MonteCarloError>,
+    /// Whether the tables have the schema's columns of that name.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) bound_columns: bool,
     /// The inputs and options.
     #[serde(flatten)]
     pub run: Provenance,
@@ -84,6 +87,7 @@ impl Manifest {
                 .filter_map(|year| estimates.total_flow(year))
                 .collect(),
             monte_carlo_error: estimates.monte_carlo_error(),
+            bound_columns: true,
             run: estimates.provenance().clone(),
             files,
             is_part: false,
@@ -113,7 +117,7 @@ impl Manifest {
     }
 
     pub(crate) fn schema(&self, table: &str) -> Result<&'static TableSchema, String> {
-        TableSchema::find(table, self.run.scenario.is_some())
+        TableSchema::find(table, self.run.scenario.is_some(), self.bound_columns)
     }
 
     /// The names of its tables.

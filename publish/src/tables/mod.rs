@@ -5,6 +5,7 @@ pub(crate) mod batch;
 pub(crate) mod columns;
 pub(crate) mod ensemble_copy;
 pub(crate) mod folder;
+pub(crate) mod for_scoring;
 pub(crate) mod kept_samples;
 pub(crate) mod layout;
 pub(crate) mod manifest;

@@ -3,15 +3,14 @@
 use std::collections::HashMap;
 use std::path::Path;
 
+use arrow_array::Array;
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float64Type, Int32Type};
-use migflux_evaluate::{Estimated, Observation, Quantity};
+use arrow_array::types::{Float32Type, Float64Type, Int32Type};
+use migflux_evaluate::{Observation, Quantity};
 use migflux_runtime::{Error, Result};
 
-use crate::tables::baseline::{self, BaselineManifest};
-use crate::tables::manifest;
+use crate::FileEntry;
 use crate::tables::table_file::TableFile;
-use crate::{FileEntry, Manifest};
 
 /// The tables of a folder, with labels as positions among `places`.
 pub(crate) struct Stored<'a> {
@@ -20,7 +19,7 @@ pub(crate) struct Stored<'a> {
     pub(crate) places: &'a [String],
 }
 
-/// The asked columns of one row. Years are numbers too.
+/// The asked columns of one row. Years are numbers too, and a null is NaN.
 pub(crate) type Visit<'v, const L: usize, const N: usize> = &'v mut dyn FnMut([&str; L], [f64; N]);
 
 impl Stored<'_> {
@@ -54,7 +53,13 @@ impl Stored<'_> {
                     let years = column
                         .as_primitive_opt::<Int32Type>()
                         .map(|years| years.unary::<_, Float64Type>(f64::from));
-                    years.or(column.as_primitive_opt().cloned()).ok_or_else(|| lacks(name))
+                    let singles = column
+                        .as_primitive_opt::<Float32Type>()
+                        .map(|singles| singles.unary(f64::from));
+                    years
+                        .or(singles)
+                        .or(column.as_primitive_opt().cloned())
+                        .ok_or_else(|| lacks(name))
                 };
                 let (labels, numbers) = (
                     labels.iter().map(label).collect::<Result<Vec<_>>>()?,
@@ -63,7 +68,9 @@ impl Stored<'_> {
                 for row in 0..batch.num_rows() {
                     visit(
                         std::array::from_fn(|at| labels[at].value(row)),
-                        std::array::from_fn(|at| numbers[at].value(row)),
+                        std::array::from_fn(|at| {
+                            if numbers[at].is_null(row) { f64::NAN } else { numbers[at].value(row) }
+                        }),
                     );
                 }
                 Ok(())
@@ -112,77 +119,4 @@ impl Stored<'_> {
         )?;
         Ok(found)
     }
-}
-
-/// The means in a folder of estimates or of a baseline, for scoring against a panel's `places`.
-///
-/// # Errors
-/// [`Error::Invalid`] for a damaged file, and [`Error::Mismatch`] if the folder has other places.
-pub fn read_estimated(folder: impl AsRef<Path>, places: &[String]) -> Result<Estimated> {
-    let folder = &migflux_runtime::follow_latest(folder);
-    let check = |own: &[String]| match own == places {
-        true => Ok(()),
-        false => {
-            Err(Error::Mismatch(format!("{} is not for the panel's places", folder.display())))
-        }
-    };
-    let path = folder.join(manifest::NAME);
-    if manifest::read_json(&path)?["format"] == baseline::FORMAT {
-        let manifest: BaselineManifest = manifest::parse(&path, baseline::FORMAT)?;
-        check(&manifest.places)?;
-        return of_baseline(&Stored { folder, files: &manifest.files, places }, &manifest.method);
-    }
-    let manifest = Manifest::load(folder)?;
-    check(&manifest.places)?;
-    let (stored, run) = (Stored { folder, files: &manifest.files, places }, &manifest.run);
-    let mut estimated = Estimated::new(
-        folder.file_name().unwrap_or(folder.as_os_str()).to_string_lossy(),
-        places.len(),
-    );
-    estimated.trained = run
-        .trained_corridors
-        .as_ref()
-        .map(|rows| rows.concat().chars().map(|mark| mark == '1').collect());
-    estimated.saw_panel = estimated.trained.is_some();
-    estimated.calibration.clone_from(&run.calibration);
-    estimated.births = run
-        .births
-        .as_ref()
-        .map(|births| (0..places.len()).filter(|&at| births.contains(&places[at])).collect());
-    for (quantity, table, keys) in [
-        (Quantity::Flows, "flows", ["origin", "destination"]),
-        (Quantity::FlowsByBirth, "flows_birth_destination", ["birth", "destination"]),
-        (Quantity::NetMigration, "net_migration", ["country"; 2]),
-    ] {
-        stored.cells(table, keys, ["year", "mean"], |cell, [year, mean]| {
-            estimated.add(quantity, year as i32..year as i32 + 1, cell, mean)
-        })?;
-    }
-    stored.cells("stocks", ["birth", "residence"], ["year", "mean"], |cell, [year, mean]| {
-        // A stock ends one year's change and starts the next.
-        for (year, change) in [(year as i32 - 1, mean), (year as i32, -mean)] {
-            if (manifest.first_year..=manifest.last_year).contains(&year) {
-                estimated.add(Quantity::StockDifferences, year..year + 1, cell, change);
-            }
-        }
-    })?;
-    Ok(estimated)
-}
-
-fn of_baseline(stored: &Stored, method: &str) -> Result<Estimated> {
-    let (n, numbers) = (stored.places.len(), ["year", "end_year", "mean"]);
-    let mut estimated = Estimated::new(method, n);
-    estimated.trained = Some(vec![false; n * n]);
-    stored.cells("flows", ["origin", "destination"], numbers, |cell, [year, end, mean]| {
-        estimated.add_flow(year as i32..end as i32, cell, mean)
-    })?;
-    stored.cells(
-        "flows_birth_destination",
-        ["birth", "destination"],
-        numbers,
-        |cell, [year, end, mean]| {
-            estimated.add(Quantity::FlowsByBirth, year as i32..end as i32, cell, mean);
-        },
-    )?;
-    Ok(estimated)
 }

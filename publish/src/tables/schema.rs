@@ -6,17 +6,21 @@ use std::sync::{Arc, LazyLock};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use serde::Deserialize;
 
-/// Each table as it is without a scenario, and with one.
-static TABLES: LazyLock<BTreeMap<String, [TableSchema; 2]>> = LazyLock::new(|| {
+/// Each table as `[scenario][bounds]`: without and with each of those groups of columns.
+static TABLES: LazyLock<BTreeMap<String, [[TableSchema; 2]; 2]>> = LazyLock::new(|| {
     let tables: BTreeMap<String, TableSchema> =
         toml::from_str(include_str!("../../schemas/tables.toml"))
             .expect("every written table tests this file");
-    let both = |(name, plain): (String, TableSchema)| {
-        let mut wider = plain.clone();
-        wider.columns.append(&mut wider.scenario_columns);
-        (name, [plain, wider])
+    let forms = |(name, plain): (String, TableSchema)| {
+        let form = |scenario: bool, bounds: bool| {
+            let mut form = plain.clone();
+            form.columns.extend(plain.scenario_columns.iter().filter(|_| scenario).cloned());
+            form.columns.extend(plain.bound_columns.iter().filter(|_| bounds).cloned());
+            form
+        };
+        (name, [false, true].map(|scenario| [false, true].map(|bounds| form(scenario, bounds))))
     };
-    tables.into_iter().map(both).collect()
+    tables.into_iter().map(forms).collect()
 });
 
 #[derive(Clone, Deserialize)]
@@ -25,6 +29,8 @@ pub(crate) struct TableSchema {
     pub(crate) columns: Vec<Column>,
     #[serde(default)]
     scenario_columns: Vec<Column>,
+    #[serde(default)]
+    bound_columns: Vec<Column>,
 }
 
 #[derive(Clone, Deserialize)]
@@ -63,15 +69,20 @@ impl TableSchema {
     }
 
     pub(crate) fn of(table: &str, scenario: bool) -> &'static Self {
-        &TABLES[table][usize::from(scenario)]
+        &TABLES[table][usize::from(scenario)][1]
     }
 
     /// For a name that comes from a stored manifest.
-    pub(crate) fn find(table: &str, scenario: bool) -> Result<&'static Self, String> {
+    pub(crate) fn find(table: &str, scenario: bool, bounds: bool) -> Result<&'static Self, String> {
         TABLES
             .get(table)
-            .map(|both| &both[usize::from(scenario)])
+            .map(|forms| &forms[usize::from(scenario)][usize::from(bounds)])
             .ok_or_else(|| format!("the table '{table}' needs a later migflux"))
+    }
+
+    /// Every form that the table has had; none for an unknown name.
+    pub(crate) fn forms(table: &str) -> &'static [Self] {
+        TABLES.get(table).map_or(&[], |forms| forms.as_flattened())
     }
 
     pub(crate) fn arrow(&self) -> SchemaRef {

@@ -116,14 +116,11 @@ impl Work {
     }
 
     fn check_kept(&self, run: &Provenance) -> Result<()> {
-        let refuse = |cause: String| Err(Error::Mismatch(cause));
         match self.keep {
-            keep if keep > run.samples => {
-                refuse(format!("{keep} samples cannot be kept; the run has only {}", run.samples))
-            }
-            1.. if run.births.is_some() => {
-                refuse("whole samples need a run of all birth countries".into())
-            }
+            keep if keep > run.samples => Err(Error::Mismatch(format!(
+                "{keep} samples cannot be kept; the run has only {}",
+                run.samples
+            ))),
             _ => Ok(()),
         }
     }
@@ -153,8 +150,7 @@ impl<'a> Opened<'a> {
                 .iter()
                 .try_for_each(|entry| file::link(&earlier.join(&entry.path), path, &entry.path))?;
             let sources = vec![desk.path().to_owned(); work.keep];
-            let joined =
-                kept_samples::join(path, &sources, estimates.provenance().scenario.is_some())?;
+            let joined = kept_samples::join(path, &sources, estimates.provenance())?;
             folder.fill(&estimates, path, [inherited, joined].concat())
         })?;
         desk.clear();
@@ -183,27 +179,26 @@ impl<'a> Opened<'a> {
         if save_at_end { save(&self.job) } else { Ok(()) }
     }
 
-    /// The names of the files of this job's kept samples, below this number.
-    fn kept_names(&self, below: usize) -> impl Iterator<Item = String> {
+    /// The numbers of this job's kept samples, below this one.
+    fn kept(&self, below: usize) -> impl Iterator<Item = usize> {
         let shard = self.job.shard();
-        (0..self.work.keep.min(below))
-            .filter(move |&number| shard.holds(number))
-            .flat_map(kept_samples::names)
+        (0..self.work.keep.min(below)).filter(move |&number| shard.holds(number))
     }
 
     /// The samples of a checkpoint are not made again, so those to be kept must be on disk.
     fn find_kept(&self) -> Result<()> {
-        let earlier = self.output.path();
-        for name in self.kept_names(self.job.next_number()) {
-            if self.desk.path().join(&name).exists() {
-                continue;
+        let (earlier, desk) = (self.output.path(), self.desk.path());
+        for number in self.kept(self.job.next_number()) {
+            for name in kept_samples::names(number).iter().filter(|name| !desk.join(name).exists())
+            {
+                if self.work.top_up && earlier.join(name).exists() {
+                    file::link(&earlier.join(name), desk, name)?;
+                } else if kept_samples::required(number, self.job.provenance()).contains(name) {
+                    return Err(Error::Mismatch(
+                        "the checkpoint kept fewer samples than are asked for now".into(),
+                    ));
+                }
             }
-            if !(self.work.top_up && earlier.join(&name).exists()) {
-                return Err(Error::Mismatch(
-                    "the checkpoint kept fewer samples than are asked for now".into(),
-                ));
-            }
-            file::link(&earlier.join(&name), self.desk.path(), &name)?;
         }
         Ok(())
     }

@@ -52,7 +52,9 @@ impl Opened<'_> {
     /// As [`Self::write_estimates`].
     pub fn write_shard(mut self, panel: &Path) -> Result<()> {
         self.sample(true)?;
-        let names: Vec<_> = self.kept_names(usize::MAX).chain([CHECKPOINT.into()]).collect();
+        let kept = self.kept(usize::MAX).flat_map(kept_samples::names);
+        let kept = kept.filter(|name| self.desk.path().join(name).exists());
+        let names: Vec<_> = kept.chain([CHECKPOINT.into()]).collect();
         let Self { work, job, desk, output, .. } = self;
         let (format, version, run) = (FORMAT.into(), manifest::VERSION, job.provenance().clone());
         output.write_folder(|folder| {
@@ -103,7 +105,7 @@ pub fn merge_shards(shards: &[PathBuf], panel: Option<&Path>, output: Output) ->
         if first.run.draws > 0 {
             job.save(Output::new(folder.join(CHECKPOINT))?)?;
         }
-        let kept = kept_samples::join(folder, &sources, first.run.scenario.is_some())?;
+        let kept = kept_samples::join(folder, &sources, &first.run)?;
         Folder::default().link_panel(&path).fill(&job.finish()?, folder, kept)
     })
 }

@@ -33,7 +33,8 @@ impl Work {
             self.keeps_the_same(folder) && job.check_checkpoint(folder.join(CHECKPOINT)).is_ok();
         let desk = Desk::open(&output)?;
         let is_of_another = own::samples_in_checkpoint(&desk.checkpoint()).is_some_and(|done| {
-            let mut kept = (0..self.keep.min(done)).flat_map(kept_samples::names);
+            let mut kept = (0..self.keep.min(done))
+                .flat_map(|number| kept_samples::required(number, job.provenance()));
             let lacks_samples = !self.top_up && kept.any(|name| !desk.path().join(name).exists());
             lacks_samples || job.check_checkpoint(desk.checkpoint()).is_err()
         });

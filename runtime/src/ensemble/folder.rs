@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Ensemble, MANIFEST};
+use super::{EFFECTS, Ensemble, MANIFEST};
 use crate::{Error, Output, Result};
 
 impl Ensemble {
@@ -24,7 +24,9 @@ impl Ensemble {
     pub fn own_files(folder: &Path, is_own: impl FnOnce(&Self) -> bool) -> Vec<PathBuf> {
         let Some(ensemble) = Self::load(folder).ok().filter(is_own) else { return Vec::new() };
         let changed = ensemble.changed_files();
-        let names = ensemble.manifest.members.iter().cloned().chain([MANIFEST.to_owned()]);
+        let others = [Some(MANIFEST), ensemble.effects().map(|_| EFFECTS)];
+        let others = others.into_iter().flatten().map(str::to_owned);
+        let names = ensemble.manifest.members.iter().cloned().chain(others);
         names.filter(|name| !changed.contains(name)).map(|name| folder.join(name)).collect()
     }
 }

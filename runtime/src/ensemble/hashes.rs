@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use sha2::{Digest, Sha256};
 
-use super::{Ensemble, MANIFEST, Manifest, Member};
+use super::{Ensemble, MANIFEST, Manifest};
+use crate::effects::Effects;
 
 impl Manifest {
     pub(super) fn to_bytes(&self) -> Vec<u8> {
@@ -26,7 +27,7 @@ impl Manifest {
     }
 }
 
-fn sha256(parts: impl IntoIterator<Item = impl AsRef<[u8]>>) -> String {
+pub(super) fn sha256(parts: impl IntoIterator<Item = impl AsRef<[u8]>>) -> String {
     hex::encode(parts.into_iter().fold(Sha256::new(), Sha256::chain_update).finalize())
 }
 
@@ -72,6 +73,8 @@ impl Ensemble {
     }
 
     fn sha256_with(&self, manifest: &Manifest) -> String {
-        sha256([&manifest.to_bytes()[..]].into_iter().chain(self.members.iter().map(Member::onnx)))
+        let members = self.members.iter().map(|member| member.onnx().into());
+        let effects = self.effects().into_iter().flat_map(Effects::parts);
+        sha256([manifest.to_bytes().into()].into_iter().chain(members).chain(effects))
     }
 }

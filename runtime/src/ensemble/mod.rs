@@ -7,24 +7,28 @@ mod hashes;
 mod holdout;
 mod input;
 mod member;
+mod reconciled;
 pub(crate) mod yeo_johnson;
 
 use std::collections::BTreeMap;
 use std::path::{Component, Path};
+use std::sync::Arc;
 
 pub use calibration::{Calibration, Knot};
-pub(crate) use holdout::trained_corridors;
 pub(crate) use input::range_of;
 pub use input::{Input, InputKind};
 pub use member::Member;
+use reconciled::{EFFECTS, MAX_EFFECTS_BYTES, Reconciled};
 use serde::{Deserialize, Serialize};
 
+use crate::effects::Effects;
 use crate::error::{check_format, require};
 use crate::storage::limited::read_limited;
 use crate::{Error, Result, follow_latest};
 
 const FORMAT: &str = "migflux-ensemble";
-const VERSION: u32 = 1;
+/// An ensemble without effects is written as version 1, which every release reads.
+const VERSION: u32 = 2;
 const MANIFEST: &str = "manifest.json";
 const MAX_FILE_BYTES: u64 = 256 << 20;
 const MAX_MEMBERS: usize = 1000;
@@ -51,6 +55,8 @@ struct Manifest {
     members: Vec<String>,
     calibration: Option<Calibration>,
     training: serde_json::Value,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    effects: Option<Reconciled>,
     /// By file name. The manifest's own is that of the manifest without this key.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     sha256: BTreeMap<String, String>,
@@ -61,6 +67,7 @@ struct Manifest {
 pub struct Ensemble {
     manifest: Manifest,
     members: Vec<Member>,
+    effects: Option<Arc<Effects>>,
 }
 
 impl Ensemble {
@@ -76,16 +83,17 @@ impl Ensemble {
     ) -> Result<Self> {
         let manifest = Manifest {
             format: FORMAT.into(),
-            version: VERSION,
+            version: 1,
             stock_rule,
             output_scale,
             inputs,
             members: (0..members.len()).map(|at| format!("member-{at:02}.onnx")).collect(),
             calibration: None,
             training: serde_json::Value::Null,
+            effects: None,
             sha256: BTreeMap::new(),
         };
-        let mut ensemble = Self { manifest, members };
+        let mut ensemble = Self { manifest, members, effects: None };
         ensemble.manifest.sha256 = ensemble.hashes();
         ensemble.checked().map_err(|cause| Error::invalid("ensemble", cause))
     }
@@ -117,7 +125,8 @@ impl Ensemble {
     /// [`Error::Io`] or [`Error::Invalid`], naming the file.
     pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
         let folder = &follow_latest(folder);
-        Self::read(folder, |name| read_limited(&folder.join(name), MAX_FILE_BYTES))
+        let limit = |name: &str| if name == EFFECTS { MAX_EFFECTS_BYTES } else { MAX_FILE_BYTES };
+        Self::read(folder, |name| read_limited(&folder.join(name), limit(name)))
     }
 
     /// Reads an ensemble from the names and bytes of the files of its folder.
@@ -135,7 +144,14 @@ impl Ensemble {
     pub fn to_files(&self) -> Vec<(String, Vec<u8>)> {
         let members = self.members.iter().map(|member| member.onnx().to_vec());
         let members = self.manifest.members.iter().cloned().zip(members);
-        [(MANIFEST.to_owned(), self.manifest.to_bytes())].into_iter().chain(members).collect()
+        let effects = self
+            .effects()
+            .map(|effects| (EFFECTS.into(), Vec::from_iter(effects.parts()).concat()));
+        [(MANIFEST.to_owned(), self.manifest.to_bytes())]
+            .into_iter()
+            .chain(members)
+            .chain(effects)
+            .collect()
     }
 
     /// The inputs, in the order of the members' columns.
@@ -153,7 +169,7 @@ impl Ensemble {
         self.manifest.output_scale
     }
 
-    /// The stock rule that the members were trained under.
+    /// The stock rule that the members were trained under, or `Conserve` if there are effects.
     pub fn stock_rule(&self) -> StockRule {
         self.manifest.stock_rule
     }
@@ -179,7 +195,9 @@ impl Ensemble {
             members
                 .push(Member::from_onnx(file(name)?).map_err(|e| e.in_file(&folder.join(name)))?);
         }
-        Self { manifest, members }.checked().map_err(invalid)
+        let read = |entry: &Reconciled| entry.read(&file(EFFECTS)?, members.len(), folder);
+        let effects = manifest.effects.as_ref().map(read).transpose()?.map(Arc::new);
+        Self { manifest, members, effects }.checked().map_err(invalid)
     }
 
     fn checked(self) -> Result<Self, String> {

@@ -3,8 +3,9 @@
 use rayon::prelude::*;
 
 use super::moments::Moments;
+use super::quantiles::Histograms;
 use super::tables::{DECLARATIONS, Declaration, Shape, Values};
-use crate::Sample;
+use crate::{Moment, Sample};
 
 /// What is kept of one of a sample's arrays.
 pub(crate) struct Series {
@@ -14,6 +15,7 @@ pub(crate) struct Series {
     /// For each member, the sums of its draws, empty until it has one. No entries at all where
     /// the spread between members is not kept.
     pub(crate) by_member: Vec<Vec<f64>>,
+    pub(crate) histograms: Option<Histograms>,
 }
 
 pub(crate) struct Accumulator {
@@ -30,6 +32,9 @@ pub(crate) struct Accumulator {
 impl Series {
     fn push<T: Into<f64> + Copy + Sync>(&mut self, member: usize, values: &[T], baseline: &[T]) {
         self.all.push(values);
+        if let Some(histograms) = &mut self.histograms {
+            histograms.push(values);
+        }
         if let Some(difference) = &mut self.difference {
             difference
                 .push_with(values, baseline, |value, baseline| value.into() - baseline.into());
@@ -38,6 +43,13 @@ impl Series {
             sums.resize(values.len(), 0.0);
             sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum += value.into());
         }
+    }
+
+    /// The central 90% of the samples, widened where need be to hold their mean.
+    pub(crate) fn bounds(&self, cell: usize) -> Option<(f64, f64)> {
+        let (histograms, Moment { mean, std }) = (self.histograms.as_ref()?, self.all.get(cell));
+        let bound = |share| if std > 0.0 { histograms.quantile(cell, share) } else { mean };
+        Some((bound(0.05).min(mean), bound(0.95).max(mean)))
     }
 
     /// Whether nobody is there, with or without a scenario.
@@ -64,6 +76,7 @@ impl Accumulator {
             let sizes = declared.parts(shape).map(|part| (declared.cells)(shape, part));
             let series = sizes.map(|cells| Series {
                 all: Moments::new(cells),
+                histograms: declared.axis(shape).map(|axis| Histograms::new(axis, cells)),
                 difference: has_baseline.then(|| Moments::new(cells)),
                 by_member: vec![Vec::new(); if declared.by_member { members } else { 0 }],
             });

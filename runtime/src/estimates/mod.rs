@@ -4,6 +4,7 @@ pub(crate) mod accumulator;
 pub(crate) mod moments;
 pub(crate) mod monte_carlo;
 pub(crate) mod piece;
+pub(crate) mod quantiles;
 pub(crate) mod tables;
 
 use accumulator::{Accumulator, Series};

@@ -14,7 +14,7 @@ use crate::{Estimates, Moment, Table};
 pub struct Piece {
     /// Positions among [`Estimates::labels`].
     pub keys: Vec<(&'static str, Vec<u16>)>,
-    /// Means, standard deviations, a scenario's differences and, for calibrated flows, intervals.
+    /// Means, standard deviations, a scenario's differences and any 90% bounds.
     pub values: Vec<(&'static str, Vec<f64>)>,
 }
 
@@ -48,12 +48,17 @@ impl Estimates<'_> {
         let key = |at: usize| rows.iter().map(|(_, row)| row.keys[at]).collect();
         let keys = declared.keys.iter().enumerate().map(|(at, &name)| (name, key(at))).collect();
         let mut piece = Piece { keys, values: Vec::new() };
-        for (block, &names) in declared.measures.iter().enumerate() {
+        let mut bounds = Vec::new();
+        for (block, &[mean, std, lower, upper]) in declared.measures.iter().enumerate() {
             let start = |series: &Series| block * series.all.cells.len() / declared.measures.len();
             piece.add(
-                names,
+                [mean, std],
                 rows.iter().map(|(series, row)| series.all.get(start(series) + row.cell)),
             );
+            let found = rows.iter().map(|(series, row)| series.bounds(start(series) + row.cell));
+            if let Some((lowers, uppers)) = found.collect() {
+                bounds.extend([(lower, lowers), (upper, uppers)]);
+            }
         }
         if let (Table::Flows, Some(calibration)) = (table, &self.provenance.calibration) {
             let (_, means) = &piece.values[0];
@@ -72,12 +77,19 @@ impl Estimates<'_> {
                 .filter_map(|(series, row)| Some(series.difference.as_ref()?.get(row.cell)));
             piece.add(["difference_mean", "difference_std"], differences);
         }
+        piece.values.extend(bounds);
         Some(piece)
     }
 
     fn rows(&self, table: Table, year: usize) -> Vec<(&Series, Row)> {
         let (declared, births) = (table.declaration(), &self.moments.births);
-        let shape = Shape { panel: self.panel, births, regions: self.regions.len() };
+        let shape = Shape {
+            panel: self.panel,
+            births,
+            regions: self.regions.len(),
+            has_effects: self.provenance.reconciled,
+            has_draws: self.provenance.draws > 0,
+        };
         let mut rows = Vec::new();
         for (part, series) in self.moments.parts(declared).iter().enumerate() {
             if declared.per_birth || part == year {

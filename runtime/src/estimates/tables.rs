@@ -8,6 +8,7 @@ use std::borrow::Cow;
 use strum::{IntoStaticStr, VariantArray};
 
 use super::accumulator::Series;
+use super::quantiles::Axis;
 use crate::{Edge, Panel, Sample};
 
 /// A table of moments by year.
@@ -49,6 +50,8 @@ pub(crate) static DECLARATIONS: [Declaration; 7] = [
         name: "flows",
         keys: &["origin", "destination"],
         by_member: true,
+        // Without effects, the ensemble's calibration gives these.
+        bounds: |shape| shape.has_effects.then_some(Axis::FourthRoot),
         cells: |shape, _| shape.places().pow(2),
         values: |sample, year| Values::of(&sample.totals[year].flows),
         rows: |at| {
@@ -78,6 +81,7 @@ pub(crate) static DECLARATIONS: [Declaration; 7] = [
     Declaration {
         name: "flows_birth_destination",
         keys: &["birth", "destination"],
+        bounds: |_| Some(Axis::FourthRoot),
         cells: |shape, _| shape.places() * shape.years(),
         values: |sample, birth| Values::of(&sample.rollouts[birth].arrivals),
         rows: |at| at.of_places(at.destinations()),
@@ -87,6 +91,7 @@ pub(crate) static DECLARATIONS: [Declaration; 7] = [
         name: "stocks",
         keys: &["birth", "residence"],
         by_member: true,
+        bounds: |_| Some(Axis::FourthRoot),
         more_years: 1,
         cells: |shape, _| shape.places() * (shape.years() + 1),
         values: |sample, birth| Values::of(&sample.rollouts[birth].stocks),
@@ -102,10 +107,11 @@ pub(crate) static DECLARATIONS: [Declaration; 7] = [
         name: "net_migration",
         keys: &["country"],
         measures: &[
-            ["mean", "std"],
-            ["immigration_mean", "immigration_std"],
-            ["emigration_mean", "emigration_std"],
+            ["mean", "std", "lower_90", "upper_90"],
+            ["immigration_mean", "immigration_std", "immigration_lower_90", "immigration_upper_90"],
+            ["emigration_mean", "emigration_std", "emigration_lower_90", "emigration_upper_90"],
         ],
+        bounds: |_| Some(Axis::Linear),
         by_member: true,
         cells: |shape, _| 3 * shape.places(),
         values: |sample, year| Values::of(&sample.totals[year].balance),
@@ -147,8 +153,10 @@ pub(crate) struct Declaration {
     pub(crate) keys: &'static [&'static str],
     /// Whether the keys are regions, and not places.
     pub(crate) of_regions: bool,
-    /// The columns of each mean and standard deviation. Their cells are in blocks of equal size.
-    pub(crate) measures: &'static [[&'static str; 2]],
+    /// The columns of each mean, standard deviation and bounds. Their cells are in blocks of equal size.
+    pub(crate) measures: &'static [[&'static str; 4]],
+    /// The axis of its histograms, if it has bounds from the samples.
+    bounds: fn(Shape) -> Option<Axis>,
     /// Whether the spread between members is kept.
     pub(crate) by_member: bool,
     /// Years that the table has after the last with flows.
@@ -166,7 +174,8 @@ const PER_YEAR: Declaration = Declaration {
     per_birth: false,
     keys: &[],
     of_regions: false,
-    measures: &[["mean", "std"]],
+    measures: &[["mean", "std", "lower_90", "upper_90"]],
+    bounds: |_| None,
     by_member: false,
     more_years: 0,
     cells: |_, _| 0,
@@ -177,6 +186,11 @@ const PER_YEAR: Declaration = Declaration {
 const PER_BIRTH: Declaration = Declaration { per_birth: true, ..PER_YEAR };
 
 impl Declaration {
+    /// Effects hold most of the uncertainty, so without draws of them bounds would mislead.
+    pub(crate) fn axis(&self, shape: Shape) -> Option<Axis> {
+        (self.bounds)(shape).filter(|_| shape.has_draws || !shape.has_effects)
+    }
+
     pub(crate) fn parts(&self, shape: Shape) -> std::ops::Range<usize> {
         match self.per_birth {
             true => 0..shape.births.len(),
@@ -192,6 +206,8 @@ pub(crate) struct Shape<'a> {
     pub(crate) panel: &'a Panel,
     pub(crate) births: &'a [usize],
     pub(crate) regions: usize,
+    pub(crate) has_effects: bool,
+    pub(crate) has_draws: bool,
 }
 
 impl<'a> Shape<'a> {

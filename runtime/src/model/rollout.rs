@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use crate::effects::Factors;
 use crate::kernel::Task;
 use crate::model::binding::Binding;
 use crate::network::Network;
@@ -36,18 +37,26 @@ impl Rollout {
         }
     }
 
-    /// Overwrites the history with the one that starts from `initial` stocks.
-    pub(crate) fn run(&mut self, model: Model, initial: &[f64]) -> Result<()> {
+    /// Overwrites the history with the one that starts from `initial` stocks. A scenario's is
+    /// given that of its `baseline`.
+    pub(crate) fn run(
+        &mut self,
+        model: Model,
+        initial: &[f64],
+        baseline: Option<&Self>,
+    ) -> Result<()> {
         let (panel, n) = (model.binding.panel, initial.len());
         let edges = panel.edges_of(self.birth).len();
         let mut latent = model.network.zero_latent(edges);
         self.stocks[..n].copy_from_slice(initial);
         (0..panel.years.len()).try_for_each(|at| {
+            let brakes = &model.brakes(self.birth, at, &baseline.unwrap_or(self).stocks);
             self.stocks.copy_within(at * n..(at + 1) * n, (at + 1) * n);
             let (stocks, flows) =
                 (&mut self.stocks[(at + 1) * n..][..n], &mut self.flows[at * edges..][..edges]);
             let arrivals = &mut self.arrivals[at * n..][..n];
-            let people = People { birth: self.birth, stocks, latent: &mut latent, flows, arrivals };
+            let people =
+                People { birth: self.birth, stocks, latent: &mut latent, flows, arrivals, brakes };
             model.advance(&Year::of_panel(panel, at), people)
         })
     }
@@ -58,6 +67,8 @@ impl Rollout {
 pub(crate) struct Model<'m> {
     pub(crate) binding: &'m Binding<'m>,
     pub(crate) network: &'m Network,
+    /// Of the ensemble's effects, if it has any.
+    pub(crate) factors: Option<&'m Factors<'m>>,
     pub(crate) cancelled: &'m (dyn Fn() -> bool + Sync),
 }
 
@@ -79,6 +90,8 @@ pub(crate) struct People<'p> {
     /// By edge. These and the arrivals are overwritten with the year's.
     pub(crate) flows: &'p mut [f32],
     pub(crate) arrivals: &'p mut [f64],
+    /// From [`Model::brakes`].
+    pub(crate) brakes: &'p [f32],
 }
 
 impl<'y> Year<'y> {
@@ -95,16 +108,22 @@ impl Model<'_> {
         if (self.cancelled)() { Err(Error::Cancelled) } else { Ok(()) }
     }
 
+    /// As [`Factors::brakes`].
+    pub(crate) fn brakes(self, birth: usize, year: usize, stocks: &[f64]) -> Vec<f32> {
+        let n = self.binding.panel.places.len();
+        self.factors.map(|factors| factors.brakes(birth, year, stocks, n)).unwrap_or_default()
+    }
+
     /// One year: the network asks for flows, and then people die, are born and move.
     pub(crate) fn advance(self, year: &Year, mut people: People) -> Result<()> {
         self.require_wanted()?;
         self.ask_for_flows(year, &mut people)?;
-        self.settle(year, people)
+        let Binding { panel, ensemble, .. } = self.binding;
+        settle(panel, ensemble.stock_rule(), self.network.member, year, people)
     }
 
-    /// Fills in the flows before the stock rule has seen them, and advances the latent state. Every
-    /// sample and stepper gets its flows here, so this is the place for a factor on an edge's flow.
-    fn ask_for_flows(self, year: &Year, people: &mut People) -> Result<()> {
+    /// Fills in the flows before the stock rule has seen them, and advances the latent state.
+    pub(crate) fn ask_for_flows(self, year: &Year, people: &mut People) -> Result<()> {
         let Self { binding, network, .. } = self;
         let inputs = binding.year(people.birth, year.offset, people.stocks);
         let columns = inputs.columns();
@@ -118,27 +137,42 @@ impl Model<'_> {
                 Task { columns: &columns, edges, latent, scale, flows }
             })
             .collect();
-        tasks.into_par_iter().try_for_each(|task| network.predict(task))
-    }
-
-    /// The stock equation, for flows from any source.
-    fn settle(self, year: &Year, people: People) -> Result<()> {
-        let People { birth, stocks, flows, arrivals, .. } = people;
-        let Binding { panel, ensemble, .. } = self.binding;
-        let finite = flows.iter().fold(true, |all, flow| all & flow.is_finite());
-
-        for (stock, &rate) in stocks.iter_mut().zip(year.death_rates) {
-            *stock *= 1.0 - f64::from(rate);
-        }
-        stocks[birth] += f64::from(year.births[birth]);
-        migrate(ensemble.stock_rule(), panel.edges_of(birth), flows, stocks, arrivals);
-
-        if !finite || stocks.iter().any(|&stock| stock > MAX_STOCK) {
-            let (member, birth) = (self.network.member, panel.places[birth].clone());
-            return Err(Error::Overflow { member, birth, year: year.calendar });
+        tasks.into_par_iter().try_for_each(|task| network.predict(task))?;
+        if let Some(factors) = self.factors {
+            let elapsed = (year.calendar - binding.panel.years.start) as usize;
+            factors.apply(
+                elapsed,
+                people.brakes,
+                binding.panel.edges_of(people.birth),
+                people.flows,
+            );
         }
         Ok(())
     }
+}
+
+/// The stock equation, for flows from any source.
+pub(crate) fn settle(
+    panel: &Panel,
+    rule: StockRule,
+    member: usize,
+    year: &Year,
+    people: People,
+) -> Result<()> {
+    let People { birth, stocks, flows, arrivals, .. } = people;
+    let finite = flows.iter().fold(true, |all, flow| all & flow.is_finite());
+
+    for (stock, &rate) in stocks.iter_mut().zip(year.death_rates) {
+        *stock *= 1.0 - f64::from(rate);
+    }
+    stocks[birth] += f64::from(year.births[birth]);
+    migrate(rule, panel.edges_of(birth), flows, stocks, arrivals);
+
+    if !finite || stocks.iter().any(|&stock| stock > MAX_STOCK) {
+        let birth = panel.places[birth].clone();
+        return Err(Error::Overflow { member, birth, year: year.calendar });
+    }
+    Ok(())
 }
 
 /// Moves people. `stocks` come in as the survivors and newborns, and leave as next year's.

@@ -10,7 +10,7 @@ use super::validate;
 use crate::error::{check_format, require};
 use crate::{
     Covariate, Credit, Edge, Observations, ObservedFlow, ObservedNetMigration, ObservedStocks,
-    PanelData,
+    ObservedTotal, PanelData, SeriesBreak,
 };
 
 const FORMAT: &str = "migflux-panel";
@@ -37,6 +37,10 @@ struct Header {
     flow_sources: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     credits: Vec<Credit>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    foreign_born: Vec<ObservedTotal>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    breaks: Vec<SeriesBreak>,
 }
 
 trait Element: Pod {
@@ -131,6 +135,8 @@ pub(super) fn encode(data: &PanelData) -> Result<Vec<u8>, String> {
         stock_difference_years: differences.iter().map(|(s, _)| [s.start, s.end]).collect(),
         flow_sources: observed.flow_sources.clone(),
         credits: data.credits.clone(),
+        foreign_born: observed.foreign_born.clone(),
+        breaks: observed.breaks.clone(),
     };
     let header = serde_json::to_string(&header).map_err(|e| e.to_string())?;
     safetensors::serialize(tensors, Some([(HEADER_KEY.to_owned(), header)].into_iter().collect()))
@@ -170,8 +176,12 @@ impl Reader<'_> {
 
     fn observations(&self, header: &Header) -> Result<Observations, String> {
         let n = header.places.len();
-        let mut observed =
-            Observations { flow_sources: header.flow_sources.clone(), ..Default::default() };
+        let mut observed = Observations {
+            flow_sources: header.flow_sources.clone(),
+            foreign_born: header.foreign_born.clone(),
+            breaks: header.breaks.clone(),
+            ..Default::default()
+        };
         for &year in &header.stock_years {
             observed.stocks.push((year, self.table(&stocks_key(year), n)?));
         }

@@ -13,7 +13,9 @@ use std::sync::OnceLock;
 
 pub use covariate::{Covariate, Layout, Role};
 pub use credit::Credit;
-pub use observations::{Observations, ObservedFlow, ObservedNetMigration, ObservedStocks};
+pub use observations::{
+    Observations, ObservedFlow, ObservedNetMigration, ObservedStocks, ObservedTotal, SeriesBreak,
+};
 use sha2::{Digest, Sha256};
 
 use crate::storage::limited::read_limited;

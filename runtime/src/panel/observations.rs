@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 /// The targets of training. Stocks also set the stock offset of a run.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -16,6 +18,10 @@ pub struct Observations {
     pub flow_sources: Vec<String>,
     /// Sorted by year and place, with one value for each.
     pub net_migration: Vec<ObservedNetMigration>,
+    /// Sorted by year and place, with one value for each. Only reconciling reads them.
+    pub foreign_born: Vec<ObservedTotal>,
+    /// Where a source of flows changed what it counts. Only reconciling reads them.
+    pub breaks: Vec<SeriesBreak>,
 }
 
 /// A table of `[birth, residence]`.
@@ -57,4 +63,26 @@ pub struct ObservedNetMigration {
     pub value: f32,
     /// Its weight in the loss.
     pub weight: f32,
+}
+
+/// All the foreign-born residents of one place on 1 January, whether or not their birth is known.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ObservedTotal {
+    /// The calendar year.
+    pub year: i32,
+    /// Position among the places.
+    pub place: u16,
+    /// Persons.
+    pub value: f32,
+}
+
+/// A source's flows to one place have another level before this year.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SeriesBreak {
+    /// The first year of the later definition.
+    pub year: i32,
+    /// Position among the places.
+    pub destination: u16,
+    /// Position in [`Observations::flow_sources`].
+    pub source: u16,
 }

@@ -50,7 +50,8 @@ pub(super) fn panel(data: &PanelData) -> Check {
         array(data, "initial stock errors", Layout::Pair, errors, COUNT)?;
     }
     observed_stocks(data)?;
-    observed_flows(data)
+    observed_flows(data)?;
+    totals_and_breaks(data)
 }
 
 pub(super) fn demography(
@@ -179,5 +180,31 @@ fn observed_flows(data: &PanelData) -> Check {
         observed.net_migration.is_sorted_by(|a, b| (a.year, a.place) < (b.year, b.place)),
         "observed net migration is repeated or out of order"
     );
+    Ok(())
+}
+
+fn totals_and_breaks(data: &PanelData) -> Check {
+    let (observed, years) = (&data.observations, data.years.start..=data.years.end);
+    for (at, total) in observed.foreign_born.iter().enumerate() {
+        let place =
+            data.places.get(usize::from(total.place)).filter(|_| years.contains(&total.year));
+        let outside =
+            || format!("total of foreign-born {at} names a year or place outside the panel");
+        let (place, year, value) = (place.ok_or_else(outside)?, total.year, total.value);
+        require!(
+            COUNT.0.contains(&value),
+            "foreign-born ({year}, {place}): {value} is not {}",
+            COUNT.1
+        );
+    }
+    require!(
+        observed.foreign_born.is_sorted_by(|a, b| (a.year, a.place) < (b.year, b.place)),
+        "totals of foreign-born are repeated or out of order"
+    );
+    for (at, each) in observed.breaks.iter().enumerate() {
+        let inside = usize::from(each.destination) < data.places.len()
+            && usize::from(each.source) < observed.flow_sources.len();
+        require!(inside, "series break {at} names a place or source outside the panel");
+    }
     Ok(())
 }

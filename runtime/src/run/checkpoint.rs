@@ -12,11 +12,12 @@ use super::job::Share;
 use super::{Job, Shard};
 use crate::estimates::accumulator::Series;
 use crate::estimates::moments::Moments;
+use crate::estimates::quantiles::Histograms;
 use crate::estimates::tables::Declaration;
 use crate::storage::state_file::{Format, Reader, Writer, require_same};
 use crate::{Error, Output, Result};
 
-const FORMAT: Format = Format { name: "migflux-run-checkpoint", version: 2 };
+const FORMAT: Format = Format { name: "migflux-run-checkpoint", version: 3 };
 /// Version 1 has no names. It has these for each birth country, and then the others for each year.
 const FIRST_ORDER: [&[&str]; 2] = [
     &["flows_by_birth", "flows_birth_destination", "stocks"],
@@ -35,6 +36,9 @@ struct Header {
     elasticities: u64,
     /// The arrays that follow those of the elasticities, such as `stocks/MEX` and `flows/1990`.
     series: Option<Vec<String>>,
+    /// Whether the series that have bounds end with their histograms. Versions 1 and 2 have none.
+    #[serde(default)]
+    histograms: bool,
 }
 
 impl Header {
@@ -60,6 +64,7 @@ impl Job<'_> {
             counts: moments.counts.iter().map(|&count| count as u32).collect(),
             elasticities: moments.elasticities.count,
             series: Some(self.named_series().map(|(name, _)| name).collect()),
+            histograms: self.named_series().any(|(_, series)| series.histograms.is_some()),
         };
         output.stream_file(|file| {
             let mut writer = Writer::new(BufWriter::new(file), &path, FORMAT, &header)?;
@@ -69,6 +74,10 @@ impl Job<'_> {
                     .chain(&series.difference)
                     .try_for_each(|each| writer.array(&each.cells))?;
                 series.by_member.iter().try_for_each(|sums| writer.array(sums))?;
+                if let Some(histograms) = &series.histograms {
+                    writer.array(&histograms.ranges)?;
+                    writer.array(&histograms.counts)?;
+                }
             }
             writer.finish().map(drop)
         })
@@ -246,11 +255,12 @@ impl Job<'_> {
     fn absorb(&mut self, (mut reader, mut header): Opened) -> Result<()> {
         let stored = header.series.take().unwrap_or_else(|| self.first_order());
         let places = self.locate(&stored).map_err(|cause| reader.invalid(cause))?;
-        let moments = &mut self.moments;
+        let (moments, shape, mut lost_bounds) = (&mut self.moments, self.sampler.shape(), false);
         let cells = reader.array(moments.elasticities.cells.len())?;
         moments.elasticities.merge(&Moments { count: header.elasticities, cells });
         for (at, part) in places {
-            let series = &mut moments.series[at].1[part];
+            let (declared, parts) = &mut moments.series[at];
+            let series = &mut parts[part];
             let length = series.all.cells.len();
             for each in std::iter::once(&mut series.all).chain(&mut series.difference) {
                 each.merge(&Moments { count: header.done() as u64, cells: reader.array(length)? });
@@ -263,12 +273,25 @@ impl Job<'_> {
                     .zip(reader.array::<f64>(length)?)
                     .for_each(|(sum, more)| *sum += more);
             }
+            if !header.histograms {
+                lost_bounds |= series.histograms.take().is_some();
+            } else if let Some(axis) = declared.axis(shape) {
+                let (ranges, counts) = (reader.array(length)?, reader.array(length)?);
+                if let Some(histograms) = &mut series.histograms {
+                    histograms.merge(Histograms { axis, ranges, counts });
+                }
+            }
         }
         moments
             .counts
             .iter_mut()
             .zip(header.counts)
             .for_each(|(count, more)| *count += u64::from(more));
+        if lost_bounds {
+            self.provenance.warnings.push(
+                "a checkpoint was made without histograms, so the bounds from the samples are null; run afresh to get them".into(),
+            );
+        }
         reader.finish()
     }
 }

@@ -37,7 +37,11 @@ impl Job<'_> {
         let rollouts = self.total().saturating_sub(self.done())
             * self.sampler.rollouts_per_sample()
             + self.traced_members();
-        let time = year.mul_f64(OVERHEAD * (self.sampler.run.panel.years.len() * rollouts) as f64);
+        let start = Instant::now();
+        drop(self.sampler.factors(self.sampler.networks[0].rollouts.member, 0));
+        let effects = start.elapsed().mul_f64(self.total().saturating_sub(self.done()) as f64);
+        let time = effects
+            + year.mul_f64(OVERHEAD * (self.sampler.run.panel.years.len() * rollouts) as f64);
         Ok(Forecast {
             time,
             bytes: (self.sampler.bytes_of_inputs() + self.sampler.bytes_of_job(self.total()))
@@ -48,14 +52,20 @@ impl Job<'_> {
     fn time_one_year(&self) -> Result<Duration> {
         let (sampler, start) = (&self.sampler, Instant::now());
         let (panel, network) = (sampler.run.panel, &sampler.networks[0].rollouts);
-        let model = sampler.model(&sampler.inputs.changed, network);
+        let model = sampler.model(&sampler.inputs.changed, network, None);
         let outcomes = sampler.births.par_iter().with_max_len(1).map(|&birth| {
             let (edges, mut stocks) =
                 (panel.edges_of(birth).len(), sampler.initial_stocks(network.member, 0, birth));
             let (mut flows, mut arrivals) = (vec![0.0; edges], stocks.clone());
             let (stocks, latent) = (&mut stocks, &mut network.zero_latent(edges));
-            let people =
-                People { birth, stocks, latent, flows: &mut flows, arrivals: &mut arrivals };
+            let people = People {
+                birth,
+                stocks,
+                latent,
+                flows: &mut flows,
+                arrivals: &mut arrivals,
+                brakes: &[],
+            };
             model.advance(&Year::of_panel(panel, 0), people)
         });
         outcomes.collect::<Vec<_>>().into_iter().collect::<Result<()>>()?;

@@ -28,7 +28,7 @@ use crate::model::rollout::{Model, Rollout};
 use crate::model::{elasticity, range_check};
 use crate::network::Network;
 use crate::sampling::draws;
-use crate::sampling::sampler::{Bindings, Networks, SampleId, Sampler};
+use crate::sampling::sampler::{Bindings, Networks, SampleId, Sampler, pairs_of};
 use crate::{
     Backend, Edge, EdgeElasticities, ElasticityEdges, Ensemble, Error, Estimates, Panel, Precision,
     Result, Sample, Scenario,
@@ -78,7 +78,8 @@ impl<'a> Run<'a> {
         &self.options
     }
 
-    /// Initial stock tables for each member, up to a million. Zero runs each once, unperturbed.
+    /// Draws of the initial stocks and any effects for each member, up to a million. Zero runs each
+    /// once, unperturbed.
     #[must_use]
     pub fn draws(mut self, draws: usize) -> Self {
         self.options.draws = draws;
@@ -99,7 +100,8 @@ impl<'a> Run<'a> {
         self
     }
 
-    /// Whether to shift each sample's stocks towards the observed ones.
+    /// Whether to shift each sample's stocks towards the observed ones. An ensemble with effects
+    /// never does.
     #[must_use]
     pub fn stock_offset(mut self, stock_offset: bool) -> Self {
         self.options.stock_offset = stock_offset;
@@ -169,8 +171,8 @@ impl<'a> Run<'a> {
         Self { progress: Arc::new(progress), ..self }
     }
 
-    /// A message for each damaged file of the ensemble, for each input that is far outside its
-    /// training range, and for a scenario, or a change in one, that does nothing.
+    /// A message for each damaged file of the ensemble, for effects from other inputs, for each input
+    /// that is far outside its training range, and for a scenario, or a change in one, that does nothing.
     ///
     /// # Errors
     /// [`Error::Mismatch`] if the panel lacks a covariate.
@@ -185,8 +187,14 @@ impl<'a> Run<'a> {
             .as_ref()
             .map(|scenario| scenario.warnings(baseline))
             .transpose()?;
-        Ok([self.ensemble.warnings(), range_check::warnings(changed)?, idle.unwrap_or_default()]
-            .concat())
+        let misfit = self.ensemble.effects().and_then(|effects| effects.warning(self.panel));
+        Ok([
+            self.ensemble.warnings(),
+            Vec::from_iter(misfit),
+            range_check::warnings(changed)?,
+            idle.unwrap_or_default(),
+        ]
+        .concat())
     }
 
     /// Where a stored header has another hash for this very panel or ensemble, puts ours there.
@@ -274,20 +282,39 @@ impl<'a> Run<'a> {
             )));
         }
         let (binding, networks) = (&self.bindings()?.changed, self.networks(member)?);
-        let model = |network| Model { binding, network, cancelled: &*self.cancelled };
         let mut edges = edges.to_vec();
         edges.sort();
+        let births = Vec::from_iter(
+            edges.chunk_by(|a, b| a.birth == b.birth).map(|edges| usize::from(edges[0].birth)),
+        );
+        let mode = self
+            .ensemble
+            .effects()
+            .map(|effects| effects.factors(member, None, &pairs_of(self.panel, &births)));
+        let model = |network| Model {
+            binding,
+            network,
+            factors: mode.as_ref(),
+            cancelled: &*self.cancelled,
+        };
         let mut found = Vec::new();
         for edges in edges.chunk_by(|a, b| a.birth == b.birth) {
             let mut rollout = Rollout::new(self.panel, edges[0].birth.into());
-            rollout
-                .run(model(&networks.rollouts), &draws::unperturbed(self.panel, rollout.birth))?;
+            rollout.run(
+                model(&networks.rollouts),
+                &draws::unperturbed(self.panel, rollout.birth),
+                None,
+            )?;
             found.extend(elasticity::signed(model(&networks.derivatives), &rollout, edges)?);
         }
         Ok(found)
     }
 
     pub(crate) fn bindings(&self) -> Result<Bindings<'a>> {
+        self.ensemble
+            .effects()
+            .into_iter()
+            .try_for_each(|effects| effects.check_panel(self.panel))?;
         let baseline = Binding::new(self.panel, self.ensemble)?;
         let changed = match &self.options.scenario {
             Some(scenario) => scenario

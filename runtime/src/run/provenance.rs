@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Run, RunOptions};
-use crate::ensemble::trained_corridors;
 use crate::network::Network;
 use crate::sampling::sampler::Sampler;
 use crate::{
@@ -31,6 +30,9 @@ pub struct Provenance {
     pub stock_error: Option<f64>,
     /// Whether the stock offset was applied.
     pub stock_offset: bool,
+    /// Whether the ensemble has effects.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub reconciled: bool,
     /// The ensemble's stock rule.
     pub stock_rule: StockRule,
     /// The backend of each member.
@@ -44,7 +46,7 @@ pub struct Provenance {
     pub elasticity_choice: Option<ElasticityEdges>,
     /// Of the panel's file.
     pub panel_sha256: String,
-    /// Of the ensemble's manifest and members, one after another.
+    /// Of the ensemble's manifest, members and any effects, one after another.
     pub ensemble_sha256: String,
     /// Those of [`Run::warnings`], and any about how it was run.
     pub warnings: Vec<String>,
@@ -52,8 +54,8 @@ pub struct Provenance {
     pub regions: Vec<String>,
     /// The ensemble's prediction intervals.
     pub calibration: Option<Calibration>,
-    /// For each origin, a `1` for each destination whose flows any of the members was trained on,
-    /// and a `0` for the others. `None` if the ensemble does not say.
+    /// For each origin, a `1` for each destination whose flows any of the members was trained on or
+    /// reconciled with, and a `0` for the others. `None` if the ensemble does not say.
     pub trained_corridors: Option<Vec<String>>,
     /// The changes to the covariates, if any were given.
     pub scenario: Option<Scenario>,
@@ -94,13 +96,14 @@ impl Sampler<'_> {
             seed: run.options.seed,
             samples: self.samples(),
             draws: run.options.draws,
-            trained_corridors: trained_corridors(run.ensemble, places, &members),
+            trained_corridors: run.ensemble.seen_corridors(places, &members),
             calibration: run.ensemble.calibration().cloned(),
             regions: regions.of_place.iter().map(|&at| regions.labels[at].clone()).collect(),
             members,
             births: (self.births.len() < places.len()).then(labels),
             stock_error: run.options.stock_error.filter(|_| run.options.draws > 0),
-            stock_offset: run.options.stock_offset,
+            stock_offset: self.offset.is_some(),
+            reconciled: run.ensemble.effects().is_some(),
             stock_rule: run.ensemble.stock_rule(),
             backends: networks().map(|network| network.backend.to_string()).collect(),
             elasticity_edges: self.traced.iter().map(Vec::len).sum(),

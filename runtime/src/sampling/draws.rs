@@ -53,3 +53,17 @@ pub(crate) fn draw(
     }
     stocks
 }
+
+/// What a draw adds to all the initial stocks, `[birth, residence]`.
+pub(crate) fn changes(
+    panel: &Panel,
+    errors: Option<StockErrors>,
+    seed: u64,
+    member: usize,
+    number: usize,
+) -> Vec<f64> {
+    let Some(errors) = errors else { return vec![0.0; panel.initial_stocks.len()] };
+    let drawn = (0..panel.places.len())
+        .flat_map(|birth| draw(panel, errors, seed, [member, number, birth]));
+    drawn.zip(&panel.initial_stocks).map(|(drawn, &given)| drawn - f64::from(given)).collect()
+}

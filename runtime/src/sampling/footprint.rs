@@ -1,7 +1,9 @@
 //! The memory that a run takes, worked out before any of it is allocated.
 
 use super::sampler::Sampler;
+use crate::effects::Effects;
 use crate::estimates::moments::Cell;
+use crate::estimates::quantiles::Histograms;
 use crate::estimates::tables::{DECLARATIONS, Shape};
 use crate::storage::memory;
 use crate::{Edge, Result};
@@ -19,7 +21,10 @@ impl Sampler<'_> {
         let panel = self.run.panel;
         let values: usize = panel.covariates.iter().map(|covariate| covariate.values.len()).sum();
         // Each value is held in its natural unit, and transformed.
-        2 * values * size_of::<f32>() + panel.edges.len() * size_of::<Edge>()
+        let effects = self.run.ensemble.effects().into_iter().flat_map(Effects::parts);
+        2 * values * size_of::<f32>()
+            + panel.edges.len() * size_of::<Edge>()
+            + effects.map(|part| part.len()).sum::<usize>()
     }
 
     /// With the latent states of the birth countries that are being rolled out at once.
@@ -33,7 +38,9 @@ impl Sampler<'_> {
         let sums = if self.births.len() == n { years * n * (n + 3) } else { 0 };
         let arrays =
             self.edges * years * size_of::<f32>() + (arrivals_and_stocks + sums) * size_of::<f64>();
+        let factors = self.run.ensemble.effects().map_or(0, |effects| effects.shared.len());
         self.rollouts_per_sample() * arrays
+            + factors * size_of::<f32>()
             + in_flight * self.networks[0].rollouts.latent * size_of::<f32>()
     }
 
@@ -43,7 +50,8 @@ impl Sampler<'_> {
         let moments = DECLARATIONS.iter().map(|series| {
             let cells: usize = series.parts(shape).map(|part| (series.cells)(shape, part)).sum();
             let sums = if series.by_member { members * size_of::<f64>() } else { 0 };
-            cells * (self.rollouts_per_sample() * size_of::<Cell>() + sums)
+            let bounds = series.axis(shape).map_or(0, |_| Histograms::BYTES_PER_CELL);
+            cells * (self.rollouts_per_sample() * size_of::<Cell>() + sums + bounds)
         });
         self.bytes_of_sample() + moments.sum::<usize>()
     }
@@ -54,6 +62,12 @@ impl Sampler<'_> {
     }
 
     pub(crate) fn shape(&self) -> Shape<'_> {
-        Shape { panel: self.run.panel, births: &self.births, regions: self.regions.labels.len() }
+        Shape {
+            panel: self.run.panel,
+            births: &self.births,
+            regions: self.regions.labels.len(),
+            has_effects: self.run.ensemble.effects().is_some(),
+            has_draws: self.run.options.draws > 0,
+        }
     }
 }

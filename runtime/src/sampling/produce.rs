@@ -21,13 +21,15 @@ impl Sampler<'_> {
     ) -> Result<()> {
         let network = &self.networks[id.position].rollouts;
         let inputs = self.bindings(network.member, id.draw)?;
+        let factors = self.factors(network.member, id.draw);
         sample.name(network.member, id.draw);
-        let roll_out = |rollout: &mut Rollout, baseline: Option<&mut Rollout>| {
+        let roll_out = |rollout: &mut Rollout, mut baseline: Option<&mut Rollout>| {
             let initial = self.initial_stocks(network.member, id.draw, rollout.birth);
-            rollout.run(self.model(&inputs.changed, network), &initial)?;
-            if let Some(baseline) = baseline {
-                baseline.run(self.model(&inputs.baseline, network), &initial)?;
+            let model = |binding| self.model(binding, network, factors.as_ref());
+            if let Some(baseline) = &mut baseline {
+                baseline.run(model(&inputs.baseline), &initial, None)?;
             }
+            rollout.run(model(&inputs.changed), &initial, baseline.as_deref())?;
             on_birth(self.run.panel.edges_of(rollout.birth).len());
             Ok(())
         };

@@ -4,11 +4,12 @@ use std::fmt::Display;
 
 use super::draws::{self, StockErrors};
 use super::regions::Regions;
+use crate::effects::{Draw, Factors, pair_of};
 use crate::model::binding::Binding;
 use crate::model::rollout::Model;
 use crate::model::stock_offset::StockOffset;
 use crate::network::Network;
-use crate::{Edge, ElasticityEdges, Error, Result, Run, Sample};
+use crate::{Edge, ElasticityEdges, Error, Panel, Result, Run, Sample};
 
 const MAX_DRAWS: usize = 1_000_000;
 const MAX_RELATIVE_ERROR: f64 = 10.0;
@@ -45,9 +46,11 @@ pub(crate) struct Sampler<'a> {
     pub(crate) regions: Regions,
     /// `None` when the stocks are unperturbed.
     errors: Option<StockErrors<'a>>,
-    pub(super) offset: Option<StockOffset<'a>>,
+    pub(crate) offset: Option<StockOffset<'a>>,
     /// For each place, the edges of that birth in the summary of elasticities.
     pub(crate) traced: Vec<Vec<Edge>>,
+    /// With effects, whether the run's births have an edge that each pair's factors act on.
+    pairs: Vec<bool>,
     /// Of the run's births.
     pub(crate) edges: usize,
 }
@@ -56,7 +59,7 @@ impl<'a> Sampler<'a> {
     pub(crate) fn new(run: &Run<'a>, elasticity_edges: ElasticityEdges) -> Result<Self> {
         let (panel, n) = (run.panel, run.panel.places.len());
         let inputs = run.bindings()?;
-        let births = births(run)?;
+        let (births, has_effects) = (births(run)?, run.ensemble.effects().is_some());
         let members = match &run.options.members {
             Some(members) => distinct("member", members.clone())?,
             None => (0..run.ensemble.members().len()).collect(),
@@ -79,7 +82,9 @@ impl<'a> Sampler<'a> {
                 &panel.places,
                 run.options.regions.as_ref().unwrap_or(&panel.regions),
             )?,
-            offset: run.options.stock_offset.then(|| StockOffset::new(panel)),
+            // Effects match the stocks by flows, which leaves nothing for an offset to do.
+            offset: (run.options.stock_offset && !has_effects).then(|| StockOffset::new(panel)),
+            pairs: if has_effects { pairs_of(panel, &births) } else { Vec::new() },
             traced: (0..n).map(|birth| chosen.choose(panel, run.options.seed, birth)).collect(),
             births,
             edges,
@@ -121,9 +126,44 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    pub(crate) fn model<'m>(&'m self, binding: &'m Binding, network: &'m Network) -> Model<'m> {
-        Model { binding, network, cancelled: &*self.run.cancelled }
+    /// The factors of a member's draw. Without draws they are those of [`Self::mode`].
+    pub(crate) fn factors(&self, member: usize, draw: usize) -> Option<Factors<'a>> {
+        let (effects, seed) = (self.run.ensemble.effects()?, self.run.options.seed);
+        if self.run.options.draws == 0 {
+            return self.mode(member);
+        }
+        let initial = &draws::changes(self.run.panel, self.errors, seed, member, draw);
+        let draw = Draw { key: [seed, member as u64, draw as u64], initial };
+        Some(effects.factors(member, Some(draw), &self.pairs))
     }
+
+    /// The factors of a member's unperturbed rollout.
+    pub(crate) fn mode(&self, member: usize) -> Option<Factors<'a>> {
+        Some(self.run.ensemble.effects()?.factors(member, None, &self.pairs))
+    }
+
+    pub(crate) fn model<'m>(
+        &'m self,
+        binding: &'m Binding,
+        network: &'m Network,
+        factors: Option<&'m Factors<'m>>,
+    ) -> Model<'m> {
+        Model { binding, network, factors, cancelled: &*self.run.cancelled }
+    }
+}
+
+/// Marks the pairs of places that these births' edges involve.
+pub(crate) fn pairs_of(panel: &Panel, births: &[usize]) -> Vec<bool> {
+    let mut marks = vec![false; panel.places.len() * (panel.places.len() - 1) / 2];
+    for edge in births.iter().flat_map(|&birth| panel.edges_of(birth)) {
+        let [birth, from, to] = [edge.birth, edge.origin, edge.destination].map(usize::from);
+        for (first, second) in [(birth, from), (birth, to), (from, to)] {
+            if first != second {
+                marks[pair_of(first, second)] = true;
+            }
+        }
+    }
+    marks
 }
 
 fn distinct<T: Ord + Display>(what: &str, mut items: Vec<T>) -> Result<Vec<T>> {
@@ -161,7 +201,7 @@ fn stock_errors<'a>(run: &Run<'a>) -> Result<Option<StockErrors<'a>>> {
         (0, ..) => Ok(None),
         (_, Some(share), _) => Ok(Some(StockErrors::Relative(share))),
         (_, None, Some(errors)) => Ok(Some(StockErrors::Absolute(errors))),
-        (_, None, None) if has_other_errors => Ok(None),
+        (_, None, None) if has_other_errors || run.ensemble.effects().is_some() => Ok(None),
         (_, None, None) => refuse(
             "the panel has no errors for its initial stocks, so every draw would be the same; \
              give a relative error (`stock_error` 0.1) or run unperturbed (`draws` 0)"

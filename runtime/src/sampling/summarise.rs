@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::draws;
 use super::sampler::{Networks, SampleId, Sampler};
+use crate::effects::Factors;
 use crate::estimates::moments::Moments;
 use crate::model::elasticity;
 use crate::model::rollout::Rollout;
@@ -15,11 +16,13 @@ impl Sampler<'_> {
     pub(crate) fn summarise(&self, sample: &mut Sample, id: SampleId) -> Result<Moments> {
         let mut elasticities = Moments::new(self.run.ensemble.inputs().len());
         // Before the offset, because the network saw the stocks without it.
-        if id.draw == 0 {
+        if id.draw == 0 && self.traced.iter().any(|edges| !edges.is_empty()) {
+            let networks = &self.networks[id.position];
+            let mode = self.mode(networks.rollouts.member);
             let traced = sample.rollouts.par_iter().with_max_len(1);
             let parts: Vec<_> = traced
                 .filter(|rollout| !self.traced[rollout.birth].is_empty())
-                .map(|rollout| self.elasticities(&self.networks[id.position], rollout))
+                .map(|rollout| self.elasticities(networks, mode.as_ref(), rollout))
                 .collect();
             for part in parts {
                 elasticities.merge(&part?);
@@ -40,17 +43,25 @@ impl Sampler<'_> {
     }
 
     /// Of the unperturbed rollout, which is the sample's own only in a run without draws.
-    fn elasticities(&self, networks: &Networks, own: &Rollout) -> Result<Moments> {
+    fn elasticities(
+        &self,
+        networks: &Networks,
+        mode: Option<&Factors>,
+        own: &Rollout,
+    ) -> Result<Moments> {
         let (panel, birth, inputs) = (self.run.panel, own.birth, &self.inputs.changed);
         let mut unperturbed = None;
         if self.run.options.draws > 0 {
             let rollout = unperturbed.insert(Rollout::new(panel, birth));
-            rollout
-                .run(self.model(inputs, &networks.rollouts), &draws::unperturbed(panel, birth))?;
+            rollout.run(
+                self.model(inputs, &networks.rollouts, mode),
+                &draws::unperturbed(panel, birth),
+                None,
+            )?;
         }
         let rollout = unperturbed.as_ref().unwrap_or(own);
         elasticity::absolute(
-            self.model(inputs, &networks.derivatives),
+            self.model(inputs, &networks.derivatives, None),
             rollout,
             &self.traced[birth],
         )

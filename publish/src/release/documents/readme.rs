@@ -67,6 +67,10 @@ fn about(manifest: &ReleaseManifest) -> Vec<String> {
 
 fn loading(manifest: &ReleaseManifest) -> Vec<String> {
     let table = manifest.tables().first().copied().unwrap_or("flows");
+    let spread = match manifest.estimates.run.reconciled {
+        true => "They were reconciled with observations, and are meant to cover the truth.",
+        false => "It is not a prediction interval.",
+    };
     let mut parts = vec!["## Loading".to_owned()];
     if manifest.flat {
         parts.push(
@@ -81,10 +85,11 @@ fn loading(manifest: &ReleaseManifest) -> Vec<String> {
         format!("```python\nimport polars as pl\n\ntable = pl.scan_parquet(\"{table}/*.parquet\").collect()\n```"),
         format!("```sql\n-- DuckDB\nSELECT * FROM '{table}/*.parquet';\n```"),
         format!("```r\ntable <- dplyr::collect(arrow::open_dataset(\"{table}\"))\n```"),
-        "- A row is absent only where the model cannot put anyone: read it as zero.\n\
-         - Means add up across rows. Standard deviations do not, because cells move together.\n\
-         - `std` is the spread of the samples. It is not a prediction interval."
-            .into(),
+        format!(
+            "- A row is absent only where the model cannot put anyone: read it as zero.\n\
+             - Means add up across rows. Standard deviations do not, because cells move together.\n\
+             - `std` is the spread of the samples. {spread}"
+        ),
     ]);
     parts
 }

@@ -5,10 +5,11 @@ mod state;
 use rayon::prelude::*;
 
 use super::Run;
+use crate::effects::Factors;
 use crate::kernel::Aligned;
 use crate::model::binding::Binding;
-use crate::model::rollout::{People, Year};
-use crate::sampling::sampler::Sampler;
+use crate::model::rollout::{People, Rollout, Year};
+use crate::sampling::sampler::{Bindings, Sampler};
 use crate::{Covariate, ElasticityEdges, Error, Layout, Panel, Result};
 
 /// One member with one draw, from [`Run::stepper`]. Places are positions in the panel.
@@ -33,6 +34,9 @@ pub struct Stepper<'a> {
     draw: usize,
     /// The inputs of this sample.
     unchanged: Binding<'a>,
+    factors: Option<Factors<'a>>,
+    /// With drawn effects, each birth country's stocks had nothing been changed, for the brakes.
+    baselines: Vec<Vec<f64>>,
     state: State<'a>,
 }
 
@@ -69,9 +73,21 @@ impl<'a> Stepper<'a> {
             )));
         }
         let sampler = Sampler::new(&run.clone().members([member]), ElasticityEdges::Sample(0))?;
-        let unchanged = sampler.bindings(member, draw)?.changed;
+        let Bindings { baseline, changed: unchanged } = sampler.bindings(member, draw)?;
+        let factors = sampler.factors(member, draw);
+        let model = sampler.model(&baseline, &sampler.networks[0].rollouts, factors.as_ref());
+        let stocks = |&birth: &usize| {
+            if !factors.as_ref().is_some_and(Factors::are_drawn) {
+                return Ok(Vec::new());
+            }
+            let mut rollout = Rollout::new(run.panel, birth);
+            rollout.run(model, &sampler.initial_stocks(member, draw, birth), None)?;
+            Ok(rollout.stocks)
+        };
+        let baselines: Vec<_> = sampler.births.par_iter().with_max_len(1).map(stocks).collect();
+        let baselines = baselines.into_iter().collect::<Result<_>>()?;
         let state = State::first(&sampler, &unchanged, draw);
-        Ok(Self { sampler, draw, unchanged, state })
+        Ok(Self { sampler, draw, unchanged, factors, baselines, state })
     }
 
     /// The panel that it runs on.
@@ -146,11 +162,17 @@ impl<'a> Stepper<'a> {
             births: &state.births,
             death_rates: &state.death_rates,
         };
-        let model = self.sampler.model(&state.binding, &self.sampler.networks[0].rollouts);
+        let model = self.sampler.model(
+            &state.binding,
+            &self.sampler.networks[0].rollouts,
+            self.factors.as_ref(),
+        );
         state.is_broken = true;
-        let outcomes = state.diasporas.par_iter_mut().with_max_len(1).map(|people| {
+        let diasporas = state.diasporas.par_iter_mut().zip(&self.baselines).with_max_len(1);
+        let outcomes = diasporas.map(|(people, baseline)| {
             let Diaspora { birth, stocks, latent, flows, arrivals } = people;
-            model.advance(&year, People { birth: *birth, stocks, latent, flows, arrivals })
+            let brakes = &model.brakes(*birth, state.offset, baseline);
+            model.advance(&year, People { birth: *birth, stocks, latent, flows, arrivals, brakes })
         });
         // Collected in order, so that the error does not depend on the threads.
         outcomes.collect::<Vec<_>>().into_iter().collect::<Result<()>>()?;

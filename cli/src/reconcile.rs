@@ -1,0 +1,59 @@
+//! `migflux reconcile`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use migflux_reconcile::Reconcile;
+use migflux_runtime::{Ensemble, Panel};
+
+use crate::messages::{count, note, progress_bar, say, warn};
+use crate::out::Out;
+
+const STEPS: u64 = 1000;
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// The panel file, with the observations to honour
+    #[arg(long, value_name = "FILE")]
+    panel: PathBuf,
+    /// The ensemble's folder; any effects that it has are replaced
+    #[arg(long, value_name = "DIR")]
+    ensemble: PathBuf,
+    #[command(flatten)]
+    out: Out,
+    /// Worker threads [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+pub(crate) fn main(arguments: Arguments) -> Result<()> {
+    let threads = arguments.threads.map_or(0, usize::from);
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(|| reconcile(&arguments))
+}
+
+fn reconcile(arguments: &Arguments) -> Result<()> {
+    let output = arguments
+        .out
+        .open(Reconcile::replacing)?
+        .sparing([&arguments.panel, &arguments.ensemble])?;
+    let (panel, ensemble) = (Panel::load(&arguments.panel)?, Ensemble::load(&arguments.ensemble)?);
+    ensemble.warnings().iter().for_each(warn);
+    let (bar, tenths) = (progress_bar("Reconciling")?, std::cell::Cell::new(0));
+    bar.set_length(STEPS);
+    let start = std::time::Instant::now();
+    let show = |share: f64| {
+        bar.set_position((share * STEPS as f64) as u64);
+        // A log has no bar, and a long fit should not look stuck.
+        let tenth = (10.0 * share) as u32;
+        if tenths.replace(tenth) < tenth && bar.is_hidden() && start.elapsed().as_secs() >= 10 {
+            note(format_args!("{}% reconciled", 10 * tenth));
+        }
+    };
+    let reconciled = Reconcile::new(&panel, &ensemble).on_progress(show).fit()?;
+    bar.finish_and_clear();
+    reconciled.ensemble.save(output)?;
+    say(&reconciled.summary);
+    let members = count(ensemble.members().len(), "member");
+    say(format_args!("Wrote {}: {members} with effects.", arguments.out.path().display()));
+    Ok(())
+}

@@ -1,0 +1,65 @@
+//! A force that takes the fit from the posterior's mode towards its mean.
+//!
+//! An observed change in a stock, or a net figure, is a difference of flows. The larger those flows
+//! are, the smaller the factors that explain it, so the mode inflates gross flows. But few factors
+//! near such a mode fit as well, so it holds little probability. The slope of half the log
+//! determinant of the observations' covariance measures that (Tierney & Kadane 1986).
+
+use migflux_runtime::effects::{History, Outcome};
+use nalgebra::{Cholesky, DMatrix, Dyn};
+
+use super::{Fit, Tangent};
+use crate::noise::STOCK_FLOOR;
+
+/// Pairs with no larger flow than this barely move any stock or figure.
+const LEAST_FLOW: f32 = 10.0;
+/// All of it lowers gross flows too far where stock tables were interpolated, and so change smoothly.
+const STRENGTH: f64 = 0.8;
+
+impl Fit<'_> {
+    /// One place's share of it, by cause: half of that of the pair's stocks, and that of the place's
+    /// figures. `precision` is that of those figures, given all reports.
+    pub(super) fn restraint(
+        &self,
+        place: usize,
+        tangent: &Tangent,
+        factor: &Cholesky<f64, Dyn>,
+        precision: &DMatrix<f64>,
+    ) -> Vec<f64> {
+        let (history, years) = (History(&self.states[tangent.pair]), self.causes.years);
+        if history.0.iter().all(|state| state.flows.iter().all(|&flow| flow < LEAST_FLOW)) {
+            return Vec::new();
+        }
+        let (reports, figures) = (tangent.reports.len(), &self.evidence.figures[place]);
+        let (inverse, reach) = (factor.inverse(), tangent.reach.columns(0, reports));
+        let (mut force, mut weights) =
+            (vec![0.0; self.causes.count()], vec![0.0; Outcome::count(years)]);
+
+        // An observed flow fixes its log whatever its size, so only stocks count.
+        for (at, (report, _)) in
+            tangent.reports.iter().enumerate().filter(|(_, (report, _))| report.level.is_none())
+        {
+            let gain = reach * inverse.column(at);
+            let (slopes, stock) =
+                (tangent.slopes.column(at), tangent.outcomes[report.outcome] + STOCK_FLOOR);
+            let of_log = 0.5 * slopes.dot(&gain) / stock;
+            force.iter_mut().zip(slopes.iter()).for_each(|(force, slope)| *force += of_log * slope);
+            weights.fill(0.0);
+            weights[report.outcome] = -0.5;
+            history.add_bends(&weights, gain.as_slice(), &mut force);
+        }
+        let explained = &inverse * tangent.covariance.view((0, reports), (reports, figures.len()));
+        let gains =
+            (tangent.reach.columns(reports, figures.len()) - reach * &explained) * precision;
+        for (at, figure) in figures.iter().enumerate() {
+            weights.fill(0.0);
+            figure.terms(years, tangent.side).for_each(|(outcome, sign)| weights[outcome] -= sign);
+            for ((report, _), share) in tangent.reports.iter().zip(explained.column(at).iter()) {
+                weights[report.outcome] += share;
+            }
+            history.add_bends(&weights, gains.column(at).as_slice(), &mut force);
+        }
+        // The initial stocks are no factors.
+        force[..self.causes.initial(0)].iter().map(|force| STRENGTH * force).collect()
+    }
+}

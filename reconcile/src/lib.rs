@@ -1,0 +1,129 @@
+//! Fits effects to an ensemble: factors on its flows, by pair, place and time, that make it honour a
+//! panel's observations and give its samples a calibrated spread. It needs no libtorch.
+//!
+//! ```no_run
+//! use migflux_runtime::{Ensemble, Output, Panel};
+//!
+//! let (panel, ensemble) = (Panel::load("panel.safetensors")?, Ensemble::load("ensemble")?);
+//! let reconciled = migflux_reconcile::Reconcile::new(&panel, &ensemble).fit()?;
+//! println!("{}", reconciled.summary);
+//! reconciled.ensemble.save(Output::new("reconciled")?)?;
+//! # Ok::<(), migflux_runtime::Error>(())
+//! ```
+
+mod anchor;
+mod evidence;
+mod figures;
+mod fit;
+mod guide;
+mod margins;
+mod mean_model;
+mod noise;
+mod scales;
+mod shifts;
+mod summary;
+mod watch;
+
+use std::path::PathBuf;
+
+use migflux_runtime::effects::{Effects, Probe};
+use migflux_runtime::{Ensemble, Error, Output, Panel, Result};
+pub use summary::Summary;
+
+use crate::evidence::Evidence;
+use crate::fit::Fit;
+use crate::guide::Guided;
+use crate::scales::Learned;
+use crate::watch::Watch;
+
+/// A place's update takes time with the cube of this.
+const MAX_YEARS: usize = 200;
+/// Of all that is held for each ordered pair of places and year, and more for each member.
+const BYTES_PER_CELL: [usize; 2] = [400, 10];
+
+/// The fit of effects to a panel's observations. The same inputs give the same bytes for any
+/// number of threads. It works in the caller's rayon pool, and never prints.
+pub struct Reconcile<'a> {
+    panel: &'a Panel,
+    ensemble: &'a Ensemble,
+    watch: Watch<'a>,
+}
+
+/// From [`Reconcile::fit`].
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Reconciled {
+    /// The same networks, with effects in place of any that they had.
+    pub ensemble: Ensemble,
+    /// What was matched, and what could not be. The ensemble's manifest has it too.
+    pub summary: Summary,
+}
+
+impl<'a> Reconcile<'a> {
+    /// For all of the panel's years that are not projected.
+    pub fn new(panel: &'a Panel, ensemble: &'a Ensemble) -> Self {
+        Self { panel, ensemble, watch: Watch::default() }
+    }
+
+    /// Called with the share of the work that is done, from 0 to 1.
+    #[must_use]
+    pub fn on_progress(mut self, progress: impl Fn(f64) + 'a) -> Self {
+        self.watch.progress = Box::new(progress);
+        self
+    }
+
+    /// Asked many times a second. Once it says true, the work stops with [`Error::Cancelled`].
+    #[must_use]
+    pub fn cancel_when(mut self, cancelled: impl Fn() -> bool + 'a) -> Self {
+        self.watch.cancelled = Box::new(cancelled);
+        self
+    }
+
+    /// An output that replaces an earlier reconciled ensemble, and no other folder.
+    ///
+    /// # Errors
+    /// As [`Output::replacing_folder`].
+    pub fn replacing(path: impl Into<PathBuf>) -> Result<Output> {
+        Output::replacing_folder(path, |folder| {
+            Ensemble::own_files(folder, |found| found.reconciliation().is_some())
+        })
+    }
+
+    /// Runs every member twice, and fits the effects in between.
+    ///
+    /// # Errors
+    /// [`Error::Mismatch`] if the panel lacks a covariate, has nothing to match or spans over 200
+    /// years, [`Error::Invalid`] if the work cannot fit in memory, and [`Error::Overflow`].
+    pub fn fit(&self) -> Result<Reconciled> {
+        let (panel, ensemble) = (self.panel, self.ensemble);
+        let years = (panel.years.start..panel.projected_from.unwrap_or(panel.years.end)).len();
+        if !(1..=MAX_YEARS).contains(&years) {
+            return Err(Error::Mismatch(format!(
+                "the panel has {years} years that are not projected; reconciling needs 1 to {MAX_YEARS}"
+            )));
+        }
+        let members = ensemble.members().len();
+        let cells = panel.places.len().pow(2) * (BYTES_PER_CELL[0] + members * BYTES_PER_CELL[1]);
+        let bytes = years * (cells + panel.edges.len() * size_of::<f32>());
+        let probe = Probe::new(panel, ensemble, bytes)?;
+        let mut evidence = Evidence::new(panel, years)?;
+
+        let guided = Guided::new(panel, ensemble, &probe, years, &self.watch.part(0.0..0.35))?;
+        let learned = Learned::new(panel, &evidence, &guided);
+        evidence.set_noise(learned.noise.clone());
+        let mut fit = Fit::new(panel, &evidence, &guided, &learned);
+        fit.converge(&self.watch.part(0.35..0.58))?;
+        let spread = fit.spread()?;
+        let shifts = shifts::estimate(&spread, &probe, &self.watch.part(0.58..0.63))?;
+        let anchored = anchor::members(&fit, &probe, members, &self.watch.part(0.63..1.0))?;
+
+        let summary = Summary::new(&fit, &learned, &anchored.means)?;
+        let (shared, own_rows, own) = (anchored.shared, anchored.own_rows, anchored.own);
+        let later = anchored.means.stocks.iter().map(|&stock| stock as f32);
+        let stocks = panel.initial_stocks.iter().copied().chain(later).collect();
+        let effects =
+            Effects { basis: evidence.basis(panel), shared, own_rows, own, shifts, stocks, spread };
+        let ensemble = ensemble.clone().with_effects(effects, serde_json::json!(summary));
+        Ok(Reconciled { ensemble, summary })
+    }
+}

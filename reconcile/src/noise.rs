@@ -1,0 +1,54 @@
+//! How far a reported figure is expected to be from the truth.
+
+use migflux_runtime::Panel;
+use serde::Serialize;
+use statrs::statistics::{Data, Median};
+
+/// The variance of a small count's log, times the count. It is 1 for Poisson's distribution.
+pub(crate) const COUNT_VARIANCE: f64 = 1.5;
+/// Stocks are compared in logs after this many people are added.
+pub(crate) const STOCK_FLOOR: f64 = 200.0;
+/// The degrees of freedom of Student's t, which lets a contradicted figure go.
+const FREEDOM: f64 = 4.0;
+const STOCKS: std::ops::RangeInclusive<f64> = 0.02..=0.3;
+const DEFAULT_STOCKS: f64 = 0.05;
+const MIN_CASES: usize = 30;
+/// The median of the absolute value of a standard normal variable.
+pub(crate) const MEDIAN_DEVIATION: f64 = 0.6745;
+
+/// Standard deviations, in logs.
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Noise {
+    /// For each source of flows.
+    pub(crate) flows: Vec<f64>,
+    pub(crate) stocks: f64,
+}
+
+/// The standard deviation of the normal error that pulls as a Student's t does at this miss.
+pub(crate) fn widened(std: f64, miss: f64) -> f64 {
+    ((FREEDOM * std * std + miss * miss) / (FREEDOM + 1.0)).sqrt()
+}
+
+/// From how far each observed stock is from the line through its neighbours in time. Some of that
+/// is real, so this errs on the side of doubting the stocks.
+pub(crate) fn of_stocks(panel: &Panel) -> f64 {
+    let mut bends = Vec::new();
+    for tables in panel.observations.stocks.array_windows::<3>() {
+        let [before, year, after] = tables.each_ref().map(|(year, _)| f64::from(*year));
+        let share = (year - before) / (after - before);
+        let unit = (1.0 + share.powi(2) + (1.0 - share).powi(2)).sqrt();
+        for cell in 0..panel.initial_stocks.len() {
+            let is_large = f64::from(tables[1].1.values[cell]) > 5.0 * STOCK_FLOOR;
+            if is_large && tables.iter().all(|(_, table)| table.weights[cell] > 0.0) {
+                let [before, own, after] = tables
+                    .each_ref()
+                    .map(|(_, table)| (f64::from(table.values[cell]) + STOCK_FLOOR).ln());
+                bends.push((own - before - share * (after - before)).abs() / unit);
+            }
+        }
+    }
+    if bends.len() < MIN_CASES {
+        return DEFAULT_STOCKS;
+    }
+    (Data::new(bends).median() / MEDIAN_DEVIATION).clamp(*STOCKS.start(), *STOCKS.end())
+}

@@ -1,0 +1,311 @@
+//! What the reconciled ensemble matches, and which observations contradict each other.
+
+use std::fmt;
+
+use migflux_runtime::Result;
+use migflux_runtime::effects::{Outcome, Prior, pairs};
+use serde::Serialize;
+use statrs::statistics::{Data, Median, Statistics};
+
+use crate::anchor::Means;
+use crate::evidence::{Miss, Report};
+use crate::figures::Figure;
+use crate::fit::Fit;
+use crate::scales::Learned;
+
+/// An observation that is missed by more than this many times its noise is contradicted.
+const TOLERANCE: f64 = 3.0;
+/// Relative errors are summarised for flows and for stocks from these sizes on.
+const LARGE: [f64; 2] = [100.0, 1000.0];
+const KEPT: usize = 100;
+const SHOWN: usize = 10;
+
+/// Displays as a few lines for people, and serialises in full.
+#[derive(Clone, Debug, Serialize)]
+pub struct Summary {
+    matched: Vec<Matched>,
+    /// The largest in persons first.
+    contradictions: Vec<Contradiction>,
+    breaks: Vec<Break>,
+    prior: Prior,
+    /// The size of a flow, and the multiplier of its pair's scales.
+    widths: Vec<[f64; 2]>,
+    /// Those that the scales are from, if they are not the defaults.
+    corridors: usize,
+    held_out: bool,
+}
+
+#[derive(Clone, Debug, Serialize)]
+struct Matched {
+    what: String,
+    observations: usize,
+    contradicted: usize,
+    /// In logs, where it is one number.
+    noise: Option<f64>,
+    median_relative_error: Option<f64>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+struct Contradiction {
+    what: String,
+    reported: f64,
+    estimated: f64,
+    /// The observation that pulls hardest the other way. Without one, that is the prior.
+    against: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+struct Break {
+    source: String,
+    destination: String,
+    year: i32,
+    /// The reports before that year, over the estimates.
+    level: f64,
+}
+
+/// An observation, where it belongs.
+#[derive(Clone, Copy)]
+enum Item {
+    Report([usize; 2], Report),
+    Figure(usize, usize),
+}
+
+struct Case {
+    item: Item,
+    reported: f64,
+    estimated: f64,
+    miss: Option<Miss>,
+}
+
+impl Case {
+    fn is_contradicted(&self) -> bool {
+        self.miss.is_some_and(|miss| miss.size.abs() > TOLERANCE * miss.std)
+    }
+}
+
+impl Summary {
+    pub(crate) fn new(fit: &Fit, learned: &Learned, means: &Means) -> Result<Self> {
+        let mut cases = fit.cases(means);
+        cases.sort_by_cached_key(|case| fit.kind(case.item).0);
+        let kinds = cases.chunk_by(|a, b| fit.kind(a.item).0 == fit.kind(b.item).0);
+        let matched = kinds.map(|cases| fit.matched(cases)).collect();
+        cases.retain(Case::is_contradicted);
+        let size = |case: &Case| (case.reported - case.estimated).abs();
+        cases.sort_by(|a, b| size(b).total_cmp(&size(a)));
+        let contradiction = |case: &Case| Contradiction {
+            what: fit.describe(case.item),
+            reported: case.reported.round(),
+            estimated: case.estimated.round(),
+            against: fit.opponent(case).map(|item| fit.describe(item)),
+        };
+        let mut levels = Vec::from_iter(fit.evidence.levels.iter().zip(&fit.levels));
+        levels.sort_by_key(|(level, _)| **level);
+        let breaks = levels.chunk_by(|a, b| a.0.is_like(*b.0)).filter_map(|years| {
+            Some(Break {
+                source: fit.panel.observations.flow_sources[years[0].0.source].clone(),
+                destination: fit.panel.places[years[0].0.destination].clone(),
+                year: years[0].0.until?,
+                level: years.iter().map(|(_, log)| **log).mean().exp(),
+            })
+        });
+        Ok(Self {
+            matched,
+            contradictions: cases.iter().take(KEPT).map(contradiction).collect(),
+            breaks: breaks.collect(),
+            prior: learned.prior,
+            widths: learned.widths.iter().map(|&[size, width]| [size.exp_m1(), width]).collect(),
+            corridors: learned.corridors,
+            held_out: learned.held_out,
+        })
+    }
+}
+
+impl Fit<'_> {
+    fn cases(&self, means: &Means) -> Vec<Case> {
+        let (n, years, mut cases) = (self.places.len(), self.evidence.years, Vec::new());
+        let value = |outcome, year: usize, first: usize, second: usize| {
+            (if outcome == Outcome::Flow { &means.flows } else { &means.stocks })
+                [(year * n + first) * n + second]
+        };
+        for (places, reports) in pairs(n).zip(&self.evidence.reports) {
+            for report in reports {
+                let (outcome, side, year) = Outcome::of(years, report.outcome);
+                let estimated = value(outcome, year, places[side], places[1 - side]);
+                let is_kept = report.is_bound && estimated <= report.value;
+                let miss = self.evidence.miss(report, estimated, &self.levels).filter(|_| !is_kept);
+                cases.push(Case {
+                    item: Item::Report(places, *report),
+                    reported: report.value,
+                    estimated,
+                    miss,
+                });
+            }
+        }
+        for (place, figures) in self.evidence.figures.iter().enumerate() {
+            for (at, &Figure { of, year, value: reported, std }) in figures.iter().enumerate() {
+                let leaving =
+                    |other| if of == Outcome::Flow { value(of, year, place, other) } else { 0.0 };
+                let others = (0..n).filter(|&other| other != place);
+                let estimated: f64 =
+                    others.map(|other| value(of, year, other, place) - leaving(other)).sum();
+                let miss = Some(Miss { size: reported - estimated, std });
+                cases.push(Case { item: Item::Figure(place, at), reported, estimated, miss });
+            }
+        }
+        cases
+    }
+
+    /// Its group's place in the summary, the least value whose error counts, and the group's noise.
+    fn kind(&self, item: Item) -> ((usize, usize), f64, Option<f64>) {
+        let noise = &self.evidence.noise;
+        match item {
+            Item::Report(_, report) => match report.level.map(|at| self.evidence.levels[at].source)
+            {
+                Some(source) if report.is_bound => ((1, source), f64::INFINITY, None),
+                Some(source) => ((0, source), LARGE[0], Some(noise.flows[source])),
+                None => ((2, 0), LARGE[1], Some(noise.stocks)),
+            },
+            Item::Figure(place, at) => {
+                ((3, usize::from(self.evidence.figures[place][at].of == Outcome::Flow)), 1.0, None)
+            }
+        }
+    }
+
+    fn matched(&self, cases: &[Case]) -> Matched {
+        let (kind, least, noise) = self.kind(cases[0].item);
+        let sources = &self.panel.observations.flow_sources;
+        let what = match kind {
+            (0, source) => format!("flows ({})", sources[source]),
+            (1, source) => format!("upper bounds ({})", sources[source]),
+            (2, _) => "stocks".into(),
+            (_, 0) => "totals of foreign-born".into(),
+            _ => "net migration".into(),
+        };
+        let large = cases.iter().filter(|case| case.reported.abs() >= least);
+        let errors = Vec::from_iter(large.map(|case| (case.estimated / case.reported - 1.0).abs()));
+        Matched {
+            what,
+            observations: cases.len(),
+            contradicted: cases.iter().filter(|case| case.is_contradicted()).count(),
+            noise,
+            median_relative_error: (!errors.is_empty()).then(|| Data::new(errors).median()),
+        }
+    }
+
+    fn describe(&self, item: Item) -> String {
+        let (label, start) = (|place: usize| &self.panel.places[place], self.panel.years.start);
+        match item {
+            Item::Report(places, report) => {
+                let (_, side, year) = Outcome::of(self.evidence.years, report.outcome);
+                let (first, second, year) =
+                    (label(places[side]), label(places[1 - side]), start + year as i32);
+                let Some(level) = report.level else {
+                    return format!("the stock born in {first} in {second} in {}", year + 1);
+                };
+                let source =
+                    &self.panel.observations.flow_sources[self.evidence.levels[level].source];
+                let what = if report.is_bound { "bound on the flow" } else { "flow" };
+                format!("the {what} from {first} to {second} in {year} ({source})")
+            }
+            Item::Figure(place, at) => match self.evidence.figures[place][at] {
+                Figure { of: Outcome::Flow, year, .. } => {
+                    format!("the net migration of {} in {}", label(place), start + year as i32)
+                }
+                Figure { year, .. } => {
+                    format!("the foreign-born of {} in {}", label(place), start + year as i32 + 1)
+                }
+            },
+        }
+    }
+
+    /// Each observation moves another's estimate by its pull times their prior covariance. This
+    /// finds the one that moves it furthest from its reported value.
+    fn opponent(&self, case: &Case) -> Option<Item> {
+        let views = match case.item {
+            Item::Report([first, second], _) => vec![[first, second], [second, first]],
+            Item::Figure(place, _) => (0..self.places.len())
+                .filter(|&other| other != place)
+                .map(|other| [place, other])
+                .collect(),
+        };
+        let (mut strongest, mut found) = (0.0, None);
+        for [place, other] in views {
+            let tangent = self.tangent(place, other);
+            let own = match case.item {
+                Item::Report(_, own) => {
+                    tangent.reports.iter().position(|(report, _)| report.outcome == own.outcome)?
+                }
+                Item::Figure(_, at) => tangent.reports.len() + at,
+            };
+            let places = [place.min(other), place.max(other)];
+            let reports = tangent.reports.iter().map(|&(report, miss)| {
+                (Item::Report(places, report), miss.size / miss.widened().powi(2))
+            });
+            let figures = self.places[place]
+                .pulls
+                .iter()
+                .enumerate()
+                .map(|(at, &pull)| (Item::Figure(place, at), pull));
+            for (term, (item, pull)) in
+                reports.chain(figures).enumerate().filter(|(term, _)| *term != own)
+            {
+                let push = tangent.covariance[(own, term)]
+                    * pull
+                    * (case.estimated - case.reported).signum();
+                if push > strongest {
+                    (strongest, found) = (push, Some(item));
+                }
+            }
+        }
+        found
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.corridors, self.held_out) {
+            (0, _) => write!(
+                out,
+                "There are too few observed flows to measure the networks' errors, so the prior has its default scales."
+            )?,
+            (count, true) => write!(
+                out,
+                "The prior's scales are from {count} corridors, as estimated by members that never saw them."
+            )?,
+            (count, false) => write!(
+                out,
+                "The prior's scales are from {count} corridors that the members may have been trained on, so the spread may be too small."
+            )?,
+        }
+        let width = self.matched.iter().map(|each| each.what.chars().count()).max().unwrap_or(0);
+        write!(out, "\n{:width$}  observed  contradicted  median error", "")?;
+        for Matched { what, observations, contradicted, median_relative_error, .. } in &self.matched
+        {
+            let error =
+                median_relative_error.map_or("-".into(), |error| format!("{:.1}%", 100.0 * error));
+            write!(out, "\n{what:width$}  {observations:8}  {contradicted:12}  {error:>12}")?;
+        }
+        for Break { source, destination, year, level } in &self.breaks {
+            write!(
+                out,
+                "\nBefore {year}, {source} reports {level:.2} times the estimated flows to {destination}."
+            )?;
+        }
+        if !self.contradictions.is_empty() {
+            write!(
+                out,
+                "\nThe largest contradictions, of which the ensemble's manifest has up to {KEPT}:"
+            )?;
+        }
+        for Contradiction { what, reported, estimated, against } in
+            self.contradictions.iter().take(SHOWN)
+        {
+            let against = against.as_deref().unwrap_or("the networks");
+            write!(
+                out,
+                "\n  {what}: {reported} reported, {estimated} estimated, against {against}"
+            )?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,107 @@
+//! Effects as one file: a line of JSON, and then arrays whose lengths follow from it.
+
+use std::borrow::Cow;
+
+use bytemuck::{Pod, cast_slice, pod_collect_to_vec};
+use serde::{Deserialize, Serialize};
+
+use super::spread::triangle;
+use super::{Basis, CHANNELS, Effects, Outcome, Pins, Prior, Spread, State};
+use crate::Panel;
+use crate::error::{check_format, require};
+
+const FORMAT: &str = "migflux-effects";
+const VERSION: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Header {
+    format: String,
+    version: u32,
+    years: usize,
+    members: usize,
+    own_rows: usize,
+    prior: Prior,
+    basis: Basis,
+}
+
+fn bytes_of<T: Pod>(values: &[T]) -> Cow<'_, [u8]> {
+    Cow::Borrowed(cast_slice(values))
+}
+
+/// What is left of a file.
+struct Rest<'b>(&'b [u8]);
+
+impl Rest<'_> {
+    fn take<T: Pod>(&mut self, count: usize) -> Result<Vec<T>, String> {
+        let bytes = self.0.split_off(..count.saturating_mul(size_of::<T>()));
+        Ok(pod_collect_to_vec(bytes.ok_or("damaged: it ends early")?))
+    }
+}
+
+impl Effects {
+    /// The bytes of the file, in parts, so that it can be hashed without a copy.
+    pub(crate) fn parts(&self) -> impl Iterator<Item = Cow<'_, [u8]>> {
+        let spread = &self.spread;
+        let header = Header {
+            format: FORMAT.into(),
+            version: VERSION,
+            years: spread.years,
+            members: self.own.len(),
+            own_rows: self.own_rows.len(),
+            prior: spread.prior,
+            basis: self.basis.clone(),
+        };
+        let tables = [
+            format!("{}\n", serde_json::json!(header)).into_bytes().into(),
+            bytes_of(&self.shared),
+            bytes_of(&self.shifts),
+            bytes_of(&self.own_rows),
+            bytes_of(&spread.widths),
+            bytes_of(&spread.place_factors),
+            bytes_of(&self.stocks),
+        ];
+        let pins = spread.pins.iter().flat_map(|Pins { states, outcomes, noise, factor }| {
+            let count = (outcomes.len() as u16).to_le_bytes().to_vec().into();
+            let values =
+                |state: &State| state.flows.into_iter().chain([state.stock, state.survival]);
+            let states = cast_slice(&Vec::from_iter(states.iter().flat_map(values))).to_vec();
+            [count, states.into(), bytes_of(outcomes), bytes_of(noise), bytes_of(factor)]
+        });
+        tables.into_iter().chain(self.own.iter().map(|own| bytes_of(own))).chain(pins)
+    }
+
+    pub(crate) fn from_bytes(bytes: &[u8]) -> Result<Self, String> {
+        let line = bytes.split_inclusive(|&byte| byte == b'\n').next().unwrap_or_default();
+        check_format(line, FORMAT, VERSION)?;
+        let Header { years, members, own_rows, prior, basis, .. } =
+            serde_json::from_slice(line).map_err(|cause| cause.to_string())?;
+        let (places, mut rest) = (basis.places.len(), Rest(&bytes[line.len()..]));
+        Panel::check_size(places, years).map_err(|cause| cause.to_string())?;
+        let pairs = triangle(places - 1);
+        let rows = 2 * CHANNELS * pairs;
+        require!(own_rows <= rows && members <= rest.0.len(), "damaged: its sizes do not fit");
+        let (shared, shifts) = (rest.take(rows * years)?, rest.take(rows * years)?);
+        let (own_rows, widths) = (rest.take::<u32>(own_rows)?, rest.take(pairs)?);
+        let place_factors = rest.take(places * triangle(2 * years))?;
+        let stocks = rest.take((years + 1) * places * places)?;
+        let own = (0..members).map(|_| rest.take(own_rows.len() * years));
+        let own = own.collect::<Result<_, _>>()?;
+        let pins = (0..pairs).map(|_| read_pins(&mut rest, years)).collect::<Result<_, _>>()?;
+        require!(rest.0.is_empty(), "damaged: it goes on after its end");
+        let spread = Spread { prior, places, years, widths, pins, place_factors };
+        Ok(Self { basis, shared, own_rows, own, shifts, stocks, spread })
+    }
+}
+
+fn read_pins(rest: &mut Rest, years: usize) -> Result<Pins, String> {
+    let count = usize::from(rest.take::<u16>(1)?[0]);
+    let state =
+        |[flows @ .., stock, survival]: [f32; CHANNELS + 2]| State { flows, stock, survival };
+    let states =
+        rest.take(if count == 0 { 0 } else { 2 * years })?.into_iter().map(state).collect();
+    let outcomes: Vec<u16> = rest.take(count)?;
+    let is_known = |&at: &u16| usize::from(at) < Outcome::count(years);
+    require!(outcomes.iter().all(is_known), "damaged: it has an observation outside its years");
+    Ok(Pins { states, outcomes, noise: rest.take(count)?, factor: rest.take(triangle(count))? })
+}

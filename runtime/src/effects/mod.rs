@@ -1,0 +1,159 @@
+//! Effects: factors on edges' flows that make an ensemble honour a panel's observations.
+//!
+//! `migflux-reconcile` fits them, and `docs/reconciling.md` explains them. What is public here is
+//! for that crate alone.
+
+mod channels;
+mod factors;
+mod file;
+mod fit_to;
+mod pair;
+mod prior;
+mod probe;
+mod spread;
+
+use std::collections::BTreeMap;
+
+pub use channels::{
+    CHANNELS, ENTERING, EXITING, LEAVING, RETURNING, THROUGH, pair_of, pairs, row_of,
+};
+pub(crate) use factors::Factors;
+pub use fit_to::inputs_sha256;
+pub use pair::{Causes, FEW, History, Outcome, State, share_able};
+pub use prior::{PERSISTENCE, Prior, Scales};
+pub use probe::{Cohort, Probe};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+pub use spread::{Pins, Spread};
+
+/// Later years keep the geometric mean of the factors of this many last years.
+const YEARS_CARRIED_ON: usize = 3;
+const STEPS_PER_LOG: f32 = 2048.0;
+/// Of [`Effects::shifts`].
+pub const STEPS_PER_SHIFT: f32 = 100.0;
+/// Keeps the far tail of a draw from overflowing.
+const MAX_DRAWN_LOG: f32 = 4.0;
+
+/// A log factor as it is stored, within ±16.
+pub fn to_steps(log: f32) -> i16 {
+    (log * STEPS_PER_LOG).round() as i16
+}
+
+/// The factor of a stored value.
+fn from_steps(steps: i16) -> f32 {
+    (f32::from(steps) / STEPS_PER_LOG).exp()
+}
+
+/// What effects were fitted to. A row of marks has a `1` where there was an observation.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Basis {
+    /// The panel's.
+    pub places: Vec<String>,
+    /// The panel's.
+    pub first_year: i32,
+    /// From [`inputs_sha256`].
+    pub inputs_sha256: String,
+    /// For each origin, by destination.
+    pub corridors: Vec<String>,
+    /// For each year with a table and each birth, by residence.
+    pub stocks: BTreeMap<i32, Vec<String>>,
+    /// For each place, by year.
+    pub net_migration: Vec<String>,
+}
+
+/// The posterior of the factors. Tables are by [row](row_of) and year.
+#[derive(Clone, Debug, Default)]
+pub struct Effects {
+    /// What they were fitted to.
+    pub basis: Basis,
+    /// The factors at the mode, in [steps](to_steps), where members do not have their own.
+    pub shared: Vec<i16>,
+    /// The rows in which members do, in increasing order.
+    pub own_rows: Vec<u32>,
+    /// For each member, its factors in those rows.
+    pub own: Vec<Vec<i16>>,
+    /// What is taken from each drawn log factor, so that the mean over draws stays at the mode.
+    pub shifts: Vec<u8>,
+    /// The stocks at the mode, `[year, birth, residence]`, with one more year than the factors.
+    pub stocks: Vec<f32>,
+    /// How draws depart from the mode.
+    pub spread: Spread,
+}
+
+/// A draw of the effects.
+pub(crate) struct Draw<'d> {
+    /// The seed, the member and the draw.
+    pub(crate) key: [u64; 3],
+    /// What the draw added to the initial stocks, `[birth, residence]`.
+    pub(crate) initial: &'d [f64],
+}
+
+impl Effects {
+    /// One member's factors for the `wanted` pairs, at the mode or in a draw.
+    pub(crate) fn factors(
+        &self,
+        member: usize,
+        draw: Option<Draw>,
+        wanted: &[bool],
+    ) -> Factors<'_> {
+        let columns = self.spread.years + 1;
+        let mut values = vec![0.0; self.shared.len() / self.spread.years * columns];
+        let centre = draw.is_some().then_some(&self.stocks[..]);
+        match draw {
+            Some(Draw { key, initial }) => {
+                self.spread.draw(key, initial, wanted, &mut values, |pair, drawn, part| {
+                    self.fill_drawn(pair, drawn, part);
+                    self.multiply_by_mode(member, pair, part);
+                });
+            }
+            None => {
+                let parts = values.par_chunks_mut(2 * CHANNELS * columns).enumerate();
+                parts.filter(|(pair, _)| wanted[*pair]).for_each(|(pair, part)| {
+                    part.fill(1.0);
+                    self.multiply_by_mode(member, pair, part);
+                });
+            }
+        }
+        Factors { columns, values, centre }
+    }
+
+    /// Writes a draw's factors, whose mean over draws is one, as `[side, channel, column]`.
+    fn fill_drawn(&self, pair: usize, drawn: &[f64], part: &mut [f32]) {
+        let (years, pins) = (self.spread.years, &self.spread.pins[pair]);
+        for (side, part) in part.chunks_mut(CHANNELS * (years + 1)).enumerate() {
+            let shifts = &self.shifts[(2 * pair + side) * CHANNELS * years..];
+            let held = pins.years_held(side);
+            for year in 0..years {
+                let logs = Causes { years }.factors(drawn, side, year);
+                let mut factors = std::array::from_fn(|channel| {
+                    let shift = f32::from(shifts[channel * years + year]) / STEPS_PER_SHIFT;
+                    (logs[channel] as f32 - shift).clamp(-MAX_DRAWN_LOG, MAX_DRAWN_LOG).exp()
+                });
+                if year < held {
+                    pins.balance(drawn, side, year, &mut factors);
+                }
+                for (channel, factor) in factors.into_iter().enumerate() {
+                    part[channel * (years + 1) + year] = factor;
+                }
+            }
+        }
+    }
+
+    /// Also fills in the column for later years.
+    fn multiply_by_mode(&self, member: usize, pair: usize, part: &mut [f32]) {
+        let (years, first) = (self.spread.years, 2 * CHANNELS * pair);
+        let mut next_own = self.own_rows.partition_point(|&row| (row as usize) < first);
+        for (row, factors) in (first..).zip(part.chunks_mut(years + 1)) {
+            let mut mode = &self.shared[row * years..][..years];
+            if self.own_rows.get(next_own) == Some(&(row as u32)) {
+                mode = &self.own[member][next_own * years..][..years];
+                next_own += 1;
+            }
+            factors.iter_mut().zip(mode).for_each(|(factor, &steps)| *factor *= from_steps(steps));
+            let last = &factors[years.saturating_sub(YEARS_CARRIED_ON)..years];
+            let product: f64 = last.iter().map(|&factor| f64::from(factor)).product();
+            factors[years] = product.powf(1.0 / last.len() as f64) as f32;
+        }
+    }
+}

@@ -1,0 +1,321 @@
+//! Two places' flows and stocks, and how they respond to small changes in the effects.
+//!
+//! Each *side* is one of the two orders of the places: the corridor from the first to the second,
+//! and the stock of the first's natives in the second. Third places are held as they are.
+
+use super::channels::{CHANNELS, ENTERING, EXITING, LEAVING, RETURNING, THROUGH};
+use super::prior::{Prior, Scales};
+
+/// Departures follow the stock plus this many people, so an empty stock has a finite rate.
+pub const FEW: f64 = 5.0;
+
+/// Where a pair's effects are in one vector: a series over the years for the pair, then three for
+/// each side, then two for each place, and last a change in each side's initial stock.
+#[derive(Clone, Copy)]
+pub struct Causes {
+    /// In each series.
+    pub years: usize,
+}
+
+impl Causes {
+    /// The series that belong to the pair alone.
+    pub const OWN: usize = 7;
+
+    /// The length of the vector.
+    pub fn count(self) -> usize {
+        self.initial(2)
+    }
+
+    fn corridor(self, side: usize) -> usize {
+        (1 + 3 * side) * self.years
+    }
+
+    fn arriving(self, side: usize) -> usize {
+        self.corridor(side) + self.years
+    }
+
+    fn departing(self, side: usize) -> usize {
+        self.arriving(side) + self.years
+    }
+
+    /// The origin series of a side's first place. Its destination series follows.
+    pub fn origin(self, side: usize) -> usize {
+        (Self::OWN + 2 * side) * self.years
+    }
+
+    fn destination(self, side: usize) -> usize {
+        self.origin(side) + self.years
+    }
+
+    /// The change in a side's initial stock, in persons.
+    pub fn initial(self, side: usize) -> usize {
+        self.origin(2) + side
+    }
+
+    /// The series that act on everyone in a side's corridor.
+    fn of_corridor(self, side: usize) -> [usize; 4] {
+        [0, self.corridor(side), self.origin(side), self.destination(1 - side)]
+    }
+
+    /// The log factor of each channel.
+    pub fn factors(self, causes: &[f64], side: usize, year: usize) -> [f64; CHANNELS] {
+        let corridor = |side| self.of_corridor(side).iter().map(|at| causes[at + year]).sum();
+        let (there, back): (f64, f64) = (corridor(side), corridor(1 - side));
+        let arriving = causes[self.arriving(side) + year];
+        let departing = causes[self.departing(side) + year];
+        [there + arriving, back + departing, arriving, departing, there]
+    }
+
+    /// The log change of each channel's flow. The second place's effects reach those who enter or
+    /// exit it through other pairs' factors.
+    pub fn changes(self, causes: &[f64], side: usize, year: usize) -> [f64; CHANNELS] {
+        let mut changes = self.factors(causes, side, year);
+        changes[ENTERING] += causes[self.destination(1 - side) + year];
+        changes[EXITING] += causes[self.origin(1 - side) + year];
+        changes
+    }
+
+    /// The transpose of [`Self::changes`].
+    fn add_slopes(self, slopes: &mut [f64], side: usize, year: usize, by: [f64; CHANNELS]) {
+        let mut add = |series: usize, slope: f64| slopes[series + year] += slope;
+        self.of_corridor(side).into_iter().for_each(|at| add(at, by[LEAVING] + by[THROUGH]));
+        self.of_corridor(1 - side).into_iter().for_each(|at| add(at, by[RETURNING]));
+        add(self.arriving(side), by[LEAVING] + by[ENTERING]);
+        add(self.departing(side), by[RETURNING] + by[EXITING]);
+        add(self.destination(1 - side), by[ENTERING]);
+        add(self.origin(1 - side), by[EXITING]);
+    }
+
+    /// The scales of the pair's own series, given a multiplier for each side.
+    pub fn scales(prior: &Prior, widths: [f32; 2]) -> [Scales; Self::OWN] {
+        let [first, second] = widths.map(f64::from);
+        [
+            prior.pair.times((first * second).sqrt()),
+            prior.corridor.times(first),
+            prior.arriving.times(first),
+            prior.departing.times(second),
+            prior.corridor.times(second),
+            prior.arriving.times(second),
+            prior.departing.times(first),
+        ]
+    }
+
+    /// Writes the prior covariance of the pair's own series times `values`. The rest is left.
+    pub fn multiply(self, scales: &[Scales; Self::OWN], values: &[f64], product: &mut [f64]) {
+        let series = values.chunks(self.years).zip(product.chunks_mut(self.years));
+        for (scales, (values, product)) in scales.iter().zip(series) {
+            scales.multiply(values, product);
+        }
+    }
+}
+
+/// What can be observed of a pair, as a position in a vector of four series over the years.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Outcome {
+    /// A side's corridor.
+    Flow,
+    /// A side's stock at the end of the year.
+    Stock,
+}
+
+impl Outcome {
+    /// The length of the vector.
+    pub fn count(years: usize) -> usize {
+        4 * years
+    }
+
+    /// Its position.
+    pub fn at(self, years: usize, side: usize, year: usize) -> usize {
+        (2 * self as usize + side) * years + year
+    }
+
+    /// The outcome, side and year of a position.
+    pub fn of(years: usize, at: usize) -> (Self, usize, usize) {
+        (if at < 2 * years { Self::Flow } else { Self::Stock }, at / years % 2, at % years)
+    }
+}
+
+/// One side of a pair in one year.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct State {
+    /// By channel.
+    pub flows: [f32; CHANNELS],
+    /// At the start of the year.
+    pub stock: f32,
+    /// The share of residents who live through the year.
+    pub survival: f32,
+}
+
+impl State {
+    /// The people who join the stock, and those who leave it.
+    pub fn moves(&self) -> [f64; 2] {
+        let flows = self.flows.map(f64::from);
+        [flows[LEAVING] + flows[ENTERING], flows[RETURNING] + flows[EXITING]]
+    }
+
+    /// The next year's stock.
+    pub fn end(&self) -> f64 {
+        let [arrivals, departures] = self.moves();
+        (f64::from(self.stock) * f64::from(self.survival) + arrivals - departures).max(0.0)
+    }
+
+    /// The slopes of the log departures, by their effect and by the stock. Departures level off as
+    /// they near the number of survivors.
+    fn departure_slopes(&self) -> [f64; 2] {
+        let stock = f64::from(self.stock).max(1e-6);
+        let gone = (self.moves()[1] / (stock * f64::from(self.survival)).max(1e-6)).min(1.0);
+        [1.0 - gone, (1.0 - gone) / (stock + FEW) + gone / stock]
+    }
+}
+
+/// A pair's states as `[side, year]`.
+#[derive(Clone, Copy)]
+pub struct History<'a>(pub &'a [State]);
+
+impl History<'_> {
+    /// Of its effects.
+    pub fn causes(self) -> Causes {
+        Causes { years: self.0.len() / 2 }
+    }
+
+    /// Every [`Outcome`].
+    pub fn outcomes(self) -> Vec<f64> {
+        let (there, back) = self.0.split_at(self.0.len() / 2);
+        let flow = |(own, other): (&State, &State)| {
+            f64::from(own.flows[LEAVING] + own.flows[THROUGH] + other.flows[RETURNING])
+        };
+        let flows = there.iter().zip(back).chain(back.iter().zip(there)).map(flow);
+        flows.chain(self.0.iter().map(State::end)).collect()
+    }
+
+    /// The change in every outcome, to first order, for a change in the causes.
+    pub fn respond(self, change: &[f64]) -> Vec<f64> {
+        let (causes, years) = (self.causes(), self.causes().years);
+        let mut outcomes = vec![0.0; Outcome::count(years)];
+        for (side, states) in self.0.chunks(years).enumerate() {
+            let mut stock = change[causes.initial(side)];
+            for (year, state) in states.iter().enumerate() {
+                let (mut logs, [own, by_stock]) =
+                    (causes.changes(change, side, year), state.departure_slopes());
+                for channel in [RETURNING, EXITING] {
+                    logs[channel] = own * logs[channel] + by_stock * stock;
+                }
+                let more = |channel: usize| f64::from(state.flows[channel]) * logs[channel];
+                stock = f64::from(state.survival) * stock + more(LEAVING) + more(ENTERING)
+                    - more(RETURNING)
+                    - more(EXITING);
+                outcomes[Outcome::Flow.at(years, side, year)] += more(LEAVING) + more(THROUGH);
+                outcomes[Outcome::Flow.at(years, 1 - side, year)] += more(RETURNING);
+                outcomes[Outcome::Stock.at(years, side, year)] = stock;
+            }
+        }
+        outcomes
+    }
+
+    /// Adds the slopes, by each cause, of a weighted sum of the outcomes.
+    pub fn add_slopes(self, weights: &[f64], slopes: &mut [f64]) {
+        self.add_scaled_slopes(weights, slopes, |_, _| [1.0; CHANNELS]);
+    }
+
+    /// Adds how those slopes change along a `direction`, as each flow grows with its factor.
+    pub fn add_bends(self, weights: &[f64], direction: &[f64], bends: &mut [f64]) {
+        self.add_scaled_slopes(weights, bends, |side, year| {
+            self.causes().changes(direction, side, year)
+        });
+    }
+
+    fn add_scaled_slopes(
+        self,
+        weights: &[f64],
+        slopes: &mut [f64],
+        scales: impl Fn(usize, usize) -> [f64; CHANNELS],
+    ) {
+        let (causes, years) = (self.causes(), self.causes().years);
+        for (side, states) in self.0.chunks(years).enumerate() {
+            let mut of_stock = 0.0;
+            for (year, state) in states.iter().enumerate().rev() {
+                of_stock += weights[Outcome::Stock.at(years, side, year)];
+                let there = weights[Outcome::Flow.at(years, side, year)];
+                let back = weights[Outcome::Flow.at(years, 1 - side, year)];
+                if [of_stock, there, back] == [0.0; 3] {
+                    continue;
+                }
+                let of_flows = [there + of_stock, back - of_stock, of_stock, -of_stock, there];
+                let mut by: [f64; CHANNELS] =
+                    std::array::from_fn(|at| of_flows[at] * f64::from(state.flows[at]));
+                let [own, by_stock] = state.departure_slopes();
+                of_stock =
+                    f64::from(state.survival) * of_stock + by_stock * (by[RETURNING] + by[EXITING]);
+                by[RETURNING] *= own;
+                by[EXITING] *= own;
+                let scales = scales(side, year);
+                causes.add_slopes(
+                    slopes,
+                    side,
+                    year,
+                    std::array::from_fn(|at| by[at] * scales[at]),
+                );
+            }
+            slopes[causes.initial(side)] += of_stock;
+        }
+    }
+
+    /// Takes these states as those before a `change` in the causes, and gives those after it.
+    pub fn moved(self, change: &[f64]) -> Vec<State> {
+        let (causes, mut moved) = (self.causes(), self.0.to_vec());
+        for (side, states) in moved.chunks_mut(causes.years).enumerate() {
+            let mut stock = f64::from(states[0].stock) + change[causes.initial(side)];
+            for (year, state) in states.iter_mut().enumerate() {
+                let mut factors = causes.changes(change, side, year).map(f64::exp);
+                let (before, survival) = (f64::from(state.stock), f64::from(state.survival));
+                // What each departure stands for, of those who would go if there were no limit.
+                let wish = (stock + FEW) / (before + FEW) / state.departure_slopes()[0].max(1e-3);
+                let wishing = [RETURNING, EXITING]
+                    .map(|channel| wish * factors[channel] * f64::from(state.flows[channel]));
+                let able = share_able(stock * survival, wishing[0] + wishing[1]);
+                factors[RETURNING] *= wish * able;
+                factors[EXITING] *= wish * able;
+                state.flows.iter_mut().zip(factors).for_each(|(flow, by)| *flow *= by as f32);
+                state.stock = stock as f32;
+                stock = state.end();
+            }
+        }
+        moved
+    }
+}
+
+/// A smooth stand-in for the stock rule: the share who can go of those who would.
+pub fn share_able(survivors: f64, wishing: f64) -> f64 {
+    survivors / (survivors + wishing).max(f64::MIN_POSITIVE)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slopes_and_responses_are_those_of_finite_differences() {
+        let state = |at: usize| State {
+            flows: [90.0, 40.0, 25.0, 15.0, 30.0].map(|flow| flow + 7.0 * at as f32),
+            stock: 800.0,
+            survival: 0.98,
+        };
+        let mut states: Vec<State> = (0..6).map(state).collect();
+        for at in [1, 2, 4, 5] {
+            states[at].stock = states[at - 1].end() as f32;
+        }
+        let (history, count) = (History(&states), History(&states).causes().count());
+        let weights: Vec<f64> = (0..Outcome::count(3)).map(|at| (at as f64).cos()).collect();
+        let weighed = |values: &[f64]| values.iter().zip(&weights).map(|(a, b)| a * b).sum::<f64>();
+        let mut slopes = vec![0.0; count];
+        history.add_slopes(&weights, &mut slopes);
+        for (cause, slope) in slopes.iter().enumerate() {
+            let step = if cause >= history.causes().initial(0) { 5.0 } else { 0.01 };
+            let change = |by: f64| Vec::from_iter((0..count).map(|at| f64::from(at == cause) * by));
+            let after = |by: f64| weighed(&History(&history.moved(&change(by))).outcomes());
+            let difference = (after(step) - after(-step)) / (2.0 * step);
+            assert!((slope - difference).abs() < 0.002 / step, "{cause}: {slope}, {difference}");
+            assert!((slope - weighed(&history.respond(&change(1.0)))).abs() < 1e-9);
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! Quantiles in fixed memory, from a small histogram for each cell.
+//!
+//! Bins are as narrow as a power of two can be while they cover the cell's values, and start at a
+//! multiple of their width. Wider bins are thus made of whole narrower ones, so a histogram does
+//! not depend on the order of its values, or on how they were split among shards.
+
+use rayon::prelude::*;
+
+const BINS: usize = 24;
+const CELLS_PER_TASK: usize = 1 << 14;
+
+/// What the bins are even in.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Axis {
+    Linear,
+    /// For counts, whose lower tail would otherwise share one bin.
+    FourthRoot,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Histograms {
+    pub(crate) axis: Axis,
+    /// The least and the greatest value on the axis.
+    pub(crate) ranges: Vec<Range>,
+    pub(crate) counts: Vec<Counts>,
+}
+
+type Range = [f32; 2];
+type Counts = [u16; BINS];
+const EMPTY: Range = [f32::INFINITY, f32::NEG_INFINITY];
+
+struct Grid {
+    width: f64,
+    /// The first bin's start, in widths.
+    first: i64,
+}
+
+fn floor(value: f64) -> i64 {
+    let whole = value as i64;
+    whole.saturating_sub(i64::from(whole as f64 > value))
+}
+
+impl Grid {
+    fn new(range: Range) -> Self {
+        let [least, greatest] = range.map(f64::from);
+        let span = if greatest > least { (greatest - least) / BINS as f64 } else { 1.0 };
+        // Without its mantissa, a number is the power of two below it.
+        let mut width = f64::from_bits(span.to_bits() & f64::INFINITY.to_bits());
+        while floor(greatest / width) - floor(least / width) >= BINS as i64 {
+            width *= 2.0;
+        }
+        Self { width, first: floor(least / width) }
+    }
+
+    fn bin(&self, value: f64) -> usize {
+        (floor(value / self.width) - self.first) as usize
+    }
+
+    /// A bin's ends, within the range.
+    fn ends(&self, bin: usize, [least, greatest]: Range) -> [f64; 2] {
+        let end = |at: usize| (self.first + at as i64) as f64 * self.width;
+        [end(bin).max(least.into()), end(bin + 1).min(greatest.into())]
+    }
+}
+
+/// Adds a histogram to another. Counts that would overflow are all halved.
+fn merge(range: &mut Range, counts: &mut Counts, other: (Range, Counts)) {
+    let both = [range[0].min(other.0[0]), range[1].max(other.0[1])];
+    let mut sums = [0_u32; BINS];
+    for (range, counts) in [(*range, *counts), other].into_iter().filter(|part| part.0 != EMPTY) {
+        let (old, new) = (Grid::new(range), Grid::new(both));
+        for (bin, &count) in counts.iter().enumerate().filter(|(_, count)| **count > 0) {
+            sums[new.bin(old.ends(bin, range)[0]).min(BINS - 1)] += u32::from(count);
+        }
+    }
+    let divisor = sums.iter().max().map_or(1, |most| most.div_ceil(u16::MAX.into()).max(1));
+    (*range, *counts) = (both, sums.map(|sum| sum.div_ceil(divisor) as u16));
+}
+
+fn push(range: &mut Range, counts: &mut Counts, value: f32) {
+    if (range[0]..=range[1]).contains(&value) {
+        let count = &mut counts[Grid::new(*range).bin(value.into())];
+        if let Some(more) = count.checked_add(1) {
+            *count = more;
+            return;
+        }
+    }
+    merge(range, counts, ([value; 2], std::array::from_fn(|bin| u16::from(bin == 0))));
+}
+
+impl Histograms {
+    pub(crate) const BYTES_PER_CELL: usize = size_of::<Range>() + size_of::<Counts>();
+
+    pub(crate) fn new(axis: Axis, cells: usize) -> Self {
+        Self { axis, ranges: vec![EMPTY; cells], counts: vec![[0; BINS]; cells] }
+    }
+
+    pub(crate) fn push(&mut self, values: &[impl Into<f64> + Copy + Sync]) {
+        let (axis, cells) = (self.axis, self.ranges.par_iter_mut().zip(&mut self.counts));
+        cells.zip(values).with_min_len(CELLS_PER_TASK).for_each(|((range, counts), &value)| {
+            let value = value.into() as f32;
+            push(range, counts, if axis == Axis::Linear { value } else { value.sqrt().sqrt() });
+        });
+    }
+
+    pub(crate) fn merge(&mut self, other: Self) {
+        let others = other.ranges.into_iter().zip(other.counts);
+        for ((range, counts), other) in self.ranges.iter_mut().zip(&mut self.counts).zip(others) {
+            merge(range, counts, other);
+        }
+    }
+
+    /// The value under which this share of a cell's values lie, taking each bin's as evenly spread.
+    pub(crate) fn quantile(&self, cell: usize, share: f64) -> f64 {
+        let (range, counts) = (self.ranges[cell], self.counts[cell].map(f64::from));
+        let (mut bin, mut left) = (0, share * counts.iter().sum::<f64>());
+        while bin < BINS - 1 && left > counts[bin] {
+            (bin, left) = (bin + 1, left - counts[bin]);
+        }
+        let [start, end] = Grid::new(range).ends(bin, range);
+        let found = start + (end - start) * left / counts[bin];
+        if self.axis == Axis::Linear { found } else { found.powi(4) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use statrs::distribution::{ContinuousCDF, Normal};
+
+    use super::*;
+
+    /// A normal variable's quantiles, in the order of an irrational rotation.
+    fn normals(count: usize) -> impl Iterator<Item = f64> + Clone {
+        (1..=count)
+            .map(|step| Normal::standard().inverse_cdf((step as f64 * 0.618_033_988_75).fract()))
+    }
+
+    fn of(axis: Axis, values: impl Iterator<Item = f64>) -> Histograms {
+        let mut histograms = Histograms::new(axis, 1);
+        values.for_each(|value| histograms.push(&[value]));
+        histograms
+    }
+
+    #[test]
+    fn quantiles_are_within_a_twentieth_of_a_standard_deviation() {
+        type Shape = (Axis, fn(f64) -> f64);
+        let shapes: [Shape; 3] = [
+            (Axis::Linear, |z| 3e4 * z - 1e4),
+            (Axis::FourthRoot, |z| 50.0 * z.exp()),
+            (Axis::FourthRoot, |z| 1.4e9 + 2e5 * z),
+        ];
+        // The last is past what a count can hold.
+        for (count, (axis, value)) in [1500, 1500, 1_000_000].into_iter().zip(shapes) {
+            let histograms = of(axis, normals(count).map(value));
+            for (share, z) in [(0.05, -1.645), (0.95, 1.645)] {
+                let found = histograms.quantile(0, share);
+                assert!((value(z - 0.05)..value(z + 0.05)).contains(&found), "{axis:?} {found}");
+            }
+        }
+    }
+
+    #[test]
+    fn any_split_merges_to_the_same_histogram() {
+        let values = normals(60).map(|z| 7.0 * z).chain([0.0, 0.0, -900.0]);
+        let whole = of(Axis::Linear, values.clone());
+        for split in 0..=63 {
+            let mut later = of(Axis::Linear, values.clone().skip(split));
+            later.merge(of(Axis::Linear, values.clone().take(split)));
+            assert_eq!((&later.ranges, &later.counts), (&whole.ranges, &whole.counts));
+        }
+    }
+}

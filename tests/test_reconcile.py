@@ -1,0 +1,274 @@
+"""Effects on the synthetic world, whose truth is known. benchmarks/held_out.py scores the real one."""
+
+import json
+import shutil
+
+import jsonschema
+import migflux as mf
+import numpy as np
+import pandas as pd
+import pytest
+from commands import ROOT, inputs, migflux, read_panel, refused, table, write_panel
+
+NETWORKS = ROOT / "examples/demo/ensemble"
+SCENARIO = ROOT / "examples/demo/scenario.toml"
+TABLES = ["flows", "flows_by_birth", "flows_birth_destination", "stocks", "net_migration"]
+
+
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    """The noisy world with the demo's networks reconciled, and the clean one with its truth."""
+    folder = tmp_path_factory.mktemp("reconciled")
+    mf.demo()[0].save(folder / "panel.safetensors")
+    migflux("synthetic", "--out", folder / "clean")
+    panel = ["--panel", folder / "panel.safetensors"]
+    done = migflux("reconcile", *panel, "--ensemble", NETWORKS, "--out", folder / "ensemble")
+    (folder / "said").write_text(done.stdout)
+    migflux("run", *inputs(folder), "--draws", 4, "--keep-samples", 60, "--out", folder / "run")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def loaded(made):
+    return mf.Panel.load(made / "panel.safetensors"), mf.Ensemble.load(made / "ensemble")
+
+
+@pytest.fixture(scope="module")
+def truth(made):
+    clean = mf.Panel.load(made / "clean/panel.safetensors")
+    (sample,) = mf.Run(clean, mf.Ensemble.load(made / "clean/truth"), draws=0).samples()
+    return sample
+
+
+def edited(made, tmp_path, change, source="panel.safetensors"):
+    header, tensors = read_panel(made / source)
+    change(header, tensors)
+    write_panel(tmp_path / "edited.safetensors", header, tensors)
+    return tmp_path / "edited.safetensors"
+
+
+def mean_of(panel, ensemble, name, **options):
+    return np.mean([getattr(each, name) for each in mf.Run(panel, ensemble, **options).samples()], axis=0)
+
+
+def median_error(found, true):
+    return np.median(abs(found - true)[true != 0] / abs(true[true != 0]))
+
+
+def test_errors_fall_and_the_samples_cover_the_true_flows_by_birth(made, loaded):
+    clean = mf.Panel.load(made / "clean/panel.safetensors")
+    births = ["P01", "P11", "P21"]
+
+    def flows(panel, ensemble, draws):
+        run = mf.Run(panel, ensemble, draws=draws, births=births)
+        years = panel.years
+        return np.array([[s.flows_by_birth(y, b) for y in years for b in births] for s in run.samples()])
+
+    (true,) = flows(clean, mf.Ensemble.load(made / "clean/truth"), 0)
+    before, after = flows(loaded[0], mf.Ensemble.load(NETWORKS), 4), flows(*loaded, 4)
+    assert median_error(after.mean(axis=0), true) < median_error(before.mean(axis=0), true)
+    lower, upper = np.quantile(after, [0.05, 0.95], axis=0, method="weibull")
+    assert 0.8 < np.mean((lower <= true) & (true <= upper)) < 0.99
+
+
+def test_spread_is_smaller_where_flows_are_observed(made):
+    flows, observed = table(made / "run", "flows"), table(made / "run", "observations")
+    seen = flows.merge(observed.query("quantity == 'flows'"), how="left").value.notna()
+    spread = flows["std"] / flows["mean"]
+    assert spread[seen].median() < 0.75 * spread[~seen].median()
+
+
+def test_the_draws_keep_the_mean_at_the_unperturbed_flows(made, loaded):
+    drawn, centre = mean_of(*loaded, "flows", draws=6), mean_of(*loaded, "flows", draws=0)
+    assert drawn.sum() == pytest.approx(centre.sum(), rel=0.05)
+
+
+def test_every_sample_adds_up_with_no_offset_and_no_negative_stock(made, loaded):
+    _, tensors = read_panel(made / "panel.safetensors")
+    for sample in mf.Run(*loaded, draws=2, members=[0, 7]).samples():
+        residents = sample.stocks.sum(axis=1)
+        survivors = residents[:-1] * (1 - tensors["death_rates"].astype(float))
+        expected = survivors + tensors["births"] + sample.net_migration
+        np.testing.assert_allclose(residents[1:], expected, rtol=1e-9)
+        assert sample.stocks.min() >= 0
+    (unperturbed,) = mf.Run(*loaded, draws=0, members=[0]).samples()
+    np.testing.assert_array_equal(unperturbed.stocks[0], tensors["initial_stocks"])
+
+
+def test_exact_observations_are_honoured_by_every_member(made, truth):
+    clean = mf.Panel.load(made / "clean/panel.safetensors")
+    ensemble = mf.reconcile(clean, mf.Ensemble.load(NETWORKS))
+    for sample in mf.Run(clean, ensemble, draws=0, members=[0, 9]).samples():
+        assert median_error(sample.flows, truth.flows) < 0.05
+        assert median_error(sample.stocks, truth.stocks) < 0.01
+        assert median_error(sample.net_migration, truth.net_migration) < 0.1
+
+
+def test_a_break_in_a_series_becomes_its_level_and_a_wild_figure_is_named(made, truth, tmp_path):
+    def change(header, tensors):
+        keys, values = tensors["observed_flows/keys"], tensors["observed_flows/values"]
+        values[(keys[:, 2] == 3) & (keys[:, 0] < 2015), 0] *= 1.7
+        values[(keys[:, :3] == [2017, 5, 8]).all(axis=1), 0] *= 300
+        header["breaks"] = [{"year": 2015, "destination": 3, "source": 0}]
+
+    panel = mf.Panel.load(edited(made, tmp_path, change, "clean/panel.safetensors"))
+    ensemble = mf.reconcile(panel, mf.Ensemble.load(NETWORKS))
+    assert ensemble.reconciliation["breaks"][0]["level"] == pytest.approx(1.7, rel=0.12)
+    flows = mean_of(panel, ensemble, "flows", draws=0, members=[0])
+    assert flows[:5, :, 3].sum() == pytest.approx(truth.flows[:5, :, 3].sum(), rel=0.12)
+    worst = ensemble.reconciliation["contradictions"][0]
+    assert worst["what"] == "the flow from P06 to P09 in 2017 (synthetic)"
+    assert worst["against"]
+
+
+def test_bounds_and_totals_of_foreign_born_move_the_estimates(made, truth, tmp_path):
+    total, bound = 1.15 * (truth.stocks[-1, :, 2].sum() - truth.stocks[-1, 2, 2]), truth.flows[4, 0, 1] / 4
+
+    def change(header, tensors):
+        header["foreign_born"] = [{"year": 2020, "place": 2, "value": total}]
+        tensors["observed_flows/keys"] = np.array([[2014, 0, 1, 0, 1]], "i4")
+        tensors["observed_flows/values"] = np.array([[bound, 1]], "f4")
+        for name in [name for name in tensors if name.endswith("weights") or "_net/" in name]:
+            tensors[name] = tensors[name][:0] if "_net/" in name else 0 * tensors[name]
+
+    panel = mf.Panel.load(edited(made, tmp_path, change, "clean/panel.safetensors"))
+    ensemble = mf.reconcile(panel, mf.Ensemble.load(made / "clean/truth"))
+    (sample,) = mf.Run(panel, ensemble, draws=0).samples()
+    assert sample.stocks[-1, :, 2].sum() - sample.stocks[-1, 2, 2] == pytest.approx(total, rel=0.04)
+    assert sample.flows[4, 0, 1] < 1.1 * bound
+
+
+def test_the_same_bytes_come_on_any_threads_from_python_and_from_earlier_effects(made, loaded, tmp_path):
+    mf.reconcile(*loaded, threads=1).save(tmp_path / "again")
+    for name in ["manifest.json", "effects.bin"]:
+        assert (tmp_path / "again" / name).read_bytes() == (made / "ensemble" / name).read_bytes()
+
+
+def test_the_summary_and_the_manifests_say_what_was_done(made):
+    said = (made / "said").read_text()
+    assert "flows (synthetic)" in said
+    assert "never saw them" in said
+    for folder, schema in [("ensemble", "ensemble"), ("run", "estimates")]:
+        manifest = json.loads((made / folder / "manifest.json").read_text())
+        jsonschema.validate(manifest, json.loads((ROOT / f"schemas/{schema}-manifest.json").read_text()))
+    assert (manifest["reconciled"], manifest["stock_offset"]) == (True, False)
+
+
+def test_shards_top_ups_and_some_births_give_the_numbers_of_the_whole(made, tmp_path):
+    base = ["run", *inputs(made), "--members", "0-2"]
+    migflux(*base, "--draws", 3, "--out", tmp_path / "whole")
+    migflux(*base, "--draws", 1, "--threads", 1, "--out", tmp_path / "topped")
+    migflux(*base, "--draws", 3, "--top-up", "--out", tmp_path / "topped")
+    for shard in "12":
+        migflux(*base, "--draws", 3, "--shard", f"{shard}/2", "--out", tmp_path / shard)
+    migflux("merge", tmp_path / "1", tmp_path / "2", "--out", tmp_path / "merged")
+    migflux(*base, "--draws", 3, "--births", "P07", "--out", tmp_path / "some")
+    for name in TABLES:
+        whole = table(tmp_path / "whole", name)
+        pd.testing.assert_frame_equal(table(tmp_path / "topped", name), whole, check_exact=True)
+        pd.testing.assert_frame_equal(table(tmp_path / "merged", name), whole, rtol=1e-6)
+        if "birth" in whole:
+            own = whole.query("birth == 'P07'").reset_index(drop=True)
+            pd.testing.assert_frame_equal(table(tmp_path / "some", name), own, check_exact=True)
+
+
+def test_a_stepper_and_a_scenario_share_the_effects_of_their_sample(loaded):
+    *_, sample = mf.Run(*loaded, draws=2, members=[4]).samples()
+    stepper = mf.Run(*loaded, draws=2).stepper(4, 1)
+    for flows in sample.flows:
+        stepper.step()
+        np.testing.assert_allclose(stepper.flows, flows, rtol=1e-12)
+    stepper.step()
+    assert stepper.flows.sum() == pytest.approx(sample.flows[-1].sum(), rel=0.3)
+    *_, changed = mf.Run(*loaded, draws=2, members=[4], scenario=SCENARIO).samples()
+    np.testing.assert_array_equal(changed.baseline.flows, sample.flows)
+    assert not np.array_equal(changed.flows, sample.flows)
+
+
+def test_elasticities_are_taken_at_the_reconciled_stocks(loaded):
+    pure, reconciled = (
+        mf.Run(loaded[0], ensemble, draws=0).elasticities([("P01", "P02", "P03")]).to_pandas()
+        for ensemble in [mf.Ensemble.load(NETWORKS), loaded[1]]
+    )
+    is_same = pure.elasticity == reconciled.elasticity
+    assert is_same[pure.year == 2010].all()
+    assert not is_same[pure.year == 2019].any()
+
+
+@pytest.mark.parametrize("name", ["flows", "flows_birth_destination", "net_migration"])
+def test_the_bounds_are_the_quantiles_of_the_samples(made, name):
+    samples = table(made / "run", "flow_samples" if name == "flows" else f"{name}_samples")
+    keys = list(samples.columns[3:-1])
+    rows = table(made / "run", name).set_index(keys)
+    for column, share in [("lower_90", 0.05), ("upper_90", 0.95)]:
+        exact = samples.groupby(keys).value.quantile(share)
+        assert (abs(rows[column] - exact) / rows["std"]).median() < 0.15
+    inside = samples.join(rows, on=keys).eval("lower_90 <= value <= upper_90")
+    assert inside.mean() == pytest.approx(0.9, abs=0.02)
+
+
+def test_some_births_keep_their_arrivals(made, tmp_path):
+    options = ["run", *inputs(made), "--births", "P07,P09", "--keep-samples", 20]
+    migflux(*options, "--draws", 2, "--out", tmp_path / "some")
+    migflux(*options, "--draws", 3, "--top-up", "--out", tmp_path / "some")
+    whole = table(made / "run", "flows_birth_destination_samples")
+    own = whole.query("sample < 20 and birth in ['P07', 'P09']").reset_index(drop=True)
+    pd.testing.assert_frame_equal(table(tmp_path / "some", "flows_birth_destination_samples"), own)
+    assert not (tmp_path / "some/flow_samples").exists()
+
+
+def test_evaluate_scores_the_intervals_and_counts_reconciled_figures_as_seen(made, tmp_path):
+    clean = ["--panel", made / "clean/panel.safetensors", "--json"]
+    rows = pd.json_normalize(json.loads(migflux("evaluate", made / "run", *clean).stdout)["scores"])
+    unseen = rows.query("training == 'unseen'").set_index("quantity")
+    for quantity in ["flows", "flow_sums", "stocks", "net_migration"]:
+        assert 0.6 < unseen["intervals.coverage"][quantity] <= 1, quantity
+    assert (unseen["count"]["net_migration"], unseen["count"]["flows"] % 10) == (240, 0)
+
+    observed = table(made / "run", "observations").query("quantity == 'flows'")
+    migflux("run", *inputs(made), "--draws", 0, "--members", 0, "--out", tmp_path / "one")
+    scores = json.loads(migflux("evaluate", tmp_path / "one", *clean).stdout)["scores"]
+    (seen,) = [row for row in scores if (row["quantity"], row["training"]) == ("flows", "trained")]
+    assert (seen["count"], seen["coverage"]) == (len(observed), None)
+
+
+def test_an_imported_ensemble_conserves_its_stocks_once_reconciled(toy_inputs, tmp_path):
+    migflux("reconcile", *inputs(toy_inputs), "--out", tmp_path / "ensemble")
+    options = ["--ensemble", tmp_path / "ensemble", "--draws", 2, "--out", tmp_path / "run"]
+    migflux("run", "--panel", toy_inputs / "panel.safetensors", *options)
+    assert json.loads((tmp_path / "run/manifest.json").read_text())["stock_rule"] == "conserve"
+    assert (table(tmp_path / "run", "flows")["std"] > 0).any()
+
+
+def test_effects_are_refused_on_other_places_and_warned_of_on_other_inputs(made, tmp_path):
+    def run(change):
+        panel = edited(made, tmp_path, change)
+        return ["run", "--panel", panel, "--ensemble", made / "ensemble", "--draws", 0]
+
+    message = refused(*run(lambda header, _: header["places"].reverse()), out=tmp_path / "out")
+    assert "have the place 'P01' where the panel has 'P30'" in message
+
+    def earlier(header, _):
+        header["first_year"] -= 1
+        header["last_year"] -= 1
+        header["stock_years"] = header["stock_difference_years"] = []
+
+    def unobserved(header, tensors):
+        earlier(header, tensors)
+        tensors.update({name: tensors[name][:0] for name in tensors if name.startswith(("observed_flows", "observed_net"))})
+
+    assert "start in 2010, and the panel in 2009" in refused(*run(unobserved), out=tmp_path / "out")
+    richer = run(lambda _, tensors: tensors.update(births=tensors["births"] + 1))
+    assert "other inputs" in migflux(*richer, "--out", tmp_path / "out").stderr
+
+
+def test_damaged_effects_and_others_files_are_refused(made, tmp_path):
+    panel, copy = ["--panel", made / "panel.safetensors"], tmp_path / "copy"
+    shutil.copytree(NETWORKS, copy)
+    again = ["reconcile", *panel, "--ensemble", NETWORKS, "--overwrite"]
+    assert "manifest.json" in refused(*again, out=copy)
+    shutil.rmtree(copy)
+    shutil.copytree(made / "ensemble", copy)
+    (copy / "effects.bin").write_bytes((copy / "effects.bin").read_bytes()[:-1])
+    message = refused("run", *panel, "--ensemble", copy, out=tmp_path / "out")
+    assert "effects.bin: damaged" in message
