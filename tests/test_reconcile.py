@@ -1,4 +1,4 @@
-"""Effects on the synthetic world, whose truth is known. benchmarks/held_out.py scores the real one."""
+"""Effects on the synthetic world, whose truth is known. A benchmark scores the real one."""
 
 import json
 import shutil
@@ -48,27 +48,29 @@ def edited(made, tmp_path, change, source="panel.safetensors"):
 
 
 def mean_of(panel, ensemble, name, **options):
-    return np.mean([getattr(each, name) for each in mf.Run(panel, ensemble, **options).samples()], axis=0)
+    return np.mean(
+        [getattr(each, name) for each in mf.Run(panel, ensemble, **options).samples()], axis=0
+    )
 
 
 def median_error(found, true):
     return np.median(abs(found - true)[true != 0] / abs(true[true != 0]))
 
 
-def test_errors_fall_and_the_samples_cover_the_true_flows_by_birth(made, loaded):
-    clean = mf.Panel.load(made / "clean/panel.safetensors")
-    births = ["P01", "P11", "P21"]
-
-    def flows(panel, ensemble, draws):
-        run = mf.Run(panel, ensemble, draws=draws, births=births)
-        years = panel.years
-        return np.array([[s.flows_by_birth(y, b) for y in years for b in births] for s in run.samples()])
-
-    (true,) = flows(clean, mf.Ensemble.load(made / "clean/truth"), 0)
-    before, after = flows(loaded[0], mf.Ensemble.load(NETWORKS), 4), flows(*loaded, 4)
-    assert median_error(after.mean(axis=0), true) < median_error(before.mean(axis=0), true)
-    lower, upper = np.quantile(after, [0.05, 0.95], axis=0, method="weibull")
-    assert 0.8 < np.mean((lower <= true) & (true <= upper)) < 0.99
+def test_errors_fall_and_the_samples_cover_the_true_flows_by_birth(made, tmp_path):
+    clean = ["--panel", made / "clean/panel.safetensors", "--ensemble", made / "clean/truth"]
+    pure = ["--panel", made / "panel.safetensors", "--ensemble", NETWORKS]
+    for name, options in [("true", clean), ("before", pure)]:
+        migflux("run", *options, "--draws", 0, "--out", tmp_path / name)
+    folders = [tmp_path / "true", tmp_path / "before", made / "run"]
+    true, before, after = (table(folder, "flows_by_birth") for folder in folders)
+    assert median_error(after["mean"], true["mean"]) < median_error(before["mean"], true["mean"])
+    # Edges have no bounds, so theirs are those of a log-normal with their moments.
+    variance = np.log1p((after["std"] / after["mean"]) ** 2)
+    miss = np.log(true["mean"] / after["mean"]) + variance / 2
+    assert 0.85 < (abs(miss) < 1.645 * np.sqrt(variance)).mean() < 0.995
+    true, after = (table(folder, "flows_birth_destination") for folder in folders[::2])
+    assert true["mean"].between(after.lower_90, after.upper_90).mean() > 0.8
 
 
 def test_spread_is_smaller_where_flows_are_observed(made):
@@ -122,7 +124,10 @@ def test_a_break_in_a_series_becomes_its_level_and_a_wild_figure_is_named(made, 
 
 
 def test_bounds_and_totals_of_foreign_born_move_the_estimates(made, truth, tmp_path):
-    total, bound = 1.15 * (truth.stocks[-1, :, 2].sum() - truth.stocks[-1, 2, 2]), truth.flows[4, 0, 1] / 4
+    total, bound = (
+        1.15 * (truth.stocks[-1, :, 2].sum() - truth.stocks[-1, 2, 2]),
+        truth.flows[4, 0, 1] / 4,
+    )
 
     def change(header, tensors):
         header["foreign_born"] = [{"year": 2020, "place": 2, "value": total}]
@@ -138,7 +143,9 @@ def test_bounds_and_totals_of_foreign_born_move_the_estimates(made, truth, tmp_p
     assert sample.flows[4, 0, 1] < 1.1 * bound
 
 
-def test_the_same_bytes_come_on_any_threads_from_python_and_from_earlier_effects(made, loaded, tmp_path):
+def test_the_same_bytes_come_on_any_threads_from_python_and_from_earlier_effects(
+    made, loaded, tmp_path
+):
     mf.reconcile(*loaded, threads=1).save(tmp_path / "again")
     for name in ["manifest.json", "effects.bin"]:
         assert (tmp_path / "again" / name).read_bytes() == (made / "ensemble" / name).read_bytes()
@@ -150,7 +157,9 @@ def test_the_summary_and_the_manifests_say_what_was_done(made):
     assert "never saw them" in said
     for folder, schema in [("ensemble", "ensemble"), ("run", "estimates")]:
         manifest = json.loads((made / folder / "manifest.json").read_text())
-        jsonschema.validate(manifest, json.loads((ROOT / f"schemas/{schema}-manifest.json").read_text()))
+        jsonschema.validate(
+            manifest, json.loads((ROOT / f"schemas/{schema}-manifest.json").read_text())
+        )
     assert (manifest["reconciled"], manifest["stock_offset"]) == (True, False)
 
 
@@ -255,7 +264,13 @@ def test_effects_are_refused_on_other_places_and_warned_of_on_other_inputs(made,
 
     def unobserved(header, tensors):
         earlier(header, tensors)
-        tensors.update({name: tensors[name][:0] for name in tensors if name.startswith(("observed_flows", "observed_net"))})
+        tensors.update(
+            {
+                name: tensors[name][:0]
+                for name in tensors
+                if name.startswith(("observed_flows", "observed_net"))
+            }
+        )
 
     assert "start in 2010, and the panel in 2009" in refused(*run(unobserved), out=tmp_path / "out")
     richer = run(lambda _, tensors: tensors.update(births=tensors["births"] + 1))
@@ -266,7 +281,7 @@ def test_damaged_effects_and_others_files_are_refused(made, tmp_path):
     panel, copy = ["--panel", made / "panel.safetensors"], tmp_path / "copy"
     shutil.copytree(NETWORKS, copy)
     again = ["reconcile", *panel, "--ensemble", NETWORKS, "--overwrite"]
-    assert "manifest.json" in refused(*again, out=copy)
+    assert "not replaced" in refused(*again, out=copy)
     shutil.rmtree(copy)
     shutil.copytree(made / "ensemble", copy)
     (copy / "effects.bin").write_bytes((copy / "effects.bin").read_bytes()[:-1])

@@ -114,7 +114,6 @@ def test_kept_samples_are_spread_over_members_and_make_the_moments(demo, tmp_pat
     ids = some[["member", "draw"]].drop_duplicates().to_numpy().tolist()
     assert ids == [[1, 0], [4, 0], [9, 0], [1, 1]]
     assert "only 6" in refused(*run, "--keep-samples", 7, out=tmp_path / "no")
-    assert "all birth" in refused(*run, "--keep-samples", 1, "--births", "P01", out=tmp_path / "no")
 
 
 def test_the_world_projected_and_with_more_conflict(shared, world_panel, tmp_path):

@@ -288,7 +288,9 @@ def test_python_gets_the_panel_and_the_ensemble(made, tmp_path):
     world = shutil.copytree(made[0] / "world", tmp_path / "world")
     mirror = json.loads((world / "data/manifest.json").read_text())["mirror"]
     with pytest.warns(UserWarning, match="unchecked"):
-        panel, ensemble = mf.world(world, from_=mirror, unchecked=True, cache=tmp_path / "cache", reconcile=False)
+        panel, ensemble = mf.world(
+            world, from_=mirror, unchecked=True, cache=tmp_path / "cache", reconcile=False
+        )
     assert (len(panel.places), len(ensemble), len(panel.credits)) == (231, 15, len(SOURCES))
     names = dict(zip(panel.places, panel.names, strict=True))
     assert [names[code] for code in ["SDN", "USA", "COD"]] == ["Sudan", "United States", "DR Congo"]

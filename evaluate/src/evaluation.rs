@@ -72,7 +72,11 @@ impl Evaluation {
         panel: Option<&PanelData>,
     ) -> Self {
         let (mut scores, mut sums) = (Vec::new(), Vec::new());
-        for &quantity in Quantity::ALL {
+        // Without effects, stocks are shifted onto their observations, and sums have no intervals to judge.
+        let has_effects = estimates.iter().any(|each| each.reconciled.is_some());
+        for &quantity in
+            Quantity::ALL.iter().filter(|&&each| has_effects || each != Quantity::Stocks)
+        {
             let stands_in = |estimated: &Estimated| {
                 quantity == Quantity::FlowsByBirth && !estimated.has(quantity)
             };
@@ -120,7 +124,8 @@ impl Evaluation {
                 }
             }
         }
-        Self { scores: [scores, sums].concat() }
+        scores.extend(sums.into_iter().filter(|_| has_effects));
+        Self { scores }
     }
 }
 

@@ -62,14 +62,15 @@ impl Level {
         Self { year: None, ..self } == Self { year: None, ..other }
     }
 
-    /// Of their logs, in the prior.
-    pub(crate) fn covariance(self, other: Self) -> f64 {
+    /// Of their logs, in the prior. A source that is exact from year to year keeps its level too.
+    pub(crate) fn covariance(self, other: Self, noise: &Noise) -> f64 {
         let constant = if self.until.is_some() { EARLIER_LEVEL_STD } else { LEVEL.constant };
         match (self.is_like(other), self.year.zip(other.year)) {
             (false, _) => 0.0,
             (true, None) => constant.powi(2),
             (true, Some((own, other))) => {
-                Scales { constant, ..LEVEL }.covariance(own.abs_diff(other))
+                Scales { constant, yearly: LEVEL.yearly.min(noise.flows[self.source]), ..LEVEL }
+                    .covariance(own.abs_diff(other))
             }
         }
     }
@@ -155,10 +156,6 @@ impl Evidence {
                 });
             }
         }
-    }
-
-    pub(crate) fn set_noise(&mut self, noise: Noise) {
-        self.noise = noise;
     }
 
     /// Errors are normal in logs, so this is their tangent at the model's value. `None` for a

@@ -8,7 +8,7 @@ use statrs::statistics::Statistics;
 use crate::noise::STOCK_FLOOR;
 
 /// The error of net migration, as shares of itself and of the population.
-const NET_STD: [f64; 2] = [0.03, 0.00006];
+const NET_STD: [f64; 2] = [0.05, 0.00002];
 const TOTAL_STD: f64 = 0.01;
 /// The share of an office's bias that is still there a year later.
 const BIAS_PERSISTENCE: f64 = 0.9;
@@ -29,6 +29,15 @@ pub(crate) struct Figure {
 }
 
 impl Figure {
+    /// A total's error is normal in logs, so its miss is that tangent's, which cannot overshoot.
+    pub(crate) fn miss(self, modelled: f64) -> f64 {
+        let unit = modelled + STOCK_FLOOR;
+        match self.of {
+            Outcome::Flow => self.value - modelled,
+            Outcome::Stock => unit * ((self.value + STOCK_FLOOR) / unit).ln(),
+        }
+    }
+
     /// The outcomes that it sums in one pair, with their signs. Its place is the `side`'s first.
     pub(crate) fn terms(self, years: usize, side: usize) -> impl Iterator<Item = (usize, f64)> {
         let leaving =

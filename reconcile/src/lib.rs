@@ -19,6 +19,7 @@ mod guide;
 mod margins;
 mod mean_model;
 mod noise;
+mod residuals;
 mod scales;
 mod shifts;
 mod summary;
@@ -110,12 +111,12 @@ impl<'a> Reconcile<'a> {
 
         let guided = Guided::new(panel, ensemble, &probe, years, &self.watch.part(0.0..0.35))?;
         let learned = Learned::new(panel, &evidence, &guided);
-        evidence.set_noise(learned.noise.clone());
+        evidence.noise = learned.noise.clone();
         let mut fit = Fit::new(panel, &evidence, &guided, &learned);
-        fit.converge(&self.watch.part(0.35..0.58))?;
+        fit.converge(&self.watch.part(0.35..0.6))?;
         let spread = fit.spread()?;
-        let shifts = shifts::estimate(&spread, &probe, &self.watch.part(0.58..0.63))?;
-        let anchored = anchor::members(&fit, &probe, members, &self.watch.part(0.63..1.0))?;
+        let shifts = shifts::estimate(&spread, &probe, &self.watch.part(0.6..0.65))?;
+        let anchored = anchor::members(&fit, &probe, members, &self.watch.part(0.65..1.0))?;
 
         let summary = Summary::new(&fit, &learned, &anchored.means)?;
         let (shared, own_rows, own) = (anchored.shared, anchored.own_rows, anchored.own);

@@ -1,7 +1,6 @@
 //! How far a reported figure is expected to be from the truth.
 
 use migflux_runtime::Panel;
-use serde::Serialize;
 use statrs::statistics::{Data, Median};
 
 /// The variance of a small count's log, times the count. It is 1 for Poisson's distribution.
@@ -17,7 +16,7 @@ const MIN_CASES: usize = 30;
 pub(crate) const MEDIAN_DEVIATION: f64 = 0.6745;
 
 /// Standard deviations, in logs.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Noise {
     /// For each source of flows.
     pub(crate) flows: Vec<f64>,

@@ -5,25 +5,28 @@
 //! split into a constant, a lasting and a yearly part (the method of moments).
 
 use migflux_runtime::Panel;
-use migflux_runtime::effects::{Outcome, PERSISTENCE, Prior, Scales, pairs};
+use migflux_runtime::effects::{Prior, Scales};
 use statrs::statistics::{Data, Median, OrderStatistics};
 
 use crate::evidence::Evidence;
 use crate::guide::Guided;
 use crate::noise::{self, COUNT_VARIANCE, Noise};
+use crate::residuals::{
+    LARGE, MIN_CORRIDORS, Products, Residual, count_corridors, large, residuals,
+};
 
-/// With fewer corridors than this, their errors say too little.
-const MIN_CORRIDORS: usize = 30;
 const MIN_BIN: usize = 200;
-/// Covariances are measured on estimates over this size, if there are enough.
-const LARGE: f64 = 100.0;
-/// Near its source's bound a flow is reported only if it is high, so its error is biased.
-const CLEAR_OF_BOUND: f64 = 6.0;
 /// The point beyond which a tenth of a standard normal variable's absolute values lie.
 const TAIL: f64 = 1.645;
 const LEAST_VARIANCE: f64 = 0.003;
 /// Of a corridor's own variance, with its reverse. Few corridors are held out both ways.
 const MOST_SHARED: f64 = 0.6;
+/// Of the real yearly variance, over the constant and lasting ones.
+const MOST_YEARLY: f64 = 0.3;
+/// Networks can have every corridor's total right and its movers' births wrong, which no flow shows.
+/// So the arriving and departing series keep at least these shares of their default scales, in the
+/// fit and in draws.
+const LEAST_OF_NATIVES: [f64; 2] = [0.3, 0.95];
 const NOISE: std::ops::RangeInclusive<f64> = 0.02..=0.5;
 
 // These were chosen on the world's held-out corridors.
@@ -36,7 +39,7 @@ const PLACE_ALLOWANCE: f64 = 1.15;
 const NARROWING: (f64, f64) = (3000.0, -0.1);
 /// Real errors have heavier tails than the posterior, and observations say less about their
 /// neighbours than it takes them to. Draws are wider by these, for large flows and for places.
-const DRAWN_PAIRS: f64 = 1.45;
+const DRAWN_PAIRS: f64 = 1.5;
 pub(crate) const DRAWN_PLACES: f64 = 2.0;
 
 /// The world's, rounded, for a panel with too few observed flows.
@@ -67,21 +70,6 @@ pub(crate) struct Learned {
     pub(crate) held_out: bool,
 }
 
-/// The networks' error on one observed flow.
-#[derive(Clone, Copy)]
-struct Residual {
-    corridor: [usize; 2],
-    year: usize,
-    source: usize,
-    estimate: f64,
-    /// In logs.
-    error: f64,
-}
-
-/// By lag, the sum of products of errors and their number.
-#[derive(Clone)]
-struct Products(Vec<[f64; 2]>);
-
 impl Learned {
     pub(crate) fn new(panel: &Panel, evidence: &Evidence, guided: &Guided) -> Self {
         let (n, all) = (panel.places.len(), residuals(panel, evidence, guided));
@@ -97,11 +85,16 @@ impl Learned {
         if count_corridors(&residuals) >= MIN_CORRIDORS {
             learned.corridors = count_corridors(&residuals);
             let large = large(&residuals);
-            learned.set_noise(&large);
+            learned.set_noise(&large, n, evidence.years);
             learned.set_prior(&large, n, evidence.years);
             learned.set_widths(residuals);
+            learned.prior = at_least(learned.prior, LEAST_OF_NATIVES[0]);
         }
         learned
+    }
+
+    pub(crate) fn drawn_prior(&self) -> Prior {
+        at_least(self.prior, LEAST_OF_NATIVES[1])
     }
 
     /// The multiplier in the fit, for a flow of this many people a year.
@@ -111,7 +104,7 @@ impl Learned {
 
     /// The one in draws.
     pub(crate) fn drawn_width(&self, flow: f64) -> f64 {
-        self.measured_width(flow) * DRAWN_PAIRS.powf((flow.ln_1p() / LARGE.ln()).min(1.0))
+        self.measured_width(flow).max(1.0) * DRAWN_PAIRS.powf((flow.ln_1p() / LARGE.ln()).min(1.0))
     }
 
     fn measured_width(&self, flow: f64) -> f64 {
@@ -124,8 +117,11 @@ impl Learned {
     }
 
     /// What changes at random from year to year is either real or a source's noise. Nothing tells
-    /// them apart, so the noise gets a fixed share.
-    fn set_noise(&mut self, large: &[Residual]) {
+    /// them apart, so the noise gets a fixed share. But what networks get wrong mostly lasts, so
+    /// yearly changes that dwarf the lasting errors are noise.
+    fn set_noise(&mut self, large: &[Residual], n: usize, years: usize) {
+        let corridor = |[from, to]: [usize; 2]| from * n + to;
+        let [constant, lasting, _] = Products::new(large, years, &corridor, &corridor).variances();
         for (source, noise) in self.noise.flows.iter_mut().enumerate() {
             let own = Vec::from_iter(large.iter().copied().filter(|each| each.source == source));
             let mut steps = Vec::new();
@@ -136,7 +132,10 @@ impl Learned {
             }
             if steps.len() >= MIN_CORRIDORS {
                 let yearly = Data::new(steps).median() / noise::MEDIAN_DEVIATION / 2.0_f64.sqrt();
-                *noise = (yearly * NOISE_SHARE.sqrt()).clamp(*NOISE.start(), *NOISE.end());
+                *noise = (yearly.powi(2) - MOST_YEARLY * (constant + lasting))
+                    .max(NOISE_SHARE * yearly.powi(2))
+                    .sqrt()
+                    .clamp(*NOISE.start(), *NOISE.end());
             }
         }
     }
@@ -227,106 +226,15 @@ impl Learned {
     }
 }
 
-/// Sorted by corridor and year.
-fn residuals(panel: &Panel, evidence: &Evidence, guided: &Guided) -> Vec<Residual> {
-    let (n, mut bounds) = (panel.places.len(), vec![0.0; panel.observations.flow_sources.len()]);
-    for flow in panel.observations.flows.iter().filter(|flow| flow.below) {
-        let bound = &mut bounds[usize::from(flow.source)];
-        *bound = f64::from(flow.value).max(*bound);
+fn at_least(prior: Prior, share: f64) -> Prior {
+    let least = DEFAULT.arriving.times(share);
+    match prior.arriving.covariance(0) < least.covariance(0) {
+        true => Prior { arriving: least, departing: least, ..prior },
+        false => prior,
     }
-    let mut found = Vec::new();
-    for (places, reports) in pairs(n).zip(&evidence.reports) {
-        for report in reports.iter().filter(|report| !report.is_bound) {
-            let Some(level) = report.level.map(|at| evidence.levels[at]) else { continue };
-            let (_, side, year) = Outcome::of(evidence.years, report.outcome);
-            let corridor = [places[side], places[1 - side]];
-            let estimate = guided.corridors[(year * n + corridor[0]) * n + corridor[1]];
-            if level.until.is_none() && estimate >= CLEAR_OF_BOUND * bounds[level.source] {
-                let error = report.value.ln_1p() - estimate.ln_1p();
-                found.push(Residual { corridor, year, source: level.source, estimate, error });
-            }
-        }
-    }
-    found.sort_by_key(|each| (each.corridor, each.year));
-    found
-}
-
-fn count_corridors(residuals: &[Residual]) -> usize {
-    residuals.chunk_by(|a, b| a.corridor == b.corridor).count()
-}
-
-/// Those of large flows, cut off so that a few wild ones do not decide.
-fn large(residuals: &[Residual]) -> Vec<Residual> {
-    let mut large = Vec::from_iter(residuals.iter().copied().filter(|each| each.estimate >= LARGE));
-    if count_corridors(&large) < MIN_CORRIDORS {
-        large = residuals.to_vec();
-    }
-    let most = Data::new(Vec::from_iter(large.iter().map(|each| each.error.abs()))).quantile(0.97);
-    large.iter_mut().for_each(|each| each.error = each.error.clamp(-most, most));
-    large
 }
 
 /// Constant, lasting and yearly variances, less others, and never negative.
 fn less(variances: [f64; 3], others: &[[f64; 3]]) -> [f64; 3] {
     [0, 1, 2].map(|at| (variances[at] - others.iter().map(|other| other[at]).sum::<f64>()).max(0.0))
-}
-
-impl Products {
-    /// Over every two errors of which one's `first` key is the other's `second`.
-    fn new(
-        residuals: &[Residual],
-        years: usize,
-        first: &dyn Fn([usize; 2]) -> usize,
-        second: &dyn Fn([usize; 2]) -> usize,
-    ) -> Self {
-        let [first, second] = [first, second].map(|key| {
-            let mut sums = std::collections::BTreeMap::new();
-            for each in residuals {
-                let [sum, count] = &mut sums
-                    .entry(key(each.corridor))
-                    .or_insert_with(|| vec![[0.0; 2]; years])[each.year];
-                (*sum, *count) = (*sum + each.error, *count + 1.0);
-            }
-            sums
-        });
-        let mut products = vec![[0.0; 2]; years];
-        for (own, other) in first.iter().filter_map(|(key, own)| Some((own, second.get(key)?))) {
-            for (year, [sum, count]) in own.iter().enumerate() {
-                for (other_year, [other_sum, other_count]) in other.iter().enumerate() {
-                    let [product, pairs] = &mut products[year.abs_diff(other_year)];
-                    (*product, *pairs) = (*product + sum * other_sum, *pairs + count * other_count);
-                }
-            }
-        }
-        Self(products)
-    }
-
-    fn without(self, part: &Self) -> Self {
-        Self(
-            self.0
-                .iter()
-                .zip(&part.0)
-                .map(|(all, part)| [all[0] - part[0], all[1] - part[1]])
-                .collect(),
-        )
-    }
-
-    /// The constant and lasting variances by weighted least squares on the lags from one, and the
-    /// yearly one as what is left at lag zero.
-    fn variances(&self) -> [f64; 3] {
-        let [mut count, mut x, mut xx, mut y, mut xy] = [0.0; 5];
-        for (lag, [product, pairs]) in self.0.iter().enumerate().skip(1) {
-            let left = PERSISTENCE.powi(lag as i32);
-            (count, x, xx) = (count + pairs, x + pairs * left, xx + pairs * left * left);
-            (y, xy) = (y + product, xy + product * left);
-        }
-        let whole = (self.0[0][0] / self.0[0][1].max(1.0)).max(0.0);
-        let determinant = count * xx - x * x;
-        if determinant <= 1e-6 * count * count {
-            return [whole / 3.0; 3];
-        }
-        let lasting = ((count * xy - x * y) / determinant).min(xy / xx).clamp(0.0, whole);
-        let constant = ((y - lasting * x) / count).clamp(0.0, whole - lasting);
-        [constant, lasting, whole - constant - lasting]
-    }
 }

@@ -148,7 +148,8 @@ pub(super) fn read_totals(
         // Past the demography's last year, that year's growth stands in.
         let at = ((year - first) as usize * n).min(demography.population.len() - n) + record.cell;
         let residents = mid_year.unwrap_or(&demography.population)[at];
-        if value > residents {
+        // The UN has places whose people are all foreign-born, give or take its rounding.
+        if value > 1.01 * residents {
             return Err(context.invalid(format_args!(
                 "{year}, {}: a total of {value:.0} foreign-born exceeds the population of {residents:.0}; check the units (`scale`)",
                 context.data.places[record.cell]

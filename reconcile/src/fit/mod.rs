@@ -8,7 +8,7 @@ mod pair;
 mod place;
 mod restraint;
 
-use migflux_runtime::effects::{CHANNELS, Causes, History, Outcome, Spread, State, pairs};
+use migflux_runtime::effects::{CHANNELS, Causes, History, Outcome, Prior, Spread, State, pairs};
 use migflux_runtime::{Error, Panel, Result};
 use nalgebra::{Cholesky, DMatrix, Dyn};
 pub(crate) use pair::Tangent;
@@ -23,15 +23,16 @@ use crate::watch::Stage;
 /// The first sweeps over all places, which set the restraint. It lags a step, so it is then held.
 const FREE_SWEEPS: usize = 2;
 /// All sweeps over all places.
-const WHOLE_SWEEPS: usize = 4;
+const WHOLE_SWEEPS: usize = 6;
 /// The rest are over the places with net migration, which disturb each other most.
-const SWEEPS: usize = 7;
+const SWEEPS: usize = 8;
 
 pub(crate) struct Fit<'a> {
     pub(crate) panel: &'a Panel,
     pub(crate) evidence: &'a Evidence,
     pub(crate) guided: &'a Guided,
     learned: &'a Learned,
+    prior: Prior,
     causes: Causes,
     /// For each pair, its states under the current effects.
     pub(crate) states: Vec<Vec<State>>,
@@ -78,6 +79,7 @@ impl<'a> Fit<'a> {
             evidence,
             guided,
             learned,
+            prior: learned.prior,
             causes: Causes { years },
             own: vec![vec![0.0; Causes::OWN * years]; count],
             forces: vec![Default::default(); count],
@@ -131,6 +133,7 @@ impl<'a> Fit<'a> {
 
     /// The Gaussian around the centre (Laplace's approximation), widened. No step may follow.
     pub(crate) fn spread(&mut self) -> Result<Spread> {
+        self.prior = self.learned.drawn_prior();
         self.widths = widths(&self.states, |flow| self.learned.drawn_width(flow));
         let all = Vec::from_iter(pairs(self.places.len()));
         let mut place_factors = Vec::new();
@@ -138,7 +141,7 @@ impl<'a> Fit<'a> {
             place_factors.extend(packed(&cholesky(&place.covariance * DRAWN_PLACES.powi(2))?));
         }
         Ok(Spread {
-            prior: self.learned.prior,
+            prior: self.prior,
             places: self.places.len(),
             years: self.causes.years,
             widths: self.widths.clone(),

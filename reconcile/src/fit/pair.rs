@@ -66,7 +66,7 @@ impl Fit<'_> {
             (vec![0.0; causes.count() * terms.len()], vec![0.0; causes.count() * terms.len()]);
         let last = slopes[causes.count() * (terms.len() - 1)..].iter_mut();
         last.zip(force).for_each(|(slope, &force)| *slope = force.into());
-        let scales = Causes::scales(&self.learned.prior, self.widths[pair]);
+        let scales = Causes::scales(&self.prior, self.widths[pair]);
         let columns = slopes.chunks_mut(causes.count()).zip(reach.chunks_mut(causes.count()));
         let mut weights = vec![0.0; Outcome::count(causes.years)];
         for (term, (slopes, reach)) in terms.iter().zip(columns) {

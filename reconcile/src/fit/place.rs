@@ -161,8 +161,7 @@ impl Fit<'_> {
 
         // How the figures respond to the unknowns and to their own pulls, once the pairs have followed.
         let slopes = -matrix.view((unknowns, 0), (count, unknowns));
-        let missed = DVector::from_iterator(count, figures.iter().map(|figure| figure.value))
-            - &sums.figures;
+        let missed = DVector::from_fn(count, |at, _| figures[at].miss(sums.figures[at]));
         let variance = cholesky(
             figures::noise(figures, &missed) - matrix.view((unknowns, unknowns), (count, count)),
         )?;
@@ -184,7 +183,7 @@ impl Fit<'_> {
 
     /// The covariance of a place's origin series, its destination series and its levels.
     fn prior_of_place(&self, levels: &[usize]) -> DMatrix<f64> {
-        let (years, prior) = (self.causes.years, &self.learned.prior);
+        let (years, prior) = (self.causes.years, &self.prior);
         let size = 2 * years + levels.len();
         let level = |at: usize| self.evidence.levels[levels[at - 2 * years]];
         DMatrix::from_fn(size, size, |row, column| {
@@ -193,7 +192,7 @@ impl Fit<'_> {
                 (0, 0) => prior.place.covariance(lag) + prior.origin.covariance(lag),
                 (1, 1) => prior.place.covariance(lag) + prior.destination.covariance(lag),
                 (0, 1) | (1, 0) => prior.place.covariance(lag),
-                (2.., 2..) => level(row).covariance(level(column)),
+                (2.., 2..) => level(row).covariance(level(column), &self.evidence.noise),
                 _ => 0.0,
             }
         })

@@ -42,11 +42,11 @@ impl Fit<'_> {
             let gain = reach * inverse.column(at);
             let (slopes, stock) =
                 (tangent.slopes.column(at), tangent.outcomes[report.outcome] + STOCK_FLOOR);
-            let of_log = 0.5 * slopes.dot(&gain) / stock;
-            force.iter_mut().zip(slopes.iter()).for_each(|(force, slope)| *force += of_log * slope);
+            // A stock is observed in logs, so only growth beyond its own counts.
+            let shared = slopes.dot(&gain) / stock;
             weights.fill(0.0);
             weights[report.outcome] = -0.5;
-            history.add_bends(&weights, gain.as_slice(), &mut force);
+            history.add_bends(&weights, gain.as_slice(), shared, &mut force);
         }
         let explained = &inverse * tangent.covariance.view((0, reports), (reports, figures.len()));
         let gains =
@@ -57,7 +57,7 @@ impl Fit<'_> {
             for ((report, _), share) in tangent.reports.iter().zip(explained.column(at).iter()) {
                 weights[report.outcome] += share;
             }
-            history.add_bends(&weights, gains.column(at).as_slice(), &mut force);
+            history.add_bends(&weights, gains.column(at).as_slice(), 0.0, &mut force);
         }
         // The initial stocks are no factors.
         force[..self.causes.initial(0)].iter().map(|force| STRENGTH * force).collect()

@@ -5,10 +5,10 @@ use crate::Edge;
 
 /// Stocks are compared after this many people are added.
 const FEW: f64 = 2.0;
-/// About the elasticity of a network's arrivals to the stock that they join.
-const FEEDBACK: f64 = 0.75;
-/// Past this ratio the brake is harder, since small stocks can have an elasticity above one.
-const FAR: f64 = 2.0;
+/// A draw's stock may be this many times the undrawn one before its arrivals are braked.
+const FAR: f64 = 3.0;
+/// Above a network's elasticity of arrivals to the stock that they join.
+const HARDNESS: f64 = 1.5;
 
 pub(crate) struct Factors<'e> {
     /// One for each reconciled year, and one for all later years.
@@ -27,8 +27,8 @@ impl Factors<'_> {
 
     /// A further factor on one birth country's arrivals in each place, or none at all.
     ///
-    /// Networks send more people where there are more already, which would turn a high draw into a
-    /// runaway. The posterior is of the flows that finally happen, so that response is taken out.
+    /// Networks send more people where there are more already, which would now and then turn a
+    /// high draw of a handful into millions. This stops that.
     /// `stocks` are the sample's `[year, residence]` up to this year, and those of its baseline in a
     /// scenario, whose own changes do feed back.
     pub(crate) fn brakes(&self, birth: usize, year: usize, stocks: &[f64], n: usize) -> Vec<f32> {
@@ -36,7 +36,7 @@ impl Factors<'_> {
         let year = year.min(self.columns - 1).min(stocks.len() / n - 1);
         let brake = |(stock, &centre): (&f64, &f32)| {
             let ratio = (stock + FEW) / (f64::from(centre) + FEW);
-            (ratio.powf(-FEEDBACK) / (ratio / FAR).max(1.0)) as f32
+            if ratio > FAR { (FAR / ratio).powf(HARDNESS) as f32 } else { 1.0 }
         };
         stocks[year * n..][..n].iter().zip(&centre[(year * n + birth) * n..]).map(brake).collect()
     }

@@ -217,10 +217,12 @@ impl History<'_> {
         self.add_scaled_slopes(weights, slopes, |_, _| [1.0; CHANNELS]);
     }
 
-    /// Adds how those slopes change along a `direction`, as each flow grows with its factor.
-    pub fn add_bends(self, weights: &[f64], direction: &[f64], bends: &mut [f64]) {
+    /// Adds how those slopes change along a `direction`, as each flow grows with its factor, less
+    /// `shared` times the slopes. It leaves out transit, of which other pairs know more.
+    pub fn add_bends(self, weights: &[f64], direction: &[f64], shared: f64, bends: &mut [f64]) {
         self.add_scaled_slopes(weights, bends, |side, year| {
-            self.causes().changes(direction, side, year)
+            let [leaving, returning, ..] = self.causes().changes(direction, side, year);
+            [leaving - shared, returning - shared, 0.0, 0.0, 0.0]
         });
     }
 

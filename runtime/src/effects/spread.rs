@@ -17,7 +17,7 @@ const FIRST_PAIR: u64 = 1 << 40;
 const FIRST_PLACE: u64 = 2 << 40;
 const WORLD: u64 = 3 << 40;
 /// The most by which [`Pins::balance`] changes a flow.
-const MAX_BALANCE: f64 = 3.0;
+const MAX_BALANCE: f64 = 50.0;
 
 /// Where observations hold a pair. All is empty if there are none.
 #[derive(Clone, Debug, Default)]
