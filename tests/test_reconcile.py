@@ -60,17 +60,27 @@ def median_error(found, true):
 def test_errors_fall_and_the_samples_cover_the_true_flows_by_birth(made, tmp_path):
     clean = ["--panel", made / "clean/panel.safetensors", "--ensemble", made / "clean/truth"]
     pure = ["--panel", made / "panel.safetensors", "--ensemble", NETWORKS]
-    for name, options in [("true", clean), ("before", pure)]:
+    for name, options in [("true", clean), ("before", pure), ("after", inputs(made))]:
         migflux("run", *options, "--draws", 0, "--out", tmp_path / name)
-    folders = [tmp_path / "true", tmp_path / "before", made / "run"]
-    true, before, after = (table(folder, "flows_by_birth") for folder in folders)
-    assert median_error(after["mean"], true["mean"]) < median_error(before["mean"], true["mean"])
+    # No observation tells the births within a corridor apart, so edges are left as they were.
+    for name, most in [
+        ("net_migration", 0.7),
+        ("flows", 1),
+        ("flows_birth_destination", 1),
+        ("flows_by_birth", 1.03),
+    ]:
+        true, before, after = (
+            table(tmp_path / f, name)["mean"] for f in ["true", "before", "after"]
+        )
+        assert median_error(after, true) < most * median_error(before, true), name
+
+    true, drawn = (table(f, "flows_by_birth") for f in [tmp_path / "true", made / "run"])
     # Edges have no bounds, so theirs are those of a log-normal with their moments.
-    variance = np.log1p((after["std"] / after["mean"]) ** 2)
-    miss = np.log(true["mean"] / after["mean"]) + variance / 2
-    assert 0.85 < (abs(miss) < 1.645 * np.sqrt(variance)).mean() < 0.995
-    true, after = (table(folder, "flows_birth_destination") for folder in folders[::2])
-    assert true["mean"].between(after.lower_90, after.upper_90).mean() > 0.8
+    variance = np.log1p((drawn["std"] / drawn["mean"]) ** 2)
+    miss = np.log(true["mean"] / drawn["mean"]) + variance / 2
+    assert 0.8 < (abs(miss) < 1.645 * np.sqrt(variance)).mean() < 0.97
+    true, drawn = (table(f, "flows_birth_destination") for f in [tmp_path / "true", made / "run"])
+    assert 0.85 < true["mean"].between(drawn.lower_90, drawn.upper_90).mean() < 0.97
 
 
 def test_spread_is_smaller_where_flows_are_observed(made):

@@ -47,7 +47,10 @@ def test_four_readers_load_every_table_with_default_options(estimates):
         found = [
             (field.name, types.get(str(field.type), str(field.type))) for field in arrow.schema
         ]
-        assert found == [(column["name"], column["type"]) for column in schema["columns"] + schema.get("bound_columns", [])]
+        assert found == [
+            (column["name"], column["type"])
+            for column in schema["columns"] + schema.get("bound_columns", [])
+        ]
         rows = [tuple(row.values()) for row in arrow.to_pylist()]
         assert rows == sorted(rows)
         assert pl.read_parquet(folder).rows() == rows

@@ -8,6 +8,9 @@ use migflux_runtime::Calibration;
 use crate::intervals::central;
 use crate::{Observation, Quantity};
 
+/// What is counted, its places, and any year.
+type Cell = (Quantity, [usize; 2], Option<i32>);
+
 /// Point estimates by period. Within a period that a quantity has, an absent cell is zero.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -24,7 +27,7 @@ pub struct Estimated {
     pub births: Option<Vec<usize>>,
     /// For reconciled estimates, what their effects were fitted to: corridors without a year, and
     /// stocks and net migration with one.
-    pub reconciled: Option<BTreeSet<(Quantity, [usize; 2], Option<i32>)>>,
+    pub reconciled: Option<BTreeSet<Cell>>,
     /// Joint samples of some flows, by year and corridor.
     pub samples: BTreeMap<(i32, [usize; 2]), Vec<f32>>,
     /// By quantity and year, the `[place, place]` 90% bounds.

@@ -14,7 +14,7 @@ use crate::ReadOptions;
 enum Content {
     Table(Box<Tidy>),
     Panel(Box<Panel>),
-    Ensemble(Ensemble),
+    Ensemble(Box<Ensemble>),
 }
 
 /// A table, panel or ensemble, read with no recipe.
@@ -40,7 +40,7 @@ impl Inspection {
             path.is_dir().then_some(path)
         };
         if let Some(folder) = folder {
-            return Ok(Self(Content::Ensemble(Ensemble::load(folder)?)));
+            return Ok(Self(Content::Ensemble(Box::new(Ensemble::load(folder)?))));
         }
         let mut start = Vec::new();
         if path.is_file() {
