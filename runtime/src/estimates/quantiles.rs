@@ -103,6 +103,7 @@ impl Histograms {
         });
     }
 
+    #[cfg(any(feature = "long-runs", test))]
     pub(crate) fn merge(&mut self, other: Self) {
         let others = other.ranges.into_iter().zip(other.counts);
         for ((range, counts), other) in self.ranges.iter_mut().zip(&mut self.counts).zip(others) {
