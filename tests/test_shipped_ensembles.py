@@ -6,7 +6,7 @@ import migflux as mf
 import numpy as np
 import pandas as pd
 import pytest
-from commands import ROOT, migflux, table
+from commands import ROOT, migflux, read_panel, table
 
 
 @pytest.mark.parametrize("name", ["demo", "world"])
@@ -79,3 +79,20 @@ def test_the_world_ensemble_keeps_small_places_near_their_population(world_panel
     assert 0.85 < small.median() < 1.15
     assert small.between(0.5, 2).mean() > 0.9
     assert ratios[population > 10_000_000].between(0.9, 1.1).mean() > 0.85
+
+
+def test_the_worlds_recipe_gives_reconciling_its_totals_and_its_break(world_panel, shared):
+    header, _ = read_panel(world_panel)
+    germany = header["places"].index("DEU")
+    assert header["breaks"] == [{"year": 2009, "destination": germany, "source": 0}]
+    totals, demography = (
+        pd.read_csv(shared / f"data/world/{name}.csv", keep_default_na=False)
+        for name in ["stock_totals", "demography"]
+    )
+    rows = totals.merge(demography.rename(columns={"country": "residence"}))
+    found = pd.DataFrame(header["foreign_born"])
+    found["residence"] = [header["places"][place] for place in found.place]
+    rows = rows.merge(found)
+    assert len(rows) == len(totals)
+    january = rows.total * rows.population_jan / rows.population_jul
+    np.testing.assert_allclose(rows.value, january, rtol=1e-5)
