@@ -147,8 +147,8 @@ def test_a_run_that_cannot_fit_is_refused_with_its_size():
 
     run = f"{RUN} --draws 0 --threads 1".split()
     message = refused(*run, out=Path("out").absolute(), preexec_fn=one_gigabyte)
-    # 198 million edge-years at 20 bytes, the sums, and 15% of room.
-    assert "needs about 4.8 GB of memory" in message
+    # 198 million edge-years at 20 bytes, the sums, their histograms, and 15% of room.
+    assert "needs about 5.1 GB of memory" in message
 
 
 def test_an_empty_scenario_is_warned_of():
