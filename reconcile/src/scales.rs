@@ -27,6 +27,8 @@ const MOST_YEARLY: f64 = 0.3;
 /// So the arriving and departing series keep at least these shares of their default scales, in the
 /// fit and in draws.
 const LEAST_OF_NATIVES: [f64; 2] = [0.3, 0.95];
+/// Precise stocks do show some of it, so the fit's share is at least this over their noise.
+const EXACT_STOCKS: f64 = 0.017;
 const NOISE: std::ops::RangeInclusive<f64> = 0.02..=0.5;
 
 // These were chosen on the world's held-out corridors.
@@ -88,7 +90,8 @@ impl Learned {
             learned.set_noise(&large, n, evidence.years);
             learned.set_prior(&large, n, evidence.years);
             learned.set_widths(residuals);
-            learned.prior = at_least(learned.prior, LEAST_OF_NATIVES[0]);
+            let revealed = EXACT_STOCKS / learned.noise.stocks;
+            learned.prior = at_least(learned.prior, revealed.max(LEAST_OF_NATIVES[0]));
         }
         learned
     }
