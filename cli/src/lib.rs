@@ -19,6 +19,7 @@ mod run;
 mod run_options;
 mod selection;
 mod synthetic;
+mod threads;
 mod train;
 mod world;
 

@@ -8,6 +8,7 @@ use migflux_runtime::{Ensemble, Panel};
 
 use crate::messages::{count, note, progress_bar, say, warn};
 use crate::out::Out;
+use crate::threads::Threads;
 
 const STEPS: u64 = 1000;
 
@@ -21,14 +22,12 @@ pub(crate) struct Arguments {
     ensemble: PathBuf,
     #[command(flatten)]
     out: Out,
-    /// Worker threads [default: one for each core]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
-    threads: Option<u16>,
+    #[command(flatten)]
+    threads: Threads,
 }
 
 pub(crate) fn main(arguments: Arguments) -> Result<()> {
-    let threads = arguments.threads.map_or(0, usize::from);
-    rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(|| reconcile(&arguments))
+    arguments.threads.in_pool(|| reconcile(&arguments))
 }
 
 fn reconcile(arguments: &Arguments) -> Result<()> {

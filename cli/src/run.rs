@@ -11,6 +11,7 @@ use migflux_runtime::{Ensemble, Job, Output, Panel, Run, Shard};
 use crate::messages::{count, describe_time, note, progress_bar, say, warn};
 use crate::out::Out;
 use crate::run_options::Options;
+use crate::threads::Threads;
 
 /// The program itself, and the tables that it is writing.
 const MARGIN: (u64, f64) = (60_000_000, 1.15);
@@ -52,13 +53,12 @@ pub(crate) struct Sampling {
     /// Write no checkpoint; the run can then be neither resumed nor topped up
     #[arg(long, conflicts_with = "checkpoint_every")]
     no_checkpoint: bool,
-    /// Worker threads [default: one for each core]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
-    threads: Option<u16>,
+    #[command(flatten)]
+    pub(crate) threads: Threads,
 }
 
 pub(crate) fn main(arguments: Arguments) -> Result<()> {
-    arguments.sampling.in_pool(|| run(&arguments))
+    arguments.sampling.threads.in_pool(|| run(&arguments))
 }
 
 fn run(arguments: &Arguments) -> Result<()> {
@@ -91,11 +91,6 @@ fn run(arguments: &Arguments) -> Result<()> {
 }
 
 impl Sampling {
-    pub(crate) fn in_pool(&self, work: impl FnOnce() -> Result<()> + Send) -> Result<()> {
-        let threads = self.threads.map_or(0, usize::from);
-        rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(work)
-    }
-
     pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
         self.like.iter().chain(self.options.files())
     }

@@ -35,7 +35,7 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn main(arguments: Arguments) -> Result<()> {
-    arguments.sampling.in_pool(|| make(&arguments))
+    arguments.sampling.threads.in_pool(|| make(&arguments))
 }
 
 fn make(arguments: &Arguments) -> Result<()> {

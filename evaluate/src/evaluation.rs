@@ -116,7 +116,8 @@ impl Evaluation {
                         |(cell, &value): (&&Observation, &f64)| estimated.interval(cell, value);
                     let intervals = cells.iter().zip(&values).map(interval).collect();
                     scores.push(labelled(row(&values, intervals, &cells, panel)));
-                    if quantity == Quantity::Flows
+                    if has_effects
+                        && quantity == Quantity::Flows
                         && able.iter().any(|each| !each.samples.is_empty())
                     {
                         sums.push(labelled(row_of_sums(estimated, &values, &cells, panel)));
@@ -124,7 +125,7 @@ impl Evaluation {
                 }
             }
         }
-        scores.extend(sums.into_iter().filter(|_| has_effects));
+        scores.extend(sums);
         Self { scores }
     }
 }

@@ -84,23 +84,22 @@ pub(super) fn read_flows(context: &mut Context, specs: &[Flows]) -> Result<()> {
             destination: (record.cell % n) as u16,
             value: record.value as f32,
             weight,
-            source: observed
-                .flow_sources
-                .iter()
-                .take_while(|&name| *name != specs[at].source)
-                .count() as u16,
+            source: source_of(&observed.flow_sources, &specs[at]),
             below: specs[at].below,
         });
     }
     specs.iter().try_for_each(|spec| read_breaks(context, spec))
 }
 
+fn source_of(sources: &[String], spec: &Flows) -> u16 {
+    sources.iter().take_while(|&name| *name != spec.source).count() as u16
+}
+
 fn read_breaks(context: &mut Context, spec: &Flows) -> Result<()> {
     for (label, years) in &spec.breaks {
         let (destination, observed) =
             (context.position(label)? as u16, &mut context.data.observations);
-        let source =
-            observed.flow_sources.iter().take_while(|&name| *name != spec.source).count() as u16;
+        let source = source_of(&observed.flow_sources, spec);
         observed.breaks.extend(years.iter().map(|&year| SeriesBreak {
             year: year.into(),
             destination,
