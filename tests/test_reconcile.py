@@ -297,3 +297,14 @@ def test_damaged_effects_and_others_files_are_refused(made, tmp_path):
     (copy / "effects.bin").write_bytes((copy / "effects.bin").read_bytes()[:-1])
     message = refused("run", *panel, "--ensemble", copy, out=tmp_path / "out")
     assert "effects.bin: damaged" in message
+
+
+def test_a_release_scores_as_its_estimates_do(made, tmp_path):
+    migflux("run", *inputs(made), "--draws", 0, "--members", 0, "--out", tmp_path / "1.0.0")
+    metadata = ["--version", "1.0.0", "--metadata", ROOT / "examples/release.toml"]
+    migflux("publish", tmp_path / "1.0.0", tmp_path / "releases", *metadata)
+    own, released = (
+        migflux("evaluate", folder / "1.0.0", "--panel", made / "panel.safetensors").stdout
+        for folder in [tmp_path, tmp_path / "releases"]
+    )
+    assert released == own

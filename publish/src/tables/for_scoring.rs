@@ -5,7 +5,7 @@ use std::path::Path;
 
 use migflux_evaluate::{Estimated, Observation, Quantity};
 use migflux_runtime::effects::Basis;
-use migflux_runtime::{Error, Result};
+use migflux_runtime::{Ensemble, Error, Result};
 
 use crate::Manifest;
 use crate::tables::baseline::{self, BaselineManifest};
@@ -77,7 +77,11 @@ pub fn read_estimated(folder: impl AsRef<Path>, places: &[String]) -> Result<Est
         }
     }
     if run.reconciled {
-        let ensemble = ensemble_copy::load(folder)?;
+        // A release has its ensemble as a folder.
+        let ensemble = match folder.join(ensemble_copy::NAME).exists() {
+            true => ensemble_copy::load(folder)?,
+            false => Ensemble::load(folder.join("ensemble"))?,
+        };
         estimated.reconciled = ensemble.effects().map(|effects| reconciled_with(&effects.basis));
     }
     Ok(estimated)
