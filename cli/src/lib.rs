@@ -53,6 +53,7 @@ enum Command {
     /// Make a test world whose flows by birth are known
     Synthetic(synthetic::Arguments),
     /// Fit an ensemble to a panel's observations (needs scripts/build-trainer)
+    #[command(name = "train")]
     Train(train::Arguments),
     /// Add effects to an ensemble, so that it honours a panel's observations
     Reconcile(reconcile::Arguments),
@@ -89,7 +90,7 @@ fn dispatch(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     if let Some(subcommand) = arguments.get(1).and_then(|name| all.find_subcommand(name)) {
         flags::adopt(subcommand);
     }
-    let command = match Arguments::try_parse_from(arguments) {
+    let command = match Arguments::try_parse_from(&arguments) {
         Ok(arguments) => arguments.command,
         Err(misuse) if misuse.use_stderr() => {
             let _ = misuse.print();
@@ -108,7 +109,7 @@ fn dispatch(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Inspect(arguments) => inspect::main(arguments),
         Command::Import(arguments) => import::main(arguments),
         Command::Synthetic(arguments) => synthetic::main(arguments),
-        Command::Train(arguments) => train::main(arguments),
+        Command::Train(_) => train::main(&arguments[2..]),
         Command::Reconcile(arguments) => reconcile::main(arguments),
         Command::Run(arguments) => run::main(arguments),
         Command::Merge(arguments) => merge::main(arguments),

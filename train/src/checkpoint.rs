@@ -1,13 +1,16 @@
 //! A member's state after a round, as one safetensors file.
 
-use std::path::Path;
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use migflux_runtime::{Output, Panel};
 use safetensors::tensor::TensorView;
 use safetensors::{Dtype, SafeTensors};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Value, json};
+
+use crate::config::Config;
 
 const FORMAT: &str = "migflux-checkpoint";
 const VERSION: u32 = 1;
@@ -23,9 +26,29 @@ pub struct Checkpoint {
     pub rounds_done: usize,
     /// The loss of the untrained network.
     pub first_loss: Option<f64>,
+    /// Those that its rounds ran on, where they were recorded.
+    #[serde(default)]
+    pub devices: BTreeSet<String>,
     /// The parameters, the optimiser's state, and last the member's `fit::estimates`.
     #[serde(skip)]
     pub arrays: Vec<Vec<f32>>,
+}
+
+pub fn path(work: &Path, member: usize) -> PathBuf {
+    work.join(format!("member-{member:02}.safetensors"))
+}
+
+/// Whether this member has a checkpoint that was made with `config`.
+pub fn has_config(work: &Path, member: usize, config: &Config) -> bool {
+    let read = || header(&migflux_runtime::limited::read_limited(&path(work, member), MAX_BYTES)?);
+    read().is_ok_and(|header| header["job"]["config"] == json!(config))
+}
+
+fn header(bytes: &[u8]) -> Result<Value> {
+    let metadata = SafeTensors::read_metadata(bytes).context("it is damaged")?.1;
+    let entries = metadata.metadata().as_ref();
+    let text = entries.and_then(|entries| entries.get(HEADER_KEY));
+    Ok(serde_json::from_str(text.context("it is not a checkpoint")?)?)
 }
 
 impl Checkpoint {
@@ -38,6 +61,7 @@ impl Checkpoint {
                 job,
                 rounds_done: 0,
                 first_loss: None,
+                devices: BTreeSet::new(),
                 arrays: Vec::new(),
             });
         }
@@ -51,13 +75,7 @@ impl Checkpoint {
 
     fn read(path: &Path, job: &Value, panel: &Panel) -> Result<Self> {
         let bytes = migflux_runtime::limited::read_limited(path, MAX_BYTES)?;
-        let metadata = SafeTensors::read_metadata(&bytes).context("it is damaged")?.1;
-        let header = metadata
-            .metadata()
-            .as_ref()
-            .and_then(|entries| entries.get(HEADER_KEY))
-            .context("it is not a checkpoint")?;
-        let header: Value = serde_json::from_str(header)?;
+        let header = header(&bytes)?;
         ensure!(
             header["format"] == FORMAT && header["version"] == VERSION,
             "it is {} version {}",

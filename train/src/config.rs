@@ -1,4 +1,6 @@
 //! Architecture, loss and schedule: a preset, with a TOML file laid over it.
+//!
+//! A checkpoint must match its config, so keys that stored ones lack are not recorded while unset.
 
 use std::path::Path;
 
@@ -12,6 +14,8 @@ const MAX_FILE_BYTES: u64 = 1 << 20;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Config {
+    #[serde(skip)]
+    pub preset: String,
     pub network: Network,
     pub loss: Loss,
     pub schedule: Schedule,
@@ -34,6 +38,24 @@ pub struct Network {
 pub struct Term {
     pub weight: f64,
     pub lambda: f64,
+    #[serde(default, skip_serializing_if = "is_unset")]
+    pub shortfall: f64,
+}
+
+/// Stocks that are small when a span begins.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NewStocks {
+    pub under: f64,
+    pub shortfall: f64,
+}
+
+/// Covariates of an origin that should never lower its natives' emigration.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Push {
+    pub weight: f64,
+    pub covariates: Vec<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -43,12 +65,21 @@ pub struct Loss {
     pub stocks: Term,
     pub net_migration: Term,
     pub log_flows: f64,
-    /// Left out when unset, so that checkpoints that never had it still match.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub stocks_per_head: Option<Term>,
     pub upper_bounds: f64,
     pub forgive: f64,
     pub departures: f64,
+    #[serde(default, skip_serializing_if = "is_unset")]
+    pub over_population: f64,
+    #[serde(default, skip_serializing_if = "is_unset")]
+    pub per_interval: bool,
+    #[serde(default, skip_serializing_if = "is_unset")]
+    pub native_stocks: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub new_stocks: Option<NewStocks>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub push: Option<Push>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -77,6 +108,8 @@ pub struct Schedule {
     pub pairs: usize,
     pub transit_share: f64,
     pub gradient_edges: usize,
+    #[serde(default, skip_serializing_if = "is_unset")]
+    pub reset_natives: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -94,6 +127,14 @@ pub struct Optimiser {
     pub decay: bool,
     pub weight_decay: f64,
     pub clip: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub beta2: Option<f64>,
+    #[serde(default, skip_serializing_if = "is_unset")]
+    pub free_steps: bool,
+}
+
+fn is_unset<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 impl Config {
@@ -114,20 +155,40 @@ impl Config {
         let mut own: Table = text.parse()?;
         let named = own.remove("preset").map(|name| name.try_into::<String>()).transpose()?;
         let mut table: Table = include_str!("../presets/default.toml").parse()?;
-        match preset.or(named.as_deref()) {
-            None | Some("default") => {}
-            Some("paper") => overlay(&mut table, include_str!("../presets/paper.toml").parse()?),
-            Some(other) => bail!("there is no preset '{other}'; the presets are default and paper"),
+        let preset = preset.or(named.as_deref()).unwrap_or("default");
+        let paper =
+            [include_str!("../presets/paper-v1.toml"), include_str!("../presets/paper.toml")];
+        let layers = match preset {
+            "default" => &[],
+            "paper-v1" => &paper[..1],
+            "paper" => &paper[..],
+            _ => {
+                bail!("there is no preset '{preset}'; the presets are default, paper and paper-v1")
+            }
+        };
+        for layer in layers {
+            overlay(&mut table, layer.parse()?);
         }
         overlay(&mut table, own);
-        let mut config: Self = table.try_into()?;
+        let mut config = Self { preset: preset.into(), ..table.try_into()? };
         config.schedule.rounds = config.schedule.rounds.min(config.schedule.steps);
         config.check()?;
         Ok(config)
     }
 
+    /// Those that are set, but are about whole places, which no minibatch of pairs holds.
+    pub fn keys_left_out(&self) -> Option<String> {
+        let keys = [
+            ("`native_stocks`", self.loss.native_stocks),
+            ("`over_population`", self.loss.over_population > 0.0),
+            ("`reset_natives`", self.schedule.reset_natives),
+        ];
+        let set = Vec::from_iter(keys.iter().filter(|key| key.1).map(|key| key.0));
+        (self.schedule.kind == ScheduleKind::Pairs && !set.is_empty()).then(|| set.join(", "))
+    }
+
     fn check(&self) -> Result<()> {
-        let Self { network, loss, schedule, optimiser } = self;
+        let Self { network, loss, schedule, optimiser, .. } = self;
         ensure!(
             network.widths.len() <= 64
                 && network.widths.iter().all(|width| (1..=2048).contains(width))
@@ -162,18 +223,33 @@ impl Config {
             loss.upper_bounds,
             loss.forgive,
             loss.departures,
+            loss.over_population,
             optimiser.weight_decay,
         ];
         ensure!(
             weights
                 .into_iter()
-                .chain(terms.iter().map(|term| term.weight))
+                .chain(terms.iter().flat_map(|term| [term.weight, term.shortfall]))
+                .chain(loss.new_stocks.iter().flat_map(|new| [new.under, new.shortfall]))
+                .chain(loss.push.iter().map(|push| push.weight))
                 .all(|weight| weight.is_finite() && weight >= 0.0),
-            "the weights under [loss], `forgive` and `weight_decay` must not be negative"
+            "`weight_decay` and the numbers under [loss] must not be negative"
         );
         ensure!(
             terms.iter().all(|term| (0.0..=1.0).contains(&term.lambda)),
             "each `lambda` must be from 0 to 1"
+        );
+        ensure!(
+            loss.stocks_per_head.is_none_or(|term| term.shortfall == 0.0),
+            "`stocks_per_head` takes no `shortfall`"
+        );
+        ensure!(
+            optimiser.beta2.is_none_or(|beta| (0.0..1.0).contains(&beta)),
+            "`beta2` must be at least 0 and under 1"
+        );
+        ensure!(
+            loss.push.is_none() || schedule.kind == ScheduleKind::Pairs,
+            "`push` needs kind = \"pairs\" under [schedule]"
         );
         ensure!(
             schedule.transit_share > 0.0 && schedule.transit_share <= 1.0,

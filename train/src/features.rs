@@ -4,12 +4,10 @@ use migflux_runtime::{Edge, Input, InputKind, Panel, Role, Transform};
 use statrs::statistics::Statistics;
 use tch::{Device, Tensor};
 
-/// A row-major tensor on the device.
-pub fn upload<T: tch::kind::Element>(values: &[T], shape: &[usize], device: Device) -> Tensor {
-    Tensor::from_slice(values)
-        .view(&shape.iter().map(|&length| length as i64).collect::<Vec<_>>()[..])
-        .to(device)
-}
+use crate::transfer::{Array, upload};
+
+/// The stocks at the origin and the destination.
+pub const STOCK_INPUTS: usize = 2;
 
 /// The inputs of a new ensemble: the panel's covariates grouped by role, then the two stocks.
 pub fn inputs(panel: &Panel) -> Vec<Input> {
@@ -28,28 +26,19 @@ pub fn inputs(panel: &Panel) -> Vec<Input> {
     inputs
 }
 
-/// The inputs of one role side by side, so that an edge reads them with one index.
-struct RoleTable {
-    role: Role,
-    cells: usize,
-    /// `[year * cell, input]`.
-    values: Tensor,
-}
-
 pub struct Features {
     pub device: Device,
     places: usize,
-    tables: Vec<RoleTable>,
+    years: usize,
+    /// The inputs of one role side by side, as `[cell * year, input]`, so that one index reads them.
+    tables: Vec<(Role, Tensor)>,
     stock: Transform,
 }
-
-/// For each role, the cell that each edge reads in its first year.
-pub struct Lookup(Vec<Tensor>);
 
 impl Features {
     pub fn new(panel: &Panel, inputs: &[Input], device: Device) -> Self {
         let (years, n) = (panel.years.len(), panel.places.len());
-        let (fixed, stocks) = inputs.split_at(inputs.len() - 2);
+        let (fixed, stocks) = inputs.split_at(inputs.len() - STOCK_INPUTS);
         let table = |inputs: &[Input]| {
             let (role, cells) = (inputs[0].role, if inputs[0].role.is_pair() { n * n } else { n });
             let column = |input: &Input| {
@@ -66,44 +55,32 @@ impl Features {
                 };
                 upload(&values, &[values.len() / cells, cells], device)
                     .expand([years as i64, -1], false)
+                    .tr()
             };
             let columns: Vec<_> = inputs.iter().map(column).collect();
-            RoleTable { role, cells, values: Tensor::stack(&columns, 2).flatten(0, 1) }
+            (role, Tensor::stack(&columns, 2).flatten(0, 1))
         };
         let stock = stocks[0].transform.unwrap_or(Transform { lambda: 0.0, mean: 0.0, std: 1.0 });
-        Self {
-            device,
-            places: n,
-            tables: fixed.chunk_by(|a, b| a.role == b.role).map(table).collect(),
-            stock,
-        }
+        let tables = fixed.chunk_by(|a, b| a.role == b.role).map(table).collect();
+        Self { device, places: n, years, tables, stock }
     }
 
-    pub fn lookup(&self, edges: &[Edge]) -> Lookup {
-        let cells = |table: &RoleTable| {
-            edges.iter().map(|&edge| table.role.cell(edge, self.places) as i64).collect::<Vec<_>>()
-        };
-        Lookup(
-            self.tables
-                .iter()
-                .map(|table| upload(&cells(table), &[edges.len()], self.device))
-                .collect(),
-        )
-    }
-
-    /// `[edge, input]` for each edge's year, and its `[edge, 2]` stocks at origin and destination.
-    /// As in the paper, stocks carry no gradient.
-    pub fn gather(&self, lookup: &Lookup, years: &Tensor, stocks: &Tensor) -> Tensor {
-        let fixed = self.tables.iter().zip(&lookup.0).map(|(table, cells)| {
-            table.values.index_select(0, &(cells + years * table.cells as i64))
+    /// `[table, edge]`: the row that each edge reads in the first year.
+    pub fn lookup(&self, edges: &[Edge]) -> Array {
+        let rows = self.tables.iter().flat_map(|(role, _)| {
+            edges.iter().map(|&edge| (role.cell(edge, self.places) * self.years) as i64)
         });
-        let stocks = (stocks.detach().log1p() - self.stock.mean) / self.stock.std;
-        Tensor::cat(&fixed.chain([stocks]).collect::<Vec<_>>(), 1)
+        Array::new(&Vec::from_iter(rows), &[self.tables.len(), edges.len()])
     }
-}
 
-impl Lookup {
-    pub fn select(&self, edges: &Tensor) -> Self {
-        Self(self.0.iter().map(|cells| cells.index_select(0, edges)).collect())
+    /// `[row, input]`, without the stocks, for `[table, row]`: a lookup with the years added.
+    pub fn gather(&self, rows: &Tensor) -> Tensor {
+        let tables = self.tables.iter().zip(rows.unbind(0));
+        Tensor::cat(&Vec::from_iter(tables.map(|(table, rows)| table.1.index_select(0, &rows))), 1)
+    }
+
+    /// As in the paper, stocks carry no gradient.
+    pub fn of_stocks(&self, stocks: &Tensor) -> Tensor {
+        (stocks.detach().log1p() - self.stock.mean) / self.stock.std
     }
 }

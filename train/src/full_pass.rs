@@ -1,18 +1,21 @@
 //! The paper's schedule: every edge in every year, with gradients on a random subset of edges.
 
+use anyhow::Result;
 use migflux_runtime::{Panel, Role};
 use rand::Rng;
-use rand::seq::SliceRandom;
-use tch::{Kind, Tensor};
+use tch::{Device, Kind, Tensor};
 
 use crate::config::Config;
-use crate::features::{Features, Lookup, upload};
-use crate::loss::{error, excess, granted, stock_error, upload_targets};
+use crate::features::Features;
+use crate::history::History;
+use crate::loss::{error, excess, granted, next_stocks, stock_error, target_array};
 use crate::model::{Forward, Model};
 use crate::targets::Targets;
+use crate::transfer::{download, upload};
 
-/// Bounds the memory of the edges that carry no gradient.
-const EDGES_PER_PART: usize = 1 << 15;
+/// Edges without a gradient run this many at a time: what a CPU's cache holds, or what keeps a GPU busy.
+const CPU_PART: i64 = 1 << 12;
+const GPU_PART: i64 = 1 << 21;
 
 /// The panel and the targets, on the device.
 pub struct FullPass<'a> {
@@ -20,13 +23,18 @@ pub struct FullPass<'a> {
     config: &'a Config,
     features: &'a Features,
     targets: &'a Targets,
-    lookup: Lookup,
-    /// Each edge's `[birth, origin]`, `[birth, destination]` and `[origin, destination]` cell.
-    cells: [Tensor; 3],
+    /// How many edges without a gradient run at a time.
+    pub part: i64,
+    /// `[table, edge]`.
+    lookup: Tensor,
+    /// `[3, edge]`: its `[birth, origin]`, `[birth, destination]` and `[origin, destination]` cell.
+    cells: Tensor,
     initial: Tensor,
     /// `[year, place]`.
     survival: Tensor,
     births: Tensor,
+    population: Tensor,
+    /// `[year, origin * destination, channel]` and `[year, place, channel]`.
     flows: Tensor,
     net_migration: Tensor,
     stock_differences: Vec<Tensor>,
@@ -34,20 +42,29 @@ pub struct FullPass<'a> {
 
 /// Some edges, with their latent state.
 struct Part {
-    lookup: Lookup,
+    lookup: Tensor,
     /// `[edge, 2]`: the cells of their two stocks.
     stocks: Tensor,
     latent: Tensor,
+    has_gradient: bool,
 }
 
 /// A rollout under way.
-pub struct State {
-    /// Only the first carries gradients.
+struct State {
     parts: Vec<Part>,
     /// [`FullPass::cells`] in the order of the parts.
-    cells: [Tensor; 3],
+    cells: Vec<Tensor>,
     /// `[birth * residence]`.
-    pub stocks: Tensor,
+    stocks: Tensor,
+}
+
+/// What a year gives.
+struct Year {
+    /// In the order of the parts.
+    edge_flows: Tensor,
+    /// `[birth * origin]`: the people there, and the departures that were asked for.
+    present: Tensor,
+    departures: Tensor,
 }
 
 impl<'a> FullPass<'a> {
@@ -58,125 +75,174 @@ impl<'a> FullPass<'a> {
         targets: &'a Targets,
     ) -> Self {
         let (years, n, device) = (panel.years.len(), panel.places.len(), features.device);
-        let cells = |role: Role| {
-            upload(
-                &panel.edges.iter().map(|&edge| role.cell(edge, n) as i64).collect::<Vec<_>>(),
-                &[panel.edges.len()],
-                device,
-            )
+        let roles = [Role::BirthOrigin, Role::BirthDestination, Role::OriginDestination];
+        let cells =
+            roles.iter().flat_map(|role| panel.edges.iter().map(|&edge| role.cell(edge, n) as i64));
+        let by_year = |targets, cells| {
+            target_array(targets, &[cells, years]).upload(device).transpose(0, 1).contiguous()
         };
+        let differences = targets.stock_differences.iter();
         Self {
             panel,
             config,
             features,
             targets,
-            lookup: features.lookup(&panel.edges),
-            cells: [Role::BirthOrigin, Role::BirthDestination, Role::OriginDestination].map(cells),
+            part: if device == Device::Cpu { CPU_PART } else { GPU_PART },
+            lookup: features.lookup(&panel.edges).upload(device),
+            cells: upload(&Vec::from_iter(cells), &[roles.len(), panel.edges.len()], device),
             initial: upload(&panel.initial_stocks, &[n * n], device),
             survival: 1.0 - upload(&panel.death_rates, &[years, n], device),
             births: upload(&panel.births, &[years, n], device),
-            flows: upload_targets(&targets.flows, &[n, n, years], device),
-            net_migration: upload_targets(&targets.net_migration, &[n, years], device),
-            stock_differences: targets
-                .stock_differences
-                .iter()
-                .map(|(_, table)| upload_targets(table, &[n * n], device))
+            population: upload(&panel.population[..years * n], &[years, n], device),
+            flows: by_year(&targets.flows, n * n),
+            net_migration: by_year(&targets.net_migration, n),
+            stock_differences: differences
+                .map(|(_, table)| target_array(table, &[n * n]).upload(device))
                 .collect(),
         }
     }
 
-    pub fn start(&self, model: &Model, rng: &mut impl Rng) -> State {
-        let mut order: Vec<i64> = (0..self.panel.edges.len() as i64).collect();
-        order.shuffle(rng);
-        let (traced, rest) =
-            order.split_at_mut(self.config.schedule.gradient_edges.min(self.panel.edges.len()));
-        traced.sort_unstable();
-        rest.sort_unstable();
-        let part = |edges: &[i64]| {
-            let chosen = upload(edges, &[edges.len()], self.features.device);
-            let stocks =
-                Tensor::stack(&[0, 1].map(|end| self.cells[end].index_select(0, &chosen)), 1);
-            Part {
-                lookup: self.lookup.select(&chosen),
-                stocks,
-                latent: model.zero_latent(edges.len()),
-            }
+    /// The `traced` edges carry gradients and come first. Both kinds keep the panel's order.
+    fn start(&self, model: &Model, traced: &[i64]) -> State {
+        let (device, edges) = (self.features.device, self.panel.edges.len() as i64);
+        let order = Tensor::ones([edges], (Kind::Int, device))
+            .index_fill(0, &upload(traced, &[traced.len()], device), 0)
+            .argsort_stable(true, 0, false);
+        let (lookup, cells) =
+            (self.lookup.index_select(1, &order), self.cells.index_select(1, &order));
+        let traced = traced.len() as i64;
+        let rest = (traced..edges)
+            .step_by(self.part as usize)
+            .map(|from| from..edges.min(from + self.part));
+        let part = |edges: std::ops::Range<i64>| Part {
+            lookup: lookup.slice(1, edges.start, edges.end, 1),
+            stocks: cells.slice(1, edges.start, edges.end, 1).narrow(0, 0, 2).tr().contiguous(),
+            latent: model.zero_latent((edges.end - edges.start) as usize),
+            has_gradient: edges.start < traced,
         };
-        let parts = [&*traced].into_iter().chain(rest.chunks(EDGES_PER_PART)).map(part).collect();
-        let order = upload(&order, &[order.len()], self.features.device);
         State {
-            parts,
-            cells: self.cells.each_ref().map(|cells| cells.index_select(0, &order)),
+            parts: (traced > 0).then_some(0..traced).into_iter().chain(rest).map(part).collect(),
+            cells: cells.unbind(0),
             stocks: self.initial.shallow_clone(),
         }
     }
 
-    /// Advances a year. Gives its `[origin, destination]` flows and the excess of departures.
-    pub fn advance(&self, forward: &Forward, state: &mut State, year: usize) -> (Tensor, Tensor) {
+    /// The `[birth * residence]` sums of flows by these cells.
+    fn total(&self, cells: &Tensor, flows: &Tensor) -> Tensor {
+        self.initial.zeros_like().index_add(0, cells, flows)
+    }
+
+    /// The stocks, with each place's natives as its population less the foreign-born.
+    fn with_reset_natives(&self, stocks: &Tensor, year: i64) -> Tensor {
         let n = self.panel.places.len() as i64;
-        let years = Tensor::full([1], year as i64, (Kind::Int64, self.features.device));
-        let predict = |(at, part): (usize, &mut Part)| {
-            let _guard = (at > 0).then(tch::no_grad_guard);
-            forward.step(
-                self.features.gather(
-                    &part.lookup,
-                    &years,
-                    &state.stocks.detach().take(&part.stocks),
-                ),
-                &mut part.latent,
-            )
+        let table = stocks.detach().view([n, n]);
+        let foreign = &table - table.diag(0).diag(0);
+        let natives = (self.population.get(year) - foreign.sum_dim_intlist(0, false, None)).relu();
+        (foreign + natives.diag(0)).flatten(0, 1)
+    }
+
+    /// The network sees the stocks as `seen`.
+    fn advance(&self, forward: &Forward, state: &mut State, seen: &Tensor, year: i64) -> Year {
+        let (n, rule) = (self.panel.places.len() as i64, self.config.network.stock_rule);
+        let seen = self.features.of_stocks(seen);
+        let predict = |part: &mut Part| {
+            let _guard = (!part.has_gradient).then(tch::no_grad_guard);
+            let prepared = forward.prepare(&self.features.gather(&(&part.lookup + year)));
+            forward.flows(&forward.step(&prepared, &seen.take(&part.stocks), &mut part.latent))
         };
-        let asked =
-            Tensor::cat(&state.parts.iter_mut().enumerate().map(predict).collect::<Vec<_>>(), 0);
-        let [leaving, arriving, corridor] = &state.cells;
-        let total =
-            |cells: &Tensor, flows: &Tensor| self.initial.zeros_like().index_add(0, cells, flows);
-        let present = (state.stocks.view([n, n]) * self.survival.get(year as i64)
-            + self.births.get(year as i64).diag(0))
-        .flatten(0, 1);
-        let departures = total(leaving, &asked);
-        let share = granted(self.config.network.stock_rule, &present, &departures);
-        let flows = asked * share.index_select(0, leaving);
-        state.stocks = (&present - &departures * share + total(arriving, &flows)).relu();
-        (total(corridor, &flows).view([n, n]), excess(&present, &departures).sum(Kind::Float))
+        let asked = Tensor::cat(&Vec::from_iter(state.parts.iter_mut().map(predict)), 0);
+        let (leaving, arriving) = (&state.cells[0], &state.cells[1]);
+        let survivors = state.stocks.view([n, n]) * self.survival.get(year);
+        let present = (survivors + self.births.get(year).diag(0)).flatten(0, 1);
+        let departures = self.total(leaving, &asked);
+        let edge_flows = asked * granted(rule, &present, &departures).index_select(0, leaving);
+        state.stocks = next_stocks(rule, &present, &departures, &self.total(arriving, &edge_flows));
+        Year { edge_flows, present, departures }
+    }
+
+    /// The rollout that the runtime would give.
+    pub fn history(&self, model: &Model) -> Result<History> {
+        let _guard = tch::no_grad_guard();
+        let (forward, mut state) = (model.forward(), self.start(model, &[]));
+        let (mut flows, mut stocks) = (Vec::new(), vec![state.stocks.shallow_clone()]);
+        for year in 0..self.panel.years.len() {
+            flows.push(self.advance(&forward, &mut state, &stocks[year], year as i64).edge_flows);
+            stocks.push(state.stocks.shallow_clone());
+        }
+        let [flows, stocks] = [flows, stocks].map(|years| download(&Tensor::stack(&years, 1)));
+        Ok(History::new(self.panel, flows?, stocks?))
     }
 
     /// Adds the gradient of one pass to the parameters, and gives its loss.
-    pub fn backward(&self, model: &Model, rng: &mut impl Rng) -> Tensor {
-        let (weights, mut state) = (&self.config.loss, self.start(model, rng));
-        let edges = self.panel.edges.len() as f64;
-        let mut losses = Vec::new();
+    pub fn backward(&self, model: &Model, rng: &mut impl Rng) -> Result<f64> {
+        let (schedule, edges) = (&self.config.schedule, self.panel.edges.len());
+        let traced = rand::seq::index::sample(rng, edges, schedule.gradient_edges.min(edges));
+        let traced = Vec::from_iter(traced.iter().map(|edge| edge as i64));
+        let (mut state, mut losses) = (self.start(model, &traced), Vec::new());
         for window in &self.targets.windows {
             let forward = model.forward();
-            let (mut stocks, mut terms) = (vec![state.stocks.shallow_clone()], Vec::new());
-            for year in window.clone() {
-                let (flows, excess) = self.advance(&forward, &mut state, year);
-                let net =
-                    flows.sum_dim_intlist(0, false, None) - flows.sum_dim_intlist(1, false, None);
-                terms.push(error(&flows, &self.flows.select(2, year as i64), weights.flows.lambda));
-                terms.push(error(
-                    &net,
-                    &self.net_migration.select(1, year as i64),
-                    weights.net_migration.lambda,
-                ));
-                terms.push(excess * weights.departures / self.targets.flows.len() as f64);
+            let (mut years, mut stocks) = (Vec::new(), vec![state.stocks.shallow_clone()]);
+            for year in window.start as i64..window.end as i64 {
+                let seen = match schedule.reset_natives {
+                    true => self.with_reset_natives(&state.stocks, year),
+                    false => state.stocks.shallow_clone(),
+                };
+                years.push(self.advance(&forward, &mut state, &seen, year));
                 stocks.push(state.stocks.shallow_clone());
             }
-            for ((span, _), targets) in
-                self.targets.stock_differences.iter().zip(&self.stock_differences)
-            {
-                if window.contains(&span.start) {
-                    let change =
-                        &stocks[span.end - window.start] - &stocks[span.start - window.start];
-                    terms.push(stock_error(&change, targets, weights));
-                }
-            }
-            let loss = Tensor::stack(&terms, 0).sum(Kind::Float);
-            (&loss * (edges / self.config.schedule.gradient_edges as f64).max(1.0)).backward();
+            let loss = self.loss(window, &years, &stocks, &state.cells[2]);
+            (&loss * (edges as f64 / traced.len() as f64)).backward();
             losses.push(loss.detach());
             state.stocks = state.stocks.detach();
             state.parts[0].latent = state.parts[0].latent.detach();
         }
-        Tensor::stack(&losses, 0).sum(Kind::Float)
+        Ok(download(&Tensor::stack(&losses, 0))?.into_iter().map(f64::from).sum())
+    }
+
+    /// Of one window. It has one more of the `stocks` than of the `years`.
+    fn loss(
+        &self,
+        window: &std::ops::Range<usize>,
+        years: &[Year],
+        stocks: &[Tensor],
+        corridors: &Tensor,
+    ) -> Tensor {
+        let (weights, n) = (&self.config.loss, self.panel.places.len() as i64);
+        let inside = |all: &Tensor| all.slice(0, window.start as i64, window.end as i64, 1);
+        let stacked = |of_year: &dyn Fn(&Year) -> Tensor| {
+            Tensor::stack(&Vec::from_iter(years.iter().map(of_year)), 0)
+        };
+        let flows = stacked(&|year| self.total(corridors, &year.edge_flows));
+        let [arrivals, departures] =
+            [1, 2].map(|axis| flows.view([-1, n, n]).sum_dim_intlist(axis, false, None));
+        let mut loss = error(&flows, &inside(&self.flows), weights.flows.lambda)
+            + error(
+                &(arrivals - &departures),
+                &inside(&self.net_migration),
+                weights.net_migration.lambda,
+            );
+        for ((span, _), targets) in
+            self.targets.stock_differences.iter().zip(&self.stock_differences)
+        {
+            if window.contains(&span.start) {
+                let change = &stocks[span.end - window.start] - &stocks[span.start - window.start];
+                loss += stock_error(&change, targets, weights);
+            }
+        }
+        if weights.departures > 0.0 {
+            let excess = excess(
+                &stacked(&|year| year.present.detach()),
+                &stacked(&|year| year.departures.shallow_clone()),
+            );
+            loss +=
+                excess.sum(Kind::Float) * (weights.departures / self.targets.flows.len() as f64);
+        }
+        if weights.over_population > 0.0 {
+            let over =
+                (departures - inside(&self.population)).relu() / self.config.network.output_scale;
+            loss +=
+                over.sum(Kind::Float) * (weights.over_population / self.population.numel() as f64);
+        }
+        loss
     }
 }

@@ -1,5 +1,6 @@
 //! Trained members become an ensemble, with a record of how they were made.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
@@ -43,10 +44,11 @@ pub fn write(job: &Job, trained: &[Trained], output: Output) -> Result<Fit> {
         "software": concat!("migflux ", env!("CARGO_PKG_VERSION")),
         "panel_sha256": job.panel.sha256()?,
         "seed": job.seed,
+        "devices": BTreeSet::from_iter(trained.iter().flat_map(|trained| &trained.devices)),
         "config": job.config,
         "holdout": holdout,
         "scores": fit,
-    "coverage_of_other_corridors": cross_validated_coverage(&unseen),
+        "coverage_of_other_corridors": cross_validated_coverage(&unseen),
     });
     let ensemble = job.ensemble(trained.iter().map(|trained| trained.member.clone()).collect())?;
     let mut files = ensemble

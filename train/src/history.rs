@@ -94,7 +94,7 @@ impl History {
         Self::new(panel, edge_flows, stocks)
     }
 
-    fn new(panel: &Panel, edge_flows: Vec<f32>, stocks: Vec<f32>) -> Self {
+    pub fn new(panel: &Panel, edge_flows: Vec<f32>, stocks: Vec<f32>) -> Self {
         let (years, n) = (panel.years.len(), panel.places.len());
         let (mut flows, mut net_migration) = (vec![0.0; n * n * years], vec![0.0; n * years]);
         for (edge, series) in panel.edges.iter().zip(edge_flows.chunks(years)) {

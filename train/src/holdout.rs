@@ -5,6 +5,7 @@ use rand::RngExt;
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use crate::options::MAX_FOLDS;
 use crate::random::stream;
 
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -15,9 +16,6 @@ pub enum Split {
     /// Member `m` holds out fold `m` modulo this.
     Folds(u8),
 }
-
-/// Folds are written as one digit in this base.
-pub const MAX_FOLDS: u8 = 36;
 
 pub struct Holdout {
     split: Split,

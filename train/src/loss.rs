@@ -1,23 +1,20 @@
 //! The terms of the loss, and the stock rule, as both schedules use them.
 
 use migflux_runtime::{StockRule, yeo_johnson};
-use tch::{Device, Kind, Tensor};
+use tch::{Kind, Tensor};
 
 use crate::config::Loss;
-use crate::features::upload;
 use crate::targets::Target;
+use crate::transfer::Array;
 
 /// Log errors count quadratically up to about here and linearly beyond, because some reported
 /// zeros are gaps in a survey.
 const LOG_SCALE: f64 = 0.5;
 
 /// Targets as `[shape..., channel]`.
-pub fn upload_targets(targets: &[Target], shape: &[usize], device: Device) -> Tensor {
-    upload(
-        &targets.iter().flat_map(Target::channels).collect::<Vec<_>>(),
-        &[shape, &[Target::CHANNELS]].concat(),
-        device,
-    )
+pub fn target_array(targets: &[Target], shape: &[usize]) -> Array {
+    let channels = Vec::from_iter(targets.iter().map(Target::channels));
+    Array::new(channels.as_flattened(), &[shape, &[Target::CHANNELS]].concat())
 }
 
 fn transform(values: &Tensor, lambda: f64) -> Tensor {
@@ -31,8 +28,10 @@ fn channels(targets: &Tensor) -> [Tensor; Target::CHANNELS] {
 
 /// The weighted error of `estimates` against targets of the same shape.
 pub fn error(estimates: &Tensor, targets: &Tensor, lambda: f64) -> Tensor {
-    let [value, weight, log_weight, tolerance, bound, ..] = channels(targets);
-    let counted = (bound * estimates.lt_tensor(&value)).eq(0.0);
+    let [value, weight, log_weight, tolerance, bound, shortfall, ..] = channels(targets);
+    let is_under = estimates.lt_tensor(&value);
+    let weight = weight * (shortfall * &is_under + 1.0);
+    let counted = (bound * is_under).eq(0.0);
     let miss = |lambda: f64| (transform(estimates, lambda) - transform(&value, lambda)) * &counted;
     let power = (miss(lambda).square() - tolerance).relu();
     let log = ((miss(0.0) / LOG_SCALE).square() + 1.0).sqrt() * LOG_SCALE - LOG_SCALE;
@@ -55,7 +54,8 @@ pub fn slope(estimate: f64, target: &Target, lambda: f64) -> f64 {
     }
     let miss = yeo_johnson(estimate, lambda) - yeo_johnson(target.value.into(), lambda);
     let counted = f64::from(miss * miss > target.tolerance.into());
-    counted * 2.0 * f64::from(target.weight) * miss * (estimate.abs() + 1.0).powf(lambda - 1.0)
+    let weight = target.weight * (1.0 + target.shortfall * f32::from(miss < 0.0));
+    counted * 2.0 * f64::from(weight) * miss * (estimate.abs() + 1.0).powf(lambda - 1.0)
 }
 
 /// The share of the asked `departures` that take place.
@@ -64,6 +64,19 @@ pub fn granted(rule: StockRule, present: &Tensor, departures: &Tensor) -> Tensor
         // The floor keeps the gradient finite where nobody is present and nobody leaves.
         StockRule::Conserve => present / departures.maximum(present).clamp_min(1e-6),
         _ => present.ones_like(),
+    }
+}
+
+/// The stocks a year later, when these `departures` were asked for.
+pub fn next_stocks(
+    rule: StockRule,
+    present: &Tensor,
+    departures: &Tensor,
+    arrivals: &Tensor,
+) -> Tensor {
+    match rule {
+        StockRule::Conserve => (present - departures).relu() + arrivals,
+        _ => (present - departures + arrivals).relu(),
     }
 }
 

@@ -5,6 +5,7 @@
 mod checkpoint;
 mod config;
 mod device;
+mod failure;
 mod features;
 mod fit;
 mod full_pass;
@@ -15,11 +16,14 @@ mod loss;
 mod member;
 mod model;
 mod optimiser;
+#[path = "../../cli/src/train/options.rs"]
+mod options;
 mod pairs;
 mod random;
 mod targets;
 #[cfg(test)]
 mod tests;
+mod transfer;
 
 use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
@@ -27,59 +31,13 @@ use std::process::ExitCode;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::{Context, Result, anyhow, ensure};
-use clap::{Parser, value_parser};
-use config::Config;
-use holdout::{Holdout, MAX_FOLDS, Split};
+use clap::Parser;
+use config::{Config, ScheduleKind};
+use holdout::{Holdout, Split};
 use member::{Job, Trained};
 use migflux_runtime::{Output, Panel};
-
-/// Fit an ensemble to a panel's observations
-#[derive(Parser)]
-#[command(name = "migflux train", bin_name = "migflux train", version)]
-struct Arguments {
-    /// The panel file
-    #[arg(long, value_name = "FILE")]
-    panel: PathBuf,
-    /// The ensemble's folder; it appears whole or not at all
-    #[arg(long, value_name = "DIR")]
-    out: PathBuf,
-    /// Replace an earlier ensemble at --out
-    #[arg(long)]
-    overwrite: bool,
-    /// Networks in the ensemble
-    #[arg(long, value_name = "N", default_value_t = 15, value_parser = value_parser!(u16).range(1..=1000))]
-    members: u16,
-    /// A TOML file whose keys replace those of the preset
-    #[arg(long, value_name = "FILE")]
-    config: Option<PathBuf>,
-    /// default or paper
-    #[arg(long, value_name = "NAME")]
-    preset: Option<String>,
-    /// Decides the members' seeds and the held-out corridors
-    #[arg(long, default_value_t = 0)]
-    seed: u64,
-    /// Hold this share of corridors out from every member [default: 0.15]
-    #[arg(long, value_name = "SHARE", conflicts_with = "folds")]
-    test_fraction: Option<f64>,
-    /// Split the corridors into K folds, and hold fold m modulo K out from member m
-    #[arg(long, value_name = "K", value_parser = value_parser!(u8).range(2..=i64::from(MAX_FOLDS)))]
-    folds: Option<u8>,
-    /// auto, cpu, cuda or cuda:N
-    #[arg(long, default_value = "auto")]
-    device: String,
-    /// The folder of checkpoints [default: OUT.work]
-    #[arg(long, value_name = "DIR")]
-    work: Option<PathBuf>,
-    /// Train only this member, from 0, and leave it in the folder of checkpoints
-    #[arg(long, value_name = "M", conflicts_with = "gather")]
-    member: Option<u16>,
-    /// Only gather finished members into the ensemble; fail if one is missing
-    #[arg(long)]
-    gather: bool,
-    /// Members to train at once [default: one for each core up to 4, or 1 on CUDA]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
-    jobs: Option<u16>,
-}
+use options::Arguments;
+use tch::Device;
 
 /// Progress, on standard error. A closed pipe must not stop hours of training.
 fn say(text: std::fmt::Arguments) {
@@ -88,6 +46,7 @@ fn say(text: std::fmt::Arguments) {
 
 fn main() -> ExitCode {
     migflux_runtime::Cleanup::on_signals();
+    failure::quieten_libtorch();
     run(&Arguments::parse()).map_or_else(
         |error| {
             say(format_args!("error: {error:#}"));
@@ -116,8 +75,13 @@ fn run(arguments: &Arguments) -> Result<()> {
             job.work.display()
         );
     }
-    let cores =
-        if job.device.is_cuda() { 1 } else { std::thread::available_parallelism()?.get().min(4) };
+    let most = match (job.device, job.config.schedule.kind) {
+        (Device::Cpu, _) => 4,
+        // A minibatch leaves a GPU waiting for the host, so members can share it.
+        (_, ScheduleKind::Pairs) => 16,
+        (_, ScheduleKind::Full) => 2,
+    };
+    let cores = std::thread::available_parallelism()?.get().min(most);
     let trained = train(&job, &numbers, arguments.jobs.map_or(cores, usize::from))?;
     let Some(output) = output else {
         say(format_args!(
@@ -163,9 +127,27 @@ impl Arguments {
     }
 }
 
+fn config(arguments: &Arguments) -> Result<Config> {
+    let load = |preset| Config::load(arguments.config.as_deref(), preset);
+    let config = load(arguments.preset.as_deref())?;
+    // Checkpoints from when `paper` meant `paper-v1` go on as they began.
+    if config.preset == "paper"
+        && let Ok(earlier) = load(Some("paper-v1"))
+        && (0..arguments.members.into())
+            .any(|number| checkpoint::has_config(&arguments.work(), number, &earlier))
+    {
+        say(format_args!("note: the checkpoints have the preset paper-v1, so it is kept"));
+        return Ok(earlier);
+    }
+    if let Some(keys) = config.keys_left_out() {
+        say(format_args!("note: only the schedule \"full\" uses {keys}"));
+    }
+    Ok(config)
+}
+
 fn job(arguments: &Arguments) -> Result<Job> {
-    let (device, name) = device::choose(&arguments.device)?;
-    let config = Config::load(arguments.config.as_deref(), arguments.preset.as_deref())?;
+    let (device, device_name) = device::choose(&arguments.device)?;
+    let config = config(arguments)?;
     let share = arguments.test_fraction.unwrap_or(0.15);
     ensure!(
         (0.0..1.0).contains(&share),
@@ -173,7 +155,7 @@ fn job(arguments: &Arguments) -> Result<Job> {
     );
     let split = arguments.folds.map_or(Split::TestFraction(share), Split::Folds);
     let panel = Panel::load(&arguments.panel)?;
-    say(format_args!("Device: {name}"));
+    say(format_args!("Device: {device_name}"));
     Ok(Job {
         inputs: features::inputs(&panel),
         holdout: Holdout::new(&panel, split, arguments.seed),
@@ -183,6 +165,7 @@ fn job(arguments: &Arguments) -> Result<Job> {
         config,
         split,
         device,
+        device_name,
     })
 }
 
@@ -205,11 +188,11 @@ fn train(job: &Job, numbers: &[usize], jobs: usize) -> Result<Vec<Trained>> {
     std::thread::scope(|scope| {
         let workers: Vec<_> = (0..jobs.min(numbers.len())).map(|_| scope.spawn(worker)).collect();
         for worker in workers {
-            trained.extend(
-                worker
-                    .join()
-                    .map_err(|_| anyhow!("libtorch failed; it may be out of memory"))??,
-            );
+            let done = worker.join().map_err(|panic| match failure::of_libtorch(&*panic) {
+                Some(cause) => anyhow!("libtorch failed on {}: {cause}", job.device_name),
+                None => anyhow!("the trainer has a fault, which is printed above"),
+            });
+            trained.extend(done??);
         }
         anyhow::Ok(())
     })?;

@@ -1,26 +1,30 @@
 //! Trains one member, in rounds that each end with a real rollout, its scores and a checkpoint.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
-use migflux_runtime::{Ensemble, Input, Member, Panel};
+use anyhow::{Context, Result, bail, ensure};
+use migflux_runtime::{Ensemble, Error, Input, Member, Panel};
 use serde_json::json;
+use statrs::statistics::{Data, Median};
 use tch::{Device, Tensor};
 
-use crate::checkpoint::Checkpoint;
+use crate::checkpoint::{self, Checkpoint};
 use crate::config::{Config, ScheduleKind};
+use crate::failure::Diverged;
 use crate::features::Features;
 use crate::fit::{self, Fitted};
 use crate::full_pass::FullPass;
 use crate::history::History;
 use crate::holdout::{Holdout, Split};
-use crate::model::{Model, download};
+use crate::model::Model;
 use crate::optimiser::Optimiser;
-use crate::pairs::Pairs;
+use crate::pairs::{Pairs, Probe};
 use crate::random::stream;
 use crate::say;
 use crate::targets::Targets;
+use crate::transfer::download;
 
 const QUIET_TIME: Duration = Duration::from_secs(10);
 /// A member that ends this many times worse than it began has diverged.
@@ -35,6 +39,8 @@ pub struct Job {
     pub split: Split,
     pub holdout: Holdout,
     pub device: Device,
+    /// With the reason, if it was not asked for.
+    pub device_name: String,
     /// The folder of checkpoints.
     pub work: PathBuf,
 }
@@ -43,10 +49,26 @@ pub struct Trained {
     pub member: Member,
     /// As `fit::estimates`.
     pub estimates: Vec<f32>,
+    pub devices: BTreeSet<String>,
 }
 
 /// Adds one step's gradient to a model, and gives its loss.
-type Backward<'a> = Box<dyn FnMut(&Model) -> Result<Tensor> + 'a>;
+type Backward<'a> = Box<dyn FnMut(&Model) -> Result<f64> + 'a>;
+
+/// What a member trains on, made once.
+struct Resident<'a> {
+    features: &'a Features,
+    targets: &'a Targets,
+    /// For the `full` schedule, and for rollouts on a GPU.
+    pass: Option<FullPass<'a>>,
+    probe: Option<Probe>,
+}
+
+/// Those of a round: their mean loss and median time.
+struct Steps {
+    loss: f64,
+    seconds: f64,
+}
 
 /// A member between steps.
 struct Trainee<'a> {
@@ -58,8 +80,8 @@ struct Trainee<'a> {
 }
 
 impl Job {
-    pub fn checkpoint_path(&self, number: usize) -> PathBuf {
-        self.work.join(format!("member-{number:02}.safetensors"))
+    fn checkpoint_path(&self, number: usize) -> PathBuf {
+        checkpoint::path(&self.work, number)
     }
 
     pub fn checkpoint(&self, number: usize) -> Result<Checkpoint> {
@@ -95,6 +117,7 @@ impl Job {
         Ok(Trained {
             member: trainee.model.export()?,
             estimates: trainee.checkpoint.arrays.pop().unwrap_or_default(),
+            devices: trainee.checkpoint.devices,
         })
     }
 }
@@ -116,32 +139,54 @@ impl Trainee<'_> {
         Ok(())
     }
 
-    fn roll_out(&self) -> Result<History> {
-        Ok(History::roll_out(&self.job.panel, &self.job.ensemble(vec![self.model.export()?])?)?)
+    /// By the runtime, except that a GPU does not wait for it before the last round.
+    fn roll_out(&self, resident: &Resident, is_last: bool) -> Result<History> {
+        let overflow = || Diverged("the flows overflow".into());
+        let weights = self.model.parameters.iter().map(download).collect::<Result<Vec<_>>>()?;
+        ensure!(weights.iter().flatten().all(|weight| weight.is_finite()), overflow());
+        if let Some(pass) = &resident.pass
+            && self.job.device != Device::Cpu
+            && !is_last
+        {
+            let history = pass.history(&self.model)?;
+            ensure!(history.flows.iter().all(|flow| flow.is_finite()), overflow());
+            return Ok(history);
+        }
+        match History::roll_out(&self.job.panel, &self.job.ensemble(vec![self.model.export()?])?) {
+            Err(Error::Overflow { .. }) => bail!(overflow()),
+            history => Ok(history?),
+        }
     }
 
     fn run(&mut self) -> Result<()> {
-        let (Job { panel, config, holdout, .. }, number) = (self.job, self.number);
+        let (Job { panel, config, holdout, inputs, device, .. }, number) = (self.job, self.number);
         let (rounds, done) = (config.schedule.rounds, self.checkpoint.rounds_done);
-        let targets = Targets::new(panel, config, |flow| !holdout.hides(number, flow));
+        let targets = &Targets::new(panel, config, |flow| !holdout.hides(number, flow));
         ensure!(!targets.is_empty(), "the panel has no observations to train on");
-        let features = Features::new(panel, &self.job.inputs, self.job.device);
+        let features = &Features::new(panel, inputs, *device);
+        let needs_pass = config.schedule.kind == ScheduleKind::Full || *device != Device::Cpu;
+        let push = config.loss.push.as_ref();
+        let resident = Resident {
+            features,
+            targets,
+            pass: needs_pass.then(|| FullPass::new(panel, config, features, targets)),
+            probe: push.map(|push| Probe::new(push, inputs, *device)).transpose()?,
+        };
         if done > 0 {
             say(format_args!("Member {number}: resuming after round {done} of {rounds}"));
         }
-        let mut history = if done == 0 { History::prior(panel) } else { self.roll_out()? };
+        let mut history =
+            if done == 0 { History::prior(panel) } else { self.roll_out(&resident, false)? };
         let (start, mut shown) = (Instant::now(), Instant::now());
         for round in done..rounds {
-            let diverged =
-                || format!("training diverged in round {}; lower `learning_rate`", round + 1);
-            let loss = self.round(round, &features, &targets, history).with_context(diverged)?;
-            history = self.roll_out().with_context(diverged)?;
-            let is_last = round + 1 == rounds;
-            self.check_convergence(&history, loss, is_last).with_context(diverged)?;
+            let (place, is_last) = (|| format!("round {}", round + 1), round + 1 == rounds);
+            let steps = self.round(round, &resident, history).with_context(place)?;
+            history = self.roll_out(&resident, is_last).with_context(place)?;
+            self.check_convergence(&history, steps.loss, is_last).with_context(place)?;
 
             let estimates = fit::estimates(panel, &history);
             if is_last || shown.elapsed() > QUIET_TIME {
-                self.report(round + 1, loss, start.elapsed(), round + 1 - done, &estimates);
+                self.report(round + 1, &steps, start.elapsed(), round + 1 - done, &estimates);
                 shown = Instant::now();
             }
             if is_last && let Some(warning) = fit::population_warning(panel, &history) {
@@ -154,19 +199,26 @@ impl Trainee<'_> {
 
     fn check_convergence(&self, history: &History, loss: f64, is_last: bool) -> Result<()> {
         let first = self.checkpoint.first_loss.unwrap_or(loss);
-        ensure!(history.flows.iter().any(|&flow| flow > 1e-6), "every flow is zero");
-        ensure!(!is_last || loss <= DIVERGED * first, "the loss rose from {first:.3} to {loss:.3}");
+        ensure!(
+            history.flows.iter().any(|&flow| flow > 1e-6),
+            Diverged("every flow is zero".into())
+        );
+        ensure!(
+            !is_last || loss <= DIVERGED * first,
+            Diverged(format!("the loss rose from {first:.3} to {loss:.3}"))
+        );
         Ok(())
     }
 
     /// `timed` of the rounds that are `done` took the time that is `spent`.
-    fn report(&self, done: usize, loss: f64, spent: Duration, timed: usize, estimates: &[f32]) {
+    fn report(&self, done: usize, steps: &Steps, spent: Duration, timed: usize, estimates: &[f32]) {
         let (Job { panel, config, holdout, .. }, number) = (self.job, self.number);
         let scores = Fitted { panel, holdout, members: vec![(number, estimates)] }.scores();
         let (rounds, spent) = (config.schedule.rounds, spent.as_secs_f64());
         let left = spent * (rounds - done) as f64 / timed as f64;
+        let (loss, each) = (steps.loss, 1000.0 * steps.seconds);
         say(format_args!(
-            "Member {number}: round {done} of {rounds}, loss {loss:.4}, {spent:.0} s spent, {left:.0} s left{scores}"
+            "Member {number}: round {done} of {rounds}, loss {loss:.4}, {each:.1} ms a step, {spent:.0} s spent, {left:.0} s left{scores}"
         ));
     }
 
@@ -174,40 +226,41 @@ impl Trainee<'_> {
         let arrays = self.state().into_iter().map(download).chain([Ok(estimates)]);
         self.checkpoint.arrays = arrays.collect::<Result<_>>()?;
         self.checkpoint.rounds_done = rounds_done;
+        self.checkpoint.devices.insert(self.job.device_name.clone());
         self.checkpoint.save(&self.job.checkpoint_path(self.number))
     }
 
-    /// Gives the mean loss of the round's steps.
-    fn round(
-        &mut self,
-        round: usize,
-        features: &Features,
-        targets: &Targets,
-        history: History,
-    ) -> Result<f64> {
+    fn round(&mut self, round: usize, resident: &Resident, history: History) -> Result<Steps> {
+        let Resident { features, targets, pass, probe } = resident;
         let Job { panel, config, seed, .. } = self.job;
         let rng = &mut stream(*seed, format_args!("member {} round {round}", self.number));
-        let mut backward: Backward = match config.schedule.kind {
-            ScheduleKind::Full => {
+        let mut backward: Backward = match pass {
+            Some(pass) if config.schedule.kind == ScheduleKind::Full => {
                 drop(history);
-                let pass = FullPass::new(panel, config, features, targets);
-                Box::new(move |model| Ok(pass.backward(model, rng)))
+                Box::new(move |model| pass.backward(model, rng))
             }
-            ScheduleKind::Pairs => {
+            _ => {
                 let mut pairs = Pairs::new(panel, config, features, targets, history, rng);
+                pairs.probe = probe.as_ref();
                 Box::new(move |model| pairs.backward(model, rng))
             }
         };
         let [first, end] =
             [round, round + 1].map(|round| config.schedule.steps * round / config.schedule.rounds);
-        let mut total = 0.0;
+        let (mut total, mut seconds) = (0.0, Vec::new());
         for step in first..end {
-            let loss = f64::try_from(backward(&self.model)?)?;
-            ensure!(loss.is_finite(), "the loss is {loss} at step {step}");
+            let start = Instant::now();
+            let loss = backward(&self.model)?;
+            ensure!(
+                loss.is_finite() || step > 0,
+                "the loss is {loss} before any training; check the units of the panel's values, and `output_scale`"
+            );
+            ensure!(loss.is_finite(), Diverged(format!("the loss is {loss} at step {step}")));
             self.checkpoint.first_loss.get_or_insert(loss);
             self.optimiser.step(step, &mut self.model.parameters)?;
             total += loss;
+            seconds.push(start.elapsed().as_secs_f64());
         }
-        Ok(total / (end - first) as f64)
+        Ok(Steps { loss: total / (end - first) as f64, seconds: Data::new(seconds).median() })
     }
 }

@@ -6,7 +6,8 @@ use rand::{Rng, RngExt};
 use tch::{Device, Kind, Tensor};
 
 use crate::config;
-use crate::features::upload;
+use crate::features::STOCK_INPUTS;
+use crate::transfer::{download, upload};
 
 /// Log flows span some twenty units, so their weights are stored this much smaller.
 const FLOW_GAIN: f32 = 4.0;
@@ -24,6 +25,10 @@ pub struct Model {
 pub struct Forward<'a> {
     model: &'a Model,
     layers: Vec<(Tensor, Tensor, Activation)>,
+    /// The first layer's weights as `[input, output]`: on the inputs that no rollout changes, and
+    /// on the stocks and the latent state.
+    fixed: Tensor,
+    changing: Tensor,
 }
 
 impl Model {
@@ -59,7 +64,14 @@ impl Model {
             };
             (both.slice(1, 0, -1, 1).contiguous(), both.select(1, -1).contiguous(), activation)
         };
-        Forward { model: self, layers: self.parameters.iter().enumerate().map(layer).collect() }
+        let layers = Vec::from_iter(self.parameters.iter().enumerate().map(layer));
+        let (first, changing) = (layers[0].0.tr(), (STOCK_INPUTS + self.config.latent) as i64);
+        Forward {
+            model: self,
+            fixed: first.slice(0, 0, -changing, 1),
+            changing: first.slice(0, -changing, None, 1),
+            layers,
+        }
     }
 
     pub fn zero_latent(&self, edges: usize) -> Tensor {
@@ -81,15 +93,26 @@ impl Model {
 }
 
 impl Forward<'_> {
-    /// Gives each edge's flow, and advances `latent`.
-    pub fn step(&self, inputs: Tensor, latent: &mut Tensor) -> Tensor {
-        let config = &self.model.config;
-        let inputs = if config.latent == 0 { inputs } else { Tensor::cat(&[&inputs, latent], 1) };
-        let outputs = self.layers.iter().fold(inputs, |values, (weights, bias, activation)| {
-            activate(values.linear(weights, Some(bias)), *activation)
-        });
-        *latent = outputs.slice(1, 1, None, 1);
-        outputs.select(1, 0).clamp_max(MAX_LOG_FLOW).exp() * config.output_scale
+    /// What the inputs that no rollout changes add to the first layer, so that many years can share
+    /// one product.
+    pub fn prepare(&self, inputs: &Tensor) -> Tensor {
+        self.layers[0].1.addmm(inputs, &self.fixed)
+    }
+
+    /// Gives the log of each edge's flow over the output scale, and advances `latent`.
+    pub fn step(&self, prepared: &Tensor, stocks: &Tensor, latent: &mut Tensor) -> Tensor {
+        let first = prepared.addmm(&Tensor::cat(&[stocks, latent], 1), &self.changing);
+        let mut values = activate(first, self.layers[0].2);
+        for (weights, bias, activation) in &self.layers[1..] {
+            values = activate(values.linear(weights, Some(bias)), *activation);
+        }
+        let outputs = values.split_with_sizes([1, self.model.config.latent as i64], 1);
+        *latent = outputs[1].shallow_clone();
+        outputs[0].squeeze_dim(1)
+    }
+
+    pub fn flows(&self, logs: &Tensor) -> Tensor {
+        logs.clamp_max(MAX_LOG_FLOW).exp() * self.model.config.output_scale
     }
 }
 
@@ -105,8 +128,4 @@ fn activate(mut values: Tensor, activation: Activation) -> Tensor {
         }
         _ => values,
     }
-}
-
-pub fn download(tensor: &Tensor) -> Result<Vec<f32>> {
-    Ok(Vec::try_from(tensor.detach().flatten(0, -1).to(Device::Cpu))?)
 }

@@ -2,13 +2,17 @@
 //!
 //! tch's optimisers cannot save their state, which an exact resume needs.
 
-use anyhow::Result;
-use tch::{Kind, Tensor};
+use anyhow::{Result, ensure};
+use tch::{Device, Kind, Tensor};
 
 use crate::config::{self, OptimiserKind};
+use crate::failure::Diverged;
+use crate::transfer::move_all;
 
 const MOMENTUM: f64 = 0.9;
-const VARIANCE: f64 = 0.99;
+const BETA2: f64 = 0.99;
+/// In units of the learning rate. Just after a change of basis, the variance can be far too small.
+const LONGEST_STEP: f64 = 3.0;
 const STEPS_PER_BASIS: usize = 10;
 const WARM_UP: f64 = 0.02;
 
@@ -60,23 +64,57 @@ impl Optimiser {
         let _guard = tch::no_grad_guard();
         let norms: Vec<_> = parameters.iter().map(|parameter| parameter.grad().norm()).collect();
         let clip = (Tensor::stack(&norms, 0).norm() / self.config.clip).clamp_min(1.0);
+        let gradients = Vec::from_iter(parameters.iter().map(|parameter| parameter.grad() / &clip));
         let (rate, count) = (self.rate(step), step as f64 + 1.0);
-        for (parameter, layer) in parameters.iter_mut().zip(&mut self.layers) {
-            let gradient = parameter.grad() / &clip;
-            if self.config.kind == OptimiserKind::Soap {
-                layer.follow(&gradient, step)?;
-            }
+        let beta2 = self.config.beta2.unwrap_or(BETA2);
+        let is_soap = self.config.kind == OptimiserKind::Soap;
+        if is_soap {
+            self.follow(&gradients, beta2, step)?;
+        }
+        for ((parameter, layer), gradient) in
+            parameters.iter_mut().zip(&mut self.layers).zip(gradients)
+        {
             let [rows, columns] = &layer.bases;
-            let rotated = |matrix: &Tensor| rows.tr().mm(matrix).mm(columns);
+            let rotated = |matrix: &Tensor| match is_soap {
+                true => rows.tr().mm(matrix).mm(columns),
+                false => matrix.shallow_clone(),
+            };
             layer.momentum = layer.momentum.lerp(&gradient, 1.0 - MOMENTUM);
-            layer.variance = layer.variance.lerp(&rotated(&gradient).square(), 1.0 - VARIANCE);
-            let scale = (&layer.variance / (1.0 - VARIANCE.powf(count))).sqrt() + 1e-8;
-            // Just after a change of basis, the variance can be far too small for a direction.
-            let direction =
-                (rotated(&layer.momentum) / (1.0 - MOMENTUM.powf(count)) / scale).clamp(-3.0, 3.0);
+            layer.variance = layer.variance.lerp(&rotated(&gradient).square(), 1.0 - beta2);
+            let scale = (&layer.variance / (1.0 - beta2.powf(count))).sqrt() + 1e-8;
+            let mut direction = rotated(&layer.momentum) / (1.0 - MOMENTUM.powf(count)) / scale;
+            if !self.config.free_steps {
+                direction = direction.clamp(-LONGEST_STEP, LONGEST_STEP);
+            }
+            if is_soap {
+                direction = rows.mm(&direction).mm(&columns.tr());
+            }
             *parameter *= 1.0 - rate * self.config.weight_decay;
-            *parameter -= rows.mm(&direction).mm(&columns.tr()) * rate;
+            *parameter -= direction * rate;
             parameter.zero_grad();
+        }
+        Ok(())
+    }
+
+    /// Brings the gradients' covariances up to date, and every few steps their eigenvectors.
+    fn follow(&mut self, gradients: &[Tensor], beta2: f64, step: usize) -> Result<()> {
+        let mut covariances = Vec::new();
+        for (layer, gradient) in self.layers.iter_mut().zip(gradients) {
+            let products = [gradient.mm(&gradient.tr()), gradient.tr().mm(gradient)];
+            for (covariance, product) in layer.covariances.iter_mut().zip(products) {
+                *covariance = covariance.lerp(&product, 1.0 - beta2);
+                covariances.push(covariance.shallow_clone());
+            }
+        }
+        if step.is_multiple_of(STEPS_PER_BASIS) {
+            // Each solve would stall a GPU, and some have no float64.
+            let on_host = move_all(&covariances, Device::Cpu);
+            let found = on_host.iter().map(eigenvectors).collect::<Result<Vec<_>>>()?;
+            let bases = self.layers.iter_mut().flat_map(|layer| &mut layer.bases);
+            for (basis, found) in bases.zip(move_all(&found, gradients[0].device())) {
+                // A copy has the alignment of a restored one, on which BLAS's rounding can depend.
+                *basis = found.copy();
+            }
         }
         Ok(())
     }
@@ -88,22 +126,12 @@ impl Optimiser {
     }
 }
 
-impl LayerState {
-    fn follow(&mut self, gradient: &Tensor, step: usize) -> Result<()> {
-        let products = [gradient.mm(&gradient.tr()), gradient.tr().mm(gradient)];
-        for ((covariance, basis), product) in
-            self.covariances.iter_mut().zip(&mut self.bases).zip(products)
-        {
-            *covariance = covariance.lerp(&product, 1.0 - VARIANCE);
-            if step.is_multiple_of(STEPS_PER_BASIS) {
-                *basis = covariance
-                    .to_kind(Kind::Double)
-                    .f_linalg_eigh("L")?
-                    .1
-                    .to_kind(Kind::Float)
-                    .contiguous();
-            }
-        }
-        Ok(())
-    }
+fn eigenvectors(covariance: &Tensor) -> Result<Tensor> {
+    let covariance = covariance.to_kind(Kind::Double);
+    let values = Vec::<f64>::try_from(covariance.flatten(0, 1))?;
+    ensure!(
+        values.iter().all(|value| value.is_finite()),
+        Diverged("a gradient is not finite".into())
+    );
+    Ok(covariance.f_linalg_eigh("L")?.1.to_kind(Kind::Float))
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use migflux_runtime::{ObservedFlow, Panel, yeo_johnson};
 use statrs::statistics::Statistics;
 
-use crate::config::{Config, Term, Window};
+use crate::config::{Config, Loss, ScheduleKind, Term, Window};
 
 /// Errors per head are counted per this many people.
 const HEADS: f32 = 1000.0;
@@ -22,6 +22,8 @@ pub struct Target {
     pub tolerance: f32,
     /// One if the value is only an upper bound.
     pub bound: f32,
+    /// The share by which an estimate under the value costs more.
+    pub shortfall: f32,
     /// Multiplies the transformed error per head.
     pub head_weight: f32,
     /// Turns an error in persons into one per head.
@@ -29,11 +31,12 @@ pub struct Target {
 }
 
 impl Target {
-    pub const CHANNELS: usize = 7;
+    pub const CHANNELS: usize = 8;
 
     pub fn channels(&self) -> [f32; Self::CHANNELS] {
-        let Self { value, weight, log_weight, tolerance, bound, head_weight, per_head } = *self;
-        [value, weight, log_weight, tolerance, bound, head_weight, per_head]
+        let Self { value, weight, log_weight, tolerance, bound, shortfall, head_weight, per_head } =
+            *self;
+        [value, weight, log_weight, tolerance, bound, shortfall, head_weight, per_head]
     }
 
     pub fn scaled(self, factor: f32) -> Self {
@@ -60,71 +63,17 @@ pub struct Targets {
 
 impl Targets {
     pub fn new(panel: &Panel, config: &Config, seen: impl Fn(&ObservedFlow) -> bool) -> Self {
-        let (loss, observed, years, n) =
-            (&config.loss, &panel.observations, panel.years.len(), panel.places.len());
-        let offset = |year: i32| (year - panel.years.start) as usize;
-
-        let visible: Vec<_> = observed.flows.iter().filter(|flow| seen(flow)).collect();
-        let mut exact: Vec<f32> =
-            visible.iter().filter(|flow| !flow.below).map(|flow| flow.value).collect();
-        if exact.is_empty() {
-            exact = visible.iter().map(|flow| flow.value).collect();
-        }
-        let scale = Scale::new(&exact, loss.flows, loss.forgive, exact.len());
-        let mut flows = vec![Target::default(); n * n * years];
-        for flow in visible {
-            let weight = flow.weight * if flow.below { loss.upper_bounds as f32 } else { 1.0 };
-            let log_weight = weight * loss.log_flows as f32 / exact.len() as f32;
-            let cell = usize::from(flow.origin) * n + usize::from(flow.destination);
-            flows[cell * years + offset(flow.year)] =
-                Target { log_weight, bound: flow.below.into(), ..scale.target(flow.value, weight) };
-        }
-
-        let count = observed
-            .stock_differences
-            .iter()
-            .flat_map(|(_, table)| &table.weights)
-            .filter(|&&weight| weight > 0.0)
-            .count();
-        let mut stock_differences = Vec::new();
-        for (span, table) in &observed.stock_differences {
-            // The change in the native-born follows from the others, and belongs to no pair.
-            let weight = |cell: usize| if cell / n == cell % n { 0.0 } else { table.weights[cell] };
-            let cells = || (0..n * n).map(|cell| (table.values[cell], weight(cell)));
-            let values: Vec<f32> = cells().filter(|cell| cell.1 > 0.0).map(|cell| cell.0).collect();
-            let scale = Scale::new(&values, loss.stocks, loss.forgive, count);
-            let mut targets: Vec<_> =
-                cells().map(|(value, weight)| scale.target(value, weight)).collect();
-            if let Some(term) = loss.stocks_per_head {
-                let weight = term.weight / (n * n * observed.stock_differences.len()) as f64;
-                let population = &panel.population[offset(span.start) * n..][..n];
-                weigh_per_head(&mut targets, &table.values, population, weight as f32);
-            }
-            stock_differences.push((offset(span.start)..offset(span.end), targets));
-        }
-
-        let values: Vec<f32> = observed.net_migration.iter().map(|net| net.value).collect();
-        let scale = Scale::new(&values, loss.net_migration, loss.forgive, values.len());
-        let mut net_migration = vec![Target::default(); n * years];
-        for net in &observed.net_migration {
-            net_migration[usize::from(net.place) * years + offset(net.year)] =
-                scale.target(net.value, net.weight);
-        }
-
-        let spans = || stock_differences.iter().map(|(span, _): &(Range<usize>, _)| span);
-        let is_cut = |&year: &usize| {
-            let between_tables = spans().any(|span| span.start == year || span.end == year)
-                && !spans().any(|span| span.start < year && year < span.end);
-            year == 0
-                || year == years
-                || (config.schedule.window == Window::Interval && between_tables)
+        let (loss, years) = (&config.loss, panel.years.len());
+        let spans = |by_interval: bool| match by_interval {
+            true => intervals(panel),
+            false => std::iter::once(0..years).collect(),
         };
-        let cuts: Vec<usize> = (0..=years).filter(is_cut).collect();
+        let visible = Vec::from_iter(panel.observations.flows.iter().filter(|flow| seen(flow)));
         Self {
-            flows,
-            net_migration,
-            windows: cuts.array_windows().map(|&[from, to]| from..to).collect(),
-            stock_differences,
+            flows: flows(panel, loss, &visible, &spans(loss.per_interval)),
+            stock_differences: stock_differences(panel, config),
+            net_migration: net_migration(panel, loss, &spans(loss.per_interval)),
+            windows: spans(config.schedule.window == Window::Interval),
         }
     }
 
@@ -142,6 +91,106 @@ impl Targets {
             .chain(&self.net_migration)
             .all(|target| target.weight == 0.0 && target.log_weight == 0.0)
     }
+}
+
+fn offset(panel: &Panel, year: i32) -> usize {
+    (year - panel.years.start) as usize
+}
+
+/// Spans that cover all years, cut at the stock tables wherever that splits no stock difference.
+fn intervals(panel: &Panel) -> Vec<Range<usize>> {
+    let spans = || panel.observations.stock_differences.iter().map(|(span, _)| span);
+    let is_cut = |&year: &i32| {
+        let between_tables = spans().any(|span| span.start == year || span.end == year)
+            && !spans().any(|span| span.start < year && year < span.end);
+        year == panel.years.start || year == panel.years.end || between_tables
+    };
+    let cuts = (panel.years.start..=panel.years.end).filter(is_cut).map(|year| offset(panel, year));
+    Vec::from_iter(cuts).array_windows().map(|&[from, to]| from..to).collect()
+}
+
+/// Each of the `spans` is standardised by itself.
+fn flows(
+    panel: &Panel,
+    loss: &Loss,
+    visible: &[&ObservedFlow],
+    spans: &[Range<usize>],
+) -> Vec<Target> {
+    let (years, n) = (panel.years.len(), panel.places.len());
+    // Upper bounds set a scale only where there is nothing else.
+    let scaling = |flows: &[&ObservedFlow]| {
+        let has_exact = flows.iter().any(|flow| !flow.below);
+        Vec::from_iter(flows.iter().filter(|flow| flow.below != has_exact).map(|flow| flow.value))
+    };
+    let (count, mut targets) = (scaling(visible).len(), vec![Target::default(); n * n * years]);
+    for span in spans {
+        let inside = visible.iter().filter(|flow| span.contains(&offset(panel, flow.year)));
+        let inside = Vec::from_iter(inside.copied());
+        let scale = Scale::new(&scaling(&inside), loss.flows, loss.forgive, count);
+        for flow in inside {
+            let weight = flow.weight * if flow.below { loss.upper_bounds as f32 } else { 1.0 };
+            let log_weight = weight * loss.log_flows as f32 / count as f32;
+            let cell = usize::from(flow.origin) * n + usize::from(flow.destination);
+            targets[cell * years + offset(panel, flow.year)] =
+                Target { log_weight, bound: flow.below.into(), ..scale.target(flow.value, weight) };
+        }
+    }
+    targets
+}
+
+fn stock_differences(panel: &Panel, config: &Config) -> Vec<(Range<usize>, Vec<Target>)> {
+    let (loss, observed, n) = (&config.loss, &panel.observations, panel.places.len());
+    // The change in the native-born follows from the others, and belongs to no pair. A panel that
+    // derived it from the population gives it no weight of its own.
+    let has_natives = loss.native_stocks && config.schedule.kind == ScheduleKind::Full;
+    let weight = |weights: &[f32], cell: usize| match (cell / n == cell % n, has_natives) {
+        (true, true) if weights[cell] == 0.0 => 1.0,
+        (true, false) => 0.0,
+        _ => weights[cell],
+    };
+    let tables = observed.stock_differences.iter().map(|(_, table)| &table.weights);
+    let counts = |weights: &[f32], cell: usize| weights[cell].max(weight(weights, cell)) > 0.0;
+    let count = tables.map(|table| (0..n * n).filter(|&cell| counts(table, cell)).count()).sum();
+    let mut differences = Vec::new();
+    for (span, table) in &observed.stock_differences {
+        let cells = || (0..n * n).map(|cell| (table.values[cell], weight(&table.weights, cell)));
+        let values: Vec<f32> = cells().filter(|cell| cell.1 > 0.0).map(|cell| cell.0).collect();
+        let scale = Scale::new(&values, loss.stocks, loss.forgive, count);
+        let mut targets: Vec<_> =
+            cells().map(|(value, weight)| scale.target(value, weight)).collect();
+        if let Some(new) = loss.new_stocks {
+            let first = observed.stocks.iter().find(|(year, _)| *year == span.start);
+            let stocks = first.map_or(&panel.initial_stocks, |(_, table)| &table.values);
+            for (target, &stock) in targets.iter_mut().zip(stocks) {
+                if f64::from(stock) < new.under {
+                    target.shortfall = new.shortfall as f32;
+                }
+            }
+        }
+        if let Some(term) = loss.stocks_per_head {
+            let weight = term.weight / (n * n * observed.stock_differences.len()) as f64;
+            let population = &panel.population[offset(panel, span.start) * n..][..n];
+            weigh_per_head(&mut targets, &table.values, population, weight as f32);
+        }
+        differences.push((offset(panel, span.start)..offset(panel, span.end), targets));
+    }
+    differences
+}
+
+/// Each of the `spans` is standardised by itself.
+fn net_migration(panel: &Panel, loss: &Loss, spans: &[Range<usize>]) -> Vec<Target> {
+    let (observed, years) = (&panel.observations.net_migration, panel.years.len());
+    let mut targets = vec![Target::default(); panel.places.len() * years];
+    for span in spans {
+        let inside = || observed.iter().filter(|net| span.contains(&offset(panel, net.year)));
+        let values = Vec::from_iter(inside().map(|net| net.value));
+        let scale = Scale::new(&values, loss.net_migration, loss.forgive, observed.len());
+        for net in inside() {
+            targets[usize::from(net.place) * years + offset(panel, net.year)] =
+                scale.target(net.value, net.weight);
+        }
+    }
+    targets
 }
 
 /// Measures the error in every foreign-born stock against the populations of its two places.
@@ -164,7 +213,7 @@ fn weigh_per_head(targets: &mut [Target], changes: &[f32], population: &[f32], w
 
 /// Makes a term a weighted mean of standardised, transformed errors.
 struct Scale {
-    lambda: f64,
+    term: Term,
     mean: f64,
     factor: f64,
     forgive: f64,
@@ -176,20 +225,16 @@ impl Scale {
         let (mean, variance) = (transformed().mean(), transformed().population_variance());
         // A lone or constant target has no spread to be measured against.
         let variance = if variance > 1e-9 { variance } else { (mean * mean).max(1.0) };
-        Self {
-            lambda: term.lambda,
-            mean,
-            factor: term.weight / variance / count.max(1) as f64,
-            forgive,
-        }
+        Self { term, mean, factor: term.weight / variance / count.max(1) as f64, forgive }
     }
 
     fn target(&self, value: f32, weight: f32) -> Target {
         if weight == 0.0 {
             return Target::default();
         }
-        let tolerance =
-            (self.forgive * (yeo_johnson(value.into(), self.lambda) - self.mean)).powi(2) as f32;
-        Target { value, weight: weight * self.factor as f32, tolerance, ..Target::default() }
+        let tolerance = (self.forgive * (yeo_johnson(value.into(), self.term.lambda) - self.mean))
+            .powi(2) as f32;
+        let (weight, shortfall) = (weight * self.factor as f32, self.term.shortfall as f32);
+        Target { value, weight, tolerance, shortfall, ..Target::default() }
     }
 }

@@ -9,7 +9,7 @@ use crate::features::{self, Features};
 use crate::fit::population_warning;
 use crate::full_pass::FullPass;
 use crate::history::History;
-use crate::model::{Model, download};
+use crate::model::Model;
 use crate::pairs::Pairs;
 use crate::random::stream;
 use crate::targets::Targets;
@@ -84,31 +84,48 @@ fn an_exported_member_gives_the_same_rollout_in_the_runtime() {
     ] {
         // Stocks this small run out, so the stock rule matters.
         let case = Case::new(
-            &format!(
-                "schedule = {{ kind = 'full', gradient_edges = 9000 }}\n[network]\nwidths = [12, 9]\n{network}"
-            ),
+            &format!("schedule.kind = 'full'\n[network]\nwidths = [12, 9]\n{network}"),
             0.002,
         );
-        let (history, pass, years) = (case.history(), case.full_pass(), case.panel.years.len());
-        let mut state = pass.start(&case.model, &mut stream(1, format_args!("edges")));
-        for year in 0..years {
-            let flows = download(&pass.advance(&case.model.forward(), &mut state, year).0).unwrap();
-            for (cell, (flow, stock)) in
-                flows.into_iter().zip(download(&state.stocks).unwrap()).enumerate()
-            {
-                let (expected_flow, expected_stock) =
-                    (history.flows[cell * years + year], history.stock(cell, year + 1));
-                assert!(
-                    (flow - expected_flow).abs() < 1e-3 * (expected_flow + 1.0),
-                    "{network}: {flow} {expected_flow}"
-                );
-                assert!(
-                    (stock - expected_stock).abs() < 1e-3 * (expected_stock + 100.0),
-                    "{network}: {stock} {expected_stock}"
-                );
+        let (expected, found) = (case.history(), case.full_pass().history(&case.model).unwrap());
+        for (found, expected, floor) in [
+            (&found.edge_flows, &expected.edge_flows, 1.0),
+            (&found.flows, &expected.flows, 1.0),
+            (&found.stocks, &expected.stocks, 100.0),
+        ] {
+            assert_eq!(found.len(), expected.len());
+            for (found, expected) in found.iter().zip(expected) {
+                let miss = (found - expected).abs();
+                assert!(miss < 1e-3 * (expected + floor), "{network}: {found} {expected}");
             }
         }
     }
+}
+
+#[test]
+fn a_pass_is_the_same_in_the_parts_of_a_cpu_and_of_a_gpu() {
+    let case = Case::new(
+        "preset = 'paper'\nnetwork = { widths = [8], latent = 2 }\nschedule.gradient_edges = 3000",
+        1.0,
+    );
+    let [(loss, gradient), (other_loss, other)] = [1000, 1 << 21].map(|part| {
+        let mut pass = case.full_pass();
+        pass.part = part;
+        (
+            pass.backward(&case.model, &mut stream(1, format_args!("edges"))).unwrap(),
+            case.take_gradient(),
+        )
+    });
+    assert!((loss / other_loss - 1.0).abs() < 1e-5, "{loss} {other_loss}");
+    assert!(f64::try_from((&gradient - other).norm() / gradient.norm()).unwrap() < 1e-4);
+}
+
+#[test]
+fn an_error_of_libtorch_is_given_in_its_own_words() {
+    let row = || Tensor::from_slice(&[1.0_f32, 2.0]).view([1, 2]);
+    let panic = std::panic::catch_unwind(|| row().mm(&row())).unwrap_err();
+    let cause = crate::failure::of_libtorch(&*panic);
+    assert_eq!(cause, Some("mat1 and mat2 shapes cannot be multiplied (1x2 and 1x2)"));
 }
 
 #[test]
@@ -138,7 +155,7 @@ fn compare_gradients(schedule: &str) {
             1.0,
         );
         let rng = &mut stream(2, format_args!("steps"));
-        let _loss = case.full_pass().backward(&case.model, rng);
+        case.full_pass().backward(&case.model, rng).unwrap();
         let full = case.take_gradient();
 
         const STEPS: u32 = 150;
@@ -151,7 +168,7 @@ fn compare_gradients(schedule: &str) {
             rng,
         );
         for _ in 0..STEPS {
-            let _loss = pairs.backward(&case.model, rng).unwrap();
+            pairs.backward(&case.model, rng).unwrap();
         }
         let mean = case.take_gradient() / f64::from(STEPS);
         let miss = f64::try_from((mean - &full).norm() / full.norm()).unwrap();
@@ -179,7 +196,7 @@ fn the_loss_per_head_is_the_documented_mean_over_all_pairs() {
     }
     let expected = 3.0 * sum / (n * n * spans.len()) as f64;
     let found = case.full_pass().backward(&case.model, &mut stream(1, format_args!("edges")));
-    let found = f64::try_from(found).unwrap();
+    let found = found.unwrap();
     assert!((found / expected - 1.0).abs() < 1e-3, "{found} {expected}");
 }
 

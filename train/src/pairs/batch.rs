@@ -2,8 +2,8 @@
 //!
 //! Each unit has two sides. Side (a, b) owns the stock of a's natives in b, the edges on which they
 //! go there and come back, and the flow from a to b. All first sides come before all second sides.
-//! Rows are the edges that the network sees: every side's outward edge, every return edge, then
-//! the drawn transit edges.
+//! Rows are the edges that the network sees: every side's outward edge, every return edge, the
+//! drawn transit edges, and last the probe's copies of outward edges.
 
 use migflux_runtime::{Edge, Role};
 use rand::{Rng, RngExt};
@@ -12,9 +12,12 @@ use tch::Tensor;
 use super::Pairs;
 use super::sampling::Unit;
 use super::transit::SUMS;
-use crate::features::{Lookup, upload};
-use crate::loss::{slope, upload_targets};
+use crate::loss::{slope, target_array};
 use crate::targets::Target;
+use crate::transfer::{Array, upload_all};
+
+/// A side's outward flow and its returns, which come before its transit [`SUMS`].
+const MAIN_EDGES: usize = 2;
 
 pub struct Side<'a> {
     pub unit: &'a Unit,
@@ -44,72 +47,127 @@ struct Drawn {
 
 /// The first axis is the step of the window wherever there is one.
 pub struct Batch {
-    pub lookup: Lookup,
+    /// `[table, row]`.
+    pub lookup: Tensor,
     /// `[step, row]`.
     pub years: Tensor,
-    /// `[2 * side]`: one where the panel has the outward or return edge.
-    pub exists: Tensor,
     /// `[side]`.
     pub initial: Tensor,
-    /// `[step, side]`: natives at home, survival abroad, the weight, and the derivative of the
-    /// loss on net migration by the side's flow.
-    pub home: Tensor,
+    /// `[step, stock]`: those that the batch does not roll out. They are each side's natives at
+    /// home, and then two for each drawn edge.
+    pub other_stocks: Tensor,
+    /// `[row, 2]`: where its stocks are, among the sides' own followed by the others.
+    pub stock_inputs: Tensor,
+    /// `[step, side]`: survival abroad, the weight, and the derivative of the loss on net migration
+    /// by the side's flow.
     pub survival: Tensor,
     pub weights: Tensor,
     pub net_slopes: Tensor,
-    /// `[step, sum * side]`: the transit sums that no drawn edge stands for.
-    pub transit: Tensor,
-    /// `[drawn]`: the position in `transit`, and the inverse of the chance of being drawn.
+    /// `[step, sum * side]`: the main edges' zeros, and the transit sums that no row stands for.
+    pub sums: Tensor,
+    /// `[row]`: its position in `sums`, and the inverse of its chance of being drawn.
     pub slots: Tensor,
     pub boosts: Tensor,
-    /// `[step, drawn]` and `[step, drawn, 2]`.
+    /// `[step, row]`: what turns its flow into its sum.
     pub multipliers: Tensor,
-    pub drawn_stocks: Tensor,
     /// `[step, side, channel]`.
     pub flows: Tensor,
     /// `[difference, channel]`, with the `[2, difference]` positions of its ends in the stocks.
     pub differences: Tensor,
     pub difference_ends: Tensor,
+    /// `[probed]`: the rows that the last rows copy, and `[step, probed, 1]`: how far each is raised.
+    pub probed: Tensor,
+    pub raised: Tensor,
+}
+
+/// An edge that the network sees.
+#[derive(Clone, Copy)]
+struct Row {
+    edge: Edge,
+    side: usize,
+    stocks: [usize; 2],
+    slot: usize,
+    boost: f32,
 }
 
 impl Batch {
     pub fn new(pairs: &Pairs, sides: &[Side], rng: &mut impl Rng) -> Self {
         let steps = sides.iter().map(|side| side.unit.years.len()).max().unwrap_or(0);
         let parts = Parts { pairs, sides, steps };
-        let Pairs { panel, history, features, .. } = pairs;
-        let (n, device) = (panel.places.len(), features.device);
+        let Pairs { panel, history, features, probe, .. } = pairs;
+        let n = panel.places.len();
 
         let drawn = parts.draw_transit(rng);
-        let (edges, owners) = parts.rows(&drawn);
-        let exists: Vec<f32> = edges[..2 * sides.len()]
-            .iter()
-            .map(|edge| panel.edges.binary_search(edge).is_ok().into())
-            .collect();
-        let years: Vec<_> = (0..steps)
-            .flat_map(|step| owners.iter().map(move |side| side.year(step) as i64))
-            .collect();
-        let transit = parts.transit(&drawn);
-        let slots: Vec<_> = drawn.iter().map(|drawn| parts.slot(drawn) as i64).collect();
-        let boosts: Vec<_> = drawn.iter().map(|each| 1.0 / parts.chance(each.sum) as f32).collect();
+        let (probed, raised) =
+            probe.map(|probe| probe.draw(sides.len(), steps, rng)).unwrap_or_default();
+        let mut rows = parts.rows(&drawn);
+        let by_step = parts.by_step(&rows, &drawn, probed.len());
+        rows.extend(Vec::from_iter(probed.iter().map(|&row| rows[row as usize])));
+        let of_rows =
+            |value: fn(&Row) -> usize| Vec::from_iter(rows.iter().map(|row| value(row) as i64));
+        let years = (0..steps)
+            .flat_map(|step| rows.iter().map(move |row| sides[row.side].year(step) as i64));
+        let stock_inputs = rows.iter().flat_map(|row| row.stocks.map(|at| at as i64));
+        let initial = sides.iter().map(|side| history.stock(parts.cell(side), side.year(0)));
         let (differences, ends) = parts.differences();
+        let [
+            lookup,
+            years,
+            initial,
+            other_stocks,
+            stock_inputs,
+            survival,
+            weights,
+            net_slopes,
+            sums,
+            slots,
+            boosts,
+            multipliers,
+            flows,
+            differences,
+            difference_ends,
+            probed,
+            raised,
+        ] = upload_all(
+            [
+                features.lookup(&Vec::from_iter(rows.iter().map(|row| row.edge))),
+                Array::new(&Vec::from_iter(years), &[steps, rows.len()]),
+                Array::new(&Vec::from_iter(initial), &[sides.len()]),
+                Array::new(&by_step.stocks, &[steps, sides.len() + 2 * drawn.len()]),
+                Array::new(&Vec::from_iter(stock_inputs), &[rows.len(), 2]),
+                parts.by_side(|side, step| 1.0 - panel.death_rates[side.year(step) * n + side.to]),
+                parts.by_side(|side, step| side.weight(step)),
+                parts.by_side(|side, step| parts.net_slope(side, step)),
+                Array::new(&by_step.sums, &[steps, (MAIN_EDGES + SUMS.len()) * sides.len()]),
+                Array::new(&of_rows(|row| row.slot), &[rows.len()]),
+                Array::new(&Vec::from_iter(rows.iter().map(|row| row.boost)), &[rows.len()]),
+                Array::new(&by_step.multipliers, &[steps, rows.len()]),
+                target_array(&parts.flows(), &[steps, sides.len()]),
+                target_array(&differences, &[differences.len()]),
+                Array::new(&ends.concat(), &[2, differences.len()]),
+                Array::new(&probed, &[probed.len()]),
+                Array::new(&raised, &[steps, probed.len(), 1]),
+            ],
+            features.device,
+        );
         Self {
-            lookup: features.lookup(&edges),
-            years: upload(&years, &[steps, edges.len()], device),
-            exists: upload(&exists, &[exists.len()], device),
-            initial: parts.by_side(|side, _| history.stock(parts.cell(side), side.year(0))).get(0),
-            home: parts.by_side(|side, step| history.stock(side.from * (n + 1), side.year(step))),
-            survival: parts
-                .by_side(|side, step| 1.0 - panel.death_rates[side.year(step) * n + side.to]),
-            weights: parts.by_side(|side, step| side.weight(step)),
-            net_slopes: parts.by_side(|side, step| parts.net_slope(side, step)),
-            transit: upload(&transit.sums, &[steps, SUMS.len() * sides.len()], device),
-            slots: upload(&slots, &[drawn.len()], device),
-            boosts: upload(&boosts, &[drawn.len()], device),
-            multipliers: upload(&transit.multipliers, &[steps, drawn.len()], device),
-            drawn_stocks: upload(&transit.stocks, &[steps, drawn.len(), 2], device),
-            flows: upload_targets(&parts.flows(), &[steps, sides.len()], device),
-            differences: upload_targets(&differences, &[differences.len()], device),
-            difference_ends: upload(&ends.concat(), &[2, differences.len()], device),
+            lookup,
+            years,
+            initial,
+            other_stocks,
+            stock_inputs,
+            survival,
+            weights,
+            net_slopes,
+            sums,
+            slots,
+            boosts,
+            multipliers,
+            flows,
+            differences,
+            difference_ends,
+            probed,
+            raised,
         }
     }
 }
@@ -122,9 +180,9 @@ struct Parts<'a> {
     steps: usize,
 }
 
-/// As the fields of [`Batch`] about transit edges.
+/// As [`Batch::sums`], [`Batch::multipliers`] and [`Batch::other_stocks`].
 #[derive(Default)]
-struct TransitArrays {
+struct ByStep {
     sums: Vec<f32>,
     multipliers: Vec<f32>,
     stocks: Vec<f32>,
@@ -140,7 +198,7 @@ impl Parts<'_> {
         if sum == 0 { 1.0 } else { self.pairs.config.schedule.transit_share }
     }
 
-    /// Each sum, side and group of transit edges, in the order of [`Batch::transit`].
+    /// Each sum, side and group of transit edges, in the order of [`Batch::sums`].
     fn slots(&self) -> impl Iterator<Item = (usize, usize, usize)> {
         let cells = self.pairs.panel.places.len().pow(2);
         (0..SUMS.len()).flat_map(move |sum| {
@@ -150,7 +208,7 @@ impl Parts<'_> {
     }
 
     fn slot(&self, drawn: &Drawn) -> usize {
-        drawn.sum * self.sides.len() + drawn.side
+        (MAIN_EDGES + drawn.sum) * self.sides.len() + drawn.side
     }
 
     fn draw_transit(&self, rng: &mut impl Rng) -> Vec<Drawn> {
@@ -166,26 +224,48 @@ impl Parts<'_> {
         drawn
     }
 
-    /// The edges that the network sees, and the side that owns each.
-    fn rows(&self, drawn: &[Drawn]) -> (Vec<Edge>, Vec<&Side<'_>>) {
-        let edge = |birth: usize, origin: usize, destination: usize| Edge {
-            birth: birth as u16,
-            origin: origin as u16,
-            destination: destination as u16,
-        };
-        let outward = self.sides.iter().map(|side| (edge(side.from, side.from, side.to), side));
-        let back = self.sides.iter().map(|side| (edge(side.from, side.to, side.from), side));
-        let transit = drawn.iter().map(|d| (self.pairs.panel.edges[d.edge], &self.sides[d.side]));
-        outward.chain(back).chain(transit).unzip()
+    /// All but the probe's.
+    fn rows(&self, drawn: &[Drawn]) -> Vec<Row> {
+        let (sides, mut rows) = (self.sides.len(), Vec::new());
+        for returns in [false, true] {
+            for (at, side) in self.sides.iter().enumerate() {
+                let (home, abroad) = ((side.from as u16, sides + at), (side.to as u16, at));
+                let (from, to) = if returns { (abroad, home) } else { (home, abroad) };
+                let edge = Edge { birth: home.0, origin: from.0, destination: to.0 };
+                rows.push(Row {
+                    edge,
+                    side: at,
+                    stocks: [from.1, to.1],
+                    slot: rows.len(),
+                    boost: 1.0,
+                });
+            }
+        }
+        rows.extend(drawn.iter().enumerate().map(|(at, drawn)| Row {
+            edge: self.pairs.panel.edges[drawn.edge],
+            side: drawn.side,
+            stocks: [0, 1].map(|end| 2 * sides + 2 * at + end),
+            slot: self.slot(drawn),
+            boost: 1.0 / self.chance(drawn.sum) as f32,
+        }));
+        rows
     }
 
-    fn transit(&self, drawn: &[Drawn]) -> TransitArrays {
+    fn by_step(&self, rows: &[Row], drawn: &[Drawn], probed: usize) -> ByStep {
         let Pairs { panel, history, transit, .. } = self.pairs;
-        let mut arrays = TransitArrays::default();
+        let (main, n) = (MAIN_EDGES * self.sides.len(), panel.places.len());
+        let exists = |row: &Row| f32::from(panel.edges.binary_search(&row.edge).is_ok());
+        let exists = Vec::from_iter(rows[..main].iter().map(exists));
+        let mut arrays = ByStep::default();
         for step in 0..self.steps {
             let start = arrays.sums.len();
+            arrays.sums.resize(start + main, 0.0);
             for (_, side, group) in self.slots() {
                 arrays.sums.push(transit.total(history, group, self.sides[side].year(step)));
+            }
+            arrays.multipliers.extend(&exists);
+            for side in self.sides {
+                arrays.stocks.push(history.stock(side.from * n + side.from, side.year(step)));
             }
             for drawn in drawn {
                 let (edge, year) = (panel.edges[drawn.edge], self.sides[drawn.side].year(step));
@@ -195,9 +275,10 @@ impl Parts<'_> {
                 }
                 arrays.multipliers.push(multiplier.unwrap_or(0.0));
                 for role in [Role::BirthOrigin, Role::BirthDestination] {
-                    arrays.stocks.push(history.stock(role.cell(edge, panel.places.len()), year));
+                    arrays.stocks.push(history.stock(role.cell(edge, n), year));
                 }
             }
+            arrays.multipliers.extend(std::iter::repeat_n(0.0, probed));
         }
         arrays
     }
@@ -241,7 +322,7 @@ impl Parts<'_> {
         cells.map(|(side, step)| value(side, step)).collect()
     }
 
-    fn by_side(&self, value: impl Fn(&Side, usize) -> f32) -> Tensor {
-        upload(&self.each(value), &[self.steps, self.sides.len()], self.pairs.features.device)
+    fn by_side(&self, value: impl Fn(&Side, usize) -> f32) -> Array {
+        Array::new(&self.each(value), &[self.steps, self.sides.len()])
     }
 }

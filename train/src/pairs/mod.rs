@@ -5,12 +5,14 @@
 //! from a [`History`] of the member, which each minibatch updates and each round replaces.
 
 mod batch;
+mod probe;
 mod sampling;
 mod transit;
 
 use anyhow::Result;
 use batch::{Batch, Side};
 use migflux_runtime::Panel;
+pub use probe::Probe;
 use rand::Rng;
 use sampling::Sampler;
 use tch::{Kind, Tensor};
@@ -19,9 +21,10 @@ use transit::Transit;
 use crate::config::Config;
 use crate::features::Features;
 use crate::history::History;
-use crate::loss::{error, excess, granted, stock_error};
-use crate::model::{Model, download};
+use crate::loss::{error, excess, granted, next_stocks, stock_error};
+use crate::model::Model;
 use crate::targets::Targets;
+use crate::transfer::download_all;
 
 pub struct Pairs<'a> {
     panel: &'a Panel,
@@ -31,6 +34,7 @@ pub struct Pairs<'a> {
     history: History,
     transit: Transit,
     sampler: Sampler,
+    pub probe: Option<&'a Probe>,
 }
 
 /// `[step, side]` arrays of a minibatch's rollout; stocks have one more step.
@@ -38,6 +42,8 @@ struct Outcome {
     flows: Tensor,
     stocks: Tensor,
     excess: Tensor,
+    /// `[step, row]`: the networks' log flows.
+    logs: Tensor,
 }
 
 impl<'a> Pairs<'a> {
@@ -51,11 +57,11 @@ impl<'a> Pairs<'a> {
     ) -> Self {
         let transit = Transit::new(panel, &history, config.network.stock_rule);
         let sampler = Sampler::new(config, targets, &history, panel.places.len(), rng);
-        Self { panel, config, features, targets, history, transit, sampler }
+        Self { panel, config, features, targets, history, transit, sampler, probe: None }
     }
 
     /// Adds the gradient of one minibatch to the parameters. Gives its loss on flows and stocks.
-    pub fn backward(&mut self, model: &Model, rng: &mut impl Rng) -> Result<Tensor> {
+    pub fn backward(&mut self, model: &Model, rng: &mut impl Rng) -> Result<f64> {
         let units = self.sampler.draw(rng);
         let side = |first: usize| {
             units.iter().map(move |&unit| Side {
@@ -67,7 +73,7 @@ impl<'a> Pairs<'a> {
         let sides: Vec<Side> = side(0).chain(side(1)).collect();
         anyhow::ensure!(!sides.is_empty(), "no observation concerns a pair of places");
         let batch = Batch::new(self, &sides, rng);
-        let Outcome { flows, stocks, excess } = self.roll_out(model, &batch);
+        let Outcome { flows, stocks, excess, logs } = self.roll_out(model, &batch);
 
         let (weights, ends) = (&self.config.loss, stocks.take(&batch.difference_ends));
         let loss = error(&flows, &batch.flows, weights.flows.lambda)
@@ -75,9 +81,14 @@ impl<'a> Pairs<'a> {
         let penalty =
             excess * &batch.weights * (weights.departures / self.targets.flows.len() as f64);
         // Net migration is a sum over many pairs, so each takes its share of the gradient there.
-        (&loss + (penalty + &flows * &batch.net_slopes).sum(Kind::Float)).backward();
+        let mut whole = &loss + (penalty + &flows * &batch.net_slopes).sum(Kind::Float);
+        if let Some(probe) = self.probe {
+            whole += probe.penalty(&logs, &batch);
+        }
+        whole.backward();
 
-        let (flows, stocks, history) = (download(&flows)?, download(&stocks)?, &mut self.history);
+        let [flows, stocks, loss] = download_all([&flows, &stocks, &loss])?;
+        let history = &mut self.history;
         for (at, Side { unit, from, to }) in sides.iter().enumerate() {
             let cell = from * self.panel.places.len() + to;
             for (step, year) in unit.years.clone().enumerate() {
@@ -93,43 +104,56 @@ impl<'a> Pairs<'a> {
                     stocks[(step + 1) * sides.len() + at];
             }
         }
-        Ok(loss.detach())
+        Ok(loss[0].into())
     }
 
+    /// Whatever needs no stock of the batch's own is done for all years at once.
     fn roll_out(&self, model: &Model, batch: &Batch) -> Outcome {
-        let (forward, rows, sides) =
-            (model.forward(), batch.years.size()[1], batch.initial.size()[0]);
-        let mut latent = model.zero_latent(rows as usize);
-        let (mut flows, mut stocks, mut excesses) =
-            (Vec::new(), vec![batch.initial.shallow_clone()], Vec::new());
-        for step in 0..batch.years.size()[0] {
-            let stock = &stocks[step as usize];
-            let own = Tensor::stack(&[batch.home.get(step), stock.detach()], 1);
-            let stock_inputs = Tensor::cat(&[&own, &own.flip(1), &batch.drawn_stocks.get(step)], 0);
-            let asked = forward.step(
-                self.features.gather(&batch.lookup, &batch.years.get(step), &stock_inputs),
-                &mut latent,
-            );
-
-            let core = (asked.narrow(0, 0, 2 * sides) * &batch.exists).chunk(2, 0);
-            let sums = asked.narrow(0, 2 * sides, rows - 2 * sides) * batch.multipliers.get(step);
-            // The same values, with gradients that also stand for the sums that were not drawn.
-            let sums = sums.detach() + (&sums - sums.detach()) * &batch.boosts;
-            let transit = batch.transit.get(step).index_add(0, &batch.slots, &sums).chunk(3, 0);
-            let ([outward, back], [through, arriving, leaving]) =
-                ([&core[0], &core[1]], [&transit[0], &transit[1], &transit[2]]);
-
-            let (present, departures) = (stock * batch.survival.get(step), back + leaving);
-            let share = granted(self.config.network.stock_rule, &present, &departures);
-            // The flow from a to b has the returns of the opposite side.
-            flows.push(outward + (back * &share).roll(sides / 2, 0) + through);
-            excesses.push(excess(&present, &departures));
-            stocks.push((present - departures * share + outward + arriving).relu());
+        let (forward, rule) = (model.forward(), self.config.network.stock_rule);
+        let (steps, rows, sides) =
+            (batch.years.size()[0], batch.years.size()[1], batch.initial.size()[0]);
+        let inputs =
+            self.features.gather(&(batch.lookup.unsqueeze(1) + &batch.years).flatten(1, 2));
+        if let Some(probe) = self.probe {
+            probe.raise(&inputs.view([steps, rows, -1]), batch);
         }
+        let prepared = forward.prepare(&inputs).view([steps, rows, -1]).unbind(0);
+        let [other_stocks, multipliers, other_sums, survival] =
+            [&batch.other_stocks, &batch.multipliers, &batch.sums, &batch.survival]
+                .map(|array| array.unbind(0));
+
+        let mut latent = model.zero_latent(rows as usize);
+        let (mut logs, mut sums, mut stocks) =
+            (Vec::new(), Vec::new(), vec![batch.initial.shallow_clone()]);
+        for step in 0..steps as usize {
+            let known = Tensor::cat(&[&stocks[step].detach(), &other_stocks[step]], 0);
+            let stock_inputs = self.features.of_stocks(&known.take(&batch.stock_inputs));
+            logs.push(forward.step(&prepared[step], &stock_inputs, &mut latent));
+            let asked = forward.flows(&logs[step]) * &multipliers[step];
+            // The same values, with gradients that also stand for the sums that were not drawn.
+            let asked = asked.detach().lerp_tensor(&asked, &batch.boosts);
+            sums.push(other_sums[step].index_add(0, &batch.slots, &asked).view([-1, sides]));
+            let [outward, back, _, arriving, leaving] = each_sum(&sums[step]);
+            let present = &stocks[step] * &survival[step];
+            stocks.push(next_stocks(rule, &present, &(back + leaving), &(outward + arriving)));
+        }
+
+        let stocks = Tensor::stack(&stocks, 0);
+        let [outward, back, through, _, leaving] = each_sum(&Tensor::stack(&sums, 1));
+        let (present, departures) = (stocks.narrow(0, 0, steps) * &batch.survival, &back + leaving);
+        let back = back * granted(rule, &present, &departures);
         Outcome {
-            flows: Tensor::stack(&flows, 0),
-            stocks: Tensor::stack(&stocks, 0),
-            excess: Tensor::stack(&excesses, 0),
+            // The flow from a to b has the returns of the opposite side.
+            flows: outward + back.roll(sides / 2, 1) + through,
+            stocks,
+            excess: excess(&present, &departures),
+            logs: Tensor::stack(&logs, 0),
         }
     }
+}
+
+/// Along the first axis: the outward flow, the returns, and the three transit sums.
+fn each_sum(sums: &Tensor) -> [Tensor; 5] {
+    let each = sums.unbind(0);
+    std::array::from_fn(|at| each[at].shallow_clone())
 }

@@ -1,20 +1,16 @@
 //! `migflux train`, which hands over to the trainer's own program so that this one needs no libtorch.
 
+mod options;
+
 use std::ffi::OsString;
 use std::io::ErrorKind;
 use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::{Result, anyhow};
+pub(crate) use options::Arguments;
 
 const TRAINER: &str = "migflux-train";
-
-#[derive(clap::Args)]
-#[command(disable_help_flag = true)]
-pub(crate) struct Arguments {
-    #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
-    for_the_trainer: Vec<OsString>,
-}
 
 /// `MIGFLUX_TRAINER`, or else beside this program, or else on the `PATH`.
 fn trainer() -> PathBuf {
@@ -25,10 +21,10 @@ fn trainer() -> PathBuf {
     std::env::var_os("MIGFLUX_TRAINER").map(PathBuf::from).or(beside).unwrap_or(TRAINER.into())
 }
 
-pub(crate) fn main(arguments: Arguments) -> Result<()> {
+pub(crate) fn main(arguments: &[OsString]) -> Result<()> {
     let trainer = trainer();
     let mut command = Command::new(&trainer);
-    command.args(arguments.for_the_trainer);
+    command.args(arguments);
     // Becoming the trainer lets a scheduler's signals reach it.
     #[cfg(unix)]
     let error = std::os::unix::process::CommandExt::exec(&mut command);
