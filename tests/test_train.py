@@ -5,6 +5,7 @@ import subprocess
 import time
 from pathlib import Path
 
+import migflux as mf
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,7 +29,9 @@ def clean(tmp_path_factory):
 def train(clean, tmp_path):
     def arguments(*flags, config=SHORT, panel=clean / "panel.safetensors"):
         (tmp_path / "train.toml").write_text(config)
-        return ["train", "--panel", panel, "--config", tmp_path / "train.toml", *flags]
+        # Only a CPU gives the same bytes twice.
+        device = [] if "--device" in flags else ["--device", "cpu"]
+        return ["train", "--panel", panel, "--config", tmp_path / "train.toml", *device, *flags]
 
     return arguments
 
@@ -39,10 +42,7 @@ def files(folder):
 
 def test_unobserved_flows_by_birth_are_recovered(clean, train, tmp_path):
     config = (ROOT / "examples/demo/train.toml").read_text()
-    done = migflux(
-        *train("--members", 1, "--test-fraction", 0, "--out", tmp_path / "fit", config=config)
-    )
-    assert "Device: " in done.stderr
+    migflux(*train("--members", 1, "--test-fraction", 0, "--out", tmp_path / "fit", config=config))
     for name, ensemble in [("found", tmp_path / "fit"), ("true", clean / "truth")]:
         migflux(
             "run",
@@ -162,12 +162,16 @@ def test_the_paper_preset_has_the_papers_network(train, tmp_path):
         ("optimiser.learning_rat = 1", [], "unknown field `learning_rat`"),
         ("network.latent = 4", [], 'set window = "all"'),
         ("", ["--device", "cuda:99"], "--device cuda:99 was asked for"),
+        ("", ["--device", "tpu"], "auto, cpu, cuda, cuda:N or mps"),
+        ("network.output_scale = 1e38", [], "before any training"),
+        ("optimiser.beta2 = 1", [], "`beta2` must be"),
+        ("loss.push = { weight = 1, covariates = ['War'] }", [], "`push` names 'War'"),
     ],
 )
 def test_failures_leave_no_ensemble(train, tmp_path, line, flags, message):
-    assert message in refused(
-        *train("--members", 1, *flags, "--out", tmp_path / "fit", config=SHORT + line)
-    )
+    said = refused(*train("--members", 1, *flags, "--out", tmp_path / "fit", config=SHORT + line))
+    assert message in said
+    assert ("lower `learning_rate`" in said) == (message == "training diverged")
     assert not (tmp_path / "fit").exists()
 
 
@@ -184,6 +188,49 @@ def test_only_the_trainer_links_libtorch_and_it_keeps_cuda():
 def test_without_the_trainer_the_command_says_what_to_run(tmp_path):
     shutil.copy(BINARY, tmp_path)
     alone = {**os.environ, "PATH": str(tmp_path)}
-    done = attempt("train", "--members", 1, executable=tmp_path / Path(BINARY).name, env=alone)
-    assert done.returncode == 1
-    assert "run scripts/build-trainer" in done.stderr
+    options = {"executable": tmp_path / Path(BINARY).name, "env": alone}
+    said = refused("train", "--panel", "panel", "--out", "fit", **options)
+    assert "run scripts/build-trainer" in said
+    helped = attempt("train", "--help", **options)
+    assert helped.returncode == 0
+    assert "--test-fraction" in helped.stdout
+
+
+def test_auto_says_why_it_chose_and_the_manifest_records_it(train, tmp_path, monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    arguments = train("--members", 2, "--out", tmp_path / "fit", "--device", "auto")
+    chosen = "cpu (CUDA_VISIBLE_DEVICES names no GPU that works)"
+    assert f"Device: {chosen}" in migflux(*arguments, "--member", 0).stderr
+    migflux(*train("--members", 2, "--out", tmp_path / "fit"))
+    training = json.loads((tmp_path / "fit/manifest.json").read_text())["training"]
+    assert training["devices"] == ["cpu", chosen]
+
+
+def test_checkpoints_of_the_earlier_paper_preset_go_on_with_it(train, tmp_path):
+    arguments = train("--members", 2, "--out", tmp_path / "fit", config=RECURRENT)
+    migflux(*arguments, "--preset", "paper-v1", "--member", 0)
+    assert "paper-v1, so it is kept" in migflux(*arguments, "--preset", "paper").stderr
+    manifest = json.loads((tmp_path / "fit/manifest.json").read_text())
+    assert manifest["stock_rule"] == "conserve"
+    # These are all the keys that the first checkpoints had.
+    assert [len(keys) for keys in manifest["training"]["config"].values()] == [7, 6, 5, 7]
+
+
+def test_a_push_keeps_a_covariate_from_lowering_emigration(clean, train, tmp_path):
+    panel = mf.Panel.load(clean / "panel.safetensors")
+
+    def responses(name, line):
+        """Of each place's natives' emigration, to half as much schooling again there."""
+        migflux(*train("--members", 1, "--out", tmp_path / name, config=SHORT + line))
+        ensemble, leaving = mf.Ensemble.load(tmp_path / name), np.zeros((2, 10))
+        for (raised, place), _ in np.ndenumerate(leaving):
+            stepper = mf.Run(panel, ensemble, draws=0, births=[panel.places[place]]).stepper(0, 0)
+            values = stepper.covariate("Schooling")
+            values[place] *= 1 + raised / 2
+            stepper.set_covariate("Schooling", values)
+            stepper.step()
+            leaving[raised, place] = stepper.flows[place].sum()
+        return leaving[1] / leaving[0]
+
+    assert responses("free", "").max() < 0.95
+    assert responses("held", "loss.push = { weight = 10, covariates = ['Schooling'] }").min() > 1

@@ -31,3 +31,13 @@ def test_the_workflow_publishes_the_synthetic_world_though_a_job_is_killed(tmp_p
     assert json.loads((release / "manifest.json").read_text())["estimates"]["samples"] == 180
     assert (release / "report.html").exists()
     assert (table(release, "flows")["std"] > 0).all()
+
+
+def test_only_the_members_ask_for_a_gpu(tmp_path):
+    command = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "workflow/Snakefile"]
+    command += ["--configfile", ROOT / "workflow/config/synthetic.yaml", "--dry-run", "-p"]
+    command += ["--config", "device=cuda"]
+    planned = subprocess.check_output(command, cwd=tmp_path, text=True).split("\nrule ")[1:]
+    for job in planned:
+        assert ("gpu=1" in job) == ("--device cuda" in job) == job.startswith("train_member")
+    assert any(job.startswith("train_member") for job in planned)

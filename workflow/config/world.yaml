@@ -5,6 +5,7 @@ recipe: examples/world/recipe.toml
 members: 15
 folds: 5
 training: examples/world/train.toml
+device: auto    # cuda asks the scheduler for one GPU for each member, and fails without one
 reconcile: true    # false runs the networks alone, as in the paper
 run: [--draws, 100]
 shards: 15
