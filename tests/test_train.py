@@ -225,7 +225,7 @@ def test_a_push_keeps_a_covariate_from_lowering_emigration(clean, train, tmp_pat
         ensemble, leaving = mf.Ensemble.load(tmp_path / name), np.zeros((2, 10))
         for (raised, place), _ in np.ndenumerate(leaving):
             stepper = mf.Run(panel, ensemble, draws=0, births=[panel.places[place]]).stepper(0, 0)
-            values = stepper.covariate("Schooling")
+            values = stepper.covariate("Schooling").copy()
             values[place] *= 1 + raised / 2
             stepper.set_covariate("Schooling", values)
             stepper.step()

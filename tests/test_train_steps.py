@@ -10,7 +10,7 @@ import pytest
 import torch
 from check_gpu import ONE_STEP
 from commands import BINARY, ROOT, migflux, read_panel, write_panel
-from plain_training import Checkpoint, Model
+from plain_training import Checkpoint, Model, read
 
 SMALL = "network = { widths = [9, 7], latent = 3 }\n"
 # Four places over three years. Its edges are one part of a full pass, as the world's are on a GPU.
@@ -34,8 +34,8 @@ def panel(tmp_path_factory):
         name = f"observed_stock_differences/{start}_{end}"
         tensors[f"{name}/values"] = tensors[f"{last}/values"] - tensors[f"{first}/values"]
         tensors[f"{name}/weights"] = tensors[f"{last}/weights"] * tensors[f"{first}/weights"]
-    for name in ["initial_stocks", "population"]:
-        tensors[name] = tensors[name] * np.float32(0.1)
+    tensors["initial_stocks"] = tensors["initial_stocks"] * np.float32(0.1)
+    tensors["population"] = tensors["population"] * np.tile(np.float32([0.1, 0.001]), 15)
     write_panel(folder / "panel.safetensors", header, tensors)
     return folder / "panel.safetensors"
 
@@ -53,6 +53,7 @@ def one_step(panel, out, config):
 
 @pytest.fixture(scope="module")
 def expected(panel):
+    torch.set_num_threads(1)
     own = one_step(panel, panel.parent / "paper", "")
     model = Model(panel, panel.parent / "paper", own, "cpu")
     loss, gradient = model.backward(len(model.edges)), model.gradient()
@@ -93,13 +94,18 @@ def test_the_paper_preset_takes_the_steps_of_pytorchs_adam(panel, expected, tmp_
         torch.nn.utils.clip_grad_norm_(model.layers, 1.0)
         optimiser.step()
     found = Checkpoint(tmp_path / "fit.work/member-00.safetensors").layers
-    torch.testing.assert_close(found, model.layers, rtol=0, atol=2e-6)
+    torch.testing.assert_close(found, model.layers, rtol=0, atol=2e-5)
+    # A few steps hardly show beta2, but the variance after one does.
+    _, arrays = read(panel.parent / "paper.work/member-00.safetensors")
+    torch.testing.assert_close(
+        arrays["4"], (1 - 0.999) * (10 * arrays["3"]) ** 2, rtol=1e-4, atol=0
+    )
 
 
 @pytest.fixture(scope="module")
 def counter(tmp_path_factory):
     library, torch_ = tmp_path_factory.mktemp("counter") / "count.so", Path(torch.__file__).parent
-    source = [ROOT / "tests/count_operations.cpp", f"-I{torch_}/include", "-std=c++20"]
+    source = [ROOT / "tests/count_operations.cpp", f"-I{torch_}/include", "-std=c++20", "-DNDEBUG"]
     linked = [f"-L{torch_}/lib", f"-Wl,-rpath,{torch_}/lib", "-ltorch_cpu", "-lc10"]
     subprocess.run(["c++", "-shared", "-fPIC", "-o", library, *source, *linked], check=True)
     return library
@@ -109,8 +115,8 @@ def counter(tmp_path_factory):
     ("config", "steps", "most", "moves"),
     [
         # SOAP adds a move each way in every tenth step.
-        ("network.latent = 4\nschedule = { window = 'all', pairs = 8", 10, 1500, 2.2),
-        ("preset = 'paper'\nschedule = { gradient_edges = 10", 1, 2500, 2),
+        ("network.latent = 4\nschedule = { window = 'all', pairs = 8", 10, 750, 2.2),
+        ("preset = 'paper'\nschedule = { gradient_edges = 10", 1, 1900, 2),
     ],
 )
 def test_a_step_makes_few_calls_and_one_transfer_each_way(

@@ -9,15 +9,16 @@ use crate::noise::STOCK_FLOOR;
 
 /// The error of net migration, as shares of itself and of the population.
 const NET_STD: [f64; 2] = [0.05, 0.00002];
-const TOTAL_STD: f64 = 0.01;
+const TOTAL_STD: f64 = 0.012;
 /// The share of an office's bias that is still there a year later.
 const BIAS_PERSISTENCE: f64 = 0.9;
 /// A bias is the mean miss over this many years on each side.
 const BIAS_REACH: usize = 3;
 /// Of the square of those misses. With all of it, any conflict with the stocks would go their way.
 const BIAS_SHARE: f64 = 0.15;
-/// The power of the figures' mean squared miss, in units of their error, that widens their variance.
-const DOUBT: f64 = 0.25;
+/// The power of the figures' mean squared miss, in units of their error, that widens their variance:
+/// for net migration, and for totals, whose definitions change between tables.
+const DOUBT: [f64; 2] = [0.25, 0.4];
 
 /// Net migration for [`Outcome::Flow`], and the foreign-born for [`Outcome::Stock`].
 #[derive(Clone, Copy)]
@@ -107,7 +108,7 @@ pub(crate) fn noise(figures: &[Figure], misses: &DVector<f64>) -> DMatrix<f64> {
     let bias_variance = BIAS_SHARE * of_kind(Outcome::Flow).map(|at| biases[at].powi(2)).mean();
     let doubts = [Outcome::Flow, Outcome::Stock].map(|kind| {
         let squares = of_kind(kind).map(|at| ((misses[at] - biases[at]) / figures[at].std).powi(2));
-        squares.mean().max(1.0).powf(DOUBT)
+        squares.mean().max(1.0).powf(DOUBT[kind as usize])
     });
     DMatrix::from_fn(figures.len(), figures.len(), |row, column| {
         let (own, other) = (figures[row], figures[column]);

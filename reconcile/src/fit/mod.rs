@@ -7,6 +7,7 @@
 mod pair;
 mod place;
 mod restraint;
+mod surges;
 
 use migflux_runtime::effects::{CHANNELS, Causes, History, Outcome, Prior, Spread, State, pairs};
 use migflux_runtime::{Error, Panel, Result};
@@ -103,6 +104,7 @@ impl<'a> Fit<'a> {
                 }
             }
             self.states = mean_model::roll_out(self.panel, self.guided, &self.logs());
+            self.narrow_surges();
         }
         Ok(())
     }

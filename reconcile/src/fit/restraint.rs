@@ -14,7 +14,7 @@ use crate::noise::STOCK_FLOOR;
 /// Pairs with no larger flow than this barely move any stock or figure.
 const LEAST_FLOW: f32 = 10.0;
 /// All of it lowers gross flows too far where stock tables were interpolated, and so change smoothly.
-const STRENGTH: f64 = 0.8;
+const STRENGTH: f64 = 0.65;
 
 impl Fit<'_> {
     /// One place's share of it, by cause: half of that of the pair's stocks, and that of the place's
