@@ -153,6 +153,22 @@ def test_bounds_and_totals_of_foreign_born_move_the_estimates(made, truth, tmp_p
     assert sample.flows[4, 0, 1] < 1.1 * bound
 
 
+def test_a_wild_jump_in_a_total_moves_all_arrivals_and_makes_no_surge(made, truth, tmp_path):
+    foreign, jump = truth.stocks[:, :, 2].sum(axis=1) - truth.stocks[:, 2, 2], 2e6
+
+    def change(header, tensors):
+        totals = {2017: foreign[7], 2020: foreign[10] + jump}
+        header["foreign_born"] = [{"year": y, "place": 2, "value": v} for y, v in totals.items()]
+        for name in [name for name in tensors if "observed" in name]:
+            tensors[name] = 0 * tensors[name] if "stock" in name else tensors[name][:0]
+
+    panel = mf.Panel.load(edited(made, tmp_path, change, "clean/panel.safetensors"))
+    ensemble = mf.reconcile(panel, mf.Ensemble.load(made / "clean/truth"))
+    found = mean_of(panel, ensemble, "flows", draws=0)
+    ratios = np.delete(found[7:, :, 2], 2, axis=1) / np.delete(truth.flows[7:, :, 2], 2, axis=1)
+    assert 1.3 < ratios.min() < ratios.max() < 4
+
+
 def test_the_same_bytes_come_on_any_threads_from_python_and_from_earlier_effects(
     made, loaded, tmp_path
 ):
