@@ -21,6 +21,14 @@ from plain_training import Checkpoint, Model
 # One unclipped step that leaves the weights as they were, so that its checkpoint has the gradient.
 ONE_STEP = "schedule.steps = 1\noptimiser = { learning_rate = 1e-30, clip = 1e30 }\n"
 GRADIENT_EDGES = 50_000
+CONFIGS = {
+    "default": "",
+    "recurrent": "network.latent = 4\nschedule.window = 'all'\nloss.flows.shortfall = 1\n"
+    "loss.stocks_per_head = { weight = 1, lambda = 0.5 }\n"
+    "loss.push = { weight = 1, covariates = ['Schooling'] }\n",
+    "paper with few gradient edges": "preset = 'paper'\nschedule.gradient_edges = 3000\n",
+    "paper": "preset = 'paper'\n",
+}
 
 # What was checked, the error found, and the most that passes.
 Result = tuple[str, float, float]
@@ -62,10 +70,10 @@ def compared(what: str, own: Checkpoint, loss: float, gradient: torch.Tensor) ->
 
 
 def gradients(trainer: Trainer, device: str) -> Iterator[Result]:
-    for preset in ["default", "paper"]:
+    for preset, config in CONFIGS.items():
         names = [f"{preset}-on-device", f"{preset}-on-cpu"]
         for name, place in zip(names, [device, "cpu"], strict=True):
-            trainer.train(name, trainer.synthetic, f"preset = '{preset}'\n{ONE_STEP}", place)
+            trainer.train(name, trainer.synthetic, config + ONE_STEP, place)
         own, cpu = (Checkpoint(trainer.checkpoint(name)) for name in names)
         yield from compared(f"{preset} against the CPU", own, cpu.first_loss, cpu.gradient)
     model = trainer.model(names[0], trainer.synthetic, device)

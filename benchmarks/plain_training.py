@@ -28,8 +28,8 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
 
 
 def yeo_johnson(values: Tensor, power: float) -> Tensor:
-    size = values.abs() + 1
-    return values.sign() * ((size**power - 1) / power if power else size.log())
+    logs = values.abs().log1p()
+    return values.sign() * ((power * logs).expm1() / power if power else logs)
 
 
 def squared_errors(estimates: Tensor, observed: Tensor, weights: Tensor) -> Tensor:
@@ -75,9 +75,8 @@ class Model:
     def transformed(values: Tensor, of_input: dict[str, Any]) -> Tensor:
         if not (transform := of_input.get("transform")):
             return values
-        values = yeo_johnson(values.double(), transform["lambda"])
-        result: Tensor = (values - transform["mean"]) / transform["std"]
-        return result.float()
+        result: Tensor = yeo_johnson(values, transform["lambda"]) - transform["mean"]
+        return result / float(transform["std"])
 
     def table(self, of_input: dict[str, Any]) -> Tensor | None:
         """As [year, place] or [year, place, place], unless it is a stock."""
@@ -148,7 +147,7 @@ class Model:
                 stocks = self.moved(stocks, year, edges, flows)
                 corridors.append(self.summed(edges, (1, 2), flows))
             loss = self.loss(start, torch.stack(corridors), stocks - before)
-            torch.autograd.backward(loss)
+            torch.autograd.backward(loss * len(edges) / len(parts[0]))
             total += loss.item()
             stocks, latent[0] = stocks.detach(), latent[0].detach()
         return total

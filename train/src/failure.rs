@@ -2,6 +2,9 @@
 
 use std::any::Any;
 use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use anyhow::{Result, anyhow};
 
 /// The weights ran away, and this is how it showed.
 #[derive(Debug)]
@@ -16,9 +19,17 @@ impl fmt::Display for Diverged {
 impl std::error::Error for Diverged {}
 
 /// tch's operators panic with libtorch's error, in its debug form and followed by a C++ backtrace.
-pub fn of_libtorch(panic: &(dyn Any + Send)) -> Option<&str> {
+fn of_libtorch(panic: &(dyn Any + Send)) -> Option<&str> {
     let (_, error) = panic.downcast_ref::<String>()?.split_once("Torch(\"")?;
     error.trim_end_matches("\")").split("\\n").next()
+}
+
+/// Turns a panic in `work` into an error.
+pub fn caught<T>(device: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).map_err(|panic| match of_libtorch(&*panic) {
+        Some(cause) => anyhow!("libtorch failed on {device}: {cause}"),
+        None => anyhow!("the trainer has a fault, which is printed above"),
+    })?
 }
 
 /// Leaves libtorch's errors to be reported as errors, and other panics to be printed as they are.

@@ -79,8 +79,9 @@ impl Features {
         Tensor::cat(&Vec::from_iter(tables.map(|(table, rows)| table.1.index_select(0, &rows))), 1)
     }
 
-    /// As in the paper, stocks carry no gradient.
-    pub fn of_stocks(&self, stocks: &Tensor) -> Tensor {
-        (stocks.detach().log1p() - self.stock.mean) / self.stock.std
+    /// `[row, 2]`, for the `[row * 2]` positions `at`. As in the paper, stocks carry no gradient.
+    pub fn of_stocks(&self, stocks: &Tensor, at: &Tensor) -> Tensor {
+        let stocks = stocks.detach().index_select(0, at).view([-1, STOCK_INPUTS as i64]);
+        (stocks.log1p() - self.stock.mean) / self.stock.std
     }
 }

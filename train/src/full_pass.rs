@@ -1,5 +1,7 @@
 //! The paper's schedule: every edge in every year, with gradients on a random subset of edges.
 
+use std::sync::Mutex;
+
 use anyhow::Result;
 use migflux_runtime::{Panel, Role};
 use rand::Rng;
@@ -43,7 +45,7 @@ pub struct FullPass<'a> {
 /// Some edges, with their latent state.
 struct Part {
     lookup: Tensor,
-    /// `[edge, 2]`: the cells of their two stocks.
+    /// `[edge * 2]`: the cells of their two stocks.
     stocks: Tensor,
     latent: Tensor,
     has_gradient: bool,
@@ -116,7 +118,7 @@ impl<'a> FullPass<'a> {
             .map(|from| from..edges.min(from + self.part));
         let part = |edges: std::ops::Range<i64>| Part {
             lookup: lookup.slice(1, edges.start, edges.end, 1),
-            stocks: cells.slice(1, edges.start, edges.end, 1).narrow(0, 0, 2).tr().contiguous(),
+            stocks: cells.slice(1, edges.start, edges.end, 1).narrow(0, 0, 2).tr().flatten(0, 1),
             latent: model.zero_latent((edges.end - edges.start) as usize),
             has_gradient: edges.start < traced,
         };
@@ -144,11 +146,11 @@ impl<'a> FullPass<'a> {
     /// The network sees the stocks as `seen`.
     fn advance(&self, forward: &Forward, state: &mut State, seen: &Tensor, year: i64) -> Year {
         let (n, rule) = (self.panel.places.len() as i64, self.config.network.stock_rule);
-        let seen = self.features.of_stocks(seen);
         let predict = |part: &mut Part| {
             let _guard = (!part.has_gradient).then(tch::no_grad_guard);
             let prepared = forward.prepare(&self.features.gather(&(&part.lookup + year)));
-            forward.flows(&forward.step(&prepared, &seen.take(&part.stocks), &mut part.latent))
+            let stocks = self.features.of_stocks(seen, &part.stocks);
+            forward.flows(&forward.step(&prepared, &stocks, &mut part.latent))
         };
         let asked = Tensor::cat(&Vec::from_iter(state.parts.iter_mut().map(predict)), 0);
         let (leaving, arriving) = (&state.cells[0], &state.cells[1]);
@@ -162,6 +164,9 @@ impl<'a> FullPass<'a> {
 
     /// The rollout that the runtime would give.
     pub fn history(&self, model: &Model) -> Result<History> {
+        // Members that share a GPU end their rounds together, and each of these takes gigabytes.
+        static TURN: Mutex<()> = Mutex::new(());
+        let _turn = TURN.lock();
         let _guard = tch::no_grad_guard();
         let (forward, mut state) = (model.forward(), self.start(model, &[]));
         let (mut flows, mut stocks) = (Vec::new(), vec![state.stocks.shallow_clone()]);

@@ -25,12 +25,14 @@ mod targets;
 mod tests;
 mod transfer;
 
+use std::collections::BTreeMap;
 use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError};
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use config::{Config, ScheduleKind};
 use holdout::{Holdout, Split};
@@ -77,6 +79,7 @@ fn run(arguments: &Arguments) -> Result<()> {
     }
     let most = match (job.device, job.config.schedule.kind) {
         (Device::Cpu, _) => 4,
+        (Device::Mps, _) => 1,
         // A minibatch leaves a GPU waiting for the host, so members can share it.
         (_, ScheduleKind::Pairs) => 16,
         (_, ScheduleKind::Full) => 2,
@@ -140,7 +143,9 @@ fn config(arguments: &Arguments) -> Result<Config> {
         return Ok(earlier);
     }
     if let Some(keys) = config.keys_left_out() {
-        say(format_args!("note: only the schedule \"full\" uses {keys}"));
+        say(format_args!(
+            "note: only the schedule \"full\" uses {keys}; `departures` is the penalty of both"
+        ));
     }
     Ok(config)
 }
@@ -171,31 +176,22 @@ fn job(arguments: &Arguments) -> Result<Job> {
 
 /// Trains `jobs` members at a time. After a failure, no further member is started.
 fn train(job: &Job, numbers: &[usize], jobs: usize) -> Result<Vec<Trained>> {
-    let next = AtomicUsize::new(0);
+    let (next, done) = (AtomicUsize::new(0), Mutex::new(BTreeMap::new()));
     let worker = || {
         // With one thread for each member, the weights do not depend on the number of cores.
         tch::set_num_threads(1);
-        let mut done = Vec::new();
         while let Some(&number) = numbers.get(next.fetch_add(1, Ordering::Relaxed)) {
-            done.push((
-                number,
-                job.train(number).inspect_err(|_| next.store(numbers.len(), Ordering::Relaxed))?,
-            ));
+            let trained = failure::caught(&job.device_name, || job.train(number));
+            if trained.is_err() {
+                next.store(numbers.len(), Ordering::Relaxed);
+            }
+            done.lock().unwrap_or_else(PoisonError::into_inner).insert(number, trained);
         }
-        anyhow::Ok(done)
     };
-    let mut trained = Vec::new();
     std::thread::scope(|scope| {
-        let workers: Vec<_> = (0..jobs.min(numbers.len())).map(|_| scope.spawn(worker)).collect();
-        for worker in workers {
-            let done = worker.join().map_err(|panic| match failure::of_libtorch(&*panic) {
-                Some(cause) => anyhow!("libtorch failed on {}: {cause}", job.device_name),
-                None => anyhow!("the trainer has a fault, which is printed above"),
-            });
-            trained.extend(done??);
+        for _ in 0..jobs.min(numbers.len()) {
+            scope.spawn(worker);
         }
-        anyhow::Ok(())
-    })?;
-    trained.sort_by_key(|entry| entry.0);
-    Ok(trained.into_iter().map(|entry| entry.1).collect())
+    });
+    done.into_inner().unwrap_or_else(PoisonError::into_inner).into_values().collect()
 }

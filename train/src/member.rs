@@ -29,6 +29,8 @@ use crate::transfer::download;
 const QUIET_TIME: Duration = Duration::from_secs(10);
 /// A member that ends this many times worse than it began has diverged.
 const DIVERGED: f64 = 10.0;
+/// The runtime takes a larger stock for an overflow.
+const MOST_PEOPLE: f32 = 1e15;
 
 /// What all members share.
 pub struct Job {
@@ -149,7 +151,7 @@ impl Trainee<'_> {
             && !is_last
         {
             let history = pass.history(&self.model)?;
-            ensure!(history.flows.iter().all(|flow| flow.is_finite()), overflow());
+            ensure!(history.stocks.iter().all(|&stock| stock <= MOST_PEOPLE), overflow());
             return Ok(history);
         }
         match History::roll_out(&self.job.panel, &self.job.ensemble(vec![self.model.export()?])?) {

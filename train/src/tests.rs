@@ -123,9 +123,9 @@ fn a_pass_is_the_same_in_the_parts_of_a_cpu_and_of_a_gpu() {
 #[test]
 fn an_error_of_libtorch_is_given_in_its_own_words() {
     let row = || Tensor::from_slice(&[1.0_f32, 2.0]).view([1, 2]);
-    let panic = std::panic::catch_unwind(|| row().mm(&row())).unwrap_err();
-    let cause = crate::failure::of_libtorch(&*panic);
-    assert_eq!(cause, Some("mat1 and mat2 shapes cannot be multiplied (1x2 and 1x2)"));
+    let error = crate::failure::caught("cpu", || Ok(row().mm(&row()))).unwrap_err();
+    let cause = "mat1 and mat2 shapes cannot be multiplied (1x2 and 1x2)";
+    assert_eq!(error.to_string(), format!("libtorch failed on cpu: {cause}"));
 }
 
 #[test]

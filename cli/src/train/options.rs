@@ -26,7 +26,7 @@ pub(crate) struct Arguments {
     /// A TOML file whose keys replace those of the preset
     #[arg(long, value_name = "FILE")]
     pub(crate) config: Option<PathBuf>,
-    /// default or paper
+    /// default, paper or paper-v1
     #[arg(long, value_name = "NAME")]
     pub(crate) preset: Option<String>,
     /// Decides the members' seeds and the held-out corridors
@@ -50,7 +50,7 @@ pub(crate) struct Arguments {
     /// Only gather finished members into the ensemble; fail if one is missing
     #[arg(long)]
     pub(crate) gather: bool,
-    /// Members to train at once [default: one for each core, up to 4 on a CPU and 16 on a GPU; 2 for full passes on a GPU]
+    /// Members to train at once [default: one for each core, up to 4 on a CPU and 16 on CUDA; 2 for full passes on CUDA; 1 on mps]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
     pub(crate) jobs: Option<u16>,
 }

@@ -56,7 +56,7 @@ pub struct Batch {
     /// `[step, stock]`: those that the batch does not roll out. They are each side's natives at
     /// home, and then two for each drawn edge.
     pub other_stocks: Tensor,
-    /// `[row, 2]`: where its stocks are, among the sides' own followed by the others.
+    /// `[row * 2]`: where its stocks are, among the sides' own followed by the others.
     pub stock_inputs: Tensor,
     /// `[step, side]`: survival abroad, the weight, and the derivative of the loss on net migration
     /// by the side's flow.
@@ -72,7 +72,7 @@ pub struct Batch {
     pub multipliers: Tensor,
     /// `[step, side, channel]`.
     pub flows: Tensor,
-    /// `[difference, channel]`, with the `[2, difference]` positions of its ends in the stocks.
+    /// `[difference, channel]`, with the `[2 * difference]` positions of its ends in the stocks.
     pub differences: Tensor,
     pub difference_ends: Tensor,
     /// `[probed]`: the rows that the last rows copy, and `[step, probed, 1]`: how far each is raised.
@@ -134,7 +134,7 @@ impl Batch {
                 Array::new(&Vec::from_iter(years), &[steps, rows.len()]),
                 Array::new(&Vec::from_iter(initial), &[sides.len()]),
                 Array::new(&by_step.stocks, &[steps, sides.len() + 2 * drawn.len()]),
-                Array::new(&Vec::from_iter(stock_inputs), &[rows.len(), 2]),
+                Array::new(&Vec::from_iter(stock_inputs), &[2 * rows.len()]),
                 parts.by_side(|side, step| 1.0 - panel.death_rates[side.year(step) * n + side.to]),
                 parts.by_side(|side, step| side.weight(step)),
                 parts.by_side(|side, step| parts.net_slope(side, step)),
@@ -144,7 +144,7 @@ impl Batch {
                 Array::new(&by_step.multipliers, &[steps, rows.len()]),
                 target_array(&parts.flows(), &[steps, sides.len()]),
                 target_array(&differences, &[differences.len()]),
-                Array::new(&ends.concat(), &[2, differences.len()]),
+                Array::new(&ends.concat(), &[2 * differences.len()]),
                 Array::new(&probed, &[probed.len()]),
                 Array::new(&raised, &[steps, probed.len(), 1]),
             ],

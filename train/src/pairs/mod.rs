@@ -75,9 +75,10 @@ impl<'a> Pairs<'a> {
         let batch = Batch::new(self, &sides, rng);
         let Outcome { flows, stocks, excess, logs } = self.roll_out(model, &batch);
 
-        let (weights, ends) = (&self.config.loss, stocks.take(&batch.difference_ends));
+        let weights = &self.config.loss;
+        let ends = stocks.flatten(0, 1).index_select(0, &batch.difference_ends).chunk(2, 0);
         let loss = error(&flows, &batch.flows, weights.flows.lambda)
-            + stock_error(&(ends.get(1) - ends.get(0)), &batch.differences, weights);
+            + stock_error(&(&ends[1] - &ends[0]), &batch.differences, weights);
         let penalty =
             excess * &batch.weights * (weights.departures / self.targets.flows.len() as f64);
         // Net migration is a sum over many pairs, so each takes its share of the gradient there.
@@ -127,7 +128,7 @@ impl<'a> Pairs<'a> {
             (Vec::new(), Vec::new(), vec![batch.initial.shallow_clone()]);
         for step in 0..steps as usize {
             let known = Tensor::cat(&[&stocks[step].detach(), &other_stocks[step]], 0);
-            let stock_inputs = self.features.of_stocks(&known.take(&batch.stock_inputs));
+            let stock_inputs = self.features.of_stocks(&known, &batch.stock_inputs);
             logs.push(forward.step(&prepared[step], &stock_inputs, &mut latent));
             let asked = forward.flows(&logs[step]) * &multipliers[step];
             // The same values, with gradients that also stand for the sums that were not drawn.
