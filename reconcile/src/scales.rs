@@ -42,7 +42,7 @@ const NARROWING: (f64, f64) = (3000.0, -0.1);
 /// Real errors have heavier tails than the posterior, and observations say less about their
 /// neighbours than it takes them to. Draws are wider by these, for large flows and for places.
 const DRAWN_PAIRS: f64 = 1.5;
-pub(crate) const DRAWN_PLACES: f64 = 2.6;
+pub(crate) const DRAWN_PLACES: f64 = 3.3;
 
 /// The world's, rounded, for a panel with too few observed flows.
 const DEFAULT: Prior = Prior {
