@@ -26,11 +26,11 @@ def with_onnxruntime(member: Path) -> Network:
 
 
 def with_pytorch(member: Path) -> Network:
-    """For the paper's architecture: tanh layers, then CELU with alpha = -12."""
+    """For tanh layers, and then the identity or the paper's CELU with alpha = -12."""
     torch.set_num_threads(1)
-    tensors = [
-        torch.tensor(onnx.numpy_helper.to_array(t)) for t in onnx.load(member).graph.initializer
-    ]
+    graph = onnx.load(member).graph
+    tensors = [torch.tensor(onnx.numpy_helper.to_array(tensor)) for tensor in graph.initializer]
+    has_celu = any(node.op_type == "Celu" for node in graph.node)
     *hidden, last = zip(tensors[::2], tensors[1::2], strict=True)
 
     def network(inputs: Array) -> Array:
@@ -38,7 +38,8 @@ def with_pytorch(member: Path) -> Network:
             values = torch.from_numpy(inputs)
             for weight, bias in hidden:
                 values = torch.nn.functional.linear(values, weight, bias).tanh_()
-            return torch.celu_(torch.nn.functional.linear(values, *last), -12.0).numpy()
+            values = torch.nn.functional.linear(values, *last)
+            return (torch.celu_(values, -12.0) if has_celu else values).numpy()
 
     return network
 

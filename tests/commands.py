@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -59,3 +60,23 @@ def read_panel(path):
 
 def write_panel(path, header, tensors):
     save_file(tensors, path, {"migflux": json.dumps(header)})
+
+
+def started(arguments, out):
+    """A run that has written a new checkpoint."""
+    checkpoint = out.with_suffix(".checkpoint") / "checkpoint.bin"
+
+    def stamp():
+        return checkpoint.exists() and checkpoint.stat().st_mtime_ns
+
+    before, more = stamp(), ["--checkpoint-every", 0, "--out", out]
+    process = subprocess.Popen([BINARY, *map(str, arguments + more)])
+    while stamp() == before:
+        assert process.poll() is None
+        time.sleep(0.002)
+    return process
+
+
+def kill(process):
+    process.kill()
+    assert process.wait() == -9

@@ -2,13 +2,11 @@
 
 import json
 import shutil
-import subprocess
-import time
 
 import numpy as np
 import pandas as pd
 import pytest
-from commands import BINARY, ROOT, attempt, inputs, migflux, refused, table
+from commands import ROOT, attempt, inputs, kill, migflux, refused, started, table
 from targets import content
 
 
@@ -27,26 +25,6 @@ def whole(run, tmp_path_factory):
     folder = tmp_path_factory.mktemp("whole") / "out"
     assert "18 samples to make" in migflux(*run(6), "--out", folder).stdout
     return folder
-
-
-def started(arguments, out):
-    """A run that has written a new checkpoint."""
-    checkpoint = out.with_suffix(".checkpoint") / "checkpoint.bin"
-
-    def stamp():
-        return checkpoint.exists() and checkpoint.stat().st_mtime_ns
-
-    before, more = stamp(), ["--checkpoint-every", 0, "--out", out]
-    process = subprocess.Popen([BINARY, *map(str, arguments + more)])
-    while stamp() == before:
-        assert process.poll() is None
-        time.sleep(0.002)
-    return process
-
-
-def kill(process):
-    process.kill()
-    assert process.wait() == -9
 
 
 def test_a_run_that_is_killed_again_and_again_gives_the_same_bytes(run, whole, tmp_path):

@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use indicatif::{DecimalBytes, ProgressBar};
 use migflux_publish::{Folder, Manifest, Opened, Work};
-use migflux_runtime::{Ensemble, Job, Output, Panel, Run, Shard};
+use migflux_runtime::{Ensemble, Job, Output, Panel, Run, Sampling, Shard};
 
 use crate::messages::{count, describe_time, note, progress_bar, say, warn};
 use crate::out::Out;
@@ -27,7 +27,7 @@ pub(crate) struct Arguments {
     #[command(flatten)]
     out: Out,
     #[command(flatten)]
-    sampling: Sampling,
+    shared: Shared,
     /// Make only this share of the samples, from 1/N to N/N, for `migflux merge`
     #[arg(long, value_name = "K/N")]
     shard: Option<Shard>,
@@ -38,7 +38,7 @@ pub(crate) struct Arguments {
 
 /// The flags that `run` and `world` share.
 #[derive(clap::Args)]
-pub(crate) struct Sampling {
+pub(crate) struct Shared {
     #[command(flatten)]
     options: Options,
     /// Take the options above from the manifest of these estimates or this release, to run it again
@@ -58,7 +58,7 @@ pub(crate) struct Sampling {
 }
 
 pub(crate) fn main(arguments: Arguments) -> Result<()> {
-    arguments.sampling.threads.in_pool(|| run(&arguments))
+    arguments.shared.threads.in_pool(|| run(&arguments))
 }
 
 fn run(arguments: &Arguments) -> Result<()> {
@@ -70,10 +70,11 @@ fn run(arguments: &Arguments) -> Result<()> {
     let output = if arguments.top_up { replacing(path)? } else { arguments.out.open(replacing)? };
     let output = output
         .sparing([&arguments.panel, &arguments.ensemble])?
-        .sparing(arguments.sampling.files())?;
+        .sparing(arguments.shared.files())?;
     let had_report = has_report(&output);
     let (panel, ensemble) = (Panel::load(&arguments.panel)?, Ensemble::load(&arguments.ensemble)?);
-    let (run, work) = (arguments.sampling.run(&panel, &ensemble)?, arguments.sampling.work());
+    let (run, work) =
+        (arguments.shared.run(&panel, &ensemble, Sampling::Exact)?, arguments.shared.work());
     let work = if arguments.top_up { work.top_up() } else { work };
     let (opened, bar) = start(run, arguments.shard, work, output)?;
     if let Some(shard) = arguments.shard {
@@ -90,15 +91,22 @@ fn run(arguments: &Arguments) -> Result<()> {
     Ok(())
 }
 
-impl Sampling {
+impl Shared {
     pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
         self.like.iter().chain(self.options.files())
     }
 
-    pub(crate) fn run<'a>(&self, panel: &'a Panel, ensemble: &'a Ensemble) -> Result<Run<'a>> {
+    pub(crate) fn run<'a>(
+        &self,
+        panel: &'a Panel,
+        ensemble: &'a Ensemble,
+        default: Sampling,
+    ) -> Result<Run<'a>> {
         Ok(match &self.like {
             Some(earlier) => Run::like(panel, ensemble, &Manifest::load(earlier)?.run)?,
-            None => Run::new(panel, ensemble).with_options(self.options.read(panel, ensemble)?),
+            None => {
+                Run::new(panel, ensemble).with_options(self.options.read(panel, ensemble, default)?)
+            }
         })
     }
 
@@ -167,6 +175,9 @@ pub(crate) fn say_forecast(job: &Job) -> Result<()> {
             (MARGIN.0 + (forecast.bytes as f64 * MARGIN.1) as u64).next_multiple_of(10_000_000)
         ),
     ));
+    if forecast.could_be_adaptive {
+        say("With many draws and edges, --sampling adaptive is several times as fast.");
+    }
     Ok(())
 }
 
@@ -178,6 +189,16 @@ pub(crate) fn say_written(path: &Path, manifest: &Manifest) {
         count(manifest.run.samples, "sample"),
         manifest.tables().join(", "),
     ));
+    if let Some(audit) = &manifest.audit {
+        say(format_args!(
+            "Against {} on {} birth countries, adaptive sampling moved mean flows by {:.3}% and standard deviations by {:.2}%.",
+            count(audit.draws, "exact draw"),
+            audit.births.len(),
+            100.0 * audit.together.mean,
+            100.0 * audit.together.std,
+        ));
+        audit.warning().into_iter().for_each(warn);
+    }
     manifest.run.caveat().into_iter().for_each(say);
 }
 

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use migflux_runtime::{Backend, ElasticityEdges, Ensemble, Panel, Precision, RunOptions};
+use migflux_runtime::{Backend, ElasticityEdges, Ensemble, Panel, Precision, RunOptions, Sampling};
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
@@ -39,6 +39,9 @@ pub(crate) struct Options {
     /// float32, or int16 for the products inside the networks, which is faster on recent processors
     #[arg(long, default_value_t = Precision::Float32)]
     precision: Precision,
+    /// exact, or adaptive, where draws run the network only on the edges that matter [default: exact for run, adaptive for world]
+    #[arg(long)]
+    sampling: Option<Sampling>,
 }
 
 impl Options {
@@ -46,8 +49,13 @@ impl Options {
         self.regions.iter().chain(&self.scenario)
     }
 
-    /// Reads the files of regions and of the scenario.
-    pub(crate) fn read(&self, panel: &Panel, ensemble: &Ensemble) -> anyhow::Result<RunOptions> {
+    /// Reads the files of regions and of the scenario. `sampling` is the command's default.
+    pub(crate) fn read(
+        &self,
+        panel: &Panel,
+        ensemble: &Ensemble,
+        sampling: Sampling,
+    ) -> anyhow::Result<RunOptions> {
         let mut options = RunOptions::default();
         options.draws = self.draws;
         options.seed = self.seed;
@@ -56,6 +64,7 @@ impl Options {
         options.elasticity_edges = self.elasticity_edges.unwrap_or_default();
         options.backend = self.backend;
         options.precision = self.precision;
+        options.sampling = self.sampling.unwrap_or(sampling);
         options.members = self.members.clone().map(|Members(members)| members);
         if let Some(births) = &self.births {
             options.births = Some(crate::selection::labels(births, &panel.places, &panel.names)?);

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use migflux_publish::Folder;
-use migflux_runtime::Output;
+use migflux_runtime::{Output, Sampling};
 use migflux_world::{Inputs, World};
 
 use crate::fetch::{Sources, say_credits};
 use crate::messages::{describe_panel, note, say, with_progress};
-use crate::run::{self, Sampling};
+use crate::run::{self, Shared};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -25,7 +25,7 @@ pub(crate) struct Arguments {
     #[command(flatten)]
     sources: Sources,
     #[command(flatten)]
-    sampling: Sampling,
+    shared: Shared,
     /// Replace OUT/estimates even if `run` or `merge` made them
     #[arg(long)]
     overwrite: bool,
@@ -35,7 +35,7 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn main(arguments: Arguments) -> Result<()> {
-    arguments.sampling.threads.in_pool(|| make(&arguments))
+    arguments.shared.threads.in_pool(|| make(&arguments))
 }
 
 fn make(arguments: &Arguments) -> Result<()> {
@@ -44,7 +44,7 @@ fn make(arguments: &Arguments) -> Result<()> {
         .starts_with(arguments.out.canonicalize().unwrap_or_default().join("estimates"));
     let out = if is_inside { arguments.out.canonicalize()? } else { arguments.out.clone() };
     let mut world = World::new(out, arguments.sources.fetch())
-        .reconcile(!arguments.no_reconcile && arguments.sampling.may_have_effects()?);
+        .reconcile(!arguments.no_reconcile && arguments.shared.may_have_effects()?);
     if let Some(year) = arguments.until {
         world = world.until(year);
     }
@@ -52,7 +52,7 @@ fn make(arguments: &Arguments) -> Result<()> {
     let path = world.estimates_path();
     let output = Folder::default()
         .replacing(&path)
-        .and_then(|output| output.sparing(arguments.sampling.files()));
+        .and_then(|output| output.sparing(arguments.shared.files()));
     if !path.join("manifest.json").exists() && output.is_err() {
         return Ok(output.map(drop)?);
     }
@@ -67,8 +67,8 @@ fn make(arguments: &Arguments) -> Result<()> {
     }
     reconciliation.iter().for_each(say);
 
-    let (run, bar) = run::with_bar(arguments.sampling.run(&panel, &ensemble)?)?;
-    let (job, work) = (run.start()?, arguments.sampling.work());
+    let (run, bar) = run::with_bar(arguments.shared.run(&panel, &ensemble, Sampling::Adaptive)?)?;
+    let (job, work) = (run.start()?, arguments.shared.work());
     let is_whole = job.provenance().births.is_none();
     world.claim(job.provenance())?;
     if work.is_done(&job, run.options().backend, &path) {

@@ -92,6 +92,7 @@ class Run:
         elasticity_edges: int | Literal["all"] | None = None,
         backend: str = "auto",
         precision: Literal["float32", "int16"] = "float32",
+        sampling: Literal["exact", "adaptive"] = "exact",
         threads: int | None = None,
     ) -> Run: ...
     @property
@@ -103,6 +104,8 @@ class Run:
 
 @final
 class Estimates:
+    @property
+    def audit(self) -> dict[str, Any] | None: ...
     @property
     def provenance(self) -> dict[str, Any]: ...
     @property

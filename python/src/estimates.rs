@@ -35,6 +35,13 @@ impl Estimates {
         as_dict(py, self.inner().provenance())
     }
 
+    /// For adaptive sampling, how far some samples are from exact ones.
+    #[getter]
+    fn audit<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let json = serde_json::json!(self.inner().audit());
+        py.import("json")?.call_method1("loads", (json.to_string(),))
+    }
+
     /// The names of its tables.
     #[getter]
     fn tables(&self) -> Vec<&'static str> {

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use migflux_prepare::{PlaceNames, read_scenario, scenario_from_json};
 use migflux_runtime::{
-    self as runtime, Backend, ElasticityEdges, OwnedRun, Precision, RunOptions, Scenario,
+    self as runtime, Backend, ElasticityEdges, OwnedRun, Precision, RunOptions, Sampling, Scenario,
 };
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -52,7 +52,7 @@ impl Run {
     #[pyo3(signature = (
         panel, ensemble, *, draws = 100, seed = 0, stock_error = None, stock_offset = true,
         births = None, members = None, regions = None, scenario = None, elasticity_edges = None,
-        backend = "auto", precision = "float32", threads = None
+        backend = "auto", precision = "float32", sampling = "exact", threads = None
     ))]
     #[allow(clippy::too_many_arguments, reason = "they are Python's keywords")]
     fn new(
@@ -69,6 +69,7 @@ impl Run {
         elasticity_edges: Option<Edges>,
         backend: &str,
         precision: &str,
+        sampling: &str,
         threads: Option<usize>,
     ) -> Result<Self> {
         if threads.is_some_and(|threads| !(1..=MAX_THREADS).contains(&threads)) {
@@ -92,6 +93,7 @@ impl Run {
         };
         options.backend = backend.parse::<Backend>().map_err(mismatch)?;
         options.precision = precision.parse::<Precision>().map_err(mismatch)?;
+        options.sampling = sampling.parse::<Sampling>().map_err(mismatch)?;
         Ok(Self { panel, ensemble, options, threads: threads.unwrap_or(0) })
     }
 

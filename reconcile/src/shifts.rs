@@ -17,7 +17,7 @@ pub(crate) fn estimate(spread: &Spread, probe: &Probe, stage: Stage) -> Result<V
     for draw in 0..DRAWS {
         stage(draw, DRAWS)?;
         let (key, initial) = ([0, MEMBER, draw as u64], probe.initial_changes(draw));
-        spread.draw(key, &initial, &wanted, &mut halves, |_, drawn, halves| {
+        spread.draw(&[key], &initial, &wanted, &mut halves, |_, drawn, halves| {
             for (side, halves) in halves.chunks_mut(CHANNELS * years).enumerate() {
                 for year in 0..years {
                     for (channel, log) in

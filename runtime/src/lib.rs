@@ -35,6 +35,7 @@ mod ensemble;
 mod error;
 mod estimates;
 mod kernel;
+mod lanes;
 mod model;
 mod network;
 mod panel;
@@ -63,6 +64,7 @@ pub use run::{
     Forecast, Job, OwnedEstimates, OwnedRun, OwnedStepper, Progress, Provenance, Run, RunOptions,
     Stepper,
 };
+pub use sampling::adaptive::{Audit, AuditedError, Sampling};
 pub use sampling::sample::Sample;
 // For the other crates of migflux, and no promise to anyone else.
 #[doc(hidden)]

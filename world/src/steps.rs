@@ -244,9 +244,8 @@ fn parse_record(path: &Path) -> Option<Record> {
 fn run_key(run: &Value) -> String {
     let keys = "panel_sha256 ensemble_sha256 seed members births stock_error stock_offset precision \
                 elasticity_choice regions scenario";
-    sha256(
-        Value::from_iter(keys.split_whitespace().map(|key| run[key].clone()))
-            .to_string()
-            .as_bytes(),
-    )
+    let mut values = Vec::from_iter(keys.split_whitespace().map(|key| run[key].clone()));
+    // Records from before there was a choice are of exact runs.
+    values.extend(run.get("sampling").filter(|&sampling| sampling != "exact").cloned());
+    sha256(Value::from(values).to_string().as_bytes())
 }

@@ -76,14 +76,14 @@ pub fn table_batches(
         return Err(selection.no_years([years.start, years.end - 1]));
     }
     let years = years.filter(|year| selection.years.contains(year));
-    let batches = years.filter_map(|year| Some((year, estimates.piece(table, year)?))).map(
-        |(year, piece)| {
-            let batch =
-                of_piece(schema, estimates.labels(table), year, &piece, 0..piece.keys[0].1.len());
-            selection.rows(name, &batch.map_err(invalid)?)
-        },
-    );
-    batches.collect()
+    let mut batches = Vec::new();
+    for year in years {
+        let Some(piece) = estimates.try_piece(table, year)? else { continue };
+        let batch =
+            of_piece(schema, estimates.labels(table), year, &piece, 0..piece.keys[0].1.len());
+        batches.push(selection.rows(name, &batch.map_err(invalid)?)?);
+    }
+    Ok(batches)
 }
 
 pub(crate) fn elasticities(estimates: &Estimates) -> Vec<ArrayRef> {

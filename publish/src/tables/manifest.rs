@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use migflux_runtime::{
-    Error, Estimates, Moment, MonteCarloError, Provenance, Result, follow_latest,
+    Audit, Error, Estimates, Moment, MonteCarloError, Provenance, Result, follow_latest,
 };
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -40,6 +40,9 @@ pub struct Manifest {
     pub total_flows: Vec<Moment>,
     /// The standard errors of the means, with two draws or more.
     pub monte_carlo_error: Option<MonteCarloError>,
+    /// For adaptive sampling, how far some samples are from exact ones.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub audit: Option<Audit>,
     /// Whether the tables have the schema's columns of that name.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) bound_columns: bool,
@@ -87,6 +90,7 @@ impl Manifest {
                 .filter_map(|year| estimates.total_flow(year))
                 .collect(),
             monte_carlo_error: estimates.monte_carlo_error(),
+            audit: estimates.audit().cloned(),
             bound_columns: true,
             run: estimates.provenance().clone(),
             files,

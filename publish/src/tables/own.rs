@@ -38,10 +38,9 @@ pub fn checkpoint_header(path: &Path) -> Option<serde_json::Value> {
     (header["format"] == "migflux-run-checkpoint").then_some(header)
 }
 
-pub(crate) fn samples_in_checkpoint(path: &Path) -> Option<usize> {
-    let header = checkpoint_header(path)?;
-    let counts = header["counts"].as_array()?.iter().filter_map(|count| count.as_u64());
-    Some(counts.fold(0, u64::saturating_add) as usize)
+/// For each member.
+pub(crate) fn draws_in_checkpoint(path: &Path) -> Option<Vec<usize>> {
+    serde_json::from_value(checkpoint_header(path)?["counts"].take()).ok()
 }
 
 /// The files that estimates and shards both have, in a folder whose manifest records `run`.
@@ -49,7 +48,7 @@ pub(crate) fn beside_tables(folder: &Path, run: &Provenance) -> Vec<PathBuf> {
     let copy = ensemble_copy::load(folder);
     let files = [
         (manifest::NAME, true),
-        (CHECKPOINT, samples_in_checkpoint(&folder.join(CHECKPOINT)).is_some()),
+        (CHECKPOINT, draws_in_checkpoint(&folder.join(CHECKPOINT)).is_some()),
         (ensemble_copy::NAME, copy.is_ok_and(|copy| copy.has_sha256(&run.ensemble_sha256))),
         (panel_link::NAME, panel_link::read(folder).is_some()),
     ];

@@ -7,6 +7,7 @@ use std::path::Path;
 
 use migflux_evaluate::Observation;
 use migflux_runtime::{Estimates, Panel, Result, Table};
+use parquet::errors::ParquetError;
 use rayon::prelude::*;
 
 use crate::FileEntry;
@@ -24,7 +25,8 @@ const MIN_ROWS_PER_GROUP: usize = 4096;
 const FILES_AT_ONCE: usize = 6;
 
 pub(crate) fn tables(estimates: &Estimates, folder: &Path) -> Result<Vec<FileEntry>> {
-    let parts: Vec<_> = Table::ALL.iter().flat_map(|&table| partition(estimates, table)).collect();
+    let parts = Table::ALL.iter().map(|&table| partition(estimates, table));
+    let parts = parts.collect::<Result<Vec<_>>>()?.concat();
     let mut files = Vec::new();
     for parts in parts.chunks(FILES_AT_ONCE) {
         let written =
@@ -63,13 +65,13 @@ fn write_observations(panel: &Panel, folder: &Path) -> Result<FileEntry> {
     columns::write(folder, "observations", "observations", columns)
 }
 
-fn partition(estimates: &Estimates, table: Table) -> Vec<(Table, Vec<i32>)> {
+fn partition(estimates: &Estimates, table: Table) -> Result<Vec<(Table, Vec<i32>)>> {
     let years: Vec<i32> = estimates.years(table).collect();
-    let Some(&first) = years.first() else { return Vec::new() };
-    let rows = estimates.piece(table, first).map_or(0, |piece| piece.keys[0].1.len());
+    let Some(&first) = years.first() else { return Ok(Vec::new()) };
+    let rows = estimates.try_piece(table, first)?.map_or(0, |piece| piece.keys[0].1.len());
     let fits = |&span: &i32| rows * years.len().min(span as usize) <= ROWS_PER_FILE;
     let span = YEARS_PER_FILE.into_iter().find(fits).unwrap_or(1);
-    years.chunks(span as usize).map(|years| (table, years.to_vec())).collect()
+    Ok(years.chunks(span as usize).map(|years| (table, years.to_vec())).collect())
 }
 
 fn write_years(
@@ -84,9 +86,11 @@ fn write_years(
     };
     let schema = TableSchema::of(table.name(), estimates.provenance().scenario.is_some());
     parquet_file::write(folder, [table.name(), &stem], schema, |schema, writer| {
-        for (year, piece) in
-            years.iter().filter_map(|&year| Some((year, estimates.piece(table, year)?)))
-        {
+        for &year in years {
+            let piece = estimates.try_piece(table, year);
+            let Some(piece) = piece.map_err(|error| ParquetError::External(error.into()))? else {
+                continue;
+            };
             let rows = piece.keys[0].1.len();
             let groups = (rows / MIN_ROWS_PER_GROUP).clamp(1, GROUPS_PER_YEAR);
             for group in 0..groups {

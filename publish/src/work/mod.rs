@@ -8,7 +8,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use desk::Desk;
-use migflux_runtime::{Error, Job, Output, Provenance, Result};
+use migflux_runtime::{Error, Job, Output, Provenance, Result, Sample};
 pub use shard::{merge_shards, replacing_shard};
 
 use crate::tables::kept_samples;
@@ -161,10 +161,8 @@ impl<'a> Opened<'a> {
         let (mut interval, mut since) =
             (self.work.interval.unwrap_or(FIRST_INTERVAL), Instant::now());
         let save = |job: &Job| job.save(Output::replacing(self.desk.checkpoint())?);
-        while let (number, Some(sample)) = (self.job.next_number(), self.job.advance()?) {
-            if number < self.work.keep {
-                kept_samples::save(self.desk.path(), number, sample)?;
-            }
+        let keep = |number, sample: &Sample| kept_samples::save(self.desk.path(), number, sample);
+        while self.job.advance_showing(self.work.keep, keep)? {
             if !self.work.no_checkpoints
                 && since.elapsed() >= interval
                 && self.job.done() < self.job.total()
@@ -179,16 +177,15 @@ impl<'a> Opened<'a> {
         if save_at_end { save(&self.job) } else { Ok(()) }
     }
 
-    /// The numbers of this job's kept samples, below this one.
-    fn kept(&self, below: usize) -> impl Iterator<Item = usize> {
-        let shard = self.job.shard();
-        (0..self.work.keep.min(below)).filter(move |&number| shard.holds(number))
+    /// The numbers of the kept samples that this job has made.
+    fn kept(&self) -> impl Iterator<Item = usize> {
+        (0..self.work.keep).filter(|&number| self.job.has(number))
     }
 
     /// The samples of a checkpoint are not made again, so those to be kept must be on disk.
     fn find_kept(&self) -> Result<()> {
         let (earlier, desk) = (self.output.path(), self.desk.path());
-        for number in self.kept(self.job.next_number()) {
+        for number in self.kept() {
             for name in kept_samples::names(number).iter().filter(|name| !desk.join(name).exists())
             {
                 if self.work.top_up && earlier.join(name).exists() {

@@ -52,7 +52,7 @@ impl Opened<'_> {
     /// As [`Self::write_estimates`].
     pub fn write_shard(mut self, panel: &Path) -> Result<()> {
         self.sample(true)?;
-        let kept = self.kept(usize::MAX).flat_map(kept_samples::names);
+        let kept = self.kept().flat_map(kept_samples::names);
         let kept = kept.filter(|name| self.desk.path().join(name).exists());
         let names: Vec<_> = kept.chain([CHECKPOINT.into()]).collect();
         let Self { work, job, desk, output, .. } = self;

@@ -17,6 +17,10 @@ impl Work {
         if backend == Backend::Auto {
             found.run.backends.clone_from(&job.provenance().backends);
         }
+        // An audit's warning comes after the job's own.
+        if found.audit.is_some() {
+            found.run.warnings.truncate(job.provenance().warnings.len());
+        }
         found.run == *job.provenance()
             && own::tables(folder, &found.files).len() == found.files.len()
             && self.keeps_the_same(folder)
@@ -32,8 +36,12 @@ impl Work {
         self.top_up =
             self.keeps_the_same(folder) && job.check_checkpoint(folder.join(CHECKPOINT)).is_ok();
         let desk = Desk::open(&output)?;
-        let is_of_another = own::samples_in_checkpoint(&desk.checkpoint()).is_some_and(|done| {
-            let mut kept = (0..self.keep.min(done))
+        let is_of_another = own::draws_in_checkpoint(&desk.checkpoint()).is_some_and(|draws| {
+            let is_done = |&number: &usize| {
+                number.checked_rem(draws.len()).is_some_and(|at| number / draws.len() < draws[at])
+            };
+            let mut kept = (0..self.keep.min(job.total()))
+                .filter(is_done)
                 .flat_map(|number| kept_samples::required(number, job.provenance()));
             let lacks_samples = !self.top_up && kept.any(|name| !desk.path().join(name).exists());
             lacks_samples || job.check_checkpoint(desk.checkpoint()).is_err()

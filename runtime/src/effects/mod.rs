@@ -3,10 +3,12 @@
 //! `migflux-reconcile` fits them, and `docs/reconciling.md` explains them. What is public here is
 //! for that crate alone.
 
+mod batch;
 mod channels;
 mod factors;
 mod file;
 mod fit_to;
+mod normals;
 mod pair;
 mod prior;
 mod probe;
@@ -14,10 +16,11 @@ mod spread;
 
 use std::collections::BTreeMap;
 
+pub(crate) use batch::{DrawnFactors, Packed, unpack, unpack_one};
 pub use channels::{
     CHANNELS, ENTERING, EXITING, LEAVING, RETURNING, THROUGH, pair_of, pairs, row_of,
 };
-pub(crate) use factors::Factors;
+pub(crate) use factors::{Factors, brake, slowed};
 pub use fit_to::inputs_sha256;
 pub use pair::{Causes, FEW, History, Outcome, State, share_able};
 pub use prior::{PERSISTENCE, Prior, Scales};
@@ -25,6 +28,8 @@ pub use probe::{Cohort, Probe};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 pub use spread::{Pins, Spread};
+
+use crate::lanes::Number;
 
 /// Later years keep the geometric mean of the factors of this many last years.
 const YEARS_CARRIED_ON: usize = 3;
@@ -102,7 +107,7 @@ impl Effects {
         let centre = draw.is_some().then_some(&self.stocks[..]);
         match draw {
             Some(Draw { key, initial }) => {
-                self.spread.draw(key, initial, wanted, &mut values, |pair, drawn, part| {
+                self.spread.draw(&[key], initial, wanted, &mut values, |pair, drawn, part| {
                     self.fill_drawn(pair, drawn, part);
                     self.multiply_by_mode(member, pair, part);
                 });
@@ -115,29 +120,44 @@ impl Effects {
                 });
             }
         }
-        Factors { columns, values, centre }
+        Factors::new(&values, columns, centre)
     }
 
-    /// Writes a draw's factors, whose mean over draws is one, as `[side, channel, column]`.
+    /// Writes a draw's factors as `[side, channel, column]`.
     fn fill_drawn(&self, pair: usize, drawn: &[f64], part: &mut [f32]) {
-        let (years, pins) = (self.spread.years, &self.spread.pins[pair]);
+        let years = self.spread.years;
         for (side, part) in part.chunks_mut(CHANNELS * (years + 1)).enumerate() {
-            let shifts = &self.shifts[(2 * pair + side) * CHANNELS * years..];
-            let held = pins.years_held(side);
+            let held = self.spread.pins[pair].years_held(side);
             for year in 0..years {
-                let logs = Causes { years }.factors(drawn, side, year);
-                let mut factors = std::array::from_fn(|channel| {
-                    let shift = f32::from(shifts[channel * years + year]) / STEPS_PER_SHIFT;
-                    (logs[channel] as f32 - shift).clamp(-MAX_DRAWN_LOG, MAX_DRAWN_LOG).exp()
-                });
-                if year < held {
-                    pins.balance(drawn, side, year, &mut factors);
-                }
+                let factors = self.drawn_factors(pair, side, year, year < held, drawn);
                 for (channel, factor) in factors.into_iter().enumerate() {
-                    part[channel * (years + 1) + year] = factor;
+                    part[channel * (years + 1) + year] = factor as f32;
                 }
             }
         }
+    }
+
+    /// By channel. Their mean over draws is one.
+    #[inline(always)]
+    fn drawn_factors<N: Number>(
+        &self,
+        pair: usize,
+        side: usize,
+        year: usize,
+        is_held: bool,
+        drawn: &[N],
+    ) -> [N; CHANNELS] {
+        let years = self.spread.years;
+        let shifts = &self.shifts[(2 * pair + side) * CHANNELS * years..];
+        let mut factors = Causes { years }.factors(drawn, side, year);
+        for (channel, factor) in factors.iter_mut().enumerate() {
+            let shift = f32::from(shifts[channel * years + year]) / STEPS_PER_SHIFT;
+            *factor = (*factor - f64::from(shift)).exp_within(MAX_DRAWN_LOG);
+        }
+        if is_held {
+            self.spread.pins[pair].balance(drawn, side, year, &mut factors);
+        }
+        factors
     }
 
     /// Also fills in the column for later years.

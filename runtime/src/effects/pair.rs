@@ -5,6 +5,7 @@
 
 use super::channels::{CHANNELS, ENTERING, EXITING, LEAVING, RETURNING, THROUGH};
 use super::prior::{Prior, Scales};
+use crate::lanes::Number;
 
 /// Departures follow the stock plus this many people, so an empty stock has a finite rate.
 pub const FEW: f64 = 5.0;
@@ -58,9 +59,13 @@ impl Causes {
     }
 
     /// The log factor of each channel.
-    pub fn factors(self, causes: &[f64], side: usize, year: usize) -> [f64; CHANNELS] {
-        let corridor = |side| self.of_corridor(side).iter().map(|at| causes[at + year]).sum();
-        let (there, back): (f64, f64) = (corridor(side), corridor(1 - side));
+    #[inline(always)]
+    pub fn factors<N: Number>(self, causes: &[N], side: usize, year: usize) -> [N; CHANNELS] {
+        let [mut there, mut back] = [N::default(); 2];
+        for (own, other) in self.of_corridor(side).into_iter().zip(self.of_corridor(1 - side)) {
+            there += causes[own + year];
+            back += causes[other + year];
+        }
         let arriving = causes[self.arriving(side) + year];
         let departing = causes[self.departing(side) + year];
         [there + arriving, back + departing, arriving, departing, there]
@@ -68,7 +73,8 @@ impl Causes {
 
     /// The log change of each channel's flow. The second place's effects reach those who enter or
     /// exit it through other pairs' factors.
-    pub fn changes(self, causes: &[f64], side: usize, year: usize) -> [f64; CHANNELS] {
+    #[inline(always)]
+    pub fn changes<N: Number>(self, causes: &[N], side: usize, year: usize) -> [N; CHANNELS] {
         let mut changes = self.factors(causes, side, year);
         changes[ENTERING] += causes[self.destination(1 - side) + year];
         changes[EXITING] += causes[self.origin(1 - side) + year];
@@ -76,32 +82,44 @@ impl Causes {
     }
 
     /// The transpose of [`Self::changes`].
-    fn add_slopes(self, slopes: &mut [f64], side: usize, year: usize, by: [f64; CHANNELS]) {
-        let mut add = |series: usize, slope: f64| slopes[series + year] += slope;
-        self.of_corridor(side).into_iter().for_each(|at| add(at, by[LEAVING] + by[THROUGH]));
-        self.of_corridor(1 - side).into_iter().for_each(|at| add(at, by[RETURNING]));
-        add(self.arriving(side), by[LEAVING] + by[ENTERING]);
-        add(self.departing(side), by[RETURNING] + by[EXITING]);
-        add(self.destination(1 - side), by[ENTERING]);
-        add(self.origin(1 - side), by[EXITING]);
+    #[inline(always)]
+    fn add_slopes<N: Number>(self, slopes: &mut [N], side: usize, year: usize, by: [N; CHANNELS]) {
+        for series in self.of_corridor(side) {
+            slopes[series + year] += by[LEAVING] + by[THROUGH];
+        }
+        for series in self.of_corridor(1 - side) {
+            slopes[series + year] += by[RETURNING];
+        }
+        slopes[self.arriving(side) + year] += by[LEAVING] + by[ENTERING];
+        slopes[self.departing(side) + year] += by[RETURNING] + by[EXITING];
+        slopes[self.destination(1 - side) + year] += by[ENTERING];
+        slopes[self.origin(1 - side) + year] += by[EXITING];
     }
 
     /// The scales of the pair's own series, given a multiplier for each side.
     pub fn scales(prior: &Prior, widths: [f32; 2]) -> [Scales; Self::OWN] {
-        let [first, second] = widths.map(f64::from);
-        [
-            prior.pair.times((first * second).sqrt()),
-            prior.corridor.times(first),
-            prior.arriving.times(first),
-            prior.departing.times(second),
-            prior.corridor.times(second),
-            prior.arriving.times(second),
-            prior.departing.times(first),
-        ]
+        let (kinds, widths) = (Self::kinds(prior), Self::widths(widths));
+        std::array::from_fn(|series| kinds[series].times(widths[series]))
+    }
+
+    pub(super) fn kinds(prior: &Prior) -> [Scales; Self::OWN] {
+        let Prior { pair, corridor, arriving, departing, .. } = *prior;
+        [pair, corridor, arriving, departing, corridor, arriving, departing]
+    }
+
+    pub(super) fn widths(of_sides: [f32; 2]) -> [f64; Self::OWN] {
+        let [first, second] = of_sides.map(f64::from);
+        [(first * second).sqrt(), first, first, second, second, second, first]
     }
 
     /// Writes the prior covariance of the pair's own series times `values`. The rest is left.
-    pub fn multiply(self, scales: &[Scales; Self::OWN], values: &[f64], product: &mut [f64]) {
+    #[inline(always)]
+    pub fn multiply<N: Number>(
+        self,
+        scales: &[Scales; Self::OWN],
+        values: &[N],
+        product: &mut [N],
+    ) {
         let series = values.chunks(self.years).zip(product.chunks_mut(self.years));
         for (scales, (values, product)) in scales.iter().zip(series) {
             scales.multiply(values, product);
@@ -190,23 +208,26 @@ impl History<'_> {
     }
 
     /// The change in every outcome, to first order, for a change in the causes.
-    pub fn respond(self, change: &[f64]) -> Vec<f64> {
+    #[inline(always)]
+    pub fn respond<N: Number>(self, change: &[N]) -> Vec<N> {
         let (causes, years) = (self.causes(), self.causes().years);
-        let mut outcomes = vec![0.0; Outcome::count(years)];
+        let mut outcomes = vec![N::default(); Outcome::count(years)];
         for (side, states) in self.0.chunks(years).enumerate() {
             let mut stock = change[causes.initial(side)];
             for (year, state) in states.iter().enumerate() {
-                let (mut logs, [own, by_stock]) =
+                let (mut more, [own, by_stock]) =
                     (causes.changes(change, side, year), state.departure_slopes());
                 for channel in [RETURNING, EXITING] {
-                    logs[channel] = own * logs[channel] + by_stock * stock;
+                    more[channel] = more[channel] * own + stock * by_stock;
                 }
-                let more = |channel: usize| f64::from(state.flows[channel]) * logs[channel];
-                stock = f64::from(state.survival) * stock + more(LEAVING) + more(ENTERING)
-                    - more(RETURNING)
-                    - more(EXITING);
-                outcomes[Outcome::Flow.at(years, side, year)] += more(LEAVING) + more(THROUGH);
-                outcomes[Outcome::Flow.at(years, 1 - side, year)] += more(RETURNING);
+                for (more, flow) in more.iter_mut().zip(state.flows) {
+                    *more = *more * f64::from(flow);
+                }
+                stock = stock * f64::from(state.survival) + more[LEAVING] + more[ENTERING]
+                    - more[RETURNING]
+                    - more[EXITING];
+                outcomes[Outcome::Flow.at(years, side, year)] += more[LEAVING] + more[THROUGH];
+                outcomes[Outcome::Flow.at(years, 1 - side, year)] += more[RETURNING];
                 outcomes[Outcome::Stock.at(years, side, year)] = stock;
             }
         }
@@ -214,7 +235,8 @@ impl History<'_> {
     }
 
     /// Adds the slopes, by each cause, of a weighted sum of the outcomes.
-    pub fn add_slopes(self, weights: &[f64], slopes: &mut [f64]) {
+    #[inline(always)]
+    pub fn add_slopes<N: Number>(self, weights: &[N], slopes: &mut [N]) {
         self.add_scaled_slopes(weights, slopes, |_, _| [1.0; CHANNELS]);
     }
 
@@ -227,37 +249,36 @@ impl History<'_> {
         });
     }
 
-    fn add_scaled_slopes(
+    #[inline(always)]
+    fn add_scaled_slopes<N: Number>(
         self,
-        weights: &[f64],
-        slopes: &mut [f64],
+        weights: &[N],
+        slopes: &mut [N],
         scales: impl Fn(usize, usize) -> [f64; CHANNELS],
     ) {
         let (causes, years) = (self.causes(), self.causes().years);
         for (side, states) in self.0.chunks(years).enumerate() {
-            let mut of_stock = 0.0;
+            let mut of_stock = N::default();
             for (year, state) in states.iter().enumerate().rev() {
                 of_stock += weights[Outcome::Stock.at(years, side, year)];
                 let there = weights[Outcome::Flow.at(years, side, year)];
                 let back = weights[Outcome::Flow.at(years, 1 - side, year)];
-                if [of_stock, there, back] == [0.0; 3] {
+                if of_stock.is_plainly_zero() && there.is_plainly_zero() && back.is_plainly_zero() {
                     continue;
                 }
-                let of_flows = [there + of_stock, back - of_stock, of_stock, -of_stock, there];
-                let mut by: [f64; CHANNELS] =
-                    std::array::from_fn(|at| of_flows[at] * f64::from(state.flows[at]));
+                let mut by = [there + of_stock, back - of_stock, of_stock, of_stock * -1.0, there];
+                for (by, flow) in by.iter_mut().zip(state.flows) {
+                    *by = *by * f64::from(flow);
+                }
                 let [own, by_stock] = state.departure_slopes();
                 of_stock =
-                    f64::from(state.survival) * of_stock + by_stock * (by[RETURNING] + by[EXITING]);
-                by[RETURNING] *= own;
-                by[EXITING] *= own;
-                let scales = scales(side, year);
-                causes.add_slopes(
-                    slopes,
-                    side,
-                    year,
-                    std::array::from_fn(|at| by[at] * scales[at]),
-                );
+                    of_stock * f64::from(state.survival) + (by[RETURNING] + by[EXITING]) * by_stock;
+                by[RETURNING] = by[RETURNING] * own;
+                by[EXITING] = by[EXITING] * own;
+                for (by, scale) in by.iter_mut().zip(scales(side, year)) {
+                    *by = *by * scale;
+                }
+                causes.add_slopes(slopes, side, year, by);
             }
             slopes[causes.initial(side)] += of_stock;
         }

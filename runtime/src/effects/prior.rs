@@ -1,9 +1,8 @@
 //! The prior of the effects: independent Gaussian series over the years, which add in logs.
 
-use rand::RngExt;
-use rand_chacha::ChaCha8Rng;
-use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
+
+use crate::lanes::{Number, no_gathers};
 
 /// The share of a lasting part that is still there a year later.
 pub const PERSISTENCE: f64 = 0.85;
@@ -57,40 +56,65 @@ impl Scales {
     }
 
     /// Writes the covariance matrix times `values`, in one pass each way.
-    pub(super) fn multiply(self, values: &[f64], product: &mut [f64]) {
-        let level = self.constant.powi(2) * values.iter().sum::<f64>();
-        let (lasting, yearly) = (self.lasting.powi(2), self.yearly.powi(2));
-        let (mut earlier, mut later) = (0.0, 0.0);
-        for (product, value) in product.iter_mut().zip(values) {
-            earlier = PERSISTENCE * earlier + value;
-            *product = level + yearly * value + lasting * earlier;
+    #[inline(always)]
+    pub(super) fn multiply<N: Number>(self, values: &[N], product: &mut [N]) {
+        let [mut sum, mut earlier, mut later] = [N::default(); 3];
+        for &value in values {
+            sum += value;
+            no_gathers();
         }
-        for (product, value) in product.iter_mut().zip(values).rev() {
-            *product += lasting * later;
-            later = PERSISTENCE * (later + value);
+        let level = sum * self.constant.powi(2);
+        let (lasting, yearly) = (self.lasting.powi(2), self.yearly.powi(2));
+        for (product, &value) in product.iter_mut().zip(values) {
+            earlier = earlier * PERSISTENCE + value;
+            *product = level + value * yearly + earlier * lasting;
+        }
+        for (product, &value) in product.iter_mut().zip(values).rev() {
+            *product += later * lasting;
+            later = (later + value) * PERSISTENCE;
         }
     }
 
-    /// Overwrites `series` with a draw.
-    pub(super) fn draw(self, stream: &mut ChaCha8Rng, series: &mut [f64]) {
-        let step = self.lasting * (1.0 - PERSISTENCE.powi(2)).sqrt();
-        let (level, mut lasting) = (normal(stream, self.constant), normal(stream, self.lasting));
-        for value in series {
-            *value = level + lasting + normal(stream, self.yearly);
-            lasting = PERSISTENCE * lasting + normal(stream, step);
-        }
+    /// What a Kalman filter makes of each year of such a series.
+    pub(super) fn innovations(self, years: usize) -> Innovations {
+        // The covariance of what is still unknown of the constant part and the lasting one.
+        let (mut level, mut both, mut lasting) = (self.constant.powi(2), 0.0, self.lasting.powi(2));
+        let year = |_| {
+            let std = (level + 2.0 * both + lasting + self.yearly.powi(2)).max(0.0).sqrt();
+            let gains = [level + both, both + lasting]
+                .map(|part| if std > 1e-6 { part / std } else { 0.0 });
+            level -= gains[0].powi(2);
+            both = PERSISTENCE * (both - gains[0] * gains[1]);
+            lasting = PERSISTENCE.powi(2) * (lasting - gains[1].powi(2) - self.lasting.powi(2))
+                + self.lasting.powi(2);
+            [std, gains[0], gains[1]]
+        };
+        Innovations((0..years).map(year).collect())
     }
 }
 
-/// Takes nothing from the stream if the standard deviation is zero.
-pub(super) fn normal(stream: &mut ChaCha8Rng, std: f64) -> f64 {
-    if std > 0.0 { std * stream.sample::<f64, _>(StandardNormal) } else { 0.0 }
+/// For each year, the standard deviation of its value given the earlier ones, and how far one such
+/// deviation moves the expected constant and lasting parts. A draw then takes one number a year.
+pub(super) struct Innovations(Vec<[f64; 3]>);
+
+impl Innovations {
+    /// Turns standard normal numbers into a draw of the series, times `width`.
+    #[inline(always)]
+    pub(super) fn colour<N: Number>(&self, width: f64, normals: &[N], series: &mut [N]) {
+        let [mut level, mut lasting] = [N::default(); 2];
+        for ((value, &normal), &[std, of_level, of_lasting]) in
+            series.iter_mut().zip(normals).zip(&self.0)
+        {
+            *value = (level + lasting + normal * std) * width;
+            level += normal * of_level;
+            lasting = (lasting + normal * of_lasting) * PERSISTENCE;
+        }
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sampling::draws::stream;
 
     const SCALES: Scales = Scales { constant: 0.3, lasting: 0.5, yearly: 0.2 };
 
@@ -106,11 +130,19 @@ mod tests {
 
     #[test]
     fn draws_have_the_stated_covariance() {
-        let (mut stream, mut series, mut sums) = (stream([0; 4]), [0.0; 4], [0.0; 4]);
-        for _ in 0..40_000 {
-            SCALES.draw(&mut stream, &mut series);
-            (0..4).for_each(|lag| sums[lag] += series[3] * series[3 - lag] / 40_000.0);
+        let only_constant = Scales { constant: 0.4, ..Scales::default() };
+        for scales in [SCALES, Scales { yearly: 0.0, ..SCALES }, only_constant, Scales::default()] {
+            // The responses to single numbers are the columns of a factor of the covariance.
+            let columns: [[f64; 6]; 6] = std::array::from_fn(|one| {
+                let (normals, mut series) =
+                    ([0, 1, 2, 3, 4, 5].map(|at| f64::from(at == one)), [0.0; 6]);
+                scales.innovations(6).colour(2.0, &normals, &mut series);
+                series
+            });
+            for (a, b) in (0..36).map(|cell| (cell / 6, cell % 6)) {
+                let found: f64 = columns.iter().map(|column| column[a] * column[b]).sum();
+                assert!((found - 4.0 * scales.covariance(a.abs_diff(b))).abs() < 1e-9);
+            }
         }
-        assert!((0..4).all(|lag| (sums[lag] - SCALES.covariance(lag)).abs() < 0.01), "{sums:?}");
     }
 }

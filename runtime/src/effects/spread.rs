@@ -4,13 +4,13 @@
 //! then corrected by what they would do to the pair's observations (Matheron's rule; Wilson et al.
 //! 2020), so only a small factor of each pair's covariance is stored.
 
-use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
 use super::channels::{CHANNELS, ENTERING, EXITING, LEAVING, RETURNING, pairs};
+use super::normals::normals;
 use super::pair::{Causes, History, Outcome, State};
-use super::prior::{Prior, normal};
-use crate::sampling::draws::stream;
+use super::prior::{Innovations, Prior};
+use crate::lanes::{Number, no_gathers, vectorised, within};
 
 /// No birth country or scenario has these among the keys of its stream.
 const FIRST_PAIR: u64 = 1 << 40;
@@ -55,85 +55,114 @@ pub(super) fn triangle(rows: usize) -> usize {
     rows * (rows + 1) / 2
 }
 
-fn dot(row: &[f32], values: &[f64]) -> f64 {
-    row.iter().zip(values).map(|(&entry, value)| f64::from(entry) * value).sum()
+#[inline(always)]
+fn dot<N: Number>(row: &[f32], values: &[N]) -> N {
+    let mut sum = N::default();
+    for (&entry, &value) in row.iter().zip(values) {
+        sum += value * f64::from(entry);
+        no_gathers();
+    }
+    sum
 }
 
 impl Spread {
-    /// Draws each pair that is `wanted`, given the changes that the draw made to the initial stocks
-    /// of `[birth, residence]`. `visit` gets the pair's number, its causes, and its part of `table`.
-    pub fn draw<T: Send>(
+    /// Draws each pair that is `wanted`, for each seed, member and draw in `keys`, given the changes
+    /// that they made to the initial stocks of `[birth, residence]`. `visit` gets the pair's number,
+    /// its causes, and its part of `table`.
+    pub fn draw<N: Number, T: Send>(
         &self,
-        [seed, member, draw]: [u64; 3],
-        initial: &[f64],
+        keys: &[[u64; 3]],
+        initial: &[N],
         wanted: &[bool],
         table: &mut [T],
-        visit: impl Fn(usize, &[f64], &mut [T]) + Sync,
+        visit: impl Fn(usize, &[N], &mut [T]) + Sync,
     ) {
         let (causes, n) = (Causes { years: self.years }, self.places);
-        let stream = |key: u64| stream([seed, member, draw, key]);
-        let mut world = vec![0.0; self.years];
-        self.prior.world.draw(&mut stream(WORLD), &mut world);
-        let of_place =
-            |place: usize| self.draw_place(place, &world, &mut stream(FIRST_PLACE + place as u64));
+        let (mut world, years) = (vec![N::default(); self.years], self.years);
+        self.prior.world.innovations(years).colour(1.0, &normals(keys, WORLD, years), &mut world);
+        let innovations = Causes::kinds(&self.prior).map(|scales| scales.innovations(years));
+        let of_place = |place: usize| self.draw_place(place, &world, keys);
         let of_places: Vec<_> = (0..n).into_par_iter().map(of_place).collect();
         let all = Vec::from_iter(pairs(n));
         let parts = table.par_chunks_mut(table.len() / all.len()).enumerate();
-        parts.filter(|(pair, _)| wanted[*pair]).for_each(|(pair, part)| {
-            let (mut drawn, mut stream) =
-                (vec![0.0; causes.count()], stream(FIRST_PAIR + pair as u64));
-            let scales = Causes::scales(&self.prior, self.widths[pair]);
-            for (scales, series) in scales.iter().zip(drawn.chunks_mut(self.years)) {
-                scales.draw(&mut stream, series);
-            }
-            for (side, &place) in all[pair].iter().enumerate() {
-                drawn[causes.origin(side)..][..2 * self.years].copy_from_slice(&of_places[place]);
-                drawn[causes.initial(side)] = initial[place * n + all[pair][1 - side]];
-            }
-            if !self.pins[pair].outcomes.is_empty() {
-                let mut correction = vec![0.0; causes.count()];
-                let slopes = self.pins[pair].pull(&drawn, &mut stream);
-                causes.multiply(&scales, &slopes, &mut correction);
-                drawn.iter_mut().zip(correction).for_each(|(cause, by)| *cause -= by);
-            }
-            visit(pair, &drawn, part);
-        });
+        parts.filter(|(pair, _)| wanted[*pair]).for_each_init(
+            || vec![N::default(); causes.count()],
+            |drawn, (pair, part)| {
+                for (side, &place) in all[pair].iter().enumerate() {
+                    let series = &of_places[place];
+                    drawn[causes.origin(side)..][..series.len()].copy_from_slice(series);
+                    drawn[causes.initial(side)] = initial[place * n + all[pair][1 - side]];
+                }
+                vectorised(
+                    #[inline(always)]
+                    || self.draw_pair(pair, keys, &innovations, drawn),
+                );
+                visit(pair, drawn, part);
+            },
+        );
     }
 
-    fn draw_place(&self, place: usize, world: &[f64], stream: &mut ChaCha8Rng) -> Vec<f64> {
+    fn draw_place<N: Number>(&self, place: usize, world: &[N], keys: &[[u64; 3]]) -> Vec<N> {
         let count = 2 * self.years;
         let factor = &self.place_factors[place * triangle(count)..];
-        let normals = Vec::from_iter((0..count).map(|_| normal(stream, 1.0)));
+        let normals = normals::<N>(keys, FIRST_PLACE + place as u64, count);
         let row = |at: usize| dot(&factor[triangle(at)..][..=at], &normals);
         let mut series = Vec::from_iter((0..count).map(row));
-        series[self.years..].iter_mut().zip(world).for_each(|(own, all)| *own += all);
+        series[self.years..].iter_mut().zip(world).for_each(|(own, &all)| *own += all);
         series
+    }
+
+    /// Overwrites the pair's own series among its causes.
+    #[inline(always)]
+    fn draw_pair<N: Number>(
+        &self,
+        pair: usize,
+        keys: &[[u64; 3]],
+        innovations: &[Innovations],
+        drawn: &mut [N],
+    ) {
+        let (pins, own) = (&self.pins[pair], Causes::OWN * self.years);
+        let normals = normals(keys, FIRST_PAIR + pair as u64, own + pins.outcomes.len());
+        for (series, width) in Causes::widths(self.widths[pair]).into_iter().enumerate() {
+            let start = series * self.years;
+            innovations[series].colour(width, &normals[start..], &mut drawn[start..]);
+        }
+        if pins.outcomes.is_empty() {
+            return;
+        }
+        let (slopes, mut correction) = (pins.pull(drawn, &normals[own..]), normals);
+        correction.truncate(own);
+        let scales = Causes::scales(&self.prior, self.widths[pair]);
+        Causes { years: self.years }.multiply(&scales, &slopes, &mut correction);
+        for (cause, &by) in drawn.iter_mut().zip(&correction) {
+            *cause -= by;
+            no_gathers();
+        }
     }
 }
 
 impl Pins {
     /// The slopes by which the observations resist a draw from the prior.
-    fn pull(&self, drawn: &[f64], stream: &mut ChaCha8Rng) -> Vec<f64> {
+    #[inline(always)]
+    fn pull<N: Number>(&self, drawn: &[N], normals: &[N]) -> Vec<N> {
         let history = History(&self.states);
         let mut outcomes = history.respond(drawn);
-        let misses = self.outcomes.iter().zip(&self.noise);
-        let mut misses = Vec::from_iter(
-            misses.map(|(&at, &std)| outcomes[usize::from(at)] + normal(stream, std.into())),
-        );
         let row = |at: usize| (&self.factor[triangle(at)..][..at], self.factor[triangle(at) + at]);
-        for at in 0..misses.len() {
-            misses[at] = (misses[at] - dot(row(at).0, &misses)) / f64::from(row(at).1);
+        let mut misses = Vec::<N>::with_capacity(self.outcomes.len());
+        for (at, (&outcome, &std)) in self.outcomes.iter().zip(&self.noise).enumerate() {
+            let miss = outcomes[usize::from(outcome)] + normals[at] * f64::from(std);
+            misses.push((miss - dot(row(at).0, &misses)) / f64::from(row(at).1));
         }
-        outcomes.fill(0.0);
+        outcomes.fill(N::default());
         for at in (0..misses.len()).rev() {
             let weight = misses[at] / f64::from(row(at).1);
-            misses
-                .iter_mut()
-                .zip(row(at).0)
-                .for_each(|(miss, &by)| *miss -= weight * f64::from(by));
+            for (miss, &by) in misses.iter_mut().zip(row(at).0) {
+                *miss -= weight * f64::from(by);
+                no_gathers();
+            }
             outcomes[usize::from(self.outcomes[at])] = weight;
         }
-        let mut slopes = vec![0.0; drawn.len()];
+        let mut slopes = vec![N::default(); drawn.len()];
         history.add_slopes(&outcomes, &mut slopes);
         slopes
     }
@@ -149,25 +178,31 @@ impl Pins {
     /// A draw holds an observed stock to first order only, and the rest would build up over the
     /// years. This scales a year's arrivals up and its departures down, or the reverse, until their
     /// difference is the first-order one.
-    pub(super) fn balance(
+    #[inline(always)]
+    pub(super) fn balance<N: Number>(
         &self,
-        drawn: &[f64],
+        drawn: &[N],
         side: usize,
         year: usize,
-        factors: &mut [f32; CHANNELS],
+        factors: &mut [N; CHANNELS],
     ) {
         let causes = History(&self.states).causes();
         let flows = self.states[side * causes.years + year].flows.map(f64::from);
         let (logs, own) = (causes.changes(drawn, side, year), causes.factors(drawn, side, year));
-        let linear = |at: usize| flows[at] * (1.0 + logs[at]);
-        let actual =
-            |at: usize| flows[at] * f64::from(factors[at]) * (1.0 + logs[at] - own[at]).max(0.1);
-        let net = linear(LEAVING) + linear(ENTERING) - linear(RETURNING) - linear(EXITING);
-        let arrivals = (actual(LEAVING) + actual(ENTERING)).max(1e-9);
-        let departures = actual(RETURNING) + actual(EXITING);
-        let root = (net + (net * net + 4.0 * arrivals * departures).sqrt()) / (2.0 * arrivals);
-        let by = root.clamp(1.0 / MAX_BALANCE, MAX_BALANCE) as f32;
-        [LEAVING, ENTERING].into_iter().for_each(|at| factors[at] *= by);
-        [RETURNING, EXITING].into_iter().for_each(|at| factors[at] /= by);
+        let [mut linear, mut actual] = [[N::default(); CHANNELS]; 2];
+        for at in [LEAVING, RETURNING, ENTERING, EXITING] {
+            linear[at] = (logs[at] + 1.0) * flows[at];
+            actual[at] = factors[at] * flows[at] * (logs[at] + 1.0 - own[at]).each(|x| x.max(0.1));
+        }
+        let net = linear[LEAVING] + linear[ENTERING] - linear[RETURNING] - linear[EXITING];
+        let arrivals = (actual[LEAVING] + actual[ENTERING]).each(|x| x.max(1e-9));
+        let departures = actual[RETURNING] + actual[EXITING];
+        let root = net + (net * net + arrivals * departures * 4.0).each(f64::sqrt);
+        let by = (root / (arrivals * 2.0)).each(|x| within(x, 1.0 / MAX_BALANCE, MAX_BALANCE));
+        let inverse = by.each(f64::recip);
+        for (arriving, departing) in [(LEAVING, RETURNING), (ENTERING, EXITING)] {
+            factors[arriving] = factors[arriving] * by;
+            factors[departing] = factors[departing] * inverse;
+        }
     }
 }

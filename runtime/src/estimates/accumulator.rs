@@ -1,13 +1,19 @@
 //! The moments of every table, fed one whole sample at a time, in any order of members.
 
+use std::borrow::Cow;
+use std::ops::Range;
+
 use rayon::prelude::*;
 
-use super::moments::Moments;
+use super::moments::{Cell, Moments};
 use super::quantiles::Histograms;
-use super::tables::{DECLARATIONS, Declaration, Shape, Values};
-use crate::{Moment, Sample};
+use super::tables::{DECLARATIONS, DECLARED, Declaration, Values};
+use crate::sampling::sampler::Sampler;
+use crate::storage::shelf::Shelf;
+use crate::{Moment, Result, Sample, Sampling};
 
 /// What is kept of one of a sample's arrays.
+#[derive(Default)]
 pub(crate) struct Series {
     pub(crate) all: Moments,
     /// Of the scenario less the baseline.
@@ -16,13 +22,15 @@ pub(crate) struct Series {
     /// the spread between members is not kept.
     pub(crate) by_member: Vec<Vec<f64>>,
     pub(crate) histograms: Option<Histograms>,
+    /// If there are any, they have the cells of `all` and `difference`, which keep only their count.
+    pub(crate) shelves: Vec<Shelf<Cell>>,
 }
 
 pub(crate) struct Accumulator {
     /// In increasing order.
     pub(crate) births: Vec<usize>,
     /// The parts of each declared series.
-    pub(crate) series: Vec<(&'static Declaration, Vec<Series>)>,
+    pub(crate) series: [(&'static Declaration, Vec<Series>); DECLARED],
     /// The samples of each member.
     pub(crate) counts: Vec<u64>,
     /// Of the absolute elasticities, one cell for each input.
@@ -43,6 +51,48 @@ impl Series {
             sums.resize(values.len(), 0.0);
             sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum += value.into());
         }
+    }
+
+    pub(crate) fn cells(&self) -> usize {
+        self.shelves.first().map_or(self.all.cells.len(), Shelf::len)
+    }
+
+    /// Some cells of `all`, and then of any `difference`, wherever they are kept.
+    pub(crate) fn read(&self, cells: Range<usize>) -> Result<Vec<Cow<'_, [Cell]>>> {
+        let own = std::iter::once(&self.all).chain(&self.difference);
+        match self.shelves.is_empty() {
+            true => Ok(own.map(|moments| moments.cells[cells.clone()].into()).collect()),
+            false => self.shelves.iter().map(|shelf| shelf.read(cells.clone())).collect(),
+        }
+    }
+
+    /// Those moments alone, as a series in memory.
+    pub(crate) fn stretch(&self, cells: Range<usize>) -> Result<Self> {
+        let moments =
+            |cells: Cow<[Cell]>| Moments { count: self.all.count, cells: cells.into_owned() };
+        let mut found = self.read(cells)?.into_iter().map(moments);
+        Ok(Self {
+            all: found.next().unwrap_or_default(),
+            difference: found.next(),
+            ..Self::default()
+        })
+    }
+
+    /// Takes in other moments, of `all` and then of any `difference`.
+    #[cfg(feature = "long-runs")]
+    pub(crate) fn merge(&mut self, mut next: impl FnMut() -> Result<Moments>) -> Result<()> {
+        let mut shelves = self.shelves.iter_mut();
+        for moments in std::iter::once(&mut self.all).chain(&mut self.difference) {
+            let shelf = shelves.next();
+            if let Some(shelf) = &shelf {
+                moments.cells = shelf.read(0..shelf.len())?.into_owned();
+            }
+            moments.merge(&next()?);
+            if let Some(shelf) = shelf {
+                shelf.write(0, &std::mem::take(&mut moments.cells))?;
+            }
+        }
+        Ok(())
     }
 
     /// The central 90% of the samples, widened where need be to hold their mean.
@@ -71,23 +121,33 @@ impl Series {
 }
 
 impl Accumulator {
-    pub(crate) fn new(shape: Shape, has_baseline: bool, members: usize, inputs: usize) -> Self {
-        let parts = |declared: &Declaration| {
+    pub(crate) fn new(sampler: &Sampler) -> Result<Self> {
+        let (shape, members, cases) =
+            (sampler.shape(), sampler.networks.len(), sampler.cases().len());
+        let mut all = DECLARATIONS.each_ref().map(|declared| (declared, Vec::new()));
+        for (declared, parts) in &mut all {
             let sizes = declared.parts(shape).map(|part| (declared.cells)(shape, part));
-            let series = sizes.map(|cells| Series {
-                all: Moments::new(cells),
-                histograms: declared.axis(shape).map(|axis| Histograms::new(axis, cells)),
-                difference: has_baseline.then(|| Moments::new(cells)),
-                by_member: vec![Vec::new(); if declared.by_member { members } else { 0 }],
-            });
-            series.collect()
-        };
-        Self {
-            births: shape.births.to_vec(),
-            series: DECLARATIONS.iter().map(|declared| (declared, parts(declared))).collect(),
-            counts: vec![0; members],
-            elasticities: Moments::new(inputs),
+            let is_shelved = declared.is_by_edge && sampler.sampling() == Sampling::Adaptive;
+            let copies = if is_shelved { cases } else { 0 };
+            let lengths = sizes.clone().flat_map(|cells| std::iter::repeat_n(cells, copies));
+            let mut shelves =
+                Shelf::several(lengths, is_shelved && sampler.uses_files())?.into_iter();
+            parts.extend(sizes.map(|cells| if is_shelved { 0 } else { cells }).map(|cells| {
+                Series {
+                    all: Moments::new(cells),
+                    histograms: declared.axis(shape).map(|axis| Histograms::new(axis, cells)),
+                    difference: (cases > 1).then(|| Moments::new(cells)),
+                    by_member: vec![Vec::new(); if declared.by_member { members } else { 0 }],
+                    shelves: shelves.by_ref().take(copies).collect(),
+                }
+            }));
         }
+        Ok(Self {
+            births: shape.births.to_vec(),
+            series: all,
+            counts: vec![0; members],
+            elasticities: Moments::new(sampler.run.ensemble.inputs().len()),
+        })
     }
 
     /// `member` is a position among the run's members.

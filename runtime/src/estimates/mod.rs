@@ -1,6 +1,7 @@
 //! The result of a run.
 
 pub(crate) mod accumulator;
+pub(crate) mod batches;
 pub(crate) mod moments;
 pub(crate) mod monte_carlo;
 pub(crate) mod piece;
@@ -11,7 +12,7 @@ use accumulator::{Accumulator, Series};
 use tables::{Declaration, TOTAL_FLOWS};
 
 use crate::sampling::sample::year_offset;
-use crate::{Elasticity, Ensemble, Moment, Panel, Provenance, Table};
+use crate::{Audit, Elasticity, Ensemble, Moment, Panel, Provenance, Table};
 
 /// Means and standard deviations over all samples of a run.
 ///
@@ -24,6 +25,7 @@ pub struct Estimates<'a> {
     pub(crate) elasticities: Vec<Elasticity>,
     pub(crate) provenance: Provenance,
     pub(crate) regions: Vec<String>,
+    pub(crate) audit: Option<Audit>,
 }
 
 impl<'a> Estimates<'a> {
@@ -40,6 +42,11 @@ impl<'a> Estimates<'a> {
     /// What the run was made from.
     pub fn provenance(&self) -> &Provenance {
         &self.provenance
+    }
+
+    /// For an adaptive run, how far some of its samples are from exact ones.
+    pub fn audit(&self) -> Option<&Audit> {
+        self.audit.as_ref()
     }
 
     /// One summary for each continuous input; empty for a subset of births.
@@ -91,8 +98,9 @@ impl<'a> Estimates<'a> {
             self.of_birth(Table::FlowsByBirth, edge.birth.into())?,
             self.panel.edges_of(edge.birth.into()),
         );
-        let found = edges.binary_search(&edge).map(|at| moments.all.get(year * edges.len() + at));
-        Some(found.unwrap_or_default())
+        let Ok(at) = edges.binary_search(&edge) else { return Some(Moment::default()) };
+        let cell = year * edges.len() + at;
+        Some(moments.stretch(cell..cell + 1).ok()?.all.get(0))
     }
 
     /// People born in `birth` who lived in `residence` on 1 January of `year`.

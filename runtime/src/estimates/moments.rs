@@ -19,7 +19,7 @@ pub struct Moment {
 pub(crate) type Cell = [f64; 2];
 
 /// The moments of each cell of an array.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Moments {
     pub(crate) count: u64,
     pub(crate) cells: Vec<Cell>,

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::accumulator::Series;
 use super::tables::{Position, Row, Shape};
-use crate::{Estimates, Moment, Table};
+use crate::{Estimates, Moment, Result, Table};
 
 /// One year of a table as named columns, sorted by the labels of its keys.
 ///
@@ -23,6 +23,12 @@ impl Piece {
         let (means, stds) = moments.map(|moment| (moment.mean, moment.std)).unzip();
         self.values.extend([(mean, means), (std, stds)]);
     }
+
+    /// Of another part of the same table, which has the same columns.
+    fn append(&mut self, other: Self) {
+        self.keys.iter_mut().zip(other.keys).for_each(|(own, other)| own.1.extend(other.1));
+        self.values.iter_mut().zip(other.values).for_each(|(own, other)| own.1.extend(other.1));
+    }
 }
 
 impl Estimates<'_> {
@@ -40,23 +46,69 @@ impl Estimates<'_> {
         if table.declaration().of_regions { &self.regions } else { &self.panel.places }
     }
 
-    /// One year of a table, or `None` outside [`Self::years`].
+    /// One year of a table, or `None` outside [`Self::years`] and where [`Self::try_piece`] fails.
     pub fn piece(&self, table: Table, year: i32) -> Option<Piece> {
+        self.try_piece(table, year).ok()?
+    }
+
+    /// One year of a table, or `None` outside [`Self::years`].
+    ///
+    /// # Errors
+    /// [`Error::Io`](crate::Error::Io) if a large adaptive run cannot read its temporary file.
+    pub fn try_piece(&self, table: Table, year: i32) -> Result<Option<Piece>> {
         let (years, declared) = (self.years(table), table.declaration());
-        let year = years.contains(&year).then(|| (year - years.start) as usize)?;
-        let rows = self.rows(table, year);
-        let key = |at: usize| rows.iter().map(|(_, row)| row.keys[at]).collect();
+        if !years.contains(&year) {
+            return Ok(None);
+        }
+        let (year, labels) = ((year - years.start) as usize, self.labels(table));
+        let rank = Vec::from_iter(labels.iter().map(|a| labels.iter().filter(|&b| b < a).count()));
+        let (parts, births) = (self.moments.parts(declared), &self.moments.births);
+        let shape = Shape {
+            panel: self.panel,
+            births,
+            regions: self.regions.len(),
+            has_effects: self.provenance.reconciled,
+            has_draws: self.provenance.draws > 0,
+        };
+        let mut order =
+            Vec::from_iter((0..parts.len()).filter(|&at| declared.per_birth || at == year));
+        if declared.per_birth {
+            order.sort_by_key(|&part| rank[births[part]]);
+        }
+        let mut whole: Option<Piece> = None;
+        for part in order {
+            let (mut at, edges) = (
+                Position { shape, series: &parts[part], part, year },
+                parts[part].cells() / years.len(),
+            );
+            let stretch;
+            if !at.series.shelves.is_empty() {
+                stretch = at.series.stretch(year * edges..(year + 1) * edges)?;
+                (at.series, at.year) = (&stretch, 0);
+            }
+            let mut rows = (declared.rows)(at);
+            rows.sort_by_key(|row| row.keys.map(|key| rank[usize::from(key)]));
+            let piece = self.piece_of_part(table, at.series, &rows);
+            match &mut whole {
+                Some(whole) => whole.append(piece),
+                None => whole = Some(piece),
+            }
+        }
+        Ok(whole)
+    }
+
+    fn piece_of_part(&self, table: Table, series: &Series, rows: &[Row]) -> Piece {
+        let declared = table.declaration();
+        let key = |at: usize| rows.iter().map(|row| row.keys[at]).collect();
         let keys = declared.keys.iter().enumerate().map(|(at, &name)| (name, key(at))).collect();
         let mut piece = Piece { keys, values: Vec::new() };
         let mut bounds = Vec::new();
         for (block, &[mean, std, lower, upper]) in declared.measures.iter().enumerate() {
-            let start = |series: &Series| block * series.all.cells.len() / declared.measures.len();
-            piece.add(
-                [mean, std],
-                rows.iter().map(|(series, row)| series.all.get(start(series) + row.cell)),
-            );
-            let found = rows.iter().map(|(series, row)| series.bounds(start(series) + row.cell));
-            if let Some((lowers, uppers)) = found.collect() {
+            let start = block * series.all.cells.len() / declared.measures.len();
+            piece.add([mean, std], rows.iter().map(|row| series.all.get(start + row.cell)));
+            if series.histograms.is_some() {
+                let (lowers, uppers) =
+                    rows.iter().filter_map(|row| series.bounds(start + row.cell)).unzip();
                 bounds.extend([(lower, lowers), (upper, uppers)]);
             }
         }
@@ -66,43 +118,16 @@ impl Estimates<'_> {
                 means.iter().map(|&mean| <(f64, f64)>::from(calibration.interval(mean))).unzip();
             piece.values.extend([("lower_90", lower), ("upper_90", upper)]);
         }
-        let between =
-            rows.iter().map(|(series, row)| series.between(row.cell, &self.moments.counts));
-        if let Some(stds) = between.collect() {
-            piece.values.push(("std_between_members", stds));
+        if declared.by_member {
+            let between =
+                rows.iter().filter_map(|row| series.between(row.cell, &self.moments.counts));
+            piece.values.push(("std_between_members", between.collect()));
         }
-        if self.provenance.scenario.is_some() {
-            let differences = rows
-                .iter()
-                .filter_map(|(series, row)| Some(series.difference.as_ref()?.get(row.cell)));
+        if let Some(difference) = &series.difference {
+            let differences = rows.iter().map(|row| difference.get(row.cell));
             piece.add(["difference_mean", "difference_std"], differences);
         }
         piece.values.extend(bounds);
-        Some(piece)
-    }
-
-    fn rows(&self, table: Table, year: usize) -> Vec<(&Series, Row)> {
-        let (declared, births) = (table.declaration(), &self.moments.births);
-        let shape = Shape {
-            panel: self.panel,
-            births,
-            regions: self.regions.len(),
-            has_effects: self.provenance.reconciled,
-            has_draws: self.provenance.draws > 0,
-        };
-        let mut rows = Vec::new();
-        for (part, series) in self.moments.parts(declared).iter().enumerate() {
-            if declared.per_birth || part == year {
-                let found = (declared.rows)(Position { shape, series, part, year });
-                rows.extend(found.into_iter().map(|row| (series, row)));
-            }
-        }
-        let labels = self.labels(table);
-        if !labels.is_sorted() {
-            let rank: Vec<_> =
-                labels.iter().map(|a| labels.iter().filter(|&b| b < a).count()).collect();
-            rows.sort_by_key(|(_, row)| row.keys.map(|key| rank[usize::from(key)]));
-        }
-        rows
+        piece
     }
 }

@@ -4,10 +4,13 @@
 //! multiple of their width. Wider bins are thus made of whole narrower ones, so a histogram does
 //! not depend on the order of its values, or on how they were split among shards.
 
+use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
+use crate::lanes::{LANES, Wide};
+
 const BINS: usize = 24;
-const CELLS_PER_TASK: usize = 1 << 14;
+const CELLS_PER_TASK: usize = 1 << 12;
 
 /// What the bins are even in.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,36 +32,40 @@ type Range = [f32; 2];
 type Counts = [u16; BINS];
 const EMPTY: Range = [f32::INFINITY, f32::NEG_INFINITY];
 
+#[derive(PartialEq)]
 struct Grid {
-    width: f64,
-    /// The first bin's start, in widths.
+    /// The bins in a unit, which is a power of two.
+    density: f64,
+    /// The first bin's start, in bins.
     first: i64,
 }
 
+#[inline(always)]
 fn floor(value: f64) -> i64 {
     let whole = value as i64;
     whole.saturating_sub(i64::from(whole as f64 > value))
 }
 
 impl Grid {
+    #[inline(always)]
     fn new(range: Range) -> Self {
         let [least, greatest] = range.map(f64::from);
         let span = if greatest > least { (greatest - least) / BINS as f64 } else { 1.0 };
         // Without its mantissa, a number is the power of two below it.
-        let mut width = f64::from_bits(span.to_bits() & f64::INFINITY.to_bits());
-        while floor(greatest / width) - floor(least / width) >= BINS as i64 {
-            width *= 2.0;
+        let mut density = f64::from_bits(span.to_bits() & f64::INFINITY.to_bits()).recip();
+        while floor(greatest * density) - floor(least * density) >= BINS as i64 {
+            density /= 2.0;
         }
-        Self { width, first: floor(least / width) }
+        Self { density, first: floor(least * density) }
     }
 
     fn bin(&self, value: f64) -> usize {
-        (floor(value / self.width) - self.first) as usize
+        (floor(value * self.density) - self.first) as usize
     }
 
     /// A bin's ends, within the range.
     fn ends(&self, bin: usize, [least, greatest]: Range) -> [f64; 2] {
-        let end = |at: usize| (self.first + at as i64) as f64 * self.width;
+        let end = |at: usize| (self.first + at as i64) as f64 / self.density;
         [end(bin).max(least.into()), end(bin + 1).min(greatest.into())]
     }
 }
@@ -67,14 +74,17 @@ impl Grid {
 fn merge(range: &mut Range, counts: &mut Counts, other: (Range, Counts)) {
     let both = [range[0].min(other.0[0]), range[1].max(other.0[1])];
     let mut sums = [0_u32; BINS];
-    for (range, counts) in [(*range, *counts), other].into_iter().filter(|part| part.0 != EMPTY) {
+    for (range, counts) in [(*range, *counts), other].into_iter().filter(|part| part.1 != [0; BINS])
+    {
         let (old, new) = (Grid::new(range), Grid::new(both));
         for (bin, &count) in counts.iter().enumerate().filter(|(_, count)| **count > 0) {
-            sums[new.bin(old.ends(bin, range)[0]).min(BINS - 1)] += u32::from(count);
+            let to = if old == new { bin } else { new.bin(old.ends(bin, range)[0]).min(BINS - 1) };
+            sums[to] += u32::from(count);
         }
     }
     let divisor = sums.iter().max().map_or(1, |most| most.div_ceil(u16::MAX.into()).max(1));
-    (*range, *counts) = (both, sums.map(|sum| sum.div_ceil(divisor) as u16));
+    (*range, *counts) =
+        (both, sums.map(|sum| if divisor == 1 { sum } else { sum.div_ceil(divisor) } as u16));
 }
 
 fn push(range: &mut Range, counts: &mut Counts, value: f32) {
@@ -86,6 +96,44 @@ fn push(range: &mut Range, counts: &mut Counts, value: f32) {
         }
     }
     merge(range, counts, ([value; 2], std::array::from_fn(|bin| u16::from(bin == 0))));
+}
+
+/// As [`push`], for each cell's first `count` lanes.
+struct PushDraws<'p> {
+    axis: Axis,
+    ranges: &'p mut [Range],
+    counts: &'p mut [Counts],
+    values: &'p [Wide],
+    count: usize,
+}
+
+impl WithSimd for PushDraws<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        // Adding this to a small whole number leaves it in the low bits.
+        const SHIFTER: f64 = (1_u64 << 52) as f64;
+        for ((range, counts), values) in self.ranges.iter_mut().zip(self.counts).zip(self.values) {
+            let mut values = values.narrow();
+            if self.axis == Axis::FourthRoot {
+                values = values.map(|value| value.sqrt().sqrt());
+            }
+            let [least, greatest] = values.range(simd);
+            if least < range[0] || greatest > range[1] {
+                merge(range, counts, ([least, greatest], [0; BINS]));
+            }
+            if counts.iter().fold(0, |most, &count| count.max(most)) > u16::MAX - LANES as u16 {
+                values.0[..self.count].iter().for_each(|&value| push(range, counts, value));
+                continue;
+            }
+            let Grid { density, first } = Grid::new(*range);
+            let bins = (values.wide() * density).map(f64::floor) - first as f64 + SHIFTER;
+            for bin in &bins.0[..self.count] {
+                counts[usize::from(bin.to_bits() as u8)] += 1;
+            }
+        }
+    }
 }
 
 impl Histograms {
@@ -100,6 +148,16 @@ impl Histograms {
         cells.zip(values).with_min_len(CELLS_PER_TASK).for_each(|((range, counts), &value)| {
             let value = value.into() as f32;
             push(range, counts, if axis == Axis::Linear { value } else { value.sqrt().sqrt() });
+        });
+    }
+
+    /// Pushes the first `count` lanes into the cells from `start` on.
+    pub(crate) fn push_draws(&mut self, start: usize, values: &[Wide], count: usize) {
+        let ranges = self.ranges[start..].par_chunks_mut(CELLS_PER_TASK);
+        let cells = ranges.zip(self.counts[start..].par_chunks_mut(CELLS_PER_TASK));
+        let axis = self.axis;
+        cells.zip(values.par_chunks(CELLS_PER_TASK)).for_each(|((ranges, counts), values)| {
+            pulp::Arch::new().dispatch(PushDraws { axis, ranges, counts, values, count });
         });
     }
 
@@ -157,6 +215,19 @@ mod tests {
                 let found = histograms.quantile(0, share);
                 assert!((value(z - 0.05)..value(z + 0.05)).contains(&found), "{axis:?} {found}");
             }
+        }
+    }
+
+    #[test]
+    fn batches_give_the_histogram_of_their_values_one_by_one() {
+        let values = Vec::from_iter(normals(60).map(|z| 40.0 * z.exp()).chain([0.0, 0.0, 9e6]));
+        for (axis, size) in [(Axis::Linear, 16), (Axis::FourthRoot, 16), (Axis::FourthRoot, 1)] {
+            let (single, mut batched) =
+                (of(axis, values.iter().copied()), Histograms::new(axis, 1));
+            for batch in values.chunks(size) {
+                batched.push_draws(0, &[Wide::of(batch)], batch.len());
+            }
+            assert_eq!((&batched.ranges, &batched.counts), (&single.ranges, &single.counts));
         }
     }
 

@@ -1,7 +1,7 @@
 //! Every series that a run keeps moments of, and the tables that show them.
 //!
 //! A new table is a variant of [`Table`] and a [`Declaration`] here. The moments, the checkpoints,
-//! the forecast of memory and the pieces all follow from that.
+//! the forecast of memory and the pieces all follow from that. Adaptive runs fill it in `tally.rs`.
 
 use std::borrow::Cow;
 
@@ -44,8 +44,10 @@ impl Table {
     }
 }
 
+pub(crate) const DECLARED: usize = 7;
+
 /// In the order of [`Table`], and then the series that no table shows.
-pub(crate) static DECLARATIONS: [Declaration; 7] = [
+pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
     Declaration {
         name: "flows",
         keys: &["origin", "destination"],
@@ -66,6 +68,7 @@ pub(crate) static DECLARATIONS: [Declaration; 7] = [
     Declaration {
         name: "flows_by_birth",
         keys: &["birth", "origin", "destination"],
+        is_by_edge: true,
         cells: |shape, birth| shape.edges(birth).len() * shape.years(),
         values: |sample, birth| Values::Single(&sample.rollouts[birth].flows),
         rows: |at| {
@@ -150,6 +153,8 @@ pub(crate) struct Declaration {
     pub(crate) name: &'static str,
     /// Parts by year are sums over births, which a run of some births lacks.
     pub(crate) per_birth: bool,
+    /// Such a series is so large that an adaptive run keeps it on shelves.
+    pub(crate) is_by_edge: bool,
     pub(crate) keys: &'static [&'static str],
     /// Whether the keys are regions, and not places.
     pub(crate) of_regions: bool,
@@ -172,6 +177,7 @@ pub(crate) struct Declaration {
 const PER_YEAR: Declaration = Declaration {
     name: "",
     per_birth: false,
+    is_by_edge: false,
     keys: &[],
     of_regions: false,
     measures: &[["mean", "std", "lower_90", "upper_90"]],

@@ -14,14 +14,17 @@ mod instruction_set;
 mod int16;
 mod predictor;
 mod quantise;
+mod variants;
 mod vectors;
 
+pub(crate) use activation::EXP2;
 use affine::Row;
 use aligned_vec::{AVec, ConstAlign};
 pub(crate) use differentiator::Differentiator;
 pub(crate) use instruction_set::InstructionSet;
 pub(crate) use predictor::{Predictor, Task};
 use pulp::Simd;
+pub(crate) use variants::{SplitLayer, Variants};
 
 const LINE_BYTES: usize = 64;
 /// Values in a cache line.
@@ -140,6 +143,12 @@ mod tests {
                 }
             }
         }
+    }
+
+    #[test]
+    #[cfg(target_arch = "aarch64")]
+    fn these_tests_cover_neon() {
+        assert!(Backend::Neon.is_available());
     }
 
     #[test]

@@ -12,15 +12,15 @@ use crate::network::Dense;
 use crate::{Activation, Edge, Layer};
 
 pub(crate) struct Predictor {
-    set: InstructionSet,
+    pub(super) set: InstructionSet,
     first: FirstLayer,
     /// The latent state's share of the first layer, if that is in integers.
     recurrent: Option<Int16>,
     first_activation: Activation,
     later: Vec<Later>,
     /// Rows that hold any layer's result.
-    rows: usize,
-    latent: usize,
+    pub(super) rows: usize,
+    pub(super) latent: usize,
     latent_tanh: bool,
 }
 
@@ -90,7 +90,7 @@ impl Predictor {
     /// Takes the first layer's sums in `last`, and gives the outputs. The `upcoming` tile's latent
     /// state is fetched meanwhile, a share with each layer.
     #[inline(always)]
-    fn finish<'a, S: Vectors, const V: usize, const B: usize>(
+    pub(super) fn finish<'a, S: Vectors, const V: usize, const B: usize>(
         &self,
         simd: S,
         mut last: &'a mut [Row<S, V>],
@@ -122,6 +122,38 @@ impl Predictor {
             (width, function) = (layer.outputs, layer.activation);
         }
     }
+
+    /// Keeps the outputs after the first as the latent `state`, and gives the flows.
+    #[inline(always)]
+    pub(super) fn hand_over<S: Vectors, const V: usize>(
+        &self,
+        simd: S,
+        outputs: &[Row<S, V>],
+        state: &mut [Row<S, V>],
+        scale: f32,
+    ) -> Row<S, V> {
+        // A value less itself has no bit set, unless the value is not finite.
+        let mut checks = outputs[0];
+        for check in &mut checks {
+            *check = simd.sub_f32s(*check, *check);
+        }
+        for (&row, kept) in outputs[1..].iter().zip(&mut *state) {
+            *kept = row;
+            for vector in 0..V {
+                checks[vector] =
+                    simd.or_f32s(checks[vector], simd.sub_f32s(row[vector], row[vector]));
+            }
+        }
+        if self.latent_tanh {
+            activation::apply(simd, Activation::Tanh, state.as_flattened_mut());
+        }
+        let sizes = activation::exp(simd, outputs[0], 1.0);
+        for vector in 0..V {
+            checks[vector] =
+                simd.mul_add_e_f32s(sizes[vector], simd.splat_f32s(scale), checks[vector]);
+        }
+        checks
+    }
 }
 
 struct Work<'a, 'b>(&'a Predictor, Task<'b>);
@@ -146,37 +178,8 @@ impl TileWork for Work<'_, '_> {
                 product.add_scaled::<S, V, B>(simd, pairs, &sizes, last);
             }
             let outputs = network.finish::<S, V, B>(simd, last, next, pairs, upcoming);
-            rows_mut::<S, V>(&mut out)[0] = hand_over::<S, V>(simd, outputs, state, scale);
-            if network.latent_tanh {
-                activation::apply(simd, Activation::Tanh, state.as_flattened_mut());
-            }
+            rows_mut::<S, V>(&mut out)[0] = network.hand_over::<S, V>(simd, outputs, state, scale);
             flows.copy_from_slice(&out[..flows.len()]);
         }
     }
-}
-
-/// Keeps the outputs after the first as the latent `state`, and gives the flows.
-#[inline(always)]
-fn hand_over<S: Vectors, const V: usize>(
-    simd: S,
-    outputs: &[Row<S, V>],
-    state: &mut [Row<S, V>],
-    scale: f32,
-) -> Row<S, V> {
-    // A value less itself has no bit set, unless the value is not finite.
-    let mut checks = outputs[0];
-    for check in &mut checks {
-        *check = simd.sub_f32s(*check, *check);
-    }
-    for (&row, kept) in outputs[1..].iter().zip(state) {
-        *kept = row;
-        for vector in 0..V {
-            checks[vector] = simd.or_f32s(checks[vector], simd.sub_f32s(row[vector], row[vector]));
-        }
-    }
-    let sizes = activation::exp(simd, outputs[0], 1.0);
-    for vector in 0..V {
-        checks[vector] = simd.mul_add_e_f32s(sizes[vector], simd.splat_f32s(scale), checks[vector]);
-    }
-    checks
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use crate::kernel::column::Column;
-use crate::{Covariate, Edge, Ensemble, Error, Input, InputKind, Panel, Result};
+use crate::{Covariate, Edge, Ensemble, Error, Input, InputKind, Panel, Result, Role};
 
 /// Where one input's values are.
 #[derive(Clone, Copy)]
@@ -78,10 +78,54 @@ impl<'a> Binding<'a> {
 
     /// The inputs of one birth country in one year, given its stocks by residence.
     pub(crate) fn year(&self, birth: usize, year: usize, stocks: &[f64]) -> YearInputs<'_> {
-        let native = (0..stocks.len()).map(|place| f32::from(place == birth)).collect();
         let transformed = |input: &&Input| stocks.iter().map(|&s| input.apply(s) as f32).collect();
-        let stocks = self.stock_inputs.iter().map(transformed).collect();
-        YearInputs { binding: self, birth, year, native, stocks }
+        let stocks: Vec<_> = self.stock_inputs.iter().map(transformed).collect();
+        YearInputs {
+            binding: self,
+            birth,
+            year,
+            native: self.native(birth),
+            stocks: [stocks.clone(), stocks],
+        }
+    }
+
+    /// By place, one where it is the place of birth.
+    pub(crate) fn native(&self, birth: usize) -> Vec<f32> {
+        (0..self.panel.places.len()).map(|place| f32::from(place == birth)).collect()
+    }
+
+    /// The inputs that no draw changes.
+    pub(crate) fn columns_but_stocks<'c>(
+        &'c self,
+        birth: usize,
+        year: usize,
+        native: &'c [f32],
+    ) -> Vec<Column<'c>> {
+        self.columns(birth, year, native, |_, _| None)
+    }
+
+    /// `stocks` gives the values of a stock input, from its position among [`Self::stock_inputs`].
+    fn columns<'c>(
+        &'c self,
+        birth: usize,
+        year: usize,
+        native: &'c [f32],
+        stocks: impl Fn(End, usize) -> Option<&'c [f32]>,
+    ) -> Vec<Column<'c>> {
+        let (n, mut columns) = (native.len(), Vec::with_capacity(self.sources.len()));
+        for (input, source) in self.ensemble.inputs().iter().zip(&self.sources) {
+            let [of_birth, origin, destination] = input.role.strides(n);
+            let values = match *source {
+                Source::Covariate(at) => {
+                    let Bound { natural, transformed, .. } = &*self.covariates[at];
+                    Some(&natural.layout.in_year(transformed, year, n)[of_birth * birth..])
+                }
+                Source::Native => Some(native),
+                Source::Stock(at) => stocks(End::of(input), at),
+            };
+            columns.extend(values.map(|values| Column { values, strides: [origin, destination] }));
+        }
+        columns
     }
 
     /// The value of an input before its transform.
@@ -161,29 +205,41 @@ impl<'a> Bound<'a> {
     }
 }
 
+/// Of an edge.
+#[derive(Clone, Copy)]
+pub(crate) enum End {
+    Origin,
+    Destination,
+}
+
+impl End {
+    /// Whose stock an input is.
+    pub(crate) fn of(stock: &Input) -> Self {
+        if stock.role == Role::BirthOrigin { Self::Origin } else { Self::Destination }
+    }
+}
+
+#[derive(Clone)]
 pub(crate) struct YearInputs<'a> {
     binding: &'a Binding<'a>,
     birth: usize,
     year: usize,
     native: Vec<f32>,
-    stocks: Vec<Vec<f32>>,
+    /// For each [`End`], and each of the binding's stock inputs.
+    stocks: [Vec<Vec<f32>>; 2],
 }
 
 impl YearInputs<'_> {
+    /// Shows the network another stock in a place, where that is at one end of an edge.
+    pub(crate) fn set_stock(&mut self, end: End, place: usize, stock: f64) {
+        for (values, input) in self.stocks[end as usize].iter_mut().zip(&self.binding.stock_inputs)
+        {
+            values[place] = input.apply(stock) as f32;
+        }
+    }
+
     pub(crate) fn columns(&self) -> Vec<Column<'_>> {
-        let (binding, n) = (self.binding, self.native.len());
-        let column = |(input, source): (&Input, &Source)| {
-            let [birth, origin, destination] = input.role.strides(n);
-            let values = match *source {
-                Source::Covariate(at) => {
-                    let Bound { natural, transformed, .. } = &*binding.covariates[at];
-                    &natural.layout.in_year(transformed, self.year, n)[birth * self.birth..]
-                }
-                Source::Native => &self.native,
-                Source::Stock(at) => &self.stocks[at],
-            };
-            Column { values, strides: [origin, destination] }
-        };
-        binding.ensemble.inputs().iter().zip(&binding.sources).map(column).collect()
+        let stocks = |end: End, at: usize| Some(&self.stocks[end as usize][at][..]);
+        self.binding.columns(self.birth, self.year, &self.native, stocks)
     }
 }

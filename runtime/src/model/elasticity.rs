@@ -81,11 +81,12 @@ pub struct EdgeElasticities {
 
 /// Calls `visit` with each edge, year and its elasticities, zero for indicators.
 ///
-/// Given the rollout's stocks, an edge's latent state depends on no other edge, so it is
+/// Given a rollout's `[year, residence]` stocks, an edge's latent state depends on no other edge, so it is
 /// recomputed here for the chosen edges alone.
 fn trace(
     model: Model,
-    rollout: &Rollout,
+    birth: usize,
+    stocks: &[f64],
     edges: &[Edge],
     mut visit: impl FnMut(Edge, usize, &mut [f64]),
 ) -> Result<()> {
@@ -95,11 +96,9 @@ fn trace(
     let mut latent = network.zero_latent(edges.len());
     let mut scratch = network.scratch();
     let mut values = vec![0.0; inputs.len()];
-    for (year, stocks) in
-        rollout.stocks.chunks(panel.places.len()).take(panel.years.len()).enumerate()
-    {
+    for (year, stocks) in stocks.chunks(panel.places.len()).take(panel.years.len()).enumerate() {
         model.require_wanted()?;
-        let year_inputs = binding.year(rollout.birth, year, stocks);
+        let year_inputs = binding.year(birth, year, stocks);
         let columns = year_inputs.columns();
         for (at, edges) in edges.chunks(tile).enumerate() {
             let latent = &mut latent[at * state..][..state];
@@ -124,7 +123,7 @@ pub(crate) fn signed(
     edges: &[Edge],
 ) -> Result<Vec<EdgeElasticities>> {
     let mut found = Vec::new();
-    trace(model, rollout, edges, |edge, year, values| {
+    trace(model, rollout.birth, &rollout.stocks, edges, |edge, year, values| {
         let inputs = model.binding.ensemble.inputs().iter();
         let values = inputs.zip(values).map(|(input, value)| input.continuous.then_some(*value));
         let year = model.binding.panel.years.start + year as i32;
@@ -134,11 +133,16 @@ pub(crate) fn signed(
 }
 
 /// The moments of the absolute elasticities, one cell for each input.
-pub(crate) fn absolute(model: Model, rollout: &Rollout, edges: &[Edge]) -> Result<Moments> {
+pub(crate) fn absolute(
+    model: Model,
+    birth: usize,
+    stocks: &[f64],
+    edges: &[Edge],
+) -> Result<Moments> {
     let mut total = Moments::new(model.binding.ensemble.inputs().len());
     let task = |edges: &[Edge]| {
         let mut moments = total.clone();
-        trace(model, rollout, edges, |_, _, values| {
+        trace(model, birth, stocks, edges, |_, _, values| {
             values.iter_mut().for_each(|value| *value = value.abs());
             moments.push(values);
         })?;

@@ -4,16 +4,17 @@ use rayon::prelude::*;
 
 use crate::effects::Factors;
 use crate::kernel::Task;
-use crate::model::binding::Binding;
+use crate::kernel::column::Column;
+use crate::model::binding::{Binding, End};
 use crate::network::Network;
 use crate::{Edge, Error, Panel, Result, StockRule};
 
 /// Edges of one birth country and year that one thread takes; a multiple of every tile.
 const EDGES_PER_TASK: usize = 4096;
 /// Beyond this, float64 no longer counts single people.
-const MAX_STOCK: f64 = 1e15;
+pub(crate) const MAX_STOCK: f64 = 1e15;
 /// Rounding the scaled flows to float32 must not send away more people than are present.
-const JUST_UNDER_ONE: f64 = 1.0 - 2.0 * f32::EPSILON as f64;
+pub(crate) const JUST_UNDER_ONE: f64 = 1.0 - 2.0 * f32::EPSILON as f64;
 
 /// The history of the people born in one place.
 pub(crate) struct Rollout {
@@ -124,30 +125,37 @@ impl Model<'_> {
 
     /// Fills in the flows before the stock rule has seen them, and advances the latent state.
     pub(crate) fn ask_for_flows(self, year: &Year, people: &mut People) -> Result<()> {
-        let Self { binding, network, .. } = self;
-        let inputs = binding.year(people.birth, year.offset, people.stocks);
-        let columns = inputs.columns();
-        let scale = binding.ensemble.output_scale() as f32;
-        // Without a latent state there are no chunks of it, and each task gets an empty slice.
-        let mut states = people.latent.chunks_mut(EDGES_PER_TASK * network.latent.max(1));
-        let tasks: Vec<_> = (binding.panel.edges_of(people.birth).chunks(EDGES_PER_TASK))
-            .zip(people.flows.chunks_mut(EDGES_PER_TASK))
-            .map(|(edges, flows)| {
-                let latent = states.next().unwrap_or_default();
-                Task { columns: &columns, edges, latent, scale, flows }
-            })
-            .collect();
-        tasks.into_par_iter().try_for_each(|task| network.predict(task))?;
+        let (panel, edges) = (self.binding.panel, self.binding.panel.edges_of(people.birth));
+        let mut inputs = self.binding.year(people.birth, year.offset, people.stocks);
+        for (place, &brake) in people.brakes.iter().enumerate().filter(|(_, brake)| **brake < 1.0) {
+            inputs.set_stock(End::Destination, place, people.stocks[place] * f64::from(brake));
+        }
+        self.predict(&inputs.columns(), edges, people.latent, people.flows)?;
         if let Some(factors) = self.factors {
-            let elapsed = (year.calendar - binding.panel.years.start) as usize;
-            factors.apply(
-                elapsed,
-                people.brakes,
-                binding.panel.edges_of(people.birth),
-                people.flows,
-            );
+            let elapsed = (year.calendar - panel.years.start) as usize;
+            factors.apply(elapsed, people.brakes, edges, people.flows);
         }
         Ok(())
+    }
+
+    /// The network's own flows, on one birth country's edges.
+    pub(crate) fn predict(
+        self,
+        columns: &[Column],
+        edges: &[Edge],
+        latent: &mut [f32],
+        flows: &mut [f32],
+    ) -> Result<()> {
+        let scale = self.binding.ensemble.output_scale() as f32;
+        // Without a latent state there are no chunks of it, and each task gets an empty slice.
+        let mut states = latent.chunks_mut(EDGES_PER_TASK * self.network.latent.max(1));
+        let tasks: Vec<_> = (edges.chunks(EDGES_PER_TASK).zip(flows.chunks_mut(EDGES_PER_TASK)))
+            .map(|(edges, flows)| {
+                let latent = states.next().unwrap_or_default();
+                Task { columns, edges, latent, scale, flows }
+            })
+            .collect();
+        tasks.into_par_iter().try_for_each(|task| self.network.predict(task))
     }
 }
 

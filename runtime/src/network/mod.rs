@@ -9,6 +9,8 @@ mod graph;
 mod onnx;
 mod precision;
 
+use std::ops::Range;
+
 pub use backend::Backend;
 pub use dense::{Activation, Layer};
 pub(crate) use dense::{Dense, check_layers, transpose};
@@ -17,11 +19,13 @@ pub(crate) use onnx::{parse_onnx, recognise_dense, write_onnx};
 pub use precision::Precision;
 
 use crate::kernel::column::gather;
-use crate::kernel::{Aligned, Differentiator, InstructionSet, Predictor, Task, aligned_zeros};
-use crate::{Ensemble, Error, Result};
+use crate::kernel::{
+    Aligned, Differentiator, InstructionSet, Predictor, SplitLayer, Task, Variants, aligned_zeros,
+};
+use crate::{Ensemble, Error, InputKind, Result};
 
 enum Engine {
-    Kernel(Box<Predictor>, Differentiator),
+    Kernel(Box<Predictor>, Differentiator, SplitLayer),
     Graph(Graph),
 }
 
@@ -33,7 +37,8 @@ pub(crate) struct Network {
     pub(crate) latent: usize,
     /// Edges in a tile.
     pub(crate) tile: usize,
-    inputs: usize,
+    /// For each input before the latent state.
+    is_stock: Vec<bool>,
 }
 
 /// One thread's room for the derivatives of a tile.
@@ -64,6 +69,8 @@ impl Network {
             _ => wanted,
         };
         let (inputs, int16) = (ensemble.inputs().len(), precision == Precision::Int16);
+        let is_stock =
+            Vec::from_iter(ensemble.inputs().iter().map(|input| input.kind == InputKind::Stock));
         let (engine, tile) = if backend == Backend::Tract {
             (Engine::Graph(member.graph().map_err(|cause| failed(at, cause))?), Graph::TILE)
         } else {
@@ -78,7 +85,11 @@ impl Network {
             let strides = ensemble.inputs().iter().map(|input| input.role.strides(2));
             let ends: Vec<_> = strides.map(|[_, from, to]| [from > 0, to > 0]).collect();
             let predictor = Box::new(Predictor::new(set, dense, &ends, int16));
-            (Engine::Kernel(predictor, Differentiator::new(set, dense, inputs)), set.shape()[0])
+            let split = SplitLayer::new(set, dense, &is_stock);
+            (
+                Engine::Kernel(predictor, Differentiator::new(set, dense, inputs), split),
+                set.shape()[0],
+            )
         };
         if int16 && backend == Backend::Tract {
             let why = member.dense().err().map(|obstacle| format!(": {obstacle}"));
@@ -87,7 +98,7 @@ impl Network {
                 why.unwrap_or_default()
             )));
         }
-        Ok(Self { engine, member: at, backend, latent: member.latent(), tile, inputs })
+        Ok(Self { engine, member: at, backend, latent: member.latent(), tile, is_stock })
     }
 
     /// For elasticities: a dense network has analytic derivatives whichever backend rolls it out.
@@ -97,7 +108,7 @@ impl Network {
     }
 
     pub(crate) fn has_int16(&self) -> bool {
-        matches!(&self.engine, Engine::Kernel(predictor, _) if predictor.has_int16())
+        matches!(&self.engine, Engine::Kernel(predictor, ..) if predictor.has_int16())
     }
 
     /// The latent state of this many edges before their first year, as `[tile, column, edge]`.
@@ -105,10 +116,10 @@ impl Network {
         aligned_zeros(edges.next_multiple_of(self.tile) * self.latent)
     }
 
-    /// Where each value of an `[edge, column]` array is in that state.
-    pub(crate) fn latent_order(&self, edges: usize) -> impl Iterator<Item = usize> {
+    /// Where each value of these edges' `[edge, column]` array is in that state.
+    pub(crate) fn latent_order(&self, edges: Range<usize>) -> impl Iterator<Item = usize> {
         let (tile, latent) = (self.tile, self.latent);
-        (0..edges).flat_map(move |edge| {
+        edges.flat_map(move |edge| {
             (0..latent).map(move |column| (edge / tile * latent + column) * tile + edge % tile)
         })
     }
@@ -116,33 +127,80 @@ impl Network {
     /// Writes the task's flows, and advances its latent state by a year.
     pub(crate) fn predict(&self, task: Task) -> Result<()> {
         match &self.engine {
-            Engine::Kernel(predictor, _) => predictor.predict(task),
+            Engine::Kernel(predictor, ..) => predictor.predict(task),
             Engine::Graph(graph) => {
-                let (Scratch { mut inputs, layers: mut logs, .. }, state) =
-                    (self.scratch(), self.tile * self.latent);
+                let (mut scratch, state) = (self.scratch(), self.tile * self.latent);
                 let tiles = task.edges.chunks(self.tile).zip(task.flows.chunks_mut(self.tile));
                 for (at, (edges, flows)) in tiles.enumerate() {
-                    gather(task.columns, edges, self.tile, &mut inputs);
-                    let stepped =
-                        graph.step(&inputs, &mut task.latent[at * state..][..state], &mut logs);
-                    stepped.map_err(|cause| failed(self.member, cause))?;
-                    flows
-                        .iter_mut()
-                        .zip(&*logs)
-                        .for_each(|(flow, log)| *flow = task.scale * log.exp());
+                    gather(task.columns, edges, self.tile, &mut scratch.inputs);
+                    self.step_graph(
+                        graph,
+                        &mut scratch,
+                        &mut task.latent[at * state..],
+                        task.scale,
+                        flows,
+                    )?;
                 }
             }
         }
         Ok(())
     }
 
+    /// The same for variants of edges.
+    pub(crate) fn predict_variants(&self, task: Variants) -> Result<()> {
+        match &self.engine {
+            Engine::Kernel(predictor, _, split) => split.predict(predictor, task),
+            Engine::Graph(graph) => {
+                let (mut scratch, state) = (self.scratch(), self.tile * self.latent);
+                let (mut stocks, mut others) =
+                    (task.stocks.chunks(self.tile), vec![0.0; task.columns.len() * self.tile]);
+                let tiles = task.of_edge.chunks(self.tile).zip(task.flows.chunks_mut(self.tile));
+                for (at, (of_edge, flows)) in tiles.enumerate() {
+                    let edges =
+                        Vec::from_iter(of_edge.iter().map(|&edge| task.edges[edge as usize]));
+                    gather(task.columns, &edges, self.tile, &mut others);
+                    let mut others = others.chunks(self.tile);
+                    for (row, &is_stock) in scratch.inputs.chunks_mut(self.tile).zip(&self.is_stock)
+                    {
+                        let values = if is_stock { stocks.next() } else { others.next() };
+                        row.copy_from_slice(values.unwrap_or_default());
+                    }
+                    self.step_graph(
+                        graph,
+                        &mut scratch,
+                        &mut task.latent[at * state..],
+                        task.scale,
+                        flows,
+                    )?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// One tile, whose inputs are in `scratch` and whose state is at the start of `latent`.
+    fn step_graph(
+        &self,
+        graph: &Graph,
+        scratch: &mut Scratch,
+        latent: &mut [f32],
+        scale: f32,
+        flows: &mut [f32],
+    ) -> Result<()> {
+        let Scratch { inputs, layers: logs, .. } = scratch;
+        let stepped = graph.step(inputs, &mut latent[..self.tile * self.latent], logs);
+        stepped.map_err(|cause| failed(self.member, cause))?;
+        flows.iter_mut().zip(&**logs).for_each(|(flow, log)| *flow = scale * log.exp());
+        Ok(())
+    }
+
     pub(crate) fn scratch(&self) -> Scratch {
         let layers = match &self.engine {
-            Engine::Kernel(_, differentiator) => differentiator.scratch_rows(),
+            Engine::Kernel(_, differentiator, _) => differentiator.scratch_rows(),
             Engine::Graph(_) => 1,
         };
-        let [inputs, gradient, layers] =
-            [self.inputs, self.inputs, layers].map(|rows| aligned_zeros(rows * self.tile));
+        let [inputs, gradient, layers] = [self.is_stock.len(), self.is_stock.len(), layers]
+            .map(|rows| aligned_zeros(rows * self.tile));
         Scratch { inputs, gradient, layers }
     }
 
@@ -150,7 +208,7 @@ impl Network {
     pub(crate) fn differentiate(&self, scratch: &mut Scratch, latent: &mut [f32]) -> Result<()> {
         let Scratch { inputs, gradient, layers } = scratch;
         match &self.engine {
-            Engine::Kernel(_, differentiator) => {
+            Engine::Kernel(_, differentiator, _) => {
                 differentiator.step(inputs, latent, layers, gradient)
             }
             Engine::Graph(graph) => (graph.gradient(inputs, latent, gradient))

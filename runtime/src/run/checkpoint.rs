@@ -15,7 +15,7 @@ use crate::estimates::moments::Moments;
 use crate::estimates::quantiles::Histograms;
 use crate::estimates::tables::Declaration;
 use crate::storage::state_file::{Format, Reader, Writer, require_same};
-use crate::{Error, Output, Result};
+use crate::{Error, Output, Result, Sampling};
 
 const FORMAT: Format = Format { name: "migflux-run-checkpoint", version: 3 };
 /// Version 1 has no names. It has these for each birth country, and then the others for each year.
@@ -55,6 +55,7 @@ impl Job<'_> {
     /// # Errors
     /// As [`Output::write_file`].
     pub fn save(&self, output: Output) -> Result<()> {
+        self.require_unspoiled()?;
         let (moments, path) = (&self.moments, output.path().to_owned());
         let header = Header {
             run: self.identity(),
@@ -70,9 +71,7 @@ impl Job<'_> {
             let mut writer = Writer::new(BufWriter::new(file), &path, FORMAT, &header)?;
             writer.array(&moments.elasticities.cells)?;
             for (_, series) in self.named_series() {
-                std::iter::once(&series.all)
-                    .chain(&series.difference)
-                    .try_for_each(|each| writer.array(&each.cells))?;
+                series.read(0..series.cells())?.iter().try_for_each(|cells| writer.array(cells))?;
                 series.by_member.iter().try_for_each(|sums| writer.array(sums))?;
                 if let Some(histograms) = &series.histograms {
                     writer.array(&histograms.ranges)?;
@@ -84,7 +83,8 @@ impl Job<'_> {
     }
 
     /// Continues from what [`Self::save`] wrote, which may have had fewer draws as its goal. The
-    /// result has the same bits as that of a job that never stopped.
+    /// result has the same bits as that of a job that never stopped, except that more adaptive
+    /// draws are summed in another order.
     ///
     /// # Errors
     /// [`Error::Io`], or [`Error::Invalid`] if the file is damaged or from other inputs or options.
@@ -201,6 +201,9 @@ impl Job<'_> {
         let file = BufReader::new(File::open(path).map_err(Error::io(path))?);
         let (reader, mut header) = Reader::new::<Header>(file, path, FORMAT)?;
         self.sampler.run.adopt_inputs(&mut header.run, ["panel_sha256", "ensemble_sha256"]);
+        if let Some(run) = header.run.as_object_mut() {
+            run.entry("sampling").or_insert(json!(Sampling::Exact));
+        }
         require_same(path.display(), &header.run, &self.identity())?;
         if header.counts.len() != self.moments.counts.len() {
             return Err(Error::invalid(path.display(), "damaged: it counts other members"));
@@ -261,10 +264,8 @@ impl Job<'_> {
         for (at, part) in places {
             let (declared, parts) = &mut moments.series[at];
             let series = &mut parts[part];
-            let length = series.all.cells.len();
-            for each in std::iter::once(&mut series.all).chain(&mut series.difference) {
-                each.merge(&Moments { count: header.done() as u64, cells: reader.array(length)? });
-            }
+            let (length, count) = (series.cells(), header.done() as u64);
+            series.merge(|| Ok(Moments { count, cells: reader.array(length)? }))?;
             for (sums, _) in
                 series.by_member.iter_mut().zip(&header.counts).filter(|(_, count)| **count > 0)
             {

@@ -5,11 +5,16 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 
 use super::Job;
-use crate::Result;
 use crate::model::rollout::{People, Year};
+use crate::{Result, Sampling};
 
 /// Sums and moments, beside the rollouts.
 const OVERHEAD: f64 = 1.05;
+/// An adaptive draw's work on an edge without the network, and on the effects, beside an exact one's.
+const ALONG_SLOPES: f64 = 0.04;
+const EFFECTS_IN_LANES: f64 = 0.2;
+/// The rollouts in a member's plan.
+const PLAN: f64 = 3.0;
 const MAX_PROBES: usize = 5;
 const ENOUGH: Duration = Duration::from_millis(500);
 
@@ -21,6 +26,8 @@ pub struct Forecast {
     pub time: Duration,
     /// Of the inputs, one sample and the moments.
     pub bytes: u64,
+    /// Whether the job is exact, and [`Sampling::Adaptive`] would apply to it.
+    pub could_be_adaptive: bool,
 }
 
 impl Job<'_> {
@@ -34,16 +41,24 @@ impl Job<'_> {
         for _ in (1..MAX_PROBES).take_while(|_| start.elapsed() < ENOUGH) {
             year = year.min(self.time_one_year()?);
         }
-        let rollouts = self.total().saturating_sub(self.done())
-            * self.sampler.rollouts_per_sample()
-            + self.traced_members();
-        let start = Instant::now();
-        drop(self.sampler.factors(self.sampler.networks[0].rollouts.member, 0));
-        let effects = start.elapsed().mul_f64(self.total().saturating_sub(self.done()) as f64);
-        let time = effects
-            + year.mul_f64(OVERHEAD * (self.sampler.run.panel.years.len() * rollouts) as f64);
+        let (sampler, start) = (&self.sampler, Instant::now());
+        drop(sampler.factors(sampler.networks[0].rollouts.member, 0));
+        let (effects, left) = (start.elapsed(), self.total().saturating_sub(self.done()) as f64);
+        let cases = sampler.rollouts_per_sample() as f64;
+        let [rollouts, draws] = match self.provenance.sampling {
+            Sampling::Exact => [left * cases + self.traced_members() as f64, left],
+            Sampling::Adaptive => {
+                let lacks_draws = |&at: &usize| self.draws_left(at).next().is_some();
+                let plans = (0..sampler.networks.len()).filter(lacks_draws).count() as f64;
+                let share = sampler.edges_chosen() as f64 / sampler.edges.max(1) as f64;
+                [cases * (PLAN * plans + (share + ALONG_SLOPES) * left), EFFECTS_IN_LANES * left]
+            }
+        };
+        let years = sampler.run.panel.years.len() as f64;
+        let time = effects.mul_f64(draws) + year.mul_f64(OVERHEAD * years * rollouts);
         Ok(Forecast {
             time,
+            could_be_adaptive: self.provenance.sampling == Sampling::Exact && sampler.can_adapt(),
             bytes: (self.sampler.bytes_of_inputs() + self.sampler.bytes_of_job(self.total()))
                 as u64,
         })

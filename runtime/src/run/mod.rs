@@ -1,5 +1,6 @@
 //! A run, and the things that it can compute.
 
+mod batches;
 #[cfg(feature = "long-runs")]
 mod checkpoint;
 mod forecast;
@@ -28,10 +29,11 @@ use crate::model::rollout::{Model, Rollout};
 use crate::model::{elasticity, range_check};
 use crate::network::Network;
 use crate::sampling::draws;
+use crate::sampling::footprint::BYTES_SHOWN_ALONE;
 use crate::sampling::sampler::{Bindings, Networks, SampleId, Sampler, pairs_of};
 use crate::{
     Backend, Edge, EdgeElasticities, ElasticityEdges, Ensemble, Error, Estimates, Panel, Precision,
-    Result, Sample, Scenario,
+    Result, Sample, Sampling, Scenario,
 };
 
 /// How far a run is, in edges rolled out over all years.
@@ -143,6 +145,14 @@ impl<'a> Run<'a> {
         self
     }
 
+    /// Whether every draw runs the network on every edge. Runs without draws, scenarios with
+    /// relative errors and steppers are always exact.
+    #[must_use]
+    pub fn sampling(mut self, sampling: Sampling) -> Self {
+        self.options.sampling = sampling;
+        self
+    }
+
     /// The edges in the summary of elasticities.
     #[must_use]
     pub fn elasticity_edges(mut self, elasticity_edges: ElasticityEdges) -> Self {
@@ -232,6 +242,9 @@ impl<'a> Run<'a> {
     /// As [`Self::estimate`].
     pub fn for_each_sample(&self, mut visit: impl FnMut(&Sample)) -> Result<()> {
         let sampler = Sampler::new(self, ElasticityEdges::Sample(0))?;
+        if sampler.sampling() == Sampling::Adaptive {
+            return self.for_each_adaptive_sample(&sampler, visit);
+        }
         sampler.require_memory(sampler.bytes_of_sample())?;
         let (mut sample, draws) = (sampler.empty_sample(), self.options.draws.max(1));
         for at in 0..sampler.samples() {
@@ -243,8 +256,33 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
+    fn for_each_adaptive_sample(
+        &self,
+        sampler: &Sampler<'a>,
+        mut visit: impl FnMut(&Sample),
+    ) -> Result<()> {
+        let shown = sampler.samples_within(BYTES_SHOWN_ALONE).min(self.options.draws);
+        sampler.require_memory(sampler.bytes_of_batch() + shown * sampler.bytes_of_sample())?;
+        let (report, draws) =
+            (self.reporter(sampler, 0, sampler.samples()), Vec::from_iter(0..self.options.draws));
+        let mut batches = batches::Batches::default();
+        for position in 0..sampler.networks.len() {
+            batches.queue(sampler, position, &draws)?;
+            while let Some(sample) = batches.next_sample(sampler, BYTES_SHOWN_ALONE)? {
+                report(sampler.edges);
+                visit(&sample);
+            }
+        }
+        Ok(())
+    }
+
     /// Reports the edges of each birth country of the sample after `done` of `total`.
-    fn reporter(&self, sampler: &Sampler, done: usize, total: usize) -> impl Fn(usize) + Sync {
+    fn reporter(
+        &self,
+        sampler: &Sampler,
+        done: usize,
+        total: usize,
+    ) -> impl Fn(usize) + Sync + use<'a> {
         let [done, total] = [done, total].map(|samples| (samples * sampler.edges) as u64);
         let (done, progress) = (AtomicU64::new(done), self.progress.clone());
         move |edges| {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Backend, ElasticityEdges, Precision, Scenario};
+use crate::{Backend, ElasticityEdges, Precision, Sampling, Scenario};
 
 /// All that decides a run's numbers, apart from its panel and ensemble. The command and every
 /// binding fill in this one set; the methods of [`Run`](crate::Run) with the same names explain them.
@@ -39,6 +39,8 @@ pub struct RunOptions {
     pub backend: Backend,
     /// The arithmetic inside the networks.
     pub precision: Precision,
+    /// Whether every draw runs the network on every edge.
+    pub sampling: Sampling,
 }
 
 impl Default for RunOptions {
@@ -55,6 +57,7 @@ impl Default for RunOptions {
             elasticity_edges: ElasticityEdges::default(),
             backend: Backend::default(),
             precision: Precision::default(),
+            sampling: Sampling::default(),
         }
     }
 }

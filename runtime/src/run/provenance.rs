@@ -9,7 +9,7 @@ use crate::network::Network;
 use crate::sampling::sampler::Sampler;
 use crate::{
     Backend, Calibration, Credit, ElasticityEdges, Ensemble, Error, Panel, Precision, Result,
-    Scenario, StockRule,
+    Sampling, Scenario, StockRule,
 };
 
 /// What a run was made from: enough to make the same numbers again.
@@ -40,6 +40,9 @@ pub struct Provenance {
     /// The arithmetic inside the networks.
     #[serde(default)]
     pub precision: Precision,
+    /// How the samples were made.
+    #[serde(default)]
+    pub sampling: Sampling,
     /// The number of edges in the summary of elasticities.
     pub elasticity_edges: usize,
     /// The option that chose those edges, if it was recorded.
@@ -91,6 +94,9 @@ impl Sampler<'_> {
         if run.options.precision == Precision::Int16 && !networks().any(Network::has_int16) {
             warnings.push("int16 changes nothing here: there is no latent state, and no layer of several outputs follows a tanh or a sigmoid".into());
         }
+        if self.sampling() != run.options.sampling && run.options.draws > 0 {
+            warnings.push("the scenario's relative errors change every edge in every draw, so sampling is exact".into());
+        }
         warnings.extend(fallback_warnings(run.ensemble, &members));
         Ok(Provenance {
             seed: run.options.seed,
@@ -108,6 +114,7 @@ impl Sampler<'_> {
             backends: networks().map(|network| network.backend.to_string()).collect(),
             elasticity_edges: self.traced.iter().map(Vec::len).sum(),
             precision: run.options.precision,
+            sampling: self.sampling(),
             elasticity_choice: Some(run.options.elasticity_edges),
             panel_sha256: run.panel.sha256()?,
             ensemble_sha256: run.ensemble.sha256(),
@@ -170,6 +177,7 @@ impl<'a> Run<'a> {
             backend: backend.filter(|found| is_shared && found.is_available()).unwrap_or_default(),
             elasticity_edges: earlier.elasticity_choice.unwrap_or(unrecorded),
             precision: earlier.precision,
+            sampling: earlier.sampling,
             scenario: earlier.scenario.clone(),
         }))
     }

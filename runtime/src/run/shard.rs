@@ -22,7 +22,7 @@ pub struct Shard(pub(super) Share);
 impl Shard {
     /// Whether it makes the sample of this [number](crate::Job::next_number).
     pub fn holds(self, sample: usize) -> bool {
-        sample % self.0.count == self.0.index
+        self.0.holds(sample)
     }
 }
 

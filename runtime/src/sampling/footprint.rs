@@ -1,15 +1,22 @@
 //! The memory that a run takes, worked out before any of it is allocated.
 
+use super::adaptive::EDGES_PER_WAVE;
 use super::sampler::Sampler;
 use crate::effects::Effects;
 use crate::estimates::moments::Cell;
 use crate::estimates::quantiles::Histograms;
 use crate::estimates::tables::{DECLARATIONS, Shape};
-use crate::storage::memory;
-use crate::{Edge, Result};
+use crate::lanes::{LANES, Narrow, Wide};
+use crate::storage::{memory, shelf};
+use crate::{Edge, Result, Sampling};
 
 /// Room for the rows that are being written, and for what the allocator keeps.
 const HEADROOM: f64 = 1.15;
+/// Past this many, an adaptive run keeps its slopes and its moments of flows by birth in files.
+const EDGE_YEARS_IN_MEMORY: usize = 4_000_000;
+/// For adaptive samples that are rolled out together and then shown, beside moments and without.
+pub(crate) const BYTES_SHOWN_BY_JOB: usize = 200_000_000;
+pub(crate) const BYTES_SHOWN_ALONE: usize = 1_000_000_000;
 
 impl Sampler<'_> {
     pub(crate) fn require_memory(&self, bytes: usize) -> Result<()> {
@@ -44,16 +51,56 @@ impl Sampler<'_> {
             + in_flight * self.networks[0].rollouts.latent * size_of::<f32>()
     }
 
-    /// Of one sample, and the moments of this many.
+    /// Of the samples that are being made, and the moments of this many.
     pub(crate) fn bytes_of_job(&self, samples: usize) -> usize {
         let (shape, members) = (self.shape(), self.networks.len().min(samples));
-        let moments = DECLARATIONS.iter().map(|series| {
+        let in_memory =
+            DECLARATIONS.iter().filter(|series| !(series.is_by_edge && self.uses_files()));
+        let moments = in_memory.map(|series| {
             let cells: usize = series.parts(shape).map(|part| (series.cells)(shape, part)).sum();
             let sums = if series.by_member { members * size_of::<f64>() } else { 0 };
             let bounds = series.axis(shape).map_or(0, |_| Histograms::BYTES_PER_CELL);
             cells * (self.rollouts_per_sample() * size_of::<Cell>() + sums + bounds)
         });
-        self.bytes_of_sample() + moments.sum::<usize>()
+        let making = match self.sampling() {
+            Sampling::Exact => self.bytes_of_sample(),
+            Sampling::Adaptive => self.bytes_of_batch(),
+        };
+        making + moments.sum::<usize>()
+    }
+
+    pub(crate) fn uses_files(&self) -> bool {
+        let is_large = self.edges * self.run.panel.years.len() > EDGE_YEARS_IN_MEMORY;
+        shelf::HAS_FILES && is_large && self.sampling() == Sampling::Adaptive
+    }
+
+    /// About how many edges an adaptive draw runs the network on, before any member has run.
+    pub(crate) fn edges_chosen(&self) -> usize {
+        self.edges.min(self.edges / 25 + 80 * self.births.len())
+    }
+
+    /// Of a member's plan, and one batch of its draws.
+    pub(crate) fn bytes_of_batch(&self) -> usize {
+        let (years, n) = (self.run.panel.years.len(), self.run.panel.places.len());
+        let lines = if self.uses_files() { 0 } else { self.edges * years * size_of::<[f32; 3]>() };
+        let (width, cells) = (self.networks[0].rollouts.latent, self.births.len() * n);
+        let rows = 5 + if self.offset.is_some() { years } else { 0 };
+        // A latent state catches up on the stocks of earlier years, as seen from both ends.
+        let seen = if width > 0 { 2 * years * size_of::<Narrow>() } else { 0 };
+        let stocks = cells * (rows * size_of::<Wide>() + years * size_of::<f64>() + seen);
+        let flows =
+            self.edges.min(EDGES_PER_WAVE) * size_of::<Narrow>() + self.edges * size_of::<u64>();
+        let latent = self.edges_chosen() * (width + 2) * size_of::<Narrow>();
+        let wanted = self.pairs.iter().filter(|&&is_wanted| is_wanted).count();
+        let factors = self.run.ensemble.effects().map_or(0, |effects| {
+            effects.shared.len() * size_of::<f32>() + wanted * effects.bytes_of_drawn_pair()
+        });
+        self.rollouts_per_sample() * (lines + stocks + flows + latent) + factors
+    }
+
+    /// How many adaptive samples to roll out together.
+    pub(crate) fn samples_within(&self, bytes: usize) -> usize {
+        (bytes / self.bytes_of_sample()).clamp(1, LANES)
     }
 
     /// A scenario is rolled out beside its baseline.

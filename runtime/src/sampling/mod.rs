@@ -1,7 +1,8 @@
 //! Making one sample: a member with a draw, for every birth country of a run.
 
+pub(crate) mod adaptive;
 pub(crate) mod draws;
-mod footprint;
+pub(crate) mod footprint;
 mod produce;
 pub(crate) mod regions;
 pub(crate) mod sample;

@@ -1,6 +1,4 @@
-//! Producing a sample: the flows, arrivals and stocks of each birth country.
-//!
-//! Another way to produce one belongs beside this. It has only to fill the sample's rollouts.
+//! Producing an exact sample: the flows, arrivals and stocks of each birth country.
 
 use std::cmp::Reverse;
 
@@ -33,14 +31,22 @@ impl Sampler<'_> {
             on_birth(self.run.panel.edges_of(rollout.birth).len());
             Ok(())
         };
-        let mut tasks = sample.rollouts_with_baselines();
-        // Largest first, so that the threads finish together.
-        tasks.sort_by_key(|(rollout, _)| Reverse(rollout.flows.len()));
-        let mut outcomes: Vec<_> = (tasks.into_iter().par_bridge())
-            .map(|(rollout, baseline)| (rollout.birth, roll_out(rollout, baseline)))
-            .collect();
-        // The error does not depend on the threads.
-        outcomes.sort_by_key(|(birth, _)| *birth);
-        outcomes.into_iter().try_for_each(|(_, outcome)| outcome)
+        let tasks = sample.rollouts_with_baselines();
+        largest_first(tasks, |task| task.0.flows.len(), |task| roll_out(task.0, task.1)).map(drop)
     }
+}
+
+/// Works in an order that lets the threads finish together. The results, and so any error, are in
+/// the order given.
+pub(super) fn largest_first<T: Send, R: Send>(
+    tasks: Vec<T>,
+    size: impl Fn(&T) -> usize,
+    work: impl Fn(T) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
+    let mut tasks = Vec::from_iter(tasks.into_iter().enumerate());
+    tasks.sort_by_key(|(_, task)| Reverse(size(task)));
+    let mut outcomes: Vec<_> =
+        tasks.into_iter().par_bridge().map(|(at, task)| (at, work(task))).collect();
+    outcomes.sort_by_key(|(at, _)| *at);
+    outcomes.into_iter().map(|(_, outcome)| outcome).collect()
 }

@@ -1,5 +1,6 @@
 //! Places grouped into regions.
 
+use crate::lanes::Number;
 use crate::{Error, Result};
 
 #[derive(Clone, Default)]
@@ -36,10 +37,10 @@ impl Regions {
     }
 
     /// Sums `[origin, destination]` flows of places into those of regions.
-    pub(crate) fn sum(&self, flows: &[f64]) -> Vec<f64> {
-        let mut totals = vec![0.0; self.labels.len().pow(2)];
+    pub(crate) fn sum<N: Number>(&self, flows: &[N]) -> Vec<N> {
+        let mut totals = vec![N::default(); self.labels.len().pow(2)];
         for (row, from) in flows.chunks(self.of_place.len().max(1)).zip(&self.of_place) {
-            for (flow, to) in row.iter().zip(&self.of_place) {
+            for (&flow, to) in row.iter().zip(&self.of_place) {
                 totals[from * self.labels.len() + to] += flow;
             }
         }

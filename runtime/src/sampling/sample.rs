@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use crate::Panel;
+use crate::lanes::Number;
 use crate::model::rollout::Rollout;
 use crate::sampling::regions::Regions;
 
@@ -148,9 +149,10 @@ pub(crate) fn add_flows(panel: &Panel, birth: usize, flows: &[f32], totals: &mut
 }
 
 /// A place's net migration, immigration and emigration, from `[origin, destination]` flows.
-pub(crate) fn balance(flows: &[f64], places: usize, place: usize) -> [f64; 3] {
-    let immigration: f64 = flows[place..].iter().step_by(places).sum();
-    let emigration: f64 = flows[place * places..][..places].iter().sum();
+pub(crate) fn balance<N: Number>(flows: &[N], places: usize, place: usize) -> [N; 3] {
+    let add = |sum: N, &flow: &N| sum + flow;
+    let immigration = flows[place..].iter().step_by(places).fold(N::default(), add);
+    let emigration = flows[place * places..][..places].iter().fold(N::default(), add);
     [immigration - emigration, immigration, emigration]
 }
 

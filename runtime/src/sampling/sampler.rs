@@ -9,7 +9,7 @@ use crate::model::binding::Binding;
 use crate::model::rollout::Model;
 use crate::model::stock_offset::StockOffset;
 use crate::network::Network;
-use crate::{Edge, ElasticityEdges, Error, Panel, Result, Run, Sample};
+use crate::{Edge, ElasticityEdges, Error, Panel, Result, Run, Sample, Sampling, Scenario};
 
 const MAX_DRAWS: usize = 1_000_000;
 const MAX_RELATIVE_ERROR: f64 = 10.0;
@@ -50,7 +50,7 @@ pub(crate) struct Sampler<'a> {
     /// For each place, the edges of that birth in the summary of elasticities.
     pub(crate) traced: Vec<Vec<Edge>>,
     /// With effects, whether the run's births have an edge that each pair's factors act on.
-    pairs: Vec<bool>,
+    pub(super) pairs: Vec<bool>,
     /// Of the run's births.
     pub(crate) edges: usize,
 }
@@ -93,6 +93,22 @@ impl<'a> Sampler<'a> {
 
     pub(crate) fn samples(&self) -> usize {
         self.networks.len() * self.run.options.draws.max(1)
+    }
+
+    /// Not without draws, nor where they change covariates, in which edges have no slopes.
+    pub(crate) fn can_adapt(&self) -> bool {
+        let options = &self.run.options;
+        options.draws > 0 && !options.scenario.as_ref().is_some_and(Scenario::has_errors)
+    }
+
+    pub(crate) fn sampling(&self) -> Sampling {
+        if self.can_adapt() { self.run.options.sampling } else { Sampling::Exact }
+    }
+
+    /// The inputs of any baseline, and then the run's own.
+    pub(crate) fn cases(&self) -> Vec<&Binding<'a>> {
+        let baseline = self.run.options.scenario.iter().map(|_| &self.inputs.baseline);
+        baseline.chain([&self.inputs.changed]).collect()
     }
 
     pub(crate) fn empty_sample(&self) -> Sample<'a> {

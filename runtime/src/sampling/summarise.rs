@@ -28,6 +28,12 @@ impl Sampler<'_> {
                 elasticities.merge(&part?);
             }
         }
+        self.complete(sample);
+        Ok(elasticities)
+    }
+
+    /// Adds the stock offset, and sums over births.
+    pub(crate) fn complete(&self, sample: &mut Sample) {
         if let Some(offset) = &self.offset {
             sample.rollouts_with_baselines().into_par_iter().for_each(|(rollout, baseline)| {
                 // What was observed is the baseline. Fitting a scenario to it would undo the scenario.
@@ -39,7 +45,6 @@ impl Sampler<'_> {
             });
         }
         sample.sum_over_births();
-        Ok(elasticities)
     }
 
     /// Of the unperturbed rollout, which is the sample's own only in a run without draws.
@@ -62,7 +67,8 @@ impl Sampler<'_> {
         let rollout = unperturbed.as_ref().unwrap_or(own);
         elasticity::absolute(
             self.model(inputs, &networks.derivatives, None),
-            rollout,
+            birth,
+            &rollout.stocks,
             &self.traced[birth],
         )
     }

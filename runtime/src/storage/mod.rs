@@ -7,4 +7,5 @@ pub(crate) mod memory;
 #[cfg(feature = "long-runs")]
 pub(crate) mod output;
 pub(crate) mod release_path;
+pub(crate) mod shelf;
 pub(crate) mod state_file;

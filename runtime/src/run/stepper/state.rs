@@ -37,7 +37,7 @@ impl Stepper<'_> {
             writer.array(&people.flows)?;
             writer.array(
                 &network
-                    .latent_order(people.flows.len())
+                    .latent_order(0..people.flows.len())
                     .map(|at| people.latent[at])
                     .collect::<Vec<_>>(),
             )?;
@@ -72,7 +72,7 @@ impl Stepper<'_> {
                 (reader.array(n)?, reader.array(n)?, reader.array(edges)?);
             let latent = reader.array(edges * network.latent)?;
             network
-                .latent_order(edges)
+                .latent_order(0..edges)
                 .zip(latent)
                 .for_each(|(at, value)| people.latent[at] = value);
         }

@@ -1,0 +1,121 @@
+//! What a batch of draws adds to the factors at the mode.
+
+use rayon::prelude::*;
+
+use super::channels::{CHANNELS, THROUGH, pair_of};
+use super::{Effects, YEARS_CARRIED_ON};
+use crate::lanes::{LANES, Lanes, Narrow, Wide, vectorised, within};
+
+/// A float32 from 2^-16 to 2^16 in 16 bits, and so within 0.025%. It halves the largest array.
+pub(crate) type Packed = [u16; LANES];
+const LEAST: u32 = (127 - 16) << 23;
+const MAX_LOG: f32 = 11.0;
+const DROPPED_BITS: u32 = 12;
+
+#[inline(always)]
+fn pack(factors: Narrow) -> Packed {
+    let steps = factors.map(|factor| factor.to_bits().saturating_sub(LEAST) >> (DROPPED_BITS - 1));
+    steps.map(|steps| within((steps + 1) / 2, 0, u16::MAX.into()) as u16).0
+}
+
+#[inline(always)]
+pub(crate) fn unpack(packed: Packed) -> Narrow {
+    Lanes(packed).map(unpack_one)
+}
+
+#[inline(always)]
+pub(crate) fn unpack_one(steps: u16) -> f32 {
+    f32::from_bits((u32::from(steps) << DROPPED_BITS) + LEAST)
+}
+
+/// Its room is reused from batch to batch.
+#[derive(Default)]
+pub(crate) struct DrawnFactors {
+    /// One for each reconciled year, and one for all later years.
+    columns: usize,
+    /// `[pair, column, side]`.
+    table: Vec<[Packed; CHANNELS]>,
+}
+
+impl DrawnFactors {
+    /// By channel, in a year counted from the first.
+    #[inline(always)]
+    pub(crate) fn of(&self, first: usize, second: usize, year: usize) -> &[Packed; CHANNELS] {
+        let column = pair_of(first, second) * self.columns + year.min(self.columns - 1);
+        &self.table[2 * column + usize::from(first > second)]
+    }
+
+    /// The factors on third places' natives, as `[origin, destination]`.
+    pub(crate) fn through(&self, year: usize, places: usize, table: &mut Vec<Packed>) {
+        table.resize(places * places, [0; LANES]);
+        table.par_chunks_mut(places).enumerate().for_each(|(from, row)| {
+            for (to, packed) in row.iter_mut().enumerate().filter(|(to, _)| *to != from) {
+                *packed = self.of(from, to, year)[THROUGH];
+            }
+        });
+    }
+}
+
+impl Effects {
+    pub(crate) fn bytes_of_drawn_pair(&self) -> usize {
+        2 * (self.spread.years + 1) * size_of::<[Packed; CHANNELS]>()
+    }
+
+    /// The draws of [`Self::factors`], a key to a lane.
+    pub(crate) fn draw_batch(
+        &self,
+        keys: &[[u64; 3]],
+        initial: &[Wide],
+        wanted: &[bool],
+        factors: &mut DrawnFactors,
+    ) {
+        let years = self.spread.years;
+        if factors.table.is_empty() {
+            // Pages of zeros take no memory until a pair is drawn into them.
+            factors.table = vec![[[0; LANES]; CHANNELS]; wanted.len() * 2 * (years + 1)];
+            factors.columns = years + 1;
+        }
+        self.spread.draw(keys, initial, wanted, &mut factors.table, |pair, drawn, part| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    for side in 0..2 {
+                        self.pack_side(pair, side, drawn, part);
+                    }
+                },
+            );
+        });
+    }
+
+    #[inline(always)]
+    fn pack_side(&self, pair: usize, side: usize, drawn: &[Wide], part: &mut [[Packed; CHANNELS]]) {
+        let (years, held) = (self.spread.years, self.spread.pins[pair].years_held(side));
+        let carried = YEARS_CARRIED_ON.min(years);
+        let mut products = [Narrow::splat(1.0); CHANNELS];
+        for year in 0..years {
+            let factors = self.drawn_factors(pair, side, year, year < held, drawn);
+            for channel in 0..CHANNELS {
+                part[2 * year + side][channel] = pack(factors[channel].narrow());
+                if year + carried >= years {
+                    products[channel] = products[channel] * factors[channel].narrow();
+                }
+            }
+        }
+        for (packed, product) in part[2 * years + side].iter_mut().zip(products) {
+            *packed = pack((product.ln() / carried as f32).exp(MAX_LOG));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn packing_rounds_to_the_nearest_and_keeps_one() {
+        for factor in (-900..900).map(|step| (step as f32 / 100.0).exp()) {
+            assert!((unpack(pack(Narrow::splat(factor))).0[0] / factor - 1.0).abs() < 2.5e-4);
+        }
+        assert_eq!(unpack(pack(Narrow::splat(1.0))).0[0], 1.0);
+    }
+}

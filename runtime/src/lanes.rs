@@ -1,0 +1,308 @@
+//! One number for each draw of a batch, in arrays that the compiler turns into vector instructions.
+//!
+//! Nothing here fuses a multiplication with an addition, and no lane depends on another. A draw
+//! thus has the same bits in any lane and with any instruction set. The spare lanes of a short batch
+//! repeat the first.
+
+use std::f32::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
+use std::ops::{Add, AddAssign, Div, Mul, Sub, SubAssign};
+
+use pulp::Simd;
+
+use crate::kernel::EXP2;
+
+/// The most draws in a batch.
+pub(crate) const LANES: usize = 16;
+
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(align(64))]
+pub(crate) struct Lanes<T>(pub(crate) [T; LANES]);
+
+pub(crate) type Narrow = Lanes<f32>;
+pub(crate) type Wide = Lanes<f64>;
+
+/// Compiles `work` for the processor's widest vectors, as far as it is inlined.
+#[inline(always)]
+pub(crate) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// In a loop's body, this stops the compiler from making vectors of its turns, by gathering from
+/// each. That is several times slower than the vectors that are within a turn.
+#[inline(always)]
+pub(crate) fn no_gathers() {
+    std::hint::black_box(());
+}
+
+impl<T: Copy + Default> Lanes<T> {
+    #[inline(always)]
+    pub(crate) fn splat(value: T) -> Self {
+        Self([value; LANES])
+    }
+
+    #[inline(always)]
+    pub(crate) fn map<U: Copy + Default>(self, function: impl Fn(T) -> U) -> Lanes<U> {
+        self.zip(self, |value, _| function(value))
+    }
+
+    #[inline(always)]
+    pub(crate) fn zip<O: Copy, U: Copy + Default>(
+        self,
+        other: Lanes<O>,
+        function: impl Fn(T, O) -> U,
+    ) -> Lanes<U> {
+        let mut results = [U::default(); LANES];
+        #[allow(clippy::needless_range_loop, reason = "a constant index loop unrolls")]
+        for lane in 0..LANES {
+            results[lane] = function(self.0[lane], other.0[lane]);
+        }
+        Lanes(results)
+    }
+
+    /// From the value of each draw.
+    pub(crate) fn of(values: &[T]) -> Self {
+        Self(std::array::from_fn(|lane| *values.get(lane).unwrap_or(&values[0])))
+    }
+
+    /// Repeats the first lane in all after the `draws`.
+    #[inline(always)]
+    pub(crate) fn pad(&mut self, draws: usize) {
+        let first = self.0[0];
+        self.0[draws..].fill(first);
+    }
+}
+
+macro_rules! operator {
+    ($name:ident, $method:ident) => {
+        impl<T: Copy + Default + $name<Output = T>> $name for Lanes<T> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                self.zip(other, T::$method)
+            }
+        }
+
+        impl<T: Copy + Default + $name<Output = T>> $name<T> for Lanes<T> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: T) -> Self {
+                self.zip(Self::splat(other), T::$method)
+            }
+        }
+    };
+}
+operator!(Add, add);
+operator!(Sub, sub);
+operator!(Mul, mul);
+operator!(Div, div);
+
+impl<T: Copy + Default + Add<Output = T>> AddAssign for Lanes<T> {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+impl<T: Copy + Default + Sub<Output = T>> SubAssign for Lanes<T> {
+    #[inline(always)]
+    fn sub_assign(&mut self, other: Self) {
+        *self = *self - other;
+    }
+}
+
+/// As `clamp`, in the two comparisons that a vector has instructions for. NaN gives `low`.
+#[inline(always)]
+pub(crate) fn within<T: PartialOrd>(value: T, low: T, high: T) -> T {
+    let value = if value > low { value } else { low };
+    if value < high { value } else { high }
+}
+
+impl Narrow {
+    #[inline(always)]
+    pub(crate) fn wide(self) -> Wide {
+        self.map(f64::from)
+    }
+
+    /// Of values that are first brought within ±`limit`, which is at most 87.
+    #[inline(always)]
+    pub(crate) fn exp(self, limit: f32) -> Self {
+        // Adding this leaves the nearest integer, plus the exponent bias, in the low bits.
+        const SHIFTER: f32 = 12_582_912.0 + 127.0;
+        let power = self.map(|value| within(value, -limit, limit)) * LOG2_E;
+        let shifted = power + SHIFTER;
+        (power - (shifted - SHIFTER)).polynomial(EXP2)
+            * shifted.map(|value| f32::from_bits(value.to_bits() << 23))
+    }
+
+    /// The least and the greatest lane.
+    #[inline(always)]
+    pub(crate) fn range<S: Simd>(self, simd: S) -> [f32; 2] {
+        let vectors = S::as_simd_f32s(&self.0).0;
+        let [mut least, mut greatest] = [vectors[0]; 2];
+        for &vector in &vectors[1..] {
+            (least, greatest) = (simd.min_f32s(least, vector), simd.max_f32s(greatest, vector));
+        }
+        [simd.reduce_min_f32s(least), simd.reduce_max_f32s(greatest)]
+    }
+
+    /// One less than [`Self::exp`], without losing a small value.
+    #[inline(always)]
+    pub(crate) fn exp_m1(self, limit: f32) -> Self {
+        let series = self * self.polynomial([1.0, 1.0 / 2.0, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0]);
+        series.zip(
+            self.exp(limit),
+            |series, power| if series.abs() < 0.1 { series } else { power - 1.0 },
+        )
+    }
+
+    /// Of positive, normal values.
+    #[inline(always)]
+    pub(crate) fn ln(self) -> Self {
+        const LOWEST: i32 = FRAC_1_SQRT_2.to_bits().cast_signed();
+        let bits = self.map(|value| value.to_bits().cast_signed());
+        let exponent = bits.map(|bits| bits.wrapping_sub(LOWEST) >> 23);
+        let rest = bits.zip(exponent, |bits, exponent| {
+            f32::from_bits(bits.wrapping_sub(exponent << 23).cast_unsigned())
+        });
+        // ln(x) = 2 atanh((x - 1) / (x + 1)).
+        let ratio = (rest - 1.0) / (rest + 1.0);
+        ratio * (ratio * ratio).polynomial([2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0])
+            + exponent.map(|exponent| exponent as f32) * LN_2
+    }
+
+    #[inline(always)]
+    pub(crate) fn polynomial<const N: usize>(self, coefficients: [f32; N]) -> Self {
+        let mut sum = Self::splat(coefficients[N - 1]);
+        for power in (0..N - 1).rev() {
+            sum = sum * self + coefficients[power];
+        }
+        sum
+    }
+}
+
+impl Wide {
+    #[inline(always)]
+    pub(crate) fn narrow(self) -> Narrow {
+        self.map(|value| value as f32)
+    }
+
+    /// The compiler does not find vector instructions for this by itself.
+    #[inline(always)]
+    pub(crate) fn sum<S: Simd>(self, simd: S) -> f64 {
+        let vectors = S::as_simd_f64s(&self.0).0;
+        let mut sum = vectors[0];
+        for &vector in &vectors[1..] {
+            sum = simd.add_f64s(sum, vector);
+        }
+        simd.reduce_sum_f64s(sum)
+    }
+}
+
+/// A float64 for one draw, or for each of a batch, so that one piece of code serves both.
+pub trait Number:
+    Copy
+    + Default
+    + Send
+    + Sync
+    + AddAssign
+    + SubAssign
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Add<f64, Output = Self>
+    + Sub<f64, Output = Self>
+    + Mul<f64, Output = Self>
+    + Div<f64, Output = Self>
+{
+    /// Sets one draw's value.
+    fn set(&mut self, lane: usize, value: f64);
+
+    /// With the first draw's value in all lanes after the `draws`.
+    #[must_use]
+    fn padded(self, draws: usize) -> Self;
+
+    /// The function of each draw's value.
+    #[must_use]
+    fn each(self, function: impl Fn(f64) -> f64) -> Self;
+
+    /// The exponential, to float32's precision, of the value brought within ±`limit`.
+    #[must_use]
+    fn exp_within(self, limit: f32) -> Self;
+
+    /// Whether it is known to be zero at no cost.
+    fn is_plainly_zero(self) -> bool;
+}
+
+impl Number for f64 {
+    #[inline(always)]
+    fn set(&mut self, _: usize, value: f64) {
+        *self = value;
+    }
+
+    #[inline(always)]
+    fn padded(self, _: usize) -> Self {
+        self
+    }
+
+    #[inline(always)]
+    fn each(self, function: impl Fn(f64) -> f64) -> Self {
+        function(self)
+    }
+
+    #[inline(always)]
+    fn exp_within(self, limit: f32) -> Self {
+        (self as f32).clamp(-limit, limit).exp().into()
+    }
+
+    #[inline(always)]
+    fn is_plainly_zero(self) -> bool {
+        self == 0.0
+    }
+}
+
+impl Number for Wide {
+    #[inline(always)]
+    fn set(&mut self, lane: usize, value: f64) {
+        self.0[lane] = value;
+    }
+
+    #[inline(always)]
+    fn padded(mut self, draws: usize) -> Self {
+        self.pad(draws);
+        self
+    }
+
+    #[inline(always)]
+    fn each(self, function: impl Fn(f64) -> f64) -> Self {
+        self.map(function)
+    }
+
+    #[inline(always)]
+    fn exp_within(self, limit: f32) -> Self {
+        self.narrow().exp(limit).wide()
+    }
+
+    #[inline(always)]
+    fn is_plainly_zero(self) -> bool {
+        false
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_exponential_and_the_logarithm_match_float64() {
+        for x in (-8000..8000).map(|step| step as f32 / 200.0) {
+            let power = vectorised(|| Narrow::splat(x).exp(87.0)).0[3];
+            let allowed = 3e-7 * (1.0 + f64::from(x.abs()));
+            assert!((f64::from(power) / f64::from(x).exp() - 1.0).abs() < allowed, "{x}");
+            let log = vectorised(|| Narrow::splat(power).ln()).0[15];
+            assert!((f64::from(log) - f64::from(power).ln()).abs() < allowed, "{x}");
+        }
+    }
+}

@@ -1,0 +1,221 @@
+//! The edges that the network has taken over, each in some of the draws.
+//!
+//! An edge is taken over in the first year in which it matters to a draw, and for good. The network
+//! then catches up on that draw's earlier stocks, so the latent state is what it would have been.
+
+use crate::kernel::{Aligned, Variants, aligned_zeros};
+use crate::lanes::{LANES, Narrow, vectorised};
+use crate::model::binding::End;
+use crate::model::rollout::Model;
+use crate::{Edge, Input, InputKind, Result, Transform};
+
+const MAX_LOG: f32 = 87.0;
+
+/// Some edges, and a *slot* for each draw in which one of them is run.
+#[derive(Default)]
+struct Slots {
+    edges: Vec<Edge>,
+    /// For each slot, a position among those edges, and a lane.
+    of_edge: Vec<u32>,
+    lanes: Vec<u8>,
+}
+
+pub(super) struct Watched {
+    birth: usize,
+    /// A bit for each lane that has a draw.
+    draws: u16,
+    /// For each edge of the birth country, the bits of the lanes in which it has a slot, and then
+    /// its position among the slots' edges.
+    taken: Vec<(u16, u32)>,
+    slots: Slots,
+    /// The inverse of those positions.
+    positions: Vec<u32>,
+    /// As `[tile, column, slot]`, for the first `caught_up` slots.
+    latent: Aligned,
+    caught_up: usize,
+    /// For each year and [`End`], the logs of one more than the stocks that the network sees.
+    logs: Vec<[Vec<Narrow>; 2]>,
+}
+
+impl Watched {
+    /// It starts with the `large` ones among the `edges`, in every draw.
+    pub(super) fn new(birth: usize, edges: &[Edge], large: &[u32], draws: usize) -> Self {
+        let mut watched = Self {
+            birth,
+            draws: u16::MAX >> (LANES - draws),
+            taken: vec![(0, 0); edges.len()],
+            slots: Slots::default(),
+            positions: Vec::new(),
+            latent: aligned_zeros(0),
+            caught_up: 0,
+            logs: Vec::new(),
+        };
+        large.iter().for_each(|&at| watched.add(at as usize, edges[at as usize], u16::MAX));
+        watched
+    }
+
+    pub(super) fn slots(&self) -> usize {
+        self.slots.lanes.len()
+    }
+
+    /// Whether the edge has a slot in every draw.
+    #[inline(always)]
+    pub(super) fn has_all(&self, position: usize) -> bool {
+        self.taken[position].0 == self.draws
+    }
+
+    /// Gives an edge a slot in each lane whose bit is set, unless it has one.
+    pub(super) fn add(&mut self, position: usize, edge: Edge, lanes: u16) {
+        let (taken, at) = &mut self.taken[position];
+        let mut new = lanes & self.draws & !*taken;
+        if *taken == 0 && new != 0 {
+            *at = self.positions.len() as u32;
+            self.positions.push(position as u32);
+            self.slots.edges.push(edge);
+        }
+        *taken |= new;
+        while new != 0 {
+            self.slots.of_edge.push(*at);
+            self.slots.lanes.push(new.trailing_zeros() as u8);
+            new &= new - 1;
+        }
+    }
+
+    /// Runs the year with these `logs`, and shows `take` each slot's edge, as a position among the
+    /// birth country's, its lane, and its flow with the effects' mode.
+    pub(super) fn ask(
+        &mut self,
+        model: Model,
+        logs: [Vec<Narrow>; 2],
+        mut take: impl FnMut(usize, usize, f32),
+    ) -> Result<()> {
+        let year = self.logs.len();
+        if model.network.latent == 0 {
+            self.logs.fill(Default::default());
+        }
+        self.logs.push(logs);
+        let native = model.binding.native(self.birth);
+        if model.network.latent > 0 && self.slots() > self.caught_up {
+            self.catch_up(model, year, &native)?;
+        }
+        let at = BirthYear { birth: self.birth, year, native: &native };
+        let flows = self.slots.predict(model, at, &self.logs[year], &mut self.latent)?;
+        let mut factors = vec![1.0; self.slots.edges.len()];
+        if let Some(mode) = model.factors {
+            mode.apply(year, &[], &self.slots.edges, &mut factors);
+        }
+        for ((&edge, &lane), flow) in
+            self.slots.of_edge.iter().zip(&self.slots.lanes).zip(flows.iter())
+        {
+            take(
+                self.positions[edge as usize] as usize,
+                lane.into(),
+                flow * factors[edge as usize],
+            );
+        }
+        Ok(())
+    }
+
+    /// Gives the new slots their latent state at the start of the year.
+    fn catch_up(&mut self, model: Model, year: usize, native: &[f32]) -> Result<()> {
+        let (network, new) = (model.network, self.caught_up..self.slots());
+        let mut fresh = Slots { lanes: self.slots.lanes[new.clone()].into(), ..Slots::default() };
+        for run in self.slots.of_edge[new.clone()].chunk_by(u32::eq) {
+            fresh.of_edge.extend(run.iter().map(|_| fresh.edges.len() as u32));
+            fresh.edges.push(self.slots.edges[run[0] as usize]);
+        }
+        let mut latent = network.zero_latent(new.len());
+        for (year, logs) in self.logs[..year].iter().enumerate() {
+            fresh.predict(
+                model,
+                BirthYear { birth: self.birth, year, native },
+                logs,
+                &mut latent,
+            )?;
+        }
+        let length = new.end.next_multiple_of(network.tile) * network.latent;
+        if length > self.latent.capacity() {
+            self.latent.reserve_exact(length + length / 4 - self.latent.len());
+        }
+        self.latent.resize(length, 0.0);
+        self.caught_up = new.end;
+        for (from, to) in network.latent_order(0..new.len()).zip(network.latent_order(new)) {
+            self.latent[to] = latent[from];
+        }
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy)]
+struct BirthYear<'p> {
+    birth: usize,
+    year: usize,
+    native: &'p [f32],
+}
+
+impl Slots {
+    fn predict(
+        &self,
+        model: Model,
+        at: BirthYear,
+        logs: &[Vec<Narrow>; 2],
+        latent: &mut [f32],
+    ) -> Result<Aligned> {
+        let (binding, network) = (model.binding, model.network);
+        let columns = &binding.columns_but_stocks(at.birth, at.year, at.native);
+        let inputs =
+            binding.ensemble.inputs().iter().filter(|input| input.kind == InputKind::Stock);
+        let (count, tile) = (binding.ensemble.inputs().len() - columns.len(), network.tile);
+        let rows = self.lanes.len().next_multiple_of(tile);
+        let [mut stocks, mut flows] = [count, 1].map(|each| aligned_zeros(each * rows));
+        for (column, input) in inputs.enumerate() {
+            let logs = &logs[End::of(input) as usize];
+            vectorised(
+                #[inline(always)]
+                || {
+                    for first in (0..self.lanes.len()).step_by(LANES.min(tile)) {
+                        let row =
+                            &mut stocks[(first / tile * count + column) * tile + first % tile..];
+                        let values = transformed(input, self.logs(first, End::of(input), logs));
+                        row[..LANES.min(tile)].copy_from_slice(&values.0[..LANES.min(tile)]);
+                    }
+                },
+            );
+        }
+        let (edges, of_edge, scale) =
+            (&self.edges, &self.of_edge, binding.ensemble.output_scale() as f32);
+        network.predict_variants(Variants {
+            columns,
+            edges,
+            of_edge,
+            stocks: &stocks,
+            latent,
+            scale,
+            flows: &mut flows,
+        })?;
+        Ok(flows)
+    }
+
+    /// Of the stock at one end of each slot from the `first` on.
+    #[inline(always)]
+    fn logs(&self, first: usize, end: End, logs: &[Narrow]) -> Narrow {
+        let (mut found, slots) =
+            (Narrow::default(), self.of_edge[first..].iter().zip(&self.lanes[first..]));
+        for (found, (&edge, &lane)) in found.0.iter_mut().zip(slots) {
+            let Edge { origin, destination, .. } = self.edges[edge as usize];
+            *found =
+                logs[usize::from([origin, destination][end as usize])].0[usize::from(lane) % LANES];
+        }
+        found
+    }
+}
+
+/// What [`Input::apply`] gives for stocks, from the logs of one more than them.
+#[inline(always)]
+fn transformed(input: &Input, logs: Narrow) -> Narrow {
+    let Transform { lambda, mean, std } =
+        input.transform.unwrap_or(Transform { lambda: 1.0, mean: 0.0, std: 1.0 });
+    let power =
+        if lambda == 0.0 { logs } else { (logs * lambda as f32).exp_m1(MAX_LOG) / lambda as f32 };
+    (power - mean as f32) / std as f32
+}
