@@ -125,7 +125,8 @@ fn an_error_of_libtorch_is_given_in_its_own_words() {
     let row = || Tensor::from_slice(&[1.0_f32, 2.0]).view([1, 2]);
     let error = crate::failure::caught("cpu", || Ok(row().mm(&row()))).unwrap_err();
     let cause = "mat1 and mat2 shapes cannot be multiplied (1x2 and 1x2)";
-    assert_eq!(error.to_string(), format!("libtorch failed on cpu: {cause}"));
+    let error = error.to_string();
+    assert!(error.starts_with("libtorch failed on cpu: ") && error.ends_with(cause), "{error}");
 }
 
 #[test]

@@ -14,8 +14,9 @@ use crate::sampling::draws;
 use crate::sampling::sampler::Sampler;
 use crate::storage::shelf::Shelf;
 
-/// The rise in the log of a stock over which slopes are taken. Draws move stocks by about as much.
-const STEP: f32 = 0.5;
+/// The rise in the log of a stock over which slopes are taken, without effects and with them. Draws
+/// move stocks by about as much.
+const STEPS: [f32; 2] = [0.1, 0.5];
 const MAX_SLOPE: f32 = 10.0;
 
 /// An edge's flow in one year before the stock rule, and the slopes of its log in the logs of the
@@ -117,6 +118,7 @@ impl Centre {
             [(); 3].map(|()| network.zero_latent(edges.len()));
         let [mut flows, mut slopes @ ..] = [(); 3].map(|()| vec![0.0; edges.len()]);
         let (mut history, mut arrivals) = (Vec::new(), stocks.clone());
+        let step = STEPS[usize::from(model.factors.is_some())];
         let mut sizes = Sizes::new(edges.len());
         for year in 0..panel.years.len() {
             model.require_wanted()?;
@@ -129,10 +131,10 @@ impl Centre {
             {
                 let mut raised = inputs.clone();
                 for (place, stock) in stocks.iter().enumerate() {
-                    raised.set_stock(end, place, (stock + 1.0) * f64::from(STEP).exp() - 1.0);
+                    raised.set_stock(end, place, (stock + 1.0) * f64::from(step).exp() - 1.0);
                 }
                 model.predict(&raised.columns(), edges, latent, slopes)?;
-                into_slopes(slopes, &flows);
+                into_slopes(slopes, &flows, step);
             }
             if let Some(mode) = model.factors {
                 mode.apply(year, &[], edges, &mut flows);
@@ -147,12 +149,17 @@ impl Centre {
             let is_projected = panel.projected_from.is_some_and(|first| first <= when.calendar);
             sizes.add(&flows, arrivals.iter().sum(), is_projected);
         }
-        Ok(Self { lines, stocks: history, large: sizes.large(), units: sizes.units })
+        Ok(Self {
+            lines,
+            stocks: history,
+            large: sizes.large(model.factors.is_some()),
+            units: sizes.units,
+        })
     }
 }
 
 /// Takes the flows with a raised stock.
-fn into_slopes(raised: &mut [f32], flows: &[f32]) {
+fn into_slopes(raised: &mut [f32], flows: &[f32], step: f32) {
     vectorised(
         #[inline(always)]
         || {
@@ -161,7 +168,7 @@ fn into_slopes(raised: &mut [f32], flows: &[f32]) {
                 for (ratio, (raised, flow)) in ratios.0.iter_mut().zip(raised.iter().zip(flows)) {
                     *ratio = (raised + f32::MIN_POSITIVE) / (flow + f32::MIN_POSITIVE);
                 }
-                let Lanes(slopes) = (ratios.ln() / STEP).map(|x| within(x, -MAX_SLOPE, MAX_SLOPE));
+                let Lanes(slopes) = (ratios.ln() / step).map(|x| within(x, -MAX_SLOPE, MAX_SLOPE));
                 raised.copy_from_slice(&slopes[..flows.len()]);
             }
         },
