@@ -15,7 +15,7 @@ const DROPPED_BITS: u32 = 12;
 #[inline(always)]
 fn pack(factors: Narrow) -> Packed {
     let steps = factors.map(|factor| factor.to_bits().saturating_sub(LEAST) >> (DROPPED_BITS - 1));
-    steps.map(|steps| within((steps + 1) / 2, 0, u16::MAX.into()) as u16).0
+    steps.map(|steps| within(steps.div_ceil(2), 0, u16::MAX.into()) as u16).0
 }
 
 #[inline(always)]

@@ -1,7 +1,5 @@
 //! Adding a batch's draws to the moments, straight from their lanes.
 
-use rayon::prelude::*;
-
 use super::batch::{Batch, Outcome, Taker};
 use crate::Result;
 use crate::effects::DrawnFactors;
@@ -43,11 +41,7 @@ impl Taker for OfBirth<'_> {
             None => {}
         }
         let start = (year + 1 + usize::from(is_last)) * n - self.waiting[0].len();
-        self.stocks.push_draws(
-            self.draws,
-            start,
-            &Vec::from_iter(self.waiting.iter().map(Vec::as_slice)),
-        );
+        self.stocks.push_draws(self.draws, start, &slices(&self.waiting));
         self.waiting.clear();
         Ok(())
     }
@@ -65,6 +59,16 @@ fn add_offset(offset: &StockOffset, birth: usize, draws: usize, cases: &mut [Vec
         }
     }
     cases.iter_mut().flatten().for_each(|lanes| lanes.pad(draws));
+}
+
+fn slices(cases: &[Vec<Wide>]) -> Vec<&[Wide]> {
+    cases.iter().map(Vec::as_slice).collect()
+}
+
+/// As `[net migration | immigration | emigration, place]`.
+fn balances_of(flows: &[Wide], places: usize) -> Vec<Wide> {
+    let all = Vec::from_iter((0..places).map(|place| balance(flows, places, place)));
+    (0..3).flat_map(|part| all.iter().map(move |parts| parts[part])).collect()
 }
 
 impl Batch<'_, '_> {
@@ -86,25 +90,19 @@ impl Batch<'_, '_> {
                 let (offset, waiting) = (sampler.offset.as_ref(), Vec::new());
                 OfBirth { birth, draws, years, flows, arrivals, stocks, offset, waiting }
             });
-        let sums: [&(dyn Fn(&[Wide]) -> Vec<Wide> + Sync); 3] = [
-            &|flows| {
-                let places = Vec::from_iter((0..n).map(|place| balance(flows, n, place)));
-                (0..3).flat_map(|part| places.iter().map(move |parts| parts[part])).collect()
-            },
-            &|flows| sampler.regions.sum(flows),
-            &|flows| vec![flows.iter().fold(Wide::default(), |sum, &flow| sum + flow)],
-        ];
         self.roll_out(room, takers.collect(), !corridors.is_empty(), |year, cases| {
             if !cases.is_empty() {
-                let push = |series: &mut Series, cases: &[Vec<Wide>]| {
-                    series.push_draws(draws, 0, &Vec::from_iter(cases.iter().map(Vec::as_slice)));
+                let push = |series: &mut Series, sum: &dyn Fn(&[Wide]) -> Vec<Wide>| {
+                    let sums = Vec::from_iter(cases.iter().map(|flows| sum(flows)));
+                    series.push_draws(draws, 0, &slices(&sums));
                 };
-                let summed = [&mut balances[year], &mut regions[year], &mut totals[year]];
                 rayon::join(
-                    || push(&mut corridors[year], cases),
+                    || corridors[year].push_draws(draws, 0, &slices(cases)),
                     || {
-                        summed.into_par_iter().zip(sums).for_each(|(series, sum)| {
-                            push(series, &Vec::from_iter(cases.iter().map(|flows| sum(flows))));
+                        push(&mut balances[year], &|flows| balances_of(flows, n));
+                        push(&mut regions[year], &|flows| sampler.regions.sum(flows));
+                        push(&mut totals[year], &|flows| {
+                            vec![flows.iter().fold(Wide::default(), |sum, &flow| sum + flow)]
                         });
                     },
                 );
