@@ -103,6 +103,7 @@ def test_a_killed_run_resumes_to_the_same_bytes_but_not_as_an_exact_one(run, who
     for _ in range(2):
         kill(started(run(40), out))
     assert "differs in: sampling" in refused(*run(40, sampling="exact"), out=out)
+    assert "draws of member 0, more than the 15" in refused(*run(15), out=out)
     assert "Continuing from" in migflux(*run(40), "--out", out).stdout
     assert content(out) == content(whole)
 
@@ -111,9 +112,9 @@ def test_a_top_up_and_shards_give_the_numbers_of_one_run(run, whole, tmp_path):
     migflux(*run(3), "--out", tmp_path / "topped")
     migflux(*run(40), "--top-up", "--out", tmp_path / "topped")
     assert_same_tables(tmp_path / "topped", whole)
-    shards = [tmp_path / f"shard-{number}" for number in [1, 2]]
+    shards = [tmp_path / f"shard-{number}" for number in range(1, 7)]
     for number, shard in enumerate(shards, 1):
-        migflux(*run(40), "--shard", f"{number}/2", "--out", shard)
+        migflux(*run(40), "--shard", f"{number}/6", "--out", shard)
     migflux("merge", *shards, "--out", tmp_path / "merged")
     assert_same_tables(tmp_path / "merged", whole)
     assert manifest(tmp_path / "merged")["audit"] == manifest(whole)["audit"]

@@ -188,15 +188,19 @@ impl Wide {
         self.map(|value| value as f32)
     }
 
-    /// The compiler does not find vector instructions for this by itself.
+    /// In halves, so that the order is the same for any width of vector. The compiler does not find
+    /// vector instructions for this by itself.
     #[inline(always)]
-    pub(crate) fn sum<S: Simd>(self, simd: S) -> f64 {
-        let vectors = S::as_simd_f64s(&self.0).0;
-        let mut sum = vectors[0];
-        for &vector in &vectors[1..] {
-            sum = simd.add_f64s(sum, vector);
+    pub(crate) fn sum<S: Simd>(mut self, simd: S) -> f64 {
+        let mut vectors = S::as_mut_simd_f64s(&mut self.0).0;
+        while vectors.len() > 1 {
+            let (low, high) = vectors.split_at_mut(vectors.len() / 2);
+            for (low, &mut high) in low.iter_mut().zip(high) {
+                *low = simd.add_f64s(*low, high);
+            }
+            vectors = low;
         }
-        simd.reduce_sum_f64s(sum)
+        simd.reduce_sum_f64s(vectors[0])
     }
 }
 
@@ -303,6 +307,17 @@ mod tests {
             assert!((f64::from(power) / f64::from(x).exp() - 1.0).abs() < allowed, "{x}");
             let log = vectorised(|| Narrow::splat(power).ln()).0[15];
             assert!((f64::from(log) - f64::from(power).ln()).abs() < allowed, "{x}");
+        }
+    }
+
+    #[test]
+    #[cfg(target_arch = "x86_64")]
+    fn a_sum_has_the_same_bits_with_any_vectors() {
+        for start in 0..100 {
+            let lanes = Lanes(std::array::from_fn(|lane| f64::from(start + 7 * lane as i32).tan()));
+            let wide = pulp::x86::V4::try_new().map(|simd| lanes.sum(simd));
+            let narrow = pulp::x86::V3::try_new().map(|simd| lanes.sum(simd));
+            assert!(wide.into_iter().chain(narrow).all(|sum| sum == lanes.sum(pulp::Scalar)));
         }
     }
 }

@@ -1,6 +1,8 @@
 //! The order of an adaptive run: member by member, a batch of draws at a time.
 
 use std::collections::VecDeque;
+use std::iter::StepBy;
+use std::ops::Range;
 
 use super::Job;
 use crate::effects::DrawnFactors;
@@ -59,6 +61,7 @@ impl<'a> Batches<'a> {
         if self.ready.is_empty() {
             let draws =
                 Vec::from_iter(self.waiting.iter().copied().take(sampler.samples_within(bytes)));
+            sampler.require_memory(draws.len() * sampler.bytes_of_sample())?;
             let mut samples = Vec::from_iter(draws.iter().map(|_| sampler.empty_sample()));
             Batch { sampler, plan, draws: &draws }.capture(&mut self.factors, &mut samples)?;
             self.ready = samples.into();
@@ -69,12 +72,20 @@ impl<'a> Batches<'a> {
 }
 
 impl Job<'_> {
-    /// A member's draws in this job's share that it does not have yet.
-    pub(super) fn draws_left(&self, position: usize) -> impl Iterator<Item = usize> + use<> {
+    /// A member's draws in this job's share.
+    pub(super) fn draws_of(&self, position: usize) -> StepBy<Range<usize>> {
         let (share, members) = (self.share, self.sampler.networks.len());
-        let all = 0..self.provenance.draws.max(1);
-        let own = all.filter(move |draw| share.holds(draw * members + position));
-        own.skip(self.moments.counts[position] as usize)
+        let end = self.provenance.draws.max(1);
+        // The same draws come round to a share when the samples of all members fill whole turns.
+        let step =
+            (1..share.count).find(|step| step * members % share.count == 0).unwrap_or(share.count);
+        let first = (0..step).find(|draw| share.holds(draw * members + position));
+        (first.unwrap_or(end)..end).step_by(step)
+    }
+
+    /// Those that it does not have yet.
+    pub(super) fn draws_left(&self, position: usize) -> impl Iterator<Item = usize> + use<> {
+        self.draws_of(position).skip(self.moments.counts[position] as usize)
     }
 
     /// The first member that lacks draws, with as many of them as make a batch.

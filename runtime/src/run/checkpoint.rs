@@ -116,6 +116,17 @@ impl Job<'_> {
             );
             return Err(Error::invalid(path.display(), cause));
         }
+        // An adaptive run finishes one member before it starts the next.
+        for (position, &count) in header.counts.iter().enumerate() {
+            let (member, asked) =
+                (self.provenance.members[position], self.draws_of(position).len());
+            if count as usize > asked {
+                let cause = format!(
+                    "it has {count} draws of member {member}, more than the {asked} that are asked for"
+                );
+                return Err(Error::invalid(path.display(), cause));
+            }
+        }
         Ok((reader, header))
     }
 

@@ -173,11 +173,6 @@ impl<'a> Job<'a> {
         let Some((position, mut draws)) = self.next_batch() else { return Ok(false) };
         self.tally(position, &draws)?;
         draws.retain(|&draw| self.number(SampleId { position, draw }) < shown);
-        if !draws.is_empty() {
-            self.sampler.require_memory(
-                self.sampler.bytes_of_job(self.total()) + self.sampler.bytes_of_sample(),
-            )?;
-        }
         self.batches.queue(&self.sampler, position, &draws).map(|()| true)
     }
 
