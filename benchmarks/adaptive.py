@@ -2,12 +2,12 @@
 
     python benchmarks/adaptive.py PANEL ENSEMBLE [--parts cost error threads memory]
 
-`cost` runs the whole job with the command, so it takes as long as that does.
+`cost` runs the whole job with the command, so it takes as long as that does. It needs Linux.
 """
 
 import argparse
 import json
-import os
+import re
 import subprocess
 import tempfile
 import time
@@ -45,11 +45,11 @@ class Bench:
             words = [self.arguments.migflux, "run", *inputs, *options, "--out", f"{folder}/out"]
             start = time.perf_counter()
             child = subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL)
-            _, status, usage = os.wait4(child.pid, 0)
-            if status:
+            peak = peak_memory(child)
+            if child.returncode:
                 raise SystemExit("migflux run failed")
             manifest = json.loads(Path(folder, "out/manifest.json").read_text())
-            return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9, manifest
+            return time.perf_counter() - start, peak / 1e9, manifest
 
     def exact_sample(self) -> float:
         """The seconds that one more sample adds to an exact run."""
@@ -122,6 +122,16 @@ class Bench:
             options = ["--sampling", "adaptive", "--draws", 16, "--members", 0]
             taken, memory, _ = self.command(path, *options)
         print(f"With {edges:,} random edges, 16 samples took {taken:.0f} s and {memory:.2f} GB.")
+
+
+def peak_memory(child: "subprocess.Popen[bytes]") -> int:
+    """Waits for it. The figure that `wait4` gives would start from this process's own peak."""
+    peak = 0
+    while child.poll() is None:
+        found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{child.pid}/status").read_text())
+        peak = 1024 * int(found[1]) if found else peak
+        time.sleep(0.1)
+    return peak
 
 
 def seconds(work: Callable[[], object]) -> float:

@@ -86,7 +86,7 @@ impl Sampler<'_> {
         let (width, cells) = (self.networks[0].rollouts.latent, self.births.len() * n);
         let rows = 5 + if self.offset.is_some() { years } else { 0 };
         // A latent state catches up on the stocks of earlier years, as seen from both ends.
-        let seen = if width > 0 { 2 * years * size_of::<Narrow>() } else { 0 };
+        let seen = if width > 0 { 2 * years * size_of::<[u16; LANES]>() } else { 0 };
         let stocks = cells * (rows * size_of::<Wide>() + years * size_of::<f64>() + seen);
         let flows =
             self.edges.min(EDGES_PER_WAVE) * size_of::<Narrow>() + self.edges * size_of::<u64>();

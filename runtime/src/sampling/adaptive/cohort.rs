@@ -7,7 +7,7 @@ use pulp::{Simd, WithSimd};
 use super::choice::{RISKY, risk};
 use super::factors::YearFactors;
 use super::plan::{BirthPlan, Centre, Line};
-use super::watched::Watched;
+use super::watched::{Logs, Watched};
 use crate::lanes::{LANES, Narrow, Wide, no_gathers, vectorised};
 use crate::model::rollout::{JUST_UNDER_ONE, MAX_STOCK, Model, Year};
 use crate::{Error, Result, StockRule};
@@ -59,7 +59,7 @@ impl Cohort {
         );
         pulp::Arch::new().dispatch(AlongLines { cohort: self, step, lines, logs: &logs, flows });
 
-        self.watched.ask(model, logs, |at, lane, asked| {
+        self.watched.ask(model, year, &logs, |at, lane, asked| {
             flows[at].0[lane] =
                 asked * factors.map_or(1.0, |factors| factors.in_lane(edges[at], lane));
             if lane == 0 && draws < LANES {
@@ -77,9 +77,8 @@ impl Cohort {
         Ok(())
     }
 
-    /// Of one more than the stocks that the network sees at origins, and at destinations.
     #[inline(always)]
-    fn logs(&self, factors: Option<YearFactors>) -> [Vec<Narrow>; 2] {
+    fn logs(&self, factors: Option<YearFactors>) -> Logs {
         let mut logs = [(); 2].map(|()| Vec::with_capacity(self.stocks.len()));
         for (place, stock) in self.stocks.iter().enumerate() {
             let brake = factors.map_or(Narrow::splat(1.0), |factors| factors.places[place].brake);
@@ -142,7 +141,7 @@ struct AlongLines<'l> {
     cohort: &'l mut Cohort,
     step: Step<'l>,
     lines: &'l [Line],
-    logs: &'l [Vec<Narrow>; 2],
+    logs: &'l Logs,
     flows: &'l mut [Narrow],
 }
 

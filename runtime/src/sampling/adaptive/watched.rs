@@ -10,6 +10,11 @@ use crate::model::rollout::Model;
 use crate::{Edge, Input, InputKind, Result, Transform};
 
 const MAX_LOG: f32 = 87.0;
+/// The log of the largest stock then fits in 16 bits.
+const STEPS_PER_LOG: f32 = 1800.0;
+
+/// For each [`End`] and place, the log of one more than the stock that the network sees.
+pub(super) type Logs = [Vec<Narrow>; 2];
 
 /// Some edges, and a *slot* for each draw in which one of them is run.
 #[derive(Default)]
@@ -33,8 +38,8 @@ pub(super) struct Watched {
     /// As `[tile, column, slot]`, for the first `caught_up` slots.
     latent: Aligned,
     caught_up: usize,
-    /// For each year and [`End`], the logs of one more than the stocks that the network sees.
-    logs: Vec<[Vec<Narrow>; 2]>,
+    /// With a latent state, the [`Logs`] of each earlier year, in steps.
+    earlier: Vec<[Vec<[u16; LANES]>; 2]>,
 }
 
 impl Watched {
@@ -48,7 +53,7 @@ impl Watched {
             positions: Vec::new(),
             latent: aligned_zeros(0),
             caught_up: 0,
-            logs: Vec::new(),
+            earlier: Vec::new(),
         };
         large.iter().for_each(|&at| watched.add(at as usize, edges[at as usize], u16::MAX));
         watched
@@ -86,20 +91,24 @@ impl Watched {
     pub(super) fn ask(
         &mut self,
         model: Model,
-        logs: [Vec<Narrow>; 2],
+        year: usize,
+        logs: &Logs,
         mut take: impl FnMut(usize, usize, f32),
     ) -> Result<()> {
-        let year = self.logs.len();
-        if model.network.latent == 0 {
-            self.logs.fill(Default::default());
-        }
-        self.logs.push(logs);
         let native = model.binding.native(self.birth);
         if model.network.latent > 0 && self.slots() > self.caught_up {
-            self.catch_up(model, year, &native)?;
+            self.catch_up(model, &native)?;
         }
         let at = BirthYear { birth: self.birth, year, native: &native };
-        let flows = self.slots.predict(model, at, &self.logs[year], &mut self.latent)?;
+        let log = |end: End, place: usize, lane: usize| logs[end as usize][place].0[lane];
+        let flows = self.slots.predict(model, at, log, &mut self.latent)?;
+        if model.network.latent > 0 {
+            // Adding this leaves the nearest whole number in the low bits.
+            const SHIFTER: f32 = (1 << 23) as f32;
+            let steps =
+                |&logs: &Narrow| (logs * STEPS_PER_LOG + SHIFTER).map(|sum| sum.to_bits() as u16).0;
+            self.earlier.push(logs.each_ref().map(|logs| logs.iter().map(steps).collect()));
+        }
         let mut factors = vec![1.0; self.slots.edges.len()];
         if let Some(mode) = model.factors {
             mode.apply(year, &[], &self.slots.edges, &mut factors);
@@ -117,7 +126,7 @@ impl Watched {
     }
 
     /// Gives the new slots their latent state at the start of the year.
-    fn catch_up(&mut self, model: Model, year: usize, native: &[f32]) -> Result<()> {
+    fn catch_up(&mut self, model: Model, native: &[f32]) -> Result<()> {
         let (network, new) = (model.network, self.caught_up..self.slots());
         let mut fresh = Slots { lanes: self.slots.lanes[new.clone()].into(), ..Slots::default() };
         for run in self.slots.of_edge[new.clone()].chunk_by(u32::eq) {
@@ -125,11 +134,14 @@ impl Watched {
             fresh.edges.push(self.slots.edges[run[0] as usize]);
         }
         let mut latent = network.zero_latent(new.len());
-        for (year, logs) in self.logs[..year].iter().enumerate() {
+        for (year, steps) in self.earlier.iter().enumerate() {
+            let log = |end: End, place: usize, lane: usize| {
+                f32::from(steps[end as usize][place][lane]) * STEPS_PER_LOG.recip()
+            };
             fresh.predict(
                 model,
                 BirthYear { birth: self.birth, year, native },
-                logs,
+                log,
                 &mut latent,
             )?;
         }
@@ -158,7 +170,7 @@ impl Slots {
         &self,
         model: Model,
         at: BirthYear,
-        logs: &[Vec<Narrow>; 2],
+        log: impl Fn(End, usize, usize) -> f32 + Copy,
         latent: &mut [f32],
     ) -> Result<Aligned> {
         let (binding, network) = (model.binding, model.network);
@@ -169,14 +181,13 @@ impl Slots {
         let rows = self.lanes.len().next_multiple_of(tile);
         let [mut stocks, mut flows] = [count, 1].map(|each| aligned_zeros(each * rows));
         for (column, input) in inputs.enumerate() {
-            let logs = &logs[End::of(input) as usize];
             vectorised(
                 #[inline(always)]
                 || {
                     for first in (0..self.lanes.len()).step_by(LANES.min(tile)) {
                         let row =
                             &mut stocks[(first / tile * count + column) * tile + first % tile..];
-                        let values = transformed(input, self.logs(first, End::of(input), logs));
+                        let values = transformed(input, self.logs(first, End::of(input), log));
                         row[..LANES.min(tile)].copy_from_slice(&values.0[..LANES.min(tile)]);
                     }
                 },
@@ -198,13 +209,13 @@ impl Slots {
 
     /// Of the stock at one end of each slot from the `first` on.
     #[inline(always)]
-    fn logs(&self, first: usize, end: End, logs: &[Narrow]) -> Narrow {
+    fn logs(&self, first: usize, end: End, log: impl Fn(End, usize, usize) -> f32) -> Narrow {
         let (mut found, slots) =
             (Narrow::default(), self.of_edge[first..].iter().zip(&self.lanes[first..]));
         for (found, (&edge, &lane)) in found.0.iter_mut().zip(slots) {
             let Edge { origin, destination, .. } = self.edges[edge as usize];
             *found =
-                logs[usize::from([origin, destination][end as usize])].0[usize::from(lane) % LANES];
+                log(end, [origin, destination][end as usize].into(), usize::from(lane) % LANES);
         }
         found
     }
