@@ -95,7 +95,7 @@ class Bench:
                 e.table("flows_by_birth", years=year).to_pandas() for e in [exact, adaptive]
             )
             moments = one[["mean", "std"]].astype(float)
-            both = moments.join(abs(moments - other[["mean", "std"]]), rsuffix="_moved")
+            both = moments.join(abs(moments - other[["mean", "std"]]).add_suffix("_moved"))
             sums = sums + both.groupby(one.birth, observed=True).sum()
         print(f"With {exact.provenance['samples']} samples, the flows by birth moved by:")
         for name in ["mean", "std"]:
