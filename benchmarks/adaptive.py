@@ -19,8 +19,7 @@ import migflux
 import numpy as np
 from plain_rollout import Model, with_onnxruntime, with_pytorch
 from rollout import time_plain
-from safetensors import safe_open
-from scaling import resized
+from scaling import read_panel, resized
 
 EXACT_SAMPLES = 8
 EVERY = 8
@@ -113,9 +112,7 @@ class Bench:
         print(f"Two threads are {one / two:.2f} and then {one / again:.2f} times as fast as one.")
 
     def memory(self) -> None:
-        with safe_open(self.arguments.panel, "numpy") as file:
-            header = json.loads(file.metadata()["migflux"])
-            tensors = {name: file.get_tensor(name) for name in list(file.keys())}
+        header, tensors = read_panel(self.arguments.panel)
         with tempfile.TemporaryDirectory() as folder:
             edges, path = 10 * len(tensors["edges"]), Path(folder) / "panel.safetensors"
             resized(header, tensors, edges, len(self.panel.years), path)

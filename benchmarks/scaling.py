@@ -17,6 +17,12 @@ Tensors = dict[str, NDArray[Any]]
 EDGES_PER_TASK = 4096
 
 
+def read_panel(path: Path) -> tuple[dict[str, Any], Tensors]:
+    with safe_open(path, "numpy") as file:
+        tensors = {name: file.get_tensor(name) for name in list(file.keys())}
+        return json.loads(file.metadata()["migflux"]), tensors
+
+
 def resized(header: dict[str, Any], tensors: Tensors, edges: int, years: int, path: Path) -> None:
     """The panel's first years, with this many random edges and no observations."""
     n, span = len(header["places"]), header["last_year"] - header["first_year"] + 1
@@ -42,9 +48,7 @@ def main() -> None:
     parser.add_argument("ensemble", type=Path)
     arguments = parser.parse_args()
     panel, ensemble = arguments.panel, arguments.ensemble
-    with safe_open(panel, "numpy") as file:
-        header = json.loads(file.metadata()["migflux"])
-        tensors = {name: file.get_tensor(name) for name in list(file.keys())}
+    header, tensors = read_panel(panel)
     sizes, case = np.bincount(tensors["edges"][:, 0]), {"births": header["places"], "samples": 3}
 
     print(

@@ -38,8 +38,7 @@ impl Estimates {
     /// For adaptive sampling, how far some samples are from exact ones.
     #[getter]
     fn audit<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        let json = serde_json::json!(self.inner().audit());
-        py.import("json")?.call_method1("loads", (json.to_string(),))
+        from_json(py, &serde_json::json!(self.inner().audit()))
     }
 
     /// The names of its tables.
@@ -111,5 +110,12 @@ pub(crate) fn as_dict<'py>(
 ) -> PyResult<Bound<'py, PyAny>> {
     let mut json = serde_json::json!(provenance);
     json["caveat"] = provenance.caveat().into();
+    from_json(py, &json)
+}
+
+pub(crate) fn from_json<'py>(
+    py: Python<'py>,
+    json: &serde_json::Value,
+) -> PyResult<Bound<'py, PyAny>> {
     py.import("json")?.call_method1("loads", (json.to_string(),))
 }

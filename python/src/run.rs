@@ -12,7 +12,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::errors::{Result, mismatch};
-use crate::estimates::Estimates;
+use crate::estimates::{Estimates, from_json};
 use crate::inputs::{Ensemble, Panel};
 use crate::samples::Samples;
 use crate::stepper::Stepper;
@@ -100,7 +100,7 @@ impl Run {
     /// All that decides its numbers, with the scenario read.
     #[getter]
     fn options<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        py.import("json")?.call_method1("loads", (serde_json::json!(self.options).to_string(),))
+        from_json(py, &serde_json::json!(self.options))
     }
 
     /// Means and standard deviations over all samples. `progress` gets the share that is done.

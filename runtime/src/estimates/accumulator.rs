@@ -123,7 +123,7 @@ impl Series {
 impl Accumulator {
     pub(crate) fn new(sampler: &Sampler) -> Result<Self> {
         let (shape, members, cases) =
-            (sampler.shape(), sampler.networks.len(), sampler.cases().len());
+            (sampler.shape(), sampler.networks.len(), sampler.rollouts_per_sample());
         let mut all = DECLARATIONS.each_ref().map(|declared| (declared, Vec::new()));
         for (declared, parts) in &mut all {
             let sizes = declared.parts(shape).map(|part| (declared.cells)(shape, part));

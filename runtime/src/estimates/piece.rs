@@ -77,12 +77,10 @@ impl Estimates<'_> {
         }
         let mut whole: Option<Piece> = None;
         for part in order {
-            let (mut at, edges) = (
-                Position { shape, series: &parts[part], part, year },
-                parts[part].cells() / years.len(),
-            );
+            let mut at = Position { shape, series: &parts[part], part, year };
             let stretch;
             if !at.series.shelves.is_empty() {
+                let edges = at.series.cells() / years.len();
                 stretch = at.series.stretch(year * edges..(year + 1) * edges)?;
                 (at.series, at.year) = (&stretch, 0);
             }

@@ -79,7 +79,7 @@ impl Job<'_> {
         // The same draws come round to a share when the samples of all members fill whole turns.
         let step =
             (1..share.count).find(|step| step * members % share.count == 0).unwrap_or(share.count);
-        let first = (0..step).find(|draw| share.holds(draw * members + position));
+        let first = (0..step).find(|&draw| share.holds(self.number(SampleId { position, draw })));
         (first.unwrap_or(end)..end).step_by(step)
     }
 

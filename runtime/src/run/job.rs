@@ -103,7 +103,7 @@ impl<'a> Job<'a> {
         self.share.index + self.done() * self.share.count
     }
 
-    fn number(&self, id: SampleId) -> usize {
+    pub(super) fn number(&self, id: SampleId) -> usize {
         id.draw * self.sampler.networks.len() + id.position
     }
 

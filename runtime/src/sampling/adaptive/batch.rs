@@ -56,7 +56,7 @@ impl<'b> Batch<'b, '_> {
         summed: bool,
         mut on_year: impl FnMut(usize, &[Vec<Wide>]),
     ) -> Result<f64> {
-        let (panel, cases) = (self.sampler.run.panel, self.sampler.cases().len());
+        let (panel, cases) = (self.sampler.run.panel, self.sampler.rollouts_per_sample());
         let (n, effects) = (panel.places.len(), self.sampler.run.ensemble.effects());
         let mut diasporas = self.start(room, takers);
         let (waves, mut through) = (waves(panel, &self.sampler.births), Vec::new());
