@@ -18,9 +18,8 @@ pub(crate) struct Series {
     pub(crate) all: Moments,
     /// Of the scenario less the baseline.
     pub(crate) difference: Option<Moments>,
-    /// For each member, the sums of its draws, empty until it has one. No entries at all where
-    /// the spread between members is not kept.
-    pub(crate) by_member: Vec<Vec<f64>>,
+    /// For each member, the sums of its draws. None where the spread between members is not kept.
+    pub(crate) by_member: Vec<Shelf<f64>>,
     pub(crate) histograms: Option<Histograms>,
     /// If there are any, they have the cells of `all` and `difference`, which keep only their count.
     pub(crate) shelves: Vec<Shelf<Cell>>,
@@ -38,7 +37,12 @@ pub(crate) struct Accumulator {
 }
 
 impl Series {
-    fn push<T: Into<f64> + Copy + Sync>(&mut self, member: usize, values: &[T], baseline: &[T]) {
+    fn push<T: Into<f64> + Copy + Sync>(
+        &mut self,
+        member: usize,
+        values: &[T],
+        baseline: &[T],
+    ) -> Result<()> {
         self.all.push(values);
         if let Some(histograms) = &mut self.histograms {
             histograms.push(values);
@@ -47,10 +51,20 @@ impl Series {
             difference
                 .push_with(values, baseline, |value, baseline| value.into() - baseline.into());
         }
-        if let Some(sums) = self.by_member.get_mut(member) {
-            sums.resize(values.len(), 0.0);
-            sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum += value.into());
-        }
+        self.add_to_member(member, values)
+    }
+
+    /// Adds to the member's sums, if they are kept.
+    pub(crate) fn add_to_member<T: Into<f64> + Copy>(
+        &mut self,
+        member: usize,
+        values: &[T],
+    ) -> Result<()> {
+        self.by_member.get_mut(member).map_or(Ok(()), |shelf| {
+            shelf.update(0..values.len(), |sums| {
+                sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum += value.into());
+            })
+        })
     }
 
     pub(crate) fn cells(&self) -> usize {
@@ -107,16 +121,18 @@ impl Series {
         self.difference.iter().chain([&self.all]).all(|moments| moments.get(cell).mean == 0.0)
     }
 
-    /// The standard deviation of the members' means, if it is kept.
-    pub(crate) fn between(&self, cell: usize, counts: &[u64]) -> Option<f64> {
-        let means = self
-            .by_member
-            .iter()
-            .zip(counts)
-            .filter_map(|(sums, &count)| Some(sums.get(cell)? / count as f64));
-        let members = Some(means.clone().count() as f64).filter(|&members| members > 0.0)?;
-        let centre = means.clone().sum::<f64>() / members;
-        Some((means.map(|mean| (mean - centre).powi(2)).sum::<f64>() / members).sqrt())
+    /// For some cells, the standard deviation of the means of the members that have samples.
+    pub(crate) fn between(&self, cells: Range<usize>, counts: &[u64]) -> Result<Vec<f64>> {
+        let sampled = self.by_member.iter().zip(counts).filter(|(_, count)| **count > 0);
+        let sums = sampled.map(|(sums, &count)| Ok((sums.read(cells.clone())?, count as f64)));
+        let sums = sums.collect::<Result<Vec<_>>>()?;
+        let members = sums.len().max(1) as f64;
+        let spread = |cell: usize| {
+            let means = sums.iter().map(|(sums, count)| sums[cell] / count);
+            let centre = means.clone().sum::<f64>() / members;
+            (means.map(|mean| (mean - centre).powi(2)).sum::<f64>() / members).sqrt()
+        };
+        Ok((0..cells.len()).map(spread).collect())
     }
 }
 
@@ -132,12 +148,15 @@ impl Accumulator {
             let lengths = sizes.clone().flat_map(|cells| std::iter::repeat_n(cells, copies));
             let mut shelves =
                 Shelf::several(lengths, is_shelved && sampler.uses_files())?.into_iter();
+            let summed = if declared.by_member { members } else { 0 };
+            let lengths = sizes.clone().flat_map(|cells| std::iter::repeat_n(cells, summed));
+            let mut sums = Shelf::several(lengths, summed > 0 && sampler.uses_files())?.into_iter();
             parts.extend(sizes.map(|cells| if is_shelved { 0 } else { cells }).map(|cells| {
                 Series {
                     all: Moments::new(cells),
                     histograms: declared.axis(shape).map(|axis| Histograms::new(axis, cells)),
                     difference: (cases > 1).then(|| Moments::new(cells)),
-                    by_member: vec![Vec::new(); if declared.by_member { members } else { 0 }],
+                    by_member: sums.by_ref().take(summed).collect(),
                     shelves: shelves.by_ref().take(copies).collect(),
                 }
             }));
@@ -151,10 +170,10 @@ impl Accumulator {
     }
 
     /// `member` is a position among the run's members.
-    pub(crate) fn push(&mut self, member: usize, sample: &Sample) {
+    pub(crate) fn push(&mut self, member: usize, sample: &Sample) -> Result<()> {
         self.counts[member] += 1;
-        self.series.par_iter_mut().for_each(|(declared, parts)| {
-            parts.par_iter_mut().enumerate().for_each(|(part, series)| {
+        self.series.par_iter_mut().try_for_each(|(declared, parts)| {
+            parts.par_iter_mut().enumerate().try_for_each(|(part, series)| {
                 let baseline = sample.baseline().unwrap_or(sample);
                 match [sample, baseline].map(|each| (declared.values)(each, part)) {
                     [Values::Single(own), Values::Single(other)] => series.push(member, own, other),
@@ -163,8 +182,8 @@ impl Accumulator {
                     }
                     _ => unreachable!("a series has one type"),
                 }
-            });
-        });
+            })
+        })
     }
 
     pub(crate) fn parts(&self, declared: &Declaration) -> &[Series] {

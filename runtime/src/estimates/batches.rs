@@ -25,9 +25,6 @@ impl Accumulator {
         for series in self.series.iter_mut().flat_map(|(_, parts)| parts) {
             series.all.count += count as u64;
             series.difference.iter_mut().for_each(|moments| moments.count += count as u64);
-            if let Some(sums) = series.by_member.get_mut(member) {
-                sums.resize(series.all.cells.len(), 0.0);
-            }
         }
         Draws { member, count, earlier }
     }
@@ -70,12 +67,21 @@ impl<T: Into<f64> + Copy + Default> WithSimd for Push<'_, T> {
 
 impl Series {
     /// `cases` has any baseline's values, and then the run's own, for the cells from `start` on.
-    pub(crate) fn push_draws(&mut self, draws: Draws, start: usize, cases: &[&[Wide]]) {
+    pub(crate) fn push_draws(
+        &mut self,
+        draws: Draws,
+        start: usize,
+        cases: &[&[Wide]],
+    ) -> Result<()> {
         let (own, range) = (cases[cases.len() - 1], start..start + cases[0].len());
-        let (cells, by_member) =
-            (&mut self.all.cells[range.clone()], self.by_member.get_mut(draws.member));
-        let sums = by_member.map(|sums| &mut sums[range.clone()]);
-        pulp::Arch::new().dispatch(Push { draws, cells, sums, own, baseline: None });
+        let cells = &mut self.all.cells[range.clone()];
+        let mut push = |sums: Option<&mut [f64]>| {
+            pulp::Arch::new().dispatch(Push { draws, cells, sums, own, baseline: None });
+        };
+        match self.by_member.get_mut(draws.member) {
+            Some(shelf) => shelf.update(range.clone(), |sums| push(Some(sums)))?,
+            None => push(None),
+        }
         if let Some(difference) = &mut self.difference {
             let (cells, baseline) = (&mut difference.cells[range], Some(cases[0]));
             pulp::Arch::new().dispatch(Push { draws, cells, sums: None, own, baseline });
@@ -83,6 +89,7 @@ impl Series {
         if let Some(histograms) = &mut self.histograms {
             histograms.push_draws(start, own, draws.count);
         }
+        Ok(())
     }
 
     /// The same, for a series that is on shelves.
@@ -94,15 +101,9 @@ impl Series {
     ) -> Result<()> {
         let own = cases[cases.len() - 1];
         for (shelf, baseline) in self.shelves.iter_mut().zip([None, Some(cases[0])]) {
-            let mut cells = shelf.read(start..start + own.len())?.into_owned();
-            pulp::Arch::new().dispatch(Push {
-                draws,
-                cells: &mut cells,
-                sums: None,
-                own,
-                baseline,
-            });
-            shelf.write(start, &cells)?;
+            shelf.update(start..start + own.len(), |cells| {
+                pulp::Arch::new().dispatch(Push { draws, cells, sums: None, own, baseline });
+            })?;
         }
         Ok(())
     }

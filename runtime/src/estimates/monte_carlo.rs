@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::accumulator::Series;
 use super::tables::TOTAL_FLOWS;
-use crate::{Estimates, Table};
+use crate::{Estimates, Moment, Table};
 
 /// Standard errors of the means. A table's figure is the sum of its cells' errors over the sum of
 /// their absolute means. A run of some births has only that of the stocks.
@@ -22,35 +22,39 @@ pub struct MonteCarloError {
 }
 
 impl Estimates<'_> {
-    /// The error that more draws would remove. `None` with fewer than two draws.
+    /// The error that more draws would remove. `None` with fewer than two draws, and where
+    /// [`Self::try_piece`] fails.
     pub fn monte_carlo_error(&self) -> Option<MonteCarloError> {
         let (moments, n) = (&self.moments, self.panel.places.len());
         let freedom = self.provenance.members.len()
             * self.provenance.draws.checked_sub(1).filter(|&more| more > 0)?;
-        let error = |series: &Series, cell: usize| {
-            let between = series.between(cell, &moments.counts).unwrap_or_default();
-            ((series.all.get(cell).std.powi(2) - between.powi(2)).max(0.0) / freedom as f64).sqrt()
+        // The sums of errors and of absolute means, over the first cells that are wanted.
+        let sums = |series: &Series, cells: usize, is_wanted: &dyn Fn(usize) -> bool, sums| {
+            let between = series.between(0..cells, &moments.counts).ok()?;
+            let add = |[errors, means]: [f64; 2], cell: usize| {
+                let Moment { mean, std } = series.all.get(cell);
+                let within = (std.powi(2) - between[cell].powi(2)).max(0.0);
+                [errors + (within / freedom as f64).sqrt(), means + mean.abs()]
+            };
+            Some((0..cells).filter(|&cell| is_wanted(cell)).fold(sums, add))
         };
-        let share = |cells: &mut dyn Iterator<Item = (&Series, usize)>| {
-            let [errors, means] = cells.fold([0.0; 2], |[errors, means], (series, cell)| {
-                [errors + error(series, cell), means + series.all.get(cell).mean.abs()]
-            });
-            (means > 0.0).then(|| errors / means)
-        };
+        let share = |[errors, means]: [f64; 2]| (means > 0.0).then(|| errors / means);
         let parts = |table: Table| moments.parts(table.declaration()).iter();
-        let mut migrants =
-            parts(Table::Stocks).zip(&moments.births).flat_map(|(stocks, &birth)| {
-                let cells = (0..stocks.all.cells.len()).filter(move |cell| cell % n != birth);
-                cells.map(move |cell| (stocks, cell))
-            });
+        let migrants = parts(Table::Stocks).zip(&moments.births).try_fold(
+            [0.0; 2],
+            |before, (stocks, &birth)| {
+                sums(stocks, stocks.cells(), &|cell| cell % n != birth, before)
+            },
+        );
         let first_cells = |table: Table, count: usize| {
-            share(&mut parts(table).flat_map(|year| (0..count).map(move |cell| (year, cell))))
+            parts(table).try_fold([0.0; 2], |before, year| sums(year, count, &|_| true, before))
         };
+        let total = |year| Some(sums(year, 1, &|_| true, [0.0; 2])?[0]);
         Some(MonteCarloError {
-            flows: first_cells(Table::Flows, n * n),
-            stocks: share(&mut migrants),
-            net_migration: first_cells(Table::NetMigration, n),
-            total_flows: moments.parts(TOTAL_FLOWS).iter().map(|year| error(year, 0)).collect(),
+            flows: share(first_cells(Table::Flows, n * n)?),
+            stocks: share(migrants?),
+            net_migration: share(first_cells(Table::NetMigration, n)?),
+            total_flows: moments.parts(TOTAL_FLOWS).iter().map(total).collect::<Option<_>>()?,
         })
     }
 }

@@ -86,7 +86,7 @@ impl Estimates<'_> {
             }
             let mut rows = (declared.rows)(at);
             rows.sort_by_key(|row| row.keys.map(|key| rank[usize::from(key)]));
-            let piece = self.piece_of_part(table, at.series, &rows);
+            let piece = self.piece_of_part(table, at.series, &rows)?;
             match &mut whole {
                 Some(whole) => whole.append(piece),
                 None => whole = Some(piece),
@@ -95,7 +95,7 @@ impl Estimates<'_> {
         Ok(whole)
     }
 
-    fn piece_of_part(&self, table: Table, series: &Series, rows: &[Row]) -> Piece {
+    fn piece_of_part(&self, table: Table, series: &Series, rows: &[Row]) -> Result<Piece> {
         let declared = table.declaration();
         let key = |at: usize| rows.iter().map(|row| row.keys[at]).collect();
         let keys = declared.keys.iter().enumerate().map(|(at, &name)| (name, key(at))).collect();
@@ -117,15 +117,19 @@ impl Estimates<'_> {
             piece.values.extend([("lower_90", lower), ("upper_90", upper)]);
         }
         if declared.by_member {
-            let between =
-                rows.iter().filter_map(|row| series.between(row.cell, &self.moments.counts));
-            piece.values.push(("std_between_members", between.collect()));
+            let cells = rows.iter().map(|row| row.cell);
+            let (first, last) =
+                (cells.clone().min().unwrap_or(0), cells.clone().max().unwrap_or(0));
+            let between = series.between(first..last + 1, &self.moments.counts)?;
+            piece
+                .values
+                .push(("std_between_members", cells.map(|at| between[at - first]).collect()));
         }
         if let Some(difference) = &series.difference {
             let differences = rows.iter().map(|row| difference.get(row.cell));
             piece.add(["difference_mean", "difference_std"], differences);
         }
         piece.values.extend(bounds);
-        piece
+        Ok(piece)
     }
 }

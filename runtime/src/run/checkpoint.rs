@@ -72,7 +72,11 @@ impl Job<'_> {
             writer.array(&moments.elasticities.cells)?;
             for (_, series) in self.named_series() {
                 series.read(0..series.cells())?.iter().try_for_each(|cells| writer.array(cells))?;
-                series.by_member.iter().try_for_each(|sums| writer.array(sums))?;
+                for (sums, _) in
+                    series.by_member.iter().zip(&moments.counts).filter(|(_, count)| **count > 0)
+                {
+                    writer.array(&sums.read(0..sums.len())?)?;
+                }
                 if let Some(histograms) = &series.histograms {
                     writer.array(&histograms.ranges)?;
                     writer.array(&histograms.counts)?;
@@ -277,13 +281,8 @@ impl Job<'_> {
             let series = &mut parts[part];
             let (length, count) = (series.cells(), header.done() as u64);
             series.merge(|| Ok(Moments { count, cells: reader.array(length)? }))?;
-            for (sums, _) in
-                series.by_member.iter_mut().zip(&header.counts).filter(|(_, count)| **count > 0)
-            {
-                sums.resize(length, 0.0);
-                sums.iter_mut()
-                    .zip(reader.array::<f64>(length)?)
-                    .for_each(|(sum, more)| *sum += more);
+            for member in (0..series.by_member.len()).filter(|&at| header.counts[at] > 0) {
+                series.add_to_member(member, &reader.array::<f64>(length)?)?;
             }
             if !header.histograms {
                 lost_bounds |= series.histograms.take().is_some();

@@ -139,7 +139,7 @@ impl<'a> Job<'a> {
         sampler.produce(sample, id, &sampler.run.reporter(sampler, done, total))?;
         let elasticities = sampler.summarise(sample, id)?;
         self.moments.elasticities.merge(&elasticities);
-        self.moments.push(id.position, sample);
+        self.moments.push(id.position, sample)?;
         Ok(Some(sample))
     }
 

@@ -12,8 +12,11 @@ use crate::{Edge, Result, Sampling};
 
 /// Room for the rows that are being written, and for what the allocator keeps.
 const HEADROOM: f64 = 1.15;
-/// Past this many, an adaptive run keeps its slopes and its moments of flows by birth in files.
+/// Past this many, an adaptive run keeps in files its slopes, its moments of flows by birth and
+/// its sums for each member.
 const EDGE_YEARS_IN_MEMORY: usize = 4_000_000;
+/// Past this many bytes, the latent states of its draws go there too.
+const LATENT_STATES_IN_MEMORY: usize = 250_000_000;
 /// For adaptive samples that are rolled out together and then shown, beside moments and without.
 pub(crate) const BYTES_SHOWN_BY_JOB: usize = 200_000_000;
 pub(crate) const BYTES_SHOWN_ALONE: usize = 1_000_000_000;
@@ -58,7 +61,8 @@ impl Sampler<'_> {
             DECLARATIONS.iter().filter(|series| !(series.is_by_edge && self.uses_files()));
         let moments = in_memory.map(|series| {
             let cells: usize = series.parts(shape).map(|part| (series.cells)(shape, part)).sum();
-            let sums = if series.by_member { members * size_of::<f64>() } else { 0 };
+            let has_sums = series.by_member && !self.uses_files();
+            let sums = if has_sums { members * size_of::<f64>() } else { 0 };
             let bounds = series.axis(shape).map_or(0, |_| Histograms::BYTES_PER_CELL);
             cells * (self.rollouts_per_sample() * size_of::<Cell>() + sums + bounds)
         });
@@ -72,6 +76,12 @@ impl Sampler<'_> {
     pub(crate) fn uses_files(&self) -> bool {
         let is_large = self.edges * self.run.panel.years.len() > EDGE_YEARS_IN_MEMORY;
         shelf::HAS_FILES && is_large && self.sampling() == Sampling::Adaptive
+    }
+
+    pub(crate) fn shelves_latent_states(&self) -> bool {
+        let columns = self.rollouts_per_sample() * self.networks[0].rollouts.latent;
+        self.uses_files()
+            && self.edges_chosen() * columns * size_of::<Narrow>() > LATENT_STATES_IN_MEMORY
     }
 
     /// About how many edges an adaptive draw runs the network on, before any member has run.
@@ -90,7 +100,8 @@ impl Sampler<'_> {
         let stocks = cells * (rows * size_of::<Wide>() + years * size_of::<f64>() + seen);
         let flows =
             self.edges.min(EDGES_PER_WAVE) * size_of::<Narrow>() + self.edges * size_of::<u64>();
-        let latent = self.edges_chosen() * (width + 2) * size_of::<Narrow>();
+        let held = if self.shelves_latent_states() { 0 } else { width };
+        let latent = self.edges_chosen() * (held + 2) * size_of::<Narrow>();
         let wanted = self.pairs.iter().filter(|&&is_wanted| is_wanted).count();
         let factors = self.run.ensemble.effects().map_or(0, |effects| {
             effects.shared.len() * size_of::<f32>() + wanted * effects.bytes_of_drawn_pair()

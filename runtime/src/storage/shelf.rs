@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
-use bytemuck::{Pod, cast_slice, cast_slice_mut};
+use bytemuck::{Pod, cast_slice, cast_slice_mut, zeroed_vec};
 
 use crate::Result;
 use scratch::Scratch;
@@ -22,7 +22,7 @@ impl<T: Pod> Shelf<T> {
     /// Arrays of zeros with these lengths, which share a file if they are `filed`.
     pub(crate) fn several(lengths: impl Iterator<Item = usize>, filed: bool) -> Result<Vec<Self>> {
         if !filed {
-            return Ok(lengths.map(|length| Self::Memory(vec![T::zeroed(); length])).collect());
+            return Ok(lengths.map(|length| Self::Memory(zeroed_vec(length))).collect());
         }
         let (lengths, mut end) = (Vec::from_iter(lengths), 0);
         let file = Arc::new(Scratch::new(lengths.iter().sum::<usize>() * size_of::<T>())?);
@@ -44,11 +44,25 @@ impl<T: Pod> Shelf<T> {
         match self {
             Self::Memory(values) => Ok(values[range].into()),
             Self::File { file, start, .. } => {
-                let mut values = vec![T::zeroed(); range.len()];
+                let mut values = zeroed_vec(range.len());
                 file.read((start + range.start) * size_of::<T>(), cast_slice_mut(&mut values))?;
                 Ok(values.into())
             }
         }
+    }
+
+    pub(crate) fn update(
+        &mut self,
+        range: Range<usize>,
+        change: impl FnOnce(&mut [T]),
+    ) -> Result<()> {
+        if let Self::Memory(values) = self {
+            change(&mut values[range]);
+            return Ok(());
+        }
+        let mut values = self.read(range.clone())?.into_owned();
+        change(&mut values);
+        self.write(range.start, &values)
     }
 
     pub(crate) fn write(&mut self, at: usize, values: &[T]) -> Result<()> {

@@ -9,9 +9,10 @@ use super::factors::{PlaceFactors, YearFactors};
 use super::plan::{BirthPlan, Plan};
 use super::watched::Watched;
 use crate::effects::{DrawnFactors, Packed};
-use crate::lanes::{Narrow, Wide, vectorised};
+use crate::lanes::{LANES, Narrow, Wide, vectorised};
 use crate::sampling::produce::largest_first;
 use crate::sampling::sampler::Sampler;
+use crate::storage::shelf::Shelf;
 use crate::{Panel, Result};
 
 /// Birth countries go through a year in waves of about this many edges, whose flows are held until
@@ -54,11 +55,11 @@ impl<'b> Batch<'b, '_> {
         room: &mut DrawnFactors,
         takers: Vec<T>,
         summed: bool,
-        mut on_year: impl FnMut(usize, &[Vec<Wide>]),
+        mut on_year: impl FnMut(usize, &[Vec<Wide>]) -> Result<()>,
     ) -> Result<f64> {
         let (panel, cases) = (self.sampler.run.panel, self.sampler.rollouts_per_sample());
         let (n, effects) = (panel.places.len(), self.sampler.run.ensemble.effects());
-        let mut diasporas = self.start(room, takers);
+        let mut diasporas = self.start(room, takers)?;
         let (waves, mut through) = (waves(panel, &self.sampler.births), Vec::new());
         let mut corridors = vec![vec![Wide::default(); n * n]; if summed { cases } else { 0 }];
         let size = |diaspora: &Diaspora<T>| panel.edges_of(diaspora.plan.birth).len();
@@ -85,7 +86,7 @@ impl<'b> Batch<'b, '_> {
                     add_up(panel, &done, case, number == 0, corridors);
                 }
             }
-            on_year(year, &corridors);
+            on_year(year, &corridors)?;
         }
         let cohorts = diasporas.iter().flat_map(|diaspora| &diaspora.cohorts);
         let slots: usize = cohorts.map(|cohort| cohort.watched.slots()).sum();
@@ -93,7 +94,11 @@ impl<'b> Batch<'b, '_> {
     }
 
     /// Draws the initial stocks, and any effects into `room`.
-    fn start<T: Send>(&self, room: &mut DrawnFactors, takers: Vec<T>) -> Vec<Diaspora<'b, T>> {
+    fn start<T: Send>(
+        &self,
+        room: &mut DrawnFactors,
+        takers: Vec<T>,
+    ) -> Result<Vec<Diaspora<'b, T>>> {
         let Self { sampler, plan, draws } = *self;
         let (panel, network) = (sampler.run.panel, &sampler.networks[plan.position].rollouts);
         let (n, member) = (panel.places.len(), network.member);
@@ -116,21 +121,34 @@ impl<'b> Batch<'b, '_> {
                 room,
             );
         }
-        let diaspora = |(plan, taker): (&'b BirthPlan, T)| {
+        let cases = sampler.rollouts_per_sample();
+        let lengths = sampler.births.iter().flat_map(|&birth| {
+            let slots = (LANES * panel.edges_of(birth).len()).next_multiple_of(network.tile);
+            std::iter::repeat_n(slots * network.latent, cases)
+        });
+        let mut shelves = match sampler.shelves_latent_states() {
+            true => Shelf::several(lengths, true)?.into_iter(),
+            false => Vec::new().into_iter(),
+        };
+        let shelves = Vec::from_iter(
+            takers.iter().map(|_| Vec::from_iter((0..cases).map(|_| shelves.next()))),
+        );
+        let diaspora = |((plan, taker), shelves): ((&'b BirthPlan, T), Vec<_>)| {
             // A scenario starts with its baseline's edges, to be alike where nothing has changed.
             let (stocks, edges, large) =
                 (initial(plan.birth), panel.edges_of(plan.birth), &plan.centres[0].large);
-            let cohort = |_| {
-                Cohort::new(stocks.clone(), Watched::new(plan.birth, edges, large, draws.len()))
+            let cohort = |shelf| {
+                let watched = Watched::new(plan.birth, edges, large, draws.len(), shelf);
+                Cohort::new(stocks.clone(), watched)
             };
             Diaspora {
                 plan,
-                cohorts: plan.centres.iter().map(cohort).collect(),
+                cohorts: shelves.into_iter().map(cohort).collect(),
                 braking: Vec::new(),
                 taker,
             }
         };
-        plan.births.par_iter().zip(takers).map(diaspora).collect()
+        Ok(plan.births.par_iter().zip(takers).zip(shelves).map(diaspora).collect())
     }
 
     /// `flows` has room for each case, one after another.

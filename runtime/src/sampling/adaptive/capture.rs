@@ -40,7 +40,7 @@ impl Batch<'_, '_> {
                 taker.0.push(baseline.into_iter().chain([own]).collect());
             }
         }
-        self.roll_out(room, takers, false, |_, _| {})?;
+        self.roll_out(room, takers, false, |_, _| Ok(()))?;
         samples[..self.draws.len()].iter_mut().for_each(|sample| self.sampler.complete(sample));
         Ok(())
     }

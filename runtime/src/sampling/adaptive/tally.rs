@@ -28,7 +28,7 @@ impl Taker for OfBirth<'_> {
         let flows = Vec::from_iter(cases.iter().map(|case| case.flows));
         self.flows.push_draws_on_shelves(self.draws, year * flows[0].len(), &flows)?;
         let arrivals = Vec::from_iter(cases.iter().map(|case| &case.cohort.arrivals[..]));
-        self.arrivals.push_draws(self.draws, year * n, &arrivals);
+        self.arrivals.push_draws(self.draws, year * n, &arrivals)?;
 
         self.waiting.resize(cases.len(), Vec::new());
         for (waiting, case) in self.waiting.iter_mut().zip(cases) {
@@ -41,7 +41,7 @@ impl Taker for OfBirth<'_> {
             None => {}
         }
         let start = (year + 1 + usize::from(is_last)) * n - self.waiting[0].len();
-        self.stocks.push_draws(self.draws, start, &slices(&self.waiting));
+        self.stocks.push_draws(self.draws, start, &slices(&self.waiting))?;
         self.waiting.clear();
         Ok(())
     }
@@ -94,20 +94,22 @@ impl Batch<'_, '_> {
             if !cases.is_empty() {
                 let push = |series: &mut Series, sum: &dyn Fn(&[Wide]) -> Vec<Wide>| {
                     let sums = Vec::from_iter(cases.iter().map(|flows| sum(flows)));
-                    series.push_draws(draws, 0, &slices(&sums));
+                    series.push_draws(draws, 0, &slices(&sums))
                 };
-                rayon::join(
+                let (one, others) = rayon::join(
                     || corridors[year].push_draws(draws, 0, &slices(cases)),
                     || {
-                        push(&mut balances[year], &|flows| balances_of(flows, n));
-                        push(&mut regions[year], &|flows| sampler.regions.sum(flows));
+                        push(&mut balances[year], &|flows| balances_of(flows, n))?;
+                        push(&mut regions[year], &|flows| sampler.regions.sum(flows))?;
                         push(&mut totals[year], &|flows| {
                             vec![flows.iter().fold(Wide::default(), |sum, &flow| sum + flow)]
-                        });
+                        })
                     },
                 );
+                one.and(others)?;
             }
             on_year(year);
+            Ok(())
         })
     }
 }

@@ -7,6 +7,7 @@ use crate::kernel::{Aligned, Variants, aligned_zeros};
 use crate::lanes::{LANES, Narrow, vectorised};
 use crate::model::binding::End;
 use crate::model::rollout::Model;
+use crate::storage::shelf::Shelf;
 use crate::{Edge, Input, InputKind, Result, Transform};
 
 const MAX_LOG: f32 = 87.0;
@@ -38,13 +39,21 @@ pub(super) struct Watched {
     /// As `[tile, column, slot]`, for the first `caught_up` slots.
     latent: Aligned,
     caught_up: usize,
+    /// In the largest runs, where `latent` waits from one year to the next.
+    shelf: Option<Shelf<f32>>,
     /// With a latent state, the [`Logs`] of each earlier year, in steps.
     earlier: Vec<[Vec<[u16; LANES]>; 2]>,
 }
 
 impl Watched {
     /// It starts with the `large` ones among the `edges`, in every draw.
-    pub(super) fn new(birth: usize, edges: &[Edge], large: &[u32], draws: usize) -> Self {
+    pub(super) fn new(
+        birth: usize,
+        edges: &[Edge],
+        large: &[u32],
+        draws: usize,
+        shelf: Option<Shelf<f32>>,
+    ) -> Self {
         let mut watched = Self {
             birth,
             draws: u16::MAX >> (LANES - draws),
@@ -53,6 +62,7 @@ impl Watched {
             positions: Vec::new(),
             latent: aligned_zeros(0),
             caught_up: 0,
+            shelf,
             earlier: Vec::new(),
         };
         large.iter().for_each(|&at| watched.add(at as usize, edges[at as usize], u16::MAX));
@@ -96,12 +106,19 @@ impl Watched {
         mut take: impl FnMut(usize, usize, f32),
     ) -> Result<()> {
         let native = model.binding.native(self.birth);
+        if let Some(shelf) = &self.shelf {
+            let length = self.caught_up.next_multiple_of(model.network.tile) * model.network.latent;
+            self.latent.extend_from_slice(&shelf.read(0..length)?);
+        }
         if model.network.latent > 0 && self.slots() > self.caught_up {
             self.catch_up(model, &native)?;
         }
         let at = BirthYear { birth: self.birth, year, native: &native };
         let log = |end: End, place: usize, lane: usize| logs[end as usize][place].0[lane];
         let flows = self.slots.predict(model, at, log, &mut self.latent)?;
+        if let Some(shelf) = &mut self.shelf {
+            shelf.write(0, &std::mem::replace(&mut self.latent, aligned_zeros(0)))?;
+        }
         if model.network.latent > 0 {
             // Adding this leaves the nearest whole number in the low bits.
             const SHIFTER: f32 = (1 << 23) as f32;
