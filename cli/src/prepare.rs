@@ -17,6 +17,9 @@ pub(crate) struct Arguments {
     /// Extend the panel to this year, as the recipe's [projection] says
     #[arg(long, value_name = "YEAR")]
     until: Option<i32>,
+    /// End the observed years with this one, and read no row of a later year
+    #[arg(long, value_name = "YEAR")]
+    cut: Option<i32>,
     #[command(flatten)]
     out: Out,
 }
@@ -24,7 +27,8 @@ pub(crate) struct Arguments {
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let output = arguments.out.file(migflux_runtime::Panel::replacing)?;
     let folder = arguments.data.as_deref().or(arguments.recipe.parent()).unwrap_or(Path::new(""));
-    let recipe = arguments.until.into_iter().fold(Recipe::load(&arguments.recipe)?, Recipe::until);
+    let recipe = arguments.cut.into_iter().fold(Recipe::load(&arguments.recipe)?, Recipe::cut);
+    let recipe = arguments.until.into_iter().fold(recipe, Recipe::until);
     let prepared = recipe.prepare(folder)?;
     output.write_file(&prepared.panel.to_bytes()?)?;
     prepared.summary.iter().for_each(say);

@@ -19,6 +19,8 @@ pub(super) struct Context {
     /// The panel so far.
     pub(super) data: PanelData,
     pub(super) summary: Vec<String>,
+    /// No row of a later year is read, and later values are held.
+    pub(super) cut: Option<i32>,
 }
 
 impl Context {
@@ -109,9 +111,27 @@ impl Context {
             positions,
             data,
             summary,
+            cut: None,
         };
         spec.rename.values().try_for_each(|label| context.position(label).map(drop))?;
         Ok(context)
+    }
+
+    /// Makes this the last year.
+    pub(super) fn cut_at(&mut self, year: i32) -> Result<()> {
+        let years = &self.data.years;
+        if !years.contains(&year) {
+            let (first, last) = (years.start, years.end - 1);
+            return Err(self.invalid(format_args!(
+                "it cannot be cut at {year}, since its years are {first} to {last}"
+            )));
+        }
+        (self.data.years.end, self.cut) = (year + 1, Some(year));
+        Ok(())
+    }
+
+    pub(super) fn is_after_cut(&self, year: i32) -> bool {
+        self.cut.is_some_and(|cut| year > cut)
     }
 
     /// A fault of the recipe itself.

@@ -97,10 +97,12 @@ fn source_of(sources: &[String], spec: &Flows) -> u16 {
 
 fn read_breaks(context: &mut Context, spec: &Flows) -> Result<()> {
     for (label, years) in &spec.breaks {
+        let years =
+            Vec::from_iter(years.iter().filter(|&&year| !context.is_after_cut(year.into())));
         let (destination, observed) =
             (context.position(label)? as u16, &mut context.data.observations);
         let source = source_of(&observed.flow_sources, spec);
-        observed.breaks.extend(years.iter().map(|&year| SeriesBreak {
+        observed.breaks.extend(years.into_iter().map(|&year| SeriesBreak {
             year: year.into(),
             destination,
             source,

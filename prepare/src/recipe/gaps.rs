@@ -27,11 +27,13 @@ impl Series {
         let mut values = vec![0.0_f32; years.len() * cells];
         let mut filled: Vec<_> = wanted.fills.iter().map(|_| Tally::new(wanted.persons)).collect();
         let donors = self.donors(context, wanted.fills)?;
+        let cut = context.cut.filter(|_| self.layout.is_yearly());
         for cell in 0..cells {
             // Years outside the panel can still fill those inside.
             let own = self.of(cell);
             let span = own.first().map_or(years.start, |r| r.year.min(years.start))
                 ..own.last().map_or(years.end, |r| years.end.max(r.year + 1));
+            let span = span.start.min(cut.unwrap_or(span.start))..span.end;
             let inside = (years.start - span.start) as usize..(years.end - span.start) as usize;
             let mut series = spread(own, &span);
             for (step, fill) in wanted.fills.iter().enumerate() {
@@ -46,6 +48,9 @@ impl Series {
                     .zip(&series[inside.clone()])
                     .filter(|(old, new)| old.is_nan() && !new.is_nan());
                 new.for_each(|(_, &value)| filled[step].add(value, None));
+            }
+            if let Some(cut) = cut {
+                hold_last(&mut series, (cut - span.start) as usize);
             }
             let unused = wanted.diagonal_unused && cell / n == cell % n;
             for (year, &value) in series[inside].iter().enumerate() {
@@ -105,6 +110,14 @@ fn spread(records: &[Record], span: &Range<i32>) -> Vec<f64> {
         .filter(|record| span.contains(&record.year))
         .for_each(|record| series[(record.year - span.start) as usize] = record.value);
     series
+}
+
+/// Carries on the last value up to the `cut`, over anything that was filled in after it.
+fn hold_last(series: &mut [f64], cut: usize) {
+    if let Some(last) = series.iter().take(cut + 1).rposition(|value| !value.is_nan()) {
+        let value = series[last];
+        series[last..].fill(value);
+    }
 }
 
 fn apply(fill: &Fill, series: &mut [f64], donor: Option<&[f64]>) {

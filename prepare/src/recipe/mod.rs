@@ -35,6 +35,7 @@ pub struct Recipe {
     path: PathBuf,
     file: RecipeFile,
     until: Option<i32>,
+    cut: Option<i32>,
 }
 
 /// The result of a [`Recipe`].
@@ -70,13 +71,20 @@ impl Recipe {
             )));
         }
         let until = file.projection.as_ref().and_then(|projection| projection.until).map(i32::from);
-        Ok(Self { path, file, until })
+        Ok(Self { path, file, until, cut: None })
     }
 
     /// Extends the panel to this year as its `[projection]` says, in place of that section's `until`.
     #[must_use]
     pub fn until(self, year: i32) -> Self {
         Self { until: Some(year), ..self }
+    }
+
+    /// Ends the panel with this year, and reads no row of a later one. Years that [`Self::until`]
+    /// then adds hold the last known values in place of any projected tables.
+    #[must_use]
+    pub fn cut(self, year: i32) -> Self {
+        Self { cut: Some(year), until: None, ..self }
     }
 
     /// Reads the tables, whose paths are relative to `folder`.
@@ -86,6 +94,9 @@ impl Recipe {
     pub fn prepare(&self, folder: impl AsRef<Path>) -> Result<Prepared> {
         let recipe = &self.file;
         let mut context = Context::new(&self.path, recipe, folder.as_ref())?;
+        if let Some(year) = self.cut {
+            context.cut_at(year)?;
+        }
         if let Some(name) = &recipe.credits {
             credits::read(&mut context, name)?;
         }

@@ -10,37 +10,52 @@ use super::gaps::Wanted;
 use super::{covariates, demography};
 
 pub(super) fn extend(context: &mut Context, recipe: &RecipeFile, until: i32) -> Result<()> {
-    let spec =
-        recipe.projection.as_ref().ok_or_else(|| context.invalid("it has no [projection]"))?;
+    let spec = recipe.projection.as_ref();
+    if spec.is_none() && context.cut.is_none() {
+        return Err(context.invalid("it has no [projection]"));
+    }
     let (first, years) =
         (context.data.years.start, context.data.years.end..until.saturating_add(1));
     if years.is_empty() {
         return Err(context.invalid(format_args!("a projection until {until} adds no year")));
     }
     Panel::check_size(context.data.places.len(), (first..years.end).len())?;
-    if let Some(name) =
-        spec.covariates.keys().find(|&name| recipe.covariates.iter().all(|c| c.name != *name))
+    if let Some(name) = spec
+        .iter()
+        .flat_map(|spec| spec.covariates.keys())
+        .find(|&name| recipe.covariates.iter().all(|c| c.name != *name))
     {
         return Err(
             context.invalid(format_args!("[projection] names '{name}', which is not a covariate"))
         );
     }
     context.summary.push(format!("Conditional projection, {} to {until}:", years.start));
-    extend_demography(context, &recipe.demography, spec, &years)?;
+    let is_cut = context.cut.is_some();
+    extend_demography(context, &recipe.demography, spec.filter(|_| !is_cut), &years)?;
     for (at, covariate) in recipe.covariates.iter().enumerate() {
-        let more = continued(context, at, covariate, spec.covariates.get(&covariate.name), &years)?;
+        let how = spec.and_then(|spec| spec.covariates.get(&covariate.name));
+        let how = how.filter(|how| !(is_cut && matches!(how, Continuation::Table(_))));
+        let more = continued(context, at, covariate, how, &years)?;
         context.data.covariates[at].values.extend(more);
     }
     (context.data.years.end, context.data.projected_from) = (years.end, Some(years.start));
     Ok(())
 }
 
+/// Without a `spec`, it is held.
 fn extend_demography(
     context: &mut Context,
     own: &format::Demography,
-    spec: &Projection,
+    spec: Option<&Projection>,
     years: &Range<i32>,
 ) -> Result<()> {
+    let Some(spec) = spec else {
+        let (n, data) = (context.data.places.len(), &mut context.data);
+        for values in [&mut data.population, &mut data.births, &mut data.death_rates] {
+            values.extend(values[values.len() - n..].repeat(years.len()));
+        }
+        return Ok(());
+    };
     let mut read = |title, own, projected| {
         let series = demography::series(context, title, projected)?
             .over(demography::series(context, title, own)?);

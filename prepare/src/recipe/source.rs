@@ -83,7 +83,8 @@ impl Source {
         let (mut records, dropped) =
             self.records(&table, &columns, fixed_year, context, reading)?;
         let repeats = self.merge_duplicates(&table, &mut records)?;
-        if records.is_empty() {
+        // A source may start after the cut.
+        if records.is_empty() && context.cut.is_none() {
             let cause = format!(
                 "no row is left for {}; check its places, years and `where`",
                 reading.title
@@ -233,7 +234,9 @@ impl Source {
                 ))
             };
             match self.negatives {
-                _ if reading.years.as_ref().is_some_and(|years| !years.contains(&year)) => {
+                _ if reading.years.as_ref().is_some_and(|years| !years.contains(&year))
+                    || context.is_after_cut(year) =>
+                {
                     other_years.add(value, None)
                 }
                 _ if reading.off_diagonal && cell / n == cell % n => diagonal.add(value, None),
