@@ -1,4 +1,4 @@
-"""How much of the large flows and the new stocks networks capture, and what they make of a war.
+"""How much of the large flows and the new stocks networks capture.
 
 python benchmarks/shortfalls.py PANEL ENSEMBLE
 """
@@ -11,7 +11,6 @@ import numpy as np
 from safetensors.numpy import load_file
 
 LARGE_FLOW, SMALL_STOCK, GROWN_STOCK = 50_000, 1_000, 10_000
-WAR_DEATHS, WAR_YEARS, COUNTRIES = 75_000, 5, 20
 
 
 def captured(path: Path, panel: migflux.Panel, ensemble: migflux.Ensemble) -> None:
@@ -35,22 +34,6 @@ def captured(path: Path, panel: migflux.Panel, ensemble: migflux.Ensemble) -> No
         )
 
 
-def emigration(panel: migflux.Panel, ensemble: migflux.Ensemble, place: int, war: bool) -> float:
-    """Of the place's natives in the last years, summed over the members."""
-    run, total = migflux.Run(panel, ensemble, draws=0, births=[panel.places[place]]), 0.0
-    for member in range(len(ensemble)):
-        stepper = run.stepper(member, 0)
-        for year in panel.years:
-            is_late = year > panel.years[-1] - WAR_YEARS
-            if war and is_late:
-                deaths = stepper.covariate("Conflict_deaths").copy()
-                deaths[place] = max(deaths[place], WAR_DEATHS)
-                stepper.set_covariate("Conflict_deaths", deaths)
-            stepper.step()
-            total += is_late * stepper.flows[place].sum()
-    return total
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("panel", type=Path)
@@ -58,11 +41,6 @@ def main() -> None:
     paths = parser.parse_args()
     panel, ensemble = migflux.Panel.load(paths.panel), migflux.Ensemble.load(paths.ensemble)
     captured(paths.panel, panel, ensemble)
-    places = np.random.default_rng(0).choice(len(panel.places), COUNTRIES, replace=False).tolist()
-    war, peace = ([emigration(panel, ensemble, at, on) for at in places] for on in [True, False])
-    least, median, most = np.quantile(np.divide(war, peace), [0, 0.5, 1])
-    print(f"Emigration in a war over that without, in {COUNTRIES} countries: ", end="")
-    print(f"median {median:.2f}, from {least:.2f} to {most:.2f}")
 
 
 if __name__ == "__main__":

@@ -120,6 +120,16 @@ def test_the_world_projected_and_with_more_conflict(shared, world_panel, tmp_pat
     data, world, path = shared / "data/world", ROOT / "examples/world", tmp_path / "panel"
     migflux("prepare", world / "recipe.toml", "--data", data, "--until", 2030, "--out", path)
     (header, longer), (plain_header, plain) = read_panel(path), read_panel(world_panel)
+    held = [each["name"] for each in header["covariates"] if each.pop("is_held", False)]
+    assert held == [
+        "GDP_cap",
+        "GDP_growth",
+        "Trade",
+        "Conflict_deaths",
+        "Refugees",
+        "Refugees_diff",
+        "EU",
+    ]
     assert header == plain_header | {"last_year": 2030, "projected_from": 2024}
     assert all(np.array_equal(longer[name][: len(plain[name])], plain[name]) for name in plain)
     rows = pd.concat(
@@ -129,9 +139,10 @@ def test_the_world_projected_and_with_more_conflict(shared, world_panel, tmp_pat
     for tensor, column in [("births", "births"), ("covariates/Life_expectancy", "life_expectancy")]:
         expected = rows.pivot(index="year", columns="country", values=column)[header["places"]]
         assert longer[tensor][-7:] == pytest.approx(expected.to_numpy())
-    gdp, trade = longer["covariates/GDP_cap"], longer["covariates/Trade"]
-    assert gdp[-1] == pytest.approx(gdp[-8] * 1.015**7)
-    assert np.array_equal(trade[-1], trade[-8])
+    assert longer["covariates/GDP_cap"][-1] == pytest.approx(
+        longer["covariates/GDP_cap"][-8] * 1.015**7
+    )
+    assert np.array_equal(longer["covariates/Trade"][-1], longer["covariates/Trade"][-8])
     assert not longer["covariates/Refugees_diff"][-7:].any()
 
     run = [
@@ -150,4 +161,5 @@ def test_the_world_projected_and_with_more_conflict(shared, world_panel, tmp_pat
     )
     change = table(tmp_path / "o", "flows_by_birth").groupby("year").difference_mean.sum()
     assert list(change[change != 0].index) == list(range(2021, 2031))
+    assert (change.loc[2021:2023] > 0).all()
     assert "from 2024 on" in json.loads((tmp_path / "o/manifest.json").read_text())["caveat"]

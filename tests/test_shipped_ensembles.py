@@ -66,6 +66,24 @@ def test_the_world_ensemble_shows_the_great_displacements(world_panel, tmp_path)
         assert leaving[country][years].min() > 3 * leaving[country][calm], country
 
 
+def test_a_war_raises_emigration_by_as_much_as_real_wars_and_peace_lowers_it(world_panel):
+    inputs = mf.Panel.load(world_panel), mf.Ensemble.load(ROOT / "examples/world/ensemble")
+    deaths = {"TZA": 75_000, "PER": 75_000, "NOR": 75_000, "SYR": 0, "UKR": 0}
+    changes = [
+        {"covariate": "Conflict_deaths", "places": [place], "since": 2019, "set": count}
+        for place, count in deaths.items()
+    ]
+    options = {"draws": 0, "members": [0, 1], "births": list(deaths)}
+    estimates = mf.Run(*inputs, scenario={"changes": changes}, **options).estimate()
+    flows = estimates.table("flows_by_birth", years=(2019, 2023)).to_pandas()
+    flows = flows[flows.birth.astype(str) == flows.origin.astype(str)]
+    more = flows.groupby("birth", observed=True).difference_mean.sum() / 5
+    assert more[["TZA", "PER", "NOR"]].between(100_000, 2_000_000).all()
+    assert (more[["SYR", "UKR"]] < 0).all()
+    hosts = flows[flows.birth == "TZA"].groupby("destination", observed=True).difference_mean.sum()
+    assert hosts[["KEN", "UGA", "RWA", "BDI", "COD", "ZMB", "MWI", "MOZ"]].sum() > hosts.sum() / 2
+
+
 def test_the_world_ensemble_keeps_small_places_near_their_population(world_panel, shared):
     panel = mf.Panel.load(world_panel)
     ensemble = mf.Ensemble.load(ROOT / "examples/world/ensemble")

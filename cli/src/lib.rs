@@ -1,5 +1,6 @@
 //! The `migflux` command: arguments, progress and messages.
 
+mod backtest;
 mod baseline;
 mod demo;
 mod evaluate;
@@ -63,6 +64,8 @@ enum Command {
     Merge(merge::Arguments),
     /// Score estimates against observations
     Evaluate(evaluate::Arguments),
+    /// Refit on the years up to a cut, and score forecasts of the later ones (needs scripts/build-trainer)
+    Backtest(backtest::Arguments),
     /// Estimate flows from stock tables alone, by an earlier method
     Baseline(baseline::Arguments),
     /// Write one offline page of charts about estimates
@@ -114,6 +117,7 @@ fn dispatch(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Run(arguments) => run::main(arguments),
         Command::Merge(arguments) => merge::main(arguments),
         Command::Evaluate(arguments) => evaluate::main(arguments),
+        Command::Backtest(arguments) => backtest::main(arguments),
         Command::Baseline(arguments) => baseline::main(arguments),
         Command::Report(arguments) => report::main(arguments),
         Command::Export(arguments) => export::main(arguments),

@@ -199,6 +199,7 @@ pub(crate) fn say_written(path: &Path, manifest: &Manifest) {
         ));
         audit.warning().into_iter().for_each(warn);
     }
+    manifest.run.moved.iter().for_each(say);
     manifest.run.caveat().into_iter().for_each(say);
 }
 

@@ -14,6 +14,6 @@ pub use baseline::{Method, Period, PeriodFlows};
 pub use conformal::{Coverage, calibrate};
 pub use estimated::Estimated;
 pub use evaluation::{Evaluation, Row, Training};
-pub use intervals::Intervals;
+pub use intervals::{Intervals, central};
 pub use observation::{Observation, Quantity};
 pub use scores::Scores;

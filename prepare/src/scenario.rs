@@ -27,6 +27,8 @@ struct Entry {
     shift: Option<f64>,
     set: Option<f64>,
     relative_error: Option<f64>,
+    #[serde(default)]
+    hold: bool,
     places: Option<Vec<String>>,
     origins: Option<Vec<String>>,
     destinations: Option<Vec<String>>,
@@ -87,9 +89,10 @@ impl Entry {
             self.shift.map(Effect::Shift),
             self.set.map(Effect::Set),
             self.relative_error.map(Effect::RelativeError),
+            self.hold.then_some(Effect::Hold),
         ];
         let [effect] = effects.into_iter().flatten().collect::<Vec<_>>()[..] else {
-            return Err("give exactly one of scale, shift, set and relative_error".into());
+            return Err("give exactly one of scale, shift, set, hold and relative_error".into());
         };
         let label = |name: &String| match gazetteer.resolve(name) {
             Named::Place(label) => Ok(label),

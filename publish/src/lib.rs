@@ -38,6 +38,7 @@ pub use work::{Opened, Work, merge_shards, replacing_shard};
 /// For the other crates of migflux, and no promise to anyone else.
 #[doc(hidden)]
 pub mod plumbing {
+    pub use crate::export::csv_file::as_text;
     pub use crate::file::{sha256, sha256_of_file};
     pub use crate::http::{Client, Failure, Notice, Patience, Size};
     pub use crate::tables::own::checkpoint_header;

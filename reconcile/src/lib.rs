@@ -12,6 +12,7 @@
 //! ```
 
 mod anchor;
+mod dynamics;
 mod evidence;
 mod figures;
 mod fit;
@@ -19,6 +20,10 @@ mod guide;
 mod margins;
 mod mean_model;
 mod noise;
+mod outlook;
+// This and `with_dynamics` are for the other crates of migflux, and no promise to anyone else.
+#[doc(hidden)]
+pub mod poisson;
 mod residuals;
 mod scales;
 mod shifts;
@@ -27,6 +32,8 @@ mod watch;
 
 use std::path::PathBuf;
 
+#[doc(hidden)]
+pub use dynamics::with_dynamics;
 use migflux_runtime::effects::{Effects, Probe};
 use migflux_runtime::{Ensemble, Error, Output, Panel, Result};
 pub use summary::Summary;
@@ -54,7 +61,7 @@ pub struct Reconcile<'a> {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Reconciled {
-    /// The same networks, with effects in place of any that they had.
+    /// The same networks, with effects in place of any that they had, and the panel's rules for covariates.
     pub ensemble: Ensemble,
     /// What was matched, and what could not be. The ensemble's manifest has it too.
     pub summary: Summary,
@@ -122,9 +129,17 @@ impl<'a> Reconcile<'a> {
         let (shared, own_rows, own) = (anchored.shared, anchored.own_rows, anchored.own);
         let later = anchored.means.stocks.iter().map(|&stock| stock as f32);
         let stocks = panel.initial_stocks.iter().copied().chain(later).collect();
-        let effects =
-            Effects { basis: evidence.basis(panel), shared, own_rows, own, shifts, stocks, spread };
+        let effects = Effects {
+            basis: evidence.basis(panel),
+            shared,
+            own_rows,
+            own,
+            shifts,
+            stocks,
+            spread,
+            outlook: Some(learned.outlook),
+        };
         let ensemble = ensemble.clone().with_effects(effects, serde_json::json!(summary));
-        Ok(Reconciled { ensemble, summary })
+        Ok(Reconciled { ensemble: with_dynamics(ensemble, panel)?, summary })
     }
 }

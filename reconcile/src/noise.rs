@@ -14,6 +14,8 @@ const DEFAULT_STOCKS: f64 = 0.05;
 const MIN_CASES: usize = 30;
 /// The median of the absolute value of a standard normal variable.
 pub(crate) const MEDIAN_DEVIATION: f64 = 0.6745;
+/// The point beyond which a tenth of those values lie.
+pub(crate) const TAIL: f64 = 1.645;
 
 /// Standard deviations, in logs.
 #[derive(Clone, Debug, Default)]

@@ -5,19 +5,17 @@
 //! split into a constant, a lasting and a yearly part (the method of moments).
 
 use migflux_runtime::Panel;
-use migflux_runtime::effects::{Prior, Scales};
+use migflux_runtime::effects::{Outlook, Prior, Scales};
 use statrs::statistics::{Data, Median, OrderStatistics};
 
 use crate::evidence::Evidence;
 use crate::guide::Guided;
-use crate::noise::{self, COUNT_VARIANCE, Noise};
+use crate::noise::{self, COUNT_VARIANCE, Noise, TAIL};
 use crate::residuals::{
     LARGE, MIN_CORRIDORS, Products, Residual, count_corridors, large, residuals,
 };
 
 const MIN_BIN: usize = 200;
-/// The point beyond which a tenth of a standard normal variable's absolute values lie.
-const TAIL: f64 = 1.645;
 const LEAST_VARIANCE: f64 = 0.003;
 /// Of a corridor's own variance, with its reverse. Few corridors are held out both ways.
 const MOST_SHARED: f64 = 0.6;
@@ -63,6 +61,7 @@ const DEFAULT_NOISE: f64 = 0.1;
 
 pub(crate) struct Learned {
     pub(crate) prior: Prior,
+    pub(crate) outlook: Outlook,
     pub(crate) noise: Noise,
     /// The log of a flow's size, and the multiplier of its pair's scales, by increasing size.
     pub(crate) widths: Vec<[f64; 2]>,
@@ -75,6 +74,7 @@ pub(crate) struct Learned {
 impl Learned {
     pub(crate) fn new(panel: &Panel, evidence: &Evidence, guided: &Guided) -> Self {
         let (n, all) = (panel.places.len(), residuals(panel, evidence, guided));
+        let outlook = crate::outlook::fit(&all);
         let is_held_out =
             |each: &Residual| guided.is_held_out[each.corridor[0] * n + each.corridor[1]];
         let held = Vec::from_iter(all.iter().copied().filter(is_held_out));
@@ -82,8 +82,14 @@ impl Learned {
         let residuals = if held_out { held } else { all };
         let sources = panel.observations.flow_sources.len();
         let noise = Noise { flows: vec![DEFAULT_NOISE; sources], stocks: noise::of_stocks(panel) };
-        let mut learned =
-            Self { prior: DEFAULT, noise, widths: vec![[0.0, 1.0]], corridors: 0, held_out };
+        let mut learned = Self {
+            prior: DEFAULT,
+            outlook,
+            noise,
+            widths: vec![[0.0, 1.0]],
+            corridors: 0,
+            held_out,
+        };
         if count_corridors(&residuals) >= MIN_CORRIDORS {
             learned.corridors = count_corridors(&residuals);
             let large = large(&residuals);

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use migflux_runtime::Result;
-use migflux_runtime::effects::{Outcome, Prior, pairs};
+use migflux_runtime::effects::{Outcome, Outlook, Prior, pairs};
 use serde::Serialize;
 use statrs::statistics::{Data, Median, Statistics};
 
@@ -28,6 +28,7 @@ pub struct Summary {
     contradictions: Vec<Contradiction>,
     breaks: Vec<Break>,
     prior: Prior,
+    outlook: Outlook,
     /// The size of a flow, and the multiplier of its pair's scales.
     widths: Vec<[f64; 2]>,
     /// Those that the scales are from, if they are not the defaults.
@@ -113,6 +114,7 @@ impl Summary {
             contradictions: cases.iter().take(KEPT).map(contradiction).collect(),
             breaks: breaks.collect(),
             prior: learned.prior,
+            outlook: learned.outlook,
             widths: learned.widths.iter().map(|&[size, width]| [size.exp_m1(), width]).collect(),
             corridors: learned.corridors,
             held_out: learned.held_out,

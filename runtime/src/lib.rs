@@ -28,7 +28,9 @@
 //! - `tract` runs members that are not dense networks.
 //! - `long-runs` adds checkpoints, shards, and outputs that appear whole or not at all.
 
-// For `migflux-reconcile`, and no promise to anyone else.
+// These two are for `migflux-reconcile`, and no promise to anyone else.
+#[doc(hidden)]
+pub mod dynamics;
 #[doc(hidden)]
 pub mod effects;
 mod ensemble;
@@ -55,7 +57,7 @@ pub use model::elasticity::{EdgeElasticities, Elasticity, ElasticityEdges};
 pub use model::scenario::{Change, Effect, Scenario};
 pub use network::{Activation, Backend, Layer, Precision};
 pub use panel::{
-    Covariate, Credit, Edge, Layout, Observations, ObservedFlow, ObservedNetMigration,
+    Covariate, Credit, Edge, Follows, Layout, Observations, ObservedFlow, ObservedNetMigration,
     ObservedStocks, ObservedTotal, Panel, PanelData, Role, SeriesBreak,
 };
 #[cfg(feature = "long-runs")]

@@ -51,7 +51,7 @@ pub fn write(job: &Job, trained: &[Trained], output: Output) -> Result<Fit> {
         "coverage_of_other_corridors": cross_validated_coverage(&unseen),
     });
     let ensemble = job.ensemble(trained.iter().map(|trained| trained.member.clone()).collect())?;
-    let mut files = ensemble
+    let mut files = migflux_reconcile::with_dynamics(ensemble, &job.panel)?
         .with_training(training)
         .with_calibration(calibrate(unseen.iter().map(|flow| flow.1)))?
         .to_files();

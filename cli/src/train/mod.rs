@@ -4,7 +4,7 @@ mod options;
 
 use std::ffi::OsString;
 use std::io::ErrorKind;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Result, anyhow};
@@ -33,12 +33,26 @@ pub(crate) fn main(arguments: &[OsString]) -> Result<()> {
         Ok(status) => std::process::exit(status.code().unwrap_or(1)),
         Err(error) => error,
     };
-    Err(match error.kind() {
+    Err(explain(&trainer, &error))
+}
+
+/// Runs it beside this program, with its messages on standard error.
+pub(crate) fn wait_for(arguments: &[OsString]) -> Result<()> {
+    let trainer = trainer();
+    let status = Command::new(&trainer).args(arguments).stdout(std::io::stderr()).status();
+    match status.map_err(|error| explain(&trainer, &error))? {
+        status if status.success() => Ok(()),
+        status => Err(anyhow!("the trainer failed ({status})")),
+    }
+}
+
+fn explain(trainer: &Path, error: &std::io::Error) -> anyhow::Error {
+    match error.kind() {
         ErrorKind::NotFound => anyhow!(
             "the trainer ({}) is not built. In the migflux repository, run scripts/build-trainer, which installs libtorch once. \
              If it is built, set MIGFLUX_TRAINER to its path",
             trainer.display()
         ),
         _ => anyhow!("cannot start {}: {error}", trainer.display()),
-    })
+    }
 }

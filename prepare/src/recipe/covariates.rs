@@ -42,6 +42,7 @@ pub(super) fn read(context: &mut Context, spec: &format::Covariate) -> Result<Co
     let mut covariate = Covariate::new(&spec.name, series.layout, values);
     (covariate.unit, covariate.roles, covariate.transform) =
         (spec.unit.clone(), spec.roles.clone(), transform);
+    (covariate.follows, covariate.returns_to) = (spec.follows.clone(), spec.returns_to);
     Ok(covariate)
 }
 

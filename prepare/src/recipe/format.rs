@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use migflux_runtime::Role;
+use migflux_runtime::{Follows, Role};
 use serde::Deserialize;
 
 #[derive(Clone, Debug, Deserialize)]
@@ -211,4 +211,6 @@ pub(super) struct Covariate {
     pub(super) change: bool,
     pub(super) transform: Option<bool>,
     pub(super) lambda: Option<f64>,
+    pub(super) follows: Option<Follows>,
+    pub(super) returns_to: Option<f64>,
 }

@@ -43,6 +43,10 @@ impl Series {
                     .find(|donor| donor[..2] == [step, cell])
                     .map(|donor| spread(self.of(donor[2]), &span));
                 apply(fill, &mut series, donor.as_deref());
+                if let (Some(cut), Fill::Interpolate | Fill::Next) = (cut, fill) {
+                    // These would have filled the last years from later ones.
+                    hold_last(&mut series, (cut - span.start) as usize);
+                }
                 let new = before
                     .iter()
                     .zip(&series[inside.clone()])
@@ -62,8 +66,9 @@ impl Series {
             let mut labels = context.data.clone();
             labels.years = years;
             let count = grouped(values.iter().filter(|value| value.is_nan()).count() as f64);
+            let known = cut.map_or(String::new(), |cut| format!(", with the rows up to {cut}"));
             let cause = format!(
-                "no value for {} ({count} gaps in all); add rows, or say how to `fill` gaps in the recipe",
+                "no value for {} ({count} gaps in all{known}); add rows, or say how to `fill` gaps in the recipe",
                 labels.describe_cell(self.layout, first)
             );
             return Err(crate::files::invalid(&self.path)(cause));

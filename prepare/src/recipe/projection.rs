@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use migflux_runtime::{Panel, Result};
+use migflux_runtime::{Follows, Panel, Result};
 
 use super::context::Context;
 use super::format::{self, Continuation, Projection, RecipeFile};
@@ -30,16 +30,38 @@ pub(super) fn extend(context: &mut Context, recipe: &RecipeFile, until: i32) -> 
         );
     }
     context.summary.push(format!("Conditional projection, {} to {until}:", years.start));
+    let has_rules =
+        recipe.covariates.iter().any(|each| each.follows.is_some() || each.returns_to.is_some());
     let is_cut = context.cut.is_some();
     extend_demography(context, &recipe.demography, spec.filter(|_| !is_cut), &years)?;
     for (at, covariate) in recipe.covariates.iter().enumerate() {
         let how = spec.and_then(|spec| spec.covariates.get(&covariate.name));
         let how = how.filter(|how| !(is_cut && matches!(how, Continuation::Table(_))));
-        let more = continued(context, at, covariate, how, &years)?;
+        let assumed = assumed(recipe, covariate);
+        let more = continued(context, at, covariate, how.or(assumed.as_ref()), &years)?;
+        context.data.covariates[at].is_held = has_rules && how.is_none() && !more.is_empty();
         context.data.covariates[at].values.extend(more);
+    }
+    if has_rules {
+        context
+            .summary
+            .push("An ensemble that has the recipe's rules moves their covariates itself.".into());
     }
     (context.data.years.end, context.data.projected_from) = (years.end, Some(years.start));
     Ok(())
+}
+
+/// For ensembles without the rules, a growth is at once the one that it returns to, and its level has it.
+fn assumed(recipe: &RecipeFile, own: &format::Covariate) -> Option<Continuation> {
+    recipe.covariates.iter().find_map(|each| match (&each.follows, each.returns_to?) {
+        (Some(Follows::GrowthOf(level)), percent) if *level == own.name => {
+            Some(Continuation::Growth(percent / 100.0))
+        }
+        (Some(Follows::GrowthOf(_)), percent) if each.name == own.name => {
+            Some(Continuation::Value(percent as f32))
+        }
+        _ => None,
+    })
 }
 
 /// Without a `spec`, it is held.

@@ -42,7 +42,7 @@ pub(super) fn write(export: &Export, table: &str, out: impl Write, path: &Path) 
 }
 
 /// A spreadsheet would run a label that begins like a formula.
-pub(super) fn as_text(label: &str) -> Cow<'_, str> {
+pub fn as_text(label: &str) -> Cow<'_, str> {
     match label.starts_with(['=', '+', '-', '@', '\t', '\r']) {
         true => format!("'{label}").into(),
         false => label.into(),

@@ -1,7 +1,7 @@
 //! Estimates in the forms that other tools want.
 
 mod bilateral;
-mod csv_file;
+pub(crate) mod csv_file;
 mod hive;
 mod replacing;
 

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::channels::{CHANNELS, THROUGH, pair_of};
-use super::{Effects, YEARS_CARRIED_ON};
+use super::{Effects, Later, YEARS_CARRIED_ON};
 use crate::lanes::{LANES, Lanes, Narrow, Wide, vectorised, within};
 
 /// A float32 from 2^-16 to 2^16 in 16 bits, and so within 0.025%. It halves the largest array.
@@ -31,7 +31,7 @@ pub(crate) fn unpack_one(steps: u16) -> f32 {
 /// Its room is reused from batch to batch.
 #[derive(Default)]
 pub(crate) struct DrawnFactors {
-    /// One for each reconciled year, and one for all later years.
+    /// One for each year. The last is also for all later ones.
     columns: usize,
     /// `[pair, column, side]`.
     table: Vec<[Packed; CHANNELS]>,
@@ -57,8 +57,8 @@ impl DrawnFactors {
 }
 
 impl Effects {
-    pub(crate) fn bytes_of_drawn_pair(&self) -> usize {
-        2 * (self.spread.years + 1) * size_of::<[Packed; CHANNELS]>()
+    pub(crate) fn bytes_of_drawn_pair(&self, years: usize) -> usize {
+        2 * self.columns(years) * size_of::<[Packed; CHANNELS]>()
     }
 
     /// The draws of [`Self::factors`], a key to a lane.
@@ -67,42 +67,55 @@ impl Effects {
         keys: &[[u64; 3]],
         initial: &[Wide],
         wanted: &[bool],
+        years: usize,
         factors: &mut DrawnFactors,
     ) {
-        let years = self.spread.years;
+        let columns = self.columns(years);
+        let later = Later::new(self, keys, columns - self.spread.years);
         if factors.table.is_empty() {
             // Pages of zeros take no memory until a pair is drawn into them.
-            factors.table = vec![[[0; LANES]; CHANNELS]; wanted.len() * 2 * (years + 1)];
-            factors.columns = years + 1;
+            factors.table = vec![[[0; LANES]; CHANNELS]; wanted.len() * 2 * columns];
+            factors.columns = columns;
         }
         self.spread.draw(keys, initial, wanted, &mut factors.table, |pair, drawn, part| {
             vectorised(
                 #[inline(always)]
-                || {
-                    for side in 0..2 {
-                        self.pack_side(pair, side, drawn, part);
-                    }
-                },
+                || self.pack_pair(pair, drawn, later.as_ref(), part),
             );
         });
     }
 
     #[inline(always)]
-    fn pack_side(&self, pair: usize, side: usize, drawn: &[Wide], part: &mut [[Packed; CHANNELS]]) {
-        let (years, held) = (self.spread.years, self.spread.pins[pair].years_held(side));
-        let carried = YEARS_CARRIED_ON.min(years);
-        let mut products = [Narrow::splat(1.0); CHANNELS];
-        for year in 0..years {
-            let factors = self.drawn_factors(pair, side, year, year < held, drawn);
-            for channel in 0..CHANNELS {
-                part[2 * year + side][channel] = pack(factors[channel].narrow());
-                if year + carried >= years {
-                    products[channel] = products[channel] * factors[channel].narrow();
+    fn pack_pair(
+        &self,
+        pair: usize,
+        drawn: &[Wide],
+        later: Option<&Later<Wide>>,
+        part: &mut [[Packed; CHANNELS]],
+    ) {
+        let (years, mut products) = (self.spread.years, [[Narrow::splat(1.0); CHANNELS]; 2]);
+        let carried = if later.is_some() { 0 } else { YEARS_CARRIED_ON.min(years) };
+        self.draw_years(
+            pair,
+            drawn,
+            later,
+            #[inline(always)]
+            |side, year, factors| {
+                for channel in 0..CHANNELS {
+                    part[2 * year + side][channel] = pack(factors[channel].narrow());
+                    if (years - carried..years).contains(&year) {
+                        products[side][channel] =
+                            products[side][channel] * factors[channel].narrow();
+                    }
                 }
+            },
+        );
+        if later.is_none() {
+            for (packed, product) in
+                part[2 * years..].as_flattened_mut().iter_mut().zip(products.as_flattened())
+            {
+                *packed = pack((product.ln() / carried as f32).exp(MAX_LOG));
             }
-        }
-        for (packed, product) in part[2 * years + side].iter_mut().zip(products) {
-            *packed = pack((product.ln() / carried as f32).exp(MAX_LOG));
         }
     }
 }

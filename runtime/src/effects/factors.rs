@@ -24,11 +24,13 @@ pub(crate) fn slowed<N: Number>(brake: N) -> N {
 }
 
 pub(crate) struct Factors<'e> {
-    /// One for each reconciled year, and one for all later years.
+    /// One for each year. The last is also for all later ones.
     columns: usize,
+    /// The reconciled years, after which the brakes stay as they are.
+    years: usize,
     /// `[column, row]`, so that a year's stay in the cache.
     values: Vec<f32>,
-    /// In a draw, the stocks without it as `[column, birth, residence]`.
+    /// In a draw, the stocks without it as `[year, birth, residence]`.
     centre: Option<&'e [f32]>,
 }
 
@@ -37,7 +39,12 @@ const ROWS_PER_TASK: usize = 512;
 
 impl<'e> Factors<'e> {
     /// From `[row, column]` values.
-    pub(super) fn new(by_row: &[f32], columns: usize, centre: Option<&'e [f32]>) -> Self {
+    pub(super) fn new(
+        by_row: &[f32],
+        columns: usize,
+        years: usize,
+        centre: Option<&'e [f32]>,
+    ) -> Self {
         let mut values = vec![0.0; by_row.len()];
         let of_columns = values.chunks_mut(by_row.len() / columns);
         let mut stretches =
@@ -53,7 +60,7 @@ impl<'e> Factors<'e> {
                     .for_each(|(value, row)| *value = row[column]);
             }
         });
-        Self { columns, values, centre }
+        Self { columns, years, values, centre }
     }
 
     /// Whether there are [brakes](Self::brakes).
@@ -70,7 +77,7 @@ impl<'e> Factors<'e> {
     /// scenario, whose own changes do feed back.
     pub(crate) fn brakes(&self, birth: usize, year: usize, stocks: &[f64], n: usize) -> Vec<f32> {
         let Some(centre) = self.centre else { return Vec::new() };
-        let year = year.min(self.columns - 1).min(stocks.len() / n - 1);
+        let year = year.min(self.years).min(stocks.len() / n - 1);
         let brake = |(&stock, &centre): (&f64, &f32)| brake(stock, centre) as f32;
         stocks[year * n..][..n].iter().zip(&centre[(year * n + birth) * n..]).map(brake).collect()
     }

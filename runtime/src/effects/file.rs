@@ -6,12 +6,13 @@ use bytemuck::{Pod, cast_slice, pod_collect_to_vec};
 use serde::{Deserialize, Serialize};
 
 use super::spread::triangle;
-use super::{Basis, CHANNELS, Effects, Outcome, Pins, Prior, Spread, State};
+use super::{Basis, CHANNELS, Effects, Outcome, Outlook, Pins, Prior, Spread, State};
 use crate::Panel;
 use crate::error::{check_format, require};
 
 const FORMAT: &str = "migflux-effects";
-const VERSION: u32 = 1;
+/// Version 1 has no outlook.
+const VERSION: u32 = 2;
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -23,6 +24,8 @@ struct Header {
     own_rows: usize,
     prior: Prior,
     basis: Basis,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    outlook: Option<Outlook>,
 }
 
 fn bytes_of<T: Pod>(values: &[T]) -> Cow<'_, [u8]> {
@@ -45,7 +48,8 @@ impl Effects {
         let spread = &self.spread;
         let header = Header {
             format: FORMAT.into(),
-            version: VERSION,
+            version: self.outlook.map_or(1, |_| VERSION),
+            outlook: self.outlook,
             years: spread.years,
             members: self.own.len(),
             own_rows: self.own_rows.len(),
@@ -74,7 +78,7 @@ impl Effects {
     pub(crate) fn from_bytes(bytes: &[u8]) -> Result<Self, String> {
         let line = bytes.split_inclusive(|&byte| byte == b'\n').next().unwrap_or_default();
         check_format(line, FORMAT, VERSION)?;
-        let Header { years, members, own_rows, prior, basis, .. } =
+        let Header { years, members, own_rows, prior, basis, outlook, .. } =
             serde_json::from_slice(line).map_err(|cause| cause.to_string())?;
         let (places, mut rest) = (basis.places.len(), Rest(&bytes[line.len()..]));
         Panel::check_size(places, years).map_err(|cause| cause.to_string())?;
@@ -90,7 +94,7 @@ impl Effects {
         let pins = (0..pairs).map(|_| read_pins(&mut rest, years)).collect::<Result<_, _>>()?;
         require!(rest.0.is_empty(), "damaged: it goes on after its end");
         let spread = Spread { prior, places, years, widths, pins, place_factors };
-        Ok(Self { basis, shared, own_rows, own, shifts, stocks, spread })
+        Ok(Self { basis, shared, own_rows, own, shifts, stocks, spread, outlook })
     }
 }
 

@@ -46,7 +46,7 @@ impl Effects {
         let (years, end) = (self.spread.years, self.basis.first_year + self.spread.years as i32);
         if panel.projected_from.unwrap_or(panel.years.end) > end {
             return Some(format!(
-                "the ensemble's effects end in {}, and later years keep their last level; \
+                "the ensemble's effects end in {}, and later years only carry them on; \
                  reconcile it with this panel to honour later observations",
                 end - 1
             ));

@@ -9,6 +9,7 @@ mod factors;
 mod file;
 mod fit_to;
 mod normals;
+mod outlook;
 mod pair;
 mod prior;
 mod probe;
@@ -22,6 +23,8 @@ pub use channels::{
 };
 pub(crate) use factors::{Factors, brake, slowed};
 pub use fit_to::inputs_sha256;
+use outlook::Later;
+pub use outlook::{Outlook, USUAL_YEARS};
 pub use pair::{Causes, FEW, History, Outcome, State, share_able};
 pub use prior::{PERSISTENCE, Prior, Scales};
 pub use probe::{Cohort, Probe};
@@ -29,9 +32,10 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 pub use spread::{Pins, Spread};
 
+use crate::Panel;
 use crate::lanes::Number;
 
-/// Later years keep the geometric mean of the factors of this many last years.
+/// Without an outlook, later years keep the geometric mean of the factors of this many last years.
 const YEARS_CARRIED_ON: usize = 3;
 const STEPS_PER_LOG: f32 = 2048.0;
 /// Of [`Effects::shifts`].
@@ -84,6 +88,8 @@ pub struct Effects {
     pub stocks: Vec<f32>,
     /// How draws depart from the mode.
     pub spread: Spread,
+    /// How they go on in later years. The first reconciled ensembles have none.
+    pub outlook: Option<Outlook>,
 }
 
 /// A draw of the effects.
@@ -95,20 +101,42 @@ pub(crate) struct Draw<'d> {
 }
 
 impl Effects {
-    /// One member's factors for the `wanted` pairs, at the mode or in a draw.
+    /// The years that have factors of their own, in a panel of this many. Later ones keep the last.
+    fn columns(&self, years: usize) -> usize {
+        self.outlook.map_or(0, |_| years).max(self.spread.years + 1)
+    }
+
+    /// The outlook and the number of reconciled years, if this many `wanted` years need them.
+    pub(crate) fn onward(&self, panel: &Panel, wanted: usize) -> Option<(Outlook, usize)> {
+        let years = self.spread.years;
+        Some((self.outlook?, years)).filter(|_| years <= panel.years.len() && years < wanted)
+    }
+
+    pub(crate) fn factor_count(&self, years: usize) -> usize {
+        self.shared.len() / self.spread.years * self.columns(years)
+    }
+
+    /// One member's factors for the `wanted` pairs, at the mode or in a draw, in a panel of this many `years`.
     pub(crate) fn factors(
         &self,
         member: usize,
         draw: Option<Draw>,
         wanted: &[bool],
+        years: usize,
     ) -> Factors<'_> {
-        let columns = self.spread.years + 1;
-        let mut values = vec![0.0; self.shared.len() / self.spread.years * columns];
+        let columns = self.columns(years);
+        let mut values = vec![0.0; self.factor_count(years)];
         let centre = draw.is_some().then_some(&self.stocks[..]);
         match draw {
             Some(Draw { key, initial }) => {
-                self.spread.draw(&[key], initial, wanted, &mut values, |pair, drawn, part| {
-                    self.fill_drawn(pair, drawn, part);
+                let keys = &[key];
+                let later = Later::new(self, keys, columns - self.spread.years);
+                self.spread.draw(keys, initial, wanted, &mut values, |pair, drawn, part| {
+                    self.draw_years(pair, drawn, later.as_ref(), |side, year, factors| {
+                        for (channel, factor) in factors.into_iter().enumerate() {
+                            part[(side * CHANNELS + channel) * columns + year] = factor as f32;
+                        }
+                    });
                     self.multiply_by_mode(member, pair, part);
                 });
             }
@@ -120,20 +148,38 @@ impl Effects {
                 });
             }
         }
-        Factors::new(&values, columns, centre)
+        Factors::new(&values, columns, self.spread.years, centre)
     }
 
-    /// Writes a draw's factors as `[side, channel, column]`.
-    fn fill_drawn(&self, pair: usize, drawn: &[f64], part: &mut [f32]) {
-        let years = self.spread.years;
-        for (side, part) in part.chunks_mut(CHANNELS * (years + 1)).enumerate() {
+    /// Shows `take` each side and year of a pair, with its drawn factors.
+    #[inline(always)]
+    fn draw_years<N: Number>(
+        &self,
+        pair: usize,
+        drawn: &[N],
+        later: Option<&Later<N>>,
+        mut take: impl FnMut(usize, usize, [N; CHANNELS]),
+    ) {
+        let (years, mut past) = (self.spread.years, [[[N::default(); CHANNELS]; 2]; 2]);
+        for (side, [last, usual]) in past.iter_mut().enumerate() {
             let held = self.spread.pins[pair].years_held(side);
             for year in 0..years {
-                let factors = self.drawn_factors(pair, side, year, year < held, drawn);
-                for (channel, factor) in factors.into_iter().enumerate() {
-                    part[channel * (years + 1) + year] = factor as f32;
+                *last = self.drawn_factors(pair, side, year, year < held, drawn);
+                take(side, year, *last);
+                if year + USUAL_YEARS >= years {
+                    for (usual, &factor) in usual.iter_mut().zip(&*last) {
+                        *usual += factor / USUAL_YEARS.min(years) as f64;
+                    }
                 }
             }
+        }
+        if let Some(later) = later {
+            later.draw(
+                pair,
+                past,
+                #[inline(always)]
+                |side, ahead, factors| take(side, years + ahead, factors),
+            );
         }
     }
 
@@ -160,20 +206,23 @@ impl Effects {
         factors
     }
 
-    /// Also fills in the column for later years.
+    /// Of a pair's `[row, column]`.
     fn multiply_by_mode(&self, member: usize, pair: usize, part: &mut [f32]) {
         let (years, first) = (self.spread.years, 2 * CHANNELS * pair);
         let mut next_own = self.own_rows.partition_point(|&row| (row as usize) < first);
-        for (row, factors) in (first..).zip(part.chunks_mut(years + 1)) {
+        for (row, factors) in (first..).zip(part.chunks_mut(part.len() / (2 * CHANNELS))) {
             let mut mode = &self.shared[row * years..][..years];
             if self.own_rows.get(next_own) == Some(&(row as u32)) {
                 mode = &self.own[member][next_own * years..][..years];
                 next_own += 1;
             }
             factors.iter_mut().zip(mode).for_each(|(factor, &steps)| *factor *= from_steps(steps));
-            let last = &factors[years.saturating_sub(YEARS_CARRIED_ON)..years];
-            let product: f64 = last.iter().map(|&factor| f64::from(factor)).product();
-            factors[years] = product.powf(1.0 / last.len() as f64) as f32;
+            // With an outlook, later flows carry on from the reconciled ones, and so need no mode.
+            if self.outlook.is_none() {
+                let last = &factors[years.saturating_sub(YEARS_CARRIED_ON)..years];
+                let product: f64 = last.iter().map(|&factor| f64::from(factor)).product();
+                factors[years] = product.powf(1.0 / last.len() as f64) as f32;
+            }
         }
     }
 }

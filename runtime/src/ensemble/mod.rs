@@ -21,14 +21,15 @@ pub use member::Member;
 use reconciled::{EFFECTS, MAX_EFFECTS_BYTES, Reconciled};
 use serde::{Deserialize, Serialize};
 
+use crate::dynamics::Dynamics;
 use crate::effects::Effects;
 use crate::error::{check_format, require};
 use crate::storage::limited::read_limited;
 use crate::{Error, Result, follow_latest};
 
 const FORMAT: &str = "migflux-ensemble";
-/// An ensemble without effects is written as version 1, which every release reads.
-const VERSION: u32 = 2;
+/// An ensemble is written as the lowest version that can hold it: 2 for effects, and 3 for dynamics.
+const VERSION: u32 = 3;
 const MANIFEST: &str = "manifest.json";
 const MAX_FILE_BYTES: u64 = 256 << 20;
 const MAX_MEMBERS: usize = 1000;
@@ -57,6 +58,8 @@ struct Manifest {
     training: serde_json::Value,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     effects: Option<Reconciled>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    dynamics: Option<Dynamics>,
     /// By file name. The manifest's own is that of the manifest without this key.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     sha256: BTreeMap<String, String>,
@@ -91,6 +94,7 @@ impl Ensemble {
             calibration: None,
             training: serde_json::Value::Null,
             effects: None,
+            dynamics: None,
             sha256: BTreeMap::new(),
         };
         let mut ensemble = Self { manifest, members, effects: None };
@@ -112,6 +116,21 @@ impl Ensemble {
     pub fn with_calibration(mut self, calibration: Option<Calibration>) -> Result<Self> {
         self.manifest.change(|manifest| manifest.calibration = calibration);
         self.checked().map_err(|cause| Error::invalid("ensemble", cause))
+    }
+
+    /// Puts these in place of any dynamics. `None` changes nothing.
+    #[doc(hidden)]
+    pub fn with_dynamics(mut self, dynamics: Option<Dynamics>) -> Result<Self> {
+        if dynamics.is_some() {
+            self.manifest
+                .change(|manifest| (manifest.version, manifest.dynamics) = (VERSION, dynamics));
+        }
+        self.checked().map_err(|cause| Error::invalid("ensemble", cause))
+    }
+
+    #[doc(hidden)]
+    pub fn dynamics(&self) -> Option<&Dynamics> {
+        self.manifest.dynamics.as_ref()
     }
 
     /// Its prediction intervals for flows, if it has been calibrated.
@@ -210,6 +229,7 @@ impl Ensemble {
         require!(!self.inputs().is_empty(), "there are no inputs");
         self.inputs().iter().try_for_each(Input::check)?;
         self.calibration().into_iter().try_for_each(Calibration::check)?;
+        self.dynamics().into_iter().try_for_each(Dynamics::check)?;
         for (name, member) in self.manifest.members.iter().zip(&self.members) {
             let (inputs, latent) = (self.inputs().len(), member.latent());
             require!(

@@ -51,7 +51,7 @@ impl Ensemble {
     pub fn with_effects(mut self, effects: Effects, summary: serde_json::Value) -> Self {
         self.manifest.change(|manifest| {
             manifest.effects = Some(Reconciled { sha256: sha256(effects.parts()), summary });
-            manifest.version = super::VERSION;
+            manifest.version = manifest.version.max(2);
             (manifest.stock_rule, manifest.calibration) = (StockRule::Conserve, None);
         });
         Self { effects: Some(Arc::new(effects)), ..self }

@@ -76,6 +76,12 @@ impl<'a> Binding<'a> {
         Ok(())
     }
 
+    /// Whether one is a copy of the other in which nothing was replaced.
+    pub(crate) fn is_same(&self, other: &Binding) -> bool {
+        let mut pairs = self.covariates.iter().zip(&other.covariates);
+        pairs.all(|(own, other)| own.transformed.as_ptr() == other.transformed.as_ptr())
+    }
+
     /// The inputs of one birth country in one year, given its stocks by residence.
     pub(crate) fn year(&self, birth: usize, year: usize, stocks: &[f64]) -> YearInputs<'_> {
         let transformed = |input: &&Input| stocks.iter().map(|&s| input.apply(s) as f32).collect();

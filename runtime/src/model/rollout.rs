@@ -6,6 +6,7 @@ use crate::effects::Factors;
 use crate::kernel::Task;
 use crate::kernel::column::Column;
 use crate::model::binding::{Binding, End};
+use crate::model::onward::{Onward, apply_rates};
 use crate::network::Network;
 use crate::{Edge, Error, Panel, Result, StockRule};
 
@@ -45,6 +46,7 @@ impl Rollout {
         model: Model,
         initial: &[f64],
         baseline: Option<&Self>,
+        onward: Option<&Onward>,
     ) -> Result<()> {
         let (panel, n) = (model.binding.panel, initial.len());
         let edges = panel.edges_of(self.birth).len();
@@ -58,7 +60,7 @@ impl Rollout {
             let arrivals = &mut self.arrivals[at * n..][..n];
             let people =
                 People { birth: self.birth, stocks, latent: &mut latent, flows, arrivals, brakes };
-            model.advance(&Year::of_panel(panel, at), people)
+            model.advance(&Year::of_panel(panel, at), people, onward)
         })
     }
 }
@@ -116,10 +118,26 @@ impl Model<'_> {
     }
 
     /// One year: the network asks for flows, and then people die, are born and move.
-    pub(crate) fn advance(self, year: &Year, mut people: People) -> Result<()> {
+    pub(crate) fn advance(
+        self,
+        year: &Year,
+        mut people: People,
+        onward: Option<&Onward>,
+    ) -> Result<()> {
         self.require_wanted()?;
-        self.ask_for_flows(year, &mut people)?;
         let Binding { panel, ensemble, .. } = self.binding;
+        let (elapsed, edges) =
+            ((year.calendar - panel.years.start) as usize, panel.edges_of(people.birth));
+        match onward.filter(|onward| elapsed >= onward.years) {
+            Some(onward) => {
+                onward.rates(self, year, people.flows)?;
+                apply_rates(edges, people.stocks, people.flows);
+                self.factors
+                    .iter()
+                    .for_each(|factors| factors.apply(elapsed, &[], edges, people.flows));
+            }
+            None => self.ask_for_flows(year, &mut people)?,
+        }
         settle(panel, ensemble.stock_rule(), self.network.member, year, people)
     }
 

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use statrs::distribution::{ContinuousCDF, Normal};
 
+use crate::dynamics::{Draft, Luck};
 use crate::model::binding::{Binding, covariate_named};
 use crate::sampling::draws::{stream, uniform};
 use crate::{Covariate, Ensemble, Error, Layout, Panel, Result};
@@ -10,8 +11,8 @@ use crate::{Covariate, Ensemble, Error, Layout, Panel, Result};
 const MAX_CHANGES: usize = 10_000;
 const MAX_RELATIVE_ERROR: f64 = 10.0;
 
-/// Other values for some covariates. A run with one gives a conditional projection, which is
-/// neither a causal effect nor a validated forecast.
+/// Other values for some covariates, and so for any that the ensemble makes follow them. A run with
+/// one gives a conditional projection, which is not a causal effect.
 ///
 /// ```
 /// use migflux_runtime::{Change, Effect, Scenario};
@@ -62,6 +63,8 @@ pub enum Effect {
     /// Multiplies it by a lognormal factor with mean 1 and this standard deviation, drawn for each
     /// sample and each place or pair and kept over the years. The baseline gets the same factor.
     RelativeError(f64),
+    /// Keeps the baseline's value, where it would follow other covariates.
+    Hold,
 }
 
 impl Scenario {
@@ -100,18 +103,47 @@ impl Scenario {
         })
     }
 
-    /// The inputs with every change but the errors.
-    pub(crate) fn changed<'a>(&self, binding: &Binding<'a>) -> Result<Binding<'a>> {
-        self.apply(binding, None)
+    /// The inputs with every change but the errors, and a sentence for each covariate that follows.
+    pub(crate) fn changed<'a>(
+        &self,
+        binding: &Binding<'a>,
+        luck: Option<Luck>,
+    ) -> Result<(Binding<'a>, Vec<String>)> {
+        let mut draft = Draft::new(binding, self.covariates(binding, None)?.0);
+        if let Some(dynamics) = binding.ensemble.dynamics() {
+            dynamics.follow(&mut draft, self, luck)?;
+        }
+        draft.finish()
     }
 
-    /// The inputs with the errors of one sample.
+    /// The inputs with the errors of one sample. They are errors of measurement, which nothing follows.
     pub(crate) fn perturbed<'a>(
         &self,
         binding: &Binding<'a>,
         sample: [u64; 3],
     ) -> Result<Binding<'a>> {
-        self.apply(binding, Some(sample))
+        Ok(Draft::new(binding, self.covariates(binding, Some(sample))?.0).finish()?.0)
+    }
+
+    /// Whether it sets or holds each value of a covariate in this yearly layout.
+    pub(crate) fn named(
+        &self,
+        panel: &Panel,
+        covariate: &str,
+        layout: Layout,
+    ) -> Result<Vec<bool>> {
+        let mut named =
+            vec![false; layout.shape(panel.years.len(), panel.places.len()).iter().product()];
+        for change in
+            self.changes.iter().filter(|change| change.covariate == covariate && !change.is_error())
+        {
+            let chosen = change.cells(panel, layout)?;
+            let years = named.chunks_mut(chosen.len()).zip(panel.years.clone());
+            for (marks, _) in years.filter(|(_, year)| change.years().contains(year)) {
+                marks.iter_mut().zip(&chosen).for_each(|(mark, is_chosen)| *mark |= is_chosen);
+            }
+        }
+        Ok(named)
     }
 
     /// One for each change that does nothing, as scaling a zero does.
@@ -119,13 +151,14 @@ impl Scenario {
         if self.changes.is_empty() {
             return Ok(vec!["the scenario has no changes, so it equals the baseline".into()]);
         }
-        Ok(self.covariates(binding, None)?.1)
-    }
-
-    fn apply<'a>(&self, binding: &Binding<'a>, sample: Option<[u64; 3]>) -> Result<Binding<'a>> {
-        let mut changed = binding.clone();
-        self.covariates(binding, sample)?.0.iter().try_for_each(|each| changed.replace(each))?;
-        Ok(changed)
+        let follows =
+            |name: &str| binding.ensemble.dynamics().is_some_and(|dynamics| dynamics.follows(name));
+        let holds =
+            self.changes.iter().zip(1..).filter(|(change, _)| change.effect == Effect::Hold);
+        let idle = holds.filter(|(change, _)| !follows(&change.covariate)).map(|(change, number)| {
+            format!("the scenario's change {number} does nothing: it keeps {} at the baseline's values, and that follows no other covariate", change.covariate)
+        });
+        Ok(self.covariates(binding, None)?.1.into_iter().chain(idle).collect())
     }
 
     /// Those that the errors of a sample, or else the other changes, touch, and the warnings.
@@ -136,11 +169,9 @@ impl Scenario {
     ) -> Result<(Vec<Covariate>, Vec<String>)> {
         let (panel, mut covariates, mut warnings) =
             (binding.panel, Vec::<Covariate>::new(), Vec::new());
-        let changes = self
-            .changes
-            .iter()
-            .zip(1..)
-            .filter(|(change, _)| change.is_error() == sample.is_some());
+        let changes = self.changes.iter().zip(1..).filter(|(change, _)| {
+            change.is_error() == sample.is_some() && change.effect != Effect::Hold
+        });
         for (change, number) in changes {
             let at = covariates.iter().position(|covariate| covariate.name == change.covariate);
             let at = at.unwrap_or(covariates.len());
@@ -200,6 +231,10 @@ impl Change {
         Self { until: Some(year), ..self }
     }
 
+    fn years(&self) -> std::ops::RangeInclusive<i32> {
+        self.since.unwrap_or(i32::MIN)..=self.until.unwrap_or(i32::MAX)
+    }
+
     fn is_error(&self) -> bool {
         matches!(self.effect, Effect::RelativeError(_))
     }
@@ -253,11 +288,12 @@ impl Change {
     /// Says whether any value changed.
     fn apply(&self, panel: &Panel, covariate: &mut Covariate, key: [u64; 4]) -> Result<bool> {
         let chosen = self.cells(panel, covariate.layout)?;
-        let years = self.since.unwrap_or(i32::MIN)..=self.until.unwrap_or(i32::MAX);
+        let years = self.years();
         let (mut stream, mut altered) = (stream(key), false);
         for cell in (0..chosen.len()).filter(|&cell| chosen[cell]) {
             let (factor, term) = match self.effect {
                 Effect::Scale(factor) => (factor, 0.0),
+                Effect::Hold => (1.0, 0.0),
                 Effect::Shift(term) => (1.0, term),
                 Effect::Set(term) => (0.0, term),
                 Effect::RelativeError(share) => {

@@ -117,12 +117,48 @@ pub struct Covariate {
     pub roles: Vec<Role>,
     /// The transform that a new ensemble should adopt. A run uses the ensemble's own.
     pub transform: Option<Transform>,
+    /// What a new ensemble should make it follow. A run uses the ensemble's own rules.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub follows: Option<Follows>,
+    /// Likewise, the level toward which it drifts in projected years.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub returns_to: Option<f64>,
+    /// Whether its projected values only stand in, for those of any such rule.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_held: bool,
+}
+
+/// How a covariate depends on others, which are named.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+#[non_exhaustive]
+pub enum Follows {
+    /// It is that one's next value less this year's.
+    ChangeOf(String),
+    /// It is that one's growth since the year before, in percent.
+    GrowthOf(String),
+    /// It counts people on 1 January, by the place that they fled and their host.
+    Displacement {
+        /// What they flee, by year and place.
+        cause: String,
+        /// By pair of places.
+        distance: String,
+    },
 }
 
 impl Covariate {
     /// A covariate with no unit, roles or transform.
     pub fn new(name: impl Into<String>, layout: Layout, values: Vec<f32>) -> Self {
-        let name = name.into();
-        Self { name, layout, values, unit: String::new(), roles: Vec::new(), transform: None }
+        Self {
+            name: name.into(),
+            layout,
+            values,
+            unit: String::new(),
+            roles: Vec::new(),
+            transform: None,
+            follows: None,
+            returns_to: None,
+            is_held: false,
+        }
     }
 }

@@ -11,7 +11,7 @@ use std::ops::{Deref, Range};
 use std::path::Path;
 use std::sync::OnceLock;
 
-pub use covariate::{Covariate, Layout, Role};
+pub use covariate::{Covariate, Follows, Layout, Role};
 pub use credit::Credit;
 pub use observations::{
     Observations, ObservedFlow, ObservedNetMigration, ObservedStocks, ObservedTotal, SeriesBreak,

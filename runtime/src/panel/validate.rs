@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 use crate::error::require;
-use crate::{Layout, Panel, PanelData};
+use crate::{Covariate, Follows, Layout, Panel, PanelData};
 
 type Check = Result<(), String>;
 /// The values allowed, and how to say so.
@@ -41,6 +41,7 @@ pub(super) fn panel(data: &PanelData) -> Check {
     }
     edges(data)?;
     covariates(data)?;
+    data.covariates.iter().try_for_each(|covariate| rules(data, covariate))?;
     let is_inside = data.projected_from.is_none_or(|year| data.years.contains(&year));
     require!(is_inside, "the first projected year is not one of its years");
     demography(data, Layout::YearPlace, &data.births, &data.death_rates)?;
@@ -66,6 +67,50 @@ pub(super) fn demography(
 
 pub(super) fn covariate(data: &PanelData, name: &str, layout: Layout, values: &[f32]) -> Check {
     array(data, name, layout, values, FINITE)
+}
+
+fn rules(data: &PanelData, own: &Covariate) -> Check {
+    let name = &own.name;
+    let find = |other: &str| {
+        let found = data.covariates.iter().find(|each| each.name == other && other != name);
+        found.ok_or_else(|| format!("{name} follows '{other}', which is not another covariate"))
+    };
+    if let Some(level) = own.returns_to {
+        require!(level.is_finite(), "{name} returns to {level}, which is not a finite number");
+        require!(
+            own.layout == Layout::YearPlace,
+            "{name} needs values by year and place to return to a level"
+        );
+    }
+    match &own.follows {
+        Some(Follows::ChangeOf(other) | Follows::GrowthOf(other)) => {
+            let level = find(other)?;
+            require!(
+                own.layout.is_yearly() && level.layout == own.layout,
+                "{name} follows {other}, so both need years, and both places or both pairs"
+            );
+            require!(
+                !matches!(level.follows, Some(Follows::ChangeOf(_) | Follows::GrowthOf(_))),
+                "{name} follows {other}, which is itself a change or a growth"
+            );
+        }
+        Some(Follows::Displacement { cause, distance }) => {
+            require!(
+                own.layout == Layout::YearPair && own.values.iter().all(|&count| count >= 0.0),
+                "{name} is a displacement, and so needs counts by year and pair of places"
+            );
+            require!(
+                find(cause)?.layout == Layout::YearPlace,
+                "{name} needs its cause, {cause}, by year and place"
+            );
+            require!(
+                find(distance)?.layout.is_pair(),
+                "{name} needs its distance, {distance}, by pair of places"
+            );
+        }
+        None => {}
+    }
+    Ok(())
 }
 
 fn unique<'a>(what: &str, labels: impl IntoIterator<Item = &'a String>) -> Check {

@@ -203,6 +203,7 @@ impl Job<'_> {
             "warnings",
             "calibration",
             "credits",
+            "moved",
             "trained_corridors",
             "elasticity_edges",
         ];

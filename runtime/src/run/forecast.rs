@@ -81,7 +81,7 @@ impl Job<'_> {
                 arrivals: &mut arrivals,
                 brakes: &[],
             };
-            model.advance(&Year::of_panel(panel, 0), people)
+            model.advance(&Year::of_panel(panel, 0), people, None)
         });
         outcomes.collect::<Vec<_>>().into_iter().collect::<Result<()>>()?;
         Ok(start.elapsed())

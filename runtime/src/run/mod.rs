@@ -24,13 +24,14 @@ pub use provenance::Provenance;
 pub use shard::Shard;
 pub use stepper::Stepper;
 
-use crate::model::binding::Binding;
+use crate::model::cases::Bindings;
+use crate::model::onward::Onward;
 use crate::model::rollout::{Model, Rollout};
-use crate::model::{elasticity, range_check};
+use crate::model::{elasticity, range_check, unseen};
 use crate::network::Network;
 use crate::sampling::draws;
 use crate::sampling::footprint::BYTES_SHOWN_ALONE;
-use crate::sampling::sampler::{Bindings, Networks, SampleId, Sampler, pairs_of};
+use crate::sampling::sampler::{Networks, SampleId, Sampler, pairs_of};
 use crate::{
     Backend, Edge, EdgeElasticities, ElasticityEdges, Ensemble, Error, Estimates, Panel, Precision,
     Result, Sample, Sampling, Scenario,
@@ -182,15 +183,16 @@ impl<'a> Run<'a> {
     }
 
     /// A message for each damaged file of the ensemble, for effects from other inputs, for each input
-    /// that is far outside its training range, and for a scenario, or a change in one, that does nothing.
+    /// that is far outside its training range, for a scenario that leaves the combinations seen
+    /// in training, and for a scenario, or a change in one, that does nothing.
     ///
     /// # Errors
     /// [`Error::Mismatch`] if the panel lacks a covariate.
     pub fn warnings(&self) -> Result<Vec<String>> {
-        self.warnings_of(&self.bindings()?)
+        self.warnings_of(&Bindings::new(self)?)
     }
 
-    fn warnings_of(&self, Bindings { baseline, changed }: &Bindings) -> Result<Vec<String>> {
+    fn warnings_of(&self, Bindings { baseline, changed, .. }: &Bindings) -> Result<Vec<String>> {
         let idle = self
             .options
             .scenario
@@ -202,6 +204,7 @@ impl<'a> Run<'a> {
             self.ensemble.warnings(),
             Vec::from_iter(misfit),
             range_check::warnings(changed)?,
+            if idle.is_some() { unseen::warnings(baseline, changed)? } else { Vec::new() },
             idle.unwrap_or_default(),
         ]
         .concat())
@@ -319,16 +322,16 @@ impl<'a> Run<'a> {
                 "the panel has no edge from {origin} to {destination} for people born in {birth}"
             )));
         }
-        let (binding, networks) = (&self.bindings()?.changed, self.networks(member)?);
+        let (Bindings { baseline, changed: binding, .. }, networks) =
+            (&Bindings::new(self)?, self.networks(member)?);
         let mut edges = edges.to_vec();
         edges.sort();
         let births = Vec::from_iter(
             edges.chunk_by(|a, b| a.birth == b.birth).map(|edges| usize::from(edges[0].birth)),
         );
-        let mode = self
-            .ensemble
-            .effects()
-            .map(|effects| effects.factors(member, None, &pairs_of(self.panel, &births)));
+        let mode = self.ensemble.effects().map(|effects| {
+            effects.factors(member, None, &pairs_of(self.panel, &births), self.panel.years.len())
+        });
         let model = |network| Model {
             binding,
             network,
@@ -338,29 +341,21 @@ impl<'a> Run<'a> {
         let mut found = Vec::new();
         for edges in edges.chunk_by(|a, b| a.birth == b.birth) {
             let mut rollout = Rollout::new(self.panel, edges[0].birth.into());
+            let onward = Onward::new(
+                model(&networks.rollouts),
+                baseline,
+                rollout.birth,
+                self.panel.years.len(),
+            )?;
             rollout.run(
                 model(&networks.rollouts),
                 &draws::unperturbed(self.panel, rollout.birth),
                 None,
+                onward.as_ref(),
             )?;
             found.extend(elasticity::signed(model(&networks.derivatives), &rollout, edges)?);
         }
         Ok(found)
-    }
-
-    pub(crate) fn bindings(&self) -> Result<Bindings<'a>> {
-        self.ensemble
-            .effects()
-            .into_iter()
-            .try_for_each(|effects| effects.check_panel(self.panel))?;
-        let baseline = Binding::new(self.panel, self.ensemble)?;
-        let changed = match &self.options.scenario {
-            Some(scenario) => scenario
-                .check(self.panel, self.ensemble)
-                .and_then(|()| scenario.changed(&baseline))?,
-            None => baseline.clone(),
-        };
-        Ok(Bindings { baseline, changed })
     }
 
     pub(crate) fn networks(&self, at: usize) -> Result<Networks> {

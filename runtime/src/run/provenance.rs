@@ -64,6 +64,12 @@ pub struct Provenance {
     pub scenario: Option<Scenario>,
     /// The first year of the panel that rests on projected inputs.
     pub projected_from: Option<i32>,
+    /// Whether projected years have effects that fade, and new shocks.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_forecast: bool,
+    /// A sentence for each covariate that followed others, or drifted.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub moved: Vec<String>,
     /// The panel's.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub credits: Vec<Credit>,
@@ -72,6 +78,13 @@ pub struct Provenance {
 impl Provenance {
     /// What to tell readers of a scenario or a projection.
     pub fn caveat(&self) -> Option<String> {
+        if let (true, None, Some(year)) = (self.is_forecast, &self.scenario, self.projected_from) {
+            return Some(format!(
+                "From {year} on, these are statistical forecasts that carry on past patterns and foresee no new crisis. \
+                 Trust them only as far ahead as `migflux backtest` supports, which for the world is about five years; \
+                 later years are conditional projections."
+            ));
+        }
         let scenario =
             self.scenario.iter().map(|scenario| format!("the scenario '{}'", scenario.name));
         let inputs =
@@ -121,6 +134,9 @@ impl Sampler<'_> {
             warnings,
             scenario: run.options.scenario.clone(),
             projected_from: run.panel.projected_from,
+            is_forecast: run.panel.projected_from.is_some()
+                && run.ensemble.effects().is_some_and(|effects| effects.outlook.is_some()),
+            moved: self.inputs.notes.clone(),
             credits: run.panel.credits.clone(),
         })
     }

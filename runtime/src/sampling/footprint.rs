@@ -48,7 +48,7 @@ impl Sampler<'_> {
         let sums = if self.births.len() == n { years * n * (n + 3) } else { 0 };
         let arrays =
             self.edges * years * size_of::<f32>() + (arrivals_and_stocks + sums) * size_of::<f64>();
-        let factors = self.run.ensemble.effects().map_or(0, |effects| effects.shared.len());
+        let factors = self.run.ensemble.effects().map_or(0, |effects| effects.factor_count(years));
         self.rollouts_per_sample() * arrays
             + factors * size_of::<f32>()
             + in_flight * self.networks[0].rollouts.latent * size_of::<f32>()
@@ -104,7 +104,8 @@ impl Sampler<'_> {
         let latent = self.edges_chosen() * (held + 2) * size_of::<Narrow>();
         let wanted = self.pairs.iter().filter(|&&is_wanted| is_wanted).count();
         let factors = self.run.ensemble.effects().map_or(0, |effects| {
-            effects.shared.len() * size_of::<f32>() + wanted * effects.bytes_of_drawn_pair()
+            effects.factor_count(years) * size_of::<f32>()
+                + wanted * effects.bytes_of_drawn_pair(years)
         });
         self.rollouts_per_sample() * (lines + stocks + flows + latent) + factors
     }

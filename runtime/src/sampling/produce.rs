@@ -20,14 +20,16 @@ impl Sampler<'_> {
         let network = &self.networks[id.position].rollouts;
         let inputs = self.bindings(network.member, id.draw)?;
         let factors = self.factors(network.member, id.draw);
+        let mode = self.mode_for_onward(network.member);
         sample.name(network.member, id.draw);
         let roll_out = |rollout: &mut Rollout, mut baseline: Option<&mut Rollout>| {
             let initial = self.initial_stocks(network.member, id.draw, rollout.birth);
             let model = |binding| self.model(binding, network, factors.as_ref());
+            let onward = self.onward(&inputs.baseline, network, mode.as_ref(), rollout.birth)?;
             if let Some(baseline) = &mut baseline {
-                baseline.run(model(&inputs.baseline), &initial, None)?;
+                baseline.run(model(&inputs.baseline), &initial, None, onward.as_ref())?;
             }
-            rollout.run(model(&inputs.changed), &initial, baseline.as_deref())?;
+            rollout.run(model(&inputs.changed), &initial, baseline.as_deref(), onward.as_ref())?;
             on_birth(self.run.panel.edges_of(rollout.birth).len());
             Ok(())
         };

@@ -6,6 +6,8 @@ use super::draws::{self, StockErrors};
 use super::regions::Regions;
 use crate::effects::{Draw, Factors, pair_of};
 use crate::model::binding::Binding;
+use crate::model::cases::Bindings;
+use crate::model::onward::Onward;
 use crate::model::rollout::Model;
 use crate::model::stock_offset::StockOffset;
 use crate::network::Network;
@@ -30,16 +32,9 @@ pub(crate) struct Networks {
     pub(crate) derivatives: Network,
 }
 
-/// The inputs without the scenario's changes, and with them.
-#[derive(Clone)]
-pub(crate) struct Bindings<'a> {
-    pub(crate) baseline: Binding<'a>,
-    pub(crate) changed: Binding<'a>,
-}
-
 pub(crate) struct Sampler<'a> {
     pub(crate) run: Run<'a>,
-    /// Without the scenario's errors, which differ from sample to sample.
+    /// Without shocks and errors, which differ from sample to sample.
     pub(crate) inputs: Bindings<'a>,
     pub(crate) networks: Vec<Networks>,
     pub(crate) births: Vec<usize>,
@@ -58,7 +53,7 @@ pub(crate) struct Sampler<'a> {
 impl<'a> Sampler<'a> {
     pub(crate) fn new(run: &Run<'a>, elasticity_edges: ElasticityEdges) -> Result<Self> {
         let (panel, n) = (run.panel, run.panel.places.len());
-        let inputs = run.bindings()?;
+        let inputs = Bindings::new(run)?;
         let (births, has_effects) = (births(run)?, run.ensemble.effects().is_some());
         let members = match &run.options.members {
             Some(members) => distinct("member", members.clone())?,
@@ -105,12 +100,6 @@ impl<'a> Sampler<'a> {
         if self.can_adapt() { self.run.options.sampling } else { Sampling::Exact }
     }
 
-    /// The inputs of any baseline, and then the run's own.
-    pub(crate) fn cases(&self) -> Vec<&Binding<'a>> {
-        let baseline = self.run.options.scenario.iter().map(|_| &self.inputs.baseline);
-        baseline.chain([&self.inputs.changed]).collect()
-    }
-
     pub(crate) fn empty_sample(&self) -> Sample<'a> {
         let empty = || Sample::new(self.run.panel, &self.births, &self.regions);
         let mut sample = empty();
@@ -120,17 +109,7 @@ impl<'a> Sampler<'a> {
 
     /// The inputs of one sample.
     pub(crate) fn bindings(&self, member: usize, draw: usize) -> Result<Bindings<'a>> {
-        let Some(scenario) =
-            self.run.options.scenario.as_ref().filter(|scenario| scenario.has_errors())
-        else {
-            return Ok(self.inputs.clone());
-        };
-        let baseline = scenario.perturbed(
-            &self.inputs.baseline,
-            [self.run.options.seed, member as u64, draw as u64],
-        )?;
-        let changed = scenario.changed(&baseline)?;
-        Ok(Bindings { baseline, changed })
+        self.inputs.of_sample(&self.run, member, draw)
     }
 
     pub(crate) fn initial_stocks(&self, member: usize, draw: usize, birth: usize) -> Vec<f64> {
@@ -150,12 +129,43 @@ impl<'a> Sampler<'a> {
         }
         let initial = &draws::changes(self.run.panel, self.errors, seed, member, draw);
         let draw = Draw { key: [seed, member as u64, draw as u64], initial };
-        Some(effects.factors(member, Some(draw), &self.pairs))
+        Some(effects.factors(member, Some(draw), &self.pairs, self.run.panel.years.len()))
     }
 
     /// The factors of a member's unperturbed rollout.
     pub(crate) fn mode(&self, member: usize) -> Option<Factors<'a>> {
-        Some(self.run.ensemble.effects()?.factors(member, None, &self.pairs))
+        Some(self.run.ensemble.effects()?.factors(
+            member,
+            None,
+            &self.pairs,
+            self.run.panel.years.len(),
+        ))
+    }
+
+    /// That of [`Self::mode`], if the panel has years that go on from the reconciled ones.
+    pub(crate) fn mode_for_onward(&self, member: usize) -> Option<Factors<'a>> {
+        let panel = self.run.panel;
+        self.run
+            .ensemble
+            .effects()?
+            .onward(panel, panel.years.len())
+            .and_then(|_| self.mode(member))
+    }
+
+    /// For the panel's years.
+    pub(crate) fn onward(
+        &self,
+        baseline: &Binding<'a>,
+        network: &Network,
+        mode: Option<&Factors>,
+        birth: usize,
+    ) -> Result<Option<Onward<'a>>> {
+        Onward::new(
+            self.model(baseline, network, mode),
+            baseline,
+            birth,
+            self.run.panel.years.len(),
+        )
     }
 
     pub(crate) fn model<'m>(

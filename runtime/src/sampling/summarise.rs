@@ -6,11 +6,12 @@ use super::draws;
 use super::sampler::{Networks, SampleId, Sampler};
 use crate::effects::Factors;
 use crate::estimates::moments::Moments;
+use crate::model::cases::Bindings;
 use crate::model::elasticity;
 use crate::model::rollout::Rollout;
 use crate::{Result, Sample};
 
-impl Sampler<'_> {
+impl<'a> Sampler<'a> {
     /// Completes a sample whose rollouts are filled. Gives the absolute elasticities that come
     /// with a member's first draw.
     pub(crate) fn summarise(&self, sample: &mut Sample, id: SampleId) -> Result<Moments> {
@@ -19,10 +20,11 @@ impl Sampler<'_> {
         if id.draw == 0 && self.traced.iter().any(|edges| !edges.is_empty()) {
             let networks = &self.networks[id.position];
             let mode = self.mode(networks.rollouts.member);
+            let inputs = self.inputs.of_member(&self.run, networks.rollouts.member)?;
             let traced = sample.rollouts.par_iter().with_max_len(1);
             let parts: Vec<_> = traced
                 .filter(|rollout| !self.traced[rollout.birth].is_empty())
-                .map(|rollout| self.elasticities(networks, mode.as_ref(), rollout))
+                .map(|rollout| self.elasticities(networks, &inputs, mode.as_ref(), rollout))
                 .collect();
             for part in parts {
                 elasticities.merge(&part?);
@@ -51,10 +53,11 @@ impl Sampler<'_> {
     fn elasticities(
         &self,
         networks: &Networks,
+        Bindings { baseline, changed: inputs, .. }: &Bindings<'a>,
         mode: Option<&Factors>,
         own: &Rollout,
     ) -> Result<Moments> {
-        let (panel, birth, inputs) = (self.run.panel, own.birth, &self.inputs.changed);
+        let (panel, birth) = (self.run.panel, own.birth);
         let mut unperturbed = None;
         if self.run.options.draws > 0 {
             let rollout = unperturbed.insert(Rollout::new(panel, birth));
@@ -62,6 +65,7 @@ impl Sampler<'_> {
                 self.model(inputs, &networks.rollouts, mode),
                 &draws::unperturbed(panel, birth),
                 None,
+                self.onward(baseline, &networks.rollouts, mode, birth)?.as_ref(),
             )?;
         }
         let rollout = unperturbed.as_ref().unwrap_or(own);

@@ -8,14 +8,17 @@ use super::Run;
 use crate::effects::Factors;
 use crate::kernel::Aligned;
 use crate::model::binding::Binding;
-use crate::model::rollout::{People, Rollout, Year};
-use crate::sampling::sampler::{Bindings, Sampler};
+use crate::model::cases::Bindings;
+use crate::model::onward::Onward;
+use crate::model::rollout::{Model, People, Rollout, Year};
+use crate::sampling::sampler::Sampler;
 use crate::{Covariate, ElasticityEdges, Error, Layout, Panel, Result};
 
 /// One member with one draw, from [`Run::stepper`]. Places are positions in the panel.
 ///
-/// Before each step, a host may replace that year's covariates, births or death rates. Past the
-/// panel's last year, each keeps its last value. Left alone, a stepper gives the run's sample,
+/// Before each step, a host may replace that year's covariates, births or death rates, and
+/// nothing else follows them. Past the panel's last year, each keeps its last value.
+/// Left alone, a stepper gives the run's sample,
 /// without the stock offset, which needs all years.
 ///
 /// ```no_run
@@ -37,6 +40,8 @@ pub struct Stepper<'a> {
     factors: Option<Factors<'a>>,
     /// With drawn effects, each birth country's stocks had nothing been changed, for the brakes.
     baselines: Vec<Vec<f64>>,
+    /// For each birth country, its years after the reconciled ones.
+    onward: Vec<Option<Onward<'a>>>,
     state: State<'a>,
 }
 
@@ -73,21 +78,37 @@ impl<'a> Stepper<'a> {
             )));
         }
         let sampler = Sampler::new(&run.clone().members([member]), ElasticityEdges::Sample(0))?;
-        let Bindings { baseline, changed: unchanged } = sampler.bindings(member, draw)?;
+        let Bindings { baseline, changed: unchanged, .. } = sampler.bindings(member, draw)?;
         let factors = sampler.factors(member, draw);
         let model = sampler.model(&baseline, &sampler.networks[0].rollouts, factors.as_ref());
-        let stocks = |&birth: &usize| {
+        let mode = run
+            .ensemble
+            .effects()
+            .and_then(|effects| effects.outlook)
+            .and_then(|_| sampler.mode(member));
+        let prepare = |&birth: &usize| {
+            let onward = Onward::new(
+                Model { factors: mode.as_ref(), ..model },
+                &baseline,
+                birth,
+                usize::MAX,
+            )?;
             if !factors.as_ref().is_some_and(Factors::are_drawn) {
-                return Ok(Vec::new());
+                return Ok((Vec::new(), onward));
             }
             let mut rollout = Rollout::new(run.panel, birth);
-            rollout.run(model, &sampler.initial_stocks(member, draw, birth), None)?;
-            Ok(rollout.stocks)
+            rollout.run(
+                model,
+                &sampler.initial_stocks(member, draw, birth),
+                None,
+                onward.as_ref(),
+            )?;
+            Ok((rollout.stocks, onward))
         };
-        let baselines: Vec<_> = sampler.births.par_iter().with_max_len(1).map(stocks).collect();
-        let baselines = baselines.into_iter().collect::<Result<_>>()?;
+        let prepared: Vec<_> = sampler.births.par_iter().with_max_len(1).map(prepare).collect();
+        let (baselines, onward) = prepared.into_iter().collect::<Result<_>>()?;
         let state = State::first(&sampler, &unchanged, draw);
-        Ok(Self { sampler, draw, unchanged, factors, baselines, state })
+        Ok(Self { sampler, draw, unchanged, factors, baselines, onward, state })
     }
 
     /// The panel that it runs on.
@@ -168,11 +189,16 @@ impl<'a> Stepper<'a> {
             self.factors.as_ref(),
         );
         state.is_broken = true;
-        let diasporas = state.diasporas.par_iter_mut().zip(&self.baselines).with_max_len(1);
-        let outcomes = diasporas.map(|(people, baseline)| {
+        let diasporas =
+            state.diasporas.par_iter_mut().zip(&self.baselines).zip(&self.onward).with_max_len(1);
+        let outcomes = diasporas.map(|((people, baseline), onward)| {
             let Diaspora { birth, stocks, latent, flows, arrivals } = people;
             let brakes = &model.brakes(*birth, state.offset, baseline);
-            model.advance(&year, People { birth: *birth, stocks, latent, flows, arrivals, brakes })
+            model.advance(
+                &year,
+                People { birth: *birth, stocks, latent, flows, arrivals, brakes },
+                onward.as_ref(),
+            )
         });
         // Collected in order, so that the error does not depend on the threads.
         outcomes.collect::<Vec<_>>().into_iter().collect::<Result<()>>()?;

@@ -26,7 +26,7 @@ pub(crate) struct Batch<'b, 'a> {
     pub(crate) draws: &'b [usize],
 }
 
-/// One birth country in one year, in one of [`Sampler::cases`].
+/// One birth country in one year, in a scenario's baseline or in the run itself.
 pub(super) struct Outcome<'o> {
     pub(super) flows: &'o [Narrow],
     pub(super) cohort: &'o Cohort,
@@ -118,6 +118,7 @@ impl<'b> Batch<'b, '_> {
                 &Vec::from_iter(draws.iter().map(key)),
                 &changes,
                 &sampler.pairs,
+                panel.years.len(),
                 room,
             );
         }
@@ -164,14 +165,17 @@ impl<'b> Batch<'b, '_> {
         let (n, edges) = (sampler.run.panel.places.len(), flows.len() / cohorts.len());
         let places = sampler.run.ensemble.effects().map(|effects| {
             let last = year.min(effects.spread.years);
-            if year == last {
+            if year >= plan.onward_from {
+                // Nothing feeds back any more, and nobody there is no reason to brake.
+                braking.fill(Wide::default());
+            } else if year == last {
                 braking.clone_from(&cohorts[0].stocks);
             }
             let centre = &effects.stocks[(last * n + plan.birth) * n..];
             PlaceFactors::of(drawn, plan.birth, year, braking, centre)
         });
         let network = &sampler.networks[self.plan.position].rollouts;
-        for (case, binding) in sampler.cases().into_iter().enumerate() {
+        for (case, binding) in self.plan.inputs.cases().into_iter().enumerate() {
             let step = Step {
                 model: sampler.model(binding, network, self.plan.mode.as_ref()),
                 plan,

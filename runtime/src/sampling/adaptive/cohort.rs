@@ -9,6 +9,7 @@ use super::factors::YearFactors;
 use super::plan::{BirthPlan, Centre, Line};
 use super::watched::{Logs, Watched};
 use crate::lanes::{LANES, Narrow, Wide, no_gathers, vectorised};
+use crate::model::onward::at_risk;
 use crate::model::rollout::{JUST_UNDER_ONE, MAX_STOCK, Model, Year};
 use crate::{Error, Result, StockRule};
 
@@ -48,24 +49,19 @@ impl Cohort {
 
     /// Overwrites the `flows` of every edge with the year's.
     pub(super) fn advance(&mut self, step: Step, flows: &mut [Narrow]) -> Result<()> {
-        let Step { model, plan, centre, year, draws, factors } = step;
+        let Step { model, plan, centre, year, .. } = step;
         let (panel, edges) = (model.binding.panel, model.binding.panel.edges_of(plan.birth));
         model.require_wanted()?;
         self.before.copy_from_slice(&self.stocks);
         let lines = &centre.lines.read(year * edges.len()..(year + 1) * edges.len())?;
-        let logs = vectorised(
-            #[inline(always)]
-            || self.logs(factors),
-        );
-        pulp::Arch::new().dispatch(AlongLines { cohort: self, step, lines, logs: &logs, flows });
-
-        self.watched.ask(model, year, &logs, |at, lane, asked| {
-            flows[at].0[lane] =
-                asked * factors.map_or(1.0, |factors| factors.in_lane(edges[at], lane));
-            if lane == 0 && draws < LANES {
-                flows[at].pad(draws);
-            }
-        })?;
+        if year < plan.onward_from {
+            self.ask(step, lines, flows)?;
+        } else {
+            vectorised(
+                #[inline(always)]
+                || self.apply_rates(step, lines, flows),
+            );
+        }
         let is_sane = vectorised(
             #[inline(always)]
             || self.settle(step, flows),
@@ -75,6 +71,39 @@ impl Cohort {
             return Err(Error::Overflow { member, birth, year: panel.years.start + year as i32 });
         }
         Ok(())
+    }
+
+    /// Along the lines, and from the network where that matters.
+    fn ask(&mut self, step: Step, lines: &[Line], flows: &mut [Narrow]) -> Result<()> {
+        let Step { model, plan, year, draws, factors, .. } = step;
+        let edges = model.binding.panel.edges_of(plan.birth);
+        let logs = vectorised(
+            #[inline(always)]
+            || self.logs(factors),
+        );
+        pulp::Arch::new().dispatch(AlongLines { cohort: self, step, lines, logs: &logs, flows });
+        self.watched.ask(model, year, &logs, |at, lane, asked| {
+            flows[at].0[lane] =
+                asked * factors.map_or(1.0, |factors| factors.in_lane(edges[at], lane));
+            if lane == 0 && draws < LANES {
+                flows[at].pad(draws);
+            }
+        })
+    }
+
+    #[inline(always)]
+    fn apply_rates(&self, step: Step, lines: &[Line], flows: &mut [Narrow]) {
+        let edges = step.model.binding.panel.edges_of(step.plan.birth);
+        for (origin, stock) in self.stocks.iter().enumerate() {
+            let people = stock.map(at_risk).narrow();
+            for at in step.plan.leaving(origin) {
+                flows[at] = people * lines[at][0];
+                if let Some(factors) = step.factors {
+                    flows[at] = flows[at] * factors.of(edges[at]);
+                }
+                no_gathers();
+            }
+        }
     }
 
     #[inline(always)]

@@ -8,7 +8,9 @@ use crate::effects::Factors;
 use crate::estimates::moments::Moments;
 use crate::lanes::{LANES, Lanes, Narrow, no_gathers, vectorised, within};
 use crate::model::binding::{Binding, End};
+use crate::model::cases::Bindings;
 use crate::model::elasticity;
+use crate::model::onward::{Onward, apply_rates};
 use crate::model::rollout::{Model, People, Year, settle};
 use crate::sampling::draws;
 use crate::sampling::sampler::Sampler;
@@ -21,6 +23,7 @@ const MAX_SLOPE: f32 = 10.0;
 
 /// An edge's flow in one year before the stock rule, and the slopes of its log in the logs of the
 /// stocks at its origin and destination. Those are for a rise in all years, latent state included.
+/// A year that goes [onward](Onward) has only its rate.
 pub(super) type Line = [f32; 3];
 
 /// One birth country's unperturbed rollout.
@@ -36,8 +39,10 @@ pub(super) struct Centre {
 
 pub(super) struct BirthPlan {
     pub(super) birth: usize,
-    /// For each of [`Sampler::cases`].
+    /// For each of [`Bindings::cases`].
     pub(super) centres: Vec<Centre>,
+    /// The years from this one on go [onward](Onward).
+    pub(super) onward_from: usize,
     /// Where each origin's edges start, and where the last one's end.
     starts: Vec<u32>,
 }
@@ -53,6 +58,7 @@ impl BirthPlan {
 pub(crate) struct Plan<'a> {
     /// The member's, among those of the run.
     pub(crate) position: usize,
+    pub(super) inputs: Bindings<'a>,
     pub(super) mode: Option<Factors<'a>>,
     pub(super) births: Vec<BirthPlan>,
 }
@@ -60,15 +66,23 @@ pub(crate) struct Plan<'a> {
 impl<'a> Plan<'a> {
     pub(crate) fn new(sampler: &Sampler<'a>, position: usize) -> Result<Self> {
         let (panel, network) = (sampler.run.panel, &sampler.networks[position].rollouts);
-        let (mode, cases) = (sampler.mode(network.member), sampler.cases());
+        let (mode, inputs) =
+            (sampler.mode(network.member), sampler.inputs.of_member(&sampler.run, network.member)?);
+        let cases = inputs.cases();
         let cells = sampler.births.iter().map(|&at| panel.edges_of(at).len() * panel.years.len());
         let lengths = cells.flat_map(|cells| std::iter::repeat_n(cells, cases.len()));
         let mut shelves = Shelf::several(lengths, sampler.uses_files())?.into_iter();
         let tasks = (sampler.births.iter())
             .map(|&birth| (birth, Vec::from_iter(shelves.by_ref().take(cases.len()))));
         let plan = |(birth, shelves): (usize, Vec<Shelf<Line>>)| {
+            let onward = sampler.onward(&inputs.baseline, network, mode.as_ref(), birth)?;
             let centre = |(binding, lines)| {
-                Centre::new(sampler.model(binding, network, mode.as_ref()), birth, lines)
+                Centre::new(
+                    sampler.model(binding, network, mode.as_ref()),
+                    birth,
+                    lines,
+                    onward.as_ref(),
+                )
             };
             let centres = cases.iter().copied().zip(shelves).map(centre).collect::<Result<_>>()?;
             let start = |place| {
@@ -76,17 +90,22 @@ impl<'a> Plan<'a> {
                     as u32
             };
             let starts = (0..=panel.places.len()).map(start).collect();
-            Ok(BirthPlan { birth, centres, starts })
+            Ok(BirthPlan {
+                birth,
+                centres,
+                onward_from: onward.map_or(usize::MAX, |onward| onward.years),
+                starts,
+            })
         };
         let size = |task: &(usize, _)| panel.edges_of(task.0).len();
         let births = crate::sampling::produce::largest_first(tasks.collect(), size, plan)?;
-        Ok(Self { position, mode, births })
+        Ok(Self { position, inputs, mode, births })
     }
 
     /// As [`Sampler::summarise`] gives them.
     pub(crate) fn elasticities(&self, sampler: &Sampler) -> Result<Moments> {
         let network = &sampler.networks[self.position].derivatives;
-        let model = sampler.model(&sampler.inputs.changed, network, None);
+        let model = sampler.model(&self.inputs.changed, network, None);
         let parts = self.births.par_iter().with_max_len(1).map(|plan| {
             let stocks = &plan.centres[plan.centres.len() - 1].stocks;
             elasticity::absolute(model, plan.birth, stocks, &sampler.traced[plan.birth])
@@ -111,7 +130,12 @@ impl Centre {
         shifts
     }
 
-    fn new(model: Model, birth: usize, mut lines: Shelf<Line>) -> Result<Self> {
+    fn new(
+        model: Model,
+        birth: usize,
+        mut lines: Shelf<Line>,
+        onward: Option<&Onward>,
+    ) -> Result<Self> {
         let (Binding { panel, ensemble, .. }, network) = (model.binding, model.network);
         let (edges, mut stocks) = (panel.edges_of(birth), draws::unperturbed(panel, birth));
         let [mut latent, mut raised_latents @ ..] =
@@ -123,28 +147,34 @@ impl Centre {
         for year in 0..panel.years.len() {
             model.require_wanted()?;
             history.extend(&stocks);
-            let inputs = model.binding.year(birth, year, &stocks);
-            model.predict(&inputs.columns(), edges, &mut latent, &mut flows)?;
-            let ends = [End::Origin, End::Destination];
-            for ((end, latent), slopes) in
-                ends.into_iter().zip(&mut raised_latents).zip(&mut slopes)
-            {
-                let mut raised = inputs.clone();
-                for (place, stock) in stocks.iter().enumerate() {
-                    raised.set_stock(end, place, (stock + 1.0) * f64::from(step).exp() - 1.0);
+            let (rule, when) = (ensemble.stock_rule(), Year::of_panel(panel, year));
+            let onward = onward.filter(|onward| year >= onward.years);
+            if let Some(onward) = onward {
+                onward.rates(model, &when, &mut flows)?;
+            } else {
+                let inputs = model.binding.year(birth, year, &stocks);
+                model.predict(&inputs.columns(), edges, &mut latent, &mut flows)?;
+                let ends = [End::Origin, End::Destination];
+                for ((end, latent), slopes) in
+                    ends.into_iter().zip(&mut raised_latents).zip(&mut slopes)
+                {
+                    let mut raised = inputs.clone();
+                    for (place, stock) in stocks.iter().enumerate() {
+                        raised.set_stock(end, place, (stock + 1.0) * f64::from(step).exp() - 1.0);
+                    }
+                    model.predict(&raised.columns(), edges, latent, slopes)?;
+                    into_slopes(slopes, &flows, step);
                 }
-                model.predict(&raised.columns(), edges, latent, slopes)?;
-                into_slopes(slopes, &flows, step);
-            }
-            if let Some(mode) = model.factors {
-                mode.apply(year, &[], edges, &mut flows);
+                model.factors.iter().for_each(|mode| mode.apply(year, &[], edges, &mut flows));
             }
             let line = |at: usize| [flows[at], slopes[0][at], slopes[1][at]];
             lines.write(year * edges.len(), &Vec::from_iter((0..edges.len()).map(line)))?;
+            if onward.is_some() {
+                apply_rates(edges, &stocks, &mut flows);
+            }
             let (stocks, arrivals) = (&mut stocks, &mut arrivals);
             let people =
                 People { birth, stocks, latent: &mut [], flows: &mut flows, arrivals, brakes: &[] };
-            let (rule, when) = (ensemble.stock_rule(), Year::of_panel(panel, year));
             settle(panel, rule, network.member, &when, people)?;
             let is_projected = panel.projected_from.is_some_and(|first| first <= when.calendar);
             sizes.add(&flows, arrivals.iter().sum(), is_projected);

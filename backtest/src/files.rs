@@ -1,0 +1,95 @@
+//! A backtest's folder.
+
+use std::path::{Path, PathBuf};
+
+use migflux_publish::plumbing::as_text;
+use migflux_runtime::limited::read_limited;
+use migflux_runtime::{Error, Output, Result};
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use crate::Backtest;
+use crate::forecast::Method;
+use crate::target::Quantity;
+
+const FORMAT: &str = "migflux-backtest";
+const VERSION: u32 = 1;
+const FILES: [&str; 3] = ["manifest.json", "scores.csv", "forecasts.csv"];
+const MAX_MANIFEST_BYTES: u64 = 16 << 20;
+
+#[derive(Serialize)]
+struct Row {
+    cut: i32,
+    quantity: Quantity,
+    method: Method,
+    year: i32,
+    origin: Option<String>,
+    destination: String,
+    observed: f32,
+    mean: f32,
+    lower_90: Option<f32>,
+    upper_90: Option<f32>,
+}
+
+impl Backtest {
+    /// An output that replaces an earlier backtest, and no other folder.
+    ///
+    /// # Errors
+    /// As [`Output::replacing_folder`].
+    pub fn replacing(path: impl Into<PathBuf>) -> Result<Output> {
+        Output::replacing_folder(path, |folder| {
+            let bytes =
+                read_limited(&folder.join(FILES[0]), MAX_MANIFEST_BYTES).unwrap_or_default();
+            let is_own = serde_json::from_slice::<Value>(&bytes)
+                .is_ok_and(|found| found["format"] == FORMAT);
+            FILES.iter().filter(|_| is_own).map(|name| folder.join(name)).collect()
+        })
+    }
+
+    /// Writes `scores.csv`, `forecasts.csv` and `manifest.json`.
+    ///
+    /// # Errors
+    /// As [`Output::write_folder`].
+    pub fn save(&self, output: Output) -> Result<()> {
+        let cuts = Vec::from_iter(self.cuts.iter().map(|tested| &tested.record));
+        let software = concat!("migflux ", env!("CARGO_PKG_VERSION"));
+        let manifest =
+            json!({"format": FORMAT, "version": VERSION, "software": software, "cuts": cuts});
+        output.write_folder(|folder| {
+            let [record, scores, forecasts] = FILES.map(|name| folder.join(name));
+            std::fs::write(&record, format!("{manifest:#}\n")).map_err(Error::io(&record))?;
+            write_csv(&scores, self.scores().into_iter())?;
+            write_csv(&forecasts, self.cuts.iter().flat_map(rows))
+        })
+    }
+}
+
+fn rows(tested: &crate::Tested) -> impl Iterator<Item = Row> {
+    let label = |place: usize| as_text(&tested.places[place]).into_owned();
+    tested.methods.iter().flat_map(move |(method, forecasts)| {
+        tested.targets.iter().zip(forecasts).filter_map(move |(target, forecast)| {
+            let forecast = (*forecast)?;
+            Some(Row {
+                cut: tested.year,
+                quantity: target.series.quantity,
+                method: *method,
+                year: target.year,
+                origin: target.series.origin.map(label),
+                destination: label(target.series.destination),
+                observed: target.observed as f32,
+                mean: forecast.mean as f32,
+                lower_90: forecast.bounds.map(|[lower, _]| lower as f32),
+                upper_90: forecast.bounds.map(|[_, upper]| upper as f32),
+            })
+        })
+    })
+}
+
+fn write_csv(path: &Path, mut rows: impl Iterator<Item = impl Serialize>) -> Result<()> {
+    let mut write = || -> std::io::Result<()> {
+        let mut writer = csv::Writer::from_path(path)?;
+        rows.try_for_each(|row| writer.serialize(row))?;
+        writer.flush()
+    };
+    write().map_err(Error::io(path))
+}
