@@ -136,10 +136,6 @@ def test_kinds_of_table(tmp_path, text, expected):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        (
-            "2001;Swazland;5",
-            "t.csv line 5: unknown country 'Swazland'; did you mean Eswatini (SWZ)?",
-        ),
         ("2001;Chad;1.234", "t.csv line 5: '1.234' in column n is ambiguous"),
         ("2001;Chad;12O", "t.csv line 5: '12O' in column n is not a number"),
         ("01;Chad;5", "t.csv line 5: '01' in column year is not a year"),

@@ -17,8 +17,9 @@ pub(crate) struct Arguments {
     /// The panel file
     #[arg(long, value_name = "FILE")]
     panel: PathBuf,
-    /// A further table of flows, stocks or net migration; may be repeated
-    #[arg(long, value_name = "FILE")]
+    /// A further table of flows, stocks or net migration, or a recipe's entry for one, such as
+    /// '{ file = "irs.csv", value = "n" }'; may be repeated
+    #[arg(long, value_name = "FILE_OR_ENTRY")]
     observed: Vec<PathBuf>,
     /// Print JSON
     #[arg(long)]
@@ -28,31 +29,34 @@ pub(crate) struct Arguments {
 pub(crate) fn main(arguments: Arguments) -> Result<()> {
     let panel = Panel::load(&arguments.panel)?;
     let read = |path: &PathBuf| {
-        let table = Labelled::read(migflux_runtime::follow_latest(path), &panel)?;
+        let (path, table) = match path
+            .to_str()
+            .filter(|text| text.starts_with('{') && !path.exists())
+        {
+            Some(entry) => Labelled::read_entry(entry, &panel)?,
+            None => (path.clone(), Labelled::read(migflux_runtime::follow_latest(path), &panel)?),
+        };
         if table.dropped > 0 {
-            note(format_args!(
-                "{}: left out {} of aggregates or other places",
-                path.display(),
-                count(table.dropped, "row")
-            ));
+            let rows = count(table.dropped, "row");
+            note(format_args!("{}: left out {rows} of aggregates or other places", path.display()));
         }
-        anyhow::Ok(table)
+        table.notes.iter().for_each(|text| note(format_args!("{}: {text}", path.display())));
+        anyhow::Ok((path.file_name().unwrap_or_default().to_string_lossy().into_owned(), table))
     };
     let mut observations =
         [Observation::of_panel(&panel), Observation::stocks_of_panel(&panel)].concat();
     for path in &arguments.observed {
-        Observation::extend(
-            &mut observations,
-            &read(path)?,
-            &path.file_name().unwrap_or_default().to_string_lossy(),
-        );
+        let (name, table) = read(path)?;
+        Observation::extend(&mut observations, &table, &name);
     }
-    let estimated = |path: &PathBuf| match migflux_runtime::follow_latest(path).is_file() {
-        true => Ok(Estimated::of_table(
-            path.file_name().unwrap_or_default().to_string_lossy(),
-            panel.places.len(),
-            &read(path)?,
-        )),
+    let is_table = |path: &PathBuf| {
+        migflux_runtime::follow_latest(path).is_file()
+            || !path.exists() && path.to_string_lossy().starts_with('{')
+    };
+    let estimated = |path: &PathBuf| match is_table(path) {
+        true => {
+            read(path).map(|(name, table)| Estimated::of_table(name, panel.places.len(), &table))
+        }
         false => {
             let mut estimated = migflux_publish::read_estimated(path, &panel.places)?;
             migflux_publish::read_observed_samples(path, &observations, &mut estimated)?;
@@ -61,6 +65,7 @@ pub(crate) fn main(arguments: Arguments) -> Result<()> {
     };
     let estimates = arguments.estimates.iter().map(estimated).collect::<Result<Vec<_>>>()?;
     let evaluation = Evaluation::new(&estimates, &observations, Some(&panel));
+    evaluation.left_out.iter().for_each(note);
     ensure!(
         !evaluation.scores.is_empty(),
         "no observation falls in the places and years of the estimates"

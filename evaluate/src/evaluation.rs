@@ -61,6 +61,8 @@ pub struct Row {
 pub struct Evaluation {
     /// By quantity, source and training, then in the order of the estimates.
     pub scores: Vec<Row>,
+    /// Sentences on the estimates and observations that have no score, and why.
+    pub left_out: Vec<String>,
 }
 
 impl Evaluation {
@@ -71,9 +73,15 @@ impl Evaluation {
         observations: &[Observation],
         panel: Option<&PanelData>,
     ) -> Self {
-        let (mut scores, mut sums) = (Vec::new(), Vec::new());
+        let (mut scores, mut sums, mut left_out) = (Vec::new(), Vec::new(), Vec::new());
         // Without effects, stocks are shifted onto their observations, and sums have no intervals to judge.
         let has_effects = estimates.iter().any(|each| each.reconciled.is_some());
+        let is_own = |each: &Observation| {
+            each.quantity == Quantity::Stocks && each.source != Observation::PANEL
+        };
+        if !has_effects && observations.iter().any(is_own) {
+            left_out.push("stocks are scored only by their changes, since none of the estimates is reconciled".into());
+        }
         for &quantity in
             Quantity::ALL.iter().filter(|&&each| has_effects || each != Quantity::Stocks)
         {
@@ -94,6 +102,19 @@ impl Evaluation {
                 observations.iter().filter(|observation| observation.quantity == quantity),
                 &periods,
             );
+            for each in estimates.iter().filter(|_| !cells.is_empty()) {
+                let lacks =
+                    |cell: &&Observation| each.value(own(each), &cell.years, cell.places).is_none();
+                let (name, what) = (&each.name, quantity.name());
+                left_out.extend(match (each.has(own(each)), cells.iter().filter(lacks).count()) {
+                    (false, _) => Some(format!("{name} is left out of the scores of {what}, since it has none")),
+                    (true, 0) => None,
+                    (true, count) => Some(format!(
+                        "{count} of {} observed {what} are left out of every score, since {name} lacks their places or years",
+                        cells.len()
+                    )),
+                });
+            }
             cells.retain(|cell| {
                 able.iter().all(|e| e.value(own(e), &cell.years, cell.places).is_some())
             });
@@ -126,7 +147,7 @@ impl Evaluation {
             }
         }
         scores.extend(sums);
-        Self { scores }
+        Self { scores, left_out }
     }
 }
 

@@ -1,14 +1,23 @@
 //! Tables read against a panel's places, with no recipe.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
 
 use migflux_runtime::{Error, PanelData, Result};
 
-use crate::ReadOptions;
+use crate::places::spelling::near_twins;
 use crate::places::{Gazetteer, Named};
-use crate::table::{Axis, Table};
+use crate::source::{Columns, Reading, Setting, Source, Unknown};
+use crate::table::Table;
 
+/// The places of each `quantity`, in the order in which a table's headings are tried.
+const QUANTITIES: [(&str, &[&str]); 4] = [
+    ("flows_by_birth", &["birth", "destination"]),
+    ("flows", &["origin", "destination"]),
+    ("stocks", &["birth", "residence"]),
+    ("net_migration", &["country"]),
+];
 /// The headings that the column of values may have, if there are several columns of numbers.
 const VALUES: [&str; 6] = ["flow", "net_migration", "stock", "mean", "value", "estimate"];
 /// Columns that tell sources apart.
@@ -25,6 +34,8 @@ pub struct Labelled {
     pub rows: Vec<LabelledRow>,
     /// Rows left out because they name an aggregate or a place outside the panel.
     pub dropped: usize,
+    /// What was dropped, merged or chosen on the way.
+    pub notes: Vec<String>,
 }
 
 /// One row of a [`Labelled`] table.
@@ -41,140 +52,166 @@ pub struct LabelledRow {
     pub source: String,
 }
 
-struct Reader<'a> {
-    table: Table,
-    gazetteer: Gazetteer,
-    positions: BTreeMap<&'a str, usize>,
-}
-
-impl<'a> Reader<'a> {
-    fn open(path: &Path, panel: &'a PanelData) -> Result<Self> {
-        let gazetteer = Gazetteer::of_panel(panel);
-        let table = Table::open(path, &ReadOptions::default(), &gazetteer)?;
-        Ok(Self {
-            table,
-            gazetteer,
-            positions: panel.places.iter().map(String::as_str).zip(0..).collect(),
-        })
-    }
-
-    fn place(&self, row: usize, axis: &Axis) -> Result<Option<usize>> {
-        match self.table.place(row, axis) {
-            (Named::Place(label), _) => Ok(self.positions.get(label.as_str()).copied()),
-            (Named::Aggregate, _) => Ok(None),
-            (Named::Unknown, text) => {
-                Err(self.table.error(row, self.gazetteer.describe_unknown(text)))
-            }
-        }
-    }
-
-    fn axes(&self) -> Result<(Vec<&'static str>, Vec<Axis>)> {
-        for roles in [["birth", "destination"], ["origin", "destination"], ["birth", "residence"]] {
-            let [first, second] = roles.map(|role| self.table.axis(role, &self.gazetteer));
-            if let (Some(first), Some(second), ..=2) = (first?, second?, self.table.axes.len()) {
-                return Ok((roles.into(), vec![first, second]));
-            }
-        }
-        match &self.table.axes[..] {
-            [only] => Ok((vec!["country"], vec![only.clone()])),
-            _ => Err(self.table.lacks(
-                "pair of columns such as origin and destination, nor a single column of places",
-            )),
-        }
-    }
-}
-
 impl Labelled {
     /// Reads a table in any supported form.
     ///
     /// # Errors
-    /// An unknown name, a bad number, a negative count or a conflicting duplicate, with its line.
+    /// Unknown names, a bad number, a negative count or a conflicting duplicate, with its line.
     pub fn read(path: impl AsRef<Path>, panel: &PanelData) -> Result<Self> {
-        let reader = Reader::open(path.as_ref(), panel)?;
-        let (table, (roles, axes)) = (&reader.table, reader.axes()?);
+        Self::of_source(Source::of_file(path.as_ref()), None, panel)
+    }
+
+    /// Reads the table that an entry such as `{ file = "irs.csv", value = "n" }` describes, and gives
+    /// its path too. The keys are those of a recipe's source, and `quantity`: `flows`,
+    /// `flows_by_birth`, `stocks` or `net_migration`.
+    ///
+    /// # Errors
+    /// As [`Self::read`], or if the entry is not such TOML.
+    pub fn read_entry(entry: &str, panel: &PanelData) -> Result<(PathBuf, Self)> {
+        let invalid = |cause: &dyn Display| Error::invalid(entry, cause);
+        let value: toml::Value = entry.parse().map_err(|cause| invalid(&cause))?;
+        let mut keys: toml::Table = value.try_into().map_err(|cause| invalid(&cause))?;
+        let roles = keys.remove("quantity").map(|name| {
+            let found = QUANTITIES.iter().find(|each| name.as_str() == Some(each.0));
+            let names = QUANTITIES.map(|each| each.0).join(", ");
+            found
+                .map(|each| each.1)
+                .ok_or_else(|| invalid(&format!("the quantity must be one of {names}")))
+        });
+        let source: Source = keys.try_into().map_err(|cause| invalid(&cause))?;
+        Ok((source.file.clone(), Self::of_source(source, roles.transpose()?, panel)?))
+    }
+
+    fn of_source(
+        mut source: Source,
+        roles: Option<&'static [&'static str]>,
+        panel: &PanelData,
+    ) -> Result<Self> {
+        let gazetteer = source.gazetteer(&Gazetteer::of_panel(panel));
+        let table = source.open(Path::new(""), roles.unwrap_or_default(), &gazetteer)?;
+        let roles = roles.map_or_else(|| find_roles(&source, &table, &gazetteer), Ok)?;
+        if ![0, roles.len()].contains(&source.places.len()) {
+            return Err(Error::invalid(
+                table.path.display(),
+                format_args!("`places` must name {} column(s)", roles.len()),
+            ));
+        }
         let named = |names: &[&str]| {
             names
                 .iter()
                 .filter_map(|name| table.column(name).transpose())
                 .collect::<Result<Vec<_>>>()
         };
-        let numeric: Vec<_> =
-            (0..table.columns.len()).filter(|&at| table.columns[at].numeric).collect();
-        let value = named(&VALUES)?
-            .first()
-            .copied()
-            .or(numeric.first().copied().filter(|_| numeric.len() == 1));
-        let value = value.ok_or_else(|| {
-            table.lacks("single column of numbers, nor one named flow, stock or value")
-        })?;
-        let (year, sources) =
-            (table.year.ok_or_else(|| table.lacks("column of years"))?, named(&SOURCES)?);
-        let file = path.as_ref().file_name().unwrap_or_default().to_string_lossy();
-
-        let (mut labelled, mut seen) =
-            (Self { roles, rows: Vec::new(), dropped: 0 }, BTreeMap::new());
-        for row in 0..table.len() {
-            let Some(value) = table.number(row, value)? else { continue };
-            let (Some(first), Some(second)) =
-                (reader.place(row, &axes[0])?, reader.place(row, &axes[axes.len() - 1])?)
-            else {
-                labelled.dropped += 1;
-                continue;
-            };
-            let source =
-                sources.iter().map(|&at| table.text(row, at)).collect::<Vec<_>>().join(", ");
-            let (year, places) = (table.year(row, year)?, [first, second]);
-            match seen.insert((year, places, source.clone()), (row, value)) {
-                _ if value < 0.0 && axes.len() == 2 => {
-                    return Err(table.error(row, format_args!("{value} is negative")));
-                }
-                Some((other, old)) if old != value => {
-                    return Err(table.error(
-                        row,
-                        format_args!("{value} conflicts with {old} on {}", table.position(other)),
-                    ));
-                }
-                Some(_) => {}
-                None => labelled.rows.push(LabelledRow {
-                    year,
-                    places,
-                    value,
-                    source: if source.is_empty() { file.to_string() } else { source },
-                }),
-            }
+        if source.value.is_none() {
+            source.value = named(&VALUES)?.first().map(|&at| table.columns[at].name.clone());
         }
-        Ok(labelled)
+        let reading =
+            Reading { signed: roles.len() == 1, ..Reading::new("the table", roles, true) };
+        let mut columns = Columns::find(&source, &table, &gazetteer, &reading)?;
+        if columns.year.is_none() && columns.fixed_year.is_none() {
+            return Err(table.lacks("column of years"));
+        }
+        columns.apart = named(&SOURCES)?;
+        let (positions, mut unknown) = (positions(panel), Unknown::default());
+        let setting =
+            Setting { gazetteer: &gazetteer, positions: &positions, outside: None, cut: None };
+        let records = source.records(&table, &columns, &setting, &reading, &mut unknown);
+        let mut records = unknown
+            .error("in an entry such as { file = \"FILE\", ignore = [\"NAME\"] }")
+            .map_or(records, Err)?;
+        records.all.sort_by_key(|record| record.row);
+
+        let (file, n) =
+            (source.file.file_name().unwrap_or_default().to_string_lossy(), positions.len());
+        let rows = records.all.iter().map(|record| {
+            let source = Vec::from_iter(columns.apart.iter().map(|&at| table.text(record.row, at)))
+                .join(", ");
+            LabelledRow {
+                year: record.year,
+                places: if roles.len() == 1 {
+                    [record.cell; 2]
+                } else {
+                    [record.cell / n, record.cell % n]
+                },
+                value: record.value,
+                source: if source.is_empty() { file.to_string() } else { source },
+            }
+        });
+        Ok(Self {
+            roles: roles.into(),
+            rows: rows.collect(),
+            dropped: records.of_others,
+            notes: records.notes,
+        })
+    }
+}
+
+fn positions(panel: &PanelData) -> BTreeMap<String, usize> {
+    panel.places.iter().cloned().zip(0..).collect()
+}
+
+/// Two places that are named otherwise than by their roles are those of flows.
+fn find_roles(
+    source: &Source,
+    table: &Table,
+    places: &Gazetteer,
+) -> Result<&'static [&'static str]> {
+    let [_, (_, flows), _, (_, net)] = QUANTITIES;
+    for (_, roles) in &QUANTITIES[..3] {
+        let is_found = match &source.places[..] {
+            [] => {
+                table.axes.len() <= 2
+                    && table.axis(roles[0], places)?.is_some()
+                    && table.axis(roles[1], places)?.is_some()
+            }
+            own => own == *roles,
+        };
+        if is_found {
+            return Ok(roles);
+        }
+    }
+    match (source.places.len(), table.axes.len()) {
+        (1, _) | (0, 1) => Ok(net),
+        (2.., _) => Ok(flows),
+        _ => Err(table.lacks(
+            "pair of columns such as origin and destination, nor a single column of places",
+        )),
     }
 }
 
 /// The region of each of the panel's places, from a table with a column of places and `region`.
 ///
 /// # Errors
-/// If a place is unknown, has no region, or has two.
+/// If a place is unknown, has no region or has two, or if a region is spelt in two ways.
 pub fn read_regions(path: impl AsRef<Path>, panel: &PanelData) -> Result<Vec<String>> {
-    let reader = Reader::open(path.as_ref(), panel)?;
-    let (table, region) = (&reader.table, reader.table.require("region")?);
-    let axis = table
-        .axes
-        .iter()
-        .find(|axis| Table::columns_of(axis).any(|at| at != region))
-        .ok_or_else(|| table.lacks("column of the panel's places"))?;
-    let mut regions = vec![""; panel.places.len()];
+    let (gazetteer, positions) = (Gazetteer::of_panel(panel), positions(panel));
+    let mut source = Source::of_file(path.as_ref());
+    source.value = Some("region".into());
+    let table = source.open(Path::new(""), &[], &gazetteer)?;
+    let region = table.require("region")?;
+    let axis = table.axes.first().ok_or_else(|| table.lacks("column of the panel's places"))?;
+    let mut regions = vec![String::new(); panel.places.len()];
     for row in 0..table.len() {
-        if let Some(place) = reader.place(row, axis)? {
-            let old = std::mem::replace(&mut regions[place], table.text(row, region));
-            if !old.is_empty() && old != regions[place] {
-                return Err(
-                    table.error(row, format_args!("{} is already in '{old}'", panel.places[place]))
-                );
+        let place = match table.place(row, axis) {
+            (Named::Place(label), _) if let Some(&place) = positions.get(label) => place,
+            (Named::Unknown, text) => {
+                return Err(table.error(row, gazetteer.describe_unknown(text)));
             }
+            _ => continue,
+        };
+        let old = std::mem::replace(&mut regions[place], table.text(row, region).to_owned());
+        if !old.is_empty() && old != regions[place] {
+            return Err(
+                table.error(row, format_args!("{} is already in '{old}'", panel.places[place]))
+            );
         }
     }
-    match regions.iter().position(|region| region.is_empty()) {
-        Some(place) => Err(Error::invalid(
-            table.path.display(),
-            format_args!("{} has no region", panel.places[place]),
-        )),
-        None => Ok(regions.into_iter().map(str::to_owned).collect()),
+    let lacking = regions
+        .iter()
+        .position(String::is_empty)
+        .map(|place| format!("{} has no region", panel.places[place]));
+    match lacking.or_else(|| near_twins(&regions)) {
+        Some(cause) => Err(Error::invalid(table.path.display(), cause)),
+        None => Ok(regions),
     }
 }

@@ -11,14 +11,17 @@ mod method;
 mod places;
 mod recipe;
 mod scenario;
+mod source;
 mod synthetic;
 mod table;
+mod tally;
 
 pub use import::{Import, Imported};
 pub use inspect::Inspection;
 pub use labelled::{Labelled, LabelledRow, read_regions};
 pub use method::ipf::{ipf, margins};
 pub use places::lists::PlaceNames;
+pub use places::schemes::Scheme;
 pub use recipe::{Prepared, Recipe};
 pub use scenario::{read_scenario, scenario_from_json};
 pub use synthetic::SyntheticWorld;
@@ -28,5 +31,6 @@ pub use table::ReadOptions;
 #[doc(hidden)]
 pub mod plumbing {
     pub use crate::places::country_code;
+    pub use crate::places::schemes::state_numbers;
     pub use crate::table::records::{Record, Records};
 }

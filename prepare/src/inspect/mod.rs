@@ -1,5 +1,6 @@
 //! Shows how a table, panel or ensemble is understood.
 
+mod entry;
 mod stored;
 mod tidy;
 
@@ -31,7 +32,7 @@ impl Inspection {
     /// Tells the three apart by their content. `options` apply to a table.
     ///
     /// # Errors
-    /// If the file is unreadable or damaged, or a table has a name that looks like a slip.
+    /// If the file is unreadable or damaged.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = &*migflux_runtime::follow_latest(path);
         let folder = if path.ends_with("manifest.json") {

@@ -2,7 +2,7 @@
 
 use migflux_runtime::{Ensemble, Panel, Role, Transform};
 
-use crate::recipe::tally::grouped;
+use crate::tally::grouped;
 
 fn count(number: usize) -> String {
     grouped(number as f64)

@@ -1,6 +1,6 @@
 //! A table with no recipe: years, countries and whatever else it has.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
 
 use migflux_runtime::{Error, Result};
@@ -8,14 +8,18 @@ use migflux_runtime::{Error, Result};
 use crate::ReadOptions;
 use crate::places::countries::is_former;
 use crate::places::{Gazetteer, Named};
-use crate::recipe::tally::{grouped, listed};
-use crate::table::Table;
+use crate::table::{Cell, Table, Time};
+use crate::tally::{grouped, listed};
 
 const PREVIEW_ROWS: usize = 5;
+/// The unknown names that are checked for being slips.
+const MOST_SLIPS: usize = 200;
 
 pub(super) struct Tidy {
     table: Table,
-    /// The rows whose places are all countries.
+    /// What the column of years says.
+    times: BTreeMap<Cell, Time>,
+    /// The rows that name no aggregate and no former country.
     rows: Vec<usize>,
     /// The columns that are neither years nor places.
     others: Vec<usize>,
@@ -25,61 +29,107 @@ pub(super) struct Tidy {
 impl Tidy {
     pub(super) fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
         let countries = Gazetteer::countries();
-        let table = Table::open(path, options, &countries)?;
-        let mut dropped = ["aggregates", "places with no current code", "unknown names"]
-            .map(|why| (why, 0, BTreeSet::new()));
+        let mut table = Table::open(path, options, &countries)?;
+        let year = table.years.first().copied();
+        let mut found = [
+            "dropped {} rows of aggregates",
+            "dropped {} rows of places with no current code",
+            "{} rows have unknown names",
+        ]
+        .map(|what| (what, 0, BTreeSet::new()));
         let mut rows = Vec::new();
         'rows: for row in 0..table.len() {
+            let has_number = || {
+                (0..table.columns.len())
+                    .any(|at| table.columns[at].numeric && !table.text(row, at).is_empty())
+            };
+            let mut unknown = Vec::new();
             for axis in &table.axes {
-                let (named, text) = table.place(row, axis);
-                let (_, count, names) = &mut dropped[match named {
-                    Named::Place(code) if !is_former(code) => continue,
-                    Named::Aggregate => 0,
-                    Named::Place(_) => 1,
-                    Named::Unknown => 2,
-                }];
-                let has_number = || {
-                    (0..table.columns.len())
-                        .any(|at| table.columns[at].numeric && !table.text(row, at).is_empty())
+                let (at, text) = match table.place(row, axis) {
+                    (Named::Place(code), _) if !is_former(code) => continue,
+                    (Named::Aggregate, text) => (0, text),
+                    (Named::Place(_), text) => (1, text),
+                    (Named::Unknown, "") if has_number() => {
+                        return Err(table.error(row, format_args!("the {} is empty", axis.name)));
+                    }
+                    (Named::Unknown, "") => continue 'rows,
+                    (Named::Unknown, text) => {
+                        unknown.push(text.to_owned());
+                        continue;
+                    }
                 };
-                if text.is_empty() && has_number() {
-                    return Err(table.error(row, format_args!("the {} is empty", axis.name)));
-                }
-                if names.insert(text.to_owned())
-                    && *named == Named::Unknown
-                    && countries.suggest(text).is_some()
-                {
-                    return Err(table.error(row, countries.describe_unknown(text)));
-                }
-                *count += 1;
+                found[at].1 += 1;
+                found[at].2.insert(text.to_owned());
                 continue 'rows;
             }
-            rows.push(row);
+            found[2].1 += u32::from(!unknown.is_empty());
+            found[2].2.extend(unknown);
+            // A label on a row of its own has no year.
+            if year.is_none_or(|at| !table.text(row, at).is_empty()) || has_number() {
+                rows.push(row);
+            }
         }
+        let times = year.map(|at| table.times(at)).unwrap_or_default();
         let mut notes = table.notes.clone();
-        notes.extend(dropped.iter().filter(|reason| reason.1 > 0).map(|(why, count, names)| {
-            format!("dropped {} rows of {why} ({})", grouped(f64::from(*count)), listed(names))
+        notes.extend(found.iter().filter(|reason| reason.1 > 0).map(|(what, count, names)| {
+            format!("{} ({})", what.replace("{}", &grouped(f64::from(*count))), listed(names))
         }));
-        let keys: Vec<usize> =
-            table.axes.iter().flat_map(Table::columns_of).chain(table.year).collect();
+        let slips =
+            found[2].2.iter().take(MOST_SLIPS).filter(|name| countries.nearest(name).is_some());
+        notes.extend(slips.map(|name| countries.describe_unknown(name)));
+        notes.extend(table.marked_years(&times));
+        let is_unreadable = |table: &Table| {
+            let numeric = (0..table.columns.len()).filter(|&at| table.columns[at].numeric);
+            numeric
+                .flat_map(|at| rows.iter().map(move |&row| (row, at)))
+                .any(|(row, at)| table.number(row, at).is_err())
+        };
+        if is_unreadable(&table) && table.assume_decimal_point() {
+            notes.push(
+                "took commas in numbers to group thousands; a recipe must say so with `decimal`"
+                    .into(),
+            );
+        }
+        let multipliers = table.columns.iter().filter(|column| column.is_multiplier());
+        notes.extend(multipliers.take(1).map(|column| {
+            format!(
+                "values are shown as they stand; a recipe multiplies them as {} says",
+                column.name
+            )
+        }));
+
+        // A time that is more than its year stays beside it.
+        let years: BTreeSet<_> =
+            times.values().filter(|time| matches!(time, Time::Date(_))).collect();
+        let dates = times.values().filter(|time| matches!(time, Time::Date(_))).count();
+        let has_periods = times.values().any(|time| time.is_period()) || dates > years.len();
+        if has_periods {
+            notes.push("its times are not calendar years; a recipe must say how to read them with `periods`".into());
+        }
+        let keys: Vec<usize> = table
+            .axes
+            .iter()
+            .flat_map(Table::columns_of)
+            .chain(year.filter(|_| !has_periods))
+            .collect();
         let others = (0..table.columns.len()).filter(|at| !keys.contains(at)).collect();
-        let mut tidy = Self { table, rows, others, notes };
+        let mut tidy = Self { table, times, rows, others, notes };
         tidy.notes.extend(tidy.first_conflict());
         Ok(tidy)
     }
 
+    fn year(&self, row: usize) -> Result<Option<i32>> {
+        let time = self.table.years.first().map(|&at| self.table.time(row, at, &self.times));
+        Ok(time.transpose()?.map(Time::first_year))
+    }
+
     /// The year and places of a row.
     fn keys(&self, row: usize) -> Result<Vec<String>> {
-        let table = &self.table;
-        let year = table.year.map(|at| table.year(row, at)).transpose()?;
-        let codes = table.axes.iter().filter_map(|axis| {
-            if let Named::Place(code) = table.place(row, axis).0 {
-                Some(code.clone())
-            } else {
-                None
-            }
+        let codes = self.table.axes.iter().map(|axis| match self.table.place(row, axis) {
+            (Named::Place(code), _) => code.clone(),
+            (_, text) => as_text(text),
         });
-        Ok(year.map(|year| year.to_string()).into_iter().chain(codes).collect())
+        Ok(self.year(row)?.map(|year| year.to_string()).into_iter().chain(codes).collect())
     }
 
     /// Only a recipe can say whether such rows are a mistake or are to be summed.
@@ -99,12 +149,17 @@ impl Tidy {
     fn headings(&self) -> Vec<String> {
         let table = &self.table;
         let keys = table
-            .year
+            .years
+            .first()
             .map(|_| "year")
             .into_iter()
             .chain(table.axes.iter().map(|axis| axis.name.as_str()));
         let mut headings: Vec<String> = Vec::new();
-        for name in keys.chain(self.others.iter().map(|&at| table.columns[at].name.as_str())) {
+        let own = |&at: &usize| match table.columns[at].name.as_str() {
+            "year" if table.years.first() == Some(&at) => "period",
+            name => name,
+        };
+        for name in keys.chain(self.others.iter().map(own)) {
             let taken = name.is_empty() || headings.iter().any(|seen| seen == name);
             headings.push(if taken {
                 format!("{name}_{}", headings.len() + 1)
@@ -147,22 +202,21 @@ impl Tidy {
             format!("Table: {}", table.description),
             format!("Rows: {}", grouped(self.rows.len() as f64)),
         ];
-        if let Some(at) = table.year {
-            let years = self
+        let years = self.rows.iter().filter_map(|&row| self.year(row).transpose());
+        let years = years.collect::<Result<BTreeSet<_>>>()?;
+        lines.extend(
+            years
+                .first()
+                .zip(years.last())
+                .map(|(first, last)| format!("Years: {first} to {last}")),
+        );
+        for axis in &table.axes {
+            let places: BTreeSet<_> = self
                 .rows
                 .iter()
-                .map(|&row| table.year(row, at))
-                .collect::<Result<BTreeSet<_>>>()?;
-            lines.extend(
-                years
-                    .first()
-                    .zip(years.last())
-                    .map(|(first, last)| format!("Years: {first} to {last}")),
-            );
-        }
-        for axis in &table.axes {
-            let places: BTreeSet<_> =
-                self.rows.iter().map(|&row| table.place(row, axis).0).collect();
+                .map(|&row| table.place(row, axis).0)
+                .filter(|&named| *named != Named::Unknown)
+                .collect();
             let from: Vec<_> =
                 Table::columns_of(axis).map(|at| format!("'{}'", table.columns[at].name)).collect();
             lines.push(format!(
@@ -181,6 +235,7 @@ impl Tidy {
             let names: Vec<_> = columns.map(|column| column.name.as_str()).collect();
             lines.extend((!names.is_empty()).then(|| format!("{title}: {}", names.join(", "))));
         }
+        lines.push(format!("Recipe entry: {}", super::entry::of(table)));
         Ok(format!("{}\n\n{}", lines.join("\n"), preview.trim_end()))
     }
 }

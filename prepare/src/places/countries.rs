@@ -3,92 +3,21 @@
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
-use super::spelling::{core, key, words};
+use super::aggregates;
+use super::spelling::{self, core, key, words};
 
 const NAMES: &str = include_str!("../../data/names.tsv");
 const ALIASES: &str = include_str!("../../data/aliases.txt");
 pub(super) const AGGREGATE: &str = "*";
 const AMBIGUOUS: &str = "?";
-const FORMER: &[&str] = &["ANT", "CHI", "CSK", "DDR", "SCG", "SUN", "YUG"];
+/// Countries whose series publishers carry back into a former state.
+const WHOLES: &[(&str, &str)] = &[("RUS", "SUN"), ("SRB", "YUG"), ("SRB", "SCG"), ("CZE", "CSK")];
+const FORMER: &[&str] = &["ANT", "CHI", "CSK", "DDR", "SCG", "SUN", "YMD", "YUG"];
 
-/// Beginnings of words that mark a group or a remainder, once no country has matched.
-const GROUP_WORDS: &[&str] = &[
-    "total",
-    "insgesamt",
-    "gesamt",
-    "samtliga",
-    "summa",
-    "ensemble",
-    "world",
-    "monde",
-    "mundo",
-    "welt",
-    "varld",
-    "other",
-    "autre",
-    "otro",
-    "otra",
-    "sonstig",
-    "andere",
-    "ovrig",
-    "various",
-    "divers",
-    "varios",
-    "rest",
-    "unknown",
-    "unspecif",
-    "inconnu",
-    "desconoc",
-    "unbekannt",
-    "okand",
-    "okant",
-    "uppgift",
-    "stateless",
-    "apatrid",
-    "staatenlos",
-    "statslos",
-    "foreign",
-    "etranger",
-    "auslan",
-    "reporting",
-    "countries",
-    "pays",
-    "paises",
-    "lander",
-    "region",
-    "group",
-    "grupo",
-    "states",
-    "etats",
-    "estados",
-    "staaten",
-    "income",
-    "revenu",
-    "ingreso",
-    "einkommen",
-    "develop",
-    "desarroll",
-    "dividend",
-    "situations",
-    "excluding",
-    "afri",
-    "afriq",
-    "asia",
-    "asie",
-    "euro",
-    "ameri",
-    "oceani",
-    "ozeani",
-    "carib",
-    "caraib",
-    "pacifi",
-    "oecd",
-    "ocde",
-    "ibrd",
-    "birf",
-    "bird",
-    "owid",
-    "efta",
+/// The words that may stand beside a date in brackets, as in "Südsudan (ab 09.07.2011)".
+const DATE_WORDS: &[&str] = &[
+    "ab", "bis", "seit", "since", "until", "from", "to", "up", "before", "after", "depuis",
+    "jusqu", "en", "desde", "hasta",
 ];
 
 #[derive(Default)]
@@ -155,12 +84,17 @@ pub(super) fn find(text: &str) -> Option<&'static str> {
         // The UN Population Division numbers its groups from 900.
         return (900..10_000).contains(&number).then_some(AGGREGATE);
     }
-    let found = by_name(text).or_else(|| by_name(without_note(text)?)).or_else(|| {
-        // Eurostat and the OECD write "SE:Sweden".
-        let (code, name) = text.split_once(':')?;
-        INDEX.codes.get(&code_key(code.trim())).copied().filter(|_| !name.trim().is_empty())
-    });
-    found.or_else(|| is_group(text).then_some(AGGREGATE)).filter(|&code| code != AMBIGUOUS)
+    let found = by_name(text)
+        .or_else(|| by_name(without_note(text)?))
+        .or_else(|| with_brackets(text))
+        .or_else(|| {
+            // Eurostat and the OECD write "SE:Sweden".
+            let (code, name) = text.split_once(':')?;
+            INDEX.codes.get(&code_key(code.trim())).copied().filter(|_| !name.trim().is_empty())
+        });
+    let is_region = |name: &str| INDEX.names.get(name) == Some(&AGGREGATE);
+    let is_listed = || aggregates::is_listed(without_note(text).unwrap_or(text), &is_region);
+    found.or_else(|| is_listed().then_some(AGGREGATE)).filter(|&code| code != AMBIGUOUS)
 }
 
 fn by_name(text: &str) -> Option<&'static str> {
@@ -179,29 +113,23 @@ fn without_note(text: &str) -> Option<&str> {
     (bare.len() < text.len() && bare.trim().len() > 3).then_some(bare)
 }
 
-fn is_group(text: &str) -> bool {
-    let words = words(text);
-    // Eurostat's EU27_2020, EA19, DE_TOT and the like, and the World Bank's lending groups.
-    let code = text.is_ascii() && !text.contains(' ') && text == text.to_uppercase();
-    let coded = code
-        && (text.contains('_')
-            || ["EU", "EA", "EEA", "NEU"].contains(&text.trim_end_matches(char::is_numeric)));
-    let worded = words.iter().any(|word| {
-        ["ida", "aif", "eu", "ue"].contains(&word.as_str())
-            || GROUP_WORDS.iter().any(|group| word.starts_with(group))
-    });
-    // "South Afrika" and "Unitde States" are slips, not groups.
-    coded || (worded && nearest(text, 0.87).is_none())
+/// A name with a date, another of its names or a state that it was part of in brackets.
+fn with_brackets(text: &str) -> Option<&'static str> {
+    let (outer, inner) = text.strip_suffix([')', ']'])?.rsplit_once(['(', '['])?;
+    let code = find(outer.trim())?;
+    let words = words(inner);
+    let is_number = |word: &String| word.bytes().all(|byte| byte.is_ascii_digit());
+    let is_date = words.iter().any(|word| word.len() == 4 && is_number(word))
+        && words.iter().all(|word| is_number(word) || DATE_WORDS.contains(&word.as_str()));
+    let agrees =
+        || find(inner.trim()).is_some_and(|other| other == code || WHOLES.contains(&(code, other)));
+    (is_date || agrees()).then_some(code)
 }
 
-/// The country whose name is most like this one, if it is at least this similar.
-pub(super) fn nearest(text: &str, similarity: f64) -> Option<&'static str> {
-    let wanted = key(text.get(..200).unwrap_or(text));
-    let close = INDEX.names.iter().filter(|(name, _)| name.len().abs_diff(wanted.len()) <= 3);
-    let scored =
-        close.map(|(name, &code)| (strsim::normalized_damerau_levenshtein(name, &wanted), code));
-    let best = scored.max_by(|a, b| a.0.total_cmp(&b.0));
-    best.filter(|&(score, code)| score >= similarity && code.len() == 3).map(|best| best.1)
+/// The country that this is a slip for.
+pub(super) fn nearest(text: &str) -> Option<&'static str> {
+    let names = INDEX.names.iter().map(|(name, &code)| (name, code));
+    spelling::nearest(&key(text.get(..200).unwrap_or(text)), names).filter(|code| code.len() == 3)
 }
 
 /// Whether an office writes a name with a comma in just this way.
@@ -236,6 +164,11 @@ pub(crate) fn is_former(code: &str) -> bool {
     FORMER.contains(&code)
 }
 
+/// The OECD and others mean South Korea by it.
+pub(crate) fn is_bare_korea(text: &str) -> bool {
+    matches!(&words(text)[..], [word] if ["korea", "coree", "corea"].contains(&word.as_str()))
+}
+
 /// "Micronesia" is both a country and a region of the UN.
 pub(crate) fn is_bare_micronesia(text: &str) -> bool {
     matches!(&words(text)[..], [word] if word.starts_with("micron") || word.starts_with("mikron"))
@@ -261,6 +194,10 @@ mod tests {
             ("IRN", "Iran, Islamic Rep.;Irán (República Islámica del)"),
             ("TZA", "République-Unie de Tanzanie"),
             ("NER", "Niger"),
+            ("SSD", "S. Sudan;Südsudan (ab 09.07.2011)"),
+            ("RUS", "Russia (Soviet Union)"),
+            ("DEU", "Germany [DEU]"),
+            ("USA", "Vereinigte Staaten, auch USA;842"),
             ("ZAF", "South Africa;Afrique du Sud"),
             (
                 "*",
@@ -270,8 +207,21 @@ mod tests {
         for (code, spellings) in cases {
             spellings.split(';').for_each(|text| assert_eq!(find(text), Some(code), "{text}"));
         }
-        for text in ["Korea", "Swazland", "South Afrca", "Unitde States", "Atlantis", "7"] {
-            assert_eq!(find(text), None, "{text}");
+        let unknown = "Korea;Swazland;South Afrca;Unitde States;Atlantis;7;France [DEU];Sudan, W.;\
+            Guinea (Malabo);Germany total;Europa Island;United States mainland";
+        unknown.split(';').for_each(|text| assert_eq!(find(text), None, "{text}"));
+    }
+
+    #[test]
+    fn a_suggestion_is_never_a_namesake() {
+        for (text, expected) in [("Swazland", "SWZ"), ("Nigerria", "NGA"), ("Unitde States", "USA")]
+        {
+            assert_eq!(nearest(text), Some(expected));
+        }
+        for text in
+            ["North Sudan", "Nigera", "Austrlia", "W Korea", "Western Somoa Rep", "Slovekia x"]
+        {
+            assert_eq!(nearest(text), None, "{text}");
         }
     }
 }

@@ -1,16 +1,16 @@
 //! What a cell that names a place refers to.
 
+mod aggregates;
 pub(crate) mod countries;
 pub(crate) mod lists;
+pub(crate) mod schemes;
 pub(crate) mod spelling;
 
 use std::collections::BTreeMap;
 
 use migflux_runtime::PanelData;
-use spelling::folded;
-
-/// How alike a name must be to count as a slip for another, from 0 to 1.
-const SLIP: f64 = 0.75;
+use schemes::{Scheme, state_numbers};
+use spelling::{folded, without_role};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Named {
@@ -42,6 +42,8 @@ pub(crate) struct Gazetteer {
     exact: BTreeMap<String, Named>,
     /// By folded spelling; unknown where two places share one.
     loose: BTreeMap<String, Named>,
+    /// Whether short codes are only those in `exact`, since ISO's mean other countries there.
+    has_own_codes: bool,
 }
 
 impl Gazetteer {
@@ -56,8 +58,10 @@ impl Gazetteer {
 
     fn of_places(labels: &[String], names: &[String]) -> Self {
         let world = Self::countries();
-        let are_countries =
-            labels.iter().all(|label| world.resolve(label) == Named::Place(label.clone()));
+        let others =
+            labels.iter().filter(|&label| world.resolve(label) != Named::Place(label.clone()));
+        // One may be the place outside.
+        let are_countries = others.count() <= usize::from(labels.len() > 2);
         let mut gazetteer = if are_countries { world } else { Self::default() };
         for spellings in [names, labels] {
             spellings
@@ -76,25 +80,54 @@ impl Gazetteer {
         self.exact.insert(spelling.to_owned(), named);
     }
 
-    pub(crate) fn resolve(&self, text: &str) -> Named {
+    /// With spellings that stand for labels, and spellings whose rows are dropped.
+    pub(crate) fn with_spellings(
+        &self,
+        rename: &BTreeMap<String, String>,
+        ignore: &[String],
+    ) -> Self {
+        let mut gazetteer = self.clone();
+        ignore.iter().for_each(|name| gazetteer.add(name, Named::Aggregate));
+        rename.iter().for_each(|(name, label)| gazetteer.add(name, Named::Place(label.clone())));
+        gazetteer
+    }
+
+    /// With the numbers of a scheme, except those that were added as something else.
+    pub(crate) fn numbered_by(&self, scheme: Option<Scheme>) -> Self {
+        let mut gazetteer = self.clone();
+        gazetteer.has_own_codes = scheme.is_some_and(|scheme| scheme != Scheme::Comtrade);
+        for (number, code) in scheme.into_iter().flat_map(state_numbers) {
+            let named = if code == countries::AGGREGATE {
+                Named::Aggregate
+            } else {
+                Named::Place(code.into())
+            };
+            gazetteer.exact.entry(number.into()).or_insert(named);
+        }
+        gazetteer
+    }
+
+    /// What a spelling was added as.
+    pub(crate) fn own(&self, text: &str) -> Option<Named> {
         // Spreadsheets drop the leading zeros of numeric codes.
         let unpadded = || {
-            self.exact
-                .iter()
-                .find(|entry| entry.0.starts_with('0') && entry.0.trim_start_matches('0') == text)
+            let digits = text.trim_end_matches(".0").trim_start_matches('0');
+            let is_number = !digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit());
+            is_number.then(|| {
+                self.exact.iter().find(|entry| entry.0.trim_start_matches('0') == digits)
+            })?
         };
-        let own = self
-            .exact
-            .get(text)
-            .or_else(|| self.loose.get(&folded(text)))
-            .or_else(|| Some(unpadded()?.1));
-        match own {
-            Some(named) => named.clone(),
-            None if !self.world
-                && spelling::mentions(text, &["total", "all", "other", "others", "unknown"]) =>
-            {
-                Named::Aggregate
-            }
+        let found = self.exact.get(text).or_else(|| self.loose.get(&folded(text)));
+        found.or_else(|| Some(unpadded()?.1)).cloned()
+    }
+
+    pub(crate) fn resolve(&self, text: &str) -> Named {
+        let is_code = || text.len() <= 3 || text.parse::<f64>().is_ok();
+        let text = if self.exact.contains_key(text) { text } else { without_role(text) };
+        match self.own(text) {
+            Some(named) => named,
+            None if !self.world && aggregates::is_remainder(text) => Named::Aggregate,
+            None if self.has_own_codes && is_code() => Named::Unknown,
             None if !self.world || text.len() > 300 => Named::Unknown,
             None => match countries::find(text) {
                 Some(countries::AGGREGATE) => Named::Aggregate,
@@ -109,29 +142,36 @@ impl Gazetteer {
         self.loose.contains_key(&folded(text)) || self.world && countries::is_alias(text)
     }
 
-    /// The place that an unknown name is probably a slip for.
-    pub(crate) fn suggest(&self, text: &str) -> Option<String> {
+    /// The label of the place that an unknown name is probably a slip for.
+    pub(crate) fn nearest(&self, text: &str) -> Option<String> {
         if self.world {
-            let code = countries::nearest(text, SLIP)?;
-            return Some(
-                countries::english_name(code)
-                    .map_or(code.to_owned(), |name| format!("{name} ({code})")),
-            );
+            return countries::nearest(text).map(str::to_owned);
         }
-        let wanted = folded(text.get(..200).unwrap_or(text));
-        let scored = self
-            .loose
-            .iter()
-            .map(|(name, named)| (strsim::normalized_damerau_levenshtein(name, &wanted), named));
-        match scored.max_by(|a, b| a.0.total_cmp(&b.0)) {
-            Some((score, Named::Place(label))) if score >= SLIP => Some(label.clone()),
+        match spelling::nearest(&folded(text.get(..200).unwrap_or(text)), self.loose.iter())? {
+            Named::Place(label) => Some(label.clone()),
             _ => None,
         }
+    }
+
+    /// That place, for people.
+    pub(crate) fn suggest(&self, text: &str) -> Option<String> {
+        let label = self.nearest(text)?;
+        let name = countries::english_name(&label).filter(|_| self.world);
+        Some(name.map_or(label.clone(), |name| format!("{name} ({label})")))
     }
 
     pub(crate) fn describe_unknown(&self, text: &str) -> String {
         let what = if self.world { "country" } else { "place" };
         let suggestion = self.suggest(text).map(|name| format!("; did you mean {name}?"));
-        format!("unknown {what} '{text}'{}", suggestion.unwrap_or_default())
+        let hint = match text {
+            "NA" if self.world => {
+                "; it is a missing code here, since Namibia is NA only among two-letter codes"
+            }
+            _ if self.world && text.parse::<u32>().is_ok() => {
+                "; if the numbers are not the UN's, give their `codes`"
+            }
+            _ => "",
+        };
+        format!("unknown {what} '{text}'{}", suggestion.as_deref().unwrap_or(hint))
     }
 }

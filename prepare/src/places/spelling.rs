@@ -1,8 +1,8 @@
 //! Reduces the many spellings of a name to one key.
 
 const FILLERS: &[&str] = &[
-    "the", "of", "and", "s", "d", "l", "de", "du", "des", "la", "le", "les", "et", "del", "y", "e",
-    "di", "do", "da", "und", "von", "der", "och", "og", "en",
+    "the", "of", "and", "d", "l", "de", "du", "des", "la", "le", "les", "et", "del", "y", "di",
+    "do", "da", "und", "von", "der", "och", "og", "en",
 ];
 
 /// Beginnings of words, and the word that stands for them in any language.
@@ -71,7 +71,14 @@ pub(super) fn key(name: &str) -> String {
     let mut words = words(name);
     // A short name may consist of what are fillers elsewhere, as "U.S." does.
     if words.iter().any(|word| word.len() > 3) {
-        words.retain(|word| !FILLERS.contains(&word.as_str()));
+        // At either end, "S." and "E." are points of the compass.
+        let (last, all) = (words.len() - 1, words.clone());
+        let is_filler = |at: usize| match all[at].as_str() {
+            "s" => at > 0 && all[at - 1] == "people",
+            "e" => at > 0 && at < last,
+            word => FILLERS.contains(&word),
+        };
+        words = (0..all.len()).filter(|&at| !is_filler(at)).map(|at| all[at].clone()).collect();
     }
     let mut words: Vec<_> = words.into_iter().map(stem).collect();
     words.sort();
@@ -85,4 +92,49 @@ pub(super) fn core(key: &str) -> String {
         matches!(*word, "rep" | "fed") || STATE_FORMS.iter().any(|form| word.starts_with(form))
     };
     key.split(' ').filter(|word| !is_form(word)).collect::<Vec<_>>().join(" ")
+}
+
+/// "Quebec" for "Quebec, province of origin".
+pub(crate) fn without_role(text: &str) -> &str {
+    let has_role = |(_, tail): &(&str, &str)| {
+        tail.ends_with(" of origin") || tail.ends_with(" of destination")
+    };
+    text.rsplit_once(", ").filter(has_role).map_or(text, |(name, _)| name)
+}
+
+/// The edits from one [`key`] to another, if they are a slip: one, or two in a long name, and at
+/// most one in a short word. So "north" is never a slip for "south".
+fn slip(from: &str, to: &str) -> Option<usize> {
+    let edits = (from.len().abs_diff(to.len()) <= 2).then(|| strsim::osa_distance(from, to))?;
+    let changed = from.split(' ').filter(|word| !to.split(' ').any(|other| other == *word));
+    let most = match changed.map(str::len).max().unwrap_or(0) {
+        0..=3 => 0,
+        4..=7 => 1,
+        _ => 2,
+    };
+    (edits <= most).then_some(edits)
+}
+
+/// What the nearest of the `names` stands for, unless a name of something else is as near.
+pub(super) fn nearest<'a, T: PartialEq>(
+    wanted: &str,
+    names: impl Iterator<Item = (&'a String, T)>,
+) -> Option<T> {
+    let mut near: Vec<_> =
+        names.filter_map(|(name, meaning)| Some((slip(wanted, name)?, meaning))).collect();
+    let least = near.iter().map(|entry| entry.0).min()?;
+    near.retain(|entry| entry.0 == least);
+    let (_, meaning) = near.pop()?;
+    near.iter().all(|entry| entry.1 == meaning).then_some(meaning)
+}
+
+/// Two labels that differ only in case, accents or punctuation.
+pub(crate) fn near_twins(labels: &[String]) -> Option<String> {
+    let mut seen = std::collections::BTreeMap::new();
+    labels.iter().find_map(|label| {
+        let first = *seen.entry(folded(label)).or_insert(label);
+        (first != label).then(|| {
+            format!("'{first}' and '{label}' are spelt differently; spell one region in one way")
+        })
+    })
 }

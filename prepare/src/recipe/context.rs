@@ -6,16 +6,21 @@ use std::path::{Path, PathBuf};
 
 use migflux_runtime::{Error, Panel, PanelData, Result};
 
-use super::format::{PlaceKind, RecipeFile};
+use super::format::{PlaceKind, Places, RecipeFile};
 use crate::ReadOptions;
+use crate::places::spelling::near_twins;
 use crate::places::{Gazetteer, Named, countries};
-use crate::table::Table;
+use crate::source::Unknown;
+use crate::table::{NamedColumns, Table};
 
 pub(super) struct Context {
     recipe: PathBuf,
     pub(super) folder: PathBuf,
     pub(super) gazetteer: Gazetteer,
     pub(super) positions: BTreeMap<String, usize>,
+    /// The position of the place that stands for everywhere else.
+    pub(super) outside: Option<usize>,
+    pub(super) unknown: Unknown,
     /// The panel so far.
     pub(super) data: PanelData,
     pub(super) summary: Vec<String>,
@@ -26,18 +31,17 @@ pub(super) struct Context {
 impl Context {
     pub(super) fn new(path: &Path, recipe: &RecipeFile, folder: &Path) -> Result<Self> {
         let spec = &recipe.places;
-        let mut gazetteer = if spec.kind == PlaceKind::Countries {
-            Gazetteer::countries()
-        } else {
-            Gazetteer::default()
+        let known = match spec.kind {
+            PlaceKind::Countries => Gazetteer::countries(),
+            PlaceKind::Regions => Gazetteer::default(),
         };
-        spec.ignore.iter().for_each(|name| gazetteer.add(name, Named::Aggregate));
-        spec.rename
-            .iter()
-            .for_each(|(name, label)| gazetteer.add(name, Named::Place(label.clone())));
-        let options =
-            ReadOptions { sheet: spec.sheet.clone(), header_line: spec.header_line, decimal: None };
-        let table = Table::open(&folder.join(&spec.file), &options, &gazetteer)?;
+        let mut gazetteer = known.with_spellings(&spec.rename, &spec.ignore);
+        for name in
+            spec.outside.iter().flat_map(|outside| outside.includes.iter().chain([&outside.label]))
+        {
+            gazetteer.add(name, Named::Place(name.clone()));
+        }
+        let table = Table::open(&folder.join(&spec.file), &options(spec), &gazetteer)?;
         let label = table.require(&spec.label)?;
         let [name, region] = [&spec.name, &spec.region]
             .map(|column| column.as_ref().map(|name| table.require(name)).transpose());
@@ -63,21 +67,37 @@ impl Context {
                     ));
                 }
             };
-            if let Some(first) = rows.insert(place, row) {
+            if let Some(first) = rows.insert(place, Some(row)).flatten() {
                 return Err(table.error(
                     row,
                     format_args!("'{text}' is already listed on {}", table.position(first)),
                 ));
             }
         }
+        let mut outside_name = String::new();
+        if let Some(outside) = &spec.outside {
+            outside_name.clone_from(outside.name.as_ref().unwrap_or(&outside.label));
+            rows.entry(outside.label.clone()).or_insert(None);
+            if let Some(name) = outside.includes.iter().find(|&name| rows.contains_key(name)) {
+                let cause =
+                    format!("'{name}' is one of the places, so the outside cannot include it");
+                return Err(Error::invalid(path.display(), cause));
+            }
+        }
         let mut data = PanelData::default();
         data.years = recipe.years[0].into()..i32::from(recipe.years[1]) + 1;
         Panel::check_size(rows.len(), data.years.len()).map_err(|error| error.in_file(path))?;
-        let texts =
-            |column: usize| rows.values().map(|&row| table.text(row, column).to_owned()).collect();
+        let texts = |column: usize| {
+            let text =
+                |row: &Option<usize>| row.map_or(&outside_name[..], |row| table.text(row, column));
+            rows.values().map(|row| text(row).to_owned()).collect()
+        };
         (data.names, data.regions) =
             (name.map(texts).unwrap_or_default(), region.map(texts).unwrap_or_default());
         data.places = rows.into_keys().collect();
+        if let Some(cause) = near_twins(&data.regions) {
+            return Err(Error::invalid(table.path.display(), cause));
+        }
         if spec.short_names {
             if spec.kind != PlaceKind::Countries {
                 return Err(Error::invalid(path.display(), "only countries have `short_names`"));
@@ -96,7 +116,8 @@ impl Context {
                 .zip(&data.places)
                 .for_each(|(spelling, label)| gazetteer.add(spelling, Named::Place(label.clone())));
         }
-        let positions = data.places.iter().cloned().zip(0..).collect();
+        let positions: BTreeMap<_, _> = data.places.iter().cloned().zip(0..).collect();
+        let outside = spec.outside.as_ref().map(|outside| positions[&outside.label]);
         let dropped = if aggregates > 0 {
             format!("; dropped {aggregates} aggregates")
         } else {
@@ -109,12 +130,21 @@ impl Context {
             folder: folder.to_owned(),
             gazetteer,
             positions,
+            outside,
+            unknown: Unknown::default(),
             data,
             summary,
             cut: None,
         };
-        spec.rename.values().try_for_each(|label| context.position(label).map(drop))?;
+        context.check_labels(spec.rename.values())?;
         Ok(context)
+    }
+
+    /// What a spelling is renamed to must be one of the panel's places, or another that is known.
+    pub(super) fn check_labels<'a>(&self, labels: impl Iterator<Item = &'a String>) -> Result<()> {
+        let mut strange =
+            labels.filter(|&label| self.gazetteer.resolve(label) != Named::Place(label.clone()));
+        strange.try_for_each(|label| self.position(label).map(drop))
     }
 
     /// Makes this the last year.
@@ -149,5 +179,20 @@ impl Context {
     /// Adds a line under the summary's last heading.
     pub(super) fn detail(&mut self, text: impl Display) {
         self.summary.push(format!("  {text}"));
+    }
+}
+
+fn options(spec: &Places) -> ReadOptions {
+    let Places { member, sheet, encoding, header_line, last_line, label, .. } = spec.clone();
+    let named = NamedColumns { value: Some(label), ..NamedColumns::default() };
+    ReadOptions {
+        member,
+        sheet,
+        encoding,
+        header_line,
+        last_line,
+        carry_down: Some(false),
+        named,
+        ..ReadOptions::default()
     }
 }

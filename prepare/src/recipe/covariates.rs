@@ -2,13 +2,16 @@
 
 use std::ops::Range;
 
-use migflux_runtime::{Covariate, Result, Role};
+use migflux_runtime::{Covariate, Layout, Result, Role};
 
 use super::context::Context;
-use super::format::{self, Source, Timing};
+use super::format::{self, Coordinates, PLACE, Timing};
 use super::gaps::Wanted;
-use super::source::{Reading, Series};
+use super::series::Series;
 use crate::method::transform_fit::fit_transform;
+use crate::source::{Reading, Record, Source};
+
+const EARTH_RADIUS_KM: f64 = 6371.0;
 
 pub(super) fn read(context: &mut Context, spec: &format::Covariate) -> Result<Covariate> {
     let refuse = |context: &Context, cause: &str| {
@@ -21,7 +24,7 @@ pub(super) fn read(context: &mut Context, spec: &format::Covariate) -> Result<Co
     if ["Stock", "Native"].contains(&spec.name.as_str()) {
         return refuse(context, "the model has its own input of this name");
     }
-    let series = series(context, spec, &spec.table)?;
+    let series = observed(context, spec)?;
     if !series.layout.is_yearly() && (spec.change || spec.timing != Timing::StartOfYear) {
         return refuse(context, "`timing` and `change` need a table with years");
     }
@@ -51,18 +54,57 @@ pub(super) fn series(
     spec: &format::Covariate,
     table: &Source,
 ) -> Result<Series> {
-    let is_pair = spec.roles.iter().any(|role| role.is_pair());
-    let persons = spec.unit == "persons";
-    let places: &[&str] = if is_pair { &["origin", "destination"] } else { &["country"] };
-    let reading = Reading {
-        title: &spec.name,
-        places,
-        persons,
-        signed: false,
-        years: None,
-        off_diagonal: false,
+    Series::read(table, context, &Reading::new(&spec.name, spec.places(), spec.unit == "persons"))
+}
+
+pub(super) fn observed(context: &mut Context, spec: &format::Covariate) -> Result<Series> {
+    match (&spec.table, &spec.distance) {
+        (Some(table), None) => series(context, spec, table),
+        (None, Some(coordinates)) if spec.places() != PLACE => {
+            distances(context, &spec.name, coordinates)
+        }
+        _ => Err(context.invalid(format_args!(
+            "covariate {}: it needs either a `table` or, for pairs, a `distance`",
+            spec.name
+        ))),
+    }
+}
+
+/// Along great circles, in kilometres.
+fn distances(context: &mut Context, name: &str, coordinates: &Coordinates) -> Result<Series> {
+    let mut read = |what: &str, source: &Source, most: f64| {
+        let title = format!("{name}, {what}");
+        let series = Series::read(
+            source,
+            context,
+            &Reading { signed: true, ..Reading::new(&title, PLACE, false) },
+        )?;
+        let is_sound = series.layout == Layout::Place
+            && series.records.iter().all(|each| each.value.abs() <= most);
+        let cause = || format!("each place needs one {what}, from -{most} to {most} degrees");
+        if is_sound { Ok(series) } else { Err(crate::files::invalid(&series.path)(cause())) }
     };
-    table.read(context, &reading)
+    let (north, east) = (
+        read("latitude", &coordinates.latitude, 90.0)?,
+        read("longitude", &coordinates.longitude, 360.0)?,
+    );
+    let point = |own: &Record| {
+        Some((*own, own.value.to_radians(), east.of(own.cell).first()?.value.to_radians()))
+    };
+    let (points, mut records) =
+        (Vec::from_iter(north.records.iter().filter_map(point)), Vec::new());
+    for &(from, latitude, longitude) in &points {
+        for &(to, other_latitude, other_longitude) in &points {
+            let haversine = |angle: f64| (angle / 2.0).sin().powi(2);
+            let half = haversine(other_latitude - latitude)
+                + latitude.cos() * other_latitude.cos() * haversine(other_longitude - longitude);
+            let mut record = from;
+            record.cell = from.cell * context.data.places.len() + to.cell;
+            record.value = 2.0 * EARTH_RADIUS_KM * half.sqrt().min(1.0).asin();
+            records.push(record);
+        }
+    }
+    Ok(Series { path: north.path, layout: Layout::Pair, records })
 }
 
 /// The values for these years, with no gap.

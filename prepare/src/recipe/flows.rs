@@ -7,10 +7,11 @@ use migflux_runtime::{ObservedFlow, ObservedNetMigration, Result, SeriesBreak};
 use statrs::statistics::{Data, Median};
 
 use super::context::Context;
-use super::format::{Flows, Source};
-use super::source::{Reading, Record};
-use super::tally::Tally;
+use super::format::{CORRIDOR, Flows, PLACE};
+use super::series::Series;
 use crate::method::weights::weights;
+use crate::source::{Reading, Record, Source};
+use crate::tally::Tally;
 
 /// By year and cell: the record, and the position of the source that it came from.
 type Merged = BTreeMap<(i32, usize), (Record, usize)>;
@@ -30,9 +31,10 @@ fn merge<'a>(
             signed: !is_pair,
             years: Some(years.start..=years.end - 1),
             off_diagonal: is_pair,
+            sums_outside: is_pair,
         };
         let mut outranked = Tally::new(true);
-        for record in source.read(context, &reading)?.records {
+        for record in Series::read(source, context, &reading)?.records {
             match merged.entry((record.year, record.cell)) {
                 Entry::Vacant(free) => drop(free.insert((record, at))),
                 Entry::Occupied(_) => outranked.add(record.value, None),
@@ -49,11 +51,7 @@ pub(super) fn read_flows(context: &mut Context, specs: &[Flows]) -> Result<()> {
     let title = |spec: &Flows| {
         format!("{} ({})", if spec.below { "Upper bounds of flows" } else { "Flows" }, spec.source)
     };
-    let merged = merge(
-        context,
-        specs.iter().map(|spec| (title(spec), &spec.table)),
-        &["origin", "destination"],
-    )?;
+    let merged = merge(context, specs.iter().map(|spec| (title(spec), &spec.table)), CORRIDOR)?;
     let own = |record: &Record| {
         Some(f64::from(record.standard_error) / record.value).filter(|error| error.is_finite())
     };
@@ -112,11 +110,8 @@ fn read_breaks(context: &mut Context, spec: &Flows) -> Result<()> {
 }
 
 pub(super) fn read_net_migration(context: &mut Context, sources: &[Source]) -> Result<()> {
-    let merged = merge(
-        context,
-        sources.iter().map(|source| ("Net migration".to_owned(), source)),
-        &["country"],
-    )?;
+    let merged =
+        merge(context, sources.iter().map(|source| ("Net migration".to_owned(), source)), PLACE)?;
     let observed = |(record, _): (Record, usize)| ObservedNetMigration {
         year: record.year,
         place: record.cell as u16,

@@ -6,6 +6,8 @@ use std::path::PathBuf;
 use migflux_runtime::{Follows, Role};
 use serde::Deserialize;
 
+use crate::source::Source;
+
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct RecipeFile {
@@ -35,7 +37,8 @@ pub(super) struct Projection {
     pub(super) until: Option<i16>,
     pub(super) population: Source,
     pub(super) births: Source,
-    pub(super) death_rate: Source,
+    pub(super) death_rate: Option<Source>,
+    pub(super) deaths: Option<Source>,
     #[serde(default)]
     pub(super) fill: Vec<Fill>,
     /// The others are held.
@@ -57,8 +60,11 @@ pub(super) struct Places {
     #[serde(default)]
     pub(super) kind: PlaceKind,
     pub(super) file: PathBuf,
+    pub(super) member: Option<String>,
     pub(super) sheet: Option<String>,
+    pub(super) encoding: Option<String>,
     pub(super) header_line: Option<u32>,
+    pub(super) last_line: Option<u32>,
     pub(super) label: String,
     pub(super) name: Option<String>,
     pub(super) region: Option<String>,
@@ -71,6 +77,18 @@ pub(super) struct Places {
     /// Spellings in any table whose rows are dropped.
     #[serde(default)]
     pub(super) ignore: Vec<String>,
+    pub(super) outside: Option<Outside>,
+}
+
+/// One more place, which stands for everywhere else.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Outside {
+    pub(super) label: String,
+    pub(super) name: Option<String>,
+    /// Other places in the tables that are part of it.
+    #[serde(default)]
+    pub(super) includes: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
@@ -79,60 +97,6 @@ pub(super) enum PlaceKind {
     #[default]
     Countries,
     Regions,
-}
-
-/// One column of numbers in one table.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Source {
-    pub(super) file: PathBuf,
-    pub(super) sheet: Option<String>,
-    pub(super) header_line: Option<u32>,
-    pub(super) decimal: Option<char>,
-    pub(super) year: Option<Scalar>,
-    #[serde(default)]
-    pub(super) places: Vec<String>,
-    pub(super) value: Option<String>,
-    pub(super) standard_error: Option<String>,
-    #[serde(default, rename = "where")]
-    pub(super) filters: BTreeMap<String, Choice>,
-    pub(super) scale: Option<f64>,
-    #[serde(default)]
-    pub(super) duplicates: Duplicates,
-    #[serde(default)]
-    pub(super) negatives: Negatives,
-}
-
-#[derive(Clone, Debug, Deserialize)]
-#[serde(untagged, expecting = "text or a whole number")]
-pub(super) enum Scalar {
-    Number(i32),
-    Text(String),
-}
-
-#[derive(Clone, Debug, Deserialize)]
-#[serde(untagged, expecting = "text, a whole number or a list of them")]
-pub(super) enum Choice {
-    One(Scalar),
-    Any(Vec<Scalar>),
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum Duplicates {
-    #[default]
-    Error,
-    Sum,
-    Mean,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum Negatives {
-    #[default]
-    Error,
-    Keep,
-    Missing,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -157,10 +121,11 @@ pub(super) enum Timing {
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Demography {
-    pub(super) population: Source,
+    pub(super) population: Option<Source>,
     pub(super) mid_year_population: Option<Source>,
     pub(super) births: Source,
-    pub(super) death_rate: Source,
+    pub(super) death_rate: Option<Source>,
+    pub(super) deaths: Option<Source>,
     #[serde(default)]
     pub(super) fill: Vec<Fill>,
 }
@@ -202,7 +167,9 @@ pub(super) struct Covariate {
     #[serde(default)]
     pub(super) unit: String,
     pub(super) roles: Vec<Role>,
-    pub(super) table: Source,
+    pub(super) table: Option<Source>,
+    /// In place of a table.
+    pub(super) distance: Option<Coordinates>,
     #[serde(default)]
     pub(super) fill: Vec<Fill>,
     #[serde(default)]
@@ -213,4 +180,40 @@ pub(super) struct Covariate {
     pub(super) lambda: Option<f64>,
     pub(super) follows: Option<Follows>,
     pub(super) returns_to: Option<f64>,
+}
+
+/// In degrees.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Coordinates {
+    pub(super) latitude: Source,
+    pub(super) longitude: Source,
+}
+
+impl RecipeFile {
+    /// The sources of the observed years, each with the headings that its places have by default.
+    pub(super) fn sources(&self) -> Vec<(&Source, &'static [&'static str])> {
+        let Demography { population, mid_year_population, births, death_rate, deaths, .. } =
+            &self.demography;
+        let optional = [population, mid_year_population, death_rate, deaths].into_iter().flatten();
+        let mut all: Vec<_> =
+            optional.chain([births]).chain(&self.net_migration).map(|each| (each, PLACE)).collect();
+        all.extend(self.flows.iter().map(|each| (&each.table, CORRIDOR)));
+        all.extend(self.stocks.tables.iter().map(|each| (each, STOCK)));
+        all.extend(self.stocks.totals.iter().map(|each| (each, &STOCK[1..])));
+        all.extend(
+            self.covariates.iter().filter_map(|each| Some((each.table.as_ref()?, each.places()))),
+        );
+        all
+    }
+}
+
+pub(super) const PLACE: &[&str] = &["country"];
+pub(super) const CORRIDOR: &[&str] = &["origin", "destination"];
+pub(super) const STOCK: &[&str] = &["birth", "residence"];
+
+impl Covariate {
+    pub(super) fn places(&self) -> &'static [&'static str] {
+        if self.roles.iter().any(|role| role.is_pair()) { CORRIDOR } else { PLACE }
+    }
 }

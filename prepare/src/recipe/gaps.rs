@@ -6,8 +6,10 @@ use migflux_runtime::Result;
 
 use super::context::Context;
 use super::format::Fill;
-use super::source::{Record, Series};
-use super::tally::{Tally, grouped};
+use super::outside;
+use super::series::Series;
+use crate::source::Record;
+use crate::tally::{Tally, grouped};
 
 /// What a complete array must hold.
 pub(super) struct Wanted<'a> {
@@ -62,6 +64,7 @@ impl Series {
                     if unused && value.is_nan() { 0.0 } else { value as f32 };
             }
         }
+        outside::fill_with_means(context, self.layout, &mut values);
         if let Some(first) = values.iter().position(|value| value.is_nan()) {
             let mut labels = context.data.clone();
             labels.years = years;
@@ -86,7 +89,7 @@ impl Series {
         Ok(values)
     }
 
-    fn of(&self, cell: usize) -> &[Record] {
+    pub(super) fn of(&self, cell: usize) -> &[Record] {
         let rest = &self.records[self.records.partition_point(|record| record.cell < cell)..];
         &rest[..rest.partition_point(|record| record.cell == cell)]
     }

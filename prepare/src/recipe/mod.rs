@@ -7,19 +7,20 @@ mod demography;
 mod flows;
 mod format;
 mod gaps;
+mod outside;
 mod projection;
-mod source;
+mod series;
 mod stocks;
-pub(crate) mod tally;
 
 use std::path::{Path, PathBuf};
 
 use context::Context;
-use format::{RecipeFile, Timing};
+use format::{PlaceKind, RecipeFile, Timing};
 use migflux_runtime::{Covariate, Layout, Panel, Result, Role};
 
 use crate::files::{self, invalid};
 use crate::method::edges::edges;
+use crate::source::Reading;
 
 const VERSION: u32 = 1;
 
@@ -90,40 +91,61 @@ impl Recipe {
     /// Reads the tables, whose paths are relative to `folder`.
     ///
     /// # Errors
-    /// The first fault in a table, with its file and line, or a gap that the recipe does not fill.
+    /// Every unknown name in the tables, or else their first fault, with its file and line, or a gap
+    /// that the recipe does not fill.
     pub fn prepare(&self, folder: impl AsRef<Path>) -> Result<Prepared> {
+        let mut context = Context::new(&self.path, &self.file, folder.as_ref())?;
+        let filled = self.fill(&mut context);
+        if filled.is_err() && !context.unknown.is_empty() {
+            // The rows left out may have stopped it early. Other faults can wait until the names are known.
+            for (source, places) in self.file.sources() {
+                let reading = Reading { signed: true, ..Reading::new("", places, false) };
+                drop(series::Series::read(source, &mut context, &reading));
+            }
+        }
+        context.unknown.error("under [places]").map_or(filled, Err)?;
+        let panel = Panel::new(context.data).map_err(|error| error.in_file(&self.path))?;
+        Ok(Prepared { panel, summary: context.summary })
+    }
+
+    fn fill(&self, context: &mut Context) -> Result<()> {
         let recipe = &self.file;
-        let mut context = Context::new(&self.path, recipe, folder.as_ref())?;
         if let Some(year) = self.cut {
             context.cut_at(year)?;
         }
         if let Some(name) = &recipe.credits {
-            credits::read(&mut context, name)?;
+            credits::read(context, name)?;
         }
         for spec in &recipe.covariates {
-            let covariate = covariates::read(&mut context, spec)?;
+            let covariate = covariates::read(context, spec)?;
             context.data.covariates.push(covariate);
         }
-        flows::read_flows(&mut context, &recipe.flows)?;
-        flows::read_net_migration(&mut context, &recipe.net_migration)?;
-        let tables = stocks::read(&mut context, &recipe.stocks)?;
+        flows::read_flows(context, &recipe.flows)?;
+        flows::read_net_migration(context, &recipe.net_migration)?;
+        let tables =
+            stocks::read(context, &recipe.stocks, recipe.places.kind == PlaceKind::Regions)?;
         let last_table = tables.keys().copied().max().unwrap_or_default();
         let demography = demography::read(
-            &mut context,
+            context,
             &recipe.demography,
             last_table,
             recipe.stocks.timing == Timing::MidYear,
         )?;
-        stocks::complete(&mut context, &recipe.stocks, &tables, &demography)?;
-        stocks::read_totals(&mut context, &recipe.stocks, &demography)?;
+        stocks::complete(context, &recipe.stocks, &tables, &demography)?;
+        stocks::read_totals(context, &recipe.stocks, &demography)?;
 
         let n = context.data.places.len();
         let known = |cell: usize| {
             cell / n == cell % n || tables.values().any(|table| !table[cell].is_nan())
         };
         let observed: Vec<bool> = (0..n * n).map(known).collect();
-        context.data.edges =
-            edges(&observed, recipe.edges.every_pair).map_err(invalid(&self.path))?;
+        // Anyone may leave for the outside, and those born there may live anywhere.
+        let is_open = |cell: usize| {
+            observed[cell] || context.outside.is_some_and(|at| [cell / n, cell % n].contains(&at))
+        };
+        let open: Vec<bool> = (0..n * n).map(is_open).collect();
+        context.data.edges = edges(&open, recipe.edges.every_pair).map_err(invalid(&self.path))?;
+        context.data.covariates.extend(outside::indicator(context));
         if recipe.edges.every_pair {
             // Without this, a network could not tell an unobserved stock from an empty one.
             let mut marks = Covariate::new(
@@ -135,9 +157,8 @@ impl Recipe {
             context.data.covariates.push(marks);
         }
         if let Some(until) = self.until {
-            projection::extend(&mut context, recipe, until)?;
+            projection::extend(context, recipe, until)?;
         }
-        let panel = Panel::new(context.data).map_err(|error| error.in_file(&self.path))?;
-        Ok(Prepared { panel, summary: context.summary })
+        Ok(())
     }
 }

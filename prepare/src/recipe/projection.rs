@@ -5,8 +5,7 @@ use std::ops::Range;
 use migflux_runtime::{Follows, Panel, Result};
 
 use super::context::Context;
-use super::format::{self, Continuation, Projection, RecipeFile};
-use super::gaps::Wanted;
+use super::format::{self, Continuation, RecipeFile};
 use super::{covariates, demography};
 
 pub(super) fn extend(context: &mut Context, recipe: &RecipeFile, until: i32) -> Result<()> {
@@ -33,7 +32,10 @@ pub(super) fn extend(context: &mut Context, recipe: &RecipeFile, until: i32) -> 
     let has_rules =
         recipe.covariates.iter().any(|each| each.follows.is_some() || each.returns_to.is_some());
     let is_cut = context.cut.is_some();
-    extend_demography(context, &recipe.demography, spec.filter(|_| !is_cut), &years)?;
+    match spec.filter(|_| !is_cut) {
+        Some(spec) => demography::extend(context, &recipe.demography, spec, &years)?,
+        None => hold_demography(context, &years),
+    }
     for (at, covariate) in recipe.covariates.iter().enumerate() {
         let how = spec.and_then(|spec| spec.covariates.get(&covariate.name));
         let how = how.filter(|how| !(is_cut && matches!(how, Continuation::Table(_))));
@@ -64,38 +66,11 @@ fn assumed(recipe: &RecipeFile, own: &format::Covariate) -> Option<Continuation>
     })
 }
 
-/// Without a `spec`, it is held.
-fn extend_demography(
-    context: &mut Context,
-    own: &format::Demography,
-    spec: Option<&Projection>,
-    years: &Range<i32>,
-) -> Result<()> {
-    let Some(spec) = spec else {
-        let (n, data) = (context.data.places.len(), &mut context.data);
-        for values in [&mut data.population, &mut data.births, &mut data.death_rates] {
-            values.extend(values[values.len() - n..].repeat(years.len()));
-        }
-        return Ok(());
-    };
-    let mut read = |title, own, projected| {
-        let series = demography::series(context, title, projected)?
-            .over(demography::series(context, title, own)?);
-        let wanted = Wanted {
-            years: years.clone(),
-            fills: &spec.fill,
-            persons: false,
-            diagonal_unused: false,
-        };
-        series.complete(context, &wanted)
-    };
-    let population = read(demography::POPULATION, &own.population, &spec.population)?;
-    let births = read(demography::BIRTHS, &own.births, &spec.births)?;
-    let death_rates = read(demography::DEATH_RATE, &own.death_rate, &spec.death_rate)?;
-    context.data.population.extend(population);
-    context.data.births.extend(births);
-    context.data.death_rates.extend(death_rates);
-    Ok(())
+fn hold_demography(context: &mut Context, years: &Range<i32>) {
+    let (n, data) = (context.data.places.len(), &mut context.data);
+    for values in [&mut data.population, &mut data.births, &mut data.death_rates] {
+        values.extend(values[values.len() - n..].repeat(years.len()));
+    }
 }
 
 /// The values of the covariate at this position in the added years.
@@ -128,7 +103,7 @@ fn continued(
                     "{name} needs a column of years"
                 )));
             }
-            let series = projected.over(covariates::series(context, spec, &spec.table)?);
+            let series = projected.over(covariates::observed(context, spec)?);
             return covariates::aligned(context, spec, &series, years);
         }
         Some(&Continuation::Growth(rate)) => {

@@ -6,35 +6,38 @@ use migflux_runtime::{Layout, ObservedStocks, ObservedTotal, Result};
 
 use super::context::Context;
 use super::demography::Demography;
-use super::format::{Stocks, Timing};
-use super::source::Reading;
-use super::tally::{Tally, grouped};
+use super::format::{STOCK, Stocks, Timing};
+use super::series::Series;
 use crate::method::start_of_year::move_to_january;
 use crate::method::stock_differences::difference;
 use crate::method::stock_errors::stock_errors;
 use crate::method::stock_fill::fill_stocks;
 use crate::method::weights::weights;
+use crate::source::Reading;
+use crate::tally::{Tally, grouped};
+
+/// A census and an estimate of the population differ, but not by more than this.
+const MOST_OVER_POPULATION: f64 = 1.25;
 
 /// By year, with NaN where no revision has a value.
 pub(super) type Tables = BTreeMap<i32, Vec<f64>>;
 
-/// Merges the revisions; an earlier one in the recipe wins.
-pub(super) fn read(context: &mut Context, spec: &Stocks) -> Result<Tables> {
+/// Merges the revisions; an earlier one in the recipe wins. A census of regions gives the native-born
+/// too, while the diagonal of a table of countries counts no such thing.
+pub(super) fn read(context: &mut Context, spec: &Stocks, has_natives: bool) -> Result<Tables> {
     let (n, shift) = (context.data.places.len(), i32::from(spec.timing == Timing::YearEnd));
     let (first, end) = (context.data.years.start, context.data.years.end);
     let years = Some(first - shift..=end - shift);
     let reading = Reading {
-        title: "Stocks",
-        places: &["birth", "residence"],
-        persons: true,
-        signed: false,
         years,
-        off_diagonal: true,
+        off_diagonal: !has_natives,
+        sums_outside: true,
+        ..Reading::new("Stocks", STOCK, true)
     };
     let mut tables = Tables::new();
     for source in &spec.tables {
         let mut outranked = Tally::new(true);
-        for record in source.read(context, &reading)?.records {
+        for record in Series::read(source, context, &reading)?.records {
             let stock = &mut tables
                 .entry(record.year + shift)
                 .or_insert_with(|| vec![f64::NAN; n * n])[record.cell];
@@ -61,6 +64,13 @@ pub(super) fn complete(
     demography: &Demography,
 ) -> Result<()> {
     let n = context.data.places.len();
+    let natives: Vec<Vec<f64>> =
+        observed.values().map(|table| table.iter().step_by(n + 1).copied().collect()).collect();
+    let mut observed = observed.clone();
+    observed
+        .values_mut()
+        .flat_map(|table| table.iter_mut().step_by(n + 1))
+        .for_each(|own| *own = f64::NAN);
     let mut tables: Vec<Vec<f64>> = observed.values().cloned().collect();
     context.summary.push(format!("Stock tables: {:?}", observed.keys().collect::<Vec<_>>()));
     if let Some(name) = &spec.fill_from_neighbours {
@@ -87,22 +97,12 @@ pub(super) fn complete(
     let unknown = grouped((unknown - n * tables.len()) as f64);
     context.detail(format_args!("unobserved, and taken as zero: {unknown} values"));
 
-    for ((&year, seen), mut table) in observed.iter().zip(tables) {
+    for (((&year, seen), mut table), natives) in observed.iter().zip(tables).zip(&natives) {
         let offset = (year - context.data.years.start) as usize * n;
         let population = &demography.mid_year_population.as_ref().unwrap_or(&demography.population)
             [offset..][..n];
-        for (place, &residents) in population.iter().enumerate() {
-            let (residents, foreign) =
-                (f64::from(residents), table[place..].iter().step_by(n).sum::<f64>());
-            if foreign > residents {
-                let cause = format!(
-                    "{year}, {}: {foreign:.0} foreign-born exceed the population of {residents:.0}; check the units (`scale`)",
-                    context.data.places[place]
-                );
-                return Err(context.invalid(cause));
-            }
-            table[place * n + place] = residents - foreign;
-        }
+        let mut seen = seen.clone();
+        add_natives(context, year, &mut table, &mut seen, natives, population)?;
         if spec.timing == Timing::MidYear {
             let [births, deaths, january] =
                 [&demography.births, &demography.death_rates, &demography.population]
@@ -124,6 +124,60 @@ pub(super) fn complete(
     Ok(())
 }
 
+/// The native-born are the census's if it has them, and otherwise the population less everyone else.
+/// With both, any people left over were born outside, and count as `seen` there unless some already are.
+fn add_natives(
+    context: &mut Context,
+    year: i32,
+    table: &mut [f64],
+    seen: &mut [f64],
+    census: &[f64],
+    population: &[f32],
+) -> Result<()> {
+    let n = population.len();
+    let (mut from_census, mut unplaced) = (0, 0.0);
+    for (place, &residents) in population.iter().enumerate() {
+        let (residents, foreign) =
+            (f64::from(residents), table[place..].iter().step_by(n).sum::<f64>());
+        let refuse = |people: f64, who: &str| {
+            let label = &context.data.places[place];
+            Err(context.invalid(format_args!(
+                "{year}, {label}: {people:.0} {who} exceed the population of {residents:.0}; check the units (`scale`)"
+            )))
+        };
+        if foreign > residents {
+            return refuse(foreign, "foreign-born");
+        }
+        // A matrix that leaves its diagonal out often has zeros there.
+        let is_counted = census[place] > 0.0 && Some(place) != context.outside;
+        let natives = if is_counted { census[place] } else { residents - foreign };
+        if natives + foreign > MOST_OVER_POPULATION * residents {
+            return refuse(natives + foreign, "people by place of birth");
+        }
+        table[place * n + place] = natives;
+        from_census += usize::from(is_counted);
+        let rest = residents - natives - foreign;
+        match context.outside.map(|outside| outside * n + place) {
+            Some(cell) if is_counted && seen[cell].is_nan() && table[cell] == 0.0 => {
+                (table[cell], seen[cell]) = (rest.max(0.0), rest.max(0.0));
+            }
+            _ => unplaced += rest,
+        }
+    }
+    if from_census > 0 {
+        let advice = if context.outside.is_none() {
+            " (`outside` under [places] can hold people born elsewhere)"
+        } else {
+            ""
+        };
+        context.detail(format_args!(
+            "{year}: took the native-born of {from_census} places from the table; the populations less its totals are {} persons{advice}",
+            grouped(unplaced)
+        ));
+    }
+    Ok(())
+}
+
 /// Mid-year totals are moved to 1 January in step with the place's population.
 pub(super) fn read_totals(
     context: &mut Context,
@@ -133,17 +187,11 @@ pub(super) fn read_totals(
     let Some(source) = &spec.totals else { return Ok(()) };
     let (n, shift) = (context.data.places.len(), i32::from(spec.timing == Timing::YearEnd));
     let (first, end) = (context.data.years.start, context.data.years.end);
-    let reading = Reading {
-        title: "Totals of foreign-born",
-        places: &["residence"],
-        persons: true,
-        signed: false,
-        years: Some(first - shift..=end - shift),
-        off_diagonal: false,
-    };
+    let years = Some(first - shift..=end - shift);
+    let reading = Reading { years, ..Reading::new("Totals of foreign-born", &STOCK[1..], true) };
     let mid_year =
         demography.mid_year_population.as_ref().filter(|_| spec.timing == Timing::MidYear);
-    for record in source.read(context, &reading)?.records {
+    for record in Series::read(source, context, &reading)?.records {
         let (year, mut value) = (record.year + shift, record.value as f32);
         // Past the demography's last year, that year's growth stands in.
         let at = ((year - first) as usize * n).min(demography.population.len() - n) + record.cell;

@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::column::{Column, Origin};
 use super::grid::{Cell, EMPTY, Values};
 use super::numbers::Reading;
-use super::{Column, Origin};
-use crate::places::countries::is_bare_micronesia;
-use crate::places::spelling::{mentions, words};
+use crate::places::countries::{is_bare_korea, is_bare_micronesia};
+use crate::places::spelling::{folded, mentions, without_role, words};
 use crate::places::{Gazetteer, Named};
 
 /// The words for each role that a place can have, with the tidy name first.
@@ -45,6 +45,12 @@ const OTHER_WORDS: &[&str] = &[
     "language",
 ];
 
+/// Conflict research heads its own codes so, and many of them are other countries' in ISO's lists.
+const STATE_CODES: &[&str] = &[
+    "ccode", "ccode1", "ccode2", "cowcode", "cown", "cow", "gwno", "gwnoa", "gwcode", "gwn",
+    "gwid", "stateabb",
+];
+
 /// One place in each row, given by one column or by several that agree.
 #[derive(Clone)]
 pub(crate) struct Axis {
@@ -58,13 +64,48 @@ pub(super) struct Part {
     pub(super) column: usize,
     pub(super) meanings: BTreeMap<Cell, Named>,
     pub(super) is_code: bool,
+    /// What was assumed of its names.
+    pub(super) note: Option<String>,
 }
 
 impl Part {
-    pub(super) fn new(at: usize, column: &Column, values: &Values, places: &Gazetteer) -> Self {
+    pub(super) fn new(
+        at: usize,
+        column: &Column,
+        values: &Values,
+        places: &Gazetteer,
+        has_scheme: bool,
+    ) -> Self {
         let cells = column.distinct(usize::MAX);
+        let is_foreign = !has_scheme && mentions(&column.name, STATE_CODES);
+        let resolve = |text: &str| match is_foreign && text.len() <= 3 {
+            true => places.own(text).unwrap_or(Named::Unknown),
+            false => places.resolve(text),
+        };
         let mut meanings: BTreeMap<_, _> =
-            cells.iter().map(|&cell| (cell, places.resolve(values.text(cell)))).collect();
+            cells.iter().map(|&cell| (cell, resolve(values.text(cell)))).collect();
+        let is_ours = |cell: &Cell| places.own(values.text(*cell)).is_none();
+        let spelt = |test: &dyn Fn(&str) -> bool| {
+            Vec::from_iter(
+                cells.iter().copied().filter(|&cell| test(values.text(cell))).filter(is_ours),
+            )
+        };
+        // `NA` is Namibia only among codes of two letters.
+        let countries = meanings.iter().filter(|entry| matches!(entry.1, Named::Place(_)));
+        let others = countries.map(|entry| values.text(*entry.0)).filter(|&text| text != "NA");
+        let (short, long): (Vec<_>, Vec<_>) =
+            others.partition(|text| text.len() == 2 && !Reading::of(text).is_number());
+        if short.len() < long.len() {
+            meanings
+                .extend(spelt(&|text| text == "NA").into_iter().map(|cell| (cell, Named::Unknown)));
+        }
+        let (korea, mut note) = (places.resolve("KOR"), None);
+        if matches!(korea, Named::Place(_)) && !meanings.values().any(|named| *named == korea) {
+            for cell in spelt(&is_bare_korea) {
+                note = Some(format!("read '{}' as South Korea", values.text(cell)));
+                meanings.insert(cell, korea.clone());
+            }
+        }
         let micronesia = Named::Place("FSM".into());
         let (bare, full): (Vec<Cell>, Vec<Cell>) = cells
             .iter()
@@ -76,7 +117,7 @@ impl Part {
         }
         let is_code =
             2 * cells.iter().filter(|&&cell| values.text(cell).len() <= 3).count() > cells.len();
-        Self { column: at, meanings, is_code }
+        Self { column: at, meanings, is_code, note }
     }
 
     fn count(&self, wanted: impl Fn(&Named) -> bool) -> usize {
@@ -90,6 +131,7 @@ impl Part {
     /// Whether the column names places, on its own evidence.
     fn stands_alone(&self, column: &Column, values: &Values) -> bool {
         let hinted = mentions(&column.name, PLACE_WORDS)
+            || mentions(&column.name, STATE_CODES)
             || ROLES.iter().any(|role| mentions(&column.name, role));
         let places = self.count(|named| matches!(named, Named::Place(_)));
         let texts = || self.meanings.keys().map(|&cell| values.text(cell));
@@ -131,6 +173,12 @@ impl Part {
 }
 
 impl Axis {
+    /// Trusts this column first, and the others only for names that it does not know.
+    pub(crate) fn led_by(mut self, column: usize) -> Self {
+        self.parts.sort_by_key(|part| part.column != column);
+        self
+    }
+
     pub(super) fn has(&self, column: usize) -> bool {
         self.parts.iter().any(|part| part.column == column)
     }
@@ -142,18 +190,33 @@ pub(super) fn find(
     candidates: impl Iterator<Item = usize>,
     values: &Values,
     places: &Gazetteer,
+    has_scheme: bool,
 ) -> Vec<Axis> {
     // Far more distinct values than a panel has places are measurements.
     let most = 3 * migflux_runtime::Panel::MAX_PLACES;
     let could_be = |&at: &usize| {
         columns[at].distinct(most).len() < most && columns[at].origin != Origin::Values
     };
-    let parts = candidates.filter(could_be).map(|at| Part::new(at, &columns[at], values, places));
+    let parts = candidates
+        .filter(could_be)
+        .map(|at| Part::new(at, &columns[at], values, places, has_scheme));
     let (sure, unsure): (Vec<_>, Vec<_>) = parts.partition(|part| {
         columns[part.column].origin == Origin::PlaceHeadings
             || part.stands_alone(&columns[part.column], values)
     });
-    let mut axes: Vec<Axis> = Vec::new();
+    // A matrix of places that are not known has its headings' labels in its rows too.
+    let headings = sure.iter().find(|part| columns[part.column].origin == Origin::PlaceHeadings);
+    let labels = |part: &Part| {
+        BTreeSet::from_iter(
+            part.meanings.keys().map(|&cell| folded(without_role(values.text(cell)))),
+        )
+    };
+    let across = headings.map(labels).filter(|_| sure.len() == 1).unwrap_or_default();
+    let (mut rows, unsure): (Vec<_>, Vec<_>) = unsure
+        .into_iter()
+        .partition(|part| !across.is_empty() && labels(part).intersection(&across).count() > 1);
+    rows.extend(sure);
+    let (sure, mut axes) = (rows, Vec::<Axis>::new());
     for (part, alone) in sure
         .into_iter()
         .map(|part| (part, true))
@@ -165,7 +228,7 @@ pub(super) fn find(
             None => {}
         }
     }
-    name(&mut axes, columns);
+    name(&mut axes, columns, values);
     for axis in &mut axes {
         // A publisher's own codes, as UNHCR's, only partly look like ISO's.
         axis.parts
@@ -174,7 +237,18 @@ pub(super) fn find(
     axes
 }
 
-fn name(axes: &mut [Axis], columns: &[Column]) {
+/// The role that every label ends with, as "Quebec, province of origin" does.
+fn role_in_labels(part: &Part, values: &Values) -> Option<&'static str> {
+    let ends_with = |role: &str| {
+        part.meanings
+            .keys()
+            .map(|&cell| values.text(cell))
+            .all(|text| without_role(text) != text && text.ends_with(role))
+    };
+    ROLES.iter().map(|role| role[0]).find(|role| ends_with(role))
+}
+
+fn name(axes: &mut [Axis], columns: &[Column], values: &Values) {
     let mut names: Vec<String> = Vec::new();
     for axis in &*axes {
         let heading = &columns[axis.parts[0].column];
@@ -188,6 +262,8 @@ fn name(axes: &mut [Axis], columns: &[Column]) {
         let name = match (&words(&heading.name)[..], role) {
             _ if axes.len() == 1 => "country".into(),
             _ if heading.origin == Origin::PlaceHeadings => opposite.unwrap_or("columns").into(),
+            // The corner of a matrix may speak of the headings beside it.
+            (_, _) if let Some(role) = role_in_labels(&axis.parts[0], values) => role.into(),
             ([], _) => "rows".into(),
             ([word], _) => word.clone(),
             (_, Some(role)) if !names.iter().any(|name| name == role[0]) => role[0].into(),

@@ -1,9 +1,10 @@
-//! CSV and its relatives, in the encodings that spreadsheets save.
+//! CSV and its relatives.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::Encoding;
 
 use super::grid::{Form, Grid, MAX_COLUMNS, check_size};
 
@@ -12,8 +13,8 @@ const DELIMITERS: [(u8, &str); 4] =
     [(b',', "commas"), (b'|', "bars"), (b';', "semicolons"), (b'\t', "tabs")];
 const SAMPLE_BYTES: usize = 1 << 18;
 
-pub(super) fn read(bytes: &[u8]) -> Result<Grid, String> {
-    let (mut text, encoding) = decode(bytes)?;
+pub(super) fn read(bytes: &[u8], encoding: Option<&str>) -> Result<Grid, String> {
+    let (mut text, encoding) = decode(bytes, encoding)?;
     if text.contains('\r') {
         text = text.replace("\r\n", "\n").replace('\r', "\n").into();
     }
@@ -44,7 +45,9 @@ pub(super) fn read(bytes: &[u8]) -> Result<Grid, String> {
                 })
         };
         if record.iter().any(swallows_rows) {
-            return Err(format!("line {line}: a quote opens here and is not closed on this row"));
+            grid.fault =
+                Some(format!("line {line}: a quote opens here and is not closed on this row"));
+            break;
         }
         cells.clear();
         cells.extend(record.iter().map(|field| grid.values.text_cell(unquoted(field))));
@@ -73,22 +76,24 @@ fn reader(bytes: &[u8], delimiter: u8) -> csv::Reader<&[u8]> {
         .from_reader(bytes)
 }
 
-fn decode(bytes: &[u8]) -> Result<(Cow<'_, str>, &'static Encoding), String> {
-    let start = &bytes[..bytes.len().min(1000)];
-    let zeros = |parity: usize| {
-        start.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count() * 4 > start.len()
+fn decode<'a>(
+    bytes: &'a [u8],
+    label: Option<&str>,
+) -> Result<(Cow<'a, str>, &'static Encoding), String> {
+    let encoding = match label {
+        Some(label) => Encoding::for_label(label.as_bytes())
+            .ok_or_else(|| format!("'{label}' is not the name of an encoding"))?,
+        None => {
+            let sample = bytes.len().min(Encoding::ascii_valid_up_to(bytes) + SAMPLE_BYTES);
+            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+            detector.feed(&bytes[..sample], sample == bytes.len());
+            detector.guess(None, Utf8Detection::Allow)
+        }
     };
-    let unmarked = match str::from_utf8(bytes) {
-        _ if zeros(1) => UTF_16LE,
-        _ if zeros(0) => UTF_16BE,
-        Ok(_) => UTF_8,
-        Err(_) => WINDOWS_1252,
-    };
-    // A byte order mark overrides the guess.
-    let (text, encoding, malformed) = unmarked.decode(bytes);
+    let (text, encoding, malformed) = encoding.decode(bytes);
     match text.find(['\0', '\u{fffd}']).filter(|&at| malformed || text.as_bytes()[at] == 0) {
         Some(at) => Err(format!(
-            "line {}: not {} text, nor a gzip, Parquet or Excel file",
+            "line {}: not {} text, nor any other kind of table; if it is text, give its `encoding`",
             text[..at].matches('\n').count() + 1,
             encoding.name()
         )),

@@ -64,7 +64,7 @@ pub(super) enum Form {
         delimiter: u8,
     },
     Sheet,
-    /// Parquet or an R data frame, whose columns have names and types.
+    /// Parquet, Stata or an R data frame, whose columns have names and types.
     Columns,
 }
 
@@ -73,6 +73,8 @@ pub(super) struct Grid {
     /// How the file was read, for people.
     pub(super) description: String,
     pub(super) values: Values,
+    /// Why the rest of the file could not be read. It does no harm after the table's end.
+    pub(super) fault: Option<String>,
     cells: Vec<Cell>,
     /// Each row's line in the file, and where its cells end.
     rows: Vec<(u32, u32)>,
@@ -81,7 +83,7 @@ pub(super) struct Grid {
 impl Grid {
     pub(super) fn new(form: Form, description: String) -> Self {
         let values = Values { all: vec![("".into(), false)], known: Default::default() };
-        Self { form, description, values, cells: Vec::new(), rows: Vec::new() }
+        Self { form, description, values, fault: None, cells: Vec::new(), rows: Vec::new() }
     }
 
     /// Blank rows are left out.
@@ -126,4 +128,8 @@ pub(super) fn check_size(rows: usize, columns: usize, cells: usize) -> Result<()
         }
         None => Ok(()),
     }
+}
+
+pub(super) fn too_large() -> String {
+    format!("the content is larger than the limit of {} MiB", MAX_BYTES >> 20)
 }

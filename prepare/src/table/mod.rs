@@ -1,100 +1,55 @@
 //! One reader for every table: any file, long or wide, becomes long columns of years, places,
 //! numbers and text. `docs/tables.md` gives its rules.
 
+mod across;
+mod archive;
 mod axes;
+mod column;
 mod delimited;
 mod frame;
 mod grid;
+mod header;
+mod labels;
 mod melt;
 mod numbers;
 mod open;
+mod options;
 mod parquet_file;
 mod r_data;
 pub(crate) mod records;
+mod rows;
+mod stata;
+mod time;
 mod workbook;
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 pub(crate) use axes::Axis;
-use grid::{Cell, EMPTY, Form, Grid, Values};
+pub(crate) use column::{Column, Origin};
+pub(crate) use grid::Cell;
+use grid::{Form, Grid, Values};
 use migflux_runtime::{Error, Result};
 use numbers::Reading;
+pub(crate) use options::NamedColumns;
+pub use options::ReadOptions;
+pub(crate) use time::Time;
 
-use crate::places::spelling::{folded, mentions};
+use crate::places::spelling::folded;
 use crate::places::{Gazetteer, Named};
-
-const YEAR_WORDS: &[&str] = &[
-    "year", "yr", "time", "period", "date", "annee", "periode", "ano", "anno", "jahr", "zeit",
-    "ar", "aar", "tid", "jaar", "vuosi", "rok", "god",
-];
-/// Columns whose numbers are labels.
-const LABEL_WORDS: &[&str] =
-    &["note", "notes", "footnote", "footnotes", "code", "age", "flag", "coverage"];
-
-/// What to tell the reader when a file does not speak for itself.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct ReadOptions {
-    /// The sheet of a workbook, by default the first with places and numbers, or the data frame of
-    /// an R workspace.
-    pub sheet: Option<String>,
-    /// The line of the header, from 1.
-    pub header_line: Option<u32>,
-    /// The decimal mark: `.` or `,`.
-    pub decimal: Option<char>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Origin {
-    File,
-    YearHeadings,
-    PlaceHeadings,
-    /// The cells of a wide table.
-    Values,
-}
-
-pub(crate) struct Column {
-    pub(crate) name: String,
-    pub(crate) origin: Origin,
-    pub(crate) numeric: bool,
-    cells: Vec<Cell>,
-}
-
-impl Column {
-    fn new(name: &str, origin: Origin, cells: Vec<Cell>) -> Self {
-        Self { name: name.to_owned(), origin, numeric: false, cells }
-    }
-
-    /// Its filled values, up to `most` of them.
-    fn distinct(&self, most: usize) -> BTreeSet<Cell> {
-        let mut found = BTreeSet::new();
-        for &cell in self.cells.iter().filter(|&&cell| cell != EMPTY) {
-            if found.insert(cell) && found.len() >= most {
-                break;
-            }
-        }
-        found
-    }
-
-    /// The share of its filled cells, in an even sample, that pass `test`; zero if none is filled.
-    fn share(&self, values: &Values, test: impl Fn(&str) -> bool) -> f64 {
-        let filled: Vec<_> = self.cells.iter().filter(|&&cell| cell != EMPTY).collect();
-        let sample =
-            filled.iter().step_by(filled.len() / 2000 + 1).map(|&&cell| test(values.text(cell)));
-        let (passed, count) =
-            sample.fold((0, 0), |(passed, count), pass| (passed + u32::from(pass), count + 1));
-        f64::from(passed) / f64::from(count.max(1))
-    }
-}
 
 pub(crate) struct Table {
     pub(crate) path: PathBuf,
     pub(crate) description: String,
+    /// The text above the headings.
+    pub(crate) titles: String,
     pub(crate) columns: Vec<Column>,
-    pub(crate) year: Option<usize>,
+    /// The columns that could give the year, the likeliest first.
+    pub(crate) years: Vec<usize>,
     pub(crate) axes: Vec<Axis>,
+    /// The options that read it again without a guess.
+    pub(crate) found: ReadOptions,
     /// What was skipped or chosen on the way.
     pub(crate) notes: Vec<String>,
     values: Values,
@@ -114,7 +69,7 @@ fn located(path: &Path, cause: &str) -> Error {
 
 impl Table {
     pub(crate) fn open(path: &Path, options: &ReadOptions, places: &Gazetteer) -> Result<Self> {
-        open::open(path, options, places)
+        open::open(path, options, &places.numbered_by(options.codes))
     }
 
     fn understand(
@@ -123,45 +78,47 @@ impl Table {
         options: &ReadOptions,
         places: &Gazetteer,
     ) -> Result<Self, String> {
-        let frame = frame::Frame::find(&grid, places, options.header_line)?;
-        let melt::Long { mut columns, lines, missing } = melt::melt(&mut grid, &frame, places)?;
+        let mut frame = frame::Frame::find(&grid, places, options)?;
+        let melt::Long { mut columns, lines } = melt::melt(&mut grid, &mut frame, places)?;
         let Grid { values, form, mut description, .. } = grid;
-        let year = year_column(&columns, &values);
-        let axes = axes::find(
-            &columns,
-            (0..columns.len()).filter(|&at| Some(at) != year),
-            &values,
-            places,
-        );
+        let positions = |names: &mut dyn Iterator<Item = &String>| {
+            Vec::from_iter(names.flat_map(|name| column::find(&columns, &values, name)))
+        };
+        let named = &options.named;
+        let (value, in_places) =
+            (positions(&mut named.value.iter()), positions(&mut named.places.iter()));
+        let mut free: Vec<_> = (0..columns.len()).filter(|at| !value.contains(at)).collect();
+        let years = match positions(&mut named.year.iter())[..] {
+            [own] => vec![own],
+            _ => {
+                let free =
+                    Vec::from_iter(free.iter().copied().filter(|at| !in_places.contains(at)));
+                time::columns(&columns, &free, &values)
+            }
+        };
+        free.retain(|at| Some(at) != years.first());
+        let axes = axes::find(&columns, free.into_iter(), &values, places, options.codes.is_some());
         let is_wide = columns.iter().any(|column| column.origin == Origin::Values);
         for (at, column) in columns.iter_mut().enumerate() {
-            let is_key = Some(at) == year || axes.iter().any(|axis| axis.has(at));
-            let measured = || {
-                let [numbers, texts] = [Reading::is_number, |reading| reading == Reading::Text]
-                    .map(|test| column.share(&values, |text| test(Reading::of(text))));
-                numbers > 0.0
-                    && numbers >= texts
-                    && !LABEL_WORDS.contains(&folded(&column.name).as_str())
-            };
-            column.numeric = column.origin == Origin::Values || (!is_wide && !is_key && measured());
+            let is_key = Some(&at) == years.first()
+                || in_places.contains(&at)
+                || axes.iter().any(|axis| axis.has(at));
+            column.numeric = column.origin == Origin::Values
+                || (!is_wide && !is_key && column.is_measured(&values));
         }
-        if form != Form::Columns {
-            description += &format!(", header on line {}", frame.header_line);
+        if let Some(line) = frame.found.header_line.filter(|_| form != Form::Columns) {
+            description += &format!(", header on line {line}");
         }
-        let mut notes = Vec::new();
-        notes.extend(frame.skipped.first().map(|first| {
-            format!(
-                "skipped {} lines without data, the first being line {first}",
-                frame.skipped.len()
-            )
-        }));
-        notes.extend((missing > 0).then(|| format!("{missing} cells are marked as missing")));
+        let frame::Frame { titles, found, notes, .. } = frame;
+        let path = path.to_owned();
         let mut table = Self {
-            path: path.to_owned(),
+            path,
             description,
+            titles,
             columns,
-            year,
+            years,
             axes,
+            found,
             notes,
             values,
             lines,
@@ -178,6 +135,8 @@ impl Table {
             None => table.evident_decimal(),
         };
         table.notes.extend(table.first_contradiction());
+        let parts = table.axes.iter().flat_map(|axis| &axis.parts);
+        table.notes.extend(parts.filter_map(|part| part.note.clone()));
         Ok(table)
     }
 
@@ -226,6 +185,15 @@ impl Table {
         }
     }
 
+    /// Between commas, a quoted "3,390" nearly always has its thousands grouped. Says whether it is now taken so.
+    pub(crate) fn assume_decimal_point(&mut self) -> bool {
+        let is_assumed = self.decimal.is_none() && self.form == Form::Text { delimiter: b',' };
+        if is_assumed {
+            (self.decimal, self.found.decimal) = (Some(0), Some('.'));
+        }
+        is_assumed
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.lines.len()
     }
@@ -237,6 +205,11 @@ impl Table {
 
     pub(crate) fn error(&self, row: usize, cause: impl Display) -> Error {
         Error::invalid(format_args!("{} {}", self.path.display(), self.position(row)), cause)
+    }
+
+    /// Equal for the rows that have the same text in this column.
+    pub(crate) fn cell(&self, row: usize, column: usize) -> Cell {
+        self.columns[column].cells[row]
     }
 
     pub(crate) fn text(&self, row: usize, column: usize) -> &str {
@@ -270,18 +243,48 @@ impl Table {
         }
     }
 
-    pub(crate) fn year(&self, row: usize, column: usize) -> Result<i32> {
-        let text = self.text(row, column);
-        let grouped = || {
-            numbers::year(&text.replace([',', '.', ' ', '\u{a0}', '\u{202f}', '\''], ""))
-                .filter(|_| text.chars().nth(1).is_some_and(|c| !c.is_ascii_digit()))
+    /// What each of a column's values says of time, where it says anything.
+    pub(crate) fn times(&self, column: usize) -> BTreeMap<Cell, Time> {
+        let time = |text: &str| {
+            // A spreadsheet may group a year's thousands.
+            let digits = text.replace([',', '.', ' ', '\u{a0}', '\u{202f}', '\''], "");
+            let is_grouped =
+                digits.len() == 4 && text.chars().nth(1).is_some_and(|c| !c.is_ascii_digit());
+            Time::of(if is_grouped { &digits } else { text })
         };
-        numbers::year(text).or_else(grouped).ok_or_else(|| {
-            self.error(
-                row,
-                format_args!("'{text}' in column {} is not a year", self.columns[column].name),
-            )
+        let cells = self.columns[column].distinct(usize::MAX).into_iter();
+        let mut times: BTreeMap<_, _> =
+            cells.filter_map(|cell| Some((cell, time(self.values.text(cell))?))).collect();
+        let has_months = times.values().any(|time| matches!(time, Time::Part(..)));
+        for time in times.values_mut() {
+            if let Time::SpanOrMonth(year, last) = *time {
+                *time = if has_months { Time::Part(year, 12) } else { Time::Span(year, last) };
+            }
+        }
+        times
+    }
+
+    /// A row's time, from the column's [`Self::times`].
+    pub(crate) fn time(
+        &self,
+        row: usize,
+        column: usize,
+        times: &BTreeMap<Cell, Time>,
+    ) -> Result<Time> {
+        let (text, heading) = (self.text(row, column), &self.columns[column].name);
+        let time = times.get(&self.cell(row, column)).copied();
+        time.ok_or_else(|| {
+            self.error(row, format_args!("'{text}' in column {heading} is not a year"))
         })
+    }
+
+    /// Says which of a column's years have a mark.
+    pub(crate) fn marked_years(&self, times: &BTreeMap<Cell, Time>) -> Option<String> {
+        let marked = times.iter().filter(|entry| matches!(entry.1, Time::Marked(_)));
+        let marked: std::collections::BTreeSet<_> =
+            marked.map(|entry| self.values.text(*entry.0).to_owned()).collect();
+        (!marked.is_empty())
+            .then(|| format!("read marked years as plain ones ({})", crate::tally::listed(&marked)))
     }
 
     /// What a row names on an axis, and the text that says so: a name if there is one.
@@ -294,29 +297,26 @@ impl Table {
         let shown = filled()
             .min_by_key(|(part, _)| part.is_code)
             .map_or("", |(part, _)| self.text(row, part.column));
-        (
-            filled()
-                .map(|entry| entry.1)
-                .find(|&named| *named != Named::Unknown)
-                .unwrap_or(&Named::Unknown),
-            shown,
-        )
+        // Beside a name, `NA` may be a missing code even among two-letter ones.
+        let counts = |part: &axes::Part| shown == "NA" || self.text(row, part.column) != "NA";
+        let named = filled().find(|(part, named)| **named != Named::Unknown && counts(part));
+        (named.map_or(&Named::Unknown, |entry| entry.1), shown)
     }
 
     /// The column with this heading, whatever its case and punctuation.
     pub(crate) fn column(&self, name: &str) -> Result<Option<usize>> {
-        let matching = |same: &dyn Fn(&str) -> bool| {
-            (0..self.columns.len()).filter(|&at| same(&self.columns[at].name)).collect::<Vec<_>>()
-        };
-        let mut found = matching(&|heading| heading == name);
-        if found.is_empty() {
-            found = matching(&|heading| folded(heading) == folded(name));
-        }
+        let found = column::find(&self.columns, &self.values, name);
         match found[..] {
-            [_, _, ..] => Err(Error::invalid(
-                self.path.display(),
-                format_args!("{} columns are named '{name}'", found.len()),
-            )),
+            [_, _, ..] => {
+                let names: Vec<_> =
+                    found.iter().map(|&at| self.columns[at].name.as_str()).collect();
+                let cause = format!(
+                    "{} columns are named '{name}'; choose from {}",
+                    found.len(),
+                    names.join(", ")
+                );
+                Err(Error::invalid(self.path.display(), cause))
+            }
             _ => Ok(found.first().copied()),
         }
     }
@@ -338,9 +338,11 @@ impl Table {
         let Some(at) = self.column(name)? else {
             return Ok(self.axes.iter().find(|axis| axis.name == folded(name)).cloned());
         };
+        let (places, has_scheme) =
+            (places.numbered_by(self.found.codes), self.found.codes.is_some());
         let alone = || Axis {
             name: name.to_owned(),
-            parts: vec![axes::Part::new(at, &self.columns[at], &self.values, places)],
+            parts: vec![axes::Part::new(at, &self.columns[at], &self.values, &places, has_scheme)],
         };
         Ok(Some(self.axes.iter().find(|axis| axis.has(at)).cloned().unwrap_or_else(alone)))
     }
@@ -349,28 +351,4 @@ impl Table {
     pub(crate) fn columns_of(axis: &Axis) -> impl Iterator<Item = usize> {
         axis.parts.iter().map(|part| part.column)
     }
-}
-
-fn year_column(columns: &[Column], values: &Values) -> Option<usize> {
-    let share = |column: &Column| {
-        column.share(values, |text| {
-            numbers::year(text).is_some_and(|year| (1700..=2300).contains(&year))
-        })
-    };
-    let named = |column: &Column| {
-        folded(&column.name) == "year"
-            || (mentions(&column.name, YEAR_WORDS) && share(column) >= 0.5)
-    };
-    // Unnamed years must not be the table's only numbers, which are more likely its values.
-    let numeric = || {
-        columns
-            .iter()
-            .filter(|column| column.share(values, |text| Reading::of(text).is_number()) > 0.5)
-            .count()
-    };
-    (columns.iter().position(|column| column.origin == Origin::YearHeadings))
-        .or_else(|| columns.iter().position(named))
-        .or_else(|| {
-            columns.iter().position(|column| share(column) == 1.0).filter(|_| numeric() > 1)
-        })
 }

@@ -1,10 +1,11 @@
-//! Numbers and years as people write them.
+//! Numbers as people write them.
 
 use std::borrow::Cow;
 
 const MISSING: &[&str] = &[
     "", ".", "..", "...", "…", ":", "-", "–", "—", "*", "na", "n/a", "n.a.", "#n/a", "nan", "null",
-    "none",
+    "none", "~", "x", "xxx", "(x)", "n.a", "(na)", ". .", "/", "#value!", "#div/0!", "#ref!",
+    "#num!", "#name?", "#null!",
 ];
 /// Eurostat's letters for breaks, estimates and the like. `k` and `m` could be multipliers.
 const FLAGS: &str = "bcdefinprsuz";
@@ -30,7 +31,7 @@ impl Reading {
             }
             _ => text,
         };
-        if text.len() <= 4 && MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(text))
+        if text.len() <= 7 && MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(text))
             || text.starts_with(": ")
         {
             return Self::Missing;
@@ -80,30 +81,6 @@ fn parse(text: &str, decimal: char, thousands: char) -> Option<f64> {
         .filter(|value: &f64| value.is_finite())
 }
 
-/// A year from 1000 to 2999, alone, with a footnote's star or as a date.
-pub(super) fn year(text: &str) -> Option<i32> {
-    let (digits, rest) = text.split_at_checked(4)?;
-    let is_date = rest.len() >= 6 && rest.starts_with('-') && rest.as_bytes()[3] == b'-';
-    let plain = is_date || matches!(rest, "" | "*" | ".0" | ",0" | ".00" | ",00");
-    digits.parse().ok().filter(|year| plain && (1000..3000).contains(year))
-}
-
-/// The year in a heading such as `1990`, `1990 [YR1990]` or `Immigrants 1990`, and its other words.
-pub(super) fn year_in_heading(heading: &str) -> Option<(i32, String)> {
-    let heading = heading.split(" [YR").next()?;
-    let plausible = |year: &i32| (1700..=2300).contains(year);
-    if let Some(year) = year(heading).filter(plausible) {
-        return Some((year, String::new()));
-    }
-    let mut years = heading.split(|c: char| !c.is_ascii_digit()).filter(|digits| digits.len() == 4);
-    let digits = years.next().filter(|_| years.next().is_none())?;
-    let rest = heading.replacen(digits, "", 1);
-    Some((
-        digits.parse().ok().filter(plausible)?,
-        rest.trim_matches([' ', '_', '.', ',', '-']).to_owned(),
-    ))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -122,7 +99,7 @@ mod tests {
         cases.into_iter().for_each(|(text, values)| {
             assert_eq!(Reading::of(text), Reading::Number(values), "{text}")
         });
-        ["..", ":", ": c", "NA"]
+        ["..", ":", ": c", "NA", "~", "#VALUE!"]
             .into_iter()
             .for_each(|text| assert_eq!(Reading::of(text), Reading::Missing, "{text}"));
         ["12 34", "1,2,3", "5 k", "inf", "1e999", "12%", "1O"]

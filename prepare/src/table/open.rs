@@ -9,20 +9,32 @@ use migflux_runtime::{Error, Result};
 
 use super::grid::{Grid, MAX_BYTES};
 use super::workbook::Workbook;
-use super::{ReadOptions, Table, delimited, parquet_file, r_data};
+use super::{ReadOptions, Table, archive, delimited, parquet_file, r_data, stata};
 use crate::files;
 use crate::places::Gazetteer;
 
 pub(super) fn open(path: &Path, options: &ReadOptions, places: &Gazetteer) -> Result<Table> {
     let bytes = unpack(path)?;
-    let understand = |grid| Table::understand(path, grid, options, places);
-    let read = || match guarded(|| Workbook::open(&bytes))? {
-        Some(mut book) => choose_sheet(book.sheets(), options.sheet.as_deref(), |sheet| {
-            understand(guarded(|| book.read(sheet))?)
-        }),
-        None => understand(plain(&bytes, options.sheet.as_deref())?),
+    let read = || {
+        let (member, bytes) = match archive::member(&bytes, options.member.as_deref())? {
+            Some((name, bytes)) => (Some(name), bytes),
+            None => (None, bytes),
+        };
+        let understand = |grid| Table::understand(path, grid, options, places);
+        let mut table = match guarded(|| Workbook::open(&bytes))? {
+            Some(mut book) => choose_sheet(book.sheets(), options.sheet.as_deref(), |sheet| {
+                let mut table = understand(guarded(|| book.read(sheet))?)?;
+                table.found.sheet = Some(sheet.to_owned());
+                Ok(table)
+            }),
+            None => understand(plain(&bytes, options)?),
+        }?;
+        let chosen = member.as_ref().filter(|_| options.member.is_none());
+        table.notes.extend(chosen.map(|name| format!("read the archive's member '{name}'")));
+        table.found.member = member;
+        Ok(table)
     };
-    read().map_err(|cause| super::located(path, &cause))
+    read().map_err(|cause: String| super::located(path, &cause))
 }
 
 /// The file's bytes, without any compression.
@@ -42,19 +54,22 @@ pub(super) fn unpack(path: &Path) -> Result<Vec<u8>> {
 }
 
 /// Any file but a workbook.
-pub(super) fn plain(bytes: &[u8], sheet: Option<&str>) -> Result<Grid, String> {
+pub(super) fn plain(bytes: &[u8], options: &ReadOptions) -> Result<Grid, String> {
+    let sheet = options.sheet.as_deref();
     if r_data::is_r_data(bytes) {
         guarded(|| r_data::read(bytes, sheet))
     } else if sheet.is_some() {
         Err("a sheet is named, but this is not a workbook".into())
     } else if bytes.starts_with(b"PAR1") {
         guarded(|| parquet_file::read(bytes.to_vec()))
+    } else if stata::is_stata(bytes) {
+        guarded(|| stata::read(bytes))
     } else {
-        delimited::read(bytes)
+        delimited::read(bytes, options.encoding.as_deref())
     }
 }
 
-/// The Excel, Parquet and R libraries panic on some damaged files.
+/// The libraries for binary formats panic on some damaged files.
 fn guarded<T>(read: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
     catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|_| Err("the file is damaged".into()))
 }

@@ -4,7 +4,7 @@ use arrow_array::cast::AsArray;
 use arrow_schema::DataType;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 
-use super::grid::{EMPTY, Form, Grid, MAX_BYTES, check_size};
+use super::grid::{EMPTY, Form, Grid, MAX_BYTES, check_size, too_large};
 
 fn damaged(cause: impl std::fmt::Display) -> String {
     format!("not a readable Parquet file ({cause})")
@@ -19,7 +19,7 @@ pub(super) fn read(bytes: Vec<u8>) -> Result<Grid, String> {
     let unpacked =
         builder.metadata().row_groups().iter().map(|group| i128::from(group.total_byte_size()));
     if unpacked.sum::<i128>() > MAX_BYTES.into() {
-        return Err(format!("the content is larger than the limit of {} MiB", MAX_BYTES >> 20));
+        return Err(too_large());
     }
 
     let mut grid = Grid::new(Form::Columns, "Parquet".into());

@@ -28,9 +28,10 @@ impl Records {
     /// If it is unreadable, damaged or empty.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        match open::plain(&open::unpack(path)?, None)
+        match open::plain(&open::unpack(path)?, &super::ReadOptions::default())
             .map_err(|cause| super::located(path, &cause))?
         {
+            Grid { fault: Some(cause), .. } => Err(super::located(path, &cause)),
             grid if grid.len() > 1 => Ok(Self { path: path.to_owned(), grid }),
             _ => Err(Error::invalid(path.display(), "it has no rows")),
         }

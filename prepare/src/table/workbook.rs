@@ -4,7 +4,7 @@ use std::io::{self, Cursor, Read};
 
 use calamine::{Data, Reader, Xls, Xlsx};
 
-use super::grid::{Cell, EMPTY, Form, Grid, MAX_BYTES, check_size};
+use super::grid::{Cell, EMPTY, Form, Grid, MAX_BYTES, check_size, too_large};
 
 pub(super) enum Workbook<'a> {
     Xls(Box<Xls<Cursor<&'a [u8]>>>),
@@ -94,11 +94,6 @@ impl Rows {
 /// Unpacks to count, since a zip's stated sizes can lie.
 fn check_unpacked_size(bytes: &[u8]) -> Result<(), String> {
     let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
-    if archive.index_for_name("[Content_Types].xml").is_none() {
-        return Err(
-            "a zip archive, but not an xlsx workbook; unpack it and name the table inside".into()
-        );
-    }
     let mut total = 0_u64;
     for at in 0..archive.len() {
         let entry = archive.by_index(at).map_err(damaged)?;
@@ -107,7 +102,7 @@ fn check_unpacked_size(bytes: &[u8]) -> Result<(), String> {
             _ => io::copy(&mut entry.take(MAX_BYTES + 1), &mut io::sink()).map_err(damaged)?,
         });
         if total > MAX_BYTES {
-            return Err(format!("the content is larger than the limit of {} MiB", MAX_BYTES >> 20));
+            return Err(too_large());
         }
     }
     Ok(())

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use migflux_prepare::plumbing::Records;
+use migflux_prepare::Scheme as Numbers;
+use migflux_prepare::plumbing::{Records, state_numbers};
 use migflux_runtime::{Error, Result};
 
 use super::table::Folder;
@@ -66,18 +67,15 @@ impl Countries {
     }
 
     fn add_state_numbers(&mut self) {
-        let lists: BTreeMap<String, String> =
-            toml::from_str(include_str!("../../data/state_numbers.toml"))
-                .expect("every fetch tests this file");
-        for (scheme, own) in [
-            (Scheme::CorrelatesOfWar, "correlates_of_war"),
-            (Scheme::GleditschWard, "gleditsch_ward"),
+        for (scheme, numbers) in [
+            (Scheme::CorrelatesOfWar, Numbers::CorrelatesOfWar),
+            (Scheme::GleditschWard, Numbers::GleditschWard),
         ] {
-            let entries = ["both", own].into_iter().flat_map(|list| lists[list].split_whitespace());
-            for (number, code) in entries.filter_map(|entry| entry.split_once('=')) {
-                self.add(scheme, number, code);
-            }
+            state_numbers(numbers).for_each(|(number, code)| self.add(scheme, number, code));
         }
+        // Deaths in Kosovo and in South Yemen count for the countries that hold their people here.
+        self.add(Scheme::GleditschWard, "347", "SRB");
+        self.add(Scheme::GleditschWard, "680", "YEM");
     }
 
     pub(super) fn write(&self, out: &Folder) -> Result<()> {

@@ -7,25 +7,25 @@ const NAMES_SHOWN: usize = 6;
 
 /// Some values, their sum, and the names that they came under.
 #[derive(Default)]
-pub(super) struct Tally {
-    pub(super) count: usize,
+pub(crate) struct Tally {
+    pub(crate) count: usize,
     /// Shown only if the values are persons.
-    pub(super) persons: Option<f64>,
+    pub(crate) persons: Option<f64>,
     names: BTreeSet<String>,
 }
 
 impl Tally {
-    pub(super) fn new(of_persons: bool) -> Self {
+    pub(crate) fn new(of_persons: bool) -> Self {
         Self { persons: of_persons.then_some(0.0), ..Self::default() }
     }
 
-    pub(super) fn of_persons(values: impl IntoIterator<Item = f64>) -> Self {
+    pub(crate) fn of_persons(values: impl IntoIterator<Item = f64>) -> Self {
         let mut tally = Self::new(true);
         values.into_iter().for_each(|value| tally.add(value, None));
         tally
     }
 
-    pub(super) fn add(&mut self, value: f64, name: Option<&str>) {
+    pub(crate) fn add(&mut self, value: f64, name: Option<&str>) {
         self.count += 1;
         self.persons.iter_mut().for_each(|sum| *sum += value);
         if let Some(name) = name.filter(|&name| !self.names.contains(name)) {

@@ -1,0 +1,105 @@
+"""Scores the states' reconciled flows against a gravity model, on corridors that neither saw.
+
+python benchmarks/us_states.py PANEL ENSEMBLE IRS_FLOWS
+
+For each fold it takes the member that was trained without that fold's corridors, and hides 60% of
+them from reconciling and from the gravity model. Reconciling needs the rest for its prior's scales.
+"""
+
+import argparse
+import json
+import tempfile
+from pathlib import Path
+
+import migflux
+import numpy as np
+import pandas as pd
+from held_out import Array, members_of
+from safetensors import safe_open
+from safetensors.numpy import save_file
+
+YEARS, OUTSIDE, FOLDS = range(2011, 2020), "ABROAD", 5
+# The IRS changed its method in these years.
+ANOMALOUS = [2015, 2017]
+
+
+class States:
+    def __init__(self, panel: Path) -> None:
+        with safe_open(panel, "numpy") as file:
+            self.metadata = file.metadata()
+            self.tensors = {name: file.get_tensor(name) for name in list(file.keys())}
+        self.header = json.loads(self.metadata["migflux"])
+        self.places = self.header["places"]
+        year, self.origin, self.destination = self.tensors["observed_flows/keys"][:, :3].T
+        self.year = year - self.header["first_year"]
+        self.flow = self.tensors["observed_flows/values"][:, 0].astype(float)
+        outside = self.places.index(OUTSIDE)
+        self.scored = np.isin(year, YEARS) & (self.origin != outside) & (self.destination != outside)
+
+    def reconciled(self, ensemble: Path, hidden: Array, folder: Path) -> Array:
+        """The flows as [year, origin, destination]."""
+        flows = {k: v[~hidden] for k, v in self.tensors.items() if k.startswith("observed_flows/")}
+        save_file(self.tensors | flows, folder / "panel", self.metadata)
+        panel = migflux.Panel.load(folder / "panel")
+        fitted = migflux.reconcile(panel, migflux.Ensemble.load(ensemble))
+        samples = migflux.Run(panel, fitted, draws=0).samples()
+        mean: Array = np.mean([np.asarray(sample.flows) for sample in samples], axis=0)
+        return mean
+
+    def gravity(self, hidden: Array) -> Array:
+        """A Poisson regression on both populations, distance, both stocks and the year."""
+        known = np.array(self.header["stock_years"])
+        tables = np.stack([self.tensors[f"observed_stocks/{year}/values"] for year in known])
+        latest = np.searchsorted(known - self.header["first_year"], self.year, "right") - 1
+        ends = self.origin, self.destination
+        terms = [
+            *(self.tensors["population"][self.year, end] for end in ends),
+            self.tensors["covariates/Distance"][ends],
+            tables[latest, self.origin, self.destination],
+            tables[latest, self.destination, self.origin],
+        ]
+        x = np.column_stack([*np.log1p(terms), self.year[:, None] == np.arange(len(YEARS))])
+        seen, flow = x[self.scored & ~hidden], self.flow[self.scored & ~hidden]
+        slopes = np.linalg.lstsq(seen, np.log1p(flow))[0]
+        for _ in range(30):
+            mean = np.exp(seen @ slopes)
+            slopes += np.linalg.solve(seen.T * mean @ seen, seen.T @ (flow - mean))
+        fitted: Array = np.exp(x @ slopes)
+        return fitted
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name in ["panel", "ensemble", "irs_flows"]:
+        parser.add_argument(name, type=Path)
+    arguments = parser.parse_args()
+    states, parts = States(arguments.panel), []
+    keys = states.year, states.origin, states.destination
+    for fold in range(FOLDS):
+        with tempfile.TemporaryDirectory() as name:
+            corridors = members_of(arguments.ensemble, fold, Path(name) / "members")
+            corridors &= np.random.default_rng(fold).random(corridors.shape) < 0.6
+            hidden = corridors[keys[1:]]
+            ours = states.reconciled(Path(name) / "members", hidden, Path(name))[keys]
+        columns = {
+            "year": states.year + states.header["first_year"],
+            "origin": np.take(states.places, states.origin),
+            "destination": np.take(states.places, states.destination),
+            "ACS": states.flow,
+            "migflux": ours,
+            "gravity": states.gravity(hidden),
+        }
+        parts.append(pd.DataFrame(columns)[hidden & states.scored])
+    held_out = pd.concat(parts)
+    irs = pd.read_csv(arguments.irs_flows).rename(columns={"flow": "IRS"})
+    both = held_out.merge(irs[~irs.year.isin(ANOMALOUS)])
+    print("| Against | Cells | Method | Absolute error | r of logs |\n|---|--:|---|--:|--:|")
+    for truth, frame in [("ACS", held_out), ("IRS", both)]:
+        for method in (each for each in ["migflux", "gravity", "ACS"] if each != truth):
+            error = (frame[method] - frame[truth]).abs().sum() / frame[truth].sum()
+            r = np.corrcoef(np.log1p(frame[method]), np.log1p(frame[truth]))[0, 1]
+            print(f"| {truth} | {len(frame):,} | {method} | {error:.3f} | {r:.3f} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,134 @@
+//! Finds a source's columns in its table.
+
+use migflux_runtime::{Error, Result};
+
+use super::{Choice, Reading, Scalar, Source};
+use crate::places::Gazetteer;
+use crate::places::spelling::folded;
+use crate::table::{Axis, Origin, Table};
+
+pub(crate) struct Columns {
+    pub(crate) year: Option<usize>,
+    /// The year of every row, if no column gives it.
+    pub(crate) fixed_year: Option<i32>,
+    pub(crate) axes: Vec<Axis>,
+    pub(super) value: usize,
+    pub(super) standard_error: Option<usize>,
+    /// Columns with the values to keep, in lower case.
+    pub(super) filters: Vec<(usize, Vec<String>)>,
+    /// Rows that differ in these are never merged.
+    pub(crate) apart: Vec<usize>,
+}
+
+impl Columns {
+    pub(crate) fn find(
+        source: &Source,
+        table: &Table,
+        places: &Gazetteer,
+        reading: &Reading,
+    ) -> Result<Self> {
+        let mut filters = Vec::new();
+        for (name, choice) in &source.filters {
+            let scalars = match choice {
+                Choice::One(one) => std::slice::from_ref(one),
+                Choice::Any(any) => any,
+            };
+            let text = |scalar: &Scalar| match scalar {
+                Scalar::Number(number) => number.to_string(),
+                Scalar::Text(text) => text.to_lowercase(),
+            };
+            filters.push((table.require(name)?, scalars.iter().map(text).collect()));
+        }
+        let (year, fixed_year) = match (&source.year, &table.years[..]) {
+            (Some(Scalar::Text(name)), _) => (Some(table.require(name)?), None),
+            (Some(Scalar::Number(year)), &[at]) if table.columns[at].origin == Origin::YearRows => {
+                filters.push((at, vec![year.to_string()]));
+                (Some(at), None)
+            }
+            (Some(Scalar::Number(year)), _) => (None, Some(*year)),
+            (None, found) => (sure_year(table, found)?, None),
+        };
+        Ok(Self {
+            year,
+            fixed_year,
+            axes: axes(source, table, places, reading)?,
+            value: value(source, table, &mut filters)?,
+            standard_error: source
+                .standard_error
+                .as_ref()
+                .map(|name| table.require(name))
+                .transpose()?,
+            filters,
+            apart: Vec::new(),
+        })
+    }
+}
+
+/// Two columns of years, or one named as the first of two, may be the ends of a period.
+fn sure_year(table: &Table, found: &[usize]) -> Result<Option<usize>> {
+    match *found {
+        [] => Ok(None),
+        [only] if !table.columns[only].is_headed(&["year0"]) => Ok(Some(only)),
+        _ => {
+            let names: Vec<_> = found.iter().map(|&at| table.columns[at].name.as_str()).collect();
+            let cause = format!(
+                "its values may be for periods ({}); if each is for one year, give that column as `year`",
+                names.join(", ")
+            );
+            Err(Error::invalid(table.path.display(), cause))
+        }
+    }
+}
+
+fn axes(
+    source: &Source,
+    table: &Table,
+    places: &Gazetteer,
+    reading: &Reading,
+) -> Result<Vec<Axis>> {
+    let own: Vec<_> = source.places.iter().map(String::as_str).collect();
+    let names = if own.is_empty() { reading.places } else { &own };
+    let find = |name: &&str| {
+        let lead = table.column(name)?.filter(|_| !own.is_empty());
+        Ok(table.axis(name, places)?.map(|axis| lead.into_iter().fold(axis, Axis::led_by)))
+    };
+    let mut axes: Vec<_> = names.iter().map(find).collect::<Result<_>>()?;
+    // The headings of a wide table have no name, and a lone column of places needs none.
+    let taken: Vec<_> = axes.iter().flatten().map(|axis| axis.name.clone()).collect();
+    let is_spare = |axis: &&Axis| {
+        let headings =
+            Table::columns_of(axis).any(|at| table.columns[at].origin == Origin::PlaceHeadings);
+        !taken.contains(&axis.name)
+            && taken.len() + 1 == names.len()
+            && (headings || (own.is_empty() && names.len() == 1 && table.axes.len() == 1))
+    };
+    if let Some(gap) = axes.iter_mut().find(|axis| axis.is_none()) {
+        *gap = table.axes.iter().find(is_spare).cloned();
+    }
+    let found = |(axis, name): (Option<Axis>, &&str)| {
+        axis.ok_or_else(|| {
+            table.lacks(&format!("column '{name}' for the places of {}", reading.title))
+        })
+    };
+    axes.into_iter().zip(names).map(found).collect()
+}
+
+/// In a wide table, the name may be that of one `series`, which is then added to the filters.
+fn value(source: &Source, table: &Table, filters: &mut Vec<(usize, Vec<String>)>) -> Result<usize> {
+    let wide = table.columns.iter().position(|column| column.origin == Origin::Values);
+    let numeric: Vec<_> =
+        (0..table.columns.len()).filter(|&at| table.columns[at].numeric).collect();
+    match (&source.value, wide, &numeric[..]) {
+        (Some(name), None, _) => table.require(name),
+        (Some(name), Some(wide), _) => {
+            if let Some(series) = table.column("series")? {
+                let mut names = (0..table.len()).map(|row| table.text(row, series));
+                let own = names.find(|text| folded(text) == folded(name));
+                filters.extend(own.map(|own| (series, vec![own.to_lowercase()])));
+            }
+            Ok(wide)
+        }
+        (None, _, &[only]) => Ok(only),
+        (None, ..) => Err(table.lacks("single column of numbers, so give `value`")),
+    }
+}

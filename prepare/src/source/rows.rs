@@ -1,0 +1,263 @@
+//! Turns a source's rows into records, and counts those that are dropped.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::RangeInclusive;
+
+use migflux_runtime::{Error, Result};
+
+use super::periods::Calendar;
+use super::units::Units;
+use super::{Columns, Negatives, Source, Unknown, merge};
+use crate::places::{Gazetteer, Named};
+use crate::table::{Cell, Table};
+use crate::tally::Tally;
+
+/// What a source is read as.
+pub(crate) struct Reading<'a> {
+    pub(crate) title: &'a str,
+    /// The headings to look for if the source names none: one for a place, two for a pair.
+    pub(crate) places: &'a [&'a str],
+    pub(crate) persons: bool,
+    pub(crate) signed: bool,
+    /// Other years are dropped.
+    pub(crate) years: Option<RangeInclusive<i32>>,
+    /// Whether pairs of a place with itself are dropped.
+    pub(crate) off_diagonal: bool,
+    /// Whether known places outside the panel are summed into its place outside, if it has one.
+    pub(crate) sums_outside: bool,
+}
+
+impl<'a> Reading<'a> {
+    /// Of any year and any pair, and never negative.
+    pub(crate) fn new(title: &'a str, places: &'a [&'a str], persons: bool) -> Self {
+        Self {
+            title,
+            places,
+            persons,
+            signed: false,
+            years: None,
+            off_diagonal: false,
+            sums_outside: false,
+        }
+    }
+}
+
+/// The panel that a source is read for.
+pub(crate) struct Setting<'a> {
+    pub(crate) gazetteer: &'a Gazetteer,
+    pub(crate) positions: &'a BTreeMap<String, usize>,
+    pub(crate) outside: Option<usize>,
+    /// No row that tells of a later year is read.
+    pub(crate) cut: Option<i32>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Record {
+    /// A place, or the first place times their number plus the second.
+    pub(crate) cell: usize,
+    /// Zero in a table without years.
+    pub(crate) year: i32,
+    pub(crate) value: f64,
+    /// NaN if there is none.
+    pub(crate) standard_error: f32,
+    pub(crate) row: usize,
+    /// Tells apart the places outside, and the rows that [`Columns::apart`] does.
+    pub(super) group: u32,
+    pub(super) part: Cell,
+}
+
+pub(crate) struct Records {
+    /// Sorted by cell and year, with one for each unless some are kept apart.
+    pub(crate) all: Vec<Record>,
+    /// The rows of aggregates and of places outside the panel.
+    pub(crate) of_others: usize,
+    pub(crate) notes: Vec<String>,
+}
+
+/// The values that were dropped or moved, by reason.
+struct Tallies {
+    aggregates: Tally,
+    elsewhere: Tally,
+    summed_outside: Tally,
+    other_years: Tally,
+    diagonal: Tally,
+    negative: Tally,
+    missing: usize,
+}
+
+impl Tallies {
+    fn notes(&self) -> Vec<String> {
+        let reasons = [
+            (&self.aggregates, "dropped aggregates"),
+            (&self.elsewhere, "dropped places outside the panel"),
+            (&self.summed_outside, "added to the place outside"),
+            (&self.other_years, "dropped other years"),
+            (&self.diagonal, "dropped a place with itself"),
+            (&self.negative, "dropped negative values"),
+        ];
+        let used = reasons.iter().filter(|reason| reason.0.count > 0);
+        let missing = (self.missing > 0).then(|| format!("{} rows have no value", self.missing));
+        used.map(|(tally, why)| format!("{why}: {tally}")).chain(missing).collect()
+    }
+}
+
+struct Reader<'a> {
+    table: &'a Table,
+    columns: &'a Columns,
+    setting: &'a Setting<'a>,
+    reading: &'a Reading<'a>,
+    tallies: Tallies,
+    groups: HashMap<Vec<&'a str>, u32>,
+    unknown: &'a mut Unknown,
+}
+
+impl Source {
+    /// Rows with unknown names are left out, and the names added to `unknown`.
+    pub(crate) fn records(
+        &self,
+        table: &Table,
+        columns: &Columns,
+        setting: &Setting,
+        reading: &Reading,
+        unknown: &mut Unknown,
+    ) -> Result<Records> {
+        let [aggregates, elsewhere, summed_outside, other_years, diagonal, negative] =
+            [(); 6].map(|()| Tally::new(reading.persons));
+        let tallies = Tallies {
+            aggregates,
+            elsewhere,
+            summed_outside,
+            other_years,
+            diagonal,
+            negative,
+            missing: 0,
+        };
+        let mut reader =
+            Reader { table, columns, setting, reading, tallies, groups: HashMap::new(), unknown };
+        let mut units = Units::new(table, columns, self.scale, reading.persons);
+        let (mut calendar, mut all) = (Calendar::new(self, table, columns), Vec::new());
+        let is_chosen = |&row: &usize| {
+            columns
+                .filters
+                .iter()
+                .all(|(at, allowed)| allowed.contains(&table.text(row, *at).to_lowercase()))
+        };
+        for row in (0..table.len()).filter(is_chosen) {
+            let Some(value) = table.number(row, columns.value)? else {
+                reader.tallies.missing += 1;
+                continue;
+            };
+            let factor = units.factor(row)?;
+            let Some((cell, group)) = reader.places(row, value * factor)? else { continue };
+            let when = calendar.when(row)?;
+            let error =
+                columns.standard_error.map(|at| table.number(row, at)).transpose()?.flatten();
+            if error.is_some_and(|error| error < 0.0) {
+                return Err(reader.fault(row, "has a negative standard error"));
+            }
+            let is_known = setting.cut.is_none_or(|cut| *when.years.end() <= cut);
+            let factor = factor * when.share;
+            for year in when.years {
+                let standard_error = error.map_or(f32::NAN, |error| (error * factor) as f32);
+                let record = Record {
+                    cell,
+                    year,
+                    value: value * factor,
+                    standard_error,
+                    row,
+                    group,
+                    part: when.part,
+                };
+                if reader.keeps(&record, is_known, self.negatives)? {
+                    all.push(record);
+                }
+            }
+        }
+        let mut notes =
+            [table.notes.clone(), units.notes, calendar.notes().collect(), reader.tallies.notes()]
+                .concat();
+        notes.extend(merge::duplicates(table, &mut all, self.duplicates)?);
+        notes.extend(merge::parts(table, &mut all, calendar.merge, calendar.parts_in_year)?);
+        if columns.apart.is_empty() {
+            merge::groups(&mut all)?;
+        }
+        Ok(Records {
+            all,
+            of_others: reader.tallies.aggregates.count + reader.tallies.elsewhere.count,
+            notes,
+        })
+    }
+}
+
+impl<'a> Reader<'a> {
+    /// A row's cell and group, unless it is dropped for its places.
+    fn places(&mut self, row: usize, value: f64) -> Result<Option<(usize, u32)>> {
+        let (table, setting) = (self.table, self.setting);
+        let outside = setting.outside.filter(|_| self.reading.sums_outside);
+        let mut group: Vec<_> = self.columns.apart.iter().map(|&at| table.text(row, at)).collect();
+        let (mut cell, mut moved) = (Some(0), None);
+        for (side, axis) in self.columns.axes.iter().enumerate() {
+            let at = match table.place(row, axis) {
+                (Named::Place(label), _) if let Some(&at) = setting.positions.get(label) => {
+                    Some(at)
+                }
+                (Named::Place(label), text) if outside.is_some() => {
+                    group.extend([["first", "second"][side], label]);
+                    moved = Some(text);
+                    outside
+                }
+                (Named::Unknown, "") => {
+                    let advice = "(if it repeats the one above, say so with `carry_down`)";
+                    return Err(
+                        table.error(row, format_args!("the {} is empty {advice}", axis.name))
+                    );
+                }
+                (Named::Unknown, text) => {
+                    self.unknown.add(text, table, row, setting.gazetteer);
+                    None
+                }
+                (named, text) => {
+                    let Tallies { aggregates, elsewhere, .. } = &mut self.tallies;
+                    if *named == Named::Aggregate { aggregates } else { elsewhere }
+                        .add(value, Some(text));
+                    return Ok(None);
+                }
+            };
+            cell = cell.zip(at).map(|(cell, at)| cell * setting.positions.len() + at);
+        }
+        if cell.is_some() && moved.is_some() {
+            self.tallies.summed_outside.add(value, moved);
+        }
+        let next = self.groups.len() as u32 + 1;
+        let group = if group.is_empty() { 0 } else { *self.groups.entry(group).or_insert(next) };
+        Ok(cell.map(|cell| (cell, group)))
+    }
+
+    fn keeps(&mut self, record: &Record, is_known: bool, negatives: Negatives) -> Result<bool> {
+        let (reading, n, value) = (self.reading, self.setting.positions.len(), record.value);
+        let is_wanted = reading.years.as_ref().is_none_or(|years| years.contains(&record.year));
+        let tally = match negatives {
+            _ if !is_wanted || !is_known => &mut self.tallies.other_years,
+            _ if reading.off_diagonal && record.cell / n == record.cell % n => {
+                &mut self.tallies.diagonal
+            }
+            _ if !(value as f32).is_finite() => return Err(self.fault(record.row, "is too large")),
+            Negatives::Missing if value < 0.0 => &mut self.tallies.negative,
+            Negatives::Error if value < 0.0 && !reading.signed => {
+                let cause = "is negative (`negatives` can keep it or take it as missing)";
+                return Err(self.fault(record.row, cause));
+            }
+            _ => return Ok(true),
+        };
+        tally.add(value, None);
+        Ok(false)
+    }
+
+    fn fault(&self, row: usize, cause: &str) -> Error {
+        let (table, at) = (self.table, self.columns.value);
+        table.error(
+            row,
+            format_args!("'{}' in column {} {cause}", table.text(row, at), table.columns[at].name),
+        )
+    }
+}

@@ -1,0 +1,121 @@
+//! Multipliers that a table states itself. They are applied or refused, unless `scale` is given.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use migflux_runtime::Result;
+
+use super::Columns;
+use crate::places::spelling::{folded, mentions};
+use crate::table::{Cell, Table};
+
+const POWERS: [(&str, i32); 6] =
+    [("unit", 0), ("ten", 1), ("hundred", 2), ("thousand", 3), ("million", 6), ("billion", 9)];
+const MULTIPLES: &[&str] = &[
+    "thousand",
+    "thousands",
+    "ths",
+    "000",
+    "000s",
+    "1000",
+    "1000s",
+    "million",
+    "millions",
+    "mio",
+    "milliers",
+    "miles",
+    "tausend",
+    "tsd",
+    "tusental",
+];
+/// Columns that may say what a value counts.
+const UNITS: &[&str] = &["unit", "units", "uom", "unit measure", "unit of measure", "series"];
+
+pub(super) struct Units<'a> {
+    table: &'a Table,
+    scale: Option<f64>,
+    multiplier: Option<usize>,
+    factors: BTreeMap<Cell, f64>,
+    /// For persons, the columns to check, and the cells of them that have passed.
+    worded: Vec<usize>,
+    plain: BTreeSet<Cell>,
+    value: Option<usize>,
+    pub(super) notes: Vec<String>,
+}
+
+impl<'a> Units<'a> {
+    pub(super) fn new(
+        table: &'a Table,
+        columns: &Columns,
+        scale: Option<f64>,
+        persons: bool,
+    ) -> Self {
+        let multiplier = table.columns.iter().position(|column| column.is_multiplier());
+        let is_checked = persons && scale.is_none() && multiplier.is_none();
+        let worded =
+            (0..table.columns.len()).filter(|&at| is_checked && table.columns[at].is_headed(UNITS));
+        let mut notes = Vec::new();
+        if is_checked && mentions(&table.titles, &["thousands", "millions", "milliers", "tausend"])
+        {
+            notes.push(
+                "its title speaks of thousands or millions; if the values are such, give `scale`"
+                    .into(),
+            );
+        }
+        let (factors, plain, value) =
+            (BTreeMap::new(), BTreeSet::new(), is_checked.then_some(columns.value));
+        Self { table, scale, multiplier, factors, worded: worded.collect(), plain, value, notes }
+    }
+
+    /// What a row's value is multiplied by.
+    pub(super) fn factor(&mut self, row: usize) -> Result<f64> {
+        let table = self.table;
+        let refuse = |text: &str| {
+            let advice = "give `scale`, such as 1000 for thousands or 1 for persons";
+            Err(table.error(
+                row,
+                format_args!("'{text}' says that the values are not persons; {advice}"),
+            ))
+        };
+        if let Some(column) = self.value.take().map(|at| &table.columns[at]) {
+            let mut names = [&column.name].into_iter().chain(&column.other_names);
+            if let Some(name) = names.find(|name| mentions(name, MULTIPLES)) {
+                return refuse(name);
+            }
+        }
+        for &at in &self.worded {
+            if self.plain.insert(table.cell(row, at)) && mentions(table.text(row, at), MULTIPLES) {
+                return refuse(table.text(row, at));
+            }
+        }
+        let Some(at) = self.multiplier else { return Ok(self.scale.unwrap_or(1.0)) };
+        if let Some(&factor) = self.factors.get(&table.cell(row, at)) {
+            return Ok(factor);
+        }
+        let (text, heading) = (table.text(row, at), &table.columns[at].name);
+        let stated = power(text).map(|power| 10_f64.powi(power));
+        let not_known = || {
+            table.error(
+                row,
+                format_args!("'{text}' in column {heading} is not a power of ten; give `scale`"),
+            )
+        };
+        let factor = self.scale.or(stated).ok_or_else(not_known)?;
+        match self.scale {
+            _ if stated == Some(1.0) => {}
+            Some(scale) => self.notes.push(format!(
+                "multiplied by the `scale` of {scale}, in place of {heading} {text}"
+            )),
+            None => self.notes.push(format!("multiplied by {factor} where {heading} is {text}")),
+        }
+        self.factors.insert(table.cell(row, at), factor);
+        Ok(factor)
+    }
+}
+
+/// From `3`, `Thousands` or `3: Thousands`.
+fn power(text: &str) -> Option<i32> {
+    let first = text.split(':').next().unwrap_or(text).trim();
+    let named = || POWERS.iter().find(|(word, _)| folded(first).trim_end_matches('s') == *word);
+    let power = first.parse().ok().filter(|power: &i32| power.abs() <= 15);
+    power.or_else(|| Some(named()?.1)).or(first.is_empty().then_some(0))
+}

@@ -1,0 +1,172 @@
+//! Years, dates and periods as people write them.
+
+use super::column::{Column, Origin};
+use super::grid::Values;
+use super::numbers::Reading;
+use crate::places::spelling::{folded, mentions};
+
+const YEAR_WORDS: &[&str] = &[
+    "year", "yr", "time", "period", "date", "annee", "periode", "ano", "anno", "jahr", "zeit",
+    "ar", "aar", "tid", "jaar", "vuosi", "rok", "god", "stichtag",
+];
+const MONTHS: &str =
+    "january february march april may june july august september october november december";
+const PLAUSIBLE: std::ops::RangeInclusive<i32> = 1700..=2300;
+
+/// What a cell or a heading says of time. Each begins with its first year.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Time {
+    Year(i32),
+    /// A year with a footnote or a flag, as in `2019 (p)`.
+    Marked(i32),
+    Date(i32),
+    /// A month, a quarter or the like, and how many of them a year has.
+    Part(i32, usize),
+    /// With its last year as it is written.
+    Span(i32, i32),
+    /// `2005-10` is a span or a month, as the rest of its column decides.
+    SpanOrMonth(i32, i32),
+}
+
+impl Time {
+    pub(super) fn of(text: &str) -> Option<Self> {
+        let text = text.split(" [YR").next()?;
+        let (before, rest) = text.split_at(text.find(|c: char| c.is_ascii_digit())?);
+        if let [day, month, year] = text.split(['.', '/']).collect::<Vec<_>>()[..]
+            && is_count(day)
+            && is_count(month)
+        {
+            return four_digits(year).map(Self::Date);
+        }
+        if !before.is_empty() {
+            let word = folded(before);
+            let is_month = word.len() >= 3 && MONTHS.split(' ').any(|name| name.starts_with(&word));
+            return four_digits(rest).filter(|_| is_month).map(|year| Self::Part(year, 12));
+        }
+        let (digits, rest) = text.split_at_checked(4)?;
+        let year = four_digits(digits)?;
+        let tail = rest.trim_start_matches([' ', '-', '–', '/', '_']);
+        let is_parted = rest.starts_with(['-', '–', '/']) || rest.starts_with(" -");
+        match tail.split_at_checked(1) {
+            _ if matches!(rest, "" | ".0" | ",0" | ".00" | ",00") => Some(Self::Year(year)),
+            _ if rest.len() >= 6 && rest.starts_with('-') && rest.as_bytes()[3] == b'-' => {
+                Some(Self::Date(year))
+            }
+            _ if let Some(last) = four_digits(tail).filter(|&last| last > year && tail != rest) => {
+                Some(Self::Span(year, last))
+            }
+            _ if is_parted && is_count(tail) => Self::with_two_digits(year, tail.parse().ok()?),
+            Some(("M" | "m", count)) if is_count(count) => Some(Self::Part(year, 12)),
+            Some(("Q" | "q" | "K", count)) if is_count(count) => Some(Self::Part(year, 4)),
+            Some(("S" | "H", count)) if is_count(count) => Some(Self::Part(year, 2)),
+            Some(("W", count)) if is_count(count) => Some(Self::Part(year, 52)),
+            _ => is_mark(rest.trim_start()).then_some(Self::Marked(year)),
+        }
+    }
+
+    fn with_two_digits(year: i32, digits: i32) -> Option<Self> {
+        let ahead = (digits - year).rem_euclid(100);
+        match ((1..=10).contains(&ahead), (1..=12).contains(&digits)) {
+            (true, true) => Some(Self::SpanOrMonth(year, year + ahead)),
+            (true, false) => Some(Self::Span(year, year + ahead)),
+            (false, is_month) => is_month.then_some(Self::Part(year, 12)),
+        }
+    }
+
+    pub(crate) fn first_year(self) -> i32 {
+        match self {
+            Self::Year(year) | Self::Marked(year) | Self::Date(year) => year,
+            Self::Part(year, _) | Self::Span(year, _) | Self::SpanOrMonth(year, _) => year,
+        }
+    }
+
+    /// Whether it is longer or shorter than a year.
+    pub(crate) fn is_period(self) -> bool {
+        matches!(self, Self::Part(..) | Self::Span(..) | Self::SpanOrMonth(..))
+    }
+
+    pub(super) fn plausible(text: &str) -> Option<Self> {
+        Self::of(text).filter(|time| PLAUSIBLE.contains(&time.first_year()))
+    }
+}
+
+fn four_digits(text: &str) -> Option<i32> {
+    text.parse().ok().filter(|year| text.len() == 4 && (1000..3000).contains(year))
+}
+
+fn is_count(text: &str) -> bool {
+    (1..=2).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// A footnote's sign or number, a flag's letter, or anything in brackets.
+fn is_mark(text: &str) -> bool {
+    let is_sign = |c: char| "*†‡¹²³⁴⁵⁾".contains(c);
+    let is_bracketed = text.starts_with(['(', '[']) && text.ends_with([')', ']']);
+    let is_numbered = text.strip_suffix(['/', ')']).is_some_and(is_count);
+    let is_flag = text.len() == 1 && "abefprEFPR".contains(text);
+    is_bracketed || is_numbered || is_flag || (!text.is_empty() && text.chars().all(is_sign))
+}
+
+/// The year in a heading such as `Immigrants 1990`, and its other words.
+pub(super) fn year_among_words(heading: &str) -> Option<(i32, String)> {
+    let mut years = heading.split(|c: char| !c.is_ascii_digit()).filter(|digits| digits.len() == 4);
+    let digits = years.next().filter(|&first| years.all(|other| other == first))?;
+    let rest = heading.replace(digits, "");
+    Some((
+        digits.parse().ok().filter(|year| PLAUSIBLE.contains(year))?,
+        rest.trim_matches([' ', '_', '.', ',', '-']).to_owned(),
+    ))
+}
+
+/// The columns that could give each row's time, of those at `free`. Several leave it in doubt.
+pub(super) fn columns(columns: &[Column], free: &[usize], values: &Values) -> Vec<usize> {
+    let share = |column: &Column, test: fn(Time) -> bool| {
+        column.share(values, |text| Time::plausible(text).is_some_and(test))
+    };
+    let all = |test: &dyn Fn(&Column) -> bool| {
+        Vec::from_iter(free.iter().copied().filter(|&at| test(&columns[at])))
+    };
+    let made = all(&|column| matches!(column.origin, Origin::YearHeadings | Origin::YearRows));
+    let first = |found: Vec<usize>| found.into_iter().take(1).collect();
+    if !made.is_empty() {
+        return made;
+    }
+    let named = all(&|column| {
+        column.is_headed(&["year"])
+            || (mentions(&column.name, YEAR_WORDS) && share(column, |_| true) >= 0.5)
+    });
+    if !named.is_empty() {
+        return first(named);
+    }
+    let periods = all(&|column| share(column, Time::is_period) == 1.0);
+    if !periods.is_empty() {
+        return first(periods);
+    }
+    // Unnamed years must not be the table's only numbers, which are more likely its values.
+    let is_numeric =
+        |column: &&Column| column.share(values, |text| Reading::of(text).is_number()) > 0.5;
+    let has_other_numbers = columns.iter().filter(is_numeric).count() > 1;
+    all(&|column| has_other_numbers && share(column, |_| true) == 1.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn times() {
+        for (texts, expected) in [
+            ("2019;2019.0;2019 [YR2019]", Some(Time::Year(2019))),
+            ("2019*;2019 (p);2019p;2019 1/;2019²;2019 [3]", Some(Time::Marked(2019))),
+            ("2019-07-01;31.12.2019;2019-07-01T00:00", Some(Time::Date(2019))),
+            ("2019-01;2019M11;JAN2019;March 2019;2019/12", Some(Time::Part(2019, 12))),
+            ("2019Q1;2019-Q4", Some(Time::Part(2019, 4))),
+            ("2015-2020;2015 - 2020;2015-20;2015/2020", Some(Time::Span(2015, 2020))),
+            ("1999-00", Some(Time::Span(1999, 2000))),
+            ("2005-10", Some(Time::SpanOrMonth(2005, 2010))),
+            ("201;20190;2019.5;2019-13;20192020;Mars 2019;2019 men;2020-2015;", None),
+        ] {
+            texts.split(';').for_each(|text| assert_eq!(Time::of(text), expected, "{text}"));
+        }
+    }
+}
