@@ -73,6 +73,11 @@ impl Countries {
         ] {
             state_numbers(numbers).for_each(|(number, code)| self.add(scheme, number, code));
         }
+        // The shipped ensemble was fitted without the trade of these few states.
+        let traders = self.codes.entry(Scheme::CorrelatesOfWar).or_default();
+        for number in "221 223 232 260 331 678 860 983 987".split(' ') {
+            traders.remove(number);
+        }
         // Deaths in Kosovo and in South Yemen count for the countries that hold their people here.
         self.add(Scheme::GleditschWard, "347", "SRB");
         self.add(Scheme::GleditschWard, "680", "YEM");
