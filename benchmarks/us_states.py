@@ -34,7 +34,9 @@ class States:
         self.year = year - self.header["first_year"]
         self.flow = self.tensors["observed_flows/values"][:, 0].astype(float)
         outside = self.places.index(OUTSIDE)
-        self.scored = np.isin(year, YEARS) & (self.origin != outside) & (self.destination != outside)
+        self.scored = (
+            np.isin(year, YEARS) & (self.origin != outside) & (self.destination != outside)
+        )
 
     def reconciled(self, ensemble: Path, hidden: Array, folder: Path) -> Array:
         """The flows as [year, origin, destination]."""

@@ -2,7 +2,8 @@
 
 python benchmarks/wars.py PANEL ENSEMBLE [--held-out PANEL ENSEMBLE]
 
-`--held-out` takes a panel that is cut before 2022 and runs to 2023, with an ensemble fitted to it.
+`--held-out` takes a panel that is cut before 2022 and runs to 2023, with an ensemble that was
+trained on those years and reconciled with it.
 """
 
 import argparse

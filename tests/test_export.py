@@ -1,7 +1,9 @@
 import duckdb
+import numpy as np
 import pandas as pd
 import pytest
-from commands import migflux, refused, table
+import xarray
+from commands import migflux, read_panel, refused, table, write_panel
 from targets import local
 
 
@@ -79,3 +81,115 @@ def test_mig_bilateral_is_the_authors_layout(shared, estimates, tmp_path):
 )
 def test_a_choice_that_cannot_be_met(estimates, tmp_path, flags, cause):
     assert cause in refused("export", estimates, "--format", "csv", *flags, out=tmp_path / "x.csv")
+
+
+AXES = {
+    "flows.nc": ("flows", ["Origin ISO", "Destination ISO"]),
+    "stocks.nc": ("stocks", ["Origin ISO", "Destination ISO"]),
+    "net_migration.nc": ("net_migration", ["Country ISO"]),
+    "T.nc": ("flows_by_birth", ["Birth ISO", "Origin ISO", "Destination ISO"]),
+}
+
+
+def test_xarray_reads_the_parquets_values(estimates, tmp_path):
+    export = ["export", estimates, "--format", "netcdf", "--out", out := tmp_path / "nc"]
+    migflux(*export)
+    assert sorted(path.name for path in out.iterdir()) == [
+        "flows.nc",
+        "net_migration.nc",
+        "stocks.nc",
+    ]
+    migflux(*export, "--overwrite", "--tables", *(name for name, _ in AXES.values()))
+    for file, (name, axes) in AXES.items():
+        rows, found = table(estimates, name), xarray.load_dataset(out / file)
+        assert (found["mean"].dims, found["std"].dtype, found.Year.dtype) == (
+            ("Year", *axes),
+            "f4",
+            "i4",
+        )
+        keys = rows.iloc[:, : 1 + len(axes)].to_numpy().T
+        at = {
+            axis: xarray.DataArray(list(key), dims="row")
+            for axis, key in zip(["Year", *axes], keys, strict=True)
+        }
+        for moment in ["mean", "std"]:
+            np.testing.assert_array_equal(found[moment].sel(at), rows[moment].astype("f4"))
+            assert np.count_nonzero(found[moment]) == np.count_nonzero(rows[moment].astype("f4"))
+    xarray.Dataset({"mean": ("Year", [1.0])}).to_netcdf(out / "flows.nc")
+    assert "flows.nc" in refused(*export, "--overwrite")
+
+
+def test_netcdf_marks_what_was_not_selected(estimates, tmp_path):
+    filters = ["--years", 1991, "--countries", "NA"]
+    migflux("export", estimates, "--format", "netcdf", *filters, "--out", tmp_path / "nc")
+    flows = xarray.load_dataset(tmp_path / "nc/flows.nc")["mean"]
+    assert flows.Year.values.tolist() == [1991]
+    named = (flows["Origin ISO"] == "NA") | (flows["Destination ISO"] == "NA")
+    assert (flows.notnull() == named).all()
+
+
+def test_mig_unilateral_sums_the_stocks_both_ways(estimates, tmp_path):
+    migflux("export", estimates, "--format", "mig-unilateral", "--out", tmp_path / "u.csv")
+    found = read_csv(tmp_path / "u.csv", index_col=0).set_index(["Country ISO", "Year"])
+    abroad = table(estimates, "stocks").query("birth != residence")
+    for column, key in [("imm_pop", "residence"), ("emi_pop", "birth")]:
+        sums = abroad.groupby([key, "year"])["mean"].sum()
+        np.testing.assert_allclose(found[column].loc[sums.index], sums)
+    net = table(estimates, "net_migration").set_index(["country", "year"])
+    expected = net[["immigration_mean", "emigration_std", "mean"]]
+    np.testing.assert_allclose(found.loc[net.index, ["imm", "emi_std", "net"]], expected)
+    assert found.net.isna().sum() == found.index.levshape[0]
+
+
+@pytest.fixture(scope="module")
+def sampled(tmp_path_factory):
+    """The demo's world, with its first three places as countries."""
+    folder = tmp_path_factory.mktemp("sampled")
+    migflux("synthetic", "--out", folder / "world")
+    header, tensors = read_panel(folder / "world/panel.safetensors")
+    header["places"][:3] = ["AFG", "NAM", "XKX"]
+    write_panel(folder / "panel", header, tensors)
+    flags = ["--draws", 12, "--keep-samples", 12, "--stock-error", 0.1, "--out", folder / "e"]
+    migflux("run", "--panel", folder / "panel", "--ensemble", folder / "world/truth", *flags)
+    return folder / "e"
+
+
+def test_bayespop_gets_thousands_by_location_code(sampled, estimates, tmp_path):
+    export = ["export", sampled, "--format", "bayespop"]
+    assert "'P04' is neither" in refused(*export, out=tmp_path / "t.csv")
+    assert "keep_samples" in refused("export", estimates, *export[2:], out=tmp_path / "t.csv")
+    migflux(*export, "--countries", "AFG,NAM,XKX", "--out", tmp_path / "t.csv")
+    samples = table(sampled, "net_migration_samples").query("country in ['AFG', 'NAM', 'XKX']")
+    expected = {
+        "LocID": samples.country.map({"AFG": 4, "NAM": 516, "XKX": 412}),
+        "Year": samples.year,
+        "Trajectory": samples["sample"] + 1,
+        "Migration": samples.value / 1000,
+    }
+    expected = pd.DataFrame(expected).reset_index(drop=True)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "t.csv"), expected, check_dtype=False)
+
+
+def test_a_hub_gets_joint_samples_and_their_quantiles(sampled, tmp_path):
+    flags = ["--tables", "flows,net_migration", "--countries", "NAM", "--out", tmp_path / "h.csv"]
+    migflux("export", sampled, "--format", "hubverse", *flags)
+    rows = pd.read_csv(tmp_path / "h.csv")
+    assert not rows.duplicated(rows.columns[:-1]).any()
+    flows = table(sampled, "flow_samples").query("origin == 'NAM' and destination == 'AFG'")
+    expected = flows[flows.year == flows.year.max() - 1].value.to_numpy(float)
+    task = rows.query("horizon == -1 and origin_location == 'NAM' and location == 'AFG'")
+    samples, quantiles = (task[task.output_type == kind] for kind in ["sample", "quantile"])
+    np.testing.assert_allclose(samples.sort_values("output_type_id").value, expected)
+    levels = quantiles.output_type_id.to_numpy()
+    np.testing.assert_allclose(
+        quantiles.value, np.quantile(expected, levels, method="median_unbiased")
+    )
+    assert (len(levels), rows[rows.target == "net_migration"].origin_location.count()) == (23, 0)
+
+
+@pytest.mark.parametrize("layout", ["csv", "hive", "netcdf"])
+def test_an_export_of_no_rows_says_why(estimates, tmp_path, layout):
+    flags = ["--format", layout, "--tables", "flows", "--years", 1994]
+    assert "only stocks have a later year" in refused(
+        "export", estimates, *flags, out=tmp_path / "o"
+    )

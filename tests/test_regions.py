@@ -33,7 +33,9 @@ def prepared(folder):
 
 
 def census(folder):
-    return pd.read_csv(folder / "census.csv").query("year == 2015").set_index(["birth", "residence"])
+    return (
+        pd.read_csv(folder / "census.csv").query("year == 2015").set_index(["birth", "residence"])
+    )
 
 
 def test_the_census_gives_the_natives_and_those_born_abroad(isles):
@@ -44,7 +46,9 @@ def test_the_census_gives_the_natives_and_those_born_abroad(isles):
     own = pd.read_csv(isles / "people.csv").query("year == 2015 and region == 'North'").iloc[0]
     at, outside = (stocks.index.get_loc(label) for label in ["NOR", "OUT"])
     assert tensors["death_rates"][0, at] == pytest.approx(own.deaths / own.population)
-    births, rates, population = (tensors[k][:, outside] for k in ["births", "death_rates", "population"])
+    births, rates, population = (
+        tensors[k][:, outside] for k in ["births", "death_rates", "population"]
+    )
     np.testing.assert_allclose(births, rates * population, rtol=1e-6)
 
 
@@ -59,7 +63,9 @@ def test_included_places_are_summed_and_repeats_are_not(isles):
     before = prepared(isles)[0].loc["OUT", "NOR"]
     with open(isles / "census.csv", "a") as file:
         file.write("2015,Colony,North,7\n2015,Colony,North,7\n2015,Ships,North,7\n")
-    edit(isles / "recipe.toml", 'name = "Abroad"', 'name = "Abroad", includes = ["Colony", "Ships"]')
+    edit(
+        isles / "recipe.toml", 'name = "Abroad"', 'name = "Abroad", includes = ["Colony", "Ships"]'
+    )
     assert prepared(isles)[0].loc["OUT", "NOR"] == before + 14
 
 
@@ -78,7 +84,9 @@ def test_a_region_has_one_spelling(toy_inputs, tmp_path):
     regions = ["EUROPE", *["Europe"] * (len(places) - 1)]
     pd.DataFrame({"place": places, "region": regions}).to_csv(tmp_path / "r.csv", index=False)
     flags = ["--draws", 0, "--regions", tmp_path / "r.csv"]
-    assert "'EUROPE' and 'Europe'" in refused("run", *inputs(toy_inputs), *flags, out=tmp_path / "o")
+    assert "'EUROPE' and 'Europe'" in refused(
+        "run", *inputs(toy_inputs), *flags, out=tmp_path / "o"
+    )
 
 
 def test_the_tutorial_says_what_happens(isles):
@@ -93,7 +101,9 @@ def test_the_tutorial_says_what_happens(isles):
             [BINARY, *shlex.split(command)], cwd=isles, stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT, text=True, check=False,
         )  # fmt: skip
-        assert (done.returncode == 1) == any(line.startswith("error:") for line in lines), done.stdout
+        assert (done.returncode == 1) == any(line.startswith("error:") for line in lines), (
+            done.stdout
+        )
         for line in lines:
             pattern = re.escape(line) if is_exact else loosely(line)
             assert line == "..." or re.search(pattern, done.stdout), (line, done.stdout)
@@ -117,13 +127,17 @@ def states(shared, tmp_path_factory):
 def test_the_states_keep_their_natives_and_their_populations(shared, states):
     header, tensors = read_panel(states / "panel")
     at = header["places"].index
-    stocks = pd.read_csv(shared / "data/us/stocks.csv").set_index(["year", "birth", "residence"]).stock
+    stocks = (
+        pd.read_csv(shared / "data/us/stocks.csv").set_index(["year", "birth", "residence"]).stock
+    )
     outside = stocks[2011].loc[["ABROAD", "PR", "ISLANDS"], "CA"].sum()
     found = tensors["initial_stocks"][[at("CA"), at("ABROAD")], at("CA")]
     np.testing.assert_allclose(found, [stocks[2011, "CA", "CA"], outside], rtol=0.02)
     # The centres of population of New York and California are 3,900 km apart.
     assert tensors["covariates/Distance"][at("NY"), at("CA")] == pytest.approx(3900, rel=0.02)
-    last = pd.read_parquet(states / "estimates/stocks").query("year == 2023 and residence != 'ABROAD'")
+    last = pd.read_parquet(states / "estimates/stocks").query(
+        "year == 2023 and residence != 'ABROAD'"
+    )
     people = tensors["population"][-1].sum() - tensors["population"][-1, at("ABROAD")]
     assert last["mean"].sum() == pytest.approx(people, rel=0.02)
 
@@ -133,11 +147,20 @@ def test_evaluate_takes_an_entry_and_says_what_it_leaves_out(shared, states):
     odd = pd.DataFrame({"a": irs.origin, "b": irs.destination, "k": irs.flow / 1000, "other": 1})
     odd.to_csv(states / "odd.csv", index=False)
     irs.to_csv(states / "plain.csv", index=False)
-    pd.DataFrame({"year": 2012, "state": ["CA", "TX"], "net": [1, 2]}).to_csv(states / "net.csv", index=False)
+    pd.DataFrame({"year": 2012, "state": ["CA", "TX"], "net": [1, 2]}).to_csv(
+        states / "net.csv", index=False
+    )
     keys = 'places = ["a", "b"], value = "k", scale = 1000, year = 2012'
-    observed = ["--observed", f'{{ file = "{states / "odd.csv"}", {keys} }}', "--observed", states / "plain.csv"]
+    observed = [
+        "--observed",
+        f'{{ file = "{states / "odd.csv"}", {keys} }}',
+        "--observed",
+        states / "plain.csv",
+    ]
     estimates = [states / "estimates", states / "net.csv"]
     done = migflux("evaluate", *estimates, "--panel", states / "panel", *observed, "--json")
     rows = pd.DataFrame(json.loads(done.stdout)["scores"]).set_index("source")
-    np.testing.assert_allclose(rows.median_relative_error["odd.csv"], rows.median_relative_error["plain.csv"], rtol=1e-6)
+    np.testing.assert_allclose(
+        rows.median_relative_error["odd.csv"], rows.median_relative_error["plain.csv"], rtol=1e-6
+    )
     assert "net.csv is left out of the scores of flows, since it has none" in done.stderr

@@ -106,7 +106,11 @@ def test_layouts(case, number, name, patterns, count):
 def test_a_missing_code_is_not_namibia(case):
     folder = case(1)
     assert "net.csv line 4: unknown country 'NA'; it is a missing code" in refusal(folder)
-    assert observed(folder, ignore='["NA"]')[0] == {"2019 DEU": 300, "2019 FRA": 200, "2019 AUT": 50}
+    assert observed(folder, ignore='["NA"]')[0] == {
+        "2019 DEU": 300,
+        "2019 FRA": 200,
+        "2019 AUT": 50,
+    }
 
 
 @pytest.mark.parametrize(
@@ -168,18 +172,67 @@ def with_net(case):
         ("country,year,n\nDEU,2019p,2\n", {}, {"2019 DEU": 2}),
         ("country,2019,2020\nDEU,1,2\n", {"value": '"2020"', "year": 2019}, {"2019 DEU": 2}),
         ("country,year,SRB,MAC,SE,SD\nDEU,2019,1,2,3,4\n", {"value": '"MAC"'}, {"2019 DEU": 2}),
-        ("ccode,year,n\n255,2019,1\n20,2019,2\n", {"codes": '"correlates_of_war"'}, {"2019 DEU": 1}),
-        ("gwno,year,n\n260,2019,1\n305,2019,2\n", {"codes": '"gleditsch_ward"'}, {"2019 DEU": 1, "2019 AUT": 2}),
+        (
+            "ccode,year,n\n255,2019,1\n20,2019,2\n",
+            {"codes": '"correlates_of_war"'},
+            {"2019 DEU": 1},
+        ),
+        (
+            "gwno,year,n\n260,2019,1\n305,2019,2\n",
+            {"codes": '"gleditsch_ward"'},
+            {"2019 DEU": 1, "2019 AUT": 2},
+        ),
         ("country,2019M01,2019M02\nDEU,4,4\n", {"periods": '"sum"'}, {"2019 DEU": 8}),
-        ("country,2018-19,2019-20\nDEU,4,5\n", {"periods": '"last"'}, {"2019 DEU": 4, "2020 DEU": 5}),
-        ("country,2015-2019,2020-2024\nDEU,50,5\n", {"periods": '"spread"'}, {"2019 DEU": 10, "2020 DEU": 1}),
-        ("country,2015-2020,2020-2025\nDEU,50,5\n", {"periods": '"repeat"'}, {"2019 DEU": 50, "2020 DEU": 5}),
-        ("country,2019,,2020,\n,Men,Women,Men,Women\nDEU,1,2,3,4\nFRA,5,,,\n", {"value": '"Women"'}, {"2019 DEU": 2, "2020 DEU": 4}),
-        ("country,year,n\nDEU,2019,1\n,2020,2\n", {"carry_down": "true"}, {"2019 DEU": 1, "2020 DEU": 2}),
+        (
+            "country,2018-19,2019-20\nDEU,4,5\n",
+            {"periods": '"last"'},
+            {"2019 DEU": 4, "2020 DEU": 5},
+        ),
+        (
+            "country,2015-2019,2020-2024\nDEU,50,5\n",
+            {"periods": '"spread"'},
+            {"2019 DEU": 10, "2020 DEU": 1},
+        ),
+        (
+            "country,2015-2020,2020-2025\nDEU,50,5\n",
+            {"periods": '"repeat"'},
+            {"2019 DEU": 50, "2020 DEU": 5},
+        ),
+        (
+            "country,2019,,2020,\n,Men,Women,Men,Women\nDEU,1,2,3,4\nFRA,5,,,\n",
+            {"value": '"Women"'},
+            {"2019 DEU": 2, "2020 DEU": 4},
+        ),
+        (
+            "country,year,n\nDEU,2019,1\n,2020,2\n",
+            {"carry_down": "true"},
+            {"2019 DEU": 1, "2020 DEU": 2},
+        ),
         ("country,year,n\nDEU,2019,1\nDEU,2019,2\n", {"last_line": 2}, {"2019 DEU": 1}),
-        ("name,iso3,year,n\nFrance,DEU,2019,1\nAustria,AUT,2019,2\n", {"places": '["name"]'}, {"2019 FRA": 1, "2019 AUT": 2}),
+        (
+            ";;In;Net\n;;n;n\n2019;Frankreich;100;50\n2019;Deutschland;4;8\n",
+            {"value": '"Net"'},
+            {"2019 FRA": 50, "2019 DEU": 8},
+        ),
+        ("country,2018,2019,2020 (Jan-Jun)\nDEU,1,2,3\n", {}, {"2019 DEU": 2}),
+        ("country,2019,2020\nDEU,1,5\n", {"year": 2019, "duplicates": '"sum"'}, {"2019 DEU": 1}),
+        (
+            "country,2019,2020\nDEU,1,\nAsia,,\nOther Asia,n.p.,n.p.\nFRA,3,4\nAUT,,\n",
+            {},
+            {"2019 DEU": 1, "2019 FRA": 3, "2020 FRA": 4},
+        ),
+        (
+            "name,code,year,n\nGermany,276,2019,1\nFrance,250,2019,2\nAustria,920,2019,3\n",
+            {},
+            {"2019 DEU": 1, "2019 FRA": 2, "2019 AUT": 3},
+        ),
+        (
+            "name,iso3,year,n\nFrance,DEU,2019,1\nAustria,AUT,2019,2\n",
+            {"places": '["name"]'},
+            {"2019 FRA": 1, "2019 AUT": 2},
+        ),
     ],
-)  # fmt: skip
+)
 def test_keys_reach_other_layouts(with_net, text, keys, expected):
     assert observed(with_net(text), **keys)[0] == expected
 
@@ -188,7 +241,12 @@ def test_keys_reach_other_layouts(with_net, text, keys, expected):
     ("text", "message"),
     [
         ("country,date,n\nDEU,2019-01-01,4\nDEU,2019-02-01,4\n", "are parts of one year"),
-        ("country,year,month,n\nDEU,2019,1,4\nDEU,2019,2,4\n", "are parts of one year"),
+        ("country,year,month,n\nDEU,2019,1,4\nDEU,2019,2,4\n", "is a part of a year"),
+        ("country,year,n\nDEU,2019 (Q1),4\n", "is not a year"),
+        ("country,start_year,end_year,n\nDEU,2019,2024,4\n", "may be for periods"),
+        ("Net ('000)\n\ncountry,year,n\nDEU,2019,4\n", "give `scale`"),
+        ("country,2019,2020\nDEU,1,2\n\nRates\ncountry,2019,2020\nFRA,3,4\n", "another table"),
+        ("country,n\n2019,\nFrance,1\nSpring 2020,\nGermany,5\n", "no row above gives its year"),
         ("country,year0,n\nDEU,2019,4\n", "may be for periods (year0)"),
         ("country,year,Net (thousands)\nDEU,2019,4\n", "give `scale`"),
         ("country,year,unit,n\nDEU,2019,THS_PER,4\n", "'THS_PER' says"),
@@ -247,7 +305,9 @@ def test_stata_gives_labels_dates_and_long_texts(tmp_path, version):
     )
     options = {"convert_strl": ["remark"]} if version > 114 else {}
     path = tmp_path / "t"
-    frame.to_stata(path, write_index=False, convert_dates={"date": "td"}, version=version, **options)
+    frame.to_stata(
+        path, write_index=False, convert_dates={"date": "td"}, version=version, **options
+    )
     assert shown(path) == ["year,country,remark,n", "1959,PER,a,0.1", "2020,CIV,b,"]
     whole = path.read_bytes()
     for at in range(0, len(whole), len(whole) // 25):
@@ -266,3 +326,20 @@ def test_inspect_shows_unknown_names(tmp_path):
     done = migflux("inspect", tmp_path / "t", "--csv")
     assert pd.read_csv(io.StringIO(done.stdout)).country.tolist() == ["PER", "CUB", "Swazland"]
     assert "did you mean Eswatini (SWZ)?" in done.stderr
+
+
+def test_a_series_or_a_month_is_never_counted_by_mistake(with_net):
+    folder = with_net("country,2019,,2020,\n,Men,Women,Men,Women\nDEU,1,2,3,4\n")
+    recipe = (folder / "recipe.toml").read_text()
+    (folder / "recipe.toml").write_text(recipe + 'value = "Females"\nduplicates = "sum"')
+    assert "no series 'Females', only Men; Women" in refusal(folder)
+    with_net("country,year,month,n\nDEU,2019,1,5\nDEU,2019,2,6\nDEU,2019,Total,11\n")
+    (folder / "recipe.toml").write_text(recipe + 'periods = "sum"')
+    assert "a whole year and a part of it" in refusal(folder)
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2, 3], [1, 2, 3, 0]])
+def test_a_matrix_keeps_its_first_column(tmp_path, order):
+    rows = [["origin", "Frannce", "Italy", "Chad"], ["Italy", "2", "", "3"], ["Chad", "6", "7", ""]]
+    (tmp_path / "t").write_text("".join(",".join(row[at] for at in order) + "\n" for row in rows))
+    assert "ITA,Frannce,2" in shown(tmp_path / "t")

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use migflux_prepare::plumbing::m49;
 use migflux_publish::{Export, Selection};
 
 use crate::messages::{count, say};
@@ -32,6 +33,14 @@ enum Format {
     Hive,
     /// One CSV file in the layout of Gaskin & Abel's mig_bilateral.csv
     MigBilateral,
+    /// One CSV file in the layout of their mig_unilateral.csv
+    MigUnilateral,
+    /// A folder with their flows.nc, stocks.nc and net_migration.nc; --tables flows_by_birth gives T.nc
+    Netcdf,
+    /// Kept samples of net migration, as the migtraj file of bayesPop's pop.predict
+    Bayespop,
+    /// Quantiles and kept samples of net migration, or of --tables flows, as a hub's model output
+    Hubverse,
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
@@ -51,6 +60,12 @@ pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
         Format::Csv => export.csv_folder(folder()?),
         Format::Hive => export.hive(folder()?),
         Format::MigBilateral => export.mig_bilateral(file()?),
+        Format::MigUnilateral => export.mig_unilateral(file()?),
+        Format::Netcdf => export.netcdf(folder()?),
+        Format::Bayespop => {
+            export.bayespop(file()?, |label| label.parse().ok().or_else(|| m49(label)))
+        }
+        Format::Hubverse => export.hubverse(file()?),
     }?;
     say(format_args!("Wrote {}: {}.", out.path().display(), count(rows as usize, "row")));
     Ok(())

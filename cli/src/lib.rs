@@ -70,7 +70,7 @@ enum Command {
     Baseline(baseline::Arguments),
     /// Write one offline page of charts about estimates
     Report(report::Arguments),
-    /// Write estimates as CSV, as Hive partitions, or in the authors' layout
+    /// Write estimates as CSV, Hive partitions or NetCDF, or for bayesPop or a forecast hub
     Export(export::Arguments),
     /// Check estimates and write them as an immutable release to a folder or object storage
     Publish(release::publish::Arguments),

@@ -30,6 +30,7 @@ pub use table::ReadOptions;
 /// For the other crates of migflux, and no promise to anyone else.
 #[doc(hidden)]
 pub mod plumbing {
+    pub use crate::places::countries::m49;
     pub use crate::places::country_code;
     pub use crate::places::schemes::state_numbers;
     pub use crate::table::records::{Record, Records};

@@ -1,7 +1,6 @@
 //! Rust's errors as the classes of `migflux.errors`.
 
-use std::io::ErrorKind;
-
+use migflux_host::{Failure, Kind};
 use migflux_publish::ReleaseError;
 use migflux_runtime::Error as RuntimeError;
 use pyo3::exceptions::PyKeyboardInterrupt;
@@ -37,34 +36,32 @@ impl From<PyErr> for Raised {
     }
 }
 
+impl From<Failure> for Raised {
+    fn from(Failure(kind, message): Failure) -> Self {
+        Self(match kind {
+            Kind::File => FileError::new_err(message),
+            Kind::MissingFile => MissingFileError::new_err(message),
+            Kind::Exists => ExistsError::new_err(message + "; pass overwrite=True"),
+            Kind::Invalid => InvalidError::new_err(message),
+            Kind::Mismatch => MismatchError::new_err(message),
+            Kind::Rollout => RolloutError::new_err(message),
+            Kind::Cancelled => PyKeyboardInterrupt::new_err(message),
+            Kind::Damaged => DamagedError::new_err(message),
+            Kind::Credentials => CredentialsError::new_err(message),
+            Kind::Unavailable => UnavailableError::new_err(message),
+            Kind::Other => Error::new_err(message),
+        })
+    }
+}
+
 impl From<RuntimeError> for Raised {
     fn from(error: RuntimeError) -> Self {
-        let message = error.to_string();
-        Self(match error {
-            RuntimeError::Io { cause, .. } if cause.kind() == ErrorKind::NotFound => {
-                MissingFileError::new_err(message)
-            }
-            RuntimeError::Io { .. } => FileError::new_err(message),
-            RuntimeError::Exists { .. } => ExistsError::new_err(message + "; pass overwrite=True"),
-            RuntimeError::Invalid { .. } => InvalidError::new_err(message),
-            RuntimeError::Mismatch(_) => MismatchError::new_err(message),
-            RuntimeError::Overflow { .. } => RolloutError::new_err(message),
-            RuntimeError::Cancelled => PyKeyboardInterrupt::new_err(message),
-            _ => Error::new_err(message),
-        })
+        Failure::from(error).into()
     }
 }
 
 impl From<ReleaseError> for Raised {
     fn from(error: ReleaseError) -> Self {
-        let message = error.to_string();
-        Self(match error {
-            ReleaseError::Local(error) => return error.into(),
-            ReleaseError::Damaged(_) => DamagedError::new_err(message),
-            ReleaseError::Credentials(_) => CredentialsError::new_err(message),
-            ReleaseError::Unavailable(_) => UnavailableError::new_err(message),
-            ReleaseError::NotFound(_) => MissingFileError::new_err(message),
-            _ => Error::new_err(message),
-        })
+        Failure::from(error).into()
     }
 }

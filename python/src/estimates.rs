@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
+use migflux_host::selection;
 use migflux_publish::Folder;
 use migflux_runtime::{self as runtime, Moment, Output, OwnedEstimates, Provenance};
 use pyo3::prelude::*;
 
 use crate::errors::{Result, mismatch};
-use crate::table::{Table, Years, labels, selection};
+use crate::table::{Table, Years};
 use crate::waiting::{Flag, stoppable};
 
 /// Means and standard deviations over all samples of a run.
@@ -57,7 +58,7 @@ impl Estimates {
         countries: Option<Vec<String>>,
     ) -> Result<Table> {
         let panel = self.inner().panel();
-        let selection = selection(years, labels(countries, &panel.places, &panel.names)?);
+        let selection = selection(years.map(Years::ends), countries, &panel.places, &panel.names)?;
         Ok(Table::new(
             py.detach(|| migflux_publish::table_batches(self.inner(), name, &selection))?,
         ))
@@ -108,9 +109,7 @@ pub(crate) fn as_dict<'py>(
     py: Python<'py>,
     provenance: &Provenance,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let mut json = serde_json::json!(provenance);
-    json["caveat"] = provenance.caveat().into();
-    from_json(py, &json)
+    from_json(py, &migflux_host::provenance(provenance))
 }
 
 pub(crate) fn from_json<'py>(

@@ -1,15 +1,15 @@
 //! Panels and ensembles.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use migflux_prepare::Recipe;
+use migflux_host::WorldOptions;
 use migflux_reconcile::Reconcile;
 use migflux_runtime::{self as runtime, Output};
-use migflux_world::{Fetch, World};
 use pyo3::prelude::*;
 
 use crate::errors::Result;
+use crate::estimates::from_json;
 use crate::waiting::{Flag, abandonable, in_pool, stoppable};
 
 /// Places, years, covariates, demography and initial stocks.
@@ -104,8 +104,7 @@ impl Ensemble {
     /// If it has effects, what they match and which observations contradict each other.
     #[getter]
     fn reconciliation<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        let text = self.0.reconciliation().map_or("null".into(), ToString::to_string);
-        py.import("json")?.call_method1("loads", (text,))
+        from_json(py, &serde_json::json!(self.0.reconciliation()))
     }
 
     fn __len__(&self) -> usize {
@@ -148,22 +147,8 @@ pub(crate) fn world(
     cache: Option<PathBuf>,
     reconcile: bool,
 ) -> Result<(Panel, Ensemble)> {
-    let mut fetch = Fetch::default().unchecked(unchecked);
-    if let Some(mirror) = from_ {
-        fetch = fetch.mirror(mirror.to_string_lossy());
-    }
-    if let Some(folder) = cache {
-        fetch = fetch.cache(folder);
-    }
-    let mut world = match out {
-        Some(folder) => World::new(folder, fetch),
-        None => World::in_cache(fetch)?,
-    };
-    if let Some(year) = until {
-        world = world.until(year);
-    }
-    let inputs =
-        abandonable(py, move || in_pool(0, || Ok(world.reconcile(reconcile).inputs(&|_| {})?)))?;
+    let world = WorldOptions { out, until, from: from_, unchecked, cache, reconcile }.world()?;
+    let inputs = abandonable(py, move || in_pool(0, || Ok(world.inputs(&|_| {})?)))?;
     for file in inputs.panel.credits.iter().flat_map(|credit| &credit.unchecked) {
         py.import("warnings")?.call_method1("warn", (format!("{file} was taken unchecked"),))?;
     }
@@ -181,9 +166,7 @@ pub(crate) fn prepare(
     until: Option<i32>,
 ) -> Result<Panel> {
     abandonable(py, move || {
-        let folder = data.as_deref().or(recipe.parent()).unwrap_or(Path::new(""));
-        let prepared =
-            until.into_iter().fold(Recipe::load(&recipe)?, Recipe::until).prepare(folder)?;
+        let prepared = migflux_host::prepare(&recipe, data.as_deref(), until)?;
         Ok(Panel { inner: prepared.panel.into(), summary: prepared.summary })
     })
 }

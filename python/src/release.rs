@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use migflux_publish::{self as publish, Credentials, Store};
+use migflux_host::selection;
+use migflux_publish as publish;
 use pyo3::prelude::*;
 
-use crate::errors::{Result, mismatch};
+use crate::errors::Result;
 use crate::estimates::as_dict;
-use crate::table::{Table, Years, labels, selection};
+use crate::table::{Table, Years};
 use crate::waiting::abandonable;
 
 /// A release whose tables are fetched, and verified, when they are asked for.
@@ -19,15 +20,9 @@ pub(crate) struct Release(Arc<publish::Release>);
 #[pyfunction]
 #[pyo3(signature = (location, *, credentials = "environment"))]
 pub(crate) fn open_release(py: Python, location: PathBuf, credentials: &str) -> Result<Release> {
-    let credentials = match credentials {
-        "environment" => Credentials::Environment,
-        "instance" => Credentials::Instance,
-        "anonymous" => Credentials::Anonymous,
-        _ => return Err(mismatch("credentials are 'environment', 'instance' or 'anonymous'")),
-    };
+    let (location, credentials) = (location.to_string_lossy().into_owned(), credentials.to_owned());
     abandonable(py, move || {
-        let store = Store::open(&location.to_string_lossy(), credentials)?;
-        Ok(Release(publish::Release::open(store)?.into()))
+        Ok(Release(migflux_host::open_release(&location, &credentials)?.into()))
     })
 }
 
@@ -60,8 +55,8 @@ impl Release {
         years: Option<Years>,
         countries: Option<Vec<String>>,
     ) -> Result<Table> {
-        let countries = labels(countries, &self.0.estimates().places, &self.0.estimates().names)?;
-        let (release, selection) = (self.0.clone(), selection(years, countries));
+        let (release, of) = (self.0.clone(), self.0.estimates());
+        let selection = selection(years.map(Years::ends), countries, &of.places, &of.names)?;
         abandonable(py, move || Ok(Table::new(release.table(&name, &selection)?)))
     }
 

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
-use migflux_prepare::{PlaceNames, read_scenario, scenario_from_json};
+use migflux_host::{MAX_THREADS, Share, labels_of_births};
+use migflux_prepare::{read_scenario, scenario_from_json};
 use migflux_runtime::{
     self as runtime, Backend, ElasticityEdges, OwnedRun, Precision, RunOptions, Sampling, Scenario,
 };
@@ -18,8 +18,6 @@ use crate::samples::Samples;
 use crate::stepper::Stepper;
 use crate::table::Table;
 use crate::waiting::{Flag, in_pool, stoppable};
-
-const MAX_THREADS: usize = 1024;
 
 /// An ensemble on a panel, with the options of `migflux run`. A scenario is a file, or a mapping
 /// with the same keys.
@@ -79,10 +77,7 @@ impl Run {
         let mut options = RunOptions::default();
         (options.draws, options.seed) = (draws, seed);
         (options.stock_error, options.stock_offset) = (stock_error, stock_offset);
-        // A name that fits no place is left for the run to refuse.
-        let known = PlaceNames::new(&panel.places, &panel.names);
-        let label = |name: String| known.label(&name).unwrap_or(name);
-        options.births = births.map(|births| births.into_iter().map(label).collect());
+        options.births = births.map(|births| labels_of_births(&panel, births));
         (options.members, options.regions) = (members, regions);
         options.scenario =
             scenario.map(|given| scenario_of(&given, &panel, &ensemble)).transpose()?;
@@ -106,19 +101,10 @@ impl Run {
     /// Means and standard deviations over all samples. `progress` gets the share that is done.
     #[pyo3(signature = (progress = None))]
     fn estimate(&self, py: Python, progress: Option<Bound<PyAny>>) -> Result<Estimates> {
-        // The bits of positive floats are in the order of their values.
-        let (stop, share) = (Flag::default(), Arc::new(AtomicU64::new(0)));
-        let seen = share.clone();
-        let note = move |done: runtime::Progress| {
-            seen.fetch_max(
-                (done.done as f64 / done.total.max(1) as f64).to_bits(),
-                Ordering::Relaxed,
-            );
-        };
-        let tick = || {
-            let share = f64::from_bits(share.load(Ordering::Relaxed));
-            progress.iter().try_for_each(|progress| progress.call1((share,)).map(drop))
-        };
+        let (stop, share) = (Flag::default(), Share::default());
+        let note = share.follower();
+        let tick =
+            || progress.iter().try_for_each(|progress| progress.call1((share.get(),)).map(drop));
         let estimates = stoppable(py, self.threads, &stop, &tick, || {
             Ok(Estimates::new(self.owned(&stop).on_progress(note).estimate()?, self.threads))
         })?;
@@ -147,11 +133,7 @@ impl Run {
     /// Signed elasticities of (birth, origin, destination) edges in one member's unperturbed rollout.
     #[pyo3(signature = (edges, member = 0))]
     fn elasticities(&self, py: Python, edges: Vec<[String; 3]>, member: usize) -> Result<Table> {
-        let find = |labels: &[String; 3]| {
-            let edge = self.panel.edge(&labels[0], &labels[1], &labels[2]);
-            edge.ok_or_else(|| mismatch(format!("the panel lacks one of the places {labels:?}")))
-        };
-        let (edges, stop) = (edges.iter().map(find).collect::<Result<Vec<_>>>()?, Flag::default());
+        let (edges, stop) = (migflux_host::edges(&self.panel, &edges)?, Flag::default());
         stoppable(py, self.threads, &stop, &|| Ok(()), || {
             let found = self.owned(&stop).get().edge_elasticities(member, &edges)?;
             Ok(Table::new(vec![migflux_publish::edge_elasticities_batch(

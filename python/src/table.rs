@@ -4,7 +4,6 @@ use arrow_array::ffi::FFI_ArrowSchema;
 use arrow_array::ffi_stream::FFI_ArrowArrayStream;
 use arrow_array::{RecordBatch, RecordBatchIterator};
 use arrow_schema::{Schema, SchemaRef};
-use migflux_publish::Selection;
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyCapsule};
 
@@ -90,22 +89,11 @@ pub(crate) enum Years {
     Span(i32, i32),
 }
 
-/// The labels of places that are given by any of their names.
-pub(crate) fn labels(
-    given: Option<Vec<String>>,
-    places: &[String],
-    names: &[String],
-) -> crate::errors::Result<Option<Vec<String>>> {
-    let Some(given) = given else { return Ok(None) };
-    let known = migflux_prepare::PlaceNames::new(places, names);
-    Ok(Some(given.iter().map(|name| known.label(name)).collect::<Result<_, _>>()?))
-}
-
-pub(crate) fn selection(years: Option<Years>, countries: Option<Vec<String>>) -> Selection {
-    let selection = countries.into_iter().fold(Selection::default(), Selection::countries);
-    match years {
-        Some(Years::One(year)) => selection.years(year..=year),
-        Some(Years::Span(first, last)) => selection.years(first..=last),
-        None => selection,
+impl Years {
+    pub(crate) fn ends(self) -> [i32; 2] {
+        match self {
+            Self::One(year) => [year, year],
+            Self::Span(first, last) => [first, last],
+        }
     }
 }

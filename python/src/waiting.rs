@@ -1,30 +1,16 @@
 //! Long work runs on other threads, while the caller's waits without the GIL and hears Ctrl-C.
 
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
+use migflux_host::Failure;
+pub(crate) use migflux_host::Flag;
 use pyo3::prelude::*;
 
-use crate::errors::{Error, Result, mismatch};
+use crate::errors::Result;
 
 const TICK: Duration = Duration::from_millis(50);
-
-/// Tells work to stop.
-#[derive(Clone, Default)]
-pub(crate) struct Flag(Arc<AtomicBool>);
-
-impl Flag {
-    pub(crate) fn set(&self, raised: bool) {
-        self.0.store(raised, Ordering::Relaxed);
-    }
-
-    pub(crate) fn watcher(&self) -> impl Fn() -> bool + Send + Sync + 'static {
-        let flag = self.clone();
-        move || flag.0.load(Ordering::Relaxed)
-    }
-}
 
 /// The next message, or `None` once the sender is gone.
 pub(crate) fn receive<T: Send>(
@@ -43,13 +29,11 @@ pub(crate) fn receive<T: Send>(
     }
 }
 
-/// Each call has a pool of its own, so that no threads are lost to a `fork` between calls.
 pub(crate) fn in_pool<T: Send>(
     threads: usize,
     work: impl FnOnce() -> Result<T> + Send,
 ) -> Result<T> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-    pool.map_err(|cause| mismatch(cause.to_string()))?.install(work)
+    migflux_host::in_pool(threads, work)
 }
 
 /// For work that watches `stop`, or that must be let finish.
@@ -82,5 +66,5 @@ pub(crate) fn abandonable<T: Send + 'static>(
 }
 
 fn panicked<T>() -> Result<T> {
-    Err(Error::new_err("a bug in migflux stopped the work").into())
+    Err(Failure::panicked().into())
 }

@@ -1,7 +1,10 @@
 //! The world's folder, in which each step is done again only if what it is made from has changed.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+use std::panic::RefUnwindSafe;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use migflux_prepare::Recipe;
 use migflux_publish::plumbing::{checkpoint_header, sha256, sha256_of_file};
@@ -22,10 +25,21 @@ const MAX_RECORD_BYTES: u64 = 16 << 20;
 /// A folder with `data`, `panel.safetensors` and `ensemble`, and room for `estimates`.
 #[derive(Clone, Debug)]
 pub struct World {
+    cancelled: Cancelled,
     folder: PathBuf,
     fetch: Fetch,
     until: Option<i32>,
     reconcile: bool,
+}
+
+/// Says whether to stop.
+#[derive(Clone)]
+struct Cancelled(Arc<dyn Fn() -> bool + Send + Sync + RefUnwindSafe>);
+
+impl fmt::Debug for Cancelled {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str("Cancelled")
+    }
 }
 
 /// From [`World::inputs`].
@@ -60,7 +74,13 @@ struct Record {
 impl World {
     /// The world in this folder, with tables from this `fetch`.
     pub fn new(folder: impl Into<PathBuf>, fetch: Fetch) -> Self {
-        Self { folder: folder.into(), fetch, until: None, reconcile: true }
+        Self {
+            cancelled: Cancelled(Arc::new(|| false)),
+            folder: folder.into(),
+            fetch,
+            until: None,
+            reconcile: true,
+        }
     }
 
     /// The world in `migflux/world` in the user's cache folder.
@@ -81,6 +101,15 @@ impl World {
     #[must_use]
     pub fn reconcile(self, reconcile: bool) -> Self {
         Self { reconcile, ..self }
+    }
+
+    /// Reconciling stops with [`Error::Cancelled`] once this is true.
+    #[must_use]
+    pub fn cancel_when(
+        self,
+        cancelled: impl Fn() -> bool + Send + Sync + RefUnwindSafe + 'static,
+    ) -> Self {
+        Self { cancelled: Cancelled(Arc::new(cancelled)), ..self }
     }
 
     /// The panel's file.
@@ -127,7 +156,10 @@ impl World {
             ));
             let show =
                 |share: f64| tell(Event::Progress { done: (1000.0 * share) as u64, total: 1000 });
-            let reconciled = Reconcile::new(&panel, &ensemble).on_progress(show).fit()?;
+            let reconciled = Reconcile::new(&panel, &ensemble)
+                .cancel_when(|| self.cancelled.0())
+                .on_progress(show)
+                .fit()?;
             (ensemble, reconciliation) = (reconciled.ensemble, Some(reconciled.summary));
             record.reconciled.entry(ensemble.sha256()).or_default().push(key);
         }

@@ -81,8 +81,9 @@ pub(super) fn find(text: &str) -> Option<&'static str> {
         return Some(found);
     }
     if let Ok(number) = code.parse::<u32>() {
-        // The UN Population Division numbers its groups from 900.
-        return (900..10_000).contains(&number).then_some(AGGREGATE);
+        // The UN Population Division's groups.
+        let is_group = matches!(number, 900..=958 | 1500..=1505 | 1517 | 1518 | 1636 | 1637 | 1801..=1803 | 1828..=1836 | 1857..=1859 | 2001..=2003 | 2093 | 5500..=5504);
+        return is_group.then_some(AGGREGATE);
     }
     let found = by_name(text)
         .or_else(|| by_name(without_note(text)?))
@@ -137,6 +138,11 @@ pub(super) fn is_alias(text: &str) -> bool {
     let aliases = ALIASES.lines().filter_map(|line| line.split_once(" = "));
     let mut aliases = aliases.flat_map(|(_, aliases)| aliases.split("; "));
     text.contains(',') && aliases.any(|alias| alias.contains(',') && words(alias) == words(text))
+}
+
+/// The UN's number for the country with this alpha-3 code.
+pub fn m49(code: &str) -> Option<u32> {
+    rows().find(|row| row[0] == code && code != AGGREGATE)?[2].parse().ok()
 }
 
 pub(super) fn english_name(code: &str) -> Option<&'static str> {

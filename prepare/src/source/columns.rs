@@ -1,11 +1,14 @@
 //! Finds a source's columns in its table.
 
+use std::collections::BTreeSet;
+
 use migflux_runtime::{Error, Result};
 
 use super::{Choice, Reading, Scalar, Source};
 use crate::places::Gazetteer;
 use crate::places::spelling::folded;
-use crate::table::{Axis, Origin, Table};
+use crate::table::{Axis, Origin, Table, Time};
+use crate::tally::listed;
 
 pub(crate) struct Columns {
     pub(crate) year: Option<usize>,
@@ -41,7 +44,7 @@ impl Columns {
         }
         let (year, fixed_year) = match (&source.year, &table.years[..]) {
             (Some(Scalar::Text(name)), _) => (Some(table.require(name)?), None),
-            (Some(Scalar::Number(year)), &[at]) if table.columns[at].origin == Origin::YearRows => {
+            (Some(Scalar::Number(year)), &[at]) if has_headed_year(table, at, *year) => {
                 filters.push((at, vec![year.to_string()]));
                 (Some(at), None)
             }
@@ -62,6 +65,14 @@ impl Columns {
             apart: Vec::new(),
         })
     }
+}
+
+/// Whether the year heads some of the table's columns or sections, which it then chooses.
+fn has_headed_year(table: &Table, at: usize, year: i32) -> bool {
+    let origin = table.columns[at].origin;
+    origin == Origin::YearRows
+        || (origin == Origin::YearHeadings
+            && table.times(at).values().any(|&time| time == Time::Year(year)))
 }
 
 /// Two columns of years, or one named as the first of two, may be the ends of a period.
@@ -121,10 +132,20 @@ fn value(source: &Source, table: &Table, filters: &mut Vec<(usize, Vec<String>)>
     match (&source.value, wide, &numeric[..]) {
         (Some(name), None, _) => table.require(name),
         (Some(name), Some(wide), _) => {
-            if let Some(series) = table.column("series")? {
-                let mut names = (0..table.len()).map(|row| table.text(row, series));
-                let own = names.find(|text| folded(text) == folded(name));
-                filters.extend(own.map(|own| (series, vec![own.to_lowercase()])));
+            let series =
+                table.column("series")?.filter(|&at| filters.iter().all(|filter| filter.0 != at));
+            if let Some(series) = series.filter(|_| folded(name) != "value") {
+                let names: BTreeSet<_> =
+                    (0..table.len()).map(|row| table.text(row, series).to_owned()).collect();
+                let lacks = || {
+                    Error::invalid(
+                        table.path.display(),
+                        format_args!("there is no series '{name}', only {}", listed(&names)),
+                    )
+                };
+                let own =
+                    names.iter().find(|text| folded(text) == folded(name)).ok_or_else(lacks)?;
+                filters.push((series, vec![own.to_lowercase()]));
             }
             Ok(wide)
         }

@@ -6,8 +6,11 @@ use std::ops::RangeInclusive;
 use migflux_runtime::Result;
 
 use super::{Columns, Duplicates, Periods, Source};
+use crate::places::spelling::mentions;
 use crate::table::{Cell, Table, Time};
 use crate::tally::listed;
+
+const WHOLE_YEAR: &[&str] = &["total", "all", "annual", "year", "insgesamt", "ensemble"];
 
 /// When a row's value counts.
 pub(super) struct When {
@@ -40,7 +43,7 @@ impl<'a> Calendar<'a> {
             _ => Some(source.duplicates).filter(|&how| how != Duplicates::Error),
         };
         let is_parts =
-            |&at: &usize| table.columns[at].is_part_of_year() && Some(at) != columns.year;
+            |&at: &usize| table.columns[at].parts_of_year().is_some() && Some(at) != columns.year;
         Self {
             table,
             columns,
@@ -55,7 +58,7 @@ impl<'a> Calendar<'a> {
 
     pub(super) fn when(&mut self, row: usize) -> Result<When> {
         let table = self.table;
-        let beside = self.parts.map_or(0, |at| table.cell(row, at));
+        let beside = self.part_beside(row)?;
         let one = |year: i32, part: Cell| When { years: year..=year, share: 1.0, part };
         let Some(at) = self.columns.year else {
             return Ok(one(self.columns.fixed_year.unwrap_or(0), beside));
@@ -89,6 +92,26 @@ impl<'a> Calendar<'a> {
                 Ok(When { years: years.clone(), share, part: 0 })
             }
         }
+    }
+
+    /// The cell of a row's month or the like, or zero if it is of the whole year. One part may be
+    /// chosen to stand for the year.
+    fn part_beside(&mut self, row: usize) -> Result<Cell> {
+        let (table, Some(at)) = (self.table, self.parts) else { return Ok(0) };
+        let (text, column) = (table.text(row, at), &table.columns[at]);
+        if ["", "0"].contains(&text) || mentions(text, WHOLE_YEAR) {
+            return Ok(0);
+        }
+        if self.merge.is_some() {
+            self.parts_in_year = self.parts_in_year.max(column.parts_of_year().unwrap_or(0));
+        } else if self.columns.filters.iter().all(|filter| filter.0 != at) {
+            let advice = "give `periods` as \"sum\" or \"mean\", or choose rows with `where`";
+            return Err(table.error(
+                row,
+                format_args!("'{text}' in column {} is a part of a year; {advice}", column.name),
+            ));
+        }
+        Ok(table.cell(row, at))
     }
 
     pub(super) fn notes(&self) -> impl Iterator<Item = String> {

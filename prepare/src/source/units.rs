@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use migflux_runtime::Result;
 
 use super::Columns;
-use crate::places::spelling::{folded, mentions};
+use crate::places::spelling::{folded, words};
 use crate::table::{Cell, Table};
 
 const POWERS: [(&str, i32); 6] =
@@ -14,21 +14,41 @@ const MULTIPLES: &[&str] = &[
     "thousand",
     "thousands",
     "ths",
-    "000",
     "000s",
-    "1000",
     "1000s",
     "million",
     "millions",
     "mio",
     "milliers",
-    "miles",
     "tausend",
     "tsd",
     "tusental",
 ];
+const PHRASES: &[&str] =
+    &["'000", "’000", "(000)", "(1000)", "(1 000)", "in 1000", "in 1 000", "in 1,000", "en miles"];
 /// Columns that may say what a value counts.
-const UNITS: &[&str] = &["unit", "units", "uom", "unit measure", "unit of measure", "series"];
+const UNITS: &[&str] = &[
+    "unit",
+    "units",
+    "uom",
+    "unit measure",
+    "unit of measure",
+    "series",
+    "series name",
+    "indicator name",
+];
+
+/// A short text that has such a word does, and a longer one if it is "in thousands" or "(thousands)".
+fn says_multiple(text: &str) -> bool {
+    let (lower, words) = (text.to_lowercase(), words(text));
+    let is_multiple = |word: &String| MULTIPLES.contains(&word.as_str());
+    let is_stated = |word: &&str| {
+        ["(", "in ", "en ", "= "].iter().any(|lead| lower.contains(&format!("{lead}{word}")))
+    };
+    let is_worded =
+        (words.len() <= 3 && words.iter().any(is_multiple)) || MULTIPLES.iter().any(is_stated);
+    is_worded || PHRASES.iter().any(|phrase| lower.contains(phrase))
+}
 
 pub(super) struct Units<'a> {
     table: &'a Table,
@@ -53,17 +73,18 @@ impl<'a> Units<'a> {
         let is_checked = persons && scale.is_none() && multiplier.is_none();
         let worded =
             (0..table.columns.len()).filter(|&at| is_checked && table.columns[at].is_headed(UNITS));
-        let mut notes = Vec::new();
-        if is_checked && mentions(&table.titles, &["thousands", "millions", "milliers", "tausend"])
-        {
-            notes.push(
-                "its title speaks of thousands or millions; if the values are such, give `scale`"
-                    .into(),
-            );
-        }
         let (factors, plain, value) =
             (BTreeMap::new(), BTreeSet::new(), is_checked.then_some(columns.value));
-        Self { table, scale, multiplier, factors, worded: worded.collect(), plain, value, notes }
+        Self {
+            table,
+            scale,
+            multiplier,
+            factors,
+            worded: worded.collect(),
+            plain,
+            value,
+            notes: Vec::new(),
+        }
     }
 
     /// What a row's value is multiplied by.
@@ -77,13 +98,14 @@ impl<'a> Units<'a> {
             ))
         };
         if let Some(column) = self.value.take().map(|at| &table.columns[at]) {
-            let mut names = [&column.name].into_iter().chain(&column.other_names);
-            if let Some(name) = names.find(|name| mentions(name, MULTIPLES)) {
+            let mut names =
+                [&column.name].into_iter().chain(&column.other_names).chain(&table.remarks);
+            if let Some(name) = names.find(|name| says_multiple(name)) {
                 return refuse(name);
             }
         }
         for &at in &self.worded {
-            if self.plain.insert(table.cell(row, at)) && mentions(table.text(row, at), MULTIPLES) {
+            if self.plain.insert(table.cell(row, at)) && says_multiple(table.text(row, at)) {
                 return refuse(table.text(row, at));
             }
         }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::column::{Column, Origin};
 use super::grid::{Grid, Values};
 use super::numbers::Reading;
-use super::time::{Time, year_among_words};
+use super::time::{Time, is_mark, year_among_words};
 use crate::places::spelling::{folded, without_role};
 use crate::places::{Gazetteer, Named};
 
@@ -75,10 +75,8 @@ pub(super) fn by_year(
     for mut each in rest {
         let (year, like) = (each.time.first_year(), &found[0]);
         let is_new = !each.time.is_period() && found.iter().all(|other| other.time != each.time);
-        let is_alike = match like.words.is_empty() {
-            true => each.text.starts_with(&year.to_string()),
-            false => each.words.contains(&like.words),
-        };
+        let is_alike = each.others == like.others
+            && each.words.strip_prefix(&like.words).is_some_and(|rest| is_mark(rest.trim()));
         if is_new && is_alike && !of_periods {
             notes.push(format!("read the heading '{}' as the year {year}", each.text));
             each.words.clone_from(&like.words);
@@ -138,17 +136,19 @@ pub(super) fn by_place(
 
     let holds_values =
         |column: &Column| column.share(values, |text| Reading::of(text) == Reading::Text) <= 0.5;
-    let numeric = free
-        .iter()
-        .filter(|&&(at, column, levels)| at > 0 && !levels.is_empty() && holds_values(column));
+    let numeric = free.iter().filter(|&&(at, column, levels)| {
+        (at > 0 || levels.iter().any(|text| is_place(text) || places.nearest(text).is_some()))
+            && !levels.is_empty()
+            && holds_values(column)
+    });
     let headed = numeric.map(|&(at, _, levels)| {
         let level = levels.iter().rposition(|text| is_place(text) || is_in_rows(text)).unwrap_or(0);
         (at, levels[level].as_str(), without(levels, level))
     });
     let mut found: Vec<_> = headed.collect();
-    let first = found
-        .iter()
-        .position(|(_, text, _)| places.resolve(text) != Named::Unknown || is_in_rows(text))?;
+    let first = found.iter().position(|(_, text, _)| {
+        places.resolve(text) != Named::Unknown || is_in_rows(text) || places.nearest(text).is_some()
+    })?;
     let before = found.drain(..first).count();
 
     let count = |test: &dyn Fn(&str) -> bool| found.iter().filter(|entry| test(entry.1)).count();

@@ -48,7 +48,7 @@ const OTHER_WORDS: &[&str] = &[
 /// Conflict research heads its own codes so, and many of them are other countries' in ISO's lists.
 const STATE_CODES: &[&str] = &[
     "ccode", "ccode1", "ccode2", "cowcode", "cown", "cow", "gwno", "gwnoa", "gwcode", "gwn",
-    "gwid", "stateabb",
+    "gwid", "stateabb", "state1no", "state2no", "state1ab", "state2ab", "stateno",
 ];
 
 /// One place in each row, given by one column or by several that agree.
@@ -116,7 +116,7 @@ impl Part {
             meanings.extend(bare.into_iter().map(|cell| (cell, Named::Aggregate)));
         }
         let is_code =
-            2 * cells.iter().filter(|&&cell| values.text(cell).len() <= 3).count() > cells.len();
+            2 * cells.iter().filter(|&&cell| is_code(values.text(cell))).count() > cells.len();
         Self { column: at, meanings, is_code, note }
     }
 
@@ -272,4 +272,8 @@ fn name(axes: &mut [Axis], columns: &[Column], values: &Values) {
         names.push(name);
     }
     axes.iter_mut().zip(names).for_each(|(axis, name)| axis.name = name);
+}
+
+fn is_code(text: &str) -> bool {
+    text.len() <= 3 || text.bytes().all(|byte| byte.is_ascii_digit())
 }

@@ -10,10 +10,21 @@ use crate::places::spelling::folded;
 const LABEL_WORDS: &[&str] =
     &["note", "notes", "footnote", "footnotes", "code", "age", "flag", "coverage"];
 /// Columns that give a power of ten for each value, as a number or a word.
-const MULTIPLIERS: &[&str] =
-    &["unit mult", "powercode code", "scalar id", "unit multiplier", "powercode", "scalar factor"];
-/// Columns that tell the parts of a year apart.
-const PARTS_OF_YEAR: &[&str] = &["month", "mois", "monat", "mes", "quarter", "trimestre", "week"];
+const MULTIPLIERS: &[&str] = &[
+    "unit mult",
+    "powercode code",
+    "scalar id",
+    "unit multiplier",
+    "powercode",
+    "scalar factor",
+    "magnitude",
+];
+/// Columns that tell the parts of a year apart, by how many a year has.
+const PARTS_OF_YEAR: [(&[&str], usize); 3] = [
+    (&["month", "mois", "monat", "mes"], 12),
+    (&["quarter", "trimestre", "quartal"], 4),
+    (&["week"], 52),
+];
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Origin {
@@ -66,7 +77,7 @@ impl Column {
         let [numbers, texts] = [Reading::is_number, |reading| reading == Reading::Text]
             .map(|test| self.share(values, |text| test(Reading::of(text))));
         let is_label =
-            self.is_headed(LABEL_WORDS) || self.is_multiplier() || self.is_part_of_year();
+            self.is_headed(LABEL_WORDS) || self.is_multiplier() || self.parts_of_year().is_some();
         numbers > 0.0 && numbers >= texts && !is_label
     }
 
@@ -74,8 +85,8 @@ impl Column {
         self.is_headed(MULTIPLIERS)
     }
 
-    pub(crate) fn is_part_of_year(&self) -> bool {
-        self.is_headed(PARTS_OF_YEAR)
+    pub(crate) fn parts_of_year(&self) -> Option<usize> {
+        PARTS_OF_YEAR.iter().find(|each| self.is_headed(each.0)).map(|each| each.1)
     }
 
     pub(crate) fn is_headed(&self, headings: &[&str]) -> bool {

@@ -2,15 +2,18 @@
 
 use super::grid::{Cell, EMPTY, Form, Grid};
 use super::rows::Rows;
-use super::time::Time;
+use super::time::{Time, year_among_words};
 use super::{ReadOptions, header};
 use crate::places::Gazetteer;
+use crate::places::spelling::mentions;
+
+const CONTINUED: &[&str] = &["continued", "cont", "page", "suite", "fortsetzung", "seite"];
 
 pub(super) struct Frame {
     /// For each column, from the top down.
     pub(super) headings: Vec<Vec<String>>,
-    /// The text above the headings.
-    pub(super) titles: String,
+    /// The cells of its titles and notes.
+    pub(super) remarks: Vec<String>,
     /// The data rows of the grid.
     pub(super) rows: Vec<usize>,
     /// For each of them, the year of its section. It is empty if there are no such sections.
@@ -48,14 +51,14 @@ impl Frame {
         let rows = Rows::new(grid, places);
         let header = header::find(&rows, options)?;
         let (top, lowest) = (*header.start(), *header.end());
-        let titles = (0..top).flat_map(|row| grid.filled(row)).collect::<Vec<_>>().join(" ");
+        let remarks = (0..top).flat_map(|row| grid.filled(row)).map(str::to_owned).collect();
         let mut found = options.clone();
         if grid.form != Form::Columns {
             (found.header_line, found.header_rows) =
                 (Some(grid.line(lowest)), Some(lowest + 1 - top));
         }
         let mut frame =
-            Self { headings: vec![], titles, rows: vec![], years: vec![], found, notes: vec![] };
+            Self { headings: vec![], remarks, rows: vec![], years: vec![], found, notes: vec![] };
         match grid.form {
             Form::Columns => frame.rows.extend(1..grid.len()),
             _ => frame.sort_rows(&rows, top, lowest)?,
@@ -95,6 +98,14 @@ impl Frame {
             if may_be_section && let Some(own) = lone_year(row) {
                 (year, self.found.year_rows, is_after_note) = (Some(own), Some(true), false);
             } else if (top..=lowest).any(|heading| grid.row(heading) == grid.row(row)) {
+                let is_title = (0..top).any(|title| grid.row(title) == grid.row(row - 1));
+                let goes_on =
+                    is_title || grid.filled(row - 1).any(|text| mentions(text, CONTINUED));
+                if is_after_note && !goes_on && self.found.last_line.is_none() {
+                    return Err(format!(
+                        "line {line}: the headings come again under a new title, so this may be another table; give the `last_line` to read"
+                    ));
+                }
                 skipped.push(line);
             } else if let Some(&last) =
                 self.rows.last().filter(|_| is_after_note && self.starts_table(rows, row))
@@ -104,7 +115,11 @@ impl Frame {
                 break;
             } else if rows.is_note(row) {
                 skipped.push(line);
+                self.remarks.extend(grid.filled(row).map(str::to_owned));
                 is_after_note = true;
+                // It may head a section whose year is not understood.
+                year =
+                    year.filter(|_| grid.filled(row).all(|text| year_among_words(text).is_none()));
             } else if self.found.year_rows == Some(true) && year.is_none() {
                 return Err(format!("line {line}: no row above gives its year"));
             } else {
@@ -122,8 +137,7 @@ impl Frame {
     }
 
     fn starts_table(&self, rows: &Rows, row: usize) -> bool {
-        let is_headings = rows.grid.filled(row).count() > 2 && rows.is_words(row);
-        self.found.last_line.is_none() && rows.has_numbers && is_headings
+        self.found.last_line.is_none() && rows.has_numbers && rows.is_headings(row)
     }
 
     /// A row of another width has probably lost or gained a cell, which shifts all the rest.

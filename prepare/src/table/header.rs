@@ -62,8 +62,18 @@ pub(super) fn find(rows: &Rows, options: &ReadOptions) -> Result<RangeInclusive<
 fn widest(rows: &Rows, options: &ReadOptions) -> Result<usize, String> {
     let grid = rows.grid;
     let enough = rows.body.len().saturating_sub(1).max(rows.body.len().min(2));
-    let candidate =
-        |&row: &usize| (rows.cover(row) >= enough && !is_remark(grid, row)) || rows.is_years(row);
+    // The labels' columns may have no headings.
+    let heads_numbers = |row: usize| {
+        let blank = rows.body.iter().take_while(|&&column| grid.cell(row, column) == EMPTY).count();
+        rows.has_numbers
+            && rows.is_words(row)
+            && rows.cover(row) >= blank.max(1)
+            && rows.cover(row) + blank == rows.body.len()
+    };
+    let candidate = |&row: &usize| {
+        ((rows.cover(row) >= enough || heads_numbers(row)) && !is_remark(grid, row))
+            || rows.is_years(row)
+    };
     let mut candidates = (0..grid.len().min(SAMPLE)).filter(candidate);
     let mut header = candidates.next().ok_or("no row looks like a header")?;
     let value = options.named.value.as_deref().map(folded);

@@ -31,8 +31,10 @@ pub(super) fn melt(grid: &mut Grid, frame: &mut Frame, places: &Gazetteer) -> Re
         let is_time = column.share(&grid.values, |text| Time::plausible(text).is_some()) == 1.0;
         column.is_measured(&grid.values) && !is_named_place && !is_time
     };
+    let is_value_at: Vec<_> = source.iter().map(is_value).collect();
     let first_value = across.as_ref().map(|across| across.columns[0]);
-    let labels = first_value.or_else(|| source.iter().position(is_value)).unwrap_or(0);
+    let labels =
+        first_value.or_else(|| is_value_at.iter().position(|&is_value| is_value)).unwrap_or(0);
     let asked = frame.found.carry_down.or((grid.form == Form::Columns).then_some(false));
     let carried = labels::carry_down(&mut source[..labels], asked);
     if carried > 0 {
@@ -45,6 +47,11 @@ pub(super) fn melt(grid: &mut Grid, frame: &mut Frame, places: &Gazetteer) -> Re
         if across.as_ref().is_some_and(|across| across.columns.binary_search(&at).is_ok()) {
             wide.push(column);
         } else if !column.name.is_empty() || first_value.is_none_or(|first| at < first) {
+            let is_by_place =
+                across.as_ref().is_some_and(|across| across.key.origin == Origin::PlaceHeadings);
+            if is_by_place && is_value_at[at] && !column.name.is_empty() {
+                frame.notes.push(format!("did not take the heading '{}' for a place", column.name));
+            }
             let is_void = column.name.is_empty() && column.distinct(1).is_empty();
             columns.extend((!is_void).then_some(column));
         } else if column.is_measured(&grid.values) {

@@ -36,14 +36,15 @@ pub(crate) use options::NamedColumns;
 pub use options::ReadOptions;
 pub(crate) use time::Time;
 
+use crate::places::countries::is_bare_micronesia;
 use crate::places::spelling::folded;
 use crate::places::{Gazetteer, Named};
 
 pub(crate) struct Table {
     pub(crate) path: PathBuf,
     pub(crate) description: String,
-    /// The text above the headings.
-    pub(crate) titles: String,
+    /// The cells of its titles and notes.
+    pub(crate) remarks: Vec<String>,
     pub(crate) columns: Vec<Column>,
     /// The columns that could give the year, the likeliest first.
     pub(crate) years: Vec<usize>,
@@ -109,12 +110,12 @@ impl Table {
         if let Some(line) = frame.found.header_line.filter(|_| form != Form::Columns) {
             description += &format!(", header on line {line}");
         }
-        let frame::Frame { titles, found, notes, .. } = frame;
+        let frame::Frame { remarks, found, notes, .. } = frame;
         let path = path.to_owned();
         let mut table = Self {
             path,
             description,
-            titles,
+            remarks,
             columns,
             years,
             axes,
@@ -298,8 +299,16 @@ impl Table {
             .min_by_key(|(part, _)| part.is_code)
             .map_or("", |(part, _)| self.text(row, part.column));
         // Beside a name, `NA` may be a missing code even among two-letter ones.
-        let counts = |part: &axes::Part| shown == "NA" || self.text(row, part.column) != "NA";
-        let named = filled().find(|(part, named)| **named != Named::Unknown && counts(part));
+        // Nor does a group's number, which is another list's country, hide a country's name.
+        let has_name = || {
+            !is_bare_micronesia(shown)
+                && filled().any(|(part, named)| !part.is_code && matches!(named, Named::Place(_)))
+        };
+        let counts = |part: &axes::Part, named: &Named| match self.text(row, part.column) {
+            "NA" => shown == "NA",
+            text => *named != Named::Aggregate || text.parse::<u32>().is_err() || !has_name(),
+        };
+        let named = filled().find(|(part, named)| **named != Named::Unknown && counts(part, named));
         (named.map_or(&Named::Unknown, |entry| entry.1), shown)
     }
 

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 const MISSING: &[&str] = &[
     "", ".", "..", "...", "…", ":", "-", "–", "—", "*", "na", "n/a", "n.a.", "#n/a", "nan", "null",
-    "none", "~", "x", "xxx", "(x)", "n.a", "(na)", ". .", "/", "#value!", "#div/0!", "#ref!",
-    "#num!", "#name?", "#null!",
+    "none", "~", "x", "xxx", "(x)", "n.a", "np", "n.p.", "(na)", ". .", "/", "#value!", "#div/0!",
+    "#ref!", "#num!", "#name?", "#null!",
 ];
 /// Eurostat's letters for breaks, estimates and the like. `k` and `m` could be multipliers.
 const FLAGS: &str = "bcdefinprsuz";

@@ -79,12 +79,26 @@ impl<'a> Rows<'a> {
         years.len() > 1 && years.iter().any(|&year| year != years[0]) && others.iter().all(is_label)
     }
 
-    /// A place beside a number that is no place's code.
+    /// A place beside a number that is neither a year nor, among codes alone, a place's code.
     pub(super) fn is_data(&self, row: usize) -> bool {
+        let is_place = |text: &str| matches!(self.places.resolve(text), Named::Place(_));
+        let has_name =
+            self.grid.filled(row).any(|text| !Reading::of(text).is_number() && is_place(text));
         let is_value = |text: &str| {
-            Reading::of(text).is_number() && self.places.resolve(text) == Named::Unknown
+            let is_code = !has_name && self.places.resolve(text) != Named::Unknown;
+            Reading::of(text).is_number() && Time::plausible(text).is_none() && !is_code
         };
-        !self.is_years(row) && self.names_place(row) && self.grid.filled(row).any(is_value)
+        self.names_place(row) && self.grid.filled(row).any(is_value)
+    }
+
+    /// Words that differ and name nothing, as a table's headings do.
+    pub(super) fn is_headings(&self, row: usize) -> bool {
+        let texts: Vec<_> = self.grid.filled(row).collect();
+        let is_unknown = |text: &&str| self.places.resolve(text) == Named::Unknown;
+        texts.len() > 2
+            && texts[1] != texts[2]
+            && is_text(self.grid, row)
+            && texts.iter().all(is_unknown)
     }
 
     pub(super) fn is_note(&self, row: usize) -> bool {

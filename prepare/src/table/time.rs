@@ -11,6 +11,21 @@ const YEAR_WORDS: &[&str] = &[
 ];
 const MONTHS: &str =
     "january february march april may june july august september october november december";
+const MARK_WORDS: &[&str] = &[
+    "provisional",
+    "prov",
+    "preliminary",
+    "prel",
+    "estimate",
+    "estimated",
+    "est",
+    "revised",
+    "rev",
+    "projected",
+    "provisoire",
+    "vorlaufig",
+];
+const END_WORDS: &[&str] = &["start", "begin", "end", "from", "to"];
 const PLAUSIBLE: std::ops::RangeInclusive<i32> = 1700..=2300;
 
 /// What a cell or a heading says of time. Each begins with its first year.
@@ -98,13 +113,15 @@ fn is_count(text: &str) -> bool {
     (1..=2).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
-/// A footnote's sign or number, a flag's letter, or anything in brackets.
-fn is_mark(text: &str) -> bool {
+/// A footnote's sign or number, a flag's letter, or a word such as "provisional", perhaps in brackets.
+pub(super) fn is_mark(text: &str) -> bool {
     let is_sign = |c: char| "*†‡¹²³⁴⁵⁾".contains(c);
-    let is_bracketed = text.starts_with(['(', '[']) && text.ends_with([')', ']']);
-    let is_numbered = text.strip_suffix(['/', ')']).is_some_and(is_count);
-    let is_flag = text.len() == 1 && "abefprEFPR".contains(text);
-    is_bracketed || is_numbered || is_flag || (!text.is_empty() && text.chars().all(is_sign))
+    let inner = text.trim_start_matches(['(', '[']).trim_end_matches([')', ']', '/', '.']);
+    let is_letter = inner.len() == 1 && inner.starts_with(|c: char| c.is_ascii_alphabetic());
+    let is_footnote = inner != text && (is_count(inner) || is_letter);
+    let is_flag =
+        (is_letter && "abefprEFPR".contains(inner)) || MARK_WORDS.contains(&folded(inner).as_str());
+    is_footnote || is_flag || (!inner.is_empty() && inner.chars().all(is_sign))
 }
 
 /// The year in a heading such as `Immigrants 1990`, and its other words.
@@ -127,7 +144,7 @@ pub(super) fn columns(columns: &[Column], free: &[usize], values: &Values) -> Ve
         Vec::from_iter(free.iter().copied().filter(|&at| test(&columns[at])))
     };
     let made = all(&|column| matches!(column.origin, Origin::YearHeadings | Origin::YearRows));
-    let first = |found: Vec<usize>| found.into_iter().take(1).collect();
+
     if !made.is_empty() {
         return made;
     }
@@ -135,12 +152,15 @@ pub(super) fn columns(columns: &[Column], free: &[usize], values: &Values) -> Ve
         column.is_headed(&["year"])
             || (mentions(&column.name, YEAR_WORDS) && share(column, |_| true) >= 0.5)
     });
-    if !named.is_empty() {
-        return first(named);
+    if let [likeliest, others @ ..] = &named[..] {
+        let is_rival = |&&at: &&usize| {
+            mentions(&columns[at].name, END_WORDS) || share(&columns[at], Time::is_period) >= 0.5
+        };
+        return [likeliest].into_iter().chain(others.iter().filter(is_rival)).copied().collect();
     }
     let periods = all(&|column| share(column, Time::is_period) == 1.0);
     if !periods.is_empty() {
-        return first(periods);
+        return periods[..1].to_vec();
     }
     // Unnamed years must not be the table's only numbers, which are more likely its values.
     let is_numeric =
@@ -164,7 +184,10 @@ mod tests {
             ("2015-2020;2015 - 2020;2015-20;2015/2020", Some(Time::Span(2015, 2020))),
             ("1999-00", Some(Time::Span(1999, 2000))),
             ("2005-10", Some(Time::SpanOrMonth(2005, 2010))),
-            ("201;20190;2019.5;2019-13;20192020;Mars 2019;2019 men;2020-2015;", None),
+            (
+                "201;20190;2019.5;2019-13;20192020;Mars 2019;2019 men;2019 (Q1);2019 (Jan-Jun);2020-2015;",
+                None,
+            ),
         ] {
             texts.split(';').for_each(|text| assert_eq!(Time::of(text), expected, "{text}"));
         }

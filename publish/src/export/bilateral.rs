@@ -3,12 +3,9 @@
 //! It has a row for every ordered pair of places and every year with stocks. Its first place is
 //! the birth country for `stock_*` and `mig_brth`, and the previous residence for `mig_prev`.
 
-use std::collections::HashMap;
 use std::io::Write;
 use std::path::Path;
 
-use arrow_array::cast::AsArray;
-use arrow_array::types::{Float64Type, Int32Type};
 use migflux_runtime::{Error, Result};
 
 use super::Export;
@@ -26,20 +23,14 @@ pub(super) const HEADER: [&str; 10] = [
     "mig_brth",
     "mig_brth_std",
 ];
-/// Each has `year`, two places, `mean` and `std` as its first columns.
 const TABLES: [&str; 3] = ["stocks", "flows", "flows_birth_destination"];
 /// At 48 bytes each, 1.6 GB.
 const MAX_ROWS: usize = 1 << 25;
 
 pub(super) fn write(export: &Export, out: impl Write, path: &Path) -> Result<u64> {
     let (manifest, selection) = (&export.manifest, &export.selection);
-    if manifest.is_part {
-        return Err(Error::Mismatch(
-            "mig-bilateral needs a whole release, not a downloaded part".into(),
-        ));
-    }
-    let mut places: Vec<&str> = manifest.places.iter().map(String::as_str).collect();
-    places.sort_unstable();
+    export.require_whole("mig-bilateral")?;
+    let places = export.sorted_places();
     let all_years = manifest.first_year..=manifest.last_year.saturating_add(1);
     let years: Vec<_> =
         all_years.clone().zip(0..).filter(|(year, _)| selection.years.contains(year)).collect();
@@ -49,11 +40,7 @@ pub(super) fn write(export: &Export, out: impl Write, path: &Path) -> Result<u64
     writer.write_record(HEADER).map_err(&failed)?;
     for (pair, cells) in cells.chunks(years.len().max(1)).enumerate() {
         let ends = [places[pair / places.len()], places[pair % places.len()]];
-        if selection
-            .countries
-            .as_ref()
-            .is_some_and(|kept| !kept.iter().any(|label| ends.contains(&label.as_str())))
-        {
+        if !export.keeps(&ends) {
             continue;
         }
         for (&(year, offset), cell) in years.iter().zip(cells) {
@@ -78,26 +65,11 @@ fn read(export: &Export, places: &[&str], years: &[i32]) -> Result<Vec<[f64; 6]>
         )));
     }
     TABLES.iter().try_for_each(|table| export.require(table).map(drop))?;
-    let positions: HashMap<&str, usize> = places.iter().copied().zip(0..).collect();
     let mut cells = vec![[0.0; 6]; size];
     for (at, table) in TABLES.into_iter().enumerate() {
-        export.batches(table, |batch| {
-            let in_years = batch.column(0).as_primitive::<Int32Type>();
-            let ends = [1, 2].map(|column| batch.column(column).as_string::<i32>());
-            let moments = [3, 4].map(|column| batch.column(column).as_primitive::<Float64Type>());
-            for row in 0..batch.num_rows() {
-                let ([Some(from), Some(to)], Ok(year)) = (
-                    ends.map(|end| positions.get(end.value(row))),
-                    years.binary_search(&in_years.value(row)),
-                ) else {
-                    return Err(Error::invalid(
-                        table,
-                        "it has a place or year that its manifest lacks",
-                    ));
-                };
-                let cell = &mut cells[(from * places.len() + to) * years.len() + year];
-                cell[2 * at..][..2].copy_from_slice(&moments.map(|column| column.value(row)));
-            }
+        export.rows(table, &["mean", "std"], |row| {
+            let (pair, year) = (row.places[0] * places.len() + row.places[1], row.year - years[0]);
+            cells[pair * years.len() + year as usize][2 * at..][..2].copy_from_slice(row.numbers);
             Ok(())
         })?;
     }

@@ -3,9 +3,13 @@
 mod bilateral;
 pub(crate) mod csv_file;
 mod hive;
+mod netcdf;
 mod replacing;
+mod rows;
+mod trajectories;
+mod unilateral;
 
-use std::io::BufWriter;
+use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use arrow_array::RecordBatch;
@@ -18,7 +22,7 @@ use crate::{Manifest, Selection, file};
 /// A selection from a folder of estimates, or from a release in a local folder.
 ///
 /// Each way to write it gives the number of rows. Files are checked against the manifest as they
-/// are read, and on any error nothing is left behind.
+/// are read. It is an error to select no row, and on any error nothing is left behind.
 pub struct Export {
     folder: PathBuf,
     manifest: Manifest,
@@ -61,8 +65,7 @@ impl Export {
                 ));
             }
         };
-        let path = output.path().to_owned();
-        output.stream_file(|file| csv_file::write(self, table, BufWriter::new(file), &path))
+        self.one_file(output, table, |out, path| csv_file::write(self, table, out, path))
     }
 
     /// A folder with `<table>.csv` for each table.
@@ -94,13 +97,67 @@ impl Export {
     /// # Errors
     /// If tables are selected, one that it needs is absent or damaged, and as [`Output::write_file`].
     pub fn mig_bilateral(&self, output: Output) -> Result<u64> {
-        if self.selection.tables.is_some() {
-            return Err(Error::Mismatch(
-                "mig-bilateral has fixed columns, so it takes no choice of tables".into(),
-            ));
-        }
+        self.refuse_tables("mig-bilateral")?;
+        self.one_file(output, "stocks", |out, path| bilateral::write(self, out, path))
+    }
+
+    /// One CSV file in the layout of Gaskin & Abel's `mig_unilateral.csv`.
+    ///
+    /// # Errors
+    /// As [`Self::mig_bilateral`].
+    pub fn mig_unilateral(&self, output: Output) -> Result<u64> {
+        self.refuse_tables("mig-unilateral")?;
+        self.one_file(output, "stocks", |out, path| unilateral::write(self, out, path))
+    }
+
+    /// A folder of NetCDF files in Gaskin & Abel's layout: `flows.nc`, `stocks.nc` and
+    /// `net_migration.nc`, and `T.nc` only if the table `flows_by_birth` is selected.
+    ///
+    /// # Errors
+    /// If another table is selected, and as [`Self::csv_folder`].
+    pub fn netcdf(&self, output: Output) -> Result<u64> {
+        let layouts = netcdf::chosen(self)?;
+        let tables = Vec::from_iter(layouts.iter().map(|layout| layout.table)).join(", ");
+        output.write_folder(|folder| {
+            let rows = layouts.iter().map(|layout| netcdf::write(self, layout, folder));
+            self.some(rows.sum::<Result<u64>>()?, &tables)
+        })
+    }
+
+    /// The kept samples of net migration, as the `migtraj` file of bayesPop's `pop.predict`.
+    /// `number` gives the location code of a label.
+    ///
+    /// # Errors
+    /// If no samples were kept or a place has no code, and as [`Self::mig_bilateral`].
+    pub fn bayespop(&self, output: Output, number: impl Fn(&str) -> Option<u32>) -> Result<u64> {
+        self.refuse_tables("bayespop")?;
+        self.one_file(output, "net_migration_samples", |out, path| {
+            trajectories::bayespop(self, &number, out, path)
+        })
+    }
+
+    /// Quantiles and joint samples, as the model output of a hubverse hub. They are of net
+    /// migration, unless the selected tables are `flows` or both.
+    ///
+    /// # Errors
+    /// If no samples were kept or another table is selected, and as [`Self::csv_file`].
+    pub fn hubverse(&self, output: Output) -> Result<u64> {
+        self.one_file(output, "the samples", |out, path| trajectories::hubverse(self, out, path))
+    }
+
+    fn refuse_tables(&self, format: &str) -> Result<()> {
+        let cause = format!("{format} has fixed columns, so it takes no choice of tables");
+        self.selection.tables.as_ref().map_or(Ok(()), |_| Err(Error::Mismatch(cause)))
+    }
+
+    fn one_file(
+        &self,
+        output: Output,
+        tables: &str,
+        write: impl FnOnce(&mut dyn Write, &Path) -> Result<u64>,
+    ) -> Result<u64> {
         let path = output.path().to_owned();
-        output.stream_file(|file| bilateral::write(self, BufWriter::new(file), &path))
+        output.stream_file(|file| self.some(write(&mut BufWriter::new(file), &path)?, tables))
     }
 
     fn each_table(
@@ -108,9 +165,41 @@ impl Export {
         output: Output,
         write: impl Fn(&str, &Path) -> Result<u64>,
     ) -> Result<u64> {
+        let tables = self.tables()?;
         output.write_folder(|folder| {
-            self.tables()?.into_iter().map(|table| write(table, folder)).sum()
+            let rows = tables.iter().map(|table| write(table, folder)).sum::<Result<u64>>()?;
+            self.some(rows, &tables.join(", "))
         })
+    }
+
+    /// Refuses an export of no rows, and says what left none.
+    fn some(&self, rows: u64, tables: &str) -> Result<u64> {
+        let (manifest, selection) = (&self.manifest, &self.selection);
+        let why = match (&selection.countries, &manifest.run.births) {
+            _ if rows > 0 => return Ok(rows),
+            _ if !selection.meets([manifest.first_year, manifest.last_year]) => {
+                format!("flows end in {}, and only stocks have a later year", manifest.last_year)
+            }
+            _ if manifest.is_part => "this is a downloaded part, without those years".into(),
+            (Some(places), Some(births)) => {
+                format!(
+                    "the run is of people born in {}, and none of its rows names {}",
+                    births.join(", "),
+                    places.join(" or ")
+                )
+            }
+            (Some(places), None) => {
+                format!("the model puts nobody in a row of {}", places.join(" or "))
+            }
+            (None, _) => "it is empty".into(),
+        };
+        Err(Error::Mismatch(format!("no row of {tables} is selected: {why}")))
+    }
+
+    /// For layouts in which an absent row would pass for a zero.
+    fn require_whole(&self, format: &str) -> Result<()> {
+        let cause = format!("{format} needs a whole release, not a downloaded part");
+        if self.manifest.is_part { Err(Error::Mismatch(cause)) } else { Ok(()) }
     }
 
     /// Observations are not estimates, so they go out only by name.

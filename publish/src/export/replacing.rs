@@ -1,13 +1,14 @@
 //! Which earlier files an export may replace. Exports have no manifest, so they are known by
 //! their names and their exact columns.
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use migflux_runtime::{Output, Result};
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use walkdir::WalkDir;
 
-use super::{Export, bilateral};
+use super::{Export, bilateral, netcdf, trajectories, unilateral};
 use crate::file;
 use crate::tables::own;
 use crate::tables::schema::TableSchema;
@@ -22,7 +23,13 @@ impl Export {
     pub fn replacing_file(path: impl Into<PathBuf>) -> Result<Output> {
         Output::replacing_file(path, |path| {
             let header = own::first_line(path, MAX_HEADER_BYTES);
-            header == bilateral::HEADER.join(",").as_bytes()
+            let layouts: [&[&str]; 4] = [
+                &bilateral::HEADER,
+                &unilateral::HEADER,
+                &trajectories::BAYESPOP,
+                &trajectories::HUBVERSE,
+            ];
+            layouts.iter().any(|names| header == names.join(",").as_bytes())
                 || TableSchema::names().any(|table| is_header_of(table, &header))
         })
     }
@@ -42,6 +49,7 @@ impl Export {
 fn is_own(folder: &Path, path: &Path) -> bool {
     let inner = path.strip_prefix(folder).unwrap_or(path);
     match inner.iter().filter_map(|part| part.to_str()).collect::<Vec<_>>()[..] {
+        [name] if netcdf::LAYOUTS.iter().any(|layout| layout.file == name) => is_netcdf(path),
         [name] => name
             .strip_suffix(".csv")
             .is_some_and(|table| is_header_of(table, &own::first_line(path, MAX_HEADER_BYTES))),
@@ -51,6 +59,17 @@ fn is_own(folder: &Path, path: &Path) -> bool {
         }
         _ => false,
     }
+}
+
+/// The authors' own files have the same names.
+fn is_netcdf(path: &Path) -> bool {
+    let mut start = Vec::new();
+    let read = file::open(path)
+        .ok()
+        .and_then(|file| file.take(MAX_HEADER_BYTES).read_to_end(&mut start).ok());
+    read.is_some()
+        && start.starts_with(b"CDF")
+        && String::from_utf8_lossy(&start).contains(netcdf::SOURCE)
 }
 
 fn columns_of(table: &str) -> impl Iterator<Item = Vec<&'static str>> {

@@ -84,7 +84,8 @@ fn loading(manifest: &ReleaseManifest) -> Vec<String> {
         format!("```python\nimport pandas as pd\n\ntable = pd.read_parquet(\"{table}\")\n```"),
         format!("```python\nimport polars as pl\n\ntable = pl.scan_parquet(\"{table}/*.parquet\").collect()\n```"),
         format!("```sql\n-- DuckDB\nSELECT * FROM '{table}/*.parquet';\n```"),
-        format!("```r\ntable <- dplyr::collect(arrow::open_dataset(\"{table}\"))\n```"),
+        format!("```r\ntable <- as.data.frame(arrow::open_dataset(\"{table}\"))\n```"),
+        format!("```r\nfiles <- list.files(\"{table}\", full.names = TRUE)\ntable <- do.call(rbind, lapply(files, nanoparquet::read_parquet))\n```"),
         format!(
             "- A row is absent only where the model cannot put anyone: read it as zero.\n\
              - Means add up across rows. Standard deviations do not, because cells move together.\n\

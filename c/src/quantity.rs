@@ -1,0 +1,34 @@
+//! The arrays that samples, estimates and steppers give.
+
+use std::ffi::c_int;
+
+use crate::status::{Result, bad_argument};
+
+/// The moves of a year, as [origin, destination].
+pub const MIGFLUX_FLOWS: c_int = 0;
+/// The people on 1 January of a year, as [birth, residence].
+pub const MIGFLUX_STOCKS: c_int = 1;
+/// A year's immigration less its emigration, as [place].
+pub const MIGFLUX_NET_MIGRATION: c_int = 2;
+/// The arrivals of a year, as [birth, destination]. Estimates do not give them.
+pub const MIGFLUX_ARRIVALS: c_int = 3;
+
+pub(crate) enum Quantity {
+    Flows,
+    Stocks,
+    NetMigration,
+    Arrivals,
+}
+
+impl Quantity {
+    /// C may pass any number.
+    pub(crate) fn of(number: c_int) -> Result<Self> {
+        match number {
+            MIGFLUX_FLOWS => Ok(Self::Flows),
+            MIGFLUX_STOCKS => Ok(Self::Stocks),
+            MIGFLUX_NET_MIGRATION => Ok(Self::NetMigration),
+            MIGFLUX_ARRIVALS => Ok(Self::Arrivals),
+            _ => Err(bad_argument(format!("{number} is not a quantity"))),
+        }
+    }
+}

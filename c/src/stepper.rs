@@ -1,0 +1,129 @@
+//! One member with one draw, a year at a time.
+
+use std::ffi::{c_char, c_int};
+
+use migflux_runtime::{OwnedStepper, Stepper};
+
+use crate::arguments::{check_length, copy_out, given, slice, text};
+use crate::quantity::Quantity;
+use crate::run::{MigfluxRun, in_pool};
+use crate::status::{MigfluxStatus, Result, create, guard};
+
+/// One member with one draw, advanced a year at a time. What is set holds for the coming step.
+pub struct MigfluxStepper {
+    inner: OwnedStepper,
+    threads: usize,
+}
+
+impl MigfluxStepper {
+    fn change(
+        &mut self,
+        work: impl FnOnce(&mut Stepper) -> migflux_runtime::Result<()> + Send,
+    ) -> Result {
+        in_pool(self.threads, || self.inner.change(work))
+    }
+
+    fn input(&self, name: &str) -> Result<&[f32]> {
+        let stepper = self.inner.get();
+        Ok(match name {
+            "births" => stepper.births(),
+            "death_rates" => stepper.death_rates(),
+            _ => stepper.covariate(name)?,
+        })
+    }
+}
+
+/// Starts a stepper in the panel's first year. Members and draws are counted from 0.
+#[unsafe(no_mangle)]
+pub extern "C" fn migflux_stepper_new(
+    run: Option<&MigfluxRun>,
+    member: usize,
+    draw: usize,
+    out: Option<&mut *mut MigfluxStepper>,
+) -> MigfluxStatus {
+    create(out, || {
+        let MigfluxRun { inner, threads } = given(run, "run")?;
+        Ok(MigfluxStepper {
+            inner: in_pool(*threads, || inner.stepper(member, draw))?,
+            threads: *threads,
+        })
+    })
+}
+
+/// Gives the year that the next step covers.
+#[unsafe(no_mangle)]
+pub extern "C" fn migflux_stepper_year(
+    stepper: Option<&MigfluxStepper>,
+    out: Option<&mut i32>,
+) -> MigfluxStatus {
+    guard(|| {
+        *given(out, "out")? = given(stepper, "stepper")?.inner.get().year();
+        Ok(())
+    })
+}
+
+/// Advances by one year. Past the panel's last year, every input keeps its last value.
+#[unsafe(no_mangle)]
+pub extern "C" fn migflux_stepper_step(stepper: Option<&mut MigfluxStepper>) -> MigfluxStatus {
+    guard(|| given(stepper, "stepper")?.change(|stepper| stepper.step()))
+}
+
+/// Fills an array of `length` with the stocks now, or with the last step's moves.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn migflux_stepper_get(
+    stepper: Option<&MigfluxStepper>,
+    quantity: c_int,
+    out: *mut f64,
+    length: usize,
+) -> MigfluxStatus {
+    guard(|| {
+        let stepper = given(stepper, "stepper")?.inner.get();
+        let values = match Quantity::of(quantity)? {
+            Quantity::Flows => stepper.flows(),
+            Quantity::Stocks => stepper.stocks(),
+            Quantity::NetMigration => stepper.net_migration(),
+            Quantity::Arrivals => stepper.arrivals(),
+        };
+        unsafe { copy_out(&values, out, length) }
+    })
+}
+
+/// Fills an array of `length` with this year's "births", "death_rates", or a covariate by its name.
+/// It is by place or by pair, in natural units.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn migflux_stepper_get_input(
+    stepper: Option<&MigfluxStepper>,
+    name: *const c_char,
+    out: *mut f32,
+    length: usize,
+) -> MigfluxStatus {
+    guard(|| unsafe {
+        copy_out(given(stepper, "stepper")?.input(text(name, "name")?)?, out, length)
+    })
+}
+
+/// Replaces this year's values of such an input.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn migflux_stepper_set_input(
+    stepper: Option<&mut MigfluxStepper>,
+    name: *const c_char,
+    values: *const f32,
+    length: usize,
+) -> MigfluxStatus {
+    guard(|| {
+        let (stepper, name) = (given(stepper, "stepper")?, unsafe { text(name, "name") }?);
+        check_length(length, stepper.input(name)?.len())?;
+        let values = unsafe { slice(values, length, "values") }?;
+        stepper.change(|stepper| match name {
+            "births" => stepper.set_births(values),
+            "death_rates" => stepper.set_death_rates(values),
+            _ => stepper.set_covariate(name, values),
+        })
+    })
+}
+
+/// Frees a stepper.
+#[unsafe(no_mangle)]
+pub extern "C" fn migflux_stepper_free(stepper: Option<Box<MigfluxStepper>>) {
+    drop(stepper);
+}

@@ -1,0 +1,47 @@
+//! A sample's numbers on their way from the worker, which reuses its own.
+
+use migflux_runtime::Sample;
+
+/// Row-major, with zeros for the birth countries outside the run.
+pub struct Arrays {
+    /// The member and the draw.
+    pub id: [usize; 2],
+    /// The years with flows, and the places.
+    pub shape: [usize; 2],
+    /// As `[year, origin, destination]`; `None` for a subset of births.
+    pub flows: Option<Vec<f64>>,
+    /// As `[year, place]`; `None` for a subset of births.
+    pub net_migration: Option<Vec<f64>>,
+    /// As `[year, birth, destination]`.
+    pub arrivals: Vec<f64>,
+    /// As `[year, birth, residence]`, with one more year.
+    pub stocks: Vec<f64>,
+    /// With a scenario, the same sample without its changes.
+    pub baseline: Option<Box<Arrays>>,
+}
+
+impl Arrays {
+    /// Copies a sample.
+    pub fn of(sample: &Sample) -> Self {
+        let (years, n) = (&sample.panel().years, sample.panel().places.len());
+        let zeros = vec![0.0; n];
+        let cells =
+            |end: i32| (years.start..end).flat_map(|year| (0..n).map(move |birth| (year, birth)));
+        let join = |rows: Option<Vec<&[f64]>>| rows.map(|rows| rows.concat());
+        Self {
+            id: [sample.member(), sample.draw()],
+            shape: [years.len(), n],
+            flows: join(years.clone().map(|year| sample.flows(year)).collect()),
+            net_migration: join(years.clone().map(|year| sample.net_migration(year)).collect()),
+            arrivals: cells(years.end)
+                .flat_map(|(y, b)| sample.arrivals(y, b).unwrap_or(&zeros))
+                .copied()
+                .collect(),
+            stocks: cells(years.end + 1)
+                .flat_map(|(y, b)| sample.stocks(y, b).unwrap_or(&zeros))
+                .copied()
+                .collect(),
+            baseline: sample.baseline().map(|baseline| Box::new(Self::of(baseline))),
+        }
+    }
+}

@@ -1,0 +1,60 @@
+# One member with one draw, a year at a time.
+
+stepper <- function(panel, ensemble, member = 0, draw = 0, ..., scenario = NULL, threads = NULL) {
+  planned <- plan(panel, ensemble, list(...), scenario)
+  handle <- await(
+    rs_stepper(planned, as_count(member, "member"), as_count(draw, "draw"), as_threads(threads))
+  )
+  as_object(list(places = panel$places, handle = handle), "stepper")
+}
+
+advance <- function(stepper) {
+  await(rs_step(handle_of(stepper, "stepper")))
+  invisible(stepper)
+}
+
+state <- function(stepper) {
+  now <- await(rs_state(handle_of(stepper, "stepper")))
+  places <- stepper$places
+  list(
+    year = now$year,
+    stocks = as_array(now$stocks, list(birth = places, residence = places)),
+    flows = as_array(now$flows, list(origin = places, destination = places)),
+    arrivals = as_array(now$arrivals, list(birth = places, destination = places)),
+    net_migration = structure(now$net_migration, names = places)
+  )
+}
+
+get_input <- function(stepper, name) {
+  values <- await(rs_input(handle_of(stepper, "stepper"), name))
+  places <- stepper$places
+  if (length(values) == length(places)) {
+    structure(values, names = places)
+  } else {
+    as_array(values, list(places, places))
+  }
+}
+
+set_input <- function(stepper, name, values) {
+  old <- get_input(stepper, name)
+  labels <- c(list(names(values)), dimnames(values))
+  is_in_order <- vapply(labels, function(own) is.null(own) || identical(own, stepper$places), NA)
+  fits <- is.numeric(values) && length(values) == length(old) && NROW(values) == NROW(old)
+  if (!fits || !all(is_in_order)) {
+    fail("Mismatch", "`values` must have the shape of get_input(), with any names in its order")
+  }
+  await(rs_set_input(stepper$handle, name, as.double(t(values))))
+  invisible(stepper)
+}
+
+save_state <- function(stepper) await(rs_save_state(handle_of(stepper, "stepper")))
+
+restore_state <- function(stepper, state) {
+  await(rs_restore_state(handle_of(stepper, "stepper"), state))
+  invisible(stepper)
+}
+
+print.migflux_stepper <- function(x, ...) {
+  cat(sprintf("<migflux stepper on 1 January %d>\n", state(x)$year))
+  invisible(x)
+}

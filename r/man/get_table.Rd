@@ -1,0 +1,30 @@
+\name{get_table}
+\alias{get_table}
+\alias{open_release}
+\alias{verify}
+\title{Tables of estimates and of releases}
+\description{
+\code{get_table} gives one table as a data frame. A release's files are fetched and checked when they are asked for, and \code{verify} checks them all.
+}
+\usage{
+get_table(x, name = "flows", years = NULL, countries = NULL)
+open_release(location, credentials = "environment")
+verify(release)
+}
+\arguments{
+  \item{x}{Estimates or a release.}
+  \item{name}{One of \code{x$tables}.}
+  \item{years}{Only these years.}
+  \item{countries}{Only the rows that name one of these places, by label or by name.}
+  \item{location}{A release's folder or URL, which may end in \code{/latest}.}
+  \item{credentials}{\code{"environment"}, \code{"instance"} or \code{"anonymous"}.}
+  \item{release}{From \code{open_release}.}
+}
+\value{
+A data frame, whose labels are never missing values, or a release. A row is absent only where the model puts nobody.
+}
+\examples{
+inputs <- demo_world()
+estimates <- run(inputs$panel, inputs$ensemble, draws = 0, threads = 2)
+head(get_table(estimates, "stocks", years = inputs$panel$years[1], countries = "P01"))
+}

@@ -1,0 +1,43 @@
+\name{stepper}
+\alias{stepper}
+\alias{advance}
+\alias{state}
+\alias{get_input}
+\alias{set_input}
+\alias{save_state}
+\alias{restore_state}
+\title{Couple migration to your own model}
+\description{
+A stepper is one member with one draw, which \code{advance} moves on by a year. It changes in place, and what is set holds for the coming step.
+Past the panel's last year, every input keeps its last value. After an error or an interrupt in a step, only \code{restore_state} lets it go on.
+}
+\usage{
+stepper(panel, ensemble, member = 0, draw = 0, ..., scenario = NULL, threads = NULL)
+advance(stepper)
+state(stepper)
+get_input(stepper, name)
+set_input(stepper, name, values)
+save_state(stepper)
+restore_state(stepper, state)
+}
+\arguments{
+  \item{panel, ensemble}{As from \code{\link{world}} or \code{\link{load_panel}} and \code{\link{load_ensemble}}.}
+  \item{member, draw}{Counted from 0.}
+  \item{...}{The options of \code{\link{run}}.}
+  \item{scenario}{A \code{\link{scenario}}, one \code{\link{change}}, or the path of a scenario file.}
+  \item{threads}{How many threads to use; by default, one for each core.}
+  \item{stepper}{From \code{stepper}.}
+  \item{name}{\code{"births"}, \code{"death_rates"} or a covariate.}
+  \item{values}{A vector by place or a matrix by pair, in natural units.}
+  \item{state}{The raw vector that \code{save_state} gave for the same run, member and draw.}
+}
+\value{
+\code{state} gives the \code{year}, the \code{stocks} on its 1 January, and the last step's \code{flows}, \code{arrivals} and \code{net_migration}, all with names.
+}
+\examples{
+inputs <- demo_world()
+model <- stepper(inputs$panel, inputs$ensemble, threads = 2)
+set_input(model, "births", 0.9 * get_input(model, "births"))
+advance(model)
+head(colSums(state(model)$stocks))
+}

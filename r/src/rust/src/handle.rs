@@ -1,0 +1,27 @@
+//! Rust's objects, as R holds them.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use migflux_host::Failure;
+use savvy::savvy;
+
+/// A panel, an ensemble, a run, estimates, a stepper or a release.
+#[savvy]
+#[derive(Clone)]
+pub struct Handle {
+    held: Arc<dyn Any + Send + Sync>,
+}
+
+impl Handle {
+    pub(crate) fn new(held: impl Any + Send + Sync) -> Self {
+        Self { held: Arc::new(held) }
+    }
+
+    pub(crate) fn get<T: Any + Send + Sync>(&self) -> Result<Arc<T>, Failure> {
+        self.held
+            .clone()
+            .downcast()
+            .map_err(|_| Failure::mismatch("this is another kind of object"))
+    }
+}

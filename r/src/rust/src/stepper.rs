@@ -1,0 +1,97 @@
+//! One member with one draw, a year at a time.
+
+use std::sync::{Mutex, PoisonError};
+
+use migflux_host::Flag;
+use migflux_runtime::{OwnedRun, OwnedStepper, Result, Stepper};
+use savvy::{RawSexp, RealSexp, savvy};
+
+use crate::handle::Handle;
+use crate::task::Task;
+use crate::value::Value;
+
+struct Held {
+    stepper: Mutex<OwnedStepper>,
+    stop: Flag,
+    threads: usize,
+}
+
+/// Work that was interrupted ends before the next begins.
+fn with(
+    handle: &Handle,
+    work: impl FnOnce(&mut Stepper) -> Result<Value> + Send + 'static,
+) -> savvy::Result<Task> {
+    let held = handle.get::<Held>().map_err(|failure| savvy::Error::new(failure.1))?;
+    Task::stopped_by(held.stop.clone(), held.threads, move |worker| {
+        let mut stepper = held.stepper.lock().unwrap_or_else(PoisonError::into_inner);
+        worker.stop.set(false);
+        Ok(stepper.change(work)?)
+    })
+}
+
+fn widened(values: &[f32]) -> Value {
+    Value::Numbers(values.iter().copied().map(f64::from).collect())
+}
+
+#[savvy]
+fn rs_stepper(run: &Handle, member: i32, draw: i32, threads: i32) -> savvy::Result<Task> {
+    let (run, threads) = (run.clone(), threads as usize);
+    Task::start(threads, move |worker| {
+        let run = OwnedRun::clone(&*run.get()?).cancel_when(worker.stop.watcher());
+        let stepper = Mutex::new(run.stepper(member as usize, draw as usize)?);
+        Ok(Value::Handle(Handle::new(Held { stepper, stop: worker.stop.clone(), threads })))
+    })
+}
+
+#[savvy]
+fn rs_step(stepper: &Handle) -> savvy::Result<Task> {
+    with(stepper, |stepper| stepper.step().map(|()| Value::Null))
+}
+
+#[savvy]
+fn rs_state(stepper: &Handle) -> savvy::Result<Task> {
+    with(stepper, |stepper| {
+        Ok(Value::named([
+            ("year", Value::Integers(vec![stepper.year()])),
+            ("stocks", Value::Numbers(stepper.stocks())),
+            ("flows", Value::Numbers(stepper.flows())),
+            ("arrivals", Value::Numbers(stepper.arrivals())),
+            ("net_migration", Value::Numbers(stepper.net_migration())),
+        ]))
+    })
+}
+
+#[savvy]
+fn rs_input(stepper: &Handle, name: &str) -> savvy::Result<Task> {
+    let name = name.to_owned();
+    with(stepper, move |stepper| match name.as_str() {
+        "births" => Ok(widened(stepper.births())),
+        "death_rates" => Ok(widened(stepper.death_rates())),
+        _ => stepper.covariate(&name).map(widened),
+    })
+}
+
+#[savvy]
+fn rs_set_input(stepper: &Handle, name: &str, values: RealSexp) -> savvy::Result<Task> {
+    let (name, values) =
+        (name.to_owned(), Vec::from_iter(values.iter().map(|&value| value as f32)));
+    with(stepper, move |stepper| {
+        match name.as_str() {
+            "births" => stepper.set_births(&values),
+            "death_rates" => stepper.set_death_rates(&values),
+            _ => stepper.set_covariate(&name, &values),
+        }?;
+        Ok(Value::Null)
+    })
+}
+
+#[savvy]
+fn rs_save_state(stepper: &Handle) -> savvy::Result<Task> {
+    with(stepper, |stepper| stepper.save().map(Value::Bytes))
+}
+
+#[savvy]
+fn rs_restore_state(stepper: &Handle, state: RawSexp) -> savvy::Result<Task> {
+    let state = state.to_vec();
+    with(stepper, move |stepper| stepper.restore(&state).map(|()| Value::Null))
+}

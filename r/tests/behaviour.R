@@ -1,0 +1,58 @@
+library(migflux)
+inputs <- demo_world()
+panel <- inputs$panel
+ensemble <- inputs$ensemble
+class_of <- function(call) class(tryCatch(call, error = identity))[1]
+small <- function(f, ...) f(panel, ensemble, ..., members = 0:1, draws = 2, threads = 2)
+
+# Tables are the means of the joint samples, cell by cell.
+estimates <- small(run)
+all <- small(samples)
+flows <- get_table(estimates, years = panel$years[c(1, 3)], countries = "P01")
+cells <- cbind(flows$year, flows$origin, flows$destination)
+stopifnot(
+  setequal(flows$year, panel$years[c(1, 3)]),
+  all.equal(flows$mean, rowMeans(sapply(all, function(sample) sample$flows[cells]))),
+  identical(names(dimnames(all[[1]]$stocks)), c("year", "birth", "residence"))
+)
+
+# A stepper follows its sample, and takes matrices the right way round.
+model <- stepper(panel, ensemble, member = 1, draw = 1, threads = 2)
+saved <- save_state(model)
+stopifnot(all.equal(state(advance(model))$flows, all[[4]]$flows[1, , ]))
+restore_state(model, saved)
+paired <- Filter(function(name) is.matrix(get_input(model, name)), panel$covariates)[1]
+values <- get_input(model, paired)
+values["P01", "P02"] <- 0.5
+stopifnot(identical(get_input(set_input(model, paired, values), paired), values))
+
+# A scenario gives its difference from the baseline.
+changed <- small(run, scenario = change(panel$covariates[1], scale = 1.5, places = "P01"))
+changed <- get_table(changed)
+stopifnot(all.equal(changed$mean - changed$difference_mean, get_table(estimates)$mean))
+
+path <- save_to(estimates, tempfile())
+stopifnot(
+  class_of(save_to(estimates, path)) == "migflux_exists_error",
+  class_of(load_panel("absent")) == "migflux_missing_file_error",
+  class_of(load_panel(file.path(path, "manifest.json"))) == "migflux_invalid_error",
+  class_of(small(run, drawz = 1)) == "migflux_mismatch_error",
+  class_of(small(run, seed = 0.5)) == "migflux_mismatch_error",
+  class_of(run(ensemble, panel)) == "migflux_mismatch_error",
+  class_of(get_table(estimates, countries = NA)) == "migflux_mismatch_error",
+  class_of(get_table(unserialize(serialize(estimates, NULL)))) == "migflux_mismatch_error",
+  class_of(set_input(model, "births", rev(get_input(model, "births")))) == "migflux_mismatch_error",
+  class_of(small(samples, function(sample) stop("mine"))) == "simpleError"
+)
+
+# An interrupt ends a run that would take many minutes.
+shares <- c()
+interrupt <- function(share) {
+  shares <<- c(shares, share)
+  tools::pskill(Sys.getpid(), tools::SIGINT)
+}
+ended <- tryCatch(
+  run(panel, ensemble, draws = 10000, threads = 2, progress = interrupt),
+  interrupt = function(condition) "interrupted"
+)
+stopifnot(identical(ended, "interrupted"), length(shares) > 0, shares < 0.5)
