@@ -159,7 +159,6 @@ fn define(
     set.add_var_i32("Year", &["Year"])?;
     for name in MOMENTS {
         set.add_var_f32(name, &[&["Year"], layout.axes].concat())?;
-        set.add_var_attr_f32(name, "_FillValue", vec![f32::NAN])?;
     }
     Ok(set)
 }
