@@ -1,41 +1,54 @@
-"""The report, in headless Chromium."""
+"""The report, in headless Chromium, against the Parquet tables."""
 
 import os
 import shutil
 
+import numpy as np
+import pandas as pd
 import pytest
 from commands import ROOT, migflux, read_panel, table, write_panel
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 MARKUP = [
     "</script><script>window.broken = 1</script>",
     "<img src=x onerror='window.broken = 1'>",
-    "<!-- {b|x} & co",
+    "=1+1 <!-- {b|x} & co",
 ]
-SERIES = "id => echarts.getInstanceByDom(document.getElementById(id)).getOption().series"
+CODES = "CIV DEU GBR MEX NER NGA SYR USA AFG AGO ALB ARG AUS BRA CAN CHL CHN COL".split()
+OPTION = "id => echarts.getInstanceByDom(document.getElementById(id)).getOption()"
 
 
 @pytest.fixture(scope="module")
-def report(tmp_path_factory):
+def made(tmp_path_factory):
+    """Makes estimates and their report, in a world with some countries and awkward names."""
     folder = tmp_path_factory.mktemp("report") / "world"
     migflux("synthetic", "--noisy", "--out", folder)
-    header, tensors = read_panel(folder / "panel.safetensors")
+    header, tensors = read_panel(panel := folder / "panel.safetensors")
+    header["places"][: len(CODES)] = CODES
     header["names"] = [f"{MARKUP[at % 3]} {at}" for at in range(30)]
-    header["regions"] = MARKUP * 10
-    write_panel(folder / "panel.safetensors", header, tensors)
-    ensemble = [
-        "--panel",
-        folder / "panel.safetensors",
-        "--ensemble",
-        ROOT / "examples/demo/ensemble",
-    ]
-    migflux("run", *ensemble, "--draws", 1, "--out", folder / "out")
-    migflux("report", folder / "out", "--out", folder / "report.html")
-    return folder / "report.html"
+    header["regions"] = [*(MARKUP * 10)[:29], "Tiny"]
+    write_panel(panel, header, tensors)
+    write_panel(folder / "projected", header | {"projected_from": header["last_year"]}, tensors)
+    change = f'covariate = "{header["covariates"][0]["name"]}"\nscale = 1.5'
+    (folder / "more.toml").write_text(f"[[changes]]\n{change}")
+
+    def make(name, *flags, panel=panel):
+        inputs = ["--panel", panel, "--ensemble", ROOT / "examples/demo/ensemble"]
+        migflux("run", *inputs, "--draws", 2, *flags, "--out", folder / name)
+        migflux("report", folder / name, "--author", MARKUP[0], "--out", folder / f"{name}.html")
+        return folder / name
+
+    make.folder = folder
+    return make
 
 
-@pytest.mark.parametrize("width", [1280, 375])
-def test_the_page_draws_offline_and_names_stay_text(report, width):
+@pytest.fixture(scope="module")
+def plain(made):
+    return made("plain")
+
+
+@pytest.fixture(scope="module")
+def browser():
     chromium = (
         os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
     )
@@ -44,35 +57,130 @@ def test_the_page_draws_offline_and_names_stay_text(report, width):
             "needs chromium on the PATH, or CHROMIUM"
         )
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
-        page, faults, requests = (
-            browser.new_page(viewport={"width": width, "height": 800}, offline=True),
-            [],
-            [],
-        )
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(report.as_uri())
-        assert page.locator(".chart canvas").count() == page.locator(".chart").count() == 7
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        for chart in page.locator(".chart").all():
-            chart.hover()
+        yield playwright.chromium.launch(executable_path=chromium)
 
-        page.select_option("#origin", label=f"{MARKUP[0]} 3")
-        page.select_option("#destination", label=f"{MARKUP[1]} 7")
-        flows = table(report.parent / "out", "flows").query(
-            "origin == 'P04' and destination == 'P08'"
-        )
-        series = page.evaluate(SERIES, "corridor")
-        assert series[0]["data"] == pytest.approx(flows["mean"].tolist(), rel=1e-3)
-        assert series[3]["data"] == pytest.approx(flows.lower_90.tolist(), rel=1e-3)
-        page.select_option("#year", label="2012")
-        regions = table(report.parent / "out", "region_flows").query(
-            "year == 2012 and origin != destination"
-        )
-        assert [link["value"] for link in page.evaluate(SERIES, "chord")[0]["links"]] == regions[
-            "mean"
-        ].round().tolist()
-        assert page.locator("#scores tr").count() == 4
-        assert (faults, requests, page.evaluate("window.broken")) == ([], [report.as_uri()], None)
-        assert page.locator("img").count() == 0
+
+@pytest.fixture
+def visit(browser):
+    page, faults, requests = browser.new_page(offline=True), [], set()
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("request", lambda request: requests.add(request.url.split(":")[0]))
+
+    def go(estimates, view="", width=1280):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.goto("about:blank")
+        page.goto(f"{estimates.with_suffix('.html').as_uri()}#{view}")
+        return page
+
+    yield go
+    assert (faults, page.evaluate("window.broken"), page.locator("img").count()) == ([], None, 0)
+    assert requests <= {"file", "data"}
+    page.close()
+
+
+def saved(page, chart):
+    """A chart's CSV, fetched with the keyboard."""
+    page.locator(f"#{chart}-numbers summary").press("Enter")
+    with page.expect_download() as download:
+        page.locator(f"#{chart}-numbers button").press("Enter")
+    return pd.read_csv(download.value.path())
+
+
+def agree(found, expected):
+    np.testing.assert_allclose(found, expected, rtol=3e-4, atol=0.51)
+
+
+@pytest.mark.parametrize("width", [1280, 390])
+@pytest.mark.parametrize("view", ["world", "place", "corridor", "about"])
+def test_each_page_fits_and_names_stay_text(visit, plain, view, width):
+    page = visit(plain, f"page={view}", width)
+    charts = page.locator(".chart:visible")
+    assert page.locator(".chart:visible canvas").count() == charts.count() > 0
+    assert page.locator("details:visible").count() >= charts.count()
+    for chart in charts.all():
+        chart.hover()
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    expect(page.locator("#loading")).to_be_hidden()
+    expect(page.locator("#made")).to_contain_text(f"by {MARKUP[0]}")
+    if view == "about":
+        expect(page.locator("#scores .cue")).to_be_visible(visible=width == 390)
+        expect(page.locator("#held-out")).to_contain_text("hidden from them")
+
+
+def test_a_place_has_its_moves_and_its_stocks_both_ways(visit, plain):
+    page, columns = visit(plain, "page=place&place=DEU&year=2015"), ["mean", "lower_90", "upper_90"]
+    for chart, name, query in [
+        ("origins", "flows", "destination == 'DEU'"),
+        ("destinations", "flows", "origin == 'DEU'"),
+        ("residents", "stocks", "residence == 'DEU' != birth"),
+        ("natives", "stocks", "birth == 'DEU' != residence"),
+    ]:
+        rows = table(plain, name).query(f"year == 2015 and {query}")
+        found = saved(page, chart)
+        agree(found[columns], rows.sort_values("mean", ascending=False)[columns])
+        assert not found.iloc[:, 0].str.startswith("=").any()
+    net = table(plain, "net_migration").query("country == 'DEU'")
+    found = saved(page, "balance")
+    agree(found[columns][2::3], net[columns])
+    agree(found["lower_90"][::3], net.immigration_lower_90)
+
+
+def test_a_corridor_has_its_reports_or_says_that_there_are_none(visit, plain):
+    reports = table(plain, "observations").query("quantity == 'flows'")
+    one = reports.iloc[0]
+    view = f"page=corridor&year={one.year}&from={one.origin}"
+    page = visit(plain, f"{view}&to={one.destination}")
+    expect(page.locator("#corridor-summary")).to_contain_text(f"{one.value:,.0f} (synthetic)")
+    own = reports[(reports.origin == one.origin) & (reports.destination == one.destination)]
+    agree(saved(page, "moves").reported.dropna(), own.value)
+    unreported = set(CODES) - {one.origin, *reports[reports.origin == one.origin].destination}
+    page = visit(plain, f"{view}&to={min(unreported)}")
+    expect(page.locator("#corridor-summary div").first).to_contain_text("no source reports it")
+
+
+def test_the_ring_has_every_ribbon_and_the_map_leads_to_a_place(visit, plain):
+    page = visit(plain, "year=2012", 390)
+    regions = table(plain, "region_flows").query("year == 2012 and origin != destination")
+    ring = page.evaluate(OPTION, "regions")
+    agree([link["value"] for link in ring["series"][0]["links"]], regions["mean"])
+    assert set(ring["legend"][0]["data"]) == {*MARKUP, "Tiny"}
+    net = table(plain, "net_migration").query("year == 2012")["mean"]
+    agree(saved(page, "map")["mean"], net.sort_values(ascending=False))
+    page.locator("#map [data-place=BRA]").click()
+    expect(page.locator("#place-title")).to_have_text(f"{MARKUP[1]} 13 in 2012")
+
+
+def test_places_are_found_by_common_names_and_back_restores_the_view(visit, plain):
+    page = visit(plain, "page=corridor&from=MEX&to=USA")
+    for typed, at in [("ivory coast", 0), ("UK", 2), ("Deutschland", 1), ("niger", 4)]:
+        page.fill("#from", typed)
+        page.press("#from", "Enter")
+        expect(page.locator("#corridor-title")).to_contain_text(f"{MARKUP[at % 3]} {at} →")
+    page.go_back()
+    expect(page.locator("#from")).to_have_value(f"{MARKUP[1]} 1")
+    flows = table(plain, "flows").query("origin == 'DEU' and destination == 'USA'")
+    agree(page.evaluate(OPTION, "moves")["series"][0]["data"], flows["mean"])
+    page.fill("#from", "Atlantis")
+    page.press("#from", "Enter")
+    expect(page.locator("#from-hint")).to_contain_text("No place")
+    assert page.evaluate("[0.00167, 0, 1236].map(people)") == ["under 1", "0", "1,240"]
+
+
+def test_a_resize_keeps_the_legends_choices(visit, plain):
+    page = visit(plain, "page=place")
+    action = "{ type: 'legendUnSelect', name: 'Arrivals' }"
+    page.evaluate(f"echarts.getInstanceByDom($('balance')).dispatchAction({action})")
+    page.set_viewport_size({"width": 700, "height": 800})
+    page.wait_for_function("() => shownWidth === 700")
+    assert page.evaluate(OPTION, "balance")["legend"][0]["selected"]["Arrivals"] is False
+
+
+def test_a_scenario_of_some_births_has_its_baseline_and_its_projected_years(visit, made):
+    flags = ["--births", "MEX", "--scenario", made.folder / "more.toml"]
+    estimates = made("some", *flags, panel=made.folder / "projected")
+    for view in ["world", "place", "about", "corridor"]:
+        page = visit(estimates, f"page={view}&from=MEX&to=USA")
+    rows = table(estimates, "flows_birth_destination").query("destination == 'USA'")
+    found = saved(page, "moves")
+    agree(found.baseline, rows["mean"] - rows.difference_mean)
+    assert found.year.str.endswith("(projection)").tolist() == [False] * 9 + [True]

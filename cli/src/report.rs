@@ -9,13 +9,19 @@ use crate::out::Out;
 pub(crate) struct Arguments {
     /// A folder from `run`
     estimates: PathBuf,
+    /// Who made the estimates, for the page to say
+    #[arg(long, value_name = "NAME")]
+    author: Option<String>,
     #[command(flatten)]
     out: Out,
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let output = arguments.out.file(migflux_publish::replacing_report)?;
-    migflux_publish::write_report(&arguments.estimates, output)?;
+    match &arguments.author {
+        Some(author) => migflux_publish::write_report_by(author, &arguments.estimates, output),
+        None => migflux_publish::write_report(&arguments.estimates, output),
+    }?;
     say(format_args!("Wrote {}.", arguments.out.path().display()));
     Ok(())
 }

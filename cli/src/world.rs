@@ -69,13 +69,11 @@ fn make(arguments: &Arguments) -> Result<()> {
 
     let (run, bar) = run::with_bar(arguments.shared.run(&panel, &ensemble, Sampling::Adaptive)?)?;
     let (job, work) = (run.start()?, arguments.shared.work());
-    let is_whole = job.provenance().births.is_none();
     world.claim(job.provenance())?;
     if work.is_done(&job, run.options().backend, &path) {
         note(format_args!("{} is up to date", path.display()));
     } else {
         let output = output?;
-        let loses_report = run::has_report(&output) && !is_whole;
         let (opened, starts_afresh) = work.update(job, output)?;
         if starts_afresh {
             note("deleted the checkpoint of an unfinished run with other options");
@@ -84,11 +82,6 @@ fn make(arguments: &Arguments) -> Result<()> {
         let manifest = opened.write_estimates(&Folder::default().link_panel(world.panel_path()))?;
         bar.finish_and_clear();
         run::say_written(&path, &manifest);
-        run::note_lost_report(loses_report);
-    }
-    if !is_whole {
-        note("there is no report, because that needs a run of all birth countries");
-        return Ok(());
     }
     let report = path.join("report.html");
     if !report.exists() {

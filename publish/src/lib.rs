@@ -25,7 +25,7 @@ pub use release::{
     Checked, Deposit, Deposited, Event, Metadata, Problem, Publication, Published, Release,
     ReleaseError,
 };
-pub use report::{replacing_report, write_report};
+pub use report::{replacing_report, write_report, write_report_by};
 pub use tables::baseline::{replacing_baseline, write_baseline};
 pub use tables::batch::{edge_elasticities_batch, table_batches, table_names};
 pub use tables::folder::{Folder, write_estimates};

@@ -1,132 +1,133 @@
-//! Everything that the report's script draws.
+//! Everything that the report's scripts draw.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 
-use base64::prelude::{BASE64_STANDARD, Engine};
 use migflux_evaluate::{Evaluation, Observation, Quantity};
-use migflux_runtime::{Error, Result};
+use migflux_runtime::{Panel, Result};
 use serde_json::{Value, json};
 
+use super::pairs::{Pairs, columns};
 use crate::tables::read::Stored;
+use crate::tables::{ensemble_copy, panel_link};
 use crate::{Manifest, read_estimated};
 
-/// Corridors' values are stored as 16 bits of `ln(1 + x)` times this, so to 0.02%.
-const LOG_STEPS: f64 = 3000.0;
-const BYTES_PER_OBSERVATION: usize = 18;
-
-/// The mean and standard deviation of each year.
-type Series = Vec<[f64; 2]>;
+/// Of the room for pairs; flows get whatever stocks leave.
+const STOCKS_PERCENT: usize = 40;
+/// Each series of a place, by its columns in `net_migration`.
+const BALANCES: [(&str, [&str; 4]); 3] = [
+    ("net", ["mean", "lower_90", "upper_90", "difference_mean"]),
+    ("arrivals", ["immigration_mean", "immigration_lower_90", "immigration_upper_90", ""]),
+    ("departures", ["emigration_mean", "emigration_lower_90", "emigration_upper_90", ""]),
+];
 
 /// The JSON takes about `room` bytes at most.
-pub(super) fn collect(folder: &Path, room: usize) -> Result<Value> {
+pub(super) fn collect(folder: &Path, author: Option<&str>, room: usize) -> Result<Value> {
     let manifest = Manifest::load(folder)?;
-    if manifest.run.births.is_some() {
-        return Err(Error::invalid(
-            folder.display(),
-            "a report needs a run of all birth countries",
-        ));
-    }
-    let stored = Stored { folder, files: &manifest.files, places: &manifest.places };
+    let (stored, run) =
+        (Stored { folder, files: &manifest.files, places: &manifest.places }, &manifest.run);
     let observations = stored.observations()?;
-    let scores =
-        Evaluation::new(&[read_estimated(folder, &manifest.places)?], &observations, None).scores;
-
-    let (mut countries, mut regions, mut elasticities) =
-        (vec![Vec::new(); manifest.places.len()], Vec::new(), Vec::new());
-    let balance =
-        ["mean", "std", "immigration_mean", "immigration_std", "emigration_mean", "emigration_std"];
-    stored.cells("net_migration", ["country"; 2], balance, |[place, _], values| {
-        countries[place].push(values.map(|value| value.round() as i64))
-    })?;
-    let ends = ["origin", "destination"];
-    stored.rows("region_flows", ends, ["year", "mean"], &mut |[from, to], [year, mean]| {
-        regions.push(json!([year as i32, from, to, mean.round() as i64]))
-    })?;
-    stored.rows(
-        "elasticities",
-        ["covariate", "role"],
-        ["mean_abs"],
-        &mut |[name, role], [mean]| elasticities.push(json!([name, role, mean])),
-    )?;
-    let net =
-        observations.iter().filter(|observation| observation.quantity == Quantity::NetMigration);
+    let of =
+        |quantity| Vec::from_iter(observations.iter().filter(|each| each.quantity == quantity));
+    let net = of(Quantity::NetMigration)
+        .into_iter()
+        .map(|net| json!([net.places[0], net.years.start, net.value.round() as i64]));
+    let training =
+        ensemble_copy::find(folder).map(|ensemble| ensemble.training().clone()).unwrap_or_default();
+    let reported_stocks = reported_stocks(folder, &manifest);
     let mut data = json!({
+        "author": author,
+        "date": chrono::Utc::now().date_naive().to_string(),
+        "software": manifest.software,
         "firstYear": manifest.first_year,
+        "lastYear": manifest.last_year,
+        "projectedFrom": run.projected_from,
+        "isForecast": run.is_forecast,
+        "isReconciled": run.reconciled,
+        "scenario": run.scenario.as_ref().map(|scenario| &scenario.name),
+        "births": run.births,
         "places": manifest.places,
         "names": if manifest.names.is_empty() { &manifest.places } else { &manifest.names },
-        "samples": manifest.run.samples,
-        "members": manifest.run.members.len(),
-        "warnings": manifest.run.caveat().iter().chain(&manifest.run.warnings).collect::<Vec<_>>(),
-        "credits": manifest.run.credits.iter().map(ToString::to_string).collect::<Vec<_>>(),
-        "knots": manifest.run.calibration.as_ref().map(|calibration| &calibration.knots),
+        "samples": run.samples,
+        "members": run.members.len(),
+        "warnings": Vec::from_iter(run.caveat().iter().chain(&run.warnings)),
+        "credits": Vec::from_iter(run.credits.iter().map(ToString::to_string)),
         "world": manifest.total_flows,
-        "countries": countries,
-        "regions": regions,
-        "elasticities": elasticities,
-        "scores": scores,
-        "observedNet": net.map(|net| json!([net.places[0], net.years.start, net.value.round() as i64])).collect::<Vec<_>>(),
+        "scores": Evaluation::new(&[read_estimated(folder, &manifest.places)?], &observations, None).scores,
+        "heldOut": training["scores"]["held_out_flows"],
+        "heldOutCoverage": training["coverage_of_other_corridors"]["overall"],
+        "observedNet": Vec::from_iter(net),
+        "knowsReportedStocks": reported_stocks.is_some(),
     });
-    data["corridors"] = corridors(
-        &stored,
-        &manifest,
-        &observations,
-        room.saturating_sub(data.to_string().len() + 10_000),
-    )?;
+    add_small_tables(&mut data, &stored, &manifest)?;
+
+    let room = room.saturating_sub(data.to_string().len() + 10_000);
+    let stocks = Pairs {
+        table: "stocks",
+        keys: ["birth", "residence"],
+        observations: reported_stocks.iter().flatten().collect(),
+    };
+    data["stocks"] = stocks.packed(&stored, &manifest, room / 100 * STOCKS_PERCENT)?;
+    let moves = match run.births {
+        None => Pairs {
+            table: "flows",
+            keys: ["origin", "destination"],
+            observations: of(Quantity::Flows),
+        },
+        Some(_) => Pairs {
+            table: "flows_birth_destination",
+            keys: ["birth", "destination"],
+            observations: Vec::new(),
+        },
+    };
+    data["moves"] =
+        moves.packed(&stored, &manifest, room.saturating_sub(data["stocks"].to_string().len()))?;
     Ok(data)
 }
 
-/// The largest corridors that fit, with their observations.
-fn corridors(
-    stored: &Stored,
-    manifest: &Manifest,
-    observations: &[Observation],
-    mut room: usize,
-) -> Result<Value> {
-    let mut all = BTreeMap::<[usize; 2], (Series, Vec<&Observation>)>::new();
-    stored.cells("flows", ["origin", "destination"], ["mean", "std"], |cell, moments| {
-        all.entry(cell).or_default().0.push(moments)
+/// The tables have only their changes, so these are known only while the run's panel is at hand.
+fn reported_stocks(folder: &Path, manifest: &Manifest) -> Option<Vec<Observation>> {
+    let panel = Panel::load(panel_link::find(folder).ok()?).ok()?;
+    panel.has_sha256(&manifest.run.panel_sha256).then(|| Observation::stocks_of_panel(&panel))
+}
+
+fn add_small_tables(data: &mut Value, stored: &Stored, manifest: &Manifest) -> Result<()> {
+    let whole = |value: f64| value.is_finite().then(|| value.round() as i64);
+    for (name, all) in BALANCES {
+        let (found, mut places) =
+            (columns(manifest, "net_migration", all), vec![Vec::new(); manifest.places.len()]);
+        stored.cells(
+            "net_migration",
+            ["country"; 2],
+            found,
+            |[place, _], [mean, lower, upper, difference]| {
+                let values = [mean, lower, upper, mean - difference];
+                places[place].push(Vec::from_iter(
+                    (0..4).map(|at| whole(values[at]).filter(|_| found[at] == all[at])),
+                ));
+            },
+        )?;
+        data[name] = json!(places);
+    }
+    let (mut regions, mut elasticities) = (Vec::new(), Vec::new());
+    stored.rows(
+        "region_flows",
+        ["origin", "destination"],
+        ["year", "mean", "std"],
+        &mut |[from, to], numbers| {
+            let [year, mean, std] = numbers.map(whole);
+            regions.push(json!([year, from, to, mean, std]));
+        },
+    )?;
+    stored.rows("elasticities", ["covariate", "role"], ["mean_abs", "std_abs"], &mut |[
+        name,
+        role,
+    ],
+                                                                                       [
+        mean,
+        std,
+    ]| {
+        elasticities.push(json!([name, role, mean, std]));
     })?;
-    for observation in
-        observations.iter().filter(|observation| observation.quantity == Quantity::Flows)
-    {
-        all.entry(observation.places).and_modify(|corridor| corridor.1.push(observation));
-    }
-    let mut all: Vec<_> = all.into_iter().collect();
-    all.sort_by_cached_key(|(_, (series, _))| {
-        std::cmp::Reverse((1000.0 * series.iter().map(|year| year[0]).sum::<f64>()) as u64)
-    });
-    let (count, mut words, mut observed, mut sources) =
-        (all.len(), Vec::new(), Vec::new(), Vec::new());
-    for (places, (series, observations)) in all {
-        let Some(left) = room.checked_sub(
-            (series.len() + 1) * 16 / 3 + 4 + observations.len() * BYTES_PER_OBSERVATION,
-        ) else {
-            break;
-        };
-        room = left;
-        words.extend(places.map(|place| place as u16));
-        words.extend(
-            series.as_flattened().iter().map(|value| (value.ln_1p() * LOG_STEPS).round() as u16),
-        );
-        let point = |observation: &Observation| {
-            let source = sources
-                .iter()
-                .position(|source| *source == observation.source)
-                .unwrap_or_else(|| {
-                    sources.push(observation.source.clone());
-                    sources.len() - 1
-                });
-            [
-                i64::from(observation.years.start - manifest.first_year),
-                observation.value.round() as i64,
-                source as i64,
-            ]
-        };
-        observed.push(observations.into_iter().map(point).collect::<Vec<_>>());
-    }
-    let packed = BASE64_STANDARD.encode(bytemuck::cast_slice::<u16, u8>(&words));
-    Ok(
-        json!({ "packed": packed, "logSteps": LOG_STEPS, "leftOut": count - observed.len(), "observed": observed, "sources": sources }),
-    )
+    (data["regions"], data["elasticities"]) = (regions.into(), elasticities.into());
+    Ok(())
 }

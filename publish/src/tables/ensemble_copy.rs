@@ -30,6 +30,15 @@ pub(crate) fn save(folder: &Path, ensemble: &Ensemble) -> Result<()> {
     file::write(folder, NAME, pack().map_err(|cause| Error::invalid(NAME, cause))?.get_ref())
 }
 
+/// A release has its ensemble as a folder.
+pub(crate) fn find(folder: &Path) -> Result<Ensemble> {
+    if folder.join(NAME).exists() {
+        load(folder)
+    } else {
+        Ensemble::load(folder.join(super::layout::ENSEMBLE))
+    }
+}
+
 pub(crate) fn load(folder: &Path) -> Result<Ensemble> {
     let path = folder.join(NAME);
     let bytes = file::read_limited(&path, MAX_BYTES)?;

@@ -85,7 +85,7 @@ impl Folder {
             file::write(folder, PANEL, &estimates.panel().to_bytes()?)?;
         }
         if self.report {
-            file::write(folder, REPORT, report::page(folder)?.as_bytes())?;
+            file::write(folder, REPORT, report::page(folder, None)?.as_bytes())?;
         }
         Ok(manifest)
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use migflux_evaluate::{Estimated, Observation, Quantity};
 use migflux_runtime::effects::Basis;
-use migflux_runtime::{Ensemble, Error, Result};
+use migflux_runtime::{Error, Result};
 
 use crate::Manifest;
 use crate::tables::baseline::{self, BaselineManifest};
@@ -77,11 +77,7 @@ pub fn read_estimated(folder: impl AsRef<Path>, places: &[String]) -> Result<Est
         }
     }
     if run.reconciled {
-        // A release has its ensemble as a folder.
-        let ensemble = match folder.join(ensemble_copy::NAME).exists() {
-            true => ensemble_copy::load(folder)?,
-            false => Ensemble::load(folder.join("ensemble"))?,
-        };
+        let ensemble = ensemble_copy::find(folder)?;
         estimated.reconciled = ensemble.effects().map(|effects| reconciled_with(&effects.basis));
     }
     Ok(estimated)
