@@ -44,7 +44,9 @@ def path(points: list[Point]) -> str:
     """A ring that crosses the date line becomes one on each side."""
     crosses = any(abs(a[0] - b[0]) > 180 for a, b in pairwise(points))
     sides = [[p for p in points if (p[0] < 0) == west] for west in [True, False]]
-    rings = [dict.fromkeys(equal_earth(*p) for p in side) for side in (sides if crosses else [points])]
+    rings = [
+        dict.fromkeys(equal_earth(*p) for p in side) for side in (sides if crosses else [points])
+    ]
     return "".join("M" + " ".join(f"{x} {y}" for x, y in each) + "Z" for each in rings if each)
 
 

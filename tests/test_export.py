@@ -171,7 +171,14 @@ def test_bayespop_gets_thousands_by_location_code(sampled, estimates, tmp_path):
 
 
 def test_a_hub_gets_joint_samples_and_their_quantiles(sampled, tmp_path):
-    flags = ["--tables", "flows,net_migration", "--countries", "NAM", "--out", tmp_path / "h.csv"]
+    flags = [
+        "--tables",
+        "flows,net_migration,flows",
+        "--countries",
+        "NAM",
+        "--out",
+        tmp_path / "h.csv",
+    ]
     migflux("export", sampled, "--format", "hubverse", *flags)
     rows = pd.read_csv(tmp_path / "h.csv")
     assert not rows.duplicated(rows.columns[:-1]).any()

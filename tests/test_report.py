@@ -14,7 +14,26 @@ MARKUP = [
     "<img src=x onerror='window.broken = 1'>",
     "=1+1 <!-- {b|x} & co",
 ]
-CODES = "CIV DEU GBR MEX NER NGA SYR USA AFG AGO ALB ARG AUS BRA CAN CHL CHN COL".split()
+CODES = [
+    "CIV",
+    "DEU",
+    "GBR",
+    "MEX",
+    "NER",
+    "NGA",
+    "SYR",
+    "USA",
+    "AFG",
+    "AGO",
+    "ALB",
+    "ARG",
+    "AUS",
+    "BRA",
+    "CAN",
+    "CHL",
+    "CHN",
+    "COL",
+]
 OPTION = "id => echarts.getInstanceByDom(document.getElementById(id)).getOption()"
 
 

@@ -178,7 +178,8 @@ MigfluxStatus migflux_stepper_year(const MigfluxStepper *stepper, int32_t *out);
 // Advances by one year. Past the panel's last year, every input keeps its last value.
 MigfluxStatus migflux_stepper_step(MigfluxStepper *stepper);
 
-// Fills an array of `length` with the stocks now, or with the last step's moves.
+// Fills an array of `length` with the stocks now, or with the last step's moves. In a run of some
+// births, those are of these people alone. After a failed step they mean nothing.
 MigfluxStatus migflux_stepper_get(const MigfluxStepper *stepper,
                                   int quantity,
                                   double *out,

@@ -68,7 +68,8 @@ pub extern "C" fn migflux_stepper_step(stepper: Option<&mut MigfluxStepper>) -> 
     guard(|| given(stepper, "stepper")?.change(|stepper| stepper.step()))
 }
 
-/// Fills an array of `length` with the stocks now, or with the last step's moves.
+/// Fills an array of `length` with the stocks now, or with the last step's moves. In a run of some
+/// births, those are of these people alone. After a failed step they mean nothing.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn migflux_stepper_get(
     stepper: Option<&MigfluxStepper>,

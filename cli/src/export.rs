@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use migflux_prepare::plumbing::m49;
 use migflux_publish::{Export, Selection};
 
-use crate::messages::{count, say};
+use crate::messages::{count, note, say};
 use crate::out::Out;
 use crate::selection::{Part, labels};
 
@@ -68,5 +68,6 @@ pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
         Format::Hubverse => export.hubverse(file()?),
     }?;
     say(format_args!("Wrote {}: {}.", out.path().display(), count(rows as usize, "row")));
+    export.manifest().run.caveat().iter().for_each(note);
     Ok(())
 }

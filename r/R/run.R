@@ -3,8 +3,11 @@
 change <- function(covariate, scale = NULL, shift = NULL, set = NULL, relative_error = NULL,
                    hold = FALSE, places = NULL, origins = NULL, destinations = NULL,
                    since = NULL, until = NULL) {
+  if (!is.null(names(c(scale, shift, set, relative_error)))) {
+    fail("Mismatch", "a change has one number without a name; choose its places with `places`")
+  }
   keys <- list(
-    covariate = covariate, scale = scale, shift = shift, set = set,
+    covariate = enc2utf8(as.character(covariate)), scale = scale, shift = shift, set = set,
     relative_error = relative_error, hold = hold, places = as_texts(places, "places"),
     origins = as_texts(origins, "origins"), destinations = as_texts(destinations, "destinations"),
     since = since, until = until
@@ -13,7 +16,7 @@ change <- function(covariate, scale = NULL, shift = NULL, set = NULL, relative_e
 }
 
 scenario <- function(..., name = NULL) {
-  structure(list(name = name, changes = unname(list(...))), class = "migflux_scenario")
+  structure(list(name = if (!is.null(name)) enc2utf8(name), changes = unname(list(...))), class = "migflux_scenario")
 }
 
 # The native half checks the options' names and values, and knows their defaults.
@@ -22,6 +25,7 @@ plan <- function(panel, ensemble, options, scenario) {
     fail("Mismatch", "every option needs a name")
   }
   if (anyNA(unlist(list(options, scenario)))) fail("Mismatch", "an option has a missing value")
+  if (!is.null(names(options[["regions"]]))) options$regions <- options$regions[panel$places]
   for (name in intersect(c("births", "regions"), names(options))) {
     options[name] <- list(as_texts(options[[name]], name))
   }
@@ -34,6 +38,12 @@ plan <- function(panel, ensemble, options, scenario) {
   .savvy_wrap_Handle(await(
     rs_plan(handle_of(panel, "panel"), handle_of(ensemble, "ensemble"), options, scenario)
   ))
+}
+
+# `member` chooses the one member here.
+plan_one <- function(panel, ensemble, options, scenario) {
+  if ("members" %in% names(options)) fail("Mismatch", "this takes one `member`, and not `members`")
+  plan(panel, ensemble, options, scenario)
 }
 
 run <- function(panel, ensemble, ..., scenario = NULL, threads = NULL, progress = interactive()) {
@@ -72,7 +82,7 @@ elasticities <- function(panel, ensemble, edges, member = 0, ..., scenario = NUL
     fail("Mismatch", "`edges` must be a data frame with the columns birth, origin and destination")
   }
   labels <- as_texts(t(as.matrix(edges[roles])), "edges")
-  planned <- plan(panel, ensemble, list(...), scenario)
+  planned <- plan_one(panel, ensemble, list(...), scenario)
   list2DF(await(rs_elasticities(
     planned, panel$handle, ensemble$handle, labels, as_count(member, "member"), as_threads(threads)
   )))

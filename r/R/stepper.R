@@ -1,7 +1,7 @@
 # One member with one draw, a year at a time.
 
 stepper <- function(panel, ensemble, member = 0, draw = 0, ..., scenario = NULL, threads = NULL) {
-  planned <- plan(panel, ensemble, list(...), scenario)
+  planned <- plan_one(panel, ensemble, list(...), scenario)
   handle <- await(
     rs_stepper(planned, as_count(member, "member"), as_count(draw, "draw"), as_threads(threads))
   )
@@ -26,7 +26,7 @@ state <- function(stepper) {
 }
 
 get_input <- function(stepper, name) {
-  values <- await(rs_input(handle_of(stepper, "stepper"), name))
+  values <- await(rs_input(handle_of(stepper, "stepper"), enc2utf8(name)))
   places <- stepper$places
   if (length(values) == length(places)) {
     structure(values, names = places)
@@ -43,7 +43,7 @@ set_input <- function(stepper, name, values) {
   if (!fits || !all(is_in_order)) {
     fail("Mismatch", "`values` must have the shape of get_input(), with any names in its order")
   }
-  await(rs_set_input(stepper$handle, name, as.double(t(values))))
+  await(rs_set_input(stepper$handle, enc2utf8(name), as.double(t(values))))
   invisible(stepper)
 }
 

@@ -21,7 +21,8 @@ verify(release)
   \item{release}{From \code{open_release}.}
 }
 \value{
-A data frame, whose labels are never missing values, or a release. A row is absent only where the model puts nobody.
+A data frame, whose labels are never missing values, or a release. A table without years or places, as \code{elasticities}, is not filtered by them,
+and \code{region_flows} is not filtered by countries. A row is absent only where the model puts nobody.
 }
 \examples{
 inputs <- demo_world()

@@ -9,7 +9,8 @@
 \title{Couple migration to your own model}
 \description{
 A stepper is one member with one draw, which \code{advance} moves on by a year. It changes in place, and what is set holds for the coming step.
-Past the panel's last year, every input keeps its last value. After an error or an interrupt in a step, only \code{restore_state} lets it go on.
+Past the panel's last year, every input keeps its last value. After an error or an interrupt in a step, its state means nothing until \code{restore_state}.
+With \code{births}, its flows and net migration are of those people alone.
 }
 \usage{
 stepper(panel, ensemble, member = 0, draw = 0, ..., scenario = NULL, threads = NULL)

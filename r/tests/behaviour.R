@@ -31,6 +31,11 @@ changed <- small(run, scenario = change(panel$covariates[1], scale = 1.5, places
 changed <- get_table(changed)
 stopifnot(all.equal(changed$mean - changed$difference_mean, get_table(estimates)$mean))
 
+# Named regions go by their names.
+regions <- setNames(rep(c("a", "b"), c(10, 20)), panel$places)
+by_region <- function(regions) get_table(small(run, regions = regions), "region_flows")
+stopifnot(identical(by_region(regions), by_region(rev(regions))))
+
 path <- save_to(estimates, tempfile())
 stopifnot(
   class_of(save_to(estimates, path)) == "migflux_exists_error",
@@ -38,6 +43,9 @@ stopifnot(
   class_of(load_panel(file.path(path, "manifest.json"))) == "migflux_invalid_error",
   class_of(small(run, drawz = 1)) == "migflux_mismatch_error",
   class_of(small(run, seed = 0.5)) == "migflux_mismatch_error",
+  class_of(small(run, seed = factor("42"))) == "migflux_mismatch_error",
+  class_of(stepper(panel, ensemble, members = 1)) == "migflux_mismatch_error",
+  class_of(change("Income", scale = c(P01 = 2))) == "migflux_mismatch_error",
   class_of(run(ensemble, panel)) == "migflux_mismatch_error",
   class_of(get_table(estimates, countries = NA)) == "migflux_mismatch_error",
   class_of(get_table(unserialize(serialize(estimates, NULL)))) == "migflux_mismatch_error",

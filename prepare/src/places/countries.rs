@@ -225,7 +225,7 @@ mod tests {
             assert_eq!(nearest(text), Some(expected));
         }
         for text in
-            ["North Sudan", "Nigera", "Austrlia", "W Korea", "Western Somoa Rep", "Slovekia x"]
+            ["North Sudan", "Nigeri", "Austrlia", "W Korea", "Western Somoa Rep", "Slovekia x"]
         {
             assert_eq!(nearest(text), None, "{text}");
         }

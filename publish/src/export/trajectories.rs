@@ -1,6 +1,6 @@
 //! Kept samples in the layouts of bayesPop and of the hubverse.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
 use std::path::Path;
 
@@ -67,12 +67,14 @@ pub(super) fn hubverse(export: &Export, out: impl Write, path: &Path) -> Result<
     let known = manifest.run.projected_from.map_or(manifest.last_year, |first| first - 1);
     let (mut writer, failed, mut rows) = (csv::Writer::from_writer(out), failure(path), 0);
     writer.write_record(HUBVERSE).map_err(&failed)?;
-    for name in export.selection.tables.clone().unwrap_or_else(|| vec![TARGETS[0].0.into()]) {
-        let other = || {
+    let find = |name: &String| {
+        let found = TARGETS.into_iter().find(|each| name == each.0 || name == each.1);
+        found.ok_or_else(|| {
             Error::Mismatch(format!("hubverse has targets for net_migration and flows, not {name}"))
-        };
-        let (target, table) =
-            TARGETS.into_iter().find(|each| name == each.0 || name == each.1).ok_or_else(other)?;
+        })
+    };
+    let names = export.selection.tables.clone().unwrap_or_else(|| vec![TARGETS[0].0.into()]);
+    for (target, table) in names.iter().map(find).collect::<Result<BTreeSet<_>>>()? {
         require_samples(export, table)?;
         let mut put = |year: i32, ends: &[usize], kind: &str, id: String, value: f64| {
             let origin = if ends.len() == 2 { as_text(places[ends[0]]) } else { "NA".into() };

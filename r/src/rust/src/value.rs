@@ -126,7 +126,11 @@ pub(crate) fn to_json(value: Sexp) -> savvy::Result<Json> {
         _ if value.fract() == 0.0 && value.abs() <= 2_f64.powi(53) => Ok(Json::from(value as i64)),
         _ => Ok(value.into()),
     };
-    let is_list = value.get_class().is_some_and(|classes| classes.contains(&"AsIs"));
+    let classes = value.get_class().unwrap_or_default();
+    if classes.contains(&"factor") {
+        return Err(savvy::Error::new("an option is a factor, whose codes are not its values"));
+    }
+    let is_list = classes.contains(&"AsIs");
     let mut items: Vec<Json> = match value.into_typed() {
         TypedSexp::Null(_) => return Ok(Json::Null),
         TypedSexp::Logical(flags) => flags.iter().map(Json::from).collect(),
