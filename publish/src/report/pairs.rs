@@ -1,6 +1,5 @@
 //! A table by year and two places, packed small enough for a page.
 
-use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -38,7 +37,7 @@ pub(super) fn columns(
 }
 
 impl Pairs<'_> {
-    /// The largest pairs that fit in `room` bytes, each as its two places and then each year's
+    /// The weightiest pairs that fit in `room` bytes, each as its two places and then each year's
     /// mean, its bounds and, in a scenario, its baseline.
     pub(super) fn packed(
         &self,
@@ -78,7 +77,16 @@ impl Pairs<'_> {
             },
         )?;
         let mut all: Vec<_> = all.into_iter().collect();
-        all.sort_by_key(|(_, (total, _))| Reverse((1000.0 * total) as u64));
+        // A pair is weighed against the smaller of its ends, so that small places keep their main partners.
+        let mut ends = vec![[0.0; 2]; manifest.places.len()];
+        for &([from, to], (total, _)) in all.iter().filter(|([from, to], _)| from != to) {
+            ends[from][0] += total;
+            ends[to][1] += total;
+        }
+        let weight = |[from, to]: [usize; 2], total: f64| {
+            total / f64::min(ends[from][0], ends[to][1]).max(1.0).sqrt()
+        };
+        all.sort_by(|a, b| weight(b.0, b.1.0).total_cmp(&weight(a.0, a.1.0)));
 
         let mut reports = HashMap::<_, Vec<_>>::new();
         self.observations
