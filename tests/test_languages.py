@@ -86,7 +86,7 @@ def test_r_gives_the_same_numbers(expected):
     net <- get_table(seeded(run), "net_migration", years = max(w$panel$years))
     show("mean", net$mean); show("std", net$std)
     show("sample", seeded(samples)[[2]]$flows[length(w$panel$years), , ])
-    show("stepped", state(advance(seeded(stepper, member = 0, draw = 1)))$stocks)"""
+    show("stepped", state(advance(stepper(w$panel, w$ensemble, 0, 1, seed = 7)))$stocks)"""
     np.testing.assert_equal(numbers(rscript(code)), expected)
 
 

@@ -49,13 +49,13 @@ def test_the_readme_snippets_run_and_give_the_same_numbers_again(release, tmp_pa
     monkeypatch.chdir(shutil.copytree(release, tmp_path / "release"))
     readme = Path("README.md").read_text()
     blocks = [block.split("\n", 1) for block in readme.split("```")[1::2]]
-    assert [kind for kind, _ in blocks] == ["python", "python", "sql", "r", "sh"]
+    assert [kind for kind, _ in blocks] == ["python", "python", "sql", "r", "r", "sh"]
     rows = len(table(release, "flows"))
     for _, code in blocks[:2]:
         exec(code, scope := {})
         assert len(scope["table"]) == rows
     assert len(duckdb.sql(blocks[2][1]).df()) == rows
-    migflux(*blocks[4][1].split()[1:])
+    migflux(*blocks[-1][1].split()[1:])
     again = {k: v for k, v in content(tmp_path / "again").items() if k.endswith(".parquet")}
     assert again == {k: v for k, v in content(release).items() if k.endswith(".parquet")}
     assert "are not theirs" in readme

@@ -161,5 +161,7 @@ def test_the_world_projected_and_with_more_conflict(shared, world_panel, tmp_pat
     )
     change = table(tmp_path / "o", "flows_by_birth").groupby("year").difference_mean.sum()
     assert list(change[change != 0].index) == list(range(2021, 2031))
-    assert (change.loc[2021:2023] > 0).all()
+    # The war ends in 2022, and the extra refugees then begin to dwindle.
+    assert (change.loc[2021:2022] > 0).all()
+    assert change.sum() > 0
     assert "from 2024 on" in json.loads((tmp_path / "o/manifest.json").read_text())["caveat"]

@@ -253,7 +253,7 @@ def test_only_the_steps_that_must_be_are_repeated(made, mirror, tmp_path):
             time.sleep(0.01)
         process.kill()
     changed, said = repeated("--draws", 0, "--until", 2025, *few)
-    assert changed == ["panel.safetensors", "estimates"]
+    assert changed == ["panel.safetensors", "estimates", "estimates/report.html"]
     assert "Continuing" not in said
     assert not (world / "estimates.checkpoint").exists()
     assert table(world / "estimates", "stocks").year.max() == 2026
