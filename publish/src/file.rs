@@ -1,8 +1,8 @@
 //! Hashes, size limits and the paths that a manifest may name.
 
 use std::fs::File;
-use std::io::Read;
-use std::path::Path;
+use std::io::{ErrorKind, Read};
+use std::path::{Path, PathBuf};
 
 pub(crate) use migflux_runtime::limited::{open_regular as open, read_limited};
 use migflux_runtime::{Error, Result};
@@ -49,22 +49,30 @@ pub(crate) fn write(folder: &Path, name: &str, bytes: &[u8]) -> Result<()> {
 
 /// Puts a file under `folder` too, without copying it where the file system allows.
 pub(crate) fn link(source: &Path, folder: &Path, name: &str) -> Result<()> {
-    let path = folder.join(name);
-    std::fs::create_dir_all(path.parent().unwrap_or(folder))
-        .and_then(|()| {
-            std::fs::hard_link(source, &path).or_else(|_| std::fs::copy(source, &path).map(drop))
-        })
+    let path = make_way(folder, name)?;
+    std::fs::hard_link(source, &path)
+        .or_else(|_| std::fs::copy(source, &path).map(drop))
         .map_err(Error::io(&path))
 }
 
 /// An empty file under `folder`, which can also be read back.
 pub(crate) fn create(folder: &Path, name: &str) -> Result<File> {
-    let path = folder.join(name);
-    std::fs::create_dir_all(path.parent().unwrap_or(folder))
-        .and_then(|()| {
-            File::options().read(true).write(true).create(true).truncate(true).open(&path)
-        })
-        .map_err(Error::io(&path))
+    let path = make_way(folder, name)?;
+    let file = File::options().read(true).write(true).create(true).truncate(true).open(&path);
+    file.map_err(Error::io(&path))
+}
+
+/// Makes the folders between `folder` and a file in it, and gives the file's path. It never makes
+/// `folder` itself, which a signal may have had removed while this thread was still at work.
+fn make_way(folder: &Path, name: &str) -> Result<PathBuf> {
+    for (end, _) in name.match_indices('/') {
+        let inner = folder.join(&name[..end]);
+        match std::fs::create_dir(&inner) {
+            Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {}
+            made => made.map_err(Error::io(&inner))?,
+        }
+    }
+    Ok(folder.join(name))
 }
 
 /// Whether a character means the same in every file system and URL.
@@ -110,5 +118,26 @@ pub(crate) fn check_path(path: &str, table: Option<&str>) -> Result<(), String> 
             Err(format!("'{path}' is not in the folder of its table, {table}"))
         }
         _ => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_folder_that_was_cleared_away_does_not_come_back() {
+        let stage = tempfile::tempdir().unwrap();
+        let folder = stage.path().to_owned();
+        for name in ["flows/year=2020/a", "flows/year=2020/b"] {
+            write(&folder, name, b"rows").unwrap();
+        }
+        stage.close().unwrap();
+        let source = tempfile::NamedTempFile::new().unwrap();
+        for name in ["manifest.json", "flows/a"] {
+            assert!(write(&folder, name, b"late").is_err());
+            assert!(link(source.path(), &folder, name).is_err());
+        }
+        assert!(!folder.exists());
     }
 }
