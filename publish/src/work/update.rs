@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use migflux_runtime::{Backend, Job, Output, Result};
+use migflux_runtime::{Audit, Backend, Job, Output, Result};
 
 use super::desk::Desk;
 use super::{Opened, Work};
@@ -18,8 +18,8 @@ impl Work {
             found.run.backends.clone_from(&job.provenance().backends);
         }
         // An audit's warning comes after the job's own.
-        if found.audit.is_some() {
-            found.run.warnings.truncate(job.provenance().warnings.len());
+        if found.audit.as_ref().and_then(Audit::warning).is_some() {
+            found.run.warnings.pop();
         }
         found.run == *job.provenance()
             && own::tables(folder, &found.files).len() == found.files.len()
