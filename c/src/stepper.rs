@@ -22,15 +22,6 @@ impl MigfluxStepper {
     ) -> Result {
         in_pool(self.threads, || self.inner.change(work))
     }
-
-    fn input(&self, name: &str) -> Result<&[f32]> {
-        let stepper = self.inner.get();
-        Ok(match name {
-            "births" => stepper.births(),
-            "death_rates" => stepper.death_rates(),
-            _ => stepper.covariate(name)?,
-        })
-    }
 }
 
 /// Starts a stepper in the panel's first year. Members and draws are counted from 0.
@@ -99,7 +90,7 @@ pub unsafe extern "C" fn migflux_stepper_get_input(
     length: usize,
 ) -> MigfluxStatus {
     guard(|| unsafe {
-        copy_out(given(stepper, "stepper")?.input(text(name, "name")?)?, out, length)
+        copy_out(given(stepper, "stepper")?.inner.get().input(text(name, "name")?)?, out, length)
     })
 }
 
@@ -113,13 +104,9 @@ pub unsafe extern "C" fn migflux_stepper_set_input(
 ) -> MigfluxStatus {
     guard(|| {
         let (stepper, name) = (given(stepper, "stepper")?, unsafe { text(name, "name") }?);
-        check_length(length, stepper.input(name)?.len())?;
+        check_length(length, stepper.inner.get().input(name)?.len())?;
         let values = unsafe { slice(values, length, "values") }?;
-        stepper.change(|stepper| match name {
-            "births" => stepper.set_births(values),
-            "death_rates" => stepper.set_death_rates(values),
-            _ => stepper.set_covariate(name, values),
-        })
+        stepper.change(|stepper| stepper.set_input(name, values))
     })
 }
 

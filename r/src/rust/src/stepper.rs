@@ -1,6 +1,6 @@
 //! One member with one draw, a year at a time.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use migflux_host::Flag;
 use migflux_runtime::{OwnedRun, OwnedStepper, Result, Stepper};
@@ -12,7 +12,8 @@ use crate::value::Value;
 
 struct Held {
     stepper: Mutex<OwnedStepper>,
-    stop: Flag,
+    /// The flag of the task that has the stepper.
+    stop: Arc<Mutex<Flag>>,
     threads: usize,
 }
 
@@ -22,11 +23,15 @@ fn with(
     work: impl FnOnce(&mut Stepper) -> Result<Value> + Send + 'static,
 ) -> savvy::Result<Task> {
     let held = handle.get::<Held>().map_err(|failure| savvy::Error::new(failure.1))?;
-    Task::stopped_by(held.stop.clone(), held.threads, move |worker| {
-        let mut stepper = held.stepper.lock().unwrap_or_else(PoisonError::into_inner);
-        worker.stop.set(false);
+    Task::start(held.threads, move |worker| {
+        let mut stepper = lock(&held.stepper);
+        *lock(&held.stop) = worker.stop.clone();
         Ok(stepper.change(work)?)
     })
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn widened(values: &[f32]) -> Value {
@@ -37,9 +42,11 @@ fn widened(values: &[f32]) -> Value {
 fn rs_stepper(run: &Handle, member: i32, draw: i32, threads: i32) -> savvy::Result<Task> {
     let (run, threads) = (run.clone(), threads as usize);
     Task::start(threads, move |worker| {
-        let run = OwnedRun::clone(&*run.get()?).cancel_when(worker.stop.watcher());
+        let stop = Arc::new(Mutex::new(worker.stop.clone()));
+        let current = Arc::clone(&stop);
+        let run = OwnedRun::clone(&*run.get()?).cancel_when(move || lock(&current).watcher()());
         let stepper = Mutex::new(run.stepper(member as usize, draw as usize)?);
-        Ok(Value::Handle(Handle::new(Held { stepper, stop: worker.stop.clone(), threads })))
+        Ok(Value::Handle(Handle::new(Held { stepper, stop, threads })))
     })
 }
 
@@ -64,25 +71,14 @@ fn rs_state(stepper: &Handle) -> savvy::Result<Task> {
 #[savvy]
 fn rs_input(stepper: &Handle, name: &str) -> savvy::Result<Task> {
     let name = name.to_owned();
-    with(stepper, move |stepper| match name.as_str() {
-        "births" => Ok(widened(stepper.births())),
-        "death_rates" => Ok(widened(stepper.death_rates())),
-        _ => stepper.covariate(&name).map(widened),
-    })
+    with(stepper, move |stepper| stepper.input(&name).map(widened))
 }
 
 #[savvy]
 fn rs_set_input(stepper: &Handle, name: &str, values: RealSexp) -> savvy::Result<Task> {
     let (name, values) =
         (name.to_owned(), Vec::from_iter(values.iter().map(|&value| value as f32)));
-    with(stepper, move |stepper| {
-        match name.as_str() {
-            "births" => stepper.set_births(&values),
-            "death_rates" => stepper.set_death_rates(&values),
-            _ => stepper.set_covariate(&name, &values),
-        }?;
-        Ok(Value::Null)
-    })
+    with(stepper, move |stepper| stepper.set_input(&name, &values).map(|()| Value::Null))
 }
 
 #[savvy]

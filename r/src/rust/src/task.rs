@@ -32,14 +32,7 @@ impl Task {
         threads: usize,
         work: impl FnOnce(Worker) -> Outcome + Send + 'static,
     ) -> savvy::Result<Self> {
-        Self::stopped_by(Flag::default(), threads, work)
-    }
-
-    pub(crate) fn stopped_by(
-        stop: Flag,
-        threads: usize,
-        work: impl FnOnce(Worker) -> Outcome + Send + 'static,
-    ) -> savvy::Result<Self> {
+        let stop = Flag::default();
         let (sender, messages) = sync_channel(0);
         let task = Self { messages, stop: stop.clone(), share: Share::default() };
         let share = task.share.clone();

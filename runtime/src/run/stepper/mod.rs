@@ -163,6 +163,30 @@ impl<'a> Stepper<'a> {
         self.state.set_death_rates(rates)
     }
 
+    /// This year's `"births"`, `"death_rates"` or a covariate, for a host that chooses by name.
+    ///
+    /// # Errors
+    /// As [`Self::covariate`].
+    pub fn input(&self, name: &str) -> Result<&[f32]> {
+        match name {
+            "births" => Ok(self.births()),
+            "death_rates" => Ok(self.death_rates()),
+            _ => self.covariate(name),
+        }
+    }
+
+    /// Replaces the values that [`Self::input`] gives.
+    ///
+    /// # Errors
+    /// As [`Self::set_births`], [`Self::set_death_rates`] or [`Self::set_covariate`].
+    pub fn set_input(&mut self, name: &str, values: &[f32]) -> Result<()> {
+        match name {
+            "births" => self.set_births(values),
+            "death_rates" => self.set_death_rates(values),
+            _ => self.set_covariate(name, values),
+        }
+    }
+
     /// Advances by one year.
     ///
     /// # Errors
