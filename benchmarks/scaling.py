@@ -13,7 +13,7 @@ from safetensors.numpy import save_file
 from timed_runs import timed_runs
 
 Tensors = dict[str, NDArray[Any]]
-# As in runtime/src/rollout.rs.
+# As in runtime/src/model/rollout.rs.
 EDGES_PER_TASK = 4096
 
 

@@ -173,6 +173,26 @@ fn a_draw_is_the_same_whatever_else_is_run() {
     assert_eq!(on(1), on(5));
 }
 
+/// The whole run is large enough to keep its slopes, moments and latent states in files, and one
+/// birth country's is not.
+#[test]
+#[cfg(feature = "long-runs")]
+fn what_waits_in_files_comes_back_the_same() {
+    let panel = toy::panel(8, 102);
+    let ensemble = toy::ensemble(&panel, 8, StockRule::Conserve, 100);
+    let run = adaptive(&panel, &ensemble).draws(2).members([0]);
+    let birth = &panel.places[7];
+    let (whole, part) = (run.estimate().unwrap(), run.clone().births([birth]).estimate().unwrap());
+    for edge in panel.edges_of(7) {
+        let [origin, destination] =
+            [edge.origin, edge.destination].map(|place| &panel.places[usize::from(place)]);
+        let [found, expected] = [&whole, &part]
+            .map(|estimates| estimates.flow_by_birth(YEARS.end - 1, birth, origin, destination));
+        assert!(expected.is_some());
+        assert_eq!(found, expected);
+    }
+}
+
 #[test]
 fn a_job_shows_each_sample_once_under_its_number() {
     let (panel, ensemble) = world(StockRule::Conserve, 3);
