@@ -15,7 +15,7 @@ import pytest
 from commands import BINARY, ROOT, attempt, inputs, migflux, read_panel, refused, table
 from servers import Handler, environment, free_ports, serving
 
-SOURCES = tomllib.loads((ROOT / "world/data/sources.toml").read_text())["sources"]
+SOURCES = tomllib.loads((ROOT / "real-world/data/sources.toml").read_text())["sources"]
 FILES = {file["name"]: file for source in SOURCES for file in source["files"]}
 PATHS = {name: urlsplit(file["url"]).path[1:] for name, file in FILES.items()}
 MASKED = [name for name in FILES if name.startswith("flows_")]
