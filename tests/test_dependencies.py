@@ -43,7 +43,8 @@ def test_no_crate_includes_a_file_from_outside_itself():
 
 
 def test_the_libraries_name_no_flags():
-    for crate in ["runtime", "prepare", "reconcile", "evaluate", "backtest", "publish", "real-world"]:
+    crates = ["runtime", "prepare", "reconcile", "evaluate", "backtest", "publish", "real-world"]
+    for crate in crates:
         for source in (ROOT / crate / "src").rglob("*.rs"):
             # These two print whole commands to paste.
             if source.name not in ["readme.rs", "credentials.rs"]:
