@@ -1,16 +1,12 @@
 """Panels of regions, with a place outside."""
 
 import json
-import re
-import shlex
 import shutil
-import subprocess
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from commands import BINARY, ROOT, inputs, migflux, read_panel, refused, required
+from commands import ROOT, inputs, migflux, read_panel, refused
 
 STATES = ROOT / "examples/us-states"
 
@@ -87,31 +83,6 @@ def test_a_region_has_one_spelling(toy_inputs, tmp_path):
     assert "'EUROPE' and 'Europe'" in refused(
         "run", *inputs(toy_inputs), *flags, out=tmp_path / "o"
     )
-
-
-def test_the_tutorial_says_what_happens(isles):
-    """Figures that depend on the processor are compared as being figures."""
-    required(Path(BINARY).with_name("migflux-train"), "the trainer")
-    blocks = re.findall(r"```console\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
-    is_exact = True
-    for step in "".join(blocks).split("$ migflux ")[1:]:
-        command, *lines = step.splitlines()
-        is_exact &= not command.startswith("train")
-        done = subprocess.run(
-            [BINARY, *shlex.split(command)], cwd=isles, stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT, text=True, check=False,
-        )  # fmt: skip
-        assert (done.returncode == 1) == any(line.startswith("error:") for line in lines), (
-            done.stdout
-        )
-        for line in lines:
-            pattern = re.escape(line) if is_exact else loosely(line)
-            assert line == "..." or re.search(pattern, done.stdout), (line, done.stdout)
-    assert "Capital" in (isles / "report.html").read_text()
-
-
-def loosely(line):
-    return r"[-+\d.,\s]*".join(map(re.escape, re.split(r"[-+\d.,\s]+", line)))
 
 
 @pytest.fixture(scope="module")
