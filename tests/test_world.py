@@ -261,7 +261,7 @@ def test_only_the_steps_that_must_be_are_repeated(made, mirror, tmp_path):
     own_run = ["--draws", 0, "--members", 1, "--births", "TON", "--out", world / "estimates"]
     migflux("run", *inputs(world), *own_run, "--overwrite")
     assert "--overwrite" in refused(*base, "--draws", 0, env=home(tmp_path))
-    assert repeated("--draws", 0, "--until", 2025, "--overwrite", *few)[0] == ["estimates"]
+    assert repeated("--draws", 0, "--until", 2025, "--overwrite", *few)[0] == parts[3:]
 
     corrected = tmp_path / "cache/migflux/mirror" / PATHS["flows_stats_nz"]
     corrected.parent.mkdir(parents=True)
