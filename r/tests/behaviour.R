@@ -53,14 +53,28 @@ stopifnot(
   class_of(small(samples, function(sample) stop("mine"))) == "simpleError"
 )
 
-# An interrupt ends a run that would take many minutes.
-shares <- c()
-interrupt <- function(share) {
-  shares <<- c(shares, share)
-  tools::pskill(Sys.getpid(), tools::SIGINT)
-}
-ended <- tryCatch(
-  run(panel, ensemble, draws = 10000, threads = 2, progress = interrupt),
-  interrupt = function(condition) "interrupted"
+# A shell starts its background jobs with interrupts ignored, and R then never hears one.
+hears_interrupts <- tryCatch(
+  {
+    tools::pskill(Sys.getpid(), tools::SIGINT)
+    Sys.sleep(1)
+    FALSE
+  },
+  interrupt = function(condition) TRUE
 )
-stopifnot(identical(ended, "interrupted"), length(shares) > 0, shares < 0.5)
+
+# An interrupt ends a run that would take many minutes.
+if (hears_interrupts) {
+  shares <- c()
+  interrupt <- function(share) {
+    shares <<- c(shares, share)
+    tools::pskill(Sys.getpid(), tools::SIGINT)
+  }
+  ended <- tryCatch(
+    run(panel, ensemble, draws = 10000, threads = 2, progress = interrupt),
+    interrupt = function(condition) "interrupted"
+  )
+  stopifnot(identical(ended, "interrupted"), length(shares) > 0, shares < 0.5)
+} else {
+  message("Skipped the test of interrupts, which this process ignores.")
+}
