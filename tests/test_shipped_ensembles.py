@@ -1,3 +1,4 @@
+import hashlib
 import json
 import tomllib
 
@@ -114,3 +115,36 @@ def test_the_worlds_recipe_gives_reconciling_its_totals_and_its_break(world_pane
     assert len(rows) == len(totals)
     january = rows.total * rows.population_jan / rows.population_jul
     np.testing.assert_allclose(rows.value, january, rtol=1e-5)
+
+
+COMPACT = ROOT / "examples/world/estimates"
+
+
+def sha256(path):
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def test_the_repositorys_estimates_are_a_whole_run_of_the_shipped_networks():
+    manifest = json.loads((COMPACT / "manifest.json").read_text())
+    shipped = (ROOT / "examples/world/ensemble").glob("*.onnx")
+    assert manifest["networks_sha256"] == {path.name: sha256(path) for path in shipped}
+    assert (manifest["samples"], manifest["reconciled"], manifest["warnings"]) == (1500, True, [])
+    assert manifest["credits"]
+    files = [path for path in COMPACT.rglob("*") if path.is_file()]
+    listed = {COMPACT / file["path"]: file["sha256"] for file in manifest["files"]}
+    assert listed == {path: sha256(path) for path in files if path.name != "manifest.json"}
+    assert sum(path.stat().st_size for path in files) < 8e6
+
+
+def test_the_repositorys_flows_add_up_to_its_net_migration_but_for_the_share_left_out():
+    flows, net = table(COMPACT, "flows"), table(COMPACT, "net_migration")
+    for rows in [flows, net]:
+        assert rows["mean"].between(rows.lower_90, rows.upper_90).all()
+    net = net.set_index(["year", "country"])
+    assert len(net) == 34 * 231
+    for end, total in [("destination", net.immigration_mean), ("origin", net.emigration_mean)]:
+        sums = flows.groupby(["year", end])["mean"].sum().rename_axis(net.index.names)
+        # Each of a place's flows is rounded, or left out, by under one person.
+        assert total.sub(sums, fill_value=0).abs().max() < 231
+    stated = json.loads((COMPACT / "manifest.json").read_text())["share_of_moves_left_out"]
+    assert 1 - flows["mean"].sum() / net.immigration_mean.sum() == pytest.approx(stated, rel=0.25)
