@@ -35,9 +35,11 @@ jobs:
           AWS_ACCESS_KEY_ID: ${{ secrets.AWS_ACCESS_KEY_ID }}
           AWS_SECRET_ACCESS_KEY: ${{ secrets.AWS_SECRET_ACCESS_KEY }}
         run: aws s3 cp "$PANEL" world.safetensors
+      - name: Reconcile
+        run: migflux reconcile --panel world.safetensors --ensemble examples/world/ensemble --out reconciled
       - name: Run
         run: |
-          migflux run --panel world.safetensors --ensemble examples/world/ensemble \
+          migflux run --panel world.safetensors --ensemble reconciled --sampling adaptive \
             --draws "$DRAWS" --out estimates
           migflux report estimates --out estimates/report.html
       - name: Publish and verify

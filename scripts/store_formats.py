@@ -1,19 +1,21 @@
-"""Stores a small file of every format, and the public names, for tests/test_compatibility.py.
+"""Stores a small file of every format for tests/test_compatibility.py.
 
 Run it once for a release, in an empty folder, with that release's wheel installed and its command
-and trainer given by MIGFLUX and MIGFLUX_TRAINER. It needs strace, to kill runs at a known point.
+and trainer given by MIGFLUX and MIGFLUX_TRAINER. Its argument is a mirror of the world's sources.
+It needs strace, to kill runs at a known point.
 """
 
-import inspect
+import hashlib
 import json
 import os
-import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import migflux
 import numpy as np
+import pyarrow.parquet as pq
 from safetensors import safe_open
 from safetensors.numpy import save_file
 
@@ -24,6 +26,11 @@ RUN = (
     " --keep-samples 2 --backend portable --threads 1"
 )
 TRAIN = "train --panel panel.safetensors --config train.toml --members 2 --jobs 1 --device cpu"
+# Goes on from the recipe's last covariate.
+FOLLOWING = 'returns_to = 30000\n\n[projection]\nfill = ["last"]\n' + "".join(
+    f'{name} = {{ file = "people.csv", value = "{name}" }}\n'
+    for name in ("population", "births", "deaths")
+)
 TEXTS = {
     "train.toml": "network = { widths = [5], latent = 2 }\n"
     'schedule = { steps = 40, rounds = 4, pairs = 6, window = "all" }\n',
@@ -95,28 +102,44 @@ def store_stepper() -> None:
     Path("stepper-next-stocks.json").write_text(json.dumps(stepper.stocks.tolist()) + "\n")
 
 
-def python_names() -> list[str]:
-    """Each public name, and each parameter of those that can be called."""
-    found: dict[str, object] = {name: getattr(migflux, name) for name in migflux.__all__}
-    for name, value in list(found.items()):
-        if inspect.isclass(value) or inspect.ismodule(value):
-            parts = [part for part in vars(value) if not part.startswith("_")]
-            found |= {f"{name}.{part}": getattr(value, part) for part in parts}
-    names = list(found)
-    for name, value in found.items():
-        if callable(value) and not name.startswith("errors"):
-            names += [f"{name}({key})" for key in inspect.signature(value).parameters]
-    return sorted(name for name in names if not name.endswith(("(self)", "(args)", "(kwargs)")))
+def store_reconciled() -> None:
+    """Ensembles with effects, and with dynamics too, and what is made from them."""
+    run("reconcile --panel panel.safetensors --ensemble ensemble --out reconciled")
+    adaptive = RUN.replace("ensemble ensemble", "ensemble reconciled") + " --sampling adaptive"
+    run(f"{adaptive} --draws 10 --out adaptive")
+    run(f"{adaptive} --draws 11 --no-checkpoint --out eleven-draws")
+    run("report adaptive --out adaptive/report.html")
+    shutil.copytree(Path(__file__).parents[1] / "examples/tutorial", "tutorial")
+    with Path("tutorial/recipe.toml").open("a") as recipe:
+        recipe.write(FOLLOWING)
+    Path("tutorial/train.toml").write_text(TEXTS["train.toml"])
+    inputs = "--panel tutorial/panel.safetensors"
+    run("prepare tutorial/recipe.toml --until 2021 --out tutorial/panel.safetensors")
+    run(f"train {inputs} --config tutorial/train.toml --members 1 --out tutorial/networks")
+    shutil.rmtree("tutorial/networks.work")
+    run(f"reconcile {inputs} --ensemble tutorial/networks --out tutorial/reconciled")
+    forecast = f"run {inputs} --ensemble tutorial/reconciled --backend portable --no-checkpoint"
+    run(f"{forecast} --draws 2 --out tutorial/forecast")
+    settings = "--cut 2018 --members 1 --draws 2 --config tutorial/train.toml"
+    run(f"backtest tutorial/recipe.toml {settings} --out tutorial/backtest")
+    shutil.rmtree("tutorial/backtest.work")
 
 
-def flags() -> list[str]:
-    commands = re.findall(r"^  ([a-z]+) ", run("--help"), re.MULTILINE)
-    return [
-        f"{command} {flag}"
-        for command in commands
-        if command != "help"
-        for flag in re.findall(r"^ +(?:-\w, )?(--[a-z-]+)", run(f"{command} --help"), re.MULTILINE)
-    ]
+def store_world(mirror: str) -> None:
+    """Only its records, which hold no data, and a few rows of the repository's estimates."""
+    run(f"world --from {mirror} --no-reconcile --members 0 --births ISL --draws 0 --out whole")
+    Path("world/data").mkdir(parents=True)
+    for path in ["steps.json", "data/manifest.json", "data/credits.toml"]:
+        shutil.copy(f"whole/{path}", f"world/{path}")
+    shutil.rmtree("whole")
+    compact = Path(__file__).parents[1] / "examples/world/estimates"
+    manifest = json.loads((compact / "manifest.json").read_text())
+    for file in manifest["files"]:
+        path = Path("compact", file["path"])
+        path.parent.mkdir(parents=True)
+        pq.write_table(pq.read_table(compact / file["path"]).slice(0, 9), path, compression="zstd")
+        file |= {"rows": 9, "sha256": hashlib.sha256(path.read_bytes()).hexdigest()}
+    Path("compact/manifest.json").write_text(json.dumps(manifest) + "\n")
 
 
 def main() -> None:
@@ -137,8 +160,8 @@ def main() -> None:
     run("export estimates --format csv --tables net_migration --out csv")
     run("publish estimates releases --version 1.0.0 --metadata release.toml --include-panel")
     store_stepper()
-    Path("flags.txt").write_text("\n".join(flags()) + "\n")
-    Path("python-names.txt").write_text("\n".join(python_names()) + "\n")
+    store_reconciled()
+    store_world(sys.argv[1])
 
 
 if __name__ == "__main__":

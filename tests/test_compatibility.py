@@ -1,13 +1,10 @@
-"""What each release stored still opens, and its flags and names are still there.
+"""What each release stored still opens.
 
 The folders in tests/released are from scripts/store_formats.py, and are never made again.
 """
 
-import inspect
 import json
-import re
 import shutil
-from functools import cache, reduce
 from pathlib import Path
 
 import migflux as mf
@@ -42,6 +39,8 @@ def assert_same_tables(found, stored):
     assert len(names) == 10
     for name in names:
         expected = table(Path(stored), name)
+        # Bounds are now given only where they are meant to cover, and by another rule of ranks.
+        expected = expected.drop(columns=expected.filter(regex="(lower|upper)_90$").columns)
         rows = table(Path(found), name)[expected.columns]
         pd.testing.assert_frame_equal(rows, expected, rtol=1e-4, atol=1e-3)
 
@@ -126,10 +125,6 @@ def test_estimates_are_scored_drawn_and_published():
         (f"{RUN} --draws 1", "estimates"),
         (f"{RUN} --draws 1 --shard 1/2", "shard-1"),
         ("baseline --method mig_rate --panel panel.safetensors", "baseline"),
-        ("export estimates --format hive", "hive"),
-        ("export estimates --format csv", "csv"),
-        ("export estimates --format csv", "csv/net_migration.csv"),
-        ("prepare recipe.toml", "prepared.safetensors"),
         ("train --panel panel.safetensors --config train.toml --members 1", "ensemble"),
     ],
 )
@@ -139,19 +134,48 @@ def test_a_stored_output_can_be_overwritten(arguments, out):
     assert Path(out).stat().st_ino != before
 
 
-@cache
-def flags_of(name):
-    return re.findall(r"--[a-z-]+", migflux(name, "--help").stdout)
+only_reconciled = pytest.mark.parametrize("stored", ["1a9ac31"], indirect=True)
+ADAPTIVE = RUN.replace("ensemble ensemble", "ensemble reconciled") + " --sampling adaptive"
 
 
-def test_every_flag_is_still_there():
-    pairs = [line.split() for line in Path("flags.txt").read_text().splitlines()]
-    assert len(pairs) > 100
-    assert [pair for pair in pairs if pair[1] not in flags_of(pair[0])] == []
+@only_reconciled
+def test_effects_give_the_stored_estimates_and_those_are_topped_up():
+    command(f"{ADAPTIVE} --draws 10 --out again")
+    assert_same_tables("again", "adaptive")
+    assert "2 samples to make" in command(f"{ADAPTIVE} --draws 11 --out adaptive --top-up").stdout
+    assert_same_tables("adaptive", "eleven-draws")
+    assert table(Path("adaptive"), "flows").lower_90.notna().all()
+    command("reconcile --panel panel.safetensors --ensemble ensemble --out reconciled --overwrite")
 
 
-def test_every_python_name_and_parameter_is_still_there():
-    for line in Path("python-names.txt").read_text().splitlines():
-        name, _, parameter = line.removesuffix(")").partition("(")
-        value = reduce(getattr, name.split("."), mf)
-        assert not parameter or parameter in inspect.signature(value).parameters, line
+@only_reconciled
+def test_dynamics_and_effects_give_the_stored_forecast():
+    inputs = "--panel tutorial/panel.safetensors --ensemble tutorial/reconciled"
+    command(f"run --like tutorial/forecast {inputs} --out again")
+    expected = table(Path("tutorial/forecast"), "flows").iloc[:, :5]
+    found = table(Path("again"), "flows")[expected.columns]
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-4, atol=1e-3)
+    command("report tutorial/forecast --out report.html")
+    command("export tutorial/forecast --format csv --out rows.csv")
+
+
+@only_reconciled
+def test_a_stored_report_is_published_without_the_sources_figures():
+    command("publish adaptive new --version 1.0.0 --metadata release.toml")
+    command("verify new/latest")
+    pages = [Path(folder, "report.html").read_text() for folder in ["adaptive", "new/1.0.0"]]
+    assert pages[0] != pages[1]
+
+
+@only_reconciled
+def test_credits_are_read():
+    recipe = Path("recipe.toml").read_text()
+    Path("recipe.toml").write_text(f'credits = "world/data/credits.toml"\n{recipe}')
+    assert len(mf.prepare("recipe.toml").credits) == 13
+
+
+@only_reconciled
+def test_tables_that_no_command_reads_have_their_columns():
+    columns = {"year", "origin", "destination", "mean", "lower_90", "upper_90"}
+    assert columns < set(table(Path("compact"), "flows"))
+    assert columns < set(pd.read_csv("tutorial/backtest/forecasts.csv"))

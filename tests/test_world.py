@@ -1,6 +1,6 @@
 """`fetch` and `world`, from a mirror of the sources on loopback."""
 
-import json
+import re
 import shutil
 import subprocess
 import time
@@ -18,7 +18,7 @@ from servers import Handler, environment, free_ports, serving
 SOURCES = tomllib.loads((ROOT / "real-world/data/sources.toml").read_text())["sources"]
 FILES = {file["name"]: file for source in SOURCES for file in source["files"]}
 PATHS = {name: urlsplit(file["url"]).path[1:] for name, file in FILES.items()}
-MASKED = [name for name in FILES if name.startswith("flows_")]
+RECORDS = ["manifest.json", ".migflux-outputs"]
 # Reconciling the world takes minutes, so scripts/check-installs tries that.
 ONE_MEMBER = ["--no-reconcile", "--members", 0, "--elasticity-edges", 0]
 
@@ -53,11 +53,15 @@ def made(mirror, tmp_path_factory):
     """A folder with `world` and `cache` in it, and what the command said."""
     folder = tmp_path_factory.mktemp("world")
     with served(mirror) as (url, asked):
-        arguments = ["world", "--from", url, "--unchecked", "--draws", 0, *ONE_MEMBER]
+        arguments = ["world", "--from", url, "--draws", 0, *ONE_MEMBER]
         done = attempt(*arguments, "--out", "world", cwd=folder, env=home(folder))
     assert done.returncode == 0, done.stderr
     assert sorted(asked) == sorted(FILES)
     return folder, done
+
+
+def contents(folder):
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
 
 
 def read(path):
@@ -80,7 +84,7 @@ def test_the_list_of_sources_is_the_pinned_one(shared):
 def test_every_table_is_the_one_that_was_gathered_by_hand(made, shared):
     data = made[0] / "world/data"
     names = {path.name for path in (shared / "data/world").iterdir()}
-    assert {path.name for path in data.iterdir()} == names | {"credits.toml", "manifest.json"}
+    assert {path.name for path in data.iterdir()} == names | {*RECORDS, "credits.toml"}
     for name in sorted(names - {"conflict.csv"}):
         found, expected = read(data / name), read(shared / "data/world" / name)
         if name == "flows.csv":
@@ -101,7 +105,6 @@ def test_every_table_is_the_one_that_was_gathered_by_hand(made, shared):
 
 
 def test_every_name_of_stats_nz_is_known(shared, tmp_path):
-    """Also those that the masked copy lacks."""
     codes = pd.read_csv(shared / "sources/codes.csv", keep_default_na=False)
     codes = codes[codes.scheme == "stats_nz_name"]
     pd.DataFrame({"country": codes.code, "value": 1}).to_csv(tmp_path / "t.csv", index=False)
@@ -140,11 +143,6 @@ def test_the_credits_reach_the_panel_the_report_and_a_release(made, tmp_path):
     ]
     for text in places:
         assert all(source["publisher"] in text for source in SOURCES)
-        assert "unchecked" in text
-    credits = read_panel(world / "panel.safetensors")[0]["credits"]
-    unchecked = [path for credit in credits for path in credit.get("unchecked", [])]
-    assert sorted(unchecked) == sorted(PATHS[name] for name in MASKED)
-    assert all(path in done.stderr for path in unchecked)
     assert str(folder) not in places[-1]
 
 
@@ -152,9 +150,21 @@ def test_the_cache_is_a_mirror(made, mirror, tmp_path):
     cache = made[0] / "cache/migflux/mirror"
     assert all((cache / p).read_bytes() == (mirror / p).read_bytes() for p in PATHS.values())
     assert sum(path.is_file() for path in cache.rglob("*")) == len(PATHS)
-    message = refused("fetch", "--from", cache, out=tmp_path / "data", env=home(tmp_path))
-    assert f"{len(MASKED)} of 32 files" in message
+    migflux("fetch", "--from", cache, "--out", tmp_path / "data")
+    assert contents(tmp_path / "data") == contents(made[0] / "world/data")
+
+
+def test_a_file_with_other_bytes_is_taken_only_unchecked_and_is_named(mirror, tmp_path):
+    copy = shutil.copytree(mirror, tmp_path / "mirror", copy_function=shutil.copyfile)
+    (copy / PATHS["eu"]).write_bytes((mirror / PATHS["eu"]).read_bytes() + b"\n")
+    message = refused("fetch", "--from", copy, out=tmp_path / "data")
+    assert "1 of 32 files" in message
     assert "--unchecked" in message
+    with pytest.warns(UserWarning, match="eu.csv was taken unchecked"):
+        panel, _ = mf.world(tmp_path / "world", from_=copy, unchecked=True, reconcile=False)
+    assert sum("unchecked" in credit for credit in panel.credits) == 1
+    (copy / PATHS["eu"]).write_text("a corrected copy is read again")
+    assert "eu.csv" in refused("world", "--from", copy, "--unchecked", out=tmp_path / "world")
 
 
 def test_one_message_lists_every_bad_file_and_the_good_ones_are_kept(mirror, tmp_path):
@@ -175,7 +185,7 @@ def test_one_message_lists_every_bad_file_and_the_good_ones_are_kept(mirror, tmp
         shutil.copy(mirror / PATHS["trade"], cache / PATHS["trade"])
         asked.clear()
         message = refused("fetch", "--from", url, out=tmp_path / "data", env=home(tmp_path))
-    assert sorted(asked) == sorted(["gdp", "eu", *MASKED])
+    assert sorted(asked) == sorted(["gdp", "eu"])
     assert "cow_trade" not in message
 
 
@@ -212,12 +222,20 @@ def test_an_unchecked_file_that_cannot_be_read_is_named(mirror, tmp_path, name, 
     assert cause in message
 
 
-def test_only_the_steps_that_must_be_are_repeated(made, mirror, tmp_path):
-    world = shutil.copytree(made[0] / "world", tmp_path / "world")
-    manifest = json.loads((world / "data/manifest.json").read_text())
+@pytest.fixture
+def world(made, tmp_path):
+    return shutil.copytree(made[0] / "world", tmp_path / "world")
+
+
+def again(world):
+    """Nothing listens there, so any request would fail."""
+    url = f"http://127.0.0.1:{free_ports(1)[0]}"
+    return ["world", "--from", url, "--cache", world.parent / "cache", *ONE_MEMBER, "--out", world]
+
+
+def test_only_the_steps_that_must_be_are_repeated(world, tmp_path):
     parts = ["data", "panel.safetensors", "ensemble", "estimates", "estimates/report.html"]
-    # The server is gone, so any request would fail.
-    base = ["world", "--from", manifest["mirror"], "--unchecked", *ONE_MEMBER, "--out", world]
+    base = again(world)
 
     def stamps():
         return [(world / part).exists() and (world / part).stat().st_mtime_ns for part in parts]
@@ -242,17 +260,20 @@ def test_only_the_steps_that_must_be_are_repeated(made, mirror, tmp_path):
     assert repeated("--draws", 0)[0] == ["ensemble"]
 
     few = ["--births", "Tonga,Korea, Rep."]
-    assert repeated("--draws", 1, *few)[0] == parts[3:]
+    assert repeated("--draws", 1, "--overwrite", *few)[0] == parts[3:]
     assert set(table(world / "estimates", "stocks").birth) == {"TON", "KOR"}
     assert "Continuing from 1 sample" in repeated("--draws", 2, *few)[1]
 
-    endless = [BINARY, *base, *few, "--draws", 100_000, "--seed", 1, "--checkpoint-every", 0]
+    endless = [BINARY, *base, *few, "--draws", 100_000, "--checkpoint-every", 0]
     with subprocess.Popen(list(map(str, endless)), env=home(tmp_path)) as process:
         while not (world / "estimates.checkpoint/checkpoint.bin").exists():
             assert process.poll() is None
             time.sleep(0.01)
+        assert "another command is working" in refused(*base, "--draws", 2, *few)
         process.kill()
-    changed, said = repeated("--draws", 0, "--until", 2025, *few)
+    shutil.rmtree(world / "estimates")
+    assert "estimates.checkpoint has samples" in refused(*base, "--draws", 2, "--seed", 1, *few)
+    changed, said = repeated("--draws", 0, "--until", 2025, "--overwrite", *few)
     assert changed == ["panel.safetensors", "estimates", "estimates/report.html"]
     assert "Continuing" not in said
     assert not (world / "estimates.checkpoint").exists()
@@ -263,34 +284,68 @@ def test_only_the_steps_that_must_be_are_repeated(made, mirror, tmp_path):
     assert "--overwrite" in refused(*base, "--draws", 0, env=home(tmp_path))
     assert repeated("--draws", 0, "--until", 2025, "--overwrite", *few)[0] == parts[3:]
 
-    corrected = tmp_path / "cache/migflux/mirror" / PATHS["flows_stats_nz"]
-    corrected.parent.mkdir(parents=True)
-    corrected.write_text("another copy")
-    assert "cannot be" in refused(*base, "--draws", 0, *few, env=home(tmp_path))
+
+def test_samples_are_never_replaced_unasked(world):
+    base = [*again(world), "--births", "TON"]
+    migflux(*base, "--draws", 3, "--overwrite")
+    before = contents(world)
+    for other, key in [
+        (["--draws", 0], "draws"),
+        (["--draws", 2], "draws"),
+        (["--draws", 3, "--seed", 1], "seed"),
+        (["--draws", 4, "--sampling", "exact"], "sampling"),
+        (["--draws", 3, "--until", 2024], "panel"),
+    ]:
+        message = refused(*base, *other)
+        assert re.search(f"differs in .*{key}.*--overwrite", message), message
+    # This is refused before the minutes of reconciling.
+    message = refused(*[word for word in base if word != "--no-reconcile"], "--draws", 3)
+    assert "differs in reconciled" in message
+    assert "reconciling" not in message
+    assert "absent.toml" in refused(*base, "--until", 2024, "--scenario", "absent.toml", "--overwrite")
+    panel, _ = mf.world(world, from_=base[2], cache=base[4], until=2025, reconcile=False)
+    assert (panel.projected_from, panel.years[-1]) == (2024, 2025)
+    assert contents(world) == before
+
+
+def test_a_damaged_report_is_not_called_up_to_date(world):
+    report = world / "estimates/report.html"
+    whole = report.read_bytes()
+    report.write_bytes(whole[:1000])
+    assert "report is damaged" in refused(*again(world), "--draws", 0)
+    report.unlink()
+    migflux(*again(world), "--draws", 0)
+    assert len(report.read_bytes()) == len(whole)
+
+
+def test_a_folder_that_other_code_made_is_made_again(made, mirror, tmp_path):
+    world = shutil.copytree(made[0] / "world/data", tmp_path / "world/data").parent
+    (world / "data/.migflux-outputs").unlink()
+    shutil.copytree(ROOT / "tests/released/1a9ac31/world", world, dirs_exist_ok=True)
+    shutil.copytree(ROOT / "real-world/ensemble", world / "ensemble")
+    (world / "ensemble/held_out_flows.csv.gz").unlink()
+    done = migflux("world", "--from", mirror, *ONE_MEMBER, "--births", "TON", "--draws", 0, "--out", world)
+    assert "up to date" not in done.stderr
+    assert contents(world / "data") == contents(made[0] / "world/data")
 
 
 @pytest.mark.parametrize(
     "name",
-    ["panel.safetensors", "ensemble", "estimates", "estimates.checkpoint", "steps.json", "data"],
+    ["panel.safetensors", "ensemble", "estimates", "estimates.checkpoint", "data"],
 )
 def test_what_the_command_did_not_write_stays(mirror, tmp_path, name):
     stored, mine = ROOT / "tests/released/f8169d3", tmp_path / "world" / name
-    source = stored / {"steps.json": "flags.txt", "data": "csv"}.get(
+    source = stored / {"data": "csv"}.get(
         name, name.replace("estimates.", "killed-run.")
     )
     mine.parent.mkdir()
     (shutil.copytree if source.is_dir() else shutil.copy)(source, mine)
-    assert name in refused("world", "--from", mirror, "--unchecked", out=mine.parent)
+    assert name in refused("world", "--from", mirror, out=mine.parent)
     assert list(mine.parent.iterdir()) == [mine]
 
 
-def test_python_gets_the_panel_and_the_ensemble(made, tmp_path):
-    world = shutil.copytree(made[0] / "world", tmp_path / "world")
-    mirror = json.loads((world / "data/manifest.json").read_text())["mirror"]
-    with pytest.warns(UserWarning, match="unchecked"):
-        panel, ensemble = mf.world(
-            world, from_=mirror, unchecked=True, cache=tmp_path / "cache", reconcile=False
-        )
+def test_python_gets_the_panel_and_the_ensemble(world, mirror):
+    panel, ensemble = mf.world(world, from_=mirror, reconcile=False)
     assert (len(panel.places), len(ensemble), len(panel.credits)) == (231, 15, len(SOURCES))
     names = dict(zip(panel.places, panel.names, strict=True))
     assert [names[code] for code in ["SDN", "USA", "COD"]] == ["Sudan", "United States", "DR Congo"]

@@ -1,12 +1,11 @@
 //! A backtest's folder.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use migflux_publish::plumbing::as_text;
-use migflux_runtime::limited::read_limited;
-use migflux_runtime::{Error, Output, Result};
+use migflux_runtime::{Error, Output, OutputKind, Result};
 use serde::Serialize;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::Backtest;
 use crate::forecast::Method;
@@ -15,7 +14,6 @@ use crate::target::Quantity;
 const FORMAT: &str = "migflux-backtest";
 const VERSION: u32 = 1;
 const FILES: [&str; 3] = ["manifest.json", "scores.csv", "forecasts.csv"];
-const MAX_MANIFEST_BYTES: u64 = 16 << 20;
 
 #[derive(Serialize)]
 struct Row {
@@ -32,20 +30,6 @@ struct Row {
 }
 
 impl Backtest {
-    /// An output that replaces an earlier backtest, and no other folder.
-    ///
-    /// # Errors
-    /// As [`Output::replacing_folder`].
-    pub fn replacing(path: impl Into<PathBuf>) -> Result<Output> {
-        Output::replacing_folder(path, |folder| {
-            let bytes =
-                read_limited(&folder.join(FILES[0]), MAX_MANIFEST_BYTES).unwrap_or_default();
-            let is_own = serde_json::from_slice::<Value>(&bytes)
-                .is_ok_and(|found| found["format"] == FORMAT);
-            FILES.iter().filter(|_| is_own).map(|name| folder.join(name)).collect()
-        })
-    }
-
     /// Writes `scores.csv`, `forecasts.csv` and `manifest.json`.
     ///
     /// # Errors
@@ -55,7 +39,7 @@ impl Backtest {
         let software = concat!("migflux ", env!("CARGO_PKG_VERSION"));
         let manifest =
             json!({"format": FORMAT, "version": VERSION, "software": software, "cuts": cuts});
-        output.write_folder(|folder| {
+        output.recorded_as(OutputKind::Backtest).write_folder(|folder| {
             let [record, scores, forecasts] = FILES.map(|name| folder.join(name));
             std::fs::write(&record, format!("{manifest:#}\n")).map_err(Error::io(&record))?;
             write_csv(&scores, self.scores().into_iter())?;

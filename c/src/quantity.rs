@@ -1,6 +1,8 @@
-//! The arrays that samples, estimates and steppers give.
+//! The arrays that samples, estimates and steppers give, and what a year's figures are.
 
 use std::ffi::c_int;
+
+use migflux_runtime::Status;
 
 use crate::status::{Result, bad_argument};
 
@@ -12,6 +14,21 @@ pub const MIGFLUX_STOCKS: c_int = 1;
 pub const MIGFLUX_NET_MIGRATION: c_int = 2;
 /// The arrivals of a year, as [birth, destination]. Estimates do not give them.
 pub const MIGFLUX_ARRIVALS: c_int = 3;
+
+/// A year among the panel's observed ones.
+pub const MIGFLUX_ESTIMATE: c_int = 0;
+/// A later year, to which a reconciled ensemble carries on past patterns.
+pub const MIGFLUX_FORECAST: c_int = 1;
+/// A later year whose figures hold only given the inputs or a scenario.
+pub const MIGFLUX_PROJECTION: c_int = 2;
+
+pub(crate) fn number_of(status: Status) -> c_int {
+    match status {
+        Status::Estimate => MIGFLUX_ESTIMATE,
+        Status::Forecast => MIGFLUX_FORECAST,
+        _ => MIGFLUX_PROJECTION,
+    }
+}
 
 pub(crate) enum Quantity {
     Flows,

@@ -9,8 +9,8 @@ use migflux_runtime::{Error, Moment, OwnedEstimates, OwnedRun, RunOptions, Sampl
 
 use crate::arguments::{copy_out, given, text};
 use crate::inputs::{MigfluxEnsemble, MigfluxPanel};
-use crate::quantity::Quantity;
-use crate::status::{Failure, MigfluxStatus, Result, bad_argument, create, guard};
+use crate::quantity::{Quantity, number_of};
+use crate::status::{Failure, MigfluxStatus, Result, bad_argument, create, guard, lend_warnings};
 
 const MAX_THREADS: usize = 1024;
 
@@ -74,6 +74,33 @@ pub unsafe extern "C" fn migflux_run_new(
         let (panel, ensemble) =
             (given(panel, "panel")?.inner.clone(), given(ensemble, "ensemble")?.0.clone());
         Ok(MigfluxRun { inner: OwnedRun::new(panel, ensemble, options), threads })
+    })
+}
+
+/// Gives what to know before using a run's numbers, a line for each warning, such as a covariate far
+/// outside its training range. The text lasts until this thread next asks for warnings.
+#[unsafe(no_mangle)]
+pub extern "C" fn migflux_run_warnings(
+    run: Option<&MigfluxRun>,
+    out: Option<&mut *const c_char>,
+) -> MigfluxStatus {
+    guard(|| {
+        let run = given(run, "run")?;
+        lend_warnings(&in_pool(run.threads, || run.inner.get().warnings())?, out)
+    })
+}
+
+/// Gives `MIGFLUX_ESTIMATE`, `MIGFLUX_FORECAST` or `MIGFLUX_PROJECTION` for the moves of a year, which may
+/// be one that only a stepper reaches.
+#[unsafe(no_mangle)]
+pub extern "C" fn migflux_run_year_status(
+    run: Option<&MigfluxRun>,
+    year: i32,
+    out: Option<&mut c_int>,
+) -> MigfluxStatus {
+    guard(|| {
+        *given(out, "out")? = number_of(given(run, "run")?.inner.get().status(year));
+        Ok(())
     })
 }
 
@@ -171,7 +198,7 @@ pub unsafe extern "C" fn migflux_run_visit(
     })
 }
 
-/// Fills an array of `length` with a year of a sample. Birth countries outside the run have zeros, and
+/// Fills an array of `length` with a year of a sample. Birth countries outside the run have NaN, and
 /// such a run has no flows or net migration.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn migflux_sample_get(
@@ -186,10 +213,10 @@ pub unsafe extern "C" fn migflux_sample_get(
         let sample = unsafe { &*given(sample, "sample")?.0 };
         let n = sample.panel().places.len();
         let by_birth = |rows: Vec<Option<&[f64]>>| {
-            let zeros = vec![0.0; n];
+            let absent = vec![f64::NAN; n];
             rows.iter()
                 .any(Option::is_some)
-                .then(|| rows.iter().flat_map(|row| row.unwrap_or(&zeros)).copied().collect())
+                .then(|| rows.iter().flat_map(|row| row.unwrap_or(&absent)).copied().collect())
         };
         let values: Option<Vec<f64>> = match Quantity::of(quantity)? {
             Quantity::Flows => sample.flows(year).map(Vec::from),

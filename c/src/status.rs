@@ -48,6 +48,15 @@ impl From<Error> for Failure {
 
 thread_local! {
     static LAST: RefCell<CString> = RefCell::default();
+    static WARNINGS: RefCell<CString> = RefCell::default();
+}
+
+pub(crate) fn lend_warnings(warnings: &[String], out: Option<&mut *const c_char>) -> Result {
+    let lines: String =
+        warnings.iter().map(|text| text.replace(['\0', '\n'], " ") + "\n").collect();
+    WARNINGS.set(CString::new(lines).unwrap_or_default());
+    *crate::arguments::given(out, "out")? = WARNINGS.with_borrow(|text| text.as_ptr());
+    Ok(())
 }
 
 pub(crate) fn guard(work: impl FnOnce() -> Result) -> MigfluxStatus {

@@ -7,7 +7,7 @@ use migflux_runtime::{OwnedStepper, Stepper};
 use crate::arguments::{check_length, copy_out, given, slice, text};
 use crate::quantity::Quantity;
 use crate::run::{MigfluxRun, in_pool};
-use crate::status::{MigfluxStatus, Result, create, guard};
+use crate::status::{MigfluxStatus, Result, create, guard, lend_warnings};
 
 /// One member with one draw, advanced a year at a time. What is set holds for the coming step.
 pub struct MigfluxStepper {
@@ -59,8 +59,8 @@ pub extern "C" fn migflux_stepper_step(stepper: Option<&mut MigfluxStepper>) -> 
     guard(|| given(stepper, "stepper")?.change(|stepper| stepper.step()))
 }
 
-/// Fills an array of `length` with the stocks now, or with the last step's moves. In a run of some
-/// births, those are of these people alone. After a failed step they mean nothing.
+/// Fills an array of `length` with the stocks now, or with the last step's moves. What was not run is
+/// NaN: other birth countries and sums over births in a run of some, and all after a failed step.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn migflux_stepper_get(
     stepper: Option<&MigfluxStepper>,
@@ -108,6 +108,15 @@ pub unsafe extern "C" fn migflux_stepper_set_input(
         let values = unsafe { slice(values, length, "values") }?;
         stepper.change(|stepper| stepper.set_input(name, values))
     })
+}
+
+/// As `migflux_run_warnings`, with a further line for each covariate that was set far outside its range.
+#[unsafe(no_mangle)]
+pub extern "C" fn migflux_stepper_warnings(
+    stepper: Option<&MigfluxStepper>,
+    out: Option<&mut *const c_char>,
+) -> MigfluxStatus {
+    guard(|| lend_warnings(given(stepper, "stepper")?.inner.get().warnings(), out))
 }
 
 /// Frees a stepper.

@@ -4,11 +4,12 @@ use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Result, ensure};
 use clap::value_parser;
 use migflux_backtest::{Backtest, Cut};
 use migflux_prepare::Recipe;
-use migflux_runtime::{Ensemble, Panel, RunOptions, Sampling};
+use migflux_runtime::limited::sha256_of_file;
+use migflux_runtime::{Ensemble, Output, OutputKind, Panel, RunOptions, Sampling};
 
 use crate::messages::{note, say};
 use crate::out::Out;
@@ -61,7 +62,7 @@ pub(crate) fn main(arguments: Arguments) -> Result<()> {
 fn test(arguments: &Arguments) -> Result<()> {
     let work =
         arguments.work.clone().unwrap_or_else(|| arguments.out.path().with_added_extension("work"));
-    let output = arguments.out.open(Backtest::replacing)?.sparing([&arguments.recipe, &work])?;
+    let output = arguments.out.open(OutputKind::Backtest)?.sparing([&arguments.recipe, &work])?;
     let folder = arguments.data.as_deref().or(arguments.recipe.parent()).unwrap_or(Path::new(""));
     let (recipe, years) =
         (Recipe::load(&arguments.recipe)?, BTreeSet::from_iter(arguments.cut.iter().copied()));
@@ -84,11 +85,15 @@ fn test(arguments: &Arguments) -> Result<()> {
 
 /// The trainer keeps finished members, and refuses those of another panel or other settings.
 fn train(arguments: &Arguments, panel: &Panel, folder: &Path) -> Result<Ensemble> {
-    std::fs::create_dir_all(folder).with_context(|| folder.display().to_string())?;
-    let [path, out, members] =
-        ["panel.safetensors", "ensemble", "members"].map(|name| folder.join(name));
-    Panel::replacing(&path)?.write_file(&panel.to_bytes()?)?;
-    let mut words = vec![OsString::from("--overwrite")];
+    let [path, members] = ["panel.safetensors", "members"].map(|name| folder.join(name));
+    if !sha256_of_file(&path).is_ok_and(|found| panel.has_sha256(&found)) {
+        let advice = "it is not this cut's panel; give another --work, or remove the file";
+        ensure!(!path.exists(), "{}: {advice}", path.display());
+        panel.save(Output::new(&path)?)?;
+    }
+    let output = Output::open(folder.join("ensemble"), OutputKind::Backtest, true)?;
+    let scratch = tempfile::tempdir()?;
+    let (out, mut words) = (scratch.path().join("ensemble"), Vec::new());
     let mut add = |flag: &str, value: OsString| words.extend([flag.into(), value]);
     add("--panel", path.into());
     add("--out", out.clone().into());
@@ -101,5 +106,7 @@ fn train(arguments: &Arguments, panel: &Panel, folder: &Path) -> Result<Ensemble
         add("--folds", arguments.members.min(FOLDS).to_string().into());
     }
     crate::train::wait_for(&words)?;
-    Ok(Ensemble::load(out)?)
+    let ensemble = Ensemble::load(out)?;
+    ensemble.save(output)?;
+    Ok(ensemble)
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use migflux_evaluate::Method;
-use migflux_runtime::Panel;
+use migflux_runtime::{OutputKind, Panel};
 
 use crate::messages::{count, say};
 use crate::out::Out;
@@ -21,8 +21,7 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
-    let output =
-        arguments.out.open(migflux_publish::replacing_baseline)?.sparing([&arguments.panel])?;
+    let output = arguments.out.open(OutputKind::Baseline)?.sparing([&arguments.panel])?;
     let periods =
         migflux_publish::write_baseline(&Panel::load(&arguments.panel)?, arguments.method, output)?;
     say(format_args!(

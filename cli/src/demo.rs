@@ -2,7 +2,8 @@
 
 use migflux_prepare::SyntheticWorld;
 use migflux_publish::{Folder, Work};
-use migflux_runtime::{Ensemble, Panel, Run};
+use migflux_reconcile::Reconcile;
+use migflux_runtime::{Ensemble, OutputKind, Panel, Run};
 
 use crate::messages::say;
 use crate::out::Out;
@@ -25,23 +26,30 @@ const ENSEMBLE: &[(&str, &[u8])] = &embedded!(
 pub(crate) struct Arguments {
     #[command(flatten)]
     out: Out,
-    /// Initial stock tables for each of the 15 members
+    /// Draws for each of the 15 members
     #[arg(long, value_name = "N", default_value_t = 100)]
     draws: usize,
+    /// Run the networks alone, as in the paper, without effects that honour the observations
+    #[arg(long)]
+    no_reconcile: bool,
 }
 
-/// The synthetic world of `migflux demo`, and the shipped ensemble that was fitted to it.
+/// The synthetic world of `migflux demo`, and the shipped ensemble that was fitted to it, with
+/// effects if it is to be `reconciled`.
 ///
 /// # Errors
 /// None, unless the program is damaged.
-pub fn demo_inputs() -> migflux_runtime::Result<(Panel, Ensemble)> {
-    Ok((SyntheticWorld::new(0, true)?.panel, Ensemble::from_files(ENSEMBLE)?))
+pub fn demo_inputs(reconciled: bool) -> migflux_runtime::Result<(Panel, Ensemble)> {
+    let (panel, networks) = (SyntheticWorld::new(0, true)?.panel, Ensemble::from_files(ENSEMBLE)?);
+    let ensemble =
+        if reconciled { Reconcile::new(&panel, &networks).fit()?.ensemble } else { networks };
+    Ok((panel, ensemble))
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let folder = Folder::default().with_panel().with_report();
-    let output = arguments.out.open(|path| folder.replacing(path))?;
-    let (panel, ensemble) = demo_inputs()?;
+    let output = arguments.out.open(OutputKind::Estimates)?;
+    let (panel, ensemble) = demo_inputs(!arguments.no_reconcile)?;
     let run = Run::new(&panel, &ensemble).draws(arguments.draws);
     let (opened, bar) = run::start(run, None, Work::default().without_checkpoints(), output)?;
     let manifest = opened.write_estimates(&folder)?;

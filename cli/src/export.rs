@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use migflux_prepare::plumbing::m49;
 use migflux_publish::{Export, Selection};
+use migflux_runtime::OutputKind;
 
 use crate::messages::{count, note, say};
 use crate::out::Out;
@@ -37,9 +38,9 @@ enum Format {
     MigUnilateral,
     /// A folder with their flows.nc, stocks.nc and net_migration.nc; --tables flows_by_birth gives T.nc
     Netcdf,
-    /// Kept samples of net migration, as the migtraj file of bayesPop's pop.predict
+    /// Kept samples of net migration in projected years, as the migtraj file of bayesPop's pop.predict
     Bayespop,
-    /// Quantiles and kept samples of net migration, or of --tables flows, as a hub's model output
+    /// Quantiles and kept samples of net migration, or of --tables flows, in projected years, as a hub's model output
     Hubverse,
 }
 
@@ -51,9 +52,8 @@ pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
             selection.countries(labels(lists, &whole.manifest().places, &whole.manifest().names)?);
     }
     let export = Export::new(&arguments.estimates, selection)?;
-    let file = || out.file(Export::replacing_file);
-    let folder =
-        || anyhow::Ok(out.open(Export::replacing_folder)?.sparing([&arguments.estimates])?);
+    let file = || out.file(OutputKind::Export);
+    let folder = || anyhow::Ok(out.open(OutputKind::Export)?.sparing([&arguments.estimates])?);
     let is_file = out.path().extension().is_some_and(|end| end.eq_ignore_ascii_case("csv"));
     let rows = match arguments.format {
         Format::Csv if is_file => export.csv_file(file()?),
@@ -62,9 +62,13 @@ pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
         Format::MigBilateral => export.mig_bilateral(file()?),
         Format::MigUnilateral => export.mig_unilateral(file()?),
         Format::Netcdf => export.netcdf(folder()?),
-        Format::Bayespop => {
-            export.bayespop(file()?, |label| label.parse().ok().or_else(|| m49(label)))
-        }
+        Format::Bayespop => export.bayespop(file()?, m49).map(|written| {
+            say(format_args!(
+                "bayesPop takes years by position, so use this very call:\n{}",
+                written.call(out.path())
+            ));
+            written.rows
+        }),
         Format::Hubverse => export.hubverse(file()?),
     }?;
     say(format_args!("Wrote {}: {}.", out.path().display(), count(rows as usize, "row")));

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use migflux_runtime::Credit;
+use migflux_runtime::{Credit, OutputKind};
 use migflux_world::Fetch;
 
 use crate::messages::{count, say, warn, with_progress};
@@ -43,7 +43,7 @@ impl Sources {
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
-    let output = arguments.out.open(Fetch::replacing)?;
+    let output = arguments.out.open(OutputKind::Fetch)?;
     let fetched =
         with_progress("Fetching", |tell| Ok(arguments.sources.fetch().write(output, tell)?))?;
     say_credits(&fetched.credits);

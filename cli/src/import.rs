@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use migflux_prepare::{Import, Imported};
+use migflux_prepare::Import;
+use migflux_runtime::OutputKind;
 
 use crate::messages::{count, describe_panel, say, warn};
 use crate::out::Out;
@@ -15,8 +16,8 @@ pub(crate) struct Arguments {
     /// A folder with cfg.yaml and model_trained.pt, or a folder of such folders; repeat it for more
     #[arg(long, value_name = "DIR")]
     network: Vec<PathBuf>,
-    /// Whether the latent state passes through tanh, as in the authors' older networks [default: no,
-    /// with a warning]
+    /// Whether the latent state passes through tanh, as in the authors' older networks; needed for
+    /// any network with a latent state but their released one
     #[arg(
         long,
         value_name = "yes|no",
@@ -38,7 +39,7 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
-    let output = arguments.out.open(Imported::replacing)?.sparing(
+    let output = arguments.out.open(OutputKind::Import)?.sparing(
         [&arguments.data].into_iter().chain(&arguments.network).chain(&arguments.countries),
     )?;
     let mut import = Import::new(arguments.data).first_year(arguments.first_year);

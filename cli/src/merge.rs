@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use migflux_publish::Folder;
+use migflux_runtime::OutputKind;
 
 use crate::messages::warn;
 use crate::out::Out;
@@ -21,7 +21,7 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
-    let output = arguments.out.open(|path| Folder::default().replacing(path))?;
+    let output = arguments.out.open(OutputKind::Estimates)?;
     let had_report = has_report(&output);
     let manifest =
         migflux_publish::merge_shards(&arguments.shards, arguments.panel.as_deref(), output)?;

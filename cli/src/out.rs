@@ -3,14 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use migflux_runtime::Output;
+use migflux_runtime::{Output, OutputKind};
 
 #[derive(clap::Args)]
 pub(crate) struct Out {
     /// Where the result goes; it appears whole or not at all
     #[arg(long, value_name = "PATH")]
     out: PathBuf,
-    /// Replace this command's earlier result at --out; no other file is ever replaced
+    /// Replace this command's earlier result at --out, if it is unchanged; no other file is ever replaced
     #[arg(long)]
     overwrite: bool,
 }
@@ -20,22 +20,15 @@ impl Out {
         &self.out
     }
 
-    /// `replacing` knows the command's own earlier output.
-    pub(crate) fn open<'s>(
-        &'s self,
-        replacing: impl FnOnce(&'s Path) -> migflux_runtime::Result<Output>,
-    ) -> Result<Output> {
-        Ok(if self.overwrite { replacing(&self.out) } else { Output::new(&self.out) }?)
+    pub(crate) fn open(&self, kind: OutputKind) -> Result<Output> {
+        Ok(Output::open(&self.out, kind, self.overwrite)?)
     }
 
     /// As [`Self::open`], for a command that writes one file.
-    pub(crate) fn file<'s>(
-        &'s self,
-        replacing: impl FnOnce(&'s Path) -> migflux_runtime::Result<Output>,
-    ) -> Result<Output> {
+    pub(crate) fn file(&self, kind: OutputKind) -> Result<Output> {
         if self.out.is_dir() || self.out.to_string_lossy().ends_with(std::path::is_separator) {
             bail!("{} is a folder, but this command writes a file", self.out.display());
         }
-        self.open(replacing)
+        self.open(kind)
     }
 }

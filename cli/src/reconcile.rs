@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use migflux_reconcile::Reconcile;
-use migflux_runtime::{Ensemble, Panel};
+use migflux_runtime::{Ensemble, OutputKind, Panel};
 
-use crate::messages::{count, note, progress_bar, say, warn};
+use crate::messages::{count, note, progress_bar, say};
 use crate::out::Out;
 use crate::threads::Threads;
 
@@ -33,10 +33,9 @@ pub(crate) fn main(arguments: Arguments) -> Result<()> {
 fn reconcile(arguments: &Arguments) -> Result<()> {
     let output = arguments
         .out
-        .open(Reconcile::replacing)?
+        .open(OutputKind::Reconciled)?
         .sparing([&arguments.panel, &arguments.ensemble])?;
     let (panel, ensemble) = (Panel::load(&arguments.panel)?, Ensemble::load(&arguments.ensemble)?);
-    ensemble.warnings().iter().for_each(warn);
     let (bar, tenths) = (progress_bar("Reconciling")?, std::cell::Cell::new(0));
     bar.set_length(STEPS);
     let start = std::time::Instant::now();

@@ -1,5 +1,6 @@
 //! `migflux report`.
 
+use migflux_runtime::OutputKind;
 use std::path::PathBuf;
 
 use crate::messages::say;
@@ -17,11 +18,8 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
-    let output = arguments.out.file(migflux_publish::replacing_report)?;
-    match &arguments.author {
-        Some(author) => migflux_publish::write_report_by(author, &arguments.estimates, output),
-        None => migflux_publish::write_report(&arguments.estimates, output),
-    }?;
+    let output = arguments.out.file(OutputKind::Report)?;
+    migflux_publish::write_report(&arguments.estimates, arguments.author.as_deref(), output)?;
     say(format_args!("Wrote {}.", arguments.out.path().display()));
     Ok(())
 }

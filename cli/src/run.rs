@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use indicatif::{DecimalBytes, ProgressBar};
 use migflux_publish::{Folder, Manifest, Opened, Work};
-use migflux_runtime::{Ensemble, Job, Output, Panel, Run, Sampling, Shard};
+use migflux_runtime::{Ensemble, Job, Output, OutputKind, Panel, Run, Sampling, Shard};
 
 use crate::messages::{count, describe_time, note, progress_bar, say, warn};
 use crate::out::Out;
@@ -43,7 +43,7 @@ pub(crate) struct Shared {
     options: Options,
     /// Take the options above from the manifest of these estimates or this release, to run it again
     #[arg(long, value_name = "DIR", conflicts_with = "Options")]
-    like: Option<PathBuf>,
+    pub(crate) like: Option<PathBuf>,
     /// Also write this many whole samples of flows, net migration and arrivals by birth, spread evenly over members
     #[arg(long, value_name = "N", default_value_t = 0)]
     keep_samples: usize,
@@ -63,11 +63,12 @@ pub(crate) fn main(arguments: Arguments) -> Result<()> {
 
 fn run(arguments: &Arguments) -> Result<()> {
     let (folder, path) = (Folder::default().link_panel(&arguments.panel), arguments.out.path());
-    let replacing = |path| match arguments.shard {
-        Some(_) => migflux_publish::replacing_shard(path),
-        None => folder.replacing(path),
+    let kind = arguments.shard.map_or(OutputKind::Estimates, |_| OutputKind::Shard);
+    let output = if arguments.top_up {
+        Output::open(path, kind, true)?
+    } else {
+        arguments.out.open(kind)?
     };
-    let output = if arguments.top_up { replacing(path)? } else { arguments.out.open(replacing)? };
     let output = output
         .sparing([&arguments.panel, &arguments.ensemble])?
         .sparing(arguments.shared.files())?;

@@ -1,6 +1,7 @@
 //! `migflux synthetic`.
 
 use migflux_prepare::SyntheticWorld;
+use migflux_runtime::OutputKind;
 
 use crate::messages::{describe_panel, say};
 use crate::out::Out;
@@ -18,7 +19,7 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
-    let output = arguments.out.open(SyntheticWorld::replacing)?;
+    let output = arguments.out.open(OutputKind::Synthetic)?;
     let world = SyntheticWorld::new(arguments.seed, arguments.noisy)?;
     world.save(output)?;
     say(format_args!(

@@ -1,9 +1,9 @@
 //! Reading within limits.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use migflux_runtime::limited::read_up_to;
-use migflux_runtime::{Error, Panel, Result};
+use migflux_runtime::{Error, Result};
 
 /// A user's file may be a pipe, as from `<(...)` in a shell.
 pub(crate) fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
@@ -18,12 +18,6 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
         (text, _, false) => Ok(text.into_owned()),
         _ => Err(Error::invalid(path.display(), "not UTF-8 text; save it as UTF-8")),
     }
-}
-
-/// The panel in `folder`, if it names this source for its flows, as only its maker does.
-pub(crate) fn own_panel(folder: &Path, source: &str) -> Option<PathBuf> {
-    let path = folder.join("panel.safetensors");
-    (Panel::load(&path).ok()?.observations.flow_sources == [source]).then_some(path)
 }
 
 /// Turns a cause into an error that names the file, in the form that `map_err` takes.

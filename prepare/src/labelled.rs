@@ -105,8 +105,11 @@ impl Labelled {
         if source.value.is_none() {
             source.value = named(&VALUES)?.first().map(|&at| table.columns[at].name.clone());
         }
-        let reading =
-            Reading { signed: roles.len() == 1, ..Reading::new("the table", roles, true) };
+        let reading = Reading {
+            signed: roles.len() == 1,
+            has_fixed_roles: true,
+            ..Reading::new("the table", roles, true)
+        };
         let mut columns = Columns::find(&source, &table, &gazetteer, &reading)?;
         if columns.year.is_none() && columns.fixed_year.is_none() {
             return Err(table.lacks("column of years"));

@@ -3,12 +3,10 @@
 //! Flows are `100 exp(<inputs, coefficients>)` with coefficients uniform in `[0, 0.5]`. That is a
 //! network of one linear layer, so the runtime itself rolls the world out.
 
-use std::path::PathBuf;
-
 use migflux_runtime::{
     Activation, Backend, Covariate, Ensemble, Input, Layer, Layout, Member, Observations,
-    ObservedFlow, ObservedNetMigration, ObservedStocks, Output, Panel, PanelData, Result, Role,
-    Run, Sample, StockRule,
+    ObservedFlow, ObservedNetMigration, ObservedStocks, Output, OutputKind, Panel, PanelData,
+    ReportedStocks, Result, Role, Run, Sample, StockRule,
 };
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
@@ -22,7 +20,6 @@ use crate::method::transform_fit::fit_transform;
 const PLACES: usize = 30;
 const YEARS: std::ops::Range<i32> = 2010..2020;
 const REGIONS: [&str; 5] = ["North", "East", "South", "West", "Centre"];
-const FLOW_SOURCE: &str = "synthetic";
 const FLOW_SCALE: f64 = 100.0;
 
 /// The relative noise on one kind of observation, and the share that is masked.
@@ -129,31 +126,13 @@ impl SyntheticWorld {
         Ok(Self { panel: Panel::new(data)?, truth })
     }
 
-    /// An output that replaces an earlier synthetic world, and no other folder.
-    ///
-    /// # Errors
-    /// As [`Output::replacing_folder`].
-    pub fn replacing(path: impl Into<PathBuf>) -> Result<Output> {
-        Output::replacing_folder(path, |folder| {
-            let is_truth = |ensemble: &Ensemble| {
-                let is_linear = |member: &Member| member.layers().is_some_and(|all| all.len() == 1);
-                matches!(ensemble.members(), [member] if is_linear(member))
-                    && ensemble.training().is_null()
-                    && ensemble.output_scale() == FLOW_SCALE
-            };
-            let mut files = Ensemble::own_files(&folder.join("truth"), is_truth);
-            files.extend(crate::files::own_panel(folder, FLOW_SOURCE));
-            files
-        })
-    }
-
     /// Writes `panel.safetensors` and `truth/` into one folder.
     ///
     /// # Errors
     /// As [`Output::write_folder`].
     pub fn save(&self, output: Output) -> Result<()> {
-        output.write_folder(|folder| {
-            Output::new(folder.join("panel.safetensors"))?.write_file(&self.panel.to_bytes()?)?;
+        output.recorded_as(OutputKind::Synthetic).write_folder(|folder| {
+            self.panel.save(Output::new(folder.join("panel.safetensors"))?)?;
             self.truth.save(Output::new(folder.join("truth"))?)
         })
     }
@@ -219,12 +198,23 @@ fn observe(
             },
         ));
     }
+    for (year, table) in &observed.stocks {
+        let seen = (0..n * n).filter(|&cell| table.weights[cell] > 0.0);
+        let cells =
+            seen.map(|cell| ([cell / n, cell % n].map(|at| at as u16), table.values[cell].into()));
+        observed.reported_stocks.push(ReportedStocks {
+            source: PanelData::SYNTHETIC_SOURCE.into(),
+            date: format!("1 January {year}"),
+            year: *year,
+            cells: cells.collect(),
+        });
+    }
     observed.stock_differences = observed
         .stocks
         .array_windows()
         .map(|[(from, earlier), (to, later)]| (*from..*to, difference(earlier, later)))
         .collect();
-    observed.flow_sources = vec![FLOW_SOURCE.into()];
+    observed.flow_sources = vec![PanelData::SYNTHETIC_SOURCE.into()];
     let (corridors, places) = (random.seen(n * n, flows), random.seen(n, net));
     for year in YEARS {
         let cells = sample.flows(year).unwrap_or_default().iter().enumerate();

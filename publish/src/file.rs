@@ -1,10 +1,10 @@
 //! Hashes, size limits and the paths that a manifest may name.
 
 use std::fs::File;
-use std::io::{ErrorKind, Read};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-pub(crate) use migflux_runtime::limited::{open_regular as open, read_limited};
+pub(crate) use migflux_runtime::limited::{fingerprint, open_regular as open, read_limited};
 use migflux_runtime::{Error, Result};
 use sha2::{Digest, Sha256};
 
@@ -16,29 +16,6 @@ const MAX_NAME_BYTES: usize = 200;
 /// In hexadecimal.
 pub fn sha256(bytes: &[u8]) -> String {
     hex::encode(Sha256::digest(bytes))
-}
-
-/// As [`sha256`], for a file of any size.
-///
-/// # Errors
-/// If it is not a regular file that can be read.
-pub fn sha256_of_file(path: &Path) -> Result<String> {
-    Ok(fingerprint::<Sha256>(path)?.1)
-}
-
-/// The size and hexadecimal hash of a file of any size.
-pub(crate) fn fingerprint<D: Digest>(path: &Path) -> Result<(u64, String)> {
-    let mut file = open(path)?;
-    let (mut hash, mut size, mut buffer) = (D::new(), 0, vec![0; 1 << 16]);
-    loop {
-        match file.read(&mut buffer).map_err(Error::io(path))? {
-            0 => return Ok((size, hex::encode(hash.finalize()))),
-            read => {
-                size += read as u64;
-                hash.update(&buffer[..read]);
-            }
-        }
-    }
 }
 
 /// Writes a file under `folder`, and the folders that it needs.

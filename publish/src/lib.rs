@@ -19,27 +19,26 @@ mod report;
 mod tables;
 mod work;
 
-pub use export::Export;
+pub use export::{BayesPop, Export};
 pub use release::store::{Credentials, Store};
 pub use release::{
     Checked, Deposit, Deposited, Event, Metadata, Problem, Publication, Published, Release,
     ReleaseError,
 };
-pub use report::{replacing_report, write_report, write_report_by};
-pub use tables::baseline::{replacing_baseline, write_baseline};
+pub use report::write_report;
+pub use tables::baseline::write_baseline;
 pub use tables::batch::{edge_elasticities_batch, table_batches, table_names};
 pub use tables::folder::{Folder, write_estimates};
 pub use tables::for_scoring::{read_estimated, read_observed_samples};
 pub use tables::manifest::{FileEntry, Manifest};
 pub use tables::schema::is_table;
 pub use tables::selection::Selection;
-pub use work::{Opened, Work, merge_shards, replacing_shard};
+pub use work::{Loss, Opened, Work, merge_shards};
 
 /// For the other crates of migflux, and no promise to anyone else.
 #[doc(hidden)]
 pub mod plumbing {
     pub use crate::export::csv_file::as_text;
-    pub use crate::file::{sha256, sha256_of_file};
+    pub use crate::file::sha256;
     pub use crate::http::{Client, Failure, Notice, Patience, Size};
-    pub use crate::tables::own::checkpoint_header;
 }

@@ -24,6 +24,11 @@ pub(crate) fn mismatch(message: impl Into<String>) -> Raised {
     RuntimeError::Mismatch(message.into()).into()
 }
 
+pub(crate) fn warn(py: Python, texts: impl IntoIterator<Item = impl AsRef<str>>) -> PyResult<()> {
+    let warnings = py.import("warnings")?;
+    texts.into_iter().try_for_each(|text| warnings.call_method1("warn", (text.as_ref(),)).map(drop))
+}
+
 impl From<Raised> for PyErr {
     fn from(raised: Raised) -> Self {
         raised.0

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use migflux_host::selection;
 use migflux_publish::Folder;
-use migflux_runtime::{self as runtime, Moment, Output, OwnedEstimates, Provenance};
+use migflux_runtime::{self as runtime, Moment, Output, OutputKind, OwnedEstimates, Provenance};
 use pyo3::prelude::*;
 
 use crate::errors::{Result, mismatch};
@@ -92,7 +92,7 @@ impl Estimates {
     #[pyo3(signature = (path, *, overwrite = false))]
     fn write(&self, py: Python, path: PathBuf, overwrite: bool) -> Result<()> {
         let (folder, threads) = (Folder::default(), self.threads);
-        let output = if overwrite { folder.replacing(path) } else { Output::new(path) }?;
+        let output = Output::open(path, OutputKind::Estimates, overwrite)?;
         stoppable(py, threads, &Flag::default(), &|| Ok(()), || {
             Ok(folder.write(self.inner(), output).map(drop)?)
         })

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use migflux_host::WorldOptions;
 use migflux_reconcile::Reconcile;
-use migflux_runtime::{self as runtime, Output};
+use migflux_runtime::{self as runtime, Output, OutputKind};
 use pyo3::prelude::*;
 
-use crate::errors::Result;
+use crate::errors::{Result, warn};
 use crate::estimates::from_json;
 use crate::waiting::{Flag, abandonable, in_pool, stoppable};
 
@@ -42,8 +42,8 @@ impl Panel {
     /// Writes a panel file.
     #[pyo3(signature = (path, *, overwrite = false))]
     fn save(&self, py: Python, path: PathBuf, overwrite: bool) -> Result<()> {
-        let output = if overwrite { runtime::Panel::replacing(path) } else { Output::new(path) }?;
-        Ok(py.detach(|| output.write_file(&self.inner.to_bytes()?))?)
+        let output = Output::open(path, OutputKind::Panel, overwrite)?;
+        Ok(py.detach(|| self.inner.save(output))?)
     }
 
     /// The labels, in the order of every matrix's axes.
@@ -70,6 +70,12 @@ impl Panel {
         self.inner.years.clone().collect()
     }
 
+    /// The first of them that rests on projected inputs, if any does.
+    #[getter]
+    fn projected_from(&self) -> Option<i32> {
+        self.inner.projected_from
+    }
+
     /// The covariates' names.
     #[getter]
     fn covariates(&self) -> Vec<String> {
@@ -87,18 +93,13 @@ impl Ensemble {
     /// Reads an ensemble's folder.
     #[staticmethod]
     fn load(py: Python, path: PathBuf) -> Result<Self> {
-        let ensemble = abandonable(py, || Ok(runtime::Ensemble::load(path)?))?;
-        for warning in ensemble.warnings() {
-            py.import("warnings")?.call_method1("warn", (warning,))?;
-        }
-        Ok(Self(ensemble.into()))
+        abandonable(py, || Ok(Self(runtime::Ensemble::load(path)?.into())))
     }
 
     /// Writes its folder. `overwrite` replaces only an earlier reconciled ensemble.
     #[pyo3(signature = (path, *, overwrite = false))]
     fn save(&self, py: Python, path: PathBuf, overwrite: bool) -> Result<()> {
-        let output = if overwrite { Reconcile::replacing(path) } else { Output::new(path) }?;
-        Ok(py.detach(|| self.0.save(output))?)
+        Ok(py.detach(|| migflux_host::save_ensemble(&self.0, &path, overwrite))?)
     }
 
     /// If it has effects, what they match and which observations contradict each other.
@@ -114,8 +115,10 @@ impl Ensemble {
 
 /// The synthetic world and its shipped ensemble. They describe no real country.
 #[pyfunction]
-pub(crate) fn demo(py: Python) -> Result<(Panel, Ensemble)> {
-    let (panel, ensemble) = abandonable(py, || in_pool(0, || Ok(migflux::demo_inputs()?)))?;
+#[pyo3(signature = (*, reconcile = true))]
+pub(crate) fn demo(py: Python, reconcile: bool) -> Result<(Panel, Ensemble)> {
+    let (panel, ensemble) =
+        abandonable(py, move || in_pool(0, || Ok(migflux::demo_inputs(reconcile)?)))?;
     Ok((panel.into(), Ensemble(ensemble.into())))
 }
 
@@ -149,9 +152,8 @@ pub(crate) fn world(
 ) -> Result<(Panel, Ensemble)> {
     let world = WorldOptions { out, until, from: from_, unchecked, cache, reconcile }.world()?;
     let inputs = abandonable(py, move || in_pool(0, || Ok(world.inputs(&|_| {})?)))?;
-    for file in inputs.panel.credits.iter().flat_map(|credit| &credit.unchecked) {
-        py.import("warnings")?.call_method1("warn", (format!("{file} was taken unchecked"),))?;
-    }
+    let unchecked = inputs.panel.credits.iter().flat_map(|credit| &credit.unchecked);
+    warn(py, unchecked.map(|file| format!("{file} was taken unchecked")))?;
     let panel = Panel { inner: inputs.panel.into(), summary: inputs.summary };
     Ok((panel, Ensemble(inputs.ensemble.into())))
 }

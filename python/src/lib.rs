@@ -3,6 +3,7 @@
 mod errors;
 mod estimates;
 mod inputs;
+mod labels;
 mod release;
 mod run;
 mod samples;

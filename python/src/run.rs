@@ -11,9 +11,10 @@ use migflux_runtime::{
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::errors::{Result, mismatch};
+use crate::errors::{Result, mismatch, warn};
 use crate::estimates::{Estimates, from_json};
 use crate::inputs::{Ensemble, Panel};
+use crate::labels::in_order;
 use crate::samples::Samples;
 use crate::stepper::Stepper;
 use crate::table::Table;
@@ -34,6 +35,12 @@ impl Run {
     fn owned(&self, stop: &Flag) -> OwnedRun {
         OwnedRun::new(self.panel.clone(), self.ensemble.clone(), self.options.clone())
             .cancel_when(stop.watcher())
+    }
+
+    fn warn(&self, py: Python) -> Result<()> {
+        let stop = Flag::default();
+        let find = || Ok(self.owned(&stop).get().warnings()?);
+        Ok(warn(py, stoppable(py, self.threads, &stop, &|| Ok(()), find)?)?)
     }
 }
 
@@ -62,7 +69,7 @@ impl Run {
         stock_offset: bool,
         births: Option<Vec<String>>,
         members: Option<Vec<usize>>,
-        regions: Option<Vec<String>>,
+        regions: Option<Bound<PyAny>>,
         scenario: Option<Bound<PyAny>>,
         elasticity_edges: Option<Edges>,
         backend: &str,
@@ -78,7 +85,10 @@ impl Run {
         (options.draws, options.seed) = (draws, seed);
         (options.stock_error, options.stock_offset) = (stock_error, stock_offset);
         options.births = births.map(|births| labels_of_births(&panel, births));
-        (options.members, options.regions) = (members, regions);
+        options.members = members;
+        if let Some(regions) = regions {
+            options.regions = Some(in_order(&regions, &panel)?.extract()?);
+        }
         options.scenario =
             scenario.map(|given| scenario_of(&given, &panel, &ensemble)).transpose()?;
         options.elasticity_edges = match elasticity_edges {
@@ -109,33 +119,42 @@ impl Run {
             Ok(Estimates::new(self.owned(&stop).on_progress(note).estimate()?, self.threads))
         })?;
         tick()?;
-        for warning in &estimates.inner().provenance().warnings {
-            py.import("warnings")?.call_method1("warn", (warning,))?;
-        }
+        warn(py, &estimates.inner().provenance().warnings)?;
         Ok(estimates)
     }
 
     /// The joint samples, member by member.
-    fn samples(&self) -> Samples {
+    fn samples(&self, py: Python) -> Result<Samples> {
+        self.warn(py)?;
         let stop = Flag::default();
-        Samples::start(self.owned(&stop), self.threads, stop)
+        Ok(Samples::start(self.owned(&stop), self.threads, stop))
     }
 
-    /// One member with one draw, to be advanced a year at a time.
-    #[pyo3(signature = (member = 0, draw = 0))]
-    fn stepper(&self, py: Python, member: usize, draw: usize) -> Result<Stepper> {
+    /// One member with one draw, to be advanced a year at a time. The default is the run's first member.
+    #[pyo3(signature = (member = None, draw = 0))]
+    fn stepper(&self, py: Python, member: Option<usize>, draw: usize) -> Result<Stepper> {
         let stop = Flag::default();
         let run = self.owned(&stop);
+        let member = member.unwrap_or(run.get().first_member());
         let stepper = py.detach(|| in_pool(self.threads, || Ok(run.stepper(member, draw)?)))?;
+        warn(py, stepper.get().warnings())?;
         Ok(Stepper::new(stepper, self.threads, stop))
     }
 
     /// Signed elasticities of (birth, origin, destination) edges in one member's unperturbed rollout.
-    #[pyo3(signature = (edges, member = 0))]
-    fn elasticities(&self, py: Python, edges: Vec<[String; 3]>, member: usize) -> Result<Table> {
+    #[pyo3(signature = (edges, member = None))]
+    fn elasticities(
+        &self,
+        py: Python,
+        edges: Vec<[String; 3]>,
+        member: Option<usize>,
+    ) -> Result<Table> {
+        self.warn(py)?;
         let (edges, stop) = (migflux_host::edges(&self.panel, &edges)?, Flag::default());
         stoppable(py, self.threads, &stop, &|| Ok(()), || {
-            let found = self.owned(&stop).get().edge_elasticities(member, &edges)?;
+            let run = self.owned(&stop);
+            let found =
+                run.get().edge_elasticities(member.unwrap_or(run.get().first_member()), &edges)?;
             Ok(Table::new(vec![migflux_publish::edge_elasticities_batch(
                 &self.panel,
                 &self.ensemble,

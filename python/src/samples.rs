@@ -13,13 +13,17 @@ use crate::waiting::{Flag, in_pool, receive};
 
 type Array = Py<PyArrayDyn<f64>>;
 
-/// One member with one draw. Birth countries outside the run have zeros.
+/// One member with one draw. Birth countries outside the run have NaN.
 #[pyclass(module = "migflux", frozen, get_all)]
 pub(crate) struct Sample {
     /// Its position in the ensemble.
     member: usize,
     /// From 0.
     draw: usize,
+    /// The years with flows.
+    years: Vec<i32>,
+    /// For each of them, "estimate", "forecast" or "projection".
+    status: Vec<&'static str>,
     /// As [year, origin, destination]; None for a subset of births.
     flows: Option<Array>,
     /// As [year, place]; None for a subset of births.
@@ -33,13 +37,15 @@ pub(crate) struct Sample {
 }
 
 fn into_python(own: Arrays, py: Python) -> PyResult<Py<Sample>> {
-    let [years, n] = own.shape;
+    let (years, n) = (own.years.len(), own.places);
     let array = |values: Vec<f64>, shape: &[usize]| {
         values.into_pyarray(py).reshape(shape).map(Bound::unbind)
     };
     let sample = Sample {
         member: own.id[0],
         draw: own.id[1],
+        years: own.years,
+        status: own.status,
         flows: own.flows.map(|values| array(values, &[years, n, n])).transpose()?,
         net_migration: own.net_migration.map(|values| array(values, &[years, n])).transpose()?,
         arrivals: array(own.arrivals, &[years, n, n])?,

@@ -4,14 +4,16 @@ use migflux_runtime as runtime;
 use numpy::{AllowTypeChange, Element, IntoPyArray, PyArrayDyn, PyArrayLikeDyn, PyArrayMethods};
 use pyo3::prelude::*;
 
-use crate::errors::{Result, mismatch};
+use crate::errors::{Result, mismatch, warn};
+use crate::labels::in_order;
 use crate::waiting::{Flag, stoppable};
 
 type Array<'py, T> = PyResult<Bound<'py, PyArrayDyn<T>>>;
 type Values<'py> = PyArrayLikeDyn<'py, f32, AllowTypeChange>;
 
 /// One member with one draw, advanced a year at a time. What is set holds for the coming step;
-/// past the panel's last year, everything keeps its last value. Arrays are read-only copies.
+/// past the panel's last year, everything keeps its last value. Arrays are read-only copies,
+/// with NaN for what was not run.
 #[pyclass(module = "migflux")]
 pub(crate) struct Stepper {
     owned: runtime::OwnedStepper,
@@ -33,7 +35,9 @@ impl Stepper {
         py: Python,
         work: impl FnOnce(&mut runtime::Stepper) -> runtime::Result<()> + Send,
     ) -> Result<()> {
-        stoppable(py, self.threads, &self.stop, &|| Ok(()), || Ok(self.owned.change(work)?))
+        let given = self.inner().warnings().len();
+        stoppable(py, self.threads, &self.stop, &|| Ok(()), || Ok(self.owned.change(work)?))?;
+        Ok(warn(py, self.inner().warnings().iter().skip(given))?)
     }
 
     /// The shape of this many values: by place, or by pair.
@@ -51,7 +55,8 @@ impl Stepper {
     }
 
     /// Row-major, whatever the order in memory.
-    fn flat(&self, values: &Values, current: &[f32]) -> Result<Vec<f32>> {
+    fn flat(&self, values: &Bound<PyAny>, current: &[f32]) -> Result<Vec<f32>> {
+        let values: Values = in_order(values, self.inner().panel())?.extract()?;
         let (values, shape) = (values.as_array(), self.shape(current.len()));
         if values.shape() != shape {
             return Err(mismatch(format!(
@@ -69,6 +74,12 @@ impl Stepper {
     #[getter]
     fn year(&self) -> i32 {
         self.inner().year()
+    }
+
+    /// Whether that year is an "estimate", a "forecast" or a "projection".
+    #[getter]
+    fn status(&self) -> &'static str {
+        self.inner().status().name()
     }
 
     /// People on 1 January of `year`, as [birth, residence].
@@ -113,21 +124,21 @@ impl Stepper {
     }
 
     /// Replaces this year's values.
-    fn set_covariate(&mut self, py: Python, name: &str, values: Values) -> Result<()> {
+    fn set_covariate(&mut self, py: Python, name: &str, values: Bound<PyAny>) -> Result<()> {
         let values = self.flat(&values, self.inner().covariate(name)?)?;
         self.change(py, |stepper| stepper.set_covariate(name, &values))
     }
 
     /// Replaces this year's births.
     #[pyo3(name = "set_births")]
-    fn replace_births(&mut self, py: Python, values: Values) -> Result<()> {
+    fn replace_births(&mut self, py: Python, values: Bound<PyAny>) -> Result<()> {
         let values = self.flat(&values, self.inner().births())?;
         self.change(py, |stepper| stepper.set_births(&values))
     }
 
     /// Replaces this year's death rates.
     #[pyo3(name = "set_death_rates")]
-    fn replace_death_rates(&mut self, py: Python, values: Values) -> Result<()> {
+    fn replace_death_rates(&mut self, py: Python, values: Bound<PyAny>) -> Result<()> {
         let values = self.flat(&values, self.inner().death_rates())?;
         self.change(py, |stepper| stepper.set_death_rates(&values))
     }

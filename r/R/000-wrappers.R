@@ -38,8 +38,8 @@ NULL
 }
 
 
-`rs_demo` <- function() {
-  .savvy_wrap_Task(.Call(savvy_rs_demo__impl))
+`rs_demo` <- function(`reconcile`) {
+  .savvy_wrap_Task(.Call(savvy_rs_demo__impl, `reconcile`))
 }
 
 #' `labels` are each edge's birth, origin and destination in turn.

@@ -8,7 +8,7 @@ as_inputs <- function(both) {
   list(panel = as_object(both$panel, "panel"), ensemble = as_object(both$ensemble, "ensemble"))
 }
 
-demo_world <- function() as_inputs(await(rs_demo()))
+demo_world <- function(reconcile = TRUE) as_inputs(await(rs_demo(reconcile)))
 
 world <- function(out = NULL, until = NULL, from = NULL, unchecked = FALSE, cache = NULL,
                   reconcile = TRUE, progress = interactive()) {

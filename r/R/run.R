@@ -58,6 +58,7 @@ as_sample <- function(sample, panel) {
   list(
     member = sample$member,
     draw = sample$draw,
+    status = structure(sample$status, names = year),
     flows = as_array(sample$flows, list(year = year, origin = places, destination = places)),
     net_migration = as_array(sample$net_migration, list(year = year, country = places)),
     arrivals = as_array(sample$arrivals, list(year = year, birth = places, destination = places)),

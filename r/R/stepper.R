@@ -18,6 +18,7 @@ state <- function(stepper) {
   places <- stepper$places
   list(
     year = now$year,
+    status = now$status,
     stocks = as_array(now$stocks, list(birth = places, residence = places)),
     flows = as_array(now$flows, list(origin = places, destination = places)),
     arrivals = as_array(now$arrivals, list(birth = places, destination = places)),

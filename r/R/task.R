@@ -7,6 +7,8 @@ fail <- function(kind, message) {
   stop(errorCondition(message, class = c(sprintf("migflux_%s_error", kinds), "migflux_error")))
 }
 
+warn <- function(texts) for (text in texts) warning(warningCondition(text, class = "migflux_warning"))
+
 # Gives the task's result. Leaving for any reason, an interrupt included, stops its work.
 await <- function(start, on_item = function(item) NULL, progress = FALSE) {
   task <- tryCatch(start, error = function(error) {
@@ -26,7 +28,13 @@ await <- function(start, on_item = function(item) NULL, progress = FALSE) {
     answer <- task$poll()
     switch(names(answer)[1],
       share = if (answer$share > 0) show(answer$share),
-      item = if (is.numeric(answer$item)) show(answer$item) else on_item(answer$item),
+      item = if (is.numeric(answer$item)) {
+        show(answer$item)
+      } else if (identical(names(answer$item), "warnings")) {
+        warn(answer$item$warnings)
+      } else {
+        on_item(answer$item)
+      },
       kind = fail(answer$kind, answer$message),
       result = break
     )
@@ -38,7 +46,7 @@ await <- function(start, on_item = function(item) NULL, progress = FALSE) {
 }
 
 as_object <- function(fields, class) {
-  for (text in fields$warnings) warning(warningCondition(text, class = "migflux_warning"))
+  warn(fields$warnings)
   fields$handle <- .savvy_wrap_Handle(fields$handle)
   structure(fields, class = paste0("migflux_", class))
 }

@@ -9,7 +9,7 @@ That takes some minutes the first time, and later only what is missing is done. 
 \usage{
 world(out = NULL, until = NULL, from = NULL, unchecked = FALSE, cache = NULL,
       reconcile = TRUE, progress = interactive())
-demo_world()
+demo_world(reconcile = TRUE)
 }
 \arguments{
   \item{out}{The folder to keep it in; by default, one in the user's cache.}

@@ -39,8 +39,8 @@ SEXP handle_result(SEXP res_) {
     return (SEXP)res;
 }
 
-SEXP savvy_rs_demo__impl(void) {
-    SEXP res = savvy_rs_demo__ffi();
+SEXP savvy_rs_demo__impl(SEXP c_arg__reconcile) {
+    SEXP res = savvy_rs_demo__ffi(c_arg__reconcile);
     return handle_result(res);
 }
 
@@ -157,7 +157,7 @@ SEXP savvy_Task_poll__impl(SEXP self__) {
 
 
 static const R_CallMethodDef CallEntries[] = {
-    {"savvy_rs_demo__impl", (DL_FUNC) &savvy_rs_demo__impl, 0},
+    {"savvy_rs_demo__impl", (DL_FUNC) &savvy_rs_demo__impl, 1},
     {"savvy_rs_elasticities__impl", (DL_FUNC) &savvy_rs_elasticities__impl, 6},
     {"savvy_rs_estimate__impl", (DL_FUNC) &savvy_rs_estimate__impl, 2},
     {"savvy_rs_input__impl", (DL_FUNC) &savvy_rs_input__impl, 2},

@@ -10,10 +10,15 @@
 //! ```
 
 mod fetch;
+mod hold;
 mod shipped;
 mod sources;
 mod steps;
 mod tidy;
 
 pub use fetch::{Fetch, Fetched};
+pub use hold::Hold;
 pub use steps::{Inputs, World};
+
+/// From `build.rs`.
+const CODE: &str = env!("MIGFLUX_CODE");

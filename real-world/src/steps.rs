@@ -1,26 +1,24 @@
 //! The world's folder, in which each step is done again only if what it is made from has changed.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::panic::RefUnwindSafe;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use migflux_prepare::Recipe;
-use migflux_publish::plumbing::{checkpoint_header, sha256, sha256_of_file};
-use migflux_publish::{Event, Manifest};
+use migflux_publish::plumbing::sha256;
+use migflux_publish::{Event, Work};
 use migflux_reconcile::{Reconcile, Summary};
-use migflux_runtime::limited::read_limited;
-use migflux_runtime::{Ensemble, Error, Output, Panel, Provenance, Result};
-use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use migflux_runtime::{Ensemble, Error, Output, OutputKind, Panel, Record, Result};
+use serde_json::json;
 
-use crate::{Fetch, fetch, shipped};
+use crate::{CODE, Fetch, Hold, fetch, shipped};
 
-const RECORD: &str = "steps.json";
-const FORMAT: &str = "migflux-world";
-const VERSION: u32 = 1;
-const MAX_RECORD_BYTES: u64 = 16 << 20;
+const DATA: &str = "data";
+const PANEL: &str = "panel.safetensors";
+const ENSEMBLE: &str = "ensemble";
+const WAIT: Duration = Duration::from_millis(200);
 
 /// A folder with `data`, `panel.safetensors` and `ensemble`, and room for `estimates`.
 #[derive(Clone, Debug)]
@@ -42,7 +40,7 @@ impl fmt::Debug for Cancelled {
     }
 }
 
-/// From [`World::inputs`].
+/// From [`World::inputs`] or [`World::draft`].
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Inputs {
@@ -54,21 +52,9 @@ pub struct Inputs {
     pub summary: Vec<String>,
     /// What reconciling matched, if it was done now.
     pub reconciliation: Option<Summary>,
-}
-
-/// What was ever written in the folder. An entry is added before its file, so after a kill that
-/// file is known whether it is there or not.
-#[derive(Default, Serialize, Deserialize)]
-struct Record {
-    format: String,
-    version: u32,
-    /// By each panel's hash, those of all that it can be made from.
-    panels: BTreeMap<String, Vec<String>>,
-    ensembles: Vec<String>,
-    /// By each reconciled ensemble's hash, those of all that it can be made from.
-    #[serde(default)]
-    reconciled: BTreeMap<String, Vec<String>>,
-    runs: BTreeSet<String>,
+    /// What each is made from, unless the folder has it already.
+    new_panel: Option<String>,
+    new_ensemble: Option<String>,
 }
 
 impl World {
@@ -114,84 +100,7 @@ impl World {
 
     /// The panel's file.
     pub fn panel_path(&self) -> PathBuf {
-        self.folder.join("panel.safetensors")
-    }
-
-    /// Fetches the tables, prepares the panel and reconciles the ensemble, or finds them done.
-    ///
-    /// # Errors
-    /// As [`Fetch::write`], [`Recipe::prepare`] and [`Reconcile::fit`], and before any work if a
-    /// file that is not this step's own is in the way.
-    pub fn inputs(&self, tell: &dyn Fn(Event)) -> Result<Inputs> {
-        let mut record = self.read_record()?;
-        let panel_output = Output::replacing_file(self.panel_path(), |path| {
-            sha256_of_file(path).is_ok_and(|hash| record.panels.contains_key(&hash))
-        })?;
-        let (shipped, folder) = (shipped::ensemble()?, self.folder.join("ensemble"));
-        let is_own = |hash: &String| *hash == shipped.sha256() || record.ensembles.contains(hash);
-        let found = Ensemble::load(&folder).ok().map(|found| (found.sha256(), found));
-        let found = found.filter(|(hash, _)| is_own(hash));
-        let ensemble_output = Output::replacing_folder(&folder, |folder| {
-            Ensemble::own_files(folder, |_| found.is_some())
-        });
-        // A user's note beside our ensemble is in nobody's way, unless that has to be replaced.
-        let ensemble_output = if found.is_some() { ensemble_output } else { Ok(ensemble_output?) };
-
-        let tables = self.fetch_tables(tell)?;
-        let (panel, summary) =
-            self.prepare(&mut record, made_from(self.until, &tables), panel_output, tell)?;
-        // Projected years change no effect.
-        let key = made_from(shipped.sha256(), &tables);
-        let is_wanted = |(hash, _): &(String, Ensemble)| match self.reconcile {
-            true => record.reconciled.get(hash).is_some_and(|keys| keys.contains(&key)),
-            false => *hash == shipped.sha256(),
-        };
-        if let Some((_, ensemble)) = found.filter(is_wanted) {
-            return Ok(Inputs { panel, ensemble, summary, reconciliation: None });
-        }
-        let (output, mut ensemble, mut reconciliation) = (ensemble_output?, shipped, None);
-        if self.reconcile {
-            tell(Event::Note(
-                "reconciling the ensemble with the observations, which takes a few minutes".into(),
-            ));
-            let show =
-                |share: f64| tell(Event::Progress { done: (1000.0 * share) as u64, total: 1000 });
-            let reconciled = Reconcile::new(&panel, &ensemble)
-                .cancel_when(|| self.cancelled.0())
-                .on_progress(show)
-                .fit()?;
-            (ensemble, reconciliation) = (reconciled.ensemble, Some(reconciled.summary));
-            record.reconciled.entry(ensemble.sha256()).or_default().push(key);
-        }
-        record.ensembles.push(ensemble.sha256());
-        self.write_record(&record)?;
-        ensemble.save(output)?;
-        Ok(Inputs { panel, ensemble, summary, reconciliation })
-    }
-
-    fn prepare(
-        &self,
-        record: &mut Record,
-        made_from: String,
-        output: Output,
-        tell: &dyn Fn(Event),
-    ) -> Result<(Panel, Vec<String>)> {
-        let there =
-            sha256_of_file(&self.panel_path()).ok().and_then(|hash| record.panels.get(&hash));
-        if there.is_some_and(|keys| keys.contains(&made_from)) {
-            tell(Event::Note(format!("{} is up to date", self.panel_path().display())));
-            return Ok((Panel::load(self.panel_path())?, Vec::new()));
-        }
-        let mut recipe = Recipe::from_text("the world's recipe", shipped::RECIPE)?;
-        if let Some(year) = self.until {
-            recipe = recipe.until(year);
-        }
-        let prepared = recipe.prepare(self.folder.join("data"))?;
-        let bytes = prepared.panel.to_bytes()?;
-        record.panels.entry(sha256(&bytes)).or_default().push(made_from);
-        self.write_record(record)?;
-        output.write_file(&bytes)?;
-        Ok((prepared.panel, prepared.summary))
+        self.folder.join(PANEL)
     }
 
     /// The folder of estimates.
@@ -199,85 +108,157 @@ impl World {
         self.folder.join("estimates")
     }
 
-    /// Checks that any estimates there, finished or not, are of a run that was
-    /// [claimed](Self::claim). Others are somebody's own work.
+    /// Whether it has neither tables nor a panel yet.
+    pub fn is_new(&self) -> bool {
+        [DATA, PANEL].iter().all(|name| !self.folder.join(name).exists())
+    }
+
+    /// Fetches the tables, prepares the panel and reconciles the ensemble, or finds them done. It
+    /// waits for any other process that writes in the folder. A panel and an ensemble that the
+    /// folder's estimates rest on stay as they are, and the new ones are then only returned.
     ///
     /// # Errors
-    /// [`Error::Exists`], naming them.
-    pub fn check_estimates(&self) -> Result<()> {
-        let (record, path) = (self.read_record()?, self.estimates_path());
-        let work = path.canonicalize().unwrap_or(path.clone()).with_added_extension("checkpoint");
-        let finished = Manifest::load(&path).ok().map(|manifest| json!(manifest.run));
-        let begun =
-            checkpoint_header(&work.join("checkpoint.bin")).map(|mut header| header["run"].take());
-        for (path, run) in [(path, finished), (work, begun)] {
-            if run.is_some_and(|run| !record.runs.contains(&run_key(&run))) {
-                return Err(Error::Exists { path });
+    /// As [`Self::draft`], [`Self::add_effects`] and [`Self::save`].
+    pub fn inputs(&self, tell: &dyn Fn(Event)) -> Result<Inputs> {
+        let _hold = if self.is_up_to_date()? { None } else { Some(self.wait_for_hold(tell)?) };
+        let mut inputs = self.draft(tell)?;
+        self.add_effects(&mut inputs, tell)?;
+        if Work::samples_in(&self.estimates_path())?.is_some() {
+            for (name, key) in
+                [(PANEL, &mut inputs.new_panel), (ENSEMBLE, &mut inputs.new_ensemble)]
+            {
+                let path = self.folder.join(name);
+                if key.take_if(|_| path.exists()).is_some() {
+                    let path = path.display();
+                    tell(Event::Note(format!("{path} stays as it is, since estimates rest on it")));
+                }
             }
+        }
+        self.save(&inputs).map(|()| inputs)
+    }
+
+    /// Keeps other processes out while the steps below are taken one by one.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if another process has the folder.
+    pub fn hold(&self) -> Result<Hold> {
+        let busy = || Error::invalid(self.folder.display(), "another command is working in it");
+        Hold::try_take(&self.folder)?.ok_or_else(busy)
+    }
+
+    /// The inputs before anything slow is done, and before the folder's panel or ensemble is touched.
+    ///
+    /// # Errors
+    /// As [`Fetch::write`] and [`Recipe::prepare`], and before any work if a file that is not this
+    /// step's own is in the way.
+    pub fn draft(&self, tell: &dyn Fn(Event)) -> Result<Inputs> {
+        // A user's note beside our files is in nobody's way, unless they have to be replaced.
+        if !self.has_panel(None) {
+            self.output(PANEL)?;
+        }
+        if !self.has_ensemble(None) {
+            self.output(ENSEMBLE)?;
+        }
+        let data = self.folder.join(DATA);
+        if self.fetch.gave(&data) {
+            tell(Event::Note(format!("{} is up to date", data.display())));
+        } else {
+            self.fetch.write(Output::open(&data, OutputKind::Fetch, true)?, tell)?;
+        }
+        let [panel_key, ensemble_key] = self.keys()?;
+        let new_panel = Some(panel_key).filter(|key| !self.has_panel(Some(key)));
+        let new_ensemble = Some(ensemble_key).filter(|key| !self.has_ensemble(Some(key)));
+        let ensemble = match new_ensemble {
+            Some(_) => self.output(ENSEMBLE).and_then(|_| shipped::ensemble())?,
+            None => Ensemble::load(self.folder.join(ENSEMBLE))?,
+        };
+        let (panel, summary) = if new_panel.is_some() {
+            let recipe = Recipe::from_text("the world's recipe", shipped::RECIPE)?;
+            let prepared = self.until.into_iter().fold(recipe, Recipe::until).prepare(data)?;
+            (prepared.panel, prepared.summary)
+        } else {
+            tell(Event::Note(format!("{} is up to date", self.panel_path().display())));
+            (Panel::load(self.panel_path())?, Vec::new())
+        };
+        Ok(Inputs { panel, ensemble, summary, reconciliation: None, new_panel, new_ensemble })
+    }
+
+    /// Whether a draft has still to be reconciled.
+    pub fn lacks_effects(&self, draft: &Inputs) -> bool {
+        self.reconcile && draft.ensemble.effects().is_none()
+    }
+
+    /// Reconciles a draft, if it needs that.
+    ///
+    /// # Errors
+    /// As [`Reconcile::fit`].
+    pub fn add_effects(&self, draft: &mut Inputs, tell: &dyn Fn(Event)) -> Result<()> {
+        if !self.lacks_effects(draft) {
+            return Ok(());
+        }
+        tell(Event::Note(
+            "reconciling the ensemble with the observations, which takes a few minutes".into(),
+        ));
+        let show =
+            |share: f64| tell(Event::Progress { done: (1000.0 * share) as u64, total: 1000 });
+        let reconciled = Reconcile::new(&draft.panel, &draft.ensemble)
+            .cancel_when(|| self.cancelled.0())
+            .on_progress(show)
+            .fit()?;
+        (draft.ensemble, draft.reconciliation) = (reconciled.ensemble, Some(reconciled.summary));
+        Ok(())
+    }
+
+    /// Puts a finished draft's panel and ensemble in the folder, in place of any earlier ones.
+    ///
+    /// # Errors
+    /// As [`Output::open`] and [`Output::write_folder`].
+    pub fn save(&self, inputs: &Inputs) -> Result<()> {
+        if let Some(key) = &inputs.new_panel {
+            inputs.panel.save(self.output(PANEL)?.made_from(key))?;
+        }
+        if let Some(key) = inputs.new_ensemble.as_ref().filter(|_| !self.lacks_effects(inputs)) {
+            inputs.ensemble.save(self.output(ENSEMBLE)?.made_from(key))?;
         }
         Ok(())
     }
 
-    /// Records a run before it begins, with any number of draws, as one of this folder's steps.
-    ///
-    /// # Errors
-    /// If the record cannot be read or written.
-    pub fn claim(&self, run: &Provenance) -> Result<()> {
-        let mut record = self.read_record()?;
-        match record.runs.insert(run_key(&json!(run))) {
-            true => self.write_record(&record),
-            false => Ok(()),
-        }
-    }
-
-    /// Gives the hashes of the tables.
-    fn fetch_tables(&self, tell: &dyn Fn(Event)) -> Result<Value> {
-        let folder = self.folder.join("data");
-        let output = Fetch::replacing(&folder);
-        match fetch::Manifest::read(&folder) {
-            Some(manifest) if self.fetch.gave(&manifest, &folder) => {
-                tell(Event::Note(format!("{} is up to date", folder.display())));
+    fn wait_for_hold(&self, tell: &dyn Fn(Event)) -> Result<Hold> {
+        let mut note = Some(format!("waiting for another command in {}", self.folder.display()));
+        while !self.cancelled.0() {
+            if let Some(hold) = Hold::try_take(&self.folder)? {
+                return Ok(hold);
             }
-            _ => drop(self.fetch.write(output?, tell)?),
+            note.take().into_iter().for_each(|text| tell(Event::Note(text)));
+            std::thread::sleep(WAIT);
         }
-        Ok(json!(fetch::Manifest::read(&folder).map(|manifest| manifest.files)))
+        Err(Error::Cancelled)
     }
 
-    fn read_record(&self) -> Result<Record> {
-        let path = self.folder.join(RECORD);
-        if !path.exists() {
-            let (format, version) = (FORMAT.into(), VERSION);
-            return Ok(Record { format, version, ..Record::default() });
-        }
-        let cause = format!("not a {FORMAT} record of version {VERSION}; move it away");
-        parse_record(&path).ok_or_else(|| Error::invalid(path.display(), cause))
+    fn is_up_to_date(&self) -> Result<bool> {
+        let [panel, ensemble] = self.keys()?;
+        Ok(self.fetch.gave(&self.folder.join(DATA))
+            && self.has_panel(Some(&panel))
+            && self.has_ensemble(Some(&ensemble)))
     }
 
-    fn write_record(&self, record: &Record) -> Result<()> {
-        Output::replacing_file(self.folder.join(RECORD), |path| parse_record(path).is_some())?
-            .write_file(format!("{:#}\n", json!(record)).as_bytes())
+    /// Hashes of all that the panel and the ensemble are made from. Projected years change no effect.
+    fn keys(&self) -> Result<[String; 2]> {
+        let tables = fetch::Manifest::read(&self.folder.join(DATA)).map(|manifest| manifest.files);
+        let observed = json!([CODE, shipped::RECIPE, tables]);
+        let ensemble = json!([shipped::ensemble()?.sha256(), self.reconcile.then_some(&observed)]);
+        Ok([json!([observed, self.until]), ensemble].map(|key| sha256(key.to_string().as_bytes())))
     }
-}
 
-/// A hash of all that a step is made from: the program, the recipe, its own option and the tables.
-fn made_from(option: impl Serialize, tables: &Value) -> String {
-    sha256(
-        json!([env!("CARGO_PKG_VERSION"), shipped::RECIPE, option, tables]).to_string().as_bytes(),
-    )
-}
+    fn has_panel(&self, made_from: Option<&str>) -> bool {
+        Record::of(&self.folder).holds(PANEL, OutputKind::World, made_from)
+    }
 
-fn parse_record(path: &Path) -> Option<Record> {
-    let record: Record =
-        serde_json::from_slice(&read_limited(path, MAX_RECORD_BYTES).ok()?).ok()?;
-    (record.format == FORMAT && record.version == VERSION).then_some(record)
-}
+    fn has_ensemble(&self, made_from: Option<&str>) -> bool {
+        Record::of(&self.folder.join(ENSEMBLE)).is_whole(OutputKind::World, made_from)
+    }
 
-/// From the keys that a run's manifest and its checkpoints both have.
-fn run_key(run: &Value) -> String {
-    let keys = "panel_sha256 ensemble_sha256 seed members births stock_error stock_offset precision \
-                elasticity_choice regions scenario";
-    let mut values = Vec::from_iter(keys.split_whitespace().map(|key| run[key].clone()));
-    // Records from before there was a choice are of exact runs.
-    values.extend(run.get("sampling").filter(|&sampling| sampling != "exact").cloned());
-    sha256(Value::from(values).to_string().as_bytes())
+    fn output(&self, name: &str) -> Result<Output> {
+        Output::open(self.folder.join(name), OutputKind::World, true)
+    }
 }

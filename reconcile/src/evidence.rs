@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use migflux_runtime::effects::{Basis, Outcome, Scales, inputs_sha256, pair_of, pairs};
+use migflux_runtime::effects::{Outcome, Scales, pair_of};
 use migflux_runtime::{Error, Panel, Result};
 
 use crate::figures::{self, Figure};
@@ -174,38 +174,5 @@ impl Evidence {
         let (unit, std) = (modelled + floor, (variance / report.weight).sqrt());
         let miss = Miss { size: unit * ((value + floor) / unit).ln(), std: unit * std };
         (!report.is_bound || miss.size < 0.0).then_some(miss)
-    }
-
-    pub(crate) fn basis(&self, panel: &Panel) -> Basis {
-        let (n, first_year) = (panel.places.len(), panel.years.start);
-        let blank = |width: usize| vec![vec!['0'; width]; n];
-        let text = |rows: Vec<Vec<char>>| rows.into_iter().map(String::from_iter).collect();
-        let (mut corridors, mut stocks, mut net) = (blank(n), BTreeMap::new(), blank(self.years));
-        for (places, reports) in pairs(n).zip(&self.reports) {
-            for report in reports {
-                let (outcome, side, year) = Outcome::of(self.years, report.outcome);
-                let table = match outcome {
-                    Outcome::Flow => &mut corridors,
-                    Outcome::Stock => {
-                        stocks.entry(first_year + year as i32 + 1).or_insert_with(|| blank(n))
-                    }
-                };
-                table[places[side]][places[1 - side]] = '1';
-            }
-        }
-        for (marks, figures) in net.iter_mut().zip(&self.figures) {
-            figures
-                .iter()
-                .filter(|each| each.of == Outcome::Flow)
-                .for_each(|each| marks[each.year] = '1');
-        }
-        Basis {
-            places: panel.places.clone(),
-            first_year,
-            inputs_sha256: inputs_sha256(panel, self.years),
-            corridors: text(corridors),
-            stocks: stocks.into_iter().map(|(year, table)| (year, text(table))).collect(),
-            net_migration: text(net),
-        }
     }
 }

@@ -30,12 +30,10 @@ mod shifts;
 mod summary;
 mod watch;
 
-use std::path::PathBuf;
-
 #[doc(hidden)]
 pub use dynamics::with_dynamics;
-use migflux_runtime::effects::{Effects, Probe};
-use migflux_runtime::{Ensemble, Error, Output, Panel, Result};
+use migflux_runtime::effects::{Basis, Effects, Probe};
+use migflux_runtime::{Ensemble, Error, Panel, Result};
 pub use summary::Summary;
 
 use crate::evidence::Evidence;
@@ -87,16 +85,6 @@ impl<'a> Reconcile<'a> {
         self
     }
 
-    /// An output that replaces an earlier reconciled ensemble, and no other folder.
-    ///
-    /// # Errors
-    /// As [`Output::replacing_folder`].
-    pub fn replacing(path: impl Into<PathBuf>) -> Result<Output> {
-        Output::replacing_folder(path, |folder| {
-            Ensemble::own_files(folder, |found| found.reconciliation().is_some())
-        })
-    }
-
     /// Runs every member twice, and fits the effects in between.
     ///
     /// # Errors
@@ -130,7 +118,7 @@ impl<'a> Reconcile<'a> {
         let later = anchored.means.stocks.iter().map(|&stock| stock as f32);
         let stocks = panel.initial_stocks.iter().copied().chain(later).collect();
         let effects = Effects {
-            basis: evidence.basis(panel),
+            basis: Basis::of(panel, years),
             shared,
             own_rows,
             own,

@@ -34,18 +34,18 @@ pub(crate) fn widened(std: f64, miss: f64) -> f64 {
 /// is real, so this errs on the side of doubting the stocks.
 pub(crate) fn of_stocks(panel: &Panel) -> f64 {
     let mut bends = Vec::new();
-    for tables in panel.observations.stocks.array_windows::<3>() {
-        let [before, year, after] = tables.each_ref().map(|(year, _)| f64::from(*year));
-        let share = (year - before) / (after - before);
-        let unit = (1.0 + share.powi(2) + (1.0 - share).powi(2)).sqrt();
-        for cell in 0..panel.initial_stocks.len() {
-            let is_large = f64::from(tables[1].1.values[cell]) > 5.0 * STOCK_FLOOR;
-            if is_large && tables.iter().all(|(_, table)| table.weights[cell] > 0.0) {
-                let [before, own, after] = tables
-                    .each_ref()
-                    .map(|(_, table)| (f64::from(table.values[cell]) + STOCK_FLOOR).ln());
-                bends.push((own - before - share * (after - before)).abs() / unit);
-            }
+    for cell in 0..panel.initial_stocks.len() {
+        let observed =
+            panel.observations.stocks.iter().filter(|(_, table)| table.weights[cell] > 0.0);
+        let series = Vec::from_iter(
+            observed.map(|(year, table)| (f64::from(*year), f64::from(table.values[cell]))),
+        );
+        for points in series.array_windows::<3>().filter(|points| points[1].1 > 5.0 * STOCK_FLOOR) {
+            let [before, year, after] = points.map(|(year, _)| year);
+            let share = (year - before) / (after - before);
+            let unit = (1.0 + share.powi(2) + (1.0 - share).powi(2)).sqrt();
+            let [before, own, after] = points.map(|(_, stock)| (stock + STOCK_FLOOR).ln());
+            bends.push((own - before - share * (after - before)).abs() / unit);
         }
     }
     if bends.len() < MIN_CASES {

@@ -20,7 +20,7 @@ const LARGE: [f64; 2] = [100.0, 1000.0];
 const KEPT: usize = 100;
 const SHOWN: usize = 10;
 
-/// Displays as a few lines for people, and serialises in full.
+/// Displays as a few lines for people, and serialises in full but for the reported figures.
 #[derive(Clone, Debug, Serialize)]
 pub struct Summary {
     matched: Vec<Matched>,
@@ -49,6 +49,8 @@ struct Matched {
 #[derive(Clone, Debug, Serialize)]
 struct Contradiction {
     what: String,
+    /// A source's own figure, which must not travel in an ensemble's manifest.
+    #[serde(skip)]
     reported: f64,
     estimated: f64,
     /// The observation that pulls hardest the other way. Without one, that is the prior.

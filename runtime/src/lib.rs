@@ -58,7 +58,7 @@ pub use model::scenario::{Change, Effect, Scenario};
 pub use network::{Activation, Backend, Layer, Precision};
 pub use panel::{
     Covariate, Credit, Edge, Follows, Layout, Observations, ObservedFlow, ObservedNetMigration,
-    ObservedStocks, ObservedTotal, Panel, PanelData, Role, SeriesBreak,
+    ObservedStocks, ObservedTotal, Panel, PanelData, ReportedStocks, Role, SeriesBreak, Status,
 };
 #[cfg(feature = "long-runs")]
 pub use run::Shard;
@@ -69,11 +69,11 @@ pub use run::{
 pub use sampling::adaptive::{Audit, AuditedError, Sampling};
 pub use sampling::sample::Sample;
 // For the other crates of migflux, and no promise to anyone else.
-#[doc(hidden)]
-pub use storage::limited;
 pub use storage::release_path::follow_latest;
+#[doc(hidden)]
+pub use storage::{limited, seal};
 #[cfg(feature = "long-runs")]
 pub use storage::{
     litter::is_litter,
-    output::{Cleanup, Output},
+    output::{Cleanup, Lock, Output, OutputKind, Record, sync, within_folder},
 };

@@ -1,15 +1,12 @@
 //! Trained members become an ensemble, with a record of how they were made.
 
 use std::collections::BTreeSet;
-use std::fs::File;
-use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use flate2::Compression;
-use flate2::read::GzDecoder;
 use flate2::write::GzEncoder;
 use migflux_evaluate::{Coverage, calibrate};
-use migflux_runtime::{Ensemble, Error, Output};
+use migflux_runtime::{Error, Output};
 use serde_json::json;
 
 use crate::fit::{Fit, Fitted};
@@ -17,20 +14,6 @@ use crate::member::{Job, Trained};
 
 const HELD_OUT: &str = "held_out_flows.csv.gz";
 const HELD_OUT_COLUMNS: [&str; 4] = ["year", "origin", "destination", "estimate"];
-
-/// The files in `folder` that [`write`] wrote.
-pub fn own_files(folder: &Path) -> Vec<PathBuf> {
-    let mut files = Ensemble::own_files(folder, |found| found.training().get("config").is_some());
-    let held_out = folder.join(HELD_OUT);
-    let has_columns = |file| {
-        let mut table = csv::Reader::from_reader(GzDecoder::new(file));
-        table.headers().is_ok_and(|found| found.iter().eq(HELD_OUT_COLUMNS))
-    };
-    if !files.is_empty() && held_out.is_file() && File::open(&held_out).is_ok_and(has_columns) {
-        files.push(held_out);
-    }
-    files
-}
 
 pub fn write(job: &Job, trained: &[Trained], output: Output) -> Result<Fit> {
     let members = trained.iter().map(|trained| &trained.estimates[..]).enumerate().collect();

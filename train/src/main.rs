@@ -37,7 +37,7 @@ use clap::Parser;
 use config::{Config, ScheduleKind};
 use holdout::{Holdout, Split};
 use member::{Job, Trained};
-use migflux_runtime::{Output, Panel};
+use migflux_runtime::{Output, OutputKind, Panel};
 use options::Arguments;
 use tch::Device;
 
@@ -109,10 +109,7 @@ fn run(arguments: &Arguments) -> Result<()> {
 
 impl Arguments {
     fn output(&self) -> Result<Output> {
-        let output = match self.overwrite {
-            true => Output::replacing_folder(&self.out, gather::own_files),
-            false => Output::new(&self.out),
-        }?;
+        let output = Output::open(&self.out, OutputKind::Networks, self.overwrite)?;
         ensure!(
             !std::path::absolute(self.work())?.starts_with(std::path::absolute(&self.out)?),
             "--work must be outside --out, which appears whole at the end"

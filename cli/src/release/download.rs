@@ -1,6 +1,7 @@
 //! `migflux download`.
 
 use migflux_publish::Release;
+use migflux_runtime::OutputKind;
 use serde_json::json;
 
 use super::{Common, Outcome, describe_size};
@@ -23,7 +24,7 @@ pub(crate) fn main(arguments: &Arguments) -> u8 {
     arguments.common.run("Downloading", |tell| {
         let path = arguments.out.path();
         let source = arguments.url.strip_prefix("file://").unwrap_or(&arguments.url);
-        let output = arguments.out.open(Release::replacing)?.sparing([source])?;
+        let output = arguments.out.open(OutputKind::Download)?.sparing([source])?;
         let release = Release::open_telling(arguments.common.store(&arguments.url)?, tell)?;
         let size = release.download(&arguments.part.selection(), output, tell)?;
         let text = format!("Wrote {} from {}: {}.", path.display(), release.location(), describe_size(size));

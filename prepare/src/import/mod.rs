@@ -7,7 +7,6 @@ mod members;
 mod network;
 mod pickle;
 mod pickled_tensor;
-mod replacing;
 mod source;
 mod tables;
 mod targets;
@@ -18,16 +17,13 @@ use std::path::{Path, PathBuf};
 
 use config::Config;
 use migflux_runtime::{
-    Ensemble, Error, Input, Output, Panel, PanelData, Result, StockRule, Transform,
+    Ensemble, Error, Input, Output, OutputKind, Panel, PanelData, Result, StockRule, Transform,
 };
 use targets::Targets;
 
 use crate::method::stock_errors::stock_errors;
 
 const TRANSFORMS: &str = "transformation_parameters.pickle";
-const TANH_UNSTATED: &str = "cfg.yaml does not record whether the latent state passes through \
-    tanh. It was taken not to, which is the default of the authors' code, but their older networks \
-    need it. Set the latent-tanh option to yes or no to say which these are";
 
 /// What to import.
 ///
@@ -95,7 +91,8 @@ impl Import {
     }
 
     /// Whether the networks pass their latent state through tanh, as the authors' older ones do.
-    /// Their files do not say. If this is not set they do not, and [`Imported::notes`] says so.
+    /// Their files do not say, so it must be set for any network with a latent state, except the
+    /// one in the authors' repository.
     #[must_use]
     pub fn latent_tanh(self, latent_tanh: bool) -> Self {
         Self { latent_tanh: Some(latent_tanh), ..self }
@@ -153,9 +150,6 @@ impl Import {
         let panel = checked(data)?;
         let ensemble = (!configs.is_empty())
             .then(|| self.ensemble(&panel, &configs, inputs, transforms.get("Stock")));
-        if self.latent_tanh.is_none() && configs.iter().any(|config| config.latent > 0) {
-            notes.push(TANH_UNSTATED.into());
-        }
         Ok(Imported { ensemble: ensemble.transpose()?, panel, notes })
     }
 
@@ -205,7 +199,7 @@ impl Import {
             .flat_map(|(_, table)| table.values.iter().copied())
             .collect();
         inputs.extend(Input::natives_and_stocks(Some(*stock), &stocks));
-        let member = |config| network::read(config, inputs.len(), self.latent_tanh == Some(true));
+        let member = |config| network::read(config, inputs.len(), self.latent_tanh);
         let members = configs.iter().map(member).collect::<Result<_>>()?;
         let ensemble = Ensemble::new(inputs, members, configs[0].scale, StockRule::Clamp)
             .map_err(|e| e.in_file(&configs[0].path))?;
@@ -221,8 +215,8 @@ impl Imported {
     /// # Errors
     /// As [`Output::write_folder`].
     pub fn save(&self, output: Output) -> Result<()> {
-        output.write_folder(|folder: &Path| {
-            Output::new(folder.join("panel.safetensors"))?.write_file(&self.panel.to_bytes()?)?;
+        output.recorded_as(OutputKind::Import).write_folder(|folder: &Path| {
+            self.panel.save(Output::new(folder.join("panel.safetensors"))?)?;
             self.ensemble
                 .iter()
                 .try_for_each(|ensemble| ensemble.save(Output::new(folder.join("ensemble"))?))

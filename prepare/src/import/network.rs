@@ -1,5 +1,6 @@
 //! A trained network of the authors, checked against its config.
 
+use migflux_runtime::limited::sha256_of_file;
 use migflux_runtime::{Layer, Member, Result};
 
 use super::config::Config;
@@ -7,11 +8,20 @@ use super::members::WEIGHTS;
 use super::torch_file::{Tensor, read_state};
 use crate::files::invalid;
 
+/// Of the weights in the authors' repository (commit 8ffca71), which their code runs without tanh.
+const RELEASED_SHA256: &str = "ddf758464521a7a8e2fb00fcc257ead48fe261a688af6ebf2ee102f3b18db7b6";
+const TANH_UNSTATED: &str = "neither it nor cfg.yaml records whether the latent state passes through \
+    tanh, and the wrong choice gives wrong flows. Give `latent_tanh` as yes if the network was \
+    trained with apply_tanh_to_latent_space, as the authors' older ones were, and otherwise as no";
+
 /// `inputs` counts the columns before the latent state.
-pub(super) fn read(config: &Config, inputs: usize, latent_tanh: bool) -> Result<Member> {
+pub(super) fn read(config: &Config, inputs: usize, latent_tanh: Option<bool>) -> Result<Member> {
     let path = &config.path.with_file_name(WEIGHTS);
     let layers = layers(read_state(path)?, config, inputs).map_err(invalid(path))?;
-    let member = if latent_tanh {
+    if latent_tanh.is_none() && config.latent > 0 && sha256_of_file(path)? != RELEASED_SHA256 {
+        return Err(invalid(path)(TANH_UNSTATED));
+    }
+    let member = if latent_tanh == Some(true) {
         Member::from_layers_with_latent_tanh(&layers)
     } else {
         Member::from_layers(&layers)

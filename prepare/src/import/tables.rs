@@ -8,7 +8,7 @@ use super::targets::Targets;
 use super::torch_file::Tensor;
 
 /// The folder does not say where each flow came from.
-pub(super) const FLOW_SOURCE: &str = "imported";
+const FLOW_SOURCE: &str = "imported";
 
 /// The numbers of years and countries.
 pub(super) fn size(targets: &Targets) -> Result<[usize; 2]> {

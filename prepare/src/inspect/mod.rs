@@ -64,11 +64,7 @@ impl Inspection {
         match &self.0 {
             Content::Table(table) => table.describe(),
             Content::Panel(panel) => Ok(stored::panel(panel)),
-            Content::Ensemble(ensemble) => {
-                let damage =
-                    ensemble.warnings().into_iter().map(|text| format!("\nWarning: {text}"));
-                Ok(stored::ensemble(ensemble) + &damage.collect::<String>())
-            }
+            Content::Ensemble(ensemble) => Ok(stored::ensemble(ensemble)),
         }
     }
 

@@ -78,6 +78,12 @@ impl Tidy {
             found[2].2.iter().take(MOST_SLIPS).filter(|name| countries.nearest(name).is_some());
         notes.extend(slips.map(|name| countries.describe_unknown(name)));
         notes.extend(table.marked_years(&times));
+        let is_dash = |row: &usize| {
+            (0..table.columns.len()).any(|at| table.columns[at].numeric && table.is_dash(*row, at))
+        };
+        if rows.iter().any(is_dash) {
+            notes.push("some values are a dash; a recipe must say with `dash` whether that is zero or missing".into());
+        }
         let is_unreadable = |table: &Table| {
             let numeric = (0..table.columns.len()).filter(|&at| table.columns[at].numeric);
             numeric

@@ -34,6 +34,9 @@ impl<'a> PlaceNames<'a> {
         self.find(name).ok_or_else(|| {
             let name = name.trim();
             let advice = match (self.gazetteer.resolve(name), self.gazetteer.suggest(name)) {
+                _ if let Some(labels) = self.gazetteer.sharers(name) => {
+                    format!("it is the name of {labels}, so use a label")
+                }
                 (Named::Aggregate, _) => "it is a group, so list its places".into(),
                 (Named::Unknown, Some(other)) => format!("did you mean {other}?"),
                 _ => format!("the labels look like '{}'", self.labels.first().map_or("", |l| l)),

@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 
 use migflux_runtime::PanelData;
 use schemes::{Scheme, state_numbers};
-use spelling::{folded, without_role};
+use spelling::{loosely, without_role};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Named {
@@ -40,8 +40,10 @@ pub(crate) struct Gazetteer {
     /// Whether the world's countries are known too. Georgia may be a state.
     world: bool,
     exact: BTreeMap<String, Named>,
-    /// By folded spelling; unknown where two places share one.
+    /// By loose spelling; unknown where two places share one.
     loose: BTreeMap<String, Named>,
+    /// The names that several places have, with their labels.
+    shared: BTreeMap<String, Vec<String>>,
     /// Whether short codes are only those in `exact`, since ISO's mean other countries there.
     has_own_codes: bool,
 }
@@ -53,7 +55,12 @@ impl Gazetteer {
 
     /// A panel's labels and names, and all countries' spellings if its places are countries.
     pub(crate) fn of_panel(panel: &PanelData) -> Self {
-        Self::of_places(&panel.places, &panel.names)
+        if !panel.of_regions {
+            return Self::of_places(&panel.places, &panel.names);
+        }
+        let mut gazetteer = Self::default();
+        gazetteer.add_places(&panel.places, &panel.names);
+        gazetteer
     }
 
     fn of_places(labels: &[String], names: &[String]) -> Self {
@@ -63,17 +70,30 @@ impl Gazetteer {
         // One may be the place outside.
         let are_countries = others.count() <= usize::from(labels.len() > 2);
         let mut gazetteer = if are_countries { world } else { Self::default() };
-        for spellings in [names, labels] {
-            spellings
-                .iter()
-                .zip(labels)
-                .for_each(|(spelling, label)| gazetteer.add(spelling, Named::Place(label.clone())));
-        }
+        gazetteer.add_places(labels, names);
         gazetteer
     }
 
+    /// A name that several places have stands for none of them, and a label always for its own.
+    pub(crate) fn add_places(&mut self, labels: &[String], names: &[String]) {
+        let mut by_name = BTreeMap::<_, Vec<_>>::new();
+        names
+            .iter()
+            .zip(labels)
+            .for_each(|(name, label)| by_name.entry(name).or_default().push(label.clone()));
+        for (name, owners) in by_name {
+            if let [only] = &owners[..] {
+                self.add(name, Named::Place(only.clone()));
+            } else {
+                self.add(name, Named::Unknown);
+                self.shared.insert(loosely(name), owners);
+            }
+        }
+        labels.iter().for_each(|label| self.add(label, Named::Place(label.clone())));
+    }
+
     pub(crate) fn add(&mut self, spelling: &str, named: Named) {
-        let loose = self.loose.entry(folded(spelling)).or_insert(named.clone());
+        let loose = self.loose.entry(loosely(spelling)).or_insert(named.clone());
         if *loose != named {
             *loose = Named::Unknown;
         }
@@ -117,7 +137,7 @@ impl Gazetteer {
                 self.exact.iter().find(|entry| entry.0.trim_start_matches('0') == digits)
             })?
         };
-        let found = self.exact.get(text).or_else(|| self.loose.get(&folded(text)));
+        let found = self.exact.get(text).or_else(|| self.loose.get(&loosely(text)));
         found.or_else(|| Some(unpadded()?.1)).cloned()
     }
 
@@ -139,7 +159,7 @@ impl Gazetteer {
 
     /// Whether this is a listed name with its words in their order.
     fn is_spelt(&self, text: &str) -> bool {
-        self.loose.contains_key(&folded(text)) || self.world && countries::is_alias(text)
+        self.loose.contains_key(&loosely(text)) || self.world && countries::is_alias(text)
     }
 
     /// The label of the place that an unknown name is probably a slip for.
@@ -147,7 +167,7 @@ impl Gazetteer {
         if self.world {
             return countries::nearest(text).map(str::to_owned);
         }
-        match spelling::nearest(&folded(text.get(..200).unwrap_or(text)), self.loose.iter())? {
+        match spelling::nearest(&loosely(text.get(..200).unwrap_or(text)), self.loose.iter())? {
             Named::Place(label) => Some(label.clone()),
             _ => None,
         }
@@ -160,7 +180,15 @@ impl Gazetteer {
         Some(name.map_or(label.clone(), |name| format!("{name} ({label})")))
     }
 
+    /// The labels of the places that share a name.
+    pub(crate) fn sharers(&self, text: &str) -> Option<String> {
+        self.shared.get(&loosely(text)).map(|labels| labels.join(" and "))
+    }
+
     pub(crate) fn describe_unknown(&self, text: &str) -> String {
+        if let Some(labels) = self.sharers(text) {
+            return format!("'{text}' is the name of {labels}; use a label");
+        }
         let what = if self.world { "country" } else { "place" };
         let suggestion = self.suggest(text).map(|name| format!("; did you mean {name}?"));
         let hint = match text {

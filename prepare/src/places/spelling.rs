@@ -63,6 +63,20 @@ pub(crate) fn folded(text: &str) -> String {
     words(text).join(" ")
 }
 
+/// As [`folded`], for the names of a user's places. Only Latin letters are transliterated, because
+/// other scripts have different names that sound alike, and signs such as `<` and `+` count.
+pub(super) fn loosely(name: &str) -> String {
+    let is_latin = |c: char| matches!(c, '\0'..='\u{36f}' | '\u{1e00}'..='\u{1eff}' | '\u{2000}'..='\u{206f}' | '\u{ff01}'..='\u{ff5e}');
+    let plain = |c: char| match deunicode::deunicode_char(c).filter(|_| is_latin(c)) {
+        Some(ascii) => ascii.to_owned(),
+        None => c.to_string(),
+    };
+    let plain = String::from_iter(name.chars().map(plain)).to_lowercase();
+    let parts_words =
+        |c: char| c.is_whitespace() || c.is_ascii_punctuation() && !"<>=+".contains(c);
+    Vec::from_iter(plain.split(parts_words).filter(|word| !word.is_empty())).join(" ")
+}
+
 /// Also equal across word order, fillers and common abbreviations.
 pub(super) fn key(name: &str) -> String {
     let stem = |word: String| {
@@ -132,7 +146,7 @@ pub(super) fn nearest<'a, T: PartialEq>(
 pub(crate) fn near_twins(labels: &[String]) -> Option<String> {
     let mut seen = std::collections::BTreeMap::new();
     labels.iter().find_map(|label| {
-        let first = *seen.entry(folded(label)).or_insert(label);
+        let first = *seen.entry(loosely(label)).or_insert(label);
         (first != label).then(|| {
             format!("'{first}' and '{label}' are spelt differently; spell one region in one way")
         })

@@ -108,13 +108,15 @@ impl Context {
             };
             data.names = data.places.iter().enumerate().map(name).collect();
         }
-        for spellings in
-            [&data.names, &data.places].into_iter().filter(|_| spec.kind == PlaceKind::Regions)
-        {
-            spellings
-                .iter()
-                .zip(&data.places)
-                .for_each(|(spelling, label)| gazetteer.add(spelling, Named::Place(label.clone())));
+        (data.of_regions, data.synthetic) = (spec.kind == PlaceKind::Regions, recipe.synthetic);
+        if data.of_regions {
+            gazetteer.add_places(&data.places, &data.names);
+            // The recipe's own word settles a name that places share.
+            let is_shared = |name: &String| gazetteer.resolve(name) == Named::Unknown;
+            let mut rename = spec.rename.clone();
+            rename.retain(|name, _| is_shared(name));
+            let ignore = Vec::from_iter(spec.ignore.iter().filter(|name| is_shared(name)).cloned());
+            gazetteer = gazetteer.with_spellings(&rename, &ignore);
         }
         let positions: BTreeMap<_, _> = data.places.iter().cloned().zip(0..).collect();
         let outside = spec.outside.as_ref().map(|outside| positions[&outside.label]);

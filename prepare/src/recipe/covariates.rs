@@ -9,7 +9,7 @@ use super::format::{self, Coordinates, PLACE, Timing};
 use super::gaps::Wanted;
 use super::series::Series;
 use crate::method::transform_fit::fit_transform;
-use crate::source::{Reading, Record, Source};
+use crate::source::{Dash, Reading, Record, Source};
 
 const EARTH_RADIUS_KM: f64 = 6371.0;
 
@@ -54,7 +54,9 @@ pub(super) fn series(
     spec: &format::Covariate,
     table: &Source,
 ) -> Result<Series> {
-    Series::read(table, context, &Reading::new(&spec.name, spec.places(), spec.unit == "persons"))
+    let dash = matches!(spec.fill[..], [format::Fill::Zero, ..]).then_some(Dash::Zero);
+    let reading = Reading::new(&spec.name, spec.places(), spec.unit == "persons");
+    Series::read(table, context, &Reading { dash, ..reading })
 }
 
 pub(super) fn observed(context: &mut Context, spec: &format::Covariate) -> Result<Series> {

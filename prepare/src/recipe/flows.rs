@@ -32,6 +32,8 @@ fn merge<'a>(
             years: Some(years.start..=years.end - 1),
             off_diagonal: is_pair,
             sums_outside: is_pair,
+            has_fixed_roles: true,
+            dash: None,
         };
         let mut outranked = Tally::new(true);
         for record in Series::read(source, context, &reading)?.records {

@@ -16,6 +16,9 @@ pub(super) struct RecipeFile {
     pub(super) years: [i16; 2],
     /// A file among the tables, which need not be there.
     pub(super) credits: Option<PathBuf>,
+    /// Whether the data are made up, which every result then says.
+    #[serde(default)]
+    pub(super) synthetic: bool,
     pub(super) places: Places,
     pub(super) demography: Demography,
     pub(super) stocks: Stocks,

@@ -10,13 +10,14 @@ mod gaps;
 mod outside;
 mod projection;
 mod series;
+mod stock_weights;
 mod stocks;
 
 use std::path::{Path, PathBuf};
 
 use context::Context;
-use format::{PlaceKind, RecipeFile, Timing};
-use migflux_runtime::{Covariate, Layout, Panel, Result, Role};
+use format::{RecipeFile, Timing};
+use migflux_runtime::{Covariate, Layout, Panel, PanelData, Result, Role};
 
 use crate::files::{self, invalid};
 use crate::method::edges::edges;
@@ -117,13 +118,16 @@ impl Recipe {
             credits::read(context, name)?;
         }
         for spec in &recipe.covariates {
+            if spec.name == PanelData::OUTSIDE {
+                let cause = "the name 'Outside' is kept for `outside` under [places]; rename that covariate";
+                return Err(context.invalid(cause));
+            }
             let covariate = covariates::read(context, spec)?;
             context.data.covariates.push(covariate);
         }
         flows::read_flows(context, &recipe.flows)?;
         flows::read_net_migration(context, &recipe.net_migration)?;
-        let tables =
-            stocks::read(context, &recipe.stocks, recipe.places.kind == PlaceKind::Regions)?;
+        let tables = stocks::read(context, &recipe.stocks)?;
         let last_table = tables.keys().copied().max().unwrap_or_default();
         let demography = demography::read(
             context,

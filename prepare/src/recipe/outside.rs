@@ -3,7 +3,7 @@
 //! It has the other places' mean covariates and an indicator that tells it from them. Its people are
 //! only a pool that arrivals come from, so they are many and their number is steady.
 
-use migflux_runtime::{Covariate, Layout, Role};
+use migflux_runtime::{Covariate, Layout, PanelData, Role};
 
 use super::context::Context;
 
@@ -13,7 +13,7 @@ const POOL: f32 = 10.0;
 pub(super) fn indicator(context: &Context) -> Option<Covariate> {
     let outside = context.outside?;
     let values = (0..context.data.places.len()).map(|place| f32::from(place == outside));
-    let mut covariate = Covariate::new("Outside", Layout::Place, values.collect());
+    let mut covariate = Covariate::new(PanelData::OUTSIDE, Layout::Place, values.collect());
     covariate.roles = vec![Role::Birth, Role::Origin, Role::Destination];
     Some(covariate)
 }

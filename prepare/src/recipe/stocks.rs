@@ -2,17 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use migflux_runtime::{Layout, ObservedStocks, ObservedTotal, Result};
+use migflux_runtime::{Layout, ObservedStocks, ObservedTotal, ReportedStocks, Result};
 
 use super::context::Context;
 use super::demography::Demography;
 use super::format::{STOCK, Stocks, Timing};
 use super::series::Series;
+use super::stock_weights;
 use crate::method::start_of_year::move_to_january;
-use crate::method::stock_differences::difference;
-use crate::method::stock_errors::stock_errors;
 use crate::method::stock_fill::fill_stocks;
-use crate::method::weights::weights;
 use crate::source::Reading;
 use crate::tally::{Tally, grouped};
 
@@ -24,20 +22,23 @@ pub(super) type Tables = BTreeMap<i32, Vec<f64>>;
 
 /// Merges the revisions; an earlier one in the recipe wins. A census of regions gives the native-born
 /// too, while the diagonal of a table of countries counts no such thing.
-pub(super) fn read(context: &mut Context, spec: &Stocks, has_natives: bool) -> Result<Tables> {
+pub(super) fn read(context: &mut Context, spec: &Stocks) -> Result<Tables> {
     let (n, shift) = (context.data.places.len(), i32::from(spec.timing == Timing::YearEnd));
     let (first, end) = (context.data.years.start, context.data.years.end);
     let years = Some(first - shift..=end - shift);
     let reading = Reading {
         years,
-        off_diagonal: !has_natives,
+        off_diagonal: !context.data.of_regions,
         sums_outside: true,
+        has_fixed_roles: true,
         ..Reading::new("Stocks", STOCK, true)
     };
     let mut tables = Tables::new();
     for source in &spec.tables {
-        let mut outranked = Tally::new(true);
+        let (mut outranked, mut reported) = (Tally::new(true), BTreeMap::<_, Vec<_>>::new());
         for record in Series::read(source, context, &reading)?.records {
+            let places = [record.cell / n, record.cell % n].map(|place| place as u16);
+            reported.entry(record.year).or_default().push((places, record.value));
             let stock = &mut tables
                 .entry(record.year + shift)
                 .or_insert_with(|| vec![f64::NAN; n * n])[record.cell];
@@ -46,6 +47,16 @@ pub(super) fn read(context: &mut Context, spec: &Stocks, has_natives: bool) -> R
         if outranked.count > 0 {
             context.detail(format_args!("outranked by an earlier table: {outranked}"));
         }
+        let name = source.file.file_name().unwrap_or_default().to_string_lossy();
+        let tables = reported.into_iter().map(|(year, cells)| {
+            let date = match spec.timing {
+                Timing::StartOfYear => format!("1 January {year}"),
+                Timing::MidYear => format!("mid-{year}"),
+                Timing::YearEnd => format!("end of {year}"),
+            };
+            ReportedStocks { source: name.to_string(), date, year: year + shift, cells }
+        });
+        context.data.observations.reported_stocks.extend(tables);
     }
     if !tables.contains_key(&first) {
         let found: Vec<_> = tables.keys().collect();
@@ -71,7 +82,9 @@ pub(super) fn complete(
         .values_mut()
         .flat_map(|table| table.iter_mut().step_by(n + 1))
         .for_each(|own| *own = f64::NAN);
-    let mut tables: Vec<Vec<f64>> = observed.values().cloned().collect();
+    let partial = partial_years(&observed);
+    let whole = || observed.iter().filter(|(year, _)| !partial.contains(year));
+    let mut tables: Vec<Vec<f64>> = whole().map(|(_, table)| table.clone()).collect();
     context.summary.push(format!("Stock tables: {:?}", observed.keys().collect::<Vec<_>>()));
     if let Some(name) = &spec.fill_from_neighbours {
         let distances =
@@ -82,7 +95,7 @@ pub(super) fn complete(
             ))
         };
         fill_stocks(&mut tables, &distances.ok_or_else(missing)?.values);
-        let cells = observed.values().flatten().zip(tables.iter().flatten());
+        let cells = whole().flat_map(|(_, table)| table).zip(tables.iter().flatten());
         let filled = Tally::of_persons(
             cells.filter(|(old, new)| old.is_nan() && !new.is_nan()).map(|cell| *cell.1),
         );
@@ -97,7 +110,20 @@ pub(super) fn complete(
     let unknown = grouped((unknown - n * tables.len()) as f64);
     context.detail(format_args!("unobserved, and taken as zero: {unknown} values"));
 
-    for (((&year, seen), mut table), natives) in observed.iter().zip(tables).zip(&natives) {
+    let mut tables: Tables = whole().map(|(&year, _)| year).zip(tables).collect();
+    let completed = Vec::from_iter(
+        partial.iter().map(|&year| (year, between_tables(&tables, year, &observed[&year]))),
+    );
+    tables.extend(completed);
+    if !partial.is_empty() {
+        context.detail(format_args!(
+            "completed the partial tables of {partial:?} from the tables around them"
+        ));
+    }
+
+    for (((&year, seen), mut table), natives) in
+        observed.iter().zip(tables.into_values()).zip(&natives)
+    {
         let offset = (year - context.data.years.start) as usize * n;
         let population = &demography.mid_year_population.as_ref().unwrap_or(&demography.population)
             [offset..][..n];
@@ -120,8 +146,33 @@ pub(super) fn complete(
         context.data.observations.stocks.push((year, ObservedStocks { values, weights }));
     }
     context.data.initial_stocks = context.data.observations.stocks[0].1.values.clone();
-    weigh(context);
+    stock_weights::weigh(context, &partial);
     Ok(())
+}
+
+/// The later years whose tables observe under half as many stocks as the fullest does, as one
+/// country's census among the UN's tables would. Their totals say nothing of the other tables.
+fn partial_years(tables: &Tables) -> Vec<i32> {
+    let count = |table: &Vec<f64>| table.iter().filter(|stock| !stock.is_nan()).count();
+    let most = tables.values().map(count).max().unwrap_or(0);
+    tables
+        .iter()
+        .skip(1)
+        .filter(|(_, table)| 2 * count(table) < most)
+        .map(|(&year, _)| year)
+        .collect()
+}
+
+/// A partial table, whose gaps take the line between the whole tables around it, or else the last.
+fn between_tables(whole: &Tables, year: i32, partial: &[f64]) -> Vec<f64> {
+    let Some((from, before)) = whole.range(..year).next_back() else { return partial.to_vec() };
+    let (to, after) = whole.range(year..).next().unwrap_or((&year, before));
+    let share = f64::from(year - from) / f64::from(to - from);
+    let stock = |(cell, &own): (usize, &f64)| match own.is_nan() {
+        true => before[cell] + share * (after[cell] - before[cell]),
+        false => own,
+    };
+    partial.iter().enumerate().map(stock).collect()
 }
 
 /// The native-born are the census's if it has them, and otherwise the population less everyone else.
@@ -214,35 +265,4 @@ pub(super) fn read_totals(
     }
     context.data.observations.foreign_born.sort_by_key(|total| (total.year, total.place));
     Ok(())
-}
-
-fn weigh(context: &mut Context) {
-    let Some(errors) = stock_errors(&context.data, usize::MAX) else {
-        return context
-            .detail("one table gives no errors, so a run will need a relative stock error");
-    };
-    let reweigh = |table: &mut ObservedStocks, error: &dyn Fn(usize) -> f32| {
-        let cells: Vec<usize> =
-            (0..table.values.len()).filter(|&cell| table.weights[cell] > 0.0).collect();
-        let relative: Vec<f64> = cells
-            .iter()
-            .map(|&cell| f64::from(error(cell)) / f64::from(table.values[cell].abs()))
-            .collect();
-        cells
-            .into_iter()
-            .zip(weights(&relative))
-            .for_each(|(cell, weight)| table.weights[cell] = weight);
-    };
-    let observed = &mut context.data.observations;
-    for ([(from, earlier), (to, later)], [first, second]) in
-        observed.stocks.array_windows().zip(errors.array_windows())
-    {
-        let mut change = difference(earlier, later);
-        reweigh(&mut change, &|cell| first[cell].hypot(second[cell]));
-        observed.stock_differences.push((*from..*to, change));
-    }
-    for ((_, table), errors) in observed.stocks.iter_mut().zip(&errors) {
-        reweigh(table, &|cell| errors[cell]);
-    }
-    context.data.initial_stock_errors = errors.into_iter().next();
 }

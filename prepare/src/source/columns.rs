@@ -51,7 +51,7 @@ impl Columns {
             (Some(Scalar::Number(year)), _) => (None, Some(*year)),
             (None, found) => (sure_year(table, found)?, None),
         };
-        Ok(Self {
+        let columns = Self {
             year,
             fixed_year,
             axes: axes(source, table, places, reading)?,
@@ -63,7 +63,11 @@ impl Columns {
                 .transpose()?,
             filters,
             apart: Vec::new(),
-        })
+        };
+        if reading.has_fixed_roles {
+            super::roles::check(table, &columns, places, reading)?;
+        }
+        Ok(columns)
     }
 }
 

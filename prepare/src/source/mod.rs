@@ -4,6 +4,7 @@
 mod columns;
 mod merge;
 mod periods;
+mod roles;
 mod rows;
 mod units;
 mod unknown;
@@ -54,6 +55,15 @@ pub(crate) struct Source {
     pub(crate) duplicates: Duplicates,
     #[serde(default)]
     pub(crate) negatives: Negatives,
+    dash: Option<Dash>,
+}
+
+/// What a lone `-` stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Dash {
+    Zero,
+    Missing,
 }
 
 #[derive(Clone, Debug, Deserialize)]

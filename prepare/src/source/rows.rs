@@ -7,10 +7,13 @@ use migflux_runtime::{Error, Result};
 
 use super::periods::Calendar;
 use super::units::Units;
-use super::{Columns, Negatives, Source, Unknown, merge};
+use super::{Columns, Dash, Negatives, Source, Unknown, merge};
 use crate::places::{Gazetteer, Named};
 use crate::table::{Cell, Table};
 use crate::tally::Tally;
+
+const DASH_UNSTATED: &str = "means zero for some publishers and unknown for others; \
+    give the source dash = \"zero\" or dash = \"missing\"";
 
 /// What a source is read as.
 pub(crate) struct Reading<'a> {
@@ -25,6 +28,10 @@ pub(crate) struct Reading<'a> {
     pub(crate) off_diagonal: bool,
     /// Whether known places outside the panel are summed into its place outside, if it has one.
     pub(crate) sums_outside: bool,
+    /// Whether the places are an origin, a birth and so on, as those of observations are.
+    pub(crate) has_fixed_roles: bool,
+    /// What a dash is, if the recipe implies that and the source does not say.
+    pub(crate) dash: Option<Dash>,
 }
 
 impl<'a> Reading<'a> {
@@ -38,6 +45,8 @@ impl<'a> Reading<'a> {
             years: None,
             off_diagonal: false,
             sums_outside: false,
+            has_fixed_roles: false,
+            dash: None,
         }
     }
 }
@@ -143,7 +152,9 @@ impl Source {
                 .all(|(at, allowed)| allowed.contains(&table.text(row, *at).to_lowercase()))
         };
         for row in (0..table.len()).filter(is_chosen) {
-            let Some(value) = table.number(row, columns.value)? else {
+            let (is_dash, dash) = (table.is_dash(row, columns.value), self.dash.or(reading.dash));
+            let zero = (is_dash && dash != Some(Dash::Missing)).then_some(0.0);
+            let Some(value) = table.number(row, columns.value)?.or(zero) else {
                 reader.tallies.missing += 1;
                 continue;
             };
@@ -168,8 +179,15 @@ impl Source {
                     group,
                     part: when.part,
                 };
-                if reader.keeps(&record, is_known, self.negatives)? {
-                    all.push(record);
+                if !reader.keeps(&record, is_known, self.negatives)? {
+                    continue;
+                }
+                let n = setting.positions.len();
+                match is_dash && dash.is_none() {
+                    false => all.push(record),
+                    // A matrix has dashes where a place meets itself.
+                    true if columns.axes.len() == 2 && cell / n == cell % n => {}
+                    true => return Err(reader.fault(row, DASH_UNSTATED)),
                 }
             }
         }

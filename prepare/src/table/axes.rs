@@ -9,13 +9,13 @@ use crate::places::countries::{is_bare_korea, is_bare_micronesia};
 use crate::places::spelling::{folded, mentions, without_role, words};
 use crate::places::{Gazetteer, Named};
 
-/// The words for each role that a place can have, with the tidy name first.
-const ROLES: [&[&str]; 4] = [
-    &["origin", "origine", "origen", "herkunft", "herkunftsland"],
-    &["destination", "destino", "destinazione", "zielland"],
-    &["birth", "birthplace", "naissance", "nacimiento", "geburtsland", "fodelseland"],
-    &["residence", "residencia", "asylum", "asile", "asilo"],
-];
+// The words for each role that a place can have, with the tidy name first.
+pub(crate) const ORIGIN: &[&str] = &["origin", "origine", "origen", "herkunft", "herkunftsland"];
+pub(crate) const DESTINATION: &[&str] = &["destination", "destino", "destinazione", "zielland"];
+pub(crate) const BIRTH: &[&str] =
+    &["birth", "birthplace", "naissance", "nacimiento", "geburtsland", "fodelseland"];
+pub(crate) const RESIDENCE: &[&str] = &["residence", "residencia", "asylum", "asile", "asilo"];
+const ROLES: [&[&str]; 4] = [ORIGIN, DESTINATION, BIRTH, RESIDENCE];
 const PLACE_WORDS: &[&str] = &[
     "country",
     "pays",

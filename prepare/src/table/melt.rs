@@ -7,7 +7,7 @@ use super::column::{self, Column, Origin};
 use super::frame::Frame;
 use super::grid::{EMPTY, Form, Grid, check_size};
 use super::labels;
-use super::numbers::Reading;
+use super::numbers::{Reading, is_dash};
 use super::time::Time;
 use crate::places::Gazetteer;
 
@@ -110,7 +110,8 @@ fn find_across(
     (!has_places).then(|| across::by_place(grid, &free, &labels, wanted, places))?
 }
 
-/// Puts the wide columns under each other, and leaves out their cells without a value.
+/// Puts the wide columns under each other, and leaves out their cells without a value. A dash may
+/// be a zero, and stays.
 fn stack(
     grid: &mut Grid,
     labels: Long,
@@ -123,7 +124,8 @@ fn stack(
         .flat_map(|row| (0..wide.len()).map(move |at| (row, at)))
         .filter(|&(row, at)| wide[at].cells[row] != EMPTY);
     let (cells, missing): (Vec<_>, Vec<_>) = filled.partition(|&(row, at)| {
-        Reading::of(grid.values.text(wide[at].cells[row])) != Reading::Missing
+        let text = grid.values.text(wide[at].cells[row]);
+        Reading::of(text) != Reading::Missing || is_dash(text)
     });
     check_size(cells.len(), 0, cells.len() * (columns.len() + 3))?;
     notes.extend(

@@ -26,7 +26,7 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
-pub(crate) use axes::Axis;
+pub(crate) use axes::{Axis, BIRTH, DESTINATION, ORIGIN, RESIDENCE};
 pub(crate) use column::{Column, Origin};
 pub(crate) use grid::Cell;
 use grid::{Form, Grid, Values};
@@ -215,6 +215,11 @@ impl Table {
 
     pub(crate) fn text(&self, row: usize, column: usize) -> &str {
         self.values.text(self.columns[column].cells[row])
+    }
+
+    /// Such a cell has no [number](Self::number), and only a source can say whether it is zero.
+    pub(crate) fn is_dash(&self, row: usize, column: usize) -> bool {
+        numbers::is_dash(self.text(row, column))
     }
 
     pub(crate) fn number(&self, row: usize, column: usize) -> Result<Option<f64>> {

@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 
 const MISSING: &[&str] = &[
-    "", ".", "..", "...", "…", ":", "-", "–", "—", "*", "na", "n/a", "n.a.", "#n/a", "nan", "null",
-    "none", "~", "x", "xxx", "(x)", "n.a", "np", "n.p.", "(na)", ". .", "/", "#value!", "#div/0!",
-    "#ref!", "#num!", "#name?", "#null!",
+    "", ".", "..", "...", "…", ":", "-", "–", "—", "−", "*", "na", "n/a", "n.a.", "#n/a", "nan",
+    "null", "none", "~", "x", "xxx", "(x)", "n.a", "np", "n.p.", "(na)", ". .", "/", "#value!",
+    "#div/0!", "#ref!", "#num!", "#name?", "#null!",
 ];
 /// Eurostat's letters for breaks, estimates and the like. `k` and `m` could be multipliers.
 const FLAGS: &str = "bcdefinprsuz";
@@ -50,6 +50,10 @@ impl Reading {
     pub(super) fn is_number(self) -> bool {
         matches!(self, Self::Number(_))
     }
+}
+
+pub(super) fn is_dash(text: &str) -> bool {
+    matches!(text, "-" | "–" | "—" | "−")
 }
 
 fn parse(text: &str, decimal: char, thousands: char) -> Option<f64> {

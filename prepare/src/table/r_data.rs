@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use chrono::DateTime;
-use rds2rust::{Attributes, DataFrameData, Logical, ParseConfig, RObject};
+use rds2rust::{Attributes, Logical, ParseConfig, RObject};
 
 use super::grid::{Cell, EMPTY, Form, Grid, MAX_BYTES, MAX_ROWS, Values, check_size};
 
@@ -11,8 +11,10 @@ use super::grid::{Cell, EMPTY, Form, Grid, MAX_BYTES, MAX_ROWS, Values, check_si
 const WORKSPACES: [&[u8]; 2] = [b"RDX2\n", b"RDX3\n"];
 /// The binary form, and the high bytes of its version.
 const OBJECT: &[u8] = b"X\n\0\0\0";
-/// Row names 1 to n are stored as the two integers NA and -n, and the parser spells them all out.
-const COUNTED_ROWS: &[u8] = b"\0\0\0\x0d\0\0\0\x02\x80\0\0\0";
+/// The parser keeps only the last of a data frame's columns of one name. Under another class of the
+/// same length, it leaves the frame a plain list.
+const FRAME_CLASS: &[u8] = b"\x09\0\0\0\x0adata.frame";
+const LIST_CLASS: &str = "data_frame";
 const SECONDS_PER_DAY: f64 = 86_400.0;
 
 fn without_prefix(bytes: &[u8]) -> &[u8] {
@@ -47,46 +49,50 @@ pub(super) fn read(bytes: &[u8], wanted: Option<&str>) -> Result<Grid, String> {
 }
 
 fn parse(bytes: &[u8]) -> Result<RObject, String> {
-    for at in memchr::memmem::find_iter(bytes, COUNTED_ROWS) {
-        if let Some(count) = bytes[at + COUNTED_ROWS.len()..].first_chunk() {
-            let rows = i32::from_be_bytes(*count);
-            // Two missing integers are data.
-            check_size(if rows == i32::MIN { 0 } else { -rows.min(0) as usize }, 0, 0)?;
-        }
+    let mut bytes = bytes.to_vec();
+    for at in Vec::from_iter(memchr::memmem::find_iter(&bytes, FRAME_CLASS)) {
+        bytes[at + FRAME_CLASS.len() - LIST_CLASS.len()..][..LIST_CLASS.len()]
+            .copy_from_slice(LIST_CLASS.as_bytes());
     }
     let config = ParseConfig::default()
         .with_max_vector_length(MAX_ROWS)
         .with_max_allocation_bytes(MAX_BYTES as usize);
-    let parsed = rds2rust::read_rds_with_config(bytes, config);
+    let parsed = rds2rust::read_rds_with_config(&bytes, config);
     Ok(parsed.map_err(|cause| format!("not readable R data ({cause})"))?.object.into_concrete())
 }
 
-fn as_frame(object: RObject) -> Option<DataFrameData> {
-    match object.into_concrete() {
-        RObject::DataFrame(frame) => Some(*frame),
-        RObject::WithAttributes { object, .. } => as_frame(*object),
-        _ => None,
-    }
+struct Frame {
+    names: Vec<Option<Arc<str>>>,
+    columns: Vec<RObject>,
+    /// Empty unless they are text.
+    row_names: Vec<Option<Arc<str>>>,
 }
 
-fn to_grid(description: String, frame: DataFrameData) -> Result<Grid, String> {
-    let DataFrameData { columns: stored, row_names } = frame;
-    check_size(row_names.len(), stored.len(), row_names.len().saturating_mul(stored.len()))?;
+fn as_frame(object: RObject) -> Option<Frame> {
+    let (RObject::List(columns), meaning) = peel(object) else { return None };
+    let Meaning { class, names, row_names, .. } = meaning;
+    let is_frame = class.iter().any(|each| each == LIST_CLASS) && names.len() == columns.len();
+    is_frame.then_some(Frame { names, columns, row_names })
+}
+
+fn to_grid(description: String, frame: Frame) -> Result<Grid, String> {
     let (mut grid, mut header, mut columns) =
         (Grid::new(Form::Columns, description), vec![], vec![]);
     // Row numbers say nothing, but names often are the places.
-    if row_names.iter().flatten().any(|name| name.parse::<u64>().is_err()) {
+    if frame.row_names.iter().flatten().any(|name| name.parse::<u64>().is_err()) {
         header.push(grid.values.text_cell("row_name"));
-        columns.push(texts(&row_names, &mut grid.values));
+        columns.push(texts(&frame.row_names, &mut grid.values));
     }
-    drop(row_names);
-    for (name, column) in stored {
+    let width = frame.columns.len();
+    for (name, column) in frame.names.into_iter().zip(frame.columns) {
+        let name = name.unwrap_or_default();
         let cells = cells(column, &mut grid.values).filter(|cells: &Vec<Cell>| {
             columns.first().is_none_or(|first: &Vec<Cell>| first.len() == cells.len())
         });
         let refuse =
             || format!("column '{name}' is not a plain vector of numbers, text, dates or factors");
         columns.push(cells.ok_or_else(refuse)?);
+        check_size(columns[0].len(), width, columns[0].len().saturating_mul(width))?;
         header.push(grid.values.text_cell(&name));
     }
     grid.push(0, &header)?;
@@ -103,12 +109,14 @@ fn texts(texts: &[Option<Arc<str>>], values: &mut Values) -> Vec<Cell> {
     texts.iter().map(|text| text.as_deref().map_or(EMPTY, |text| values.text_cell(text))).collect()
 }
 
-/// The attributes that say what a vector's numbers mean.
+/// The attributes that say what a vector or a list holds.
 #[derive(Default)]
 struct Meaning {
     class: Vec<String>,
     levels: Vec<Option<Arc<str>>>,
     time_zone: Option<String>,
+    names: Vec<Option<Arc<str>>>,
+    row_names: Vec<Option<Arc<str>>>,
 }
 
 /// R may wrap a vector to give it other attributes, and then only the outermost count.
@@ -121,6 +129,8 @@ fn peel(column: RObject) -> (RObject, Meaning) {
     let meaning = |class: Vec<Arc<str>>, attributes: &Attributes| Meaning {
         class: class.iter().map(ToString::to_string).collect(),
         levels: strings(attributes, "levels"),
+        names: strings(attributes, "names"),
+        row_names: strings(attributes, "row.names"),
         time_zone: strings(attributes, "tzone").into_iter().flatten().next().map(|z| z.to_string()),
     };
     match column.into_concrete() {
@@ -135,8 +145,11 @@ fn peel(column: RObject) -> (RObject, Meaning) {
             (peel(*object.base).0, meaning(object.class, &object.attributes))
         }
         RObject::Factor(factor) => {
-            let meaning =
-                Meaning { class: vec!["factor".into()], levels: factor.levels, time_zone: None };
+            let meaning = Meaning {
+                class: vec!["factor".into()],
+                levels: factor.levels,
+                ..Meaning::default()
+            };
             (RObject::Integer(factor.values.into()), meaning)
         }
         vector => (vector, Meaning::default()),

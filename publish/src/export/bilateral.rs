@@ -10,8 +10,9 @@ use migflux_runtime::{Error, Result};
 
 use super::Export;
 use super::csv_file::{as_text, failure};
+use crate::tables::schema::STATUS;
 
-pub(super) const HEADER: [&str; 10] = [
+const HEADER: [&str; 10] = [
     "",
     "Origin ISO",
     "Destination ISO",
@@ -37,7 +38,9 @@ pub(super) fn write(export: &Export, out: impl Write, path: &Path) -> Result<u64
     let cells = read(export, &places, &years.iter().map(|year| year.0).collect::<Vec<_>>())?;
 
     let (mut writer, failed, mut rows) = (csv::Writer::from_writer(out), failure(path), 0);
-    writer.write_record(HEADER).map_err(&failed)?;
+    writer
+        .write_record(HEADER.into_iter().chain(export.status(0).map(|_| STATUS)))
+        .map_err(&failed)?;
     for (pair, cells) in cells.chunks(years.len().max(1)).enumerate() {
         let ends = [places[pair / places.len()], places[pair % places.len()]];
         if !export.keeps(&ends) {
@@ -47,8 +50,11 @@ pub(super) fn write(export: &Export, out: impl Write, path: &Path) -> Result<u64
             // As in a filtered data frame, a row keeps its number in the whole table.
             let number: usize = pair * all_years.size_hint().0 + offset;
             let known = if year > manifest.last_year { 2 } else { 6 };
-            let values: Vec<_> = (0..6).map(|at| Some(cell[at]).filter(|_| at < known)).collect();
-            writer.serialize((number, ends.map(as_text), year, values)).map_err(&failed)?;
+            let values: Vec<_> = (0..6)
+                .map(|at| Some(cell[at]).filter(|value| at < known && !value.is_nan()))
+                .collect();
+            let status = Vec::from_iter(export.status(year));
+            writer.serialize((number, ends.map(as_text), year, values, status)).map_err(&failed)?;
             rows += 1;
         }
     }
@@ -56,7 +62,8 @@ pub(super) fn write(export: &Export, out: impl Write, path: &Path) -> Result<u64
     Ok(rows)
 }
 
-/// The six numbers of each `[place, place, year]`; zero where the model puts nobody.
+/// The six numbers of each `[place, place, year]`; zero where the model puts nobody, and NaN for
+/// a stock in the place outside that has no row.
 fn read(export: &Export, places: &[&str], years: &[i32]) -> Result<Vec<[f64; 6]>> {
     let size = places.len().pow(2) * years.len();
     if size > MAX_ROWS {
@@ -66,6 +73,11 @@ fn read(export: &Export, places: &[&str], years: &[i32]) -> Result<Vec<[f64; 6]>
     }
     TABLES.iter().try_for_each(|table| export.require(table).map(drop))?;
     let mut cells = vec![[0.0; 6]; size];
+    for (pair, cells) in cells.chunks_mut(years.len().max(1)).enumerate() {
+        if export.is_outside(places[pair % places.len()]) {
+            cells.iter_mut().for_each(|cell| cell[..2].fill(f64::NAN));
+        }
+    }
     for (at, table) in TABLES.into_iter().enumerate() {
         export.rows(table, &["mean", "std"], |row| {
             let (pair, year) = (row.places[0] * places.len() + row.places[1], row.year - years[0]);

@@ -4,20 +4,39 @@ use std::borrow::Cow;
 use std::io::Write;
 use std::path::Path;
 
+use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
 use arrow_cast::display::{ArrayFormatter, FormatOptions};
+use arrow_schema::Schema;
 use migflux_runtime::{Error, Result};
 
 use super::Export;
 
 pub(super) fn write(export: &Export, table: &str, out: impl Write, path: &Path) -> Result<u64> {
-    let (mut writer, failed) = (csv::Writer::from_writer(out), failure(path));
-    writer
-        .write_record(export.schema(table)?.columns.iter().map(|column| &column.name))
-        .map_err(&failed)?;
-    let (options, mut number) = (FormatOptions::default(), String::new());
-    let rows = export.batches(table, |batch| {
-        let invalid = |cause| Error::invalid(table, cause);
+    let mut writer = CsvWriter::new(out, &export.schema(table)?.arrow(), path)?;
+    let rows = export.batches(table, |batch| writer.write(batch))?;
+    writer.finish().map(|()| rows)
+}
+
+/// Writes batches under their columns' names, with labels that stay text.
+pub(super) struct CsvWriter<'p, W: Write> {
+    writer: csv::Writer<W>,
+    /// For messages.
+    path: &'p Path,
+}
+
+impl<'p, W: Write> CsvWriter<'p, W> {
+    pub(super) fn new(out: W, schema: &Schema, path: &'p Path) -> Result<Self> {
+        let mut writer = csv::Writer::from_writer(out);
+        writer
+            .write_record(schema.fields().iter().map(|field| field.name()))
+            .map_err(failure(path))?;
+        Ok(Self { writer, path })
+    }
+
+    pub(super) fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        let (options, mut number) = (FormatOptions::default(), String::new());
+        let invalid = |cause| Error::invalid(self.path.display(), cause);
         let formatters =
             batch.columns().iter().map(|column| ArrayFormatter::try_new(column, &options));
         let formatters: Vec<_> = formatters.collect::<Result<_, _>>().map_err(invalid)?;
@@ -31,14 +50,16 @@ pub(super) fn write(export: &Export, table: &str, out: impl Write, path: &Path) 
                         Cow::from(&number)
                     }
                 };
-                writer.write_field(field.as_bytes()).map_err(&failed)?;
+                self.writer.write_field(field.as_bytes()).map_err(failure(self.path))?;
             }
-            writer.write_record(None::<&[u8]>).map_err(&failed)?;
+            self.writer.write_record(None::<&[u8]>).map_err(failure(self.path))?;
         }
         Ok(())
-    })?;
-    writer.flush().map_err(Error::io(path))?;
-    Ok(rows)
+    }
+
+    pub(super) fn finish(mut self) -> Result<()> {
+        self.writer.flush().map_err(Error::io(self.path))
+    }
 }
 
 /// A spreadsheet would run a label that begins like a formula.

@@ -1,23 +1,29 @@
 //! Estimates in the forms that other tools want.
 
+mod bayespop;
 mod bilateral;
 pub(crate) mod csv_file;
 mod hive;
+mod hubverse;
 mod netcdf;
-mod replacing;
 mod rows;
-mod trajectories;
 mod unilateral;
 
 use std::io::{BufWriter, Write};
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use arrow_array::RecordBatch;
-use migflux_runtime::{Error, Output, Result};
+pub use bayespop::BayesPop;
+use migflux_runtime::{Error, Output, OutputKind, Result};
 
 use crate::tables::schema::TableSchema;
 use crate::tables::table_file::TableFile;
 use crate::{Manifest, Selection, file};
+
+/// Readers choose by these, and would not find what they expect in a CSV file.
+const OTHER_EXTENSIONS: [&str; 12] =
+    ["parquet", "arrow", "feather", "nc", "xls", "xlsx", "json", "rds", "dta", "gz", "zip", "tsv"];
 
 /// A selection from a folder of estimates, or from a release in a local folder.
 ///
@@ -118,31 +124,68 @@ impl Export {
     pub fn netcdf(&self, output: Output) -> Result<u64> {
         let layouts = netcdf::chosen(self)?;
         let tables = Vec::from_iter(layouts.iter().map(|layout| layout.table)).join(", ");
-        output.write_folder(|folder| {
+        output.recorded_as(OutputKind::Export).write_folder(|folder| {
             let rows = layouts.iter().map(|layout| netcdf::write(self, layout, folder));
             self.some(rows.sum::<Result<u64>>()?, &tables)
         })
     }
 
-    /// The kept samples of net migration, as the `migtraj` file of bayesPop's `pop.predict`.
-    /// `number` gives the location code of a label.
+    /// The kept samples of net migration in the projected years, as the `migtraj` file of bayesPop's
+    /// `pop.predict`. `m49` gives the number of a country's code.
     ///
     /// # Errors
-    /// If no samples were kept or a place has no code, and as [`Self::mig_bilateral`].
-    pub fn bayespop(&self, output: Output, number: impl Fn(&str) -> Option<u32>) -> Result<u64> {
+    /// If no samples were kept, no year is projected or a place has no number, and as
+    /// [`Self::mig_bilateral`].
+    pub fn bayespop(&self, output: Output, m49: impl Fn(&str) -> Option<u32>) -> Result<BayesPop> {
         self.refuse_tables("bayespop")?;
-        self.one_file(output, "net_migration_samples", |out, path| {
-            trajectories::bayespop(self, &number, out, path)
-        })
+        let years = bayespop::years(self)?;
+        let rows = self.one_file(output, "net_migration_samples", |out, path| {
+            bayespop::write(self, &m49, &years, out, path)
+        })?;
+        Ok(BayesPop { rows, years })
     }
 
-    /// Quantiles and joint samples, as the model output of a hubverse hub. They are of net
-    /// migration, unless the selected tables are `flows` or both.
+    /// Joint samples of the projected years, with their quantiles, as the model output of a
+    /// hubverse hub. They are of net migration, unless the selected table is `flows`. The file is
+    /// CSV or Parquet, as its extension says.
     ///
     /// # Errors
-    /// If no samples were kept or another table is selected, and as [`Self::csv_file`].
+    /// If no samples were kept, no year is projected or another table is selected, and as
+    /// [`Self::csv_file`].
     pub fn hubverse(&self, output: Output) -> Result<u64> {
-        self.one_file(output, "the samples", |out, path| trajectories::hubverse(self, out, path))
+        let path = output.path().to_owned();
+        let output = output.recorded_as(OutputKind::Export);
+        output.stream_file(|file| self.some(hubverse::write(self, file, &path)?, "the samples"))
+    }
+
+    /// The selected years that are projected, for a format that has room for forecasts only.
+    fn projected_years(&self, format: &str) -> Result<RangeInclusive<i32>> {
+        let Some(first) = self.manifest.run.projected_from else {
+            return Err(Error::Mismatch(format!(
+                "{format} takes forecasts, and these estimates have no projected year; extend the panel with `prepare --until` or `world --until`"
+            )));
+        };
+        let chosen = &self.selection.years;
+        let years = first.max(*chosen.start())..=self.manifest.last_year.min(*chosen.end());
+        let cause = format!("{format} takes forecasts, which begin in {first}");
+        if years.is_empty() { Err(Error::Mismatch(cause)) } else { Ok(years) }
+    }
+
+    fn require_samples(&self, table: &str) -> Result<()> {
+        let cause =
+            "this needs whole samples of all births; make the estimates again with `keep_samples`";
+        self.require(table).map(drop).map_err(|_| Error::Mismatch(cause.into()))
+    }
+
+    /// Whether the place outside is the one with this label.
+    fn is_outside(&self, label: &str) -> bool {
+        self.manifest.run.outside.as_deref() == Some(label)
+    }
+
+    /// For the layouts without a column of their own for it: the status of a year's moves, if any
+    /// year is projected.
+    fn status(&self, year: i32) -> Option<&'static str> {
+        self.manifest.run.projected_from.map(|_| self.manifest.run.status(year).name())
     }
 
     fn refuse_tables(&self, format: &str) -> Result<()> {
@@ -157,7 +200,18 @@ impl Export {
         write: impl FnOnce(&mut dyn Write, &Path) -> Result<u64>,
     ) -> Result<u64> {
         let path = output.path().to_owned();
-        output.stream_file(|file| self.some(write(&mut BufWriter::new(file), &path)?, tables))
+        if path
+            .extension()
+            .is_some_and(|end| OTHER_EXTENSIONS.iter().any(|other| end.eq_ignore_ascii_case(other)))
+        {
+            return Err(Error::invalid(
+                path.display(),
+                "this export is plain CSV, which that extension denies; end it in .csv",
+            ));
+        }
+        output
+            .recorded_as(OutputKind::Export)
+            .stream_file(|file| self.some(write(&mut BufWriter::new(file), &path)?, tables))
     }
 
     fn each_table(
@@ -166,7 +220,7 @@ impl Export {
         write: impl Fn(&str, &Path) -> Result<u64>,
     ) -> Result<u64> {
         let tables = self.tables()?;
-        output.write_folder(|folder| {
+        output.recorded_as(OutputKind::Export).write_folder(|folder| {
             let rows = tables.iter().map(|table| write(table, folder)).sum::<Result<u64>>()?;
             self.some(rows, &tables.join(", "))
         })

@@ -12,20 +12,19 @@ use netcdf3::{DataSet, FileWriter, InvalidDataSet, Version, WriteError};
 use super::Export;
 use crate::file;
 
-/// Begins the attribute `source`, by which an earlier export is known.
-pub(super) const SOURCE: &str = "Estimates by migflux";
+const PROJECTED: &str = "projected";
 const MOMENTS: [&str; 2] = ["mean", "std"];
 /// Of one year: 1 GiB for both moments.
 const MAX_CELLS: usize = 1 << 27;
 
 pub(super) struct Layout {
     pub(super) table: &'static str,
-    pub(super) file: &'static str,
+    file: &'static str,
     axes: &'static [&'static str],
 }
 
 /// The last is written only if it is asked for.
-pub(super) const LAYOUTS: [Layout; 4] = [
+const LAYOUTS: [Layout; 4] = [
     Layout { table: "flows", file: "flows.nc", axes: &["Origin ISO", "Destination ISO"] },
     Layout { table: "stocks", file: "stocks.nc", axes: &["Origin ISO", "Destination ISO"] },
     Layout { table: "net_migration", file: "net_migration.nc", axes: &["Country ISO"] },
@@ -88,6 +87,10 @@ pub(super) fn write(export: &Export, layout: &Layout, folder: &Path) -> Result<u
         }
         for at in std::mem::replace(&mut done, end)..end {
             writer.write_record_i32("Year", at, &years[at..=at]).map_err(failed)?;
+            if let Some(first) = manifest.run.projected_from {
+                let is_projected = years[at] >= first + i32::from(layout.table == "stocks");
+                writer.write_record_i32(PROJECTED, at, &[is_projected.into()]).map_err(failed)?;
+            }
             for (name, values) in MOMENTS.iter().zip(&mut *moments) {
                 writer.write_record_f32(name, at, values).map_err(failed)?;
                 values.copy_from_slice(&blank);
@@ -111,7 +114,8 @@ pub(super) fn write(export: &Export, layout: &Layout, folder: &Path) -> Result<u
     Ok(rows)
 }
 
-/// Zero where the model puts nobody, and NaN where a row was not selected or its births not run.
+/// Zero where the model puts nobody, and NaN where a row was not selected, its births were not run
+/// or it is of the people in the place outside.
 fn blank_year(export: &Export, layout: &Layout, places: &[&str]) -> Result<Vec<f32>> {
     let (n, depth) = (places.len(), layout.axes.len() as u32);
     let cells = n.saturating_pow(depth);
@@ -128,7 +132,11 @@ fn blank_year(export: &Export, layout: &Layout, places: &[&str]) -> Result<Vec<f
         .map(|&label| births.is_none_or(|all| all.iter().any(|birth| birth == label)))
         .collect();
     let is_known = |cell: usize| {
-        is_run[cell * n / cells] && (0..depth).any(|axis| is_kept[cell / n.pow(axis) % n])
+        let is_pool = ["stocks", "net_migration"].contains(&layout.table)
+            && export.is_outside(places[cell % n]);
+        !is_pool
+            && is_run[cell * n / cells]
+            && (0..depth).any(|axis| is_kept[cell / n.pow(axis) % n])
     };
     Ok((0..cells).map(|cell| if is_known(cell) { 0.0 } else { f32::NAN }).collect())
 }
@@ -141,9 +149,7 @@ fn define(
 ) -> Result<DataSet, InvalidDataSet> {
     let (mut set, characters, manifest) =
         (DataSet::new(), format!("string{width}"), &export.manifest);
-    let source = format!(
-        "{SOURCE}, with the method of Gaskin & Abel. They are not those authors' estimates."
-    );
+    let source = "Estimates by migflux, with the method of Gaskin & Abel. They are not those authors' estimates.";
     set.add_global_attr_string("source", source)?;
     set.add_global_attr_string("history", &manifest.software)?;
     if let Some(caveat) = manifest.run.caveat() {
@@ -157,8 +163,25 @@ fn define(
         set.add_var_attr_string(axis, "_Encoding", "utf-8")?;
     }
     set.add_var_i32("Year", &["Year"])?;
-    for name in MOMENTS {
+    set.add_var_attr_string("Year", "long_name", "calendar year")?;
+    let what = export.schema(layout.table).map_or("", |schema| &schema.description);
+    for (name, moment) in MOMENTS.into_iter().zip(["Mean", "Standard deviation"]) {
         set.add_var_f32(name, &[&["Year"], layout.axes].concat())?;
+        set.add_var_attr_f32(name, "_FillValue", vec![f32::NAN])?;
+        set.add_var_attr_string(
+            name,
+            "units",
+            if layout.table == "stocks" { "persons" } else { "persons/year" },
+        )?;
+        set.add_var_attr_string(name, "long_name", format!("{what} {moment} over samples."))?;
+    }
+    if manifest.run.projected_from.is_some() {
+        set.add_var_i32(PROJECTED, &["Year"])?;
+        set.add_var_attr_string(
+            PROJECTED,
+            "long_name",
+            "1 for a forecast or projection, 0 for an estimate",
+        )?;
     }
     Ok(set)
 }

@@ -8,6 +8,7 @@ use arrow_schema::DataType;
 use migflux_runtime::{Error, Result};
 
 use super::Export;
+use crate::tables::schema::STATUS;
 
 pub(super) struct Row<'a> {
     pub(super) year: i32,
@@ -51,8 +52,10 @@ impl Export {
             };
             let (in_years, columns) =
                 (as_numbers(&"year")?, numbers.iter().map(as_numbers).collect::<Result<Vec<_>>>()?);
-            let labels: Vec<_> =
-                batch.columns().iter().filter_map(|column| column.as_string_opt::<i32>()).collect();
+            let named = batch.schema_ref().fields().iter().zip(batch.columns());
+            let labels = named.filter(|(field, _)| field.name() != STATUS);
+            let labels =
+                Vec::from_iter(labels.filter_map(|(_, column)| column.as_string_opt::<i32>()));
             let (mut places, mut numbers) = (vec![0; labels.len()], vec![0.0; columns.len()]);
             for row in 0..batch.num_rows() {
                 for (place, labels) in places.iter_mut().zip(&labels) {

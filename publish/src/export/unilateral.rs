@@ -10,8 +10,9 @@ use migflux_runtime::{Error, Result};
 
 use super::Export;
 use super::csv_file::{as_text, failure};
+use crate::tables::schema::STATUS;
 
-pub(super) const HEADER: [&str; 13] = [
+const HEADER: [&str; 13] = [
     "",
     "Country ISO",
     "Year",
@@ -47,7 +48,9 @@ pub(super) fn write(export: &Export, out: impl Write, path: &Path) -> Result<u64
     })?;
 
     let (mut writer, failed, mut rows) = (csv::Writer::from_writer(out), failure(path), 0);
-    writer.write_record(HEADER).map_err(&failed)?;
+    writer
+        .write_record(HEADER.into_iter().chain(export.status(0).map(|_| STATUS)))
+        .map_err(&failed)?;
     let (places, years) = (
         export.sorted_places(),
         export.manifest.first_year..=export.manifest.last_year.saturating_add(1),
@@ -55,11 +58,21 @@ pub(super) fn write(export: &Export, out: impl Write, path: &Path) -> Result<u64
     let all = (0..places.len()).flat_map(|place| years.clone().map(move |year| (place, year)));
     // As in a filtered data frame, a row keeps its number in the whole table.
     for (number, key @ (place, year)) in all.enumerate() {
-        if export.selection.years.contains(&year) && export.keeps(&[places[place]]) {
+        if export.selection.years.contains(&year)
+            && export.keeps(&[places[place]])
+            && !export.is_outside(places[place])
+        {
             let moved: Vec<_> = (0..MOVES.len()).map(|at| Some(moves.get(&key)?[at])).collect();
             let stocks = people.get(&key).copied().unwrap_or_default().map(|sum| [Some(sum), None]);
             writer
-                .serialize((number, as_text(places[place]), year, moved, stocks))
+                .serialize((
+                    number,
+                    as_text(places[place]),
+                    year,
+                    moved,
+                    stocks,
+                    Vec::from_iter(export.status(year)),
+                ))
                 .map_err(&failed)?;
             rows += 1;
         }

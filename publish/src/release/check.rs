@@ -40,6 +40,10 @@ pub(super) fn tables(
     }
     // The sums of a file that failed are not whole.
     ReleaseError::if_any(problems)?;
+    // The place outside has no row, and takes up the difference.
+    if estimates.run.outside.is_some() {
+        return Ok(files);
+    }
     let off =
         balances.iter().filter(|(_, [sum, size])| sum.abs() > BALANCE_TOLERANCE * (size + 1.0));
     let place = folder.join("net_migration");

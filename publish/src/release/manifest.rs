@@ -135,6 +135,29 @@ impl ReleaseManifest {
         self.files.iter().any(|file| file.path == path)
     }
 
+    /// What every description of the release begins with, whatever its makers wrote.
+    pub(super) fn nature(&self) -> [&'static str; 2] {
+        let run = &self.estimates.run;
+        [
+            match run.synthetic {
+                true => "These data are synthetic. They describe no real place.",
+                false => "The inputs are not marked as synthetic.",
+            },
+            match run.reconciled {
+                true => "The estimates are reconciled with the observations.",
+                false => {
+                    "The estimates are not reconciled with the observations. They are the networks' \
+                          alone, and their spread understates their error."
+                }
+            },
+        ]
+    }
+
+    /// That, and then the makers' own description.
+    pub(super) fn description(&self) -> String {
+        format!("{}\n\n{}", self.nature().join(" "), self.metadata.description)
+    }
+
     /// The tables' names, in order.
     pub(super) fn tables(&self) -> Vec<&str> {
         let parts = self.files.iter().flat_map(|file| &file.table);

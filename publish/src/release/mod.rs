@@ -10,7 +10,6 @@ mod latest;
 mod manifest;
 mod metadata;
 mod publication;
-mod replacing;
 mod send;
 pub(crate) mod store;
 mod stored;

@@ -3,15 +3,17 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use migflux_runtime::{Ensemble, Error, Panel, follow_latest};
+use migflux_evaluate::Observation;
+use migflux_runtime::{Ensemble, Error, Panel, PanelData, follow_latest};
 use semver::Version;
 use sha2::Sha256;
 
 use super::manifest::{ReleaseFile, ReleaseManifest};
 use super::send::{Checked, Source};
 use super::{Event, Metadata, ReleaseError, Result, check, documents};
-use crate::report::Stamp;
+use crate::report::{self, Stamp};
 use crate::tables::layout::{ENSEMBLE, PANEL, REPORT};
+use crate::tables::read::Stored;
 use crate::tables::{ensemble_copy, panel_link};
 use crate::{Manifest, file};
 
@@ -87,14 +89,15 @@ impl Publication {
     /// [`ReleaseError::Damaged`], naming each file that fails, or [`ReleaseError::Local`].
     pub fn check(mut self, tell: &dyn Fn(Event)) -> Result<Checked> {
         let mut estimates = Manifest::load(&self.estimates)?;
+        estimates.run.synthetic = self.is_synthetic(&estimates);
         estimates.files.retain(|file| self.include_panel || file.table != "observations");
         self.metadata.credit(&estimates.run.credits);
-        let mut others = self.gather_ensemble(&estimates)?;
-        others.extend(self.gather_report(&estimates, tell)?);
+        let mut others = self.gather_ensemble(&mut estimates)?;
+        let mut files = check::tables(&self.estimates, &estimates, tell)?;
+        others.extend(self.gather_report(&estimates)?);
         if self.include_panel {
             others.push(self.gather_panel(&estimates)?);
         }
-        let mut files = check::tables(&self.estimates, &estimates, tell)?;
         let mut sources: BTreeMap<_, _> = (files.iter())
             .map(|file| (file.path.clone(), Source::File(self.estimates.join(&file.path))))
             .collect();
@@ -109,48 +112,58 @@ impl Publication {
         Ok(Checked { manifest, sources })
     }
 
-    fn gather_ensemble(&self, estimates: &Manifest) -> Result<Vec<(ReleaseFile, Source)>> {
+    /// Earlier estimates do not say so, but their observations do.
+    fn is_synthetic(&self, estimates: &Manifest) -> bool {
+        let stored =
+            Stored { folder: &self.estimates, files: &estimates.files, places: &estimates.places };
+        let is_made_up = |each: &Observation| each.source == PanelData::SYNTHETIC_SOURCE;
+        estimates.run.synthetic || stored.observations().is_ok_and(|all| all.iter().any(is_made_up))
+    }
+
+    fn gather_ensemble(&self, estimates: &mut Manifest) -> Result<Vec<(ReleaseFile, Source)>> {
         let copy = self.estimates.join(ensemble_copy::NAME);
-        let (ensemble, folder) = match &self.ensemble {
-            Some(folder) => (Ensemble::load(folder)?, folder),
-            None if copy.exists() => (ensemble_copy::load(&self.estimates)?, &copy),
+        let (loaded, folder) = match &self.ensemble {
+            Some(folder) => (Ensemble::load(folder), folder),
+            None if copy.exists() => (ensemble_copy::load(&self.estimates), &copy),
             None => {
                 let cause = "it holds no copy of its ensemble; name that folder with `ensemble`";
                 return Err(Error::invalid(self.estimates.display(), cause).into());
             }
         };
+        let mut ensemble = loaded.map_err(|error| match error {
+            Error::Invalid { subject, cause } => ReleaseError::damaged(subject, cause),
+            other => other.into(),
+        })?;
         if !ensemble.has_sha256(&estimates.run.ensemble_sha256) {
             return Err(ReleaseError::damaged(folder.display(), "not the ensemble that was run"));
         }
-        // Editing the manifest is how one adds or renames a member, and the run has warned of it.
-        if ensemble.changed_files().iter().any(|name| name != crate::tables::manifest::NAME) {
-            return Err(ReleaseError::damaged(folder.display(), ensemble.warnings().join("\n")));
+        if !self.include_panel {
+            ensemble = ensemble.without_reported_figures();
         }
-        let files = BTreeMap::from_iter(ensemble.to_files()).into_iter().map(|(name, bytes)| {
-            (ReleaseFile::of_bytes(&format!("{ENSEMBLE}/{name}"), &bytes), Source::Bytes(bytes))
-        });
-        Ok(files.collect())
+        if !ensemble.has_sha256(&estimates.run.ensemble_sha256) {
+            estimates.run.ensemble_sha256 = ensemble.sha256();
+        }
+        let files = BTreeMap::from_iter(ensemble.to_files()).into_iter();
+        Ok(files.map(|(name, bytes)| of_bytes(&format!("{ENSEMBLE}/{name}"), bytes)).collect())
     }
 
-    fn gather_report(
-        &self,
-        estimates: &Manifest,
-        tell: &dyn Fn(Event),
-    ) -> Result<Option<(ReleaseFile, Source)>> {
+    /// A report draws the sources' figures, so without the panel it is made again without them.
+    fn gather_report(&self, estimates: &Manifest) -> Result<Option<(ReleaseFile, Source)>> {
         let beside = Some(self.estimates.join(REPORT)).filter(|path| path.exists());
         let Some(path) = self.report.as_ref().map(follow_latest).or(beside) else {
             return Ok(None);
         };
-        if Stamp::read(&path).is_some_and(|stamp| !stamp.is_of(estimates)) {
-            let cause = "this report is of other estimates; make it again from these";
-            return Err(ReleaseError::damaged(path.display(), cause));
-        }
-        if !self.include_panel {
-            tell(Event::Note(
-                "the report draws the panel's observations, so their terms apply to it".into(),
-            ));
-        }
-        of_file(REPORT, &path).map(Some)
+        let Some(stamp) = Stamp::read(&path) else { return of_file(REPORT, &path).map(Some) };
+        let cause = match stamp.is_of(estimates) {
+            Some(true) if self.include_panel => return of_file(REPORT, &path).map(Some),
+            Some(true) => {
+                let page = report::page(&self.estimates, &stamp.byline, false)?;
+                return Ok(Some(of_bytes(REPORT, page.into_bytes())));
+            }
+            Some(false) => "this report is of other estimates; make it again from these",
+            None => "this report is damaged or was edited; make it again, or move it away",
+        };
+        Err(ReleaseError::damaged(path.display(), cause))
     }
 
     fn gather_panel(&self, estimates: &Manifest) -> Result<(ReleaseFile, Source)> {
@@ -165,6 +178,10 @@ impl Publication {
         }
         Ok(found)
     }
+}
+
+fn of_bytes(name: &str, bytes: Vec<u8>) -> (ReleaseFile, Source) {
+    (ReleaseFile::of_bytes(name, &bytes), Source::Bytes(bytes))
 }
 
 fn of_file(name: &str, path: &Path) -> Result<(ReleaseFile, Source)> {

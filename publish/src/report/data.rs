@@ -2,13 +2,15 @@
 
 use std::path::Path;
 
-use migflux_evaluate::{Evaluation, Observation, Quantity};
-use migflux_runtime::{Panel, Result};
+use migflux_evaluate::Evaluation;
+use migflux_runtime::Result;
 use serde_json::{Value, json};
 
+use super::Byline;
 use super::pairs::{Pairs, columns};
+use super::reported::{Figures, Reported};
+use crate::tables::ensemble_copy;
 use crate::tables::read::Stored;
-use crate::tables::{ensemble_copy, panel_link};
 use crate::{Manifest, read_estimated};
 
 /// Of the room for pairs; flows get whatever stocks leave.
@@ -21,27 +23,35 @@ const BALANCES: [(&str, [&str; 4]); 3] = [
 ];
 
 /// The JSON takes about `room` bytes at most.
-pub(super) fn collect(folder: &Path, author: Option<&str>, room: usize) -> Result<Value> {
+pub(super) fn collect(folder: &Path, byline: &Byline, figures: bool, room: usize) -> Result<Value> {
     let manifest = Manifest::load(folder)?;
     let (stored, run) =
         (Stored { folder, files: &manifest.files, places: &manifest.places }, &manifest.run);
     let observations = stored.observations()?;
-    let of =
-        |quantity| Vec::from_iter(observations.iter().filter(|each| each.quantity == quantity));
-    let net = of(Quantity::NetMigration)
-        .into_iter()
-        .map(|net| json!([net.places[0], net.years.start, net.value.round() as i64]));
+    let reported = if figures {
+        Reported::find(folder, &manifest, &observations)
+    } else {
+        Reported::default()
+    };
+    let net = reported
+        .net
+        .all
+        .iter()
+        .map(|net| json!([net.places[0], net.year, net.value.round() as i64]));
     let training =
         ensemble_copy::find(folder).map(|ensemble| ensemble.training().clone()).unwrap_or_default();
-    let reported_stocks = reported_stocks(folder, &manifest);
     let mut data = json!({
-        "author": author,
-        "date": chrono::Utc::now().date_naive().to_string(),
+        "author": byline.author,
+        "date": byline.date,
         "software": manifest.software,
         "firstYear": manifest.first_year,
         "lastYear": manifest.last_year,
         "projectedFrom": run.projected_from,
-        "isForecast": run.is_forecast,
+        "isForecast": run.is_forecast && run.scenario.is_none(),
+        "isSynthetic": run.synthetic,
+        "ofRegions": run.of_regions,
+        "hasBounds": run.has_bounds(),
+        "hasFigures": figures,
         "isReconciled": run.reconciled,
         "scenario": run.scenario.as_ref().map(|scenario| &scenario.name),
         "births": run.births,
@@ -56,7 +66,7 @@ pub(super) fn collect(folder: &Path, author: Option<&str>, room: usize) -> Resul
         "heldOut": training["scores"]["held_out_flows"],
         "heldOutCoverage": training["coverage_of_other_corridors"]["overall"],
         "observedNet": Vec::from_iter(net),
-        "knowsReportedStocks": reported_stocks.is_some(),
+        "hasAllNet": reported.net.is_whole,
     });
     add_small_tables(&mut data, &stored, &manifest)?;
 
@@ -64,30 +74,27 @@ pub(super) fn collect(folder: &Path, author: Option<&str>, room: usize) -> Resul
     let stocks = Pairs {
         table: "stocks",
         keys: ["birth", "residence"],
-        observations: reported_stocks.iter().flatten().collect(),
+        reported: &reported.stocks,
+        has_bounds: run.has_bounds(),
     };
     data["stocks"] = stocks.packed(&stored, &manifest, room / 100 * STOCKS_PERCENT)?;
     let moves = match run.births {
         None => Pairs {
             table: "flows",
             keys: ["origin", "destination"],
-            observations: of(Quantity::Flows),
+            reported: &reported.flows,
+            has_bounds: run.has_bounds() || run.calibration.is_some(),
         },
         Some(_) => Pairs {
             table: "flows_birth_destination",
             keys: ["birth", "destination"],
-            observations: Vec::new(),
+            reported: &Figures::default(),
+            has_bounds: run.has_bounds(),
         },
     };
     data["moves"] =
         moves.packed(&stored, &manifest, room.saturating_sub(data["stocks"].to_string().len()))?;
     Ok(data)
-}
-
-/// The tables have only their changes, so these are known only while the run's panel is at hand.
-fn reported_stocks(folder: &Path, manifest: &Manifest) -> Option<Vec<Observation>> {
-    let panel = Panel::load(panel_link::find(folder).ok()?).ok()?;
-    panel.has_sha256(&manifest.run.panel_sha256).then(|| Observation::stocks_of_panel(&panel))
 }
 
 fn add_small_tables(data: &mut Value, stored: &Stored, manifest: &Manifest) -> Result<()> {
@@ -101,8 +108,11 @@ fn add_small_tables(data: &mut Value, stored: &Stored, manifest: &Manifest) -> R
             found,
             |[place, _], [mean, lower, upper, difference]| {
                 let values = [mean, lower, upper, mean - difference];
+                // Earlier estimates have bounds that are not meant to cover.
+                let is_known =
+                    |at: usize| found[at] == all[at] && (at % 3 == 0 || manifest.run.has_bounds());
                 places[place].push(Vec::from_iter(
-                    (0..4).map(|at| whole(values[at]).filter(|_| found[at] == all[at])),
+                    (0..4).map(|at| whole(values[at]).filter(|_| is_known(at))),
                 ));
             },
         )?;

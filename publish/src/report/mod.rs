@@ -2,14 +2,16 @@
 
 mod data;
 mod pairs;
+mod reported;
 mod stamp;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use migflux_runtime::{Error, Output, Result, follow_latest};
-pub(crate) use stamp::Stamp;
+use migflux_runtime::{Error, Output, OutputKind, Result, follow_latest};
+pub(crate) use stamp::{Byline, Stamp};
 
 use crate::Manifest;
+use crate::tables::layout::REPORT;
 
 const MAX_BYTES: usize = 15_000_000;
 const DATA_OPENS: &str = r#"<script id="data" type="application/json">"#;
@@ -30,36 +32,26 @@ const SCRIPTS: [&str; 11] = [
 ];
 
 /// Writes the report. It needs no network, and stays under 15 MB by leaving out the smallest
-/// corridors and stocks if it must.
+/// corridors and stocks if it must. The `author` is whoever made the estimates.
 ///
 /// # Errors
 /// If the estimates are damaged, and as [`Output::write_file`].
-pub fn write_report(estimates: impl AsRef<Path>, output: Output) -> Result<()> {
-    output.write_file(page(&follow_latest(estimates), None)?.as_bytes())
+pub fn write_report(
+    estimates: impl AsRef<Path>,
+    author: Option<&str>,
+    output: Output,
+) -> Result<()> {
+    let estimates = follow_latest(estimates);
+    let page = page(&estimates, &Byline::today(author), true)?;
+    // Among its own estimates it is a part of them, and goes when they are replaced.
+    let is_part =
+        estimates.canonicalize().is_ok_and(|folder| output.target() == folder.join(REPORT));
+    let kind = if is_part { OutputKind::Estimates } else { OutputKind::Report };
+    output.recorded_instead_as(kind).write_file(page.as_bytes())
 }
 
-/// As [`write_report`], with the name of whoever made the estimates.
-///
-/// # Errors
-/// As [`write_report`].
-pub fn write_report_by(author: &str, estimates: impl AsRef<Path>, output: Output) -> Result<()> {
-    output.write_file(page(&follow_latest(estimates), Some(author))?.as_bytes())
-}
-
-/// An output that replaces an earlier report, unless it was edited, and no other file.
-///
-/// # Errors
-/// As [`Output::replacing_file`].
-pub fn replacing_report(path: impl Into<PathBuf>) -> Result<Output> {
-    Output::replacing_file(path, |path| Stamp::read(path).is_some_and(|stamp| !stamp.is_edited))
-}
-
-/// Whether the file is an unedited report of these estimates.
-pub(crate) fn is_own(path: &Path, estimates: &Manifest) -> bool {
-    Stamp::read(path).is_some_and(|stamp| !stamp.is_edited && stamp.is_of(estimates))
-}
-
-pub(crate) fn page(estimates: &Path, author: Option<&str>) -> Result<String> {
+/// Without `figures`, it has none of the sources' own.
+pub(crate) fn page(estimates: &Path, byline: &Byline, figures: bool) -> Result<String> {
     let html =
         include_str!("page/page.html").replace("/* style */", include_str!("page/style.css"));
     let (head, tail) = html.split_once("<!-- scripts -->").unwrap_or_default();
@@ -71,7 +63,7 @@ pub(crate) fn page(estimates: &Path, author: Option<&str>) -> Result<String> {
     );
     let room = MAX_BYTES - html.len() - library.len() - script.len() - 1000;
     // With no "<" left, no label can close the element or open another.
-    let data = data::collect(estimates, author, room)?.to_string().replace('<', "\\u003c");
+    let data = data::collect(estimates, byline, figures, room)?.to_string().replace('<', "\\u003c");
     if data.len() > room {
         return Err(Error::invalid(
             estimates.display(),

@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, HashMap};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use migflux_evaluate::Observation;
 use migflux_runtime::Result;
 use serde_json::{Value, json};
 
+use super::reported::{Figure, Figures};
 use crate::Manifest;
 use crate::tables::read::Stored;
 
@@ -18,7 +18,9 @@ const BYTES_PER_OBSERVATION: usize = 18;
 pub(super) struct Pairs<'a> {
     pub(super) table: &'a str,
     pub(super) keys: [&'a str; 2],
-    pub(super) observations: Vec<&'a Observation>,
+    pub(super) reported: &'a Figures,
+    /// Whether any bounds in the table are meant to cover.
+    pub(super) has_bounds: bool,
 }
 
 /// The columns of a quantity's mean, its bounds and its difference from the baseline. Where the
@@ -47,7 +49,8 @@ impl Pairs<'_> {
     ) -> Result<Value> {
         let [mean, lower, upper, difference] =
             columns(manifest, self.table, ["mean", "lower_90", "upper_90", "difference_mean"]);
-        let (width, has_bounds) = (3 + usize::from(difference != mean), lower != mean);
+        let (width, has_bounds) =
+            (3 + usize::from(difference != mean), self.has_bounds && lower != mean);
         let years = (manifest.first_year..=manifest.last_year).count()
             + usize::from(self.table == "stocks");
         let word = |value: f64| {
@@ -89,19 +92,16 @@ impl Pairs<'_> {
         all.sort_by(|a, b| weight(b.0, b.1.0).total_cmp(&weight(a.0, a.1.0)));
 
         let mut reports = HashMap::<_, Vec<_>>::new();
-        self.observations
+        self.reported
+            .all
             .iter()
-            .for_each(|&each| reports.entry(each.places).or_default().push(each));
-        let mut sources = Vec::from_iter(self.observations.iter().map(|each| each.source.as_str()));
+            .for_each(|each| reports.entry(each.places).or_default().push(each));
+        let mut sources = Vec::from_iter(self.reported.all.iter().map(Figure::kind));
         sources.sort_unstable();
         sources.dedup();
-        let point = |each: &Observation| {
-            let source = sources.partition_point(|&source| source < each.source.as_str());
-            [
-                i64::from(each.years.start - manifest.first_year),
-                each.value.round() as i64,
-                source as i64,
-            ]
+        let point = |each: &Figure| {
+            let source = sources.partition_point(|&source| source < each.kind());
+            [i64::from(each.year - manifest.first_year), each.value.round() as i64, source as i64]
         };
         let (count, mut words, mut observed) = (all.len(), Vec::new(), Vec::new());
         for (places, (_, own)) in all {
@@ -120,6 +120,7 @@ impl Pairs<'_> {
             "leftOut": count - observed.len(),
             "observed": observed,
             "sources": sources,
+            "hasAllReports": self.reported.is_whole,
         }))
     }
 }

@@ -1,18 +1,32 @@
-//! The last line of a report, which says which estimates it draws and that it is unedited.
+//! What a report says about itself: who wrote it and when, and which estimates it draws.
 
 use std::path::Path;
 
+use migflux_runtime::seal;
+use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{DATA_OPENS, MAX_BYTES};
 use crate::{Manifest, file};
 
-const OPENS: &str = "<!-- migflux-report 1 ";
-const CLOSES: &str = " -->\n";
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(crate) struct Byline {
+    pub(super) author: Option<String>,
+    pub(super) date: Option<String>,
+}
+
+impl Byline {
+    pub(crate) fn today(author: Option<&str>) -> Self {
+        Self {
+            author: author.map(str::to_owned),
+            date: Some(chrono::Utc::now().date_naive().to_string()),
+        }
+    }
+}
 
 pub(super) fn add(page: String, estimates: &Manifest) -> String {
-    let stamp = format!("{OPENS}{} {}{CLOSES}", identity(estimates), file::sha256(page.as_bytes()));
-    page + &stamp
+    seal::add_to_page(page, &identity(estimates))
 }
 
 /// A release may leave the observations out, and is still of the same estimates.
@@ -23,38 +37,43 @@ fn identity(estimates: &Manifest) -> String {
     file::sha256(hashes.concat().as_bytes())
 }
 
-/// What a report says about itself.
 pub(crate) struct Stamp {
-    estimates: Drawn,
-    pub(crate) is_edited: bool,
+    pub(crate) byline: Byline,
+    drawn: Drawn,
 }
 
 enum Drawn {
     Identity(String),
-    /// The yearly totals, in a report from before there were stamps.
+    /// The yearly totals, in a report from before they had a hash.
     Totals(Value),
+    Unknown,
 }
 
 impl Stamp {
-    /// `None` if the file is not a report.
+    /// `None` if the file is not migflux's report.
     pub(crate) fn read(path: &Path) -> Option<Self> {
-        let page = String::from_utf8(file::read_limited(path, 2 * MAX_BYTES as u64).ok()?).ok()?;
-        if let Some((body, stamp)) = page.rsplit_once(OPENS)
-            && let Some((identity, rest)) = stamp.split_once(' ')
-        {
-            let is_edited = rest != file::sha256(body.as_bytes()) + CLOSES;
-            return Some(Self { estimates: Drawn::Identity(identity.into()), is_edited });
-        }
-        let data = page.split_once(DATA_OPENS)?.1.split_once("</script>")?.0;
-        let totals = serde_json::from_str::<Value>(data).ok()?.get("world")?.clone();
-        page.contains("Made by migflux")
-            .then_some(Self { estimates: Drawn::Totals(totals), is_edited: false })
+        let bytes = file::read_limited(path, 4 * MAX_BYTES as u64).ok()?;
+        let page = String::from_utf8_lossy(&bytes);
+        let data = page.split_once(DATA_OPENS).and_then(|(_, rest)| rest.split_once("</script>"));
+        let data: Value =
+            data.and_then(|(json, _)| serde_json::from_str(json).ok()).unwrap_or_default();
+        let drawn = match seal::of_page(&page) {
+            Some(identity) => Drawn::Identity(identity.into()),
+            None if data["world"].is_array() && data.get("date").is_none() => {
+                Drawn::Totals(data["world"].clone())
+            }
+            None if page.contains("Made by migflux") => Drawn::Unknown,
+            None => return None,
+        };
+        Some(Self { byline: Byline::deserialize(data).unwrap_or_default(), drawn })
     }
 
-    pub(crate) fn is_of(&self, estimates: &Manifest) -> bool {
-        match &self.estimates {
-            Drawn::Identity(found) => *found == identity(estimates),
-            Drawn::Totals(found) => *found == json!(estimates.total_flows),
+    /// `None` if it was edited or cut short.
+    pub(crate) fn is_of(&self, estimates: &Manifest) -> Option<bool> {
+        match &self.drawn {
+            Drawn::Identity(found) => Some(*found == identity(estimates)),
+            Drawn::Totals(found) => Some(*found == json!(estimates.total_flows)),
+            Drawn::Unknown => None,
         }
     }
 }

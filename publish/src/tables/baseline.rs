@@ -1,13 +1,11 @@
 //! A baseline's flows, in a folder like that of estimates.
 
-use std::path::PathBuf;
-
 use migflux_evaluate::{Method, Period, PeriodFlows};
-use migflux_runtime::{Output, Panel, Result};
+use migflux_runtime::{Output, OutputKind, Panel, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::FileEntry;
-use crate::tables::{columns, manifest, own};
+use crate::tables::{columns, manifest};
 
 pub(crate) const FORMAT: &str = "migflux-baseline";
 
@@ -21,20 +19,6 @@ pub(crate) struct BaselineManifest {
     pub(crate) files: Vec<FileEntry>,
 }
 
-/// An output that replaces an earlier baseline, and no other folder.
-///
-/// # Errors
-/// As [`Output::replacing_folder`].
-pub fn replacing_baseline(path: impl Into<PathBuf>) -> Result<Output> {
-    Output::replacing_folder(path, |folder| {
-        let path = folder.join(manifest::NAME);
-        match manifest::parse::<BaselineManifest>(&path, FORMAT) {
-            Ok(found) => [own::tables(folder, &found.files), vec![path]].concat(),
-            Err(_) => Vec::new(),
-        }
-    })
-}
-
 /// Writes a method's flows between each two of the panel's stock tables. Zeros are left out.
 ///
 /// # Errors
@@ -43,7 +27,7 @@ pub fn write_baseline(panel: &Panel, method: Method, output: Output) -> Result<V
     let periods: Vec<_> =
         Period::of_panel(panel)?.iter().map(|period| method.flows(period)).collect();
     let (places, n) = (&panel.places, panel.places.len());
-    output.write_folder(|folder| {
+    output.recorded_as(OutputKind::Baseline).write_folder(|folder| {
         let table = |name: &str, values: fn(&PeriodFlows) -> &[f64]| {
             let cells = periods.iter().flat_map(|period| {
                 values(period).iter().enumerate().map(|(cell, &value)| {

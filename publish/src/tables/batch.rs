@@ -8,12 +8,12 @@ use arrow_array::{
 };
 use arrow_schema::ArrowError;
 use migflux_runtime::{
-    Edge, EdgeElasticities, Ensemble, Error, Estimates, Panel, Piece, Result, Table,
+    Edge, EdgeElasticities, Ensemble, Error, Estimates, Panel, Piece, Result, Status, Table,
 };
 
 use crate::Selection;
 use crate::tables::columns;
-use crate::tables::schema::{Kind, TableSchema};
+use crate::tables::schema::{Form, Kind, TableSchema};
 
 pub(crate) const ELASTICITIES: &str = "elasticities";
 
@@ -21,7 +21,7 @@ pub(crate) const ELASTICITIES: &str = "elasticities";
 pub(crate) fn of_piece(
     schema: &TableSchema,
     places: &[String],
-    year: i32,
+    (year, status): (i32, Status),
     piece: &Piece,
     rows: Range<usize>,
 ) -> Result<RecordBatch, ArrowError> {
@@ -31,6 +31,7 @@ pub(crate) fn of_piece(
         let values = piece.values.iter().find(|(name, _)| *name == column.name);
         match (column.kind, keys, values) {
             (Kind::Int32, ..) => Arc::new(Int32Array::from_value(year, rows.len())),
+            (Kind::String, None, _) => columns::labels(rows.clone().map(|_| status.name())),
             (Kind::String, Some((_, keys)), _) => Arc::new(StringArray::from_iter_values(
                 keys[rows.clone()].iter().map(|&at| &places[usize::from(at)]),
             )),
@@ -44,6 +45,11 @@ pub(crate) fn of_piece(
         }
     });
     RecordBatch::try_new(arrow.clone(), columns.collect())
+}
+
+/// A year with its status. The stocks of 1 January follow from the moves of the year before.
+pub(crate) fn dated(estimates: &Estimates, table: Table, year: i32) -> (i32, Status) {
+    (year, estimates.provenance().status(year - i32::from(table == Table::Stocks)))
 }
 
 /// The tables that [`table_batches`] can give.
@@ -64,7 +70,7 @@ pub fn table_batches(
 ) -> Result<Vec<RecordBatch>> {
     selection.clone().tables([name]).among(&table_names(estimates))?;
     selection.check_countries(&estimates.panel().places)?;
-    let schema = TableSchema::of(name, estimates.provenance().scenario.is_some());
+    let schema = TableSchema::of(name, Form::of(estimates.provenance()));
     let invalid = |cause| Error::invalid(name, cause);
     let Some(&table) = Table::ALL.iter().find(|table| table.name() == name) else {
         return Ok(vec![
@@ -79,8 +85,13 @@ pub fn table_batches(
     let mut batches = Vec::new();
     for year in years {
         let Some(piece) = estimates.try_piece(table, year)? else { continue };
-        let batch =
-            of_piece(schema, estimates.labels(table), year, &piece, 0..piece.keys[0].1.len());
+        let batch = of_piece(
+            schema,
+            estimates.labels(table),
+            dated(estimates, table, year),
+            &piece,
+            0..piece.keys[0].1.len(),
+        );
         batches.push(selection.rows(name, &batch.map_err(invalid)?)?);
     }
     Ok(batches)
@@ -130,6 +141,6 @@ pub fn edge_elasticities_batch(
         columns::numbers(rows.iter().map(|row| row.2)),
     ];
     let name = "edge_elasticities";
-    RecordBatch::try_new(TableSchema::of(name, false).arrow(), columns)
+    RecordBatch::try_new(TableSchema::of(name, Form::default()).arrow(), columns)
         .map_err(|cause| Error::invalid(name, cause))
 }

@@ -8,7 +8,7 @@ use migflux_runtime::Result;
 
 use crate::FileEntry;
 use crate::tables::parquet_file;
-use crate::tables::schema::TableSchema;
+use crate::tables::schema::{Form, TableSchema};
 
 pub(crate) fn years(values: impl Iterator<Item = i32>) -> ArrayRef {
     Arc::new(Int32Array::from_iter_values(values))
@@ -29,7 +29,10 @@ pub(crate) fn write(
     schema: &str,
     columns: Vec<ArrayRef>,
 ) -> Result<FileEntry> {
-    parquet_file::write(folder, [table, table], TableSchema::of(schema, false), |schema, writer| {
-        writer.write(&RecordBatch::try_new(schema.arrow(), columns)?)
-    })
+    parquet_file::write(
+        folder,
+        [table, table],
+        TableSchema::of(schema, Form::default()),
+        |schema, writer| writer.write(&RecordBatch::try_new(schema.arrow(), columns)?),
+    )
 }

@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use migflux_runtime::{Estimates, Output, Result};
+use migflux_runtime::{Estimates, Output, OutputKind, Result};
 
 use super::layout::{PANEL, REPORT};
-use crate::tables::{ensemble_copy, manifest, own, panel_link, write};
+use crate::tables::{ensemble_copy, manifest, panel_link, write};
 use crate::{FileEntry, Manifest, file, report};
 
 /// Writes one folder for each table, with `manifest.json` and a copy of the ensemble beside them.
@@ -43,31 +43,14 @@ impl Folder {
         Self { report: true, ..self }
     }
 
-    /// An output that replaces an earlier folder with these parts, and no other folder. A report
-    /// of the earlier estimates goes with them.
-    ///
-    /// # Errors
-    /// As [`Output::replacing_folder`].
-    pub fn replacing(&self, path: impl Into<PathBuf>) -> Result<Output> {
-        Output::replacing_folder(path, |folder| {
-            let Some(manifest) = manifest::of_estimates(folder) else { return Vec::new() };
-            let mut files = own::tables(folder, &manifest.files);
-            files.extend(own::beside_tables(folder, &manifest.run));
-            files.extend(Some(folder.join(REPORT)).filter(|path| report::is_own(path, &manifest)));
-            // A panel beside a link to one was put there by somebody else.
-            if self.panel && !folder.join(panel_link::NAME).exists() {
-                files.extend(own::hashed(folder, PANEL, &manifest.run.panel_sha256));
-            }
-            files
-        })
-    }
-
     /// Writes the folder.
     ///
     /// # Errors
     /// As [`Output::write_folder`].
     pub fn write(&self, estimates: &Estimates, output: Output) -> Result<Manifest> {
-        output.write_folder(|folder| self.fill(estimates, folder, Vec::new()))
+        output
+            .recorded_as(OutputKind::Estimates)
+            .write_folder(|folder| self.fill(estimates, folder, Vec::new()))
     }
 
     /// `more` are files of tables that are in the folder already.
@@ -85,7 +68,11 @@ impl Folder {
             file::write(folder, PANEL, &estimates.panel().to_bytes()?)?;
         }
         if self.report {
-            file::write(folder, REPORT, report::page(folder, None)?.as_bytes())?;
+            file::write(
+                folder,
+                REPORT,
+                report::page(folder, &report::Byline::today(None), true)?.as_bytes(),
+            )?;
         }
         Ok(manifest)
     }

@@ -4,12 +4,14 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use arrow_array::cast::AsArray;
+use arrow_array::types::Int32Type;
 use arrow_array::{ArrayRef, Float32Array, RecordBatch};
-use migflux_runtime::{Error, Output, Provenance, Result, Sample};
+use migflux_runtime::{Error, Output, OutputKind, Provenance, Result, Sample};
 use parquet::arrow::ArrowWriter;
 use parquet::errors::ParquetError;
 
-use crate::tables::schema::TableSchema;
+use crate::tables::schema::{Form, TableSchema};
 use crate::tables::table_file::TableFile;
 use crate::tables::{columns, parquet_file};
 use crate::{FileEntry, Manifest, file};
@@ -33,14 +35,6 @@ pub(crate) fn required(number: usize, run: &Provenance) -> Vec<String> {
     if run.births.is_some() { vec![arrivals] } else { vec![flows, net] }
 }
 
-/// Whether [`save`] wrote this file.
-pub(crate) fn is_own(path: &Path) -> bool {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let number = name.strip_suffix(".part").and_then(|stem| stem.rsplit_once('-')?.1.parse().ok());
-    number.is_some_and(|number| names(number).iter().any(|own| *own == name))
-        && crate::tables::own::first_line(path, 4) == b"PAR1"
-}
-
 /// The cells of a table that the sample has: pairs of places, or places for net migration.
 fn cells(table: &str, sample: &Sample) -> Vec<usize> {
     let (panel, n) = (sample.panel(), sample.panel().places.len());
@@ -48,7 +42,7 @@ fn cells(table: &str, sample: &Sample) -> Vec<usize> {
         return Vec::new();
     }
     if table == NET {
-        return (0..n).collect();
+        return (0..n).filter(|&place| Some(place) != panel.outside()).collect();
     }
     let mut marks = vec![false; n * n];
     for birth in (0..n).filter(|&birth| sample.arrivals(panel.years.start, birth).is_some()) {
@@ -69,8 +63,8 @@ pub(crate) fn save(folder: &Path, number: usize, sample: &Sample) -> Result<()> 
             continue;
         }
         cells.sort_by_key(|cell| (&places[cell / n], &places[cell % n]));
-        let (schema, path) =
-            (TableSchema::of(table, sample.baseline().is_some()), folder.join(name));
+        let form = Form { scenario: sample.baseline().is_some(), ..Form::default() };
+        let (schema, path) = (TableSchema::of(table, form), folder.join(name));
         let encode = |out: &mut std::fs::File| {
             let mut writer =
                 ArrowWriter::try_new(out, schema.arrow(), Some(parquet_file::properties(schema)))?;
@@ -82,7 +76,7 @@ pub(crate) fn save(folder: &Path, number: usize, sample: &Sample) -> Result<()> 
             }
             writer.close().map(drop)
         };
-        Output::replacing(&path)?
+        Output::open(&path, OutputKind::KeptSample, true)?
             .stream_file(|out| encode(out).map_err(|cause| parquet_file::failure(&path, cause)))?;
     }
     Ok(())
@@ -116,52 +110,75 @@ fn rows(table: &str, number: usize, sample: &Sample, year: i32, cells: &[usize])
 pub(crate) fn join(folder: &Path, sources: &[PathBuf], run: &Provenance) -> Result<Vec<FileEntry>> {
     let mut entries = Vec::new();
     for (at, table) in TABLES.into_iter().enumerate().filter(|_| !sources.is_empty()) {
-        let is_there =
-            |(number, source): (usize, &PathBuf)| source.join(&names(number)[at]).exists();
-        if !required(0, run).contains(&names(0)[at]) && !sources.iter().enumerate().all(is_there) {
+        let path = |(number, source): (usize, &PathBuf)| source.join(&names(number)[at]);
+        let parts = Vec::from_iter(sources.iter().enumerate().map(path));
+        if !required(0, run).contains(&names(0)[at]) && !parts.iter().all(|part| part.exists()) {
             continue;
         }
-        let open = |number: usize| {
-            let path = sources[number].join(&names(number)[at]);
-            TableFile::new(file::open(&path)?, path.display().to_string())
-        };
-        let per_file = (ROWS_PER_FILE / open(0)?.rows().max(1)).max(1) as usize;
-        for first in (0..sources.len()).step_by(per_file) {
-            let numbers = first..sources.len().min(first + per_file);
-            let stem = format!("{table}-{first:04}-{:04}", numbers.end - 1);
-            let entry = parquet_file::write(
-                folder,
-                [table, &stem],
-                TableSchema::of(table, run.scenario.is_some()),
-                |schema, writer| {
-                    let failed =
-                        |cause: ParquetError| parquet_file::failure(&folder.join(table), cause);
-                    let copied = numbers.into_iter().try_for_each(|number| {
-                        open(number)?.for_each(|batch| {
-                            let batch =
-                                RecordBatch::try_new(schema.arrow(), batch.columns().into());
-                            writer
-                                .write(&batch.map_err(|cause| Error::invalid(table, cause))?)
-                                .map_err(failed)
-                        })
-                    });
-                    copied.map_err(|error| ParquetError::External(error.into()))
-                },
-            );
-            entries.push(entry?);
+        let per_file = (ROWS_PER_FILE / open(&parts[0])?.rows().max(1)).max(1) as usize;
+        for (first, parts) in (0..).step_by(per_file).zip(parts.chunks(per_file)) {
+            let stem = format!("{table}-{first:04}-{:04}", first + parts.len() - 1);
+            entries.push(copy(parts, folder, [table, &stem], run)?);
         }
     }
     Ok(entries)
 }
 
-/// The number of samples in a folder of estimates, and their checked files.
+/// Puts the tables of samples of the `earlier` estimates under `folder` too.
+pub(crate) fn inherit(earlier: &Path, folder: &Path, run: &Provenance) -> Result<Vec<FileEntry>> {
+    let lacks_status = Form::of(run).status && !Manifest::load(earlier)?.status_column;
+    let take = |entry: FileEntry| {
+        let source = earlier.join(&entry.path);
+        if !lacks_status {
+            return file::link(&source, folder, &entry.path).map(|()| entry);
+        }
+        let stem = source.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        copy(&[source], folder, [&entry.table, &stem], run)
+    };
+    stored(earlier)?.1.into_iter().map(take).collect()
+}
+
+fn open(path: &Path) -> Result<TableFile<std::fs::File>> {
+    TableFile::new(file::open(path)?, path.display().to_string())
+}
+
+/// Makes one file of a table from `parts`, which have no column of statuses.
+fn copy(
+    parts: &[PathBuf],
+    folder: &Path,
+    [table, stem]: [&str; 2],
+    run: &Provenance,
+) -> Result<FileEntry> {
+    let form = Form::of(run);
+    parquet_file::write(folder, [table, stem], TableSchema::of(table, form), |schema, writer| {
+        let mut write = |batch: RecordBatch| {
+            let mut arrays = batch.columns().to_vec();
+            if let Some(years) = batch.column_by_name("year").filter(|_| form.status) {
+                let years = years.as_primitive::<Int32Type>().values();
+                arrays.push(columns::labels(years.iter().map(|&year| run.status(year).name())));
+            }
+            let batch = RecordBatch::try_new(schema.arrow(), arrays)
+                .map_err(|cause| Error::invalid(table, cause))?;
+            writer.write(&batch).map_err(|cause| parquet_file::failure(&folder.join(table), cause))
+        };
+        let copied = parts.iter().try_for_each(|part| open(part)?.for_each(&mut write));
+        copied.map_err(|error| ParquetError::External(error.into()))
+    })
+}
+
+/// The number of samples that some estimates kept.
+pub(crate) fn count(manifest: &Manifest) -> usize {
+    // A file's name ends with the number of its last sample.
+    let end =
+        |entry: &FileEntry| entry.path.strip_suffix(".parquet")?.rsplit_once('-')?.1.parse().ok();
+    let own = manifest.files.iter().filter(|entry| TABLES.contains(&entry.table.as_str()));
+    own.filter_map(end).max().map_or(0, |last: usize| last.saturating_add(1))
+}
+
+/// That number for a folder of estimates, and their checked files.
 pub(crate) fn stored(folder: &Path) -> Result<(usize, Vec<FileEntry>)> {
     let mut manifest = Manifest::load(folder)?;
     manifest.files.retain(|entry| TABLES.contains(&entry.table.as_str()));
     manifest.files.iter().try_for_each(|entry| TableFile::of_entry(folder, entry).map(drop))?;
-    // A file's name ends with the number of its last sample.
-    let end =
-        |entry: &FileEntry| entry.path.strip_suffix(".parquet")?.rsplit_once('-')?.1.parse().ok();
-    let last: Option<usize> = manifest.files.iter().filter_map(end).max();
-    Ok((last.map_or(0, |last| last.saturating_add(1)), manifest.files))
+    Ok((count(&manifest), manifest.files))
 }

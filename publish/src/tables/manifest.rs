@@ -11,7 +11,7 @@ use serde_json::Value;
 
 use crate::file;
 use crate::release::estimates_of;
-use crate::tables::schema::TableSchema;
+use crate::tables::schema::{Form, TableSchema};
 
 const FORMAT: &str = "migflux-estimates";
 pub(crate) const VERSION: u32 = 1;
@@ -46,6 +46,9 @@ pub struct Manifest {
     /// Whether the tables have the schema's columns of that name.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) bound_columns: bool,
+    /// Whether they have the column `status`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) status_column: bool,
     /// The inputs and options.
     #[serde(flatten)]
     pub run: Provenance,
@@ -92,6 +95,7 @@ impl Manifest {
             monte_carlo_error: estimates.monte_carlo_error(),
             audit: estimates.audit().cloned(),
             bound_columns: true,
+            status_column: Form::of(estimates.provenance()).status,
             run: estimates.provenance().clone(),
             files,
             is_part: false,
@@ -121,7 +125,16 @@ impl Manifest {
     }
 
     pub(crate) fn schema(&self, table: &str) -> Result<&'static TableSchema, String> {
-        TableSchema::find(table, self.run.scenario.is_some(), self.bound_columns)
+        let form =
+            Form { bounds: self.bound_columns, status: self.status_column, ..Form::of(&self.run) };
+        TableSchema::find(table, form)
+    }
+
+    /// Whether its places are countries, going by their labels unless the panel said otherwise.
+    /// `is_code` knows the countries' codes.
+    pub fn is_of_countries(&self, is_code: impl Fn(&str) -> bool) -> bool {
+        let codes = self.places.iter().filter(|label| is_code(label)).count();
+        !self.run.of_regions && 2 * codes > self.places.len()
     }
 
     /// The names of its tables.

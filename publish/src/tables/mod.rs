@@ -9,7 +9,6 @@ pub(crate) mod for_scoring;
 pub(crate) mod kept_samples;
 pub(crate) mod layout;
 pub(crate) mod manifest;
-pub(crate) mod own;
 pub(crate) mod panel_link;
 pub(crate) mod parquet_file;
 pub(crate) mod read;

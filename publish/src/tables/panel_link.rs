@@ -12,7 +12,7 @@ use super::layout::PANEL;
 use crate::file;
 use crate::tables::manifest;
 
-pub(crate) const NAME: &str = "inputs.json";
+const NAME: &str = "inputs.json";
 const FORMAT: &str = "migflux-inputs";
 
 pub(crate) fn save(folder: &Path, panel: &Path) -> Result<()> {
@@ -22,7 +22,7 @@ pub(crate) fn save(folder: &Path, panel: &Path) -> Result<()> {
 }
 
 /// The panel's path in a folder's link.
-pub(crate) fn read(folder: &Path) -> Option<PathBuf> {
+fn read(folder: &Path) -> Option<PathBuf> {
     #[derive(Deserialize)]
     struct Link {
         panel: PathBuf,

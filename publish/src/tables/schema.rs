@@ -4,24 +4,42 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, LazyLock};
 
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
+use migflux_runtime::Provenance;
 use serde::Deserialize;
 
-/// Each table as `[scenario][bounds]`: without and with each of those groups of columns.
-static TABLES: LazyLock<BTreeMap<String, [[TableSchema; 2]; 2]>> = LazyLock::new(|| {
+/// The column that says whether a row is an estimate or a forecast.
+pub(crate) const STATUS: &str = "status";
+
+/// Each table in every form that it can have.
+static TABLES: LazyLock<BTreeMap<String, BTreeMap<Form, TableSchema>>> = LazyLock::new(|| {
     let tables: BTreeMap<String, TableSchema> =
         toml::from_str(include_str!("../../schemas/tables.toml"))
             .expect("every written table tests this file");
-    let forms = |(name, plain): (String, TableSchema)| {
-        let form = |scenario: bool, bounds: bool| {
-            let mut form = plain.clone();
-            form.columns.extend(plain.scenario_columns.iter().filter(|_| scenario).cloned());
-            form.columns.extend(plain.bound_columns.iter().filter(|_| bounds).cloned());
-            form
-        };
-        (name, [false, true].map(|scenario| [false, true].map(|bounds| form(scenario, bounds))))
+    let forms = |plain: &TableSchema| {
+        let form =
+            |bits: u8| Form { scenario: bits & 1 > 0, bounds: bits & 2 > 0, status: bits & 4 > 0 };
+        (0..8).map(form).map(|form| (form, plain.in_form(form))).collect()
     };
-    tables.into_iter().map(forms).collect()
+    tables.iter().map(|(name, plain)| (name.clone(), forms(plain))).collect()
 });
+
+/// Which optional groups of columns a table has.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Form {
+    pub(crate) scenario: bool,
+    pub(crate) bounds: bool,
+    pub(crate) status: bool,
+}
+
+impl Form {
+    pub(crate) fn of(run: &Provenance) -> Self {
+        Self {
+            scenario: run.scenario.is_some(),
+            bounds: true,
+            status: run.projected_from.is_some(),
+        }
+    }
+}
 
 #[derive(Clone, Deserialize)]
 pub(crate) struct TableSchema {
@@ -31,6 +49,8 @@ pub(crate) struct TableSchema {
     scenario_columns: Vec<Column>,
     #[serde(default)]
     bound_columns: Vec<Column>,
+    #[serde(default)]
+    status_columns: Vec<Column>,
 }
 
 #[derive(Clone, Deserialize)]
@@ -64,25 +84,27 @@ pub fn is_table(name: &str) -> bool {
 }
 
 impl TableSchema {
-    pub(crate) fn names() -> impl Iterator<Item = &'static str> {
-        TABLES.keys().map(String::as_str)
-    }
-
-    pub(crate) fn of(table: &str, scenario: bool) -> &'static Self {
-        &TABLES[table][usize::from(scenario)][1]
+    pub(crate) fn of(table: &str, form: Form) -> &'static Self {
+        &TABLES[table][&form]
     }
 
     /// For a name that comes from a stored manifest.
-    pub(crate) fn find(table: &str, scenario: bool, bounds: bool) -> Result<&'static Self, String> {
-        TABLES
-            .get(table)
-            .map(|forms| &forms[usize::from(scenario)][usize::from(bounds)])
+    pub(crate) fn find(table: &str, form: Form) -> Result<&'static Self, String> {
+        let forms = TABLES.get(table);
+        forms
+            .map(|forms| &forms[&form])
             .ok_or_else(|| format!("the table '{table}' needs a later migflux"))
     }
 
-    /// Every form that the table has had; none for an unknown name.
-    pub(crate) fn forms(table: &str) -> &'static [Self] {
-        TABLES.get(table).map_or(&[], |forms| forms.as_flattened())
+    fn in_form(&self, form: Form) -> Self {
+        let groups = [
+            (true, &self.columns),
+            (form.scenario, &self.scenario_columns),
+            (form.bounds, &self.bound_columns),
+            (form.status, &self.status_columns),
+        ];
+        let columns = groups.into_iter().filter(|group| group.0).flat_map(|group| group.1.clone());
+        Self { columns: columns.collect(), ..self.clone() }
     }
 
     pub(crate) fn arrow(&self) -> SchemaRef {

@@ -12,7 +12,7 @@ use rayon::prelude::*;
 
 use crate::FileEntry;
 use crate::tables::batch::ELASTICITIES;
-use crate::tables::schema::TableSchema;
+use crate::tables::schema::{Form, TableSchema};
 use crate::tables::{batch, columns, parquet_file};
 
 /// Keeps the world within the 100 files of a Zenodo record.
@@ -84,7 +84,7 @@ fn write_years(
         [first, .., last] => format!("{}-{first}-{last}", table.name()),
         _ => format!("{}-{}", table.name(), years[0]),
     };
-    let schema = TableSchema::of(table.name(), estimates.provenance().scenario.is_some());
+    let schema = TableSchema::of(table.name(), Form::of(estimates.provenance()));
     parquet_file::write(folder, [table.name(), &stem], schema, |schema, writer| {
         for &year in years {
             let piece = estimates.try_piece(table, year);
@@ -98,7 +98,7 @@ fn write_years(
                 writer.write(&batch::of_piece(
                     schema,
                     estimates.labels(table),
-                    year,
+                    batch::dated(estimates, table, year),
                     &piece,
                     rows,
                 )?)?;

@@ -1,11 +1,12 @@
 //! `<out>.checkpoint`: the folder of a run that has not finished.
 
-use std::fs::{self, File, TryLockError};
+use std::fs;
 use std::path::{Path, PathBuf};
 
-use migflux_runtime::{Cleanup, Error, Output, Result, is_litter};
+use migflux_runtime::{
+    Cleanup, Error, Lock, Output, OutputKind, Record, Result, is_litter, within_folder,
+};
 
-use crate::tables::kept_samples;
 use crate::tables::layout::CHECKPOINT;
 
 const LOCK: &str = "lock";
@@ -13,38 +14,36 @@ const LOCK: &str = "lock";
 /// Held by one process. It is removed when dropped, unless it has a checkpoint.
 pub(super) struct Desk {
     path: PathBuf,
-    _lock: File,
+    _lock: Lock,
     _cleanup: Cleanup,
 }
 
 impl Desk {
-    pub(super) fn open(output: &Output) -> Result<Self> {
-        // Beside the output's real place, every spelling of that finds it. One that lies beside a
-        // link to that place is taken too.
-        let given = output.path().components().as_path();
+    /// Beside the output's real place, every spelling of that finds it. One that lies beside a
+    /// link to that place is taken too.
+    pub(super) fn beside(given: &Path, target: &Path) -> Result<PathBuf> {
+        let given = given.components().as_path();
         let beside_link = given.with_added_extension("checkpoint");
-        let path = match given.is_symlink() && beside_link.join(CHECKPOINT).exists() {
-            true => beside_link.canonicalize().map_err(Error::io(&beside_link))?,
-            false => output.target().with_added_extension("checkpoint"),
-        };
+        match given.is_symlink() && beside_link.join(CHECKPOINT).exists() {
+            true => beside_link.canonicalize().map_err(Error::io(&beside_link)),
+            false => Ok(target.with_added_extension("checkpoint")),
+        }
+    }
+
+    pub(super) fn open(output: &Output) -> Result<Self> {
+        let path = Self::beside(output.path(), output.target())?;
         let (lock, cleanup) = Cleanup::after(|| {
-            let lock = fs::create_dir_all(&path)
-                .and_then(|()| File::options().append(true).create(true).open(path.join(LOCK)))
+            let lock = within_folder(&path, || Lock::try_take(&path.join(LOCK)))
                 .map_err(Error::io(&path))?;
-            // Some clusters' file systems have no locks, which is no reason to stop.
-            if let Err(TryLockError::WouldBlock) = lock.try_lock() {
-                return Err(Error::invalid(
-                    path.display(),
-                    "another run is working on this output",
-                ));
-            }
+            let busy = || Error::invalid(path.display(), "another run is working on this output");
+            let lock = lock.ok_or_else(busy)?;
             let path = path.clone();
-            Ok((lock, move || put_away(&path)))
+            Result::<_>::Ok((lock, move || put_away(&path)))
         })?;
         Output::clear_abandoned(&path);
         // Without a checkpoint, nothing says which run any samples are from.
         if !path.join(CHECKPOINT).exists() {
-            remove(&path, kept_samples::is_own);
+            remove_samples(&path);
         }
         Ok(Self { path, _lock: lock, _cleanup: cleanup })
     }
@@ -79,12 +78,20 @@ fn put_away(desk: &Path) {
     if desk.join(CHECKPOINT).exists() {
         return;
     }
+    remove_samples(desk);
     remove(desk, |path| {
         let is_lock = path.ends_with(LOCK) && path.metadata().is_ok_and(|file| file.len() == 0);
         let name = path.file_name().unwrap_or_default().to_string_lossy();
-        is_lock || is_litter(&name) || kept_samples::is_own(path)
+        is_lock || is_litter(&name)
     });
     let _ = fs::remove_dir(desk);
+}
+
+fn remove_samples(desk: &Path) {
+    let record = Record::of(desk);
+    let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    remove(desk, |path| record.holds(&name(path), OutputKind::KeptSample, None));
+    record.remove();
 }
 
 /// What cannot be removed is only clutter.

@@ -8,12 +8,13 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use desk::Desk;
-use migflux_runtime::{Error, Job, Output, Provenance, Result, Sample};
-pub use shard::{merge_shards, replacing_shard};
+use migflux_runtime::{Error, Job, Output, OutputKind, Provenance, Record, Result, Sample};
+pub use shard::merge_shards;
+pub use update::Loss;
 
 use crate::tables::kept_samples;
 use crate::tables::layout::CHECKPOINT;
-use crate::{FileEntry, Folder, Manifest, file};
+use crate::{Folder, Manifest, file};
 
 /// By default, checkpoints take at most one part in this many of the time.
 const PATIENCE: u32 = 50;
@@ -44,8 +45,8 @@ pub struct Opened<'a> {
     job: Job<'a>,
     desk: Desk,
     output: Output,
-    /// The tables of samples of the estimates that are topped up.
-    inherited: Vec<FileEntry>,
+    /// Whether the estimates that are topped up have tables of samples.
+    inherits: bool,
 }
 
 impl Work {
@@ -78,14 +79,14 @@ impl Work {
     /// # Errors
     /// As [`Job::resume`], if another process has the work, and if the samples cannot be kept.
     pub fn open<'a>(mut self, mut job: Job<'a>, output: Output) -> Result<Opened<'a>> {
-        let (finished, mut inherited) = (output.path().join(CHECKPOINT), Vec::new());
+        let (finished, mut inherits) = (output.path().join(CHECKPOINT), false);
         if self.top_up {
             if !finished.exists() {
                 let cause = format!("it has no {CHECKPOINT}, so it cannot be topped up");
                 return Err(Error::invalid(output.path().display(), cause));
             }
             job.check_checkpoint(&finished)?;
-            inherited = self.inherit_samples(output.path())?;
+            inherits = self.inherit_samples(output.path())?;
         }
         self.check_kept(job.provenance())?;
         let desk = Desk::open(&output)?;
@@ -94,14 +95,14 @@ impl Work {
         } else if self.top_up {
             job = job.resume(finished)?;
         }
-        let opened = Opened { work: self, job, desk, output, inherited };
+        let opened = Opened { work: self, job, desk, output, inherits };
         opened.find_kept().map(|()| opened)
     }
 
-    /// A top-up keeps what the finished run kept. Gives its checked tables of samples, of which a
-    /// shard has none.
-    fn inherit_samples(&mut self, folder: &Path) -> Result<Vec<FileEntry>> {
-        let (kept, tables) = match shard::kept_samples_of(folder) {
+    /// A top-up keeps what the finished run kept. Says whether it has tables of samples, which a
+    /// shard has not.
+    fn inherit_samples(&mut self, folder: &Path) -> Result<bool> {
+        let (kept, tables) = match shard::kept_samples_of(folder)? {
             Some(kept) => (kept, Vec::new()),
             None => kept_samples::stored(folder)?,
         };
@@ -112,7 +113,7 @@ impl Work {
             )));
         }
         self.keep = if tables.is_empty() { kept } else { 0 };
-        Ok(tables)
+        Ok(!tables.is_empty())
     }
 
     fn check_kept(&self, run: &Provenance) -> Result<()> {
@@ -140,15 +141,16 @@ impl<'a> Opened<'a> {
     pub fn write_estimates(mut self, folder: &Folder) -> Result<Manifest> {
         let is_saved = !self.work.no_checkpoints && self.job.provenance().draws > 0;
         self.sample(is_saved)?;
-        let Self { work, job, desk, output, inherited } = self;
+        let Self { work, job, desk, output, inherits } = self;
         let (estimates, earlier) = (job.finish()?, output.path().to_owned());
-        let manifest = output.write_folder(|path| {
+        let manifest = output.recorded_as(OutputKind::Estimates).write_folder(|path| {
             if is_saved {
                 file::link(&desk.checkpoint(), path, CHECKPOINT)?;
             }
-            inherited
-                .iter()
-                .try_for_each(|entry| file::link(&earlier.join(&entry.path), path, &entry.path))?;
+            let inherited = match inherits {
+                true => kept_samples::inherit(&earlier, path, estimates.provenance())?,
+                false => Vec::new(),
+            };
             let sources = vec![desk.path().to_owned(); work.keep];
             let joined = kept_samples::join(path, &sources, estimates.provenance())?;
             folder.fill(&estimates, path, [inherited, joined].concat())
@@ -182,18 +184,27 @@ impl<'a> Opened<'a> {
         (0..self.work.keep).filter(|&number| self.job.has(number))
     }
 
-    /// The samples of a checkpoint are not made again, so those to be kept must be on disk.
+    /// The samples of a checkpoint are not made again, so those to be kept must be on disk, whole.
     fn find_kept(&self) -> Result<()> {
         let (earlier, desk) = (self.output.path(), self.desk.path());
+        let record = Record::of(desk);
         for number in self.kept() {
-            for name in kept_samples::names(number).iter().filter(|name| !desk.join(name).exists())
-            {
-                if self.work.top_up && earlier.join(name).exists() {
+            for name in &kept_samples::names(number) {
+                if desk.join(name).exists() {
+                    if !record.holds(name, OutputKind::KeptSample, None) {
+                        let damaged = Error::invalid(
+                            desk.join(name).display(),
+                            "damaged: it has changed since it was written",
+                        );
+                        return Err(self.desk.advise(damaged));
+                    }
+                } else if self.work.top_up && earlier.join(name).exists() {
                     file::link(&earlier.join(name), desk, name)?;
                 } else if kept_samples::required(number, self.job.provenance()).contains(name) {
-                    return Err(Error::Mismatch(
-                        "the checkpoint kept fewer samples than are asked for now".into(),
-                    ));
+                    return Err(self.desk.advise(Error::invalid(
+                        desk.display(),
+                        "the checkpoint kept fewer samples than are asked for now",
+                    )));
                 }
             }
         }

@@ -1,13 +1,15 @@
 //! A shard's folder, and merging those of a run.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use migflux_runtime::{Error, Output, Panel, Provenance, Result, Run, Shard};
+use migflux_runtime::limited::sha256_of_file;
+use migflux_runtime::{Error, Output, OutputKind, Panel, Provenance, Result, Run, Shard};
 use serde::{Deserialize, Serialize};
 
 use super::Opened;
 use crate::tables::layout::CHECKPOINT;
-use crate::tables::{ensemble_copy, kept_samples, manifest, own, panel_link};
+use crate::tables::{ensemble_copy, kept_samples, manifest, panel_link};
 use crate::{Folder, Manifest, file};
 
 const FORMAT: &str = "migflux-shard";
@@ -20,28 +22,33 @@ struct ShardManifest {
     /// Of the whole run.
     kept_samples: usize,
     run: Provenance,
+    /// Of each file of kept samples, by its name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    sample_sha256: BTreeMap<String, String>,
 }
 
 fn read(folder: &Path) -> Result<ShardManifest> {
     manifest::parse(&folder.join(manifest::NAME), FORMAT)
 }
 
-/// `None` unless the folder is a shard's.
-pub(super) fn kept_samples_of(folder: &Path) -> Option<usize> {
-    Some(read(folder).ok()?.kept_samples)
+impl ShardManifest {
+    /// Refuses kept samples that are not those which the shard in `folder` wrote.
+    fn check_samples(&self, folder: &Path) -> Result<()> {
+        for (name, sha256) in &self.sample_sha256 {
+            let path = folder.join(name);
+            if sha256_of_file(&path)? != *sha256 {
+                let cause = "damaged, or of another run: its SHA-256 is not the shard's manifest's";
+                return Err(Error::invalid(path.display(), cause));
+            }
+        }
+        Ok(())
+    }
 }
 
-/// An output that replaces an earlier shard, and no other folder.
-///
-/// # Errors
-/// As [`Output::replacing_folder`].
-pub fn replacing_shard(path: &Path) -> Result<Output> {
-    Output::replacing_folder(path, |folder| {
-        let Ok(manifest) = read(folder) else { return Vec::new() };
-        let inside = std::fs::read_dir(folder).into_iter().flatten().flatten();
-        let kept = inside.map(|entry| entry.path()).filter(|path| kept_samples::is_own(path));
-        kept.chain(own::beside_tables(folder, &manifest.run)).collect()
-    })
+/// `None` unless the folder is a shard's, whose kept samples are then checked.
+pub(super) fn kept_samples_of(folder: &Path) -> Result<Option<usize>> {
+    let Ok(manifest) = read(folder) else { return Ok(None) };
+    manifest.check_samples(folder).map(|()| Some(manifest.kept_samples))
 }
 
 impl Opened<'_> {
@@ -54,10 +61,13 @@ impl Opened<'_> {
         self.sample(true)?;
         let kept = self.kept().flat_map(kept_samples::names);
         let kept = kept.filter(|name| self.desk.path().join(name).exists());
-        let names: Vec<_> = kept.chain([CHECKPOINT.into()]).collect();
+        let hashed =
+            |name: String| sha256_of_file(&self.desk.path().join(&name)).map(|hash| (name, hash));
+        let sample_sha256: BTreeMap<_, _> = kept.map(hashed).collect::<Result<_>>()?;
+        let names = Vec::from_iter(sample_sha256.keys().cloned().chain([CHECKPOINT.into()]));
         let Self { work, job, desk, output, .. } = self;
         let (format, version, run) = (FORMAT.into(), manifest::VERSION, job.provenance().clone());
-        output.write_folder(|folder| {
+        output.recorded_as(OutputKind::Shard).write_folder(|folder| {
             names.iter().try_for_each(|name| file::link(&desk.path().join(name), folder, name))?;
             ensemble_copy::save(folder, job.ensemble())?;
             panel_link::save(folder, panel)?;
@@ -69,6 +79,7 @@ impl Opened<'_> {
                     shard: job.shard(),
                     kept_samples: work.keep,
                     run,
+                    sample_sha256,
                 },
             )
         })?;
@@ -91,6 +102,10 @@ pub fn merge_shards(shards: &[PathBuf], panel: Option<&Path>, output: Output) ->
             "it is from a run that differs in: kept samples",
         ));
     }
+    manifests
+        .iter()
+        .zip(shards)
+        .try_for_each(|(manifest, folder)| manifest.check_samples(folder))?;
     let path = panel.map_or_else(|| panel_link::find(&shards[0]), |path| Ok(path.to_owned()))?;
     let (panel, ensemble) = (Panel::load(&path)?, ensemble_copy::load(&shards[0])?);
     let output = output.sparing(shards.iter().chain([&path]))?;
@@ -101,7 +116,7 @@ pub fn merge_shards(shards: &[PathBuf], panel: Option<&Path>, output: Output) ->
         |number| Some(shards[manifests.iter().position(|each| each.shard.holds(number))?].clone());
     let sources: Vec<_> =
         (0..first.kept_samples.min(first.run.samples)).map_while(holder).collect();
-    output.write_folder(|folder| {
+    output.recorded_as(OutputKind::Estimates).write_folder(|folder| {
         if first.run.draws > 0 {
             job.save(Output::new(folder.join(CHECKPOINT))?)?;
         }

@@ -1,4 +1,4 @@
-SEXP savvy_rs_demo__ffi(void);
+SEXP savvy_rs_demo__ffi(SEXP c_arg__reconcile);
 SEXP savvy_rs_elasticities__ffi(SEXP c_arg__run, SEXP c_arg__panel, SEXP c_arg__ensemble, SEXP c_arg__labels, SEXP c_arg__member, SEXP c_arg__threads);
 SEXP savvy_rs_estimate__ffi(SEXP c_arg__run, SEXP c_arg__threads);
 SEXP savvy_rs_input__ffi(SEXP c_arg__stepper, SEXP c_arg__name);

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use migflux_publish::Event;
-use migflux_publish::plumbing::{Client, Failure, Notice, Patience, Size, sha256, sha256_of_file};
+use migflux_publish::plumbing::{Client, Failure, Notice, Patience, Size, sha256};
+use migflux_runtime::limited::sha256_of_file;
 use migflux_runtime::{Error, Output, Result};
 use url::Url;
 

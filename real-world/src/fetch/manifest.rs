@@ -1,15 +1,14 @@
 //! `manifest.json` beside fetched tables: what they were made from, and their hashes.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use migflux_publish::plumbing::{sha256, sha256_of_file};
-use migflux_runtime::limited::read_limited;
+use migflux_runtime::limited::{read_limited, sha256_of_file};
 use migflux_runtime::{Error, Result};
 use serde::{Deserialize, Serialize};
 
 use super::Files;
-use crate::{sources, tidy};
+use crate::CODE;
 
 const NAME: &str = "manifest.json";
 const FORMAT: &str = "migflux-fetch";
@@ -30,10 +29,6 @@ pub(crate) struct Manifest {
     pub(crate) files: BTreeMap<String, String>,
 }
 
-fn method() -> String {
-    sha256(format!("{}{}", tidy::REVISION, sources::TEXT).as_bytes())
-}
-
 impl Manifest {
     pub(super) fn new<'a>(
         folder: &Path,
@@ -46,7 +41,7 @@ impl Manifest {
         Ok(Self {
             format: FORMAT.into(),
             version: VERSION,
-            method: method(),
+            method: CODE.into(),
             mirror: mirror.filter(|_| !unchecked.is_empty()),
             unchecked,
             files: files.collect::<Result<_>>()?,
@@ -64,16 +59,7 @@ impl Manifest {
         std::fs::write(&path, format!("{:#}\n", serde_json::json!(self))).map_err(Error::io(&path))
     }
 
-    /// Itself, and those of its files that still have their hashes.
-    pub(super) fn own_files(&self, folder: &Path) -> Vec<PathBuf> {
-        let whole = self.files.iter().filter_map(|(name, hash)| {
-            let path = folder.join(name);
-            (sha256_of_file(&path).ok()? == *hash).then_some(path)
-        });
-        whole.chain([folder.join(NAME)]).collect()
-    }
-
-    pub(super) fn is_current(&self, folder: &Path) -> bool {
-        self.method == method() && self.own_files(folder).len() > self.files.len()
+    pub(super) fn is_by_this_code(&self) -> bool {
+        self.method == CODE
     }
 }

@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 pub(crate) use gather::Files;
 pub(crate) use manifest::Manifest;
 use migflux_publish::Event;
-use migflux_publish::plumbing::sha256_of_file;
-use migflux_runtime::{Credit, Error, Output, Result};
+use migflux_runtime::limited::sha256_of_file;
+use migflux_runtime::{Credit, Error, Output, OutputKind, Record, Result};
 
 use crate::sources::SOURCES;
 use crate::tidy;
@@ -54,16 +54,6 @@ impl Fetch {
         Self { unchecked, ..self }
     }
 
-    /// An output that replaces earlier fetched tables, unless they were edited, and no other folder.
-    ///
-    /// # Errors
-    /// As [`Output::replacing_folder`].
-    pub fn replacing(path: impl Into<PathBuf>) -> Result<Output> {
-        Output::replacing_folder(path, |folder| {
-            Manifest::read(folder).map(|manifest| manifest.own_files(folder)).unwrap_or_default()
-        })
-    }
-
     /// Gets every file, checks it, and writes the tables with their credits.
     ///
     /// # Errors
@@ -71,7 +61,7 @@ impl Fetch {
     /// names a file and a place in it that cannot be read; and as [`Output::write_folder`].
     pub fn write(&self, output: Output, tell: &dyn Fn(Event)) -> Result<Fetched> {
         let place = gather::Place::of(self)?;
-        let output = output.sparing([place.folder()])?;
+        let output = output.recorded_as(OutputKind::Fetch).sparing([place.folder()])?;
         let files = place.gather(self.unchecked, tell)?;
         let credit = |source: &crate::sources::Source| {
             let mut credit = Credit::new(&source.publisher);
@@ -91,7 +81,8 @@ impl Fetch {
     }
 
     /// Whether these tables are what [`Self::write`] would give again.
-    pub(crate) fn gave(&self, manifest: &Manifest, folder: &Path) -> bool {
+    pub(crate) fn gave(&self, folder: &Path) -> bool {
+        let Some(manifest) = Manifest::read(folder) else { return false };
         // A corrected copy may have been put in an unchecked file's place.
         let is_unchanged = |(path, hash): (&String, &String)| {
             let place = gather::Place::of(self);
@@ -101,7 +92,9 @@ impl Fetch {
         let may_stay = self.unchecked
             && manifest.mirror == self.mirror
             && manifest.unchecked.iter().all(is_unchanged);
-        manifest.is_current(folder) && (manifest.unchecked.is_empty() || may_stay)
+        manifest.is_by_this_code()
+            && (manifest.unchecked.is_empty() || may_stay)
+            && Record::of(folder).is_whole(OutputKind::Fetch, None)
     }
 }
 

@@ -20,8 +20,6 @@ use table::Folder;
 
 use crate::fetch::Files;
 
-/// Raise this when the same files would give other tables, so that `migflux world` makes them again.
-pub(crate) const REVISION: u32 = 1;
 /// The years with flows.
 const YEARS: RangeInclusive<i32> = 1990..=2023;
 

@@ -11,8 +11,8 @@ use crate::Panel;
 use crate::error::{check_format, require};
 
 const FORMAT: &str = "migflux-effects";
-/// Version 1 has no outlook.
-const VERSION: u32 = 2;
+/// Version 2 has no hash of the observations.
+const VERSION: u32 = 3;
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -48,7 +48,7 @@ impl Effects {
         let spread = &self.spread;
         let header = Header {
             format: FORMAT.into(),
-            version: self.outlook.map_or(1, |_| VERSION),
+            version: if self.basis.observations_sha256.is_some() { VERSION } else { 2 },
             outlook: self.outlook,
             years: spread.years,
             members: self.own.len(),

@@ -3,11 +3,11 @@
 use bytemuck::cast_slice;
 use sha2::{Digest, Sha256};
 
-use super::Effects;
+use super::{Basis, Effects};
 use crate::{Error, Panel, Result};
 
 /// Of all that a rollout reads in the panel's first `years`, and so of no observation.
-pub fn inputs_sha256(panel: &Panel, years: usize) -> String {
+fn inputs_sha256(panel: &Panel, years: usize) -> String {
     let (mut hash, n) = (Sha256::new(), panel.places.len());
     let edges = panel.edges.iter().flat_map(|edge| [edge.birth, edge.origin, edge.destination]);
     hash.update(cast_slice(&Vec::from_iter(edges)));
@@ -22,41 +22,115 @@ pub fn inputs_sha256(panel: &Panel, years: usize) -> String {
     hex::encode(hash.finalize())
 }
 
-impl Effects {
-    /// Refuses a panel with other places or another first year.
-    pub(crate) fn check_panel(&self, panel: &Panel) -> Result<()> {
-        let (places, first_year) = (&self.basis.places, self.basis.first_year);
-        let difference = match places.iter().zip(&panel.places).find(|(own, other)| own != other) {
-            Some((own, other)) => format!("have the place '{own}' where the panel has '{other}'"),
-            None if places.len() != panel.places.len() => {
-                format!("are for {} places, and the panel has {}", places.len(), panel.places.len())
-            }
-            None if first_year != panel.years.start => {
-                format!("start in {first_year}, and the panel in {}", panel.years.start)
-            }
-            None => return Ok(()),
+/// Of all the observations that a fit reads.
+fn observations_sha256(panel: &Panel) -> String {
+    let (observed, mut hash) = (&panel.observations, Sha256::new());
+    for (year, table) in &observed.stocks {
+        hash.update(year.to_le_bytes());
+        hash.update(cast_slice(&table.values));
+        hash.update(cast_slice(&table.weights));
+    }
+    for flow in &observed.flows {
+        let keys = [flow.origin, flow.destination, flow.source, flow.below.into()];
+        hash.update(flow.year.to_le_bytes());
+        hash.update(cast_slice(&keys));
+        hash.update(cast_slice(&[flow.value, flow.weight]));
+    }
+    for net in &observed.net_migration {
+        hash.update(cast_slice(&[net.year, net.place.into()]));
+        hash.update(cast_slice(&[net.value, net.weight]));
+    }
+    hash.update(serde_json::json!([observed.foreign_born, observed.breaks]).to_string());
+    hex::encode(hash.finalize())
+}
+
+impl Basis {
+    /// Of effects that are fitted to the panel's first `years`.
+    pub fn of(panel: &Panel, years: usize) -> Self {
+        let (n, first_year, observed) =
+            (panel.places.len(), panel.years.start, &panel.observations);
+        let end = first_year + years as i32;
+        let text = |marks: &[bool], width: usize| -> Vec<String> {
+            let row = |row: &[bool]| row.iter().map(|&mark| if mark { '1' } else { '0' }).collect();
+            marks.chunks(width).map(row).collect()
         };
-        Err(Error::Mismatch(format!(
-            "the ensemble's effects {difference}; reconcile the ensemble with this panel"
-        )))
+        let (mut corridors, mut net) = (vec![false; n * n], vec![false; n * years]);
+        for flow in observed.flows.iter().filter(|flow| flow.weight > 0.0 && flow.year < end) {
+            corridors[usize::from(flow.origin) * n + usize::from(flow.destination)] = true;
+        }
+        for each in observed.net_migration.iter().filter(|net| net.weight > 0.0 && net.year < end) {
+            net[usize::from(each.place) * years + (each.year - first_year) as usize] = true;
+        }
+        let later =
+            observed.stocks.iter().filter(|(year, _)| (first_year + 1..=end).contains(year));
+        let stocks = later.filter_map(|(year, table)| {
+            let is_observed = |cell: usize| cell / n != cell % n && table.weights[cell] > 0.0;
+            let marks = Vec::from_iter((0..n * n).map(is_observed));
+            marks.contains(&true).then(|| (*year, text(&marks, n)))
+        });
+        Self {
+            places: panel.places.clone(),
+            first_year,
+            inputs_sha256: inputs_sha256(panel, years),
+            observations_sha256: Some(observations_sha256(panel)),
+            corridors: text(&corridors, n),
+            stocks: stocks.collect(),
+            net_migration: text(&net, years),
+        }
+    }
+}
+
+impl Effects {
+    /// Refuses any panel but the one that they were fitted to, with or without projected years.
+    pub(crate) fn check_panel(&self, panel: &Panel) -> Result<()> {
+        self.difference(panel).map_or(Ok(()), |difference| {
+            Err(Error::Mismatch(format!(
+                "the ensemble's effects {difference}; reconcile the ensemble with this panel, or \
+                 change covariates by a scenario"
+            )))
+        })
     }
 
-    /// A message if the panel is not the one that they were fitted to, projected years apart.
-    pub(crate) fn warning(&self, panel: &Panel) -> Option<String> {
-        let (years, end) = (self.spread.years, self.basis.first_year + self.spread.years as i32);
-        if panel.projected_from.unwrap_or(panel.years.end) > end {
+    fn difference(&self, panel: &Panel) -> Option<String> {
+        let (own, years) = (&self.basis, self.spread.years);
+        let mut places = own.places.iter().zip(&panel.places);
+        if let Some((own, other)) = places.find(|(own, other)| own != other) {
+            return Some(format!("have the place '{own}' where the panel has '{other}'"));
+        }
+        let [own_places, other_places] = [own.places.len(), panel.places.len()];
+        if own_places != other_places {
+            return Some(format!("are for {own_places} places, and the panel has {other_places}"));
+        }
+        if own.first_year != panel.years.start {
             return Some(format!(
-                "the ensemble's effects end in {}, and later years only carry them on; \
-                 reconcile it with this panel to honour later observations",
-                end - 1
+                "start in {}, and the panel in {}",
+                own.first_year, panel.years.start
             ));
         }
-        (panel.years.len() < years || inputs_sha256(panel, years) != self.basis.inputs_sha256).then(
-            || {
-                "the ensemble's effects were fitted to a panel with other inputs, so the estimates \
-                 may miss the observations; reconcile it with this panel"
-                    .into()
-            },
-        )
+        let last = own.first_year + years as i32 - 1;
+        let last_observed = panel.projected_from.unwrap_or(panel.years.end) - 1;
+        if last != last_observed {
+            return Some(format!(
+                "end in {last}, and the panel's observed years in {last_observed}"
+            ));
+        }
+        let other = Basis::of(panel, years);
+        if own.inputs_sha256 != other.inputs_sha256 {
+            return Some("were fitted to other covariates, demography or initial stocks".into());
+        }
+        let is_same = match own.observations_sha256 {
+            Some(_) => own.observations_sha256 == other.observations_sha256,
+            None => *own == Basis { observations_sha256: None, ..other },
+        };
+        (!is_same).then(|| "were fitted to other observations".into())
+    }
+
+    /// For effects of version 2, which record only where there were observations.
+    pub(crate) fn warning(&self) -> Option<String> {
+        self.basis.observations_sha256.is_none().then(|| {
+            "the ensemble's effects do not record the values that they were fitted to; if any \
+             observation was corrected since, reconcile the ensemble again"
+                .into()
+        })
     }
 }

@@ -22,7 +22,6 @@ pub use channels::{
     CHANNELS, ENTERING, EXITING, LEAVING, RETURNING, THROUGH, pair_of, pairs, row_of,
 };
 pub(crate) use factors::{Factors, brake, slowed};
-pub use fit_to::inputs_sha256;
 use outlook::Later;
 pub use outlook::{Outlook, USUAL_YEARS};
 pub use pair::{Causes, FEW, History, Outcome, State, share_able};
@@ -54,15 +53,18 @@ fn from_steps(steps: i16) -> f32 {
 }
 
 /// What effects were fitted to. A row of marks has a `1` where there was an observation.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Basis {
     /// The panel's.
     pub places: Vec<String>,
     /// The panel's.
     pub first_year: i32,
-    /// From [`inputs_sha256`].
+    /// Of all that a rollout reads in the reconciled years.
     pub inputs_sha256: String,
+    /// Of the observations.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub observations_sha256: Option<String>,
     /// For each origin, by destination.
     pub corridors: Vec<String>,
     /// For each year with a table and each birth, by residence.

@@ -33,7 +33,7 @@ pub struct Calibration {
 }
 
 impl Calibration {
-    /// The lower and upper bound. They are never negative, and always enclose the estimate.
+    /// The lower and upper bound. They are never negative.
     pub fn interval(&self, estimate: f64) -> [f64; 2] {
         let size = estimate.ln_1p();
         let next = self.knots.partition_point(|knot| knot.size <= size);
@@ -45,10 +45,7 @@ impl Calibration {
             0.0
         };
         let bound = |from: f64, to: f64| (size + from + (to - from) * share).exp_m1();
-        [
-            bound(before.lower, after.lower).min(estimate).max(0.0),
-            bound(before.upper, after.upper).max(estimate),
-        ]
+        [bound(before.lower, after.lower), bound(before.upper, after.upper)].map(|end| end.max(0.0))
     }
 
     pub(super) fn check(&self) -> Result<(), String> {

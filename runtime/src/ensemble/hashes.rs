@@ -1,11 +1,13 @@
 //! An ensemble's hash, and those that its manifest has of its files.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use sha2::{Digest, Sha256};
 
 use super::{Ensemble, MANIFEST, Manifest};
 use crate::effects::Effects;
+use crate::{Error, Result};
 
 impl Manifest {
     pub(super) fn to_bytes(&self) -> Vec<u8> {
@@ -14,16 +16,6 @@ impl Manifest {
 
     fn without_hashes(&self) -> Self {
         Self { sha256: BTreeMap::new(), ..self.clone() }
-    }
-
-    /// Makes a change that is no damage.
-    pub(super) fn change(&mut self, change: impl FnOnce(&mut Self)) {
-        let own = |manifest: &Self| sha256([manifest.without_hashes().to_bytes()]);
-        let was_whole = self.sha256.get(MANIFEST) == Some(&own(self));
-        change(self);
-        if was_whole {
-            self.sha256.insert(MANIFEST.into(), own(self));
-        }
     }
 }
 
@@ -44,26 +36,23 @@ impl Ensemble {
         [&self.manifest, &plain, &hashed].iter().any(|each| self.sha256_with(each) == recorded)
     }
 
-    /// A message for each file that differs from its hash in the manifest. Runs repeat them.
-    ///
-    /// They are not errors, because putting one's own network in a member's place looks the same.
-    pub fn warnings(&self) -> Vec<String> {
-        let describe = |name| {
-            format!(
-                "the ensemble's {name} is damaged or was edited: its SHA-256 is not the one in \
-                 {MANIFEST}. Copy the ensemble again or, if the change was meant, delete `sha256` \
-                 from {MANIFEST}"
-            )
-        };
-        self.changed_files().into_iter().map(describe).collect()
+    /// Changes the manifest, which then has the hashes of all files whether or not it had them.
+    pub(super) fn change_manifest(&mut self, change: impl FnOnce(&mut Manifest)) {
+        change(&mut self.manifest);
+        self.manifest.sha256 = self.hashes();
     }
 
-    /// The names of the files that differ from their hashes in the manifest.
-    pub fn changed_files(&self) -> Vec<String> {
+    /// Refuses a file that differs from its hash in the manifest.
+    pub(super) fn check_hashes(&self, folder: &Path) -> Result<()> {
         let differs = |(name, hash): &(String, String)| {
             self.manifest.sha256.get(name).is_some_and(|stored| stored != hash)
         };
-        self.hashes().into_iter().filter(differs).map(|(name, _)| name).collect()
+        let Some((name, _)) = self.hashes().into_iter().find(differs) else { return Ok(()) };
+        let cause = format!(
+            "damaged or edited: its SHA-256 is not the one in {MANIFEST}. Copy the ensemble again \
+             or, if the change was meant, delete `sha256` from {MANIFEST}"
+        );
+        Err(Error::invalid(folder.join(name).display(), cause))
     }
 
     pub(super) fn hashes(&self) -> BTreeMap<String, String> {

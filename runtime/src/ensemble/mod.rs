@@ -105,7 +105,7 @@ impl Ensemble {
     /// Records how the ensemble was made. No estimate depends on this.
     #[must_use]
     pub fn with_training(mut self, training: serde_json::Value) -> Self {
-        self.manifest.change(|manifest| manifest.training = training);
+        self.change_manifest(|manifest| manifest.training = training);
         self
     }
 
@@ -114,7 +114,7 @@ impl Ensemble {
     /// # Errors
     /// [`Error::Invalid`] if the knots are out of order or not finite.
     pub fn with_calibration(mut self, calibration: Option<Calibration>) -> Result<Self> {
-        self.manifest.change(|manifest| manifest.calibration = calibration);
+        self.change_manifest(|manifest| manifest.calibration = calibration);
         self.checked().map_err(|cause| Error::invalid("ensemble", cause))
     }
 
@@ -122,8 +122,9 @@ impl Ensemble {
     #[doc(hidden)]
     pub fn with_dynamics(mut self, dynamics: Option<Dynamics>) -> Result<Self> {
         if dynamics.is_some() {
-            self.manifest
-                .change(|manifest| (manifest.version, manifest.dynamics) = (VERSION, dynamics));
+            self.change_manifest(|manifest| {
+                (manifest.version, manifest.dynamics) = (VERSION, dynamics)
+            });
         }
         self.checked().map_err(|cause| Error::invalid("ensemble", cause))
     }
@@ -216,7 +217,8 @@ impl Ensemble {
         }
         let read = |entry: &Reconciled| entry.read(&file(EFFECTS)?, members.len(), folder);
         let effects = manifest.effects.as_ref().map(read).transpose()?.map(Arc::new);
-        Self { manifest, members, effects }.checked().map_err(invalid)
+        let ensemble = Self { manifest, members, effects }.checked().map_err(invalid)?;
+        ensemble.check_hashes(folder).map(|()| ensemble)
     }
 
     fn checked(self) -> Result<Self, String> {

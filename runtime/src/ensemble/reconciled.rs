@@ -49,12 +49,26 @@ impl Ensemble {
     #[doc(hidden)]
     #[must_use]
     pub fn with_effects(mut self, effects: Effects, summary: serde_json::Value) -> Self {
-        self.manifest.change(|manifest| {
+        self.change_manifest(|manifest| {
             manifest.effects = Some(Reconciled { sha256: sha256(effects.parts()), summary });
             manifest.version = manifest.version.max(2);
             (manifest.stock_rule, manifest.calibration) = (StockRule::Conserve, None);
         });
         Self { effects: Some(Arc::new(effects)), ..self }
+    }
+
+    /// The same, without the sources' figures that the summary of an older reconciliation quotes.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn without_reported_figures(mut self) -> Self {
+        let mut effects = self.manifest.effects.clone();
+        let lists = effects.iter_mut().filter_map(|each| each.summary.get_mut("contradictions"));
+        let quotes = lists.filter_map(serde_json::Value::as_array_mut).flatten();
+        let removed = quotes.filter_map(|quote| quote.as_object_mut()?.remove("reported"));
+        if removed.count() > 0 {
+            self.change_manifest(|manifest| manifest.effects = effects);
+        }
+        self
     }
 
     #[doc(hidden)]

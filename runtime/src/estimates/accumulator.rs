@@ -113,7 +113,7 @@ impl Series {
     pub(crate) fn bounds(&self, cell: usize) -> Option<(f64, f64)> {
         let (histograms, Moment { mean, std }) = (self.histograms.as_ref()?, self.all.get(cell));
         let bound = |share| if std > 0.0 { histograms.quantile(cell, share) } else { mean };
-        Some((bound(0.05).min(mean), bound(0.95).max(mean)))
+        Some((bound(0.05), bound(0.95)))
     }
 
     /// Whether nobody is there, with or without a scenario.

@@ -105,17 +105,15 @@ impl<'a> Estimates<'a> {
 
     /// People born in `birth` who lived in `residence` on 1 January of `year`.
     pub fn stock(&self, year: i32, birth: &str, residence: &str) -> Option<Moment> {
-        let cell = year_offset(self.panel, year)? * self.panel.places.len()
-            + self.panel.place(residence)?;
-        Some(self.of_birth(Table::Stocks, self.panel.place(birth)?)?.all.get(cell))
+        let (birth, residence) = (self.panel.place(birth)?, self.panel.place(residence)?);
+        let cell = year_offset(self.panel, year)? * self.panel.places.len() + residence;
+        let series = self.of_birth(Table::Stocks, birth)?;
+        self.panel.has_stock(birth, residence).then(|| series.all.get(cell))
     }
 
     /// Immigration less emigration during `year`.
     pub fn net_migration(&self, year: i32, place: &str) -> Option<Moment> {
-        Some(
-            self.in_year(Table::NetMigration.declaration(), year)?
-                .all
-                .get(self.panel.place(place)?),
-        )
+        let place = self.panel.place(place).filter(|&at| Some(at) != self.panel.outside())?;
+        Some(self.in_year(Table::NetMigration.declaration(), year)?.all.get(place))
     }
 }

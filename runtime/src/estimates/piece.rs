@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::accumulator::Series;
 use super::tables::{Position, Row, Shape};
-use crate::{Estimates, Moment, Result, Table};
+use crate::{Estimates, Moment, Result, Status, Table};
 
 /// One year of a table as named columns, sorted by the labels of its keys.
 ///
@@ -60,6 +60,7 @@ impl Estimates<'_> {
         if !years.contains(&year) {
             return Ok(None);
         }
+        let status = self.provenance.status(year);
         let (year, labels) = ((year - years.start) as usize, self.labels(table));
         let rank = Vec::from_iter(labels.iter().map(|a| labels.iter().filter(|&b| b < a).count()));
         let (parts, births) = (self.moments.parts(declared), &self.moments.births);
@@ -86,7 +87,7 @@ impl Estimates<'_> {
             }
             let mut rows = (declared.rows)(at);
             rows.sort_by_key(|row| row.keys.map(|key| rank[usize::from(key)]));
-            let piece = self.piece_of_part(table, at.series, &rows)?;
+            let piece = self.piece_of_part(table, at.series, &rows, status)?;
             match &mut whole {
                 Some(whole) => whole.append(piece),
                 None => whole = Some(piece),
@@ -95,7 +96,13 @@ impl Estimates<'_> {
         Ok(whole)
     }
 
-    fn piece_of_part(&self, table: Table, series: &Series, rows: &[Row]) -> Result<Piece> {
+    fn piece_of_part(
+        &self,
+        table: Table,
+        series: &Series,
+        rows: &[Row],
+        status: Status,
+    ) -> Result<Piece> {
         let declared = table.declaration();
         let key = |at: usize| rows.iter().map(|row| row.keys[at]).collect();
         let keys = declared.keys.iter().enumerate().map(|(at, &name)| (name, key(at))).collect();
@@ -104,13 +111,16 @@ impl Estimates<'_> {
         for (block, &[mean, std, lower, upper]) in declared.measures.iter().enumerate() {
             let start = block * series.all.cells.len() / declared.measures.len();
             piece.add([mean, std], rows.iter().map(|row| series.all.get(start + row.cell)));
-            if series.histograms.is_some() {
+            if series.histograms.is_some() && self.provenance.has_bounds() {
                 let (lowers, uppers) =
                     rows.iter().filter_map(|row| series.bounds(start + row.cell)).unzip();
                 bounds.extend([(lower, lowers), (upper, uppers)]);
             }
         }
-        if let (Table::Flows, Some(calibration)) = (table, &self.provenance.calibration) {
+        // A calibration is of observed years, and says nothing of later ones.
+        if let (Table::Flows, Status::Estimate, Some(calibration)) =
+            (table, status, &self.provenance.calibration)
+        {
             let (_, means) = &piece.values[0];
             let (lower, upper) =
                 means.iter().map(|&mean| <(f64, f64)>::from(calibration.interval(mean))).unzip();

@@ -169,10 +169,12 @@ impl Histograms {
         }
     }
 
-    /// The value under which this share of a cell's values lie, taking each bin's as evenly spread.
+    /// The value under which a further sample would lie with this probability, which is that of
+    /// rank `share * (n + 1)`. Each bin's values are taken as evenly spread.
     pub(crate) fn quantile(&self, cell: usize, share: f64) -> f64 {
         let (range, counts) = (self.ranges[cell], self.counts[cell].map(f64::from));
-        let (mut bin, mut left) = (0, share * counts.iter().sum::<f64>());
+        let all: f64 = counts.iter().sum();
+        let (mut bin, mut left) = (0, (share * (all + 1.0) - 0.5).clamp(0.0, all));
         while bin < BINS - 1 && left > counts[bin] {
             (bin, left) = (bin + 1, left - counts[bin]);
         }
@@ -215,6 +217,22 @@ mod tests {
                 let found = histograms.quantile(0, share);
                 assert!((value(z - 0.05)..value(z + 0.05)).contains(&found), "{axis:?} {found}");
             }
+        }
+    }
+
+    #[test]
+    fn the_bounds_of_few_samples_cover_nine_further_ones_in_ten() {
+        use rand::{RngExt, SeedableRng};
+
+        let (normal, mut random) = (Normal::standard(), rand_chacha::ChaCha8Rng::seed_from_u64(0));
+        for count in [19, 30, 60] {
+            let covered = (0..2000).map(|_| {
+                let values = (0..count).map(|_| normal.inverse_cdf(random.random()));
+                let histograms = of(Axis::Linear, values);
+                normal.cdf(histograms.quantile(0, 0.95)) - normal.cdf(histograms.quantile(0, 0.05))
+            });
+            let coverage = covered.sum::<f64>() / 2000.0;
+            assert!((0.88..0.92).contains(&coverage), "{count} samples: {coverage}");
         }
     }
 

@@ -52,8 +52,7 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
         name: "flows",
         keys: &["origin", "destination"],
         by_member: true,
-        // Without effects, the ensemble's calibration gives these.
-        bounds: |shape| shape.has_effects.then_some(Axis::FourthRoot),
+        bounds: Some(Axis::FourthRoot),
         cells: |shape, _| shape.places().pow(2),
         values: |sample, year| Values::of(&sample.totals[year].flows),
         rows: |at| {
@@ -84,7 +83,7 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
     Declaration {
         name: "flows_birth_destination",
         keys: &["birth", "destination"],
-        bounds: |_| Some(Axis::FourthRoot),
+        bounds: Some(Axis::FourthRoot),
         cells: |shape, _| shape.places() * shape.years(),
         values: |sample, birth| Values::of(&sample.rollouts[birth].arrivals),
         rows: |at| at.of_places(at.destinations()),
@@ -94,7 +93,7 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
         name: "stocks",
         keys: &["birth", "residence"],
         by_member: true,
-        bounds: |_| Some(Axis::FourthRoot),
+        bounds: Some(Axis::FourthRoot),
         more_years: 1,
         cells: |shape, _| shape.places() * (shape.years() + 1),
         values: |sample, birth| Values::of(&sample.rollouts[birth].stocks),
@@ -102,7 +101,9 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
             let (n, years) = (at.shape.places(), at.shape.years());
             let is_peopled =
                 |&place: &usize| (0..=years).any(|year| !at.series.is_zero(year * n + place));
-            at.of_places(at.destinations().chain((0..n).filter(is_peopled)))
+            let (panel, birth) = (at.shape.panel, at.shape.births[at.part]);
+            let places = at.destinations().chain((0..n).filter(is_peopled));
+            at.of_places(places.filter(|&place| panel.has_stock(birth, place)))
         },
         ..PER_BIRTH
     },
@@ -114,11 +115,15 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
             ["immigration_mean", "immigration_std", "immigration_lower_90", "immigration_upper_90"],
             ["emigration_mean", "emigration_std", "emigration_lower_90", "emigration_upper_90"],
         ],
-        bounds: |_| Some(Axis::Linear),
+        bounds: Some(Axis::Linear),
         by_member: true,
         cells: |shape, _| 3 * shape.places(),
         values: |sample, year| Values::of(&sample.totals[year].balance),
-        rows: |at| (0..at.shape.places()).map(|place| Row::new(&[place], place)).collect(),
+        rows: |at| {
+            let outside = at.shape.panel.outside();
+            let inside = (0..at.shape.places()).filter(|&place| Some(place) != outside);
+            inside.map(|place| Row::new(&[place], place)).collect()
+        },
         ..PER_YEAR
     },
     Declaration {
@@ -161,7 +166,7 @@ pub(crate) struct Declaration {
     /// The columns of each mean, standard deviation and bounds. Their cells are in blocks of equal size.
     pub(crate) measures: &'static [[&'static str; 4]],
     /// The axis of its histograms, if it has bounds from the samples.
-    bounds: fn(Shape) -> Option<Axis>,
+    pub(crate) bounds: Option<Axis>,
     /// Whether the spread between members is kept.
     pub(crate) by_member: bool,
     /// Years that the table has after the last with flows.
@@ -181,7 +186,7 @@ const PER_YEAR: Declaration = Declaration {
     keys: &[],
     of_regions: false,
     measures: &[["mean", "std", "lower_90", "upper_90"]],
-    bounds: |_| None,
+    bounds: None,
     by_member: false,
     more_years: 0,
     cells: |_, _| 0,
@@ -194,7 +199,7 @@ const PER_BIRTH: Declaration = Declaration { per_birth: true, ..PER_YEAR };
 impl Declaration {
     /// Effects hold most of the uncertainty, so without draws of them bounds would mislead.
     pub(crate) fn axis(&self, shape: Shape) -> Option<Axis> {
-        (self.bounds)(shape).filter(|_| shape.has_draws || !shape.has_effects)
+        self.bounds.filter(|_| shape.has_effects && shape.has_draws)
     }
 
     pub(crate) fn parts(&self, shape: Shape) -> std::ops::Range<usize> {

@@ -1,8 +1,8 @@
 //! Notices inputs that an ensemble never saw the like of, as happens with wrong units.
 
 use crate::ensemble::range_of;
-use crate::model::binding::Binding;
-use crate::{Input, InputKind, Result};
+use crate::model::binding::{Binding, covariate_named};
+use crate::{Covariate, Error, Follows, Input, InputKind, Result};
 
 /// One message for each covariate, or the stocks, far outside its training range.
 pub(crate) fn warnings(binding: &Binding) -> Result<Vec<String>> {
@@ -16,13 +16,32 @@ pub(crate) fn warnings(binding: &Binding) -> Result<Vec<String>> {
         };
         if !seen.contains(&&input.name) {
             seen.push(&input.name);
-            messages.extend(warning(input, values));
+            messages.extend(warning(input, values, "in the panel"));
         }
     }
     Ok(messages)
 }
 
-fn warning(input: &Input, values: &[f32]) -> Option<String> {
+/// Refuses to make a count or a level negative. It is one if it is nowhere negative in the panel
+/// or in training, and is no change or growth.
+pub(crate) fn require_sign(binding: &Binding, changed: &Covariate) -> Result<()> {
+    let Some(cell) = changed.values.iter().position(|&value| value < 0.0) else { return Ok(()) };
+    let (name, panel) = (&changed.name, binding.panel);
+    let own = covariate_named(panel, binding.ensemble, name)?;
+    let is_signed = matches!(own.follows, Some(Follows::ChangeOf(_) | Follows::GrowthOf(_)))
+        || own.values.iter().any(|&value| value < 0.0)
+        || binding
+            .ensemble
+            .inputs()
+            .iter()
+            .any(|input| input.name == *name && input.range[0] < 0.0);
+    let (place, value) = (panel.describe_cell(changed.layout, cell), changed.values[cell]);
+    let cause = format!("{value} is negative, which {name} never is in the panel or in training");
+    if is_signed { Ok(()) } else { Err(Error::invalid(format_args!("{name} ({place})"), cause)) }
+}
+
+/// `source` says where the values are from.
+pub(crate) fn warning(input: &Input, values: &[f32], source: &str) -> Option<String> {
     let ([low, high], [least, most]) = (input.range, range_of(values));
     let seen = |value: f32| input.apply(value.into());
     // A transform squeezes large values and a linear scale hides small ones, so look both ways.
@@ -33,7 +52,7 @@ fn warning(input: &Input, values: &[f32]) -> Option<String> {
     let outside = values.iter().filter(|&&value| value < low || value > high).count();
     (far || 4 * outside > values.len()).then(|| {
         format!(
-            "{} runs from {least} to {most} in the panel, far outside the ensemble's training \
+            "{} runs from {least} to {most} {source}, far outside the ensemble's training \
              range of {low} to {high}; check its units",
             input.name
         )

@@ -5,6 +5,7 @@ use statrs::distribution::{ContinuousCDF, Normal};
 
 use crate::dynamics::{Draft, Luck};
 use crate::model::binding::{Binding, covariate_named};
+use crate::model::range_check;
 use crate::sampling::draws::{stream, uniform};
 use crate::{Covariate, Ensemble, Error, Layout, Panel, Result};
 
@@ -184,6 +185,7 @@ impl Scenario {
                 warnings.push(format!("the scenario's change {number} alters no value of {}; look at those in the panel", change.covariate));
             }
         }
+        covariates.iter().try_for_each(|changed| range_check::require_sign(binding, changed))?;
         Ok((covariates, warnings))
     }
 }

@@ -10,7 +10,7 @@ use super::validate;
 use crate::error::{check_format, require};
 use crate::{
     Covariate, Credit, Edge, Observations, ObservedFlow, ObservedNetMigration, ObservedStocks,
-    ObservedTotal, PanelData, SeriesBreak,
+    ObservedTotal, PanelData, ReportedStocks, SeriesBreak,
 };
 
 const FORMAT: &str = "migflux-panel";
@@ -41,6 +41,12 @@ struct Header {
     foreign_born: Vec<ObservedTotal>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     breaks: Vec<SeriesBreak>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    reported_stocks: Vec<ReportedStocks>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    of_regions: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    synthetic: bool,
 }
 
 trait Element: Pod {
@@ -48,6 +54,9 @@ trait Element: Pod {
 }
 impl Element for f32 {
     const DTYPE: Dtype = Dtype::F32;
+}
+impl Element for f64 {
+    const DTYPE: Dtype = Dtype::F64;
 }
 impl Element for i32 {
     const DTYPE: Dtype = Dtype::I32;
@@ -87,6 +96,10 @@ fn differences_key(from: i32, to: i32) -> String {
     format!("observed_stock_differences/{from}_{to}")
 }
 
+fn reported_keys(at: usize) -> (String, String) {
+    (format!("reported_stocks/{at}/keys"), format!("reported_stocks/{at}/values"))
+}
+
 pub(super) fn encode(data: &PanelData) -> Result<Vec<u8>, String> {
     let (years, n, observed) = (data.years.len(), data.places.len(), &data.observations);
     let flow_keys = |f: &ObservedFlow| {
@@ -121,6 +134,11 @@ pub(super) fn encode(data: &PanelData) -> Result<Vec<u8>, String> {
         tensors.push((format!("{key}/values"), floats(&[n, n], &table.values)));
         tensors.push((format!("{key}/weights"), floats(&[n, n], &table.weights)));
     }
+    for (at, ReportedStocks { cells, .. }) in observed.reported_stocks.iter().enumerate() {
+        let (keys, values) = reported_keys(at);
+        tensors.push((keys, rows(cells, |(places, _)| places.map(i32::from))));
+        tensors.push((values, rows(cells, |&(_, persons)| [persons])));
+    }
     let header = Header {
         format: FORMAT.into(),
         version: VERSION,
@@ -137,6 +155,9 @@ pub(super) fn encode(data: &PanelData) -> Result<Vec<u8>, String> {
         credits: data.credits.clone(),
         foreign_born: observed.foreign_born.clone(),
         breaks: observed.breaks.clone(),
+        reported_stocks: observed.reported_stocks.clone(),
+        of_regions: data.of_regions,
+        synthetic: data.synthetic,
     };
     let header = serde_json::to_string(&header).map_err(|e| e.to_string())?;
     safetensors::serialize(tensors, Some([(HEADER_KEY.to_owned(), header)].into_iter().collect()))
@@ -188,6 +209,15 @@ impl Reader<'_> {
         for &[from, to] in &header.stock_difference_years {
             observed.stock_differences.push((from..to, self.table(&differences_key(from, to), n)?));
         }
+        for (at, table) in header.reported_stocks.iter().enumerate() {
+            let (keys, values) = reported_keys(at);
+            let cells = self.rows(&keys, &keys)?.into_iter().zip(self.rows(&values, &keys)?);
+            let cells =
+                cells.map(|(places, [persons]): ([i32; 2], _)| (places.map(position), persons));
+            observed
+                .reported_stocks
+                .push(ReportedStocks { cells: cells.collect(), ..table.clone() });
+        }
         let keys = "observed_flows/keys";
         let flows =
             self.rows(keys, keys)?.into_iter().zip(self.rows("observed_flows/values", keys)?);
@@ -217,21 +247,6 @@ impl Reader<'_> {
 /// A stored position that does not fit becomes one that validation refuses.
 fn position(stored: i32) -> u16 {
     u16::try_from(stored).unwrap_or(u16::MAX)
-}
-
-/// Judged by the header alone, so that a damaged panel can be made again in its place.
-#[cfg(feature = "long-runs")]
-pub(super) fn is_panel(path: &std::path::Path) -> bool {
-    use std::io::Read;
-
-    let read = || {
-        let (mut file, mut length) = (std::fs::File::open(path).ok()?, [0; size_of::<u64>()]);
-        file.read_exact(&mut length).ok()?;
-        let header = std::io::BufReader::new(file.take(u64::from_le_bytes(length)));
-        let header: serde_json::Value = serde_json::from_reader(header).ok()?;
-        check_format(header["__metadata__"][HEADER_KEY].as_str()?.as_bytes(), FORMAT, VERSION).ok()
-    };
-    read().is_some()
 }
 
 pub(super) fn decode(bytes: &[u8]) -> Result<PanelData, String> {
@@ -275,5 +290,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<PanelData, String> {
         years: span,
         covariates: header.covariates,
         credits: header.credits,
+        of_regions: header.of_regions,
+        synthetic: header.synthetic,
     })
 }

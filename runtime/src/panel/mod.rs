@@ -4,7 +4,7 @@ mod covariate;
 mod credit;
 mod file;
 mod observations;
-mod seal;
+mod status;
 mod validate;
 
 use std::ops::{Deref, Range};
@@ -14,12 +14,14 @@ use std::sync::OnceLock;
 pub use covariate::{Covariate, Follows, Layout, Role};
 pub use credit::Credit;
 pub use observations::{
-    Observations, ObservedFlow, ObservedNetMigration, ObservedStocks, ObservedTotal, SeriesBreak,
+    Observations, ObservedFlow, ObservedNetMigration, ObservedStocks, ObservedTotal,
+    ReportedStocks, SeriesBreak,
 };
 use sha2::{Digest, Sha256};
+pub use status::Status;
 
 use crate::storage::limited::read_limited;
-use crate::storage::memory;
+use crate::storage::{memory, seal};
 use crate::{Error, Result, follow_latest};
 
 const MAX_FILE_BYTES: u64 = 16 << 30;
@@ -67,6 +69,10 @@ pub struct PanelData {
     pub observations: Observations,
     /// Whose work the data are, if that is recorded.
     pub credits: Vec<Credit>,
+    /// Whether its maker said that the places are not countries, whatever their labels look like.
+    pub of_regions: bool,
+    /// Whether its maker said that the data are made up.
+    pub synthetic: bool,
 }
 
 /// Checked [`PanelData`], which it dereferences to.
@@ -159,13 +165,13 @@ impl Panel {
         Ok(if self.is_sealed { seal::add(plain) } else { plain })
     }
 
-    /// An output that replaces an earlier panel's file, and no other.
+    /// Writes a panel file.
     ///
     /// # Errors
-    /// As [`Output::replacing_file`](crate::Output::replacing_file).
+    /// As [`Self::to_bytes`] and [`Output::write_file`](crate::Output::write_file).
     #[cfg(feature = "long-runs")]
-    pub fn replacing(path: impl Into<std::path::PathBuf>) -> Result<crate::Output> {
-        crate::Output::replacing_file(path, file::is_panel)
+    pub fn save(&self, output: crate::Output) -> Result<()> {
+        output.recorded_as(crate::OutputKind::Panel).write_file(&self.to_bytes()?)
     }
 
     /// Gives the content back, to change it and make a new panel.
@@ -250,6 +256,32 @@ impl Deref for Panel {
 }
 
 impl PanelData {
+    /// The name of the covariate that marks [the place outside](Self::outside).
+    pub const OUTSIDE: &str = "Outside";
+    /// The source of the flows of `migflux synthetic`.
+    pub const SYNTHETIC_SOURCE: &str = "synthetic";
+
+    /// The place that stands for everywhere else, if there is one. Its residents are only a pool
+    /// that arrivals come from, so estimates lack its net migration and most of its stocks.
+    pub fn outside(&self) -> Option<usize> {
+        let marks = self.covariates.iter().find(|each| each.name == Self::OUTSIDE)?;
+        let mut marked = (0..marks.values.len()).filter(|&place| marks.values[place] != 0.0);
+        marked.next().filter(|_| marks.layout == Layout::Place && marked.next().is_none())
+    }
+
+    /// Whether a stock counts real people. One in the place outside does only if it is observed.
+    pub(crate) fn has_stock(&self, birth: usize, residence: usize) -> bool {
+        let cell = birth * self.places.len() + residence;
+        let is_observed =
+            || self.observations.stocks.iter().any(|(_, each)| each.weights[cell] > 0.0);
+        birth != residence && is_observed() || Some(residence) != self.outside()
+    }
+
+    /// Whether the data are made up.
+    pub fn is_synthetic(&self) -> bool {
+        self.synthetic || self.observations.flow_sources == [Self::SYNTHETIC_SOURCE]
+    }
+
     /// Names a cell of an array in this layout, as in "2003, MEX to USA".
     pub fn describe_cell(&self, layout: Layout, cell: usize) -> String {
         let n = self.places.len().max(1);

@@ -22,6 +22,23 @@ pub struct Observations {
     pub foreign_born: Vec<ObservedTotal>,
     /// Where a source of flows changed what it counts. Only reconciling reads them.
     pub breaks: Vec<SeriesBreak>,
+    /// The stocks as their sources give them, before they are moved to 1 January. Only reports
+    /// read them, and a panel need not have them.
+    pub reported_stocks: Vec<ReportedStocks>,
+}
+
+/// One source's stocks on one date.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ReportedStocks {
+    /// The name of the source's file.
+    pub source: String,
+    /// The date in words, such as `mid-2015`.
+    pub date: String,
+    /// The year of the table of 1 January that they went into.
+    pub year: i32,
+    /// The positions of a birth and a residence, and their persons.
+    #[serde(skip)]
+    pub cells: Vec<([u16; 2], f64)>,
 }
 
 /// A table of `[birth, residence]`.

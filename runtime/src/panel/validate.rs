@@ -176,6 +176,16 @@ fn observed_stocks(data: &PanelData) -> Check {
         array(data, &format!("stocks of {year}"), Layout::Pair, &table.values, COUNT)?;
         array(data, &format!("stock weights of {year}"), Layout::Pair, &table.weights, COUNT)?;
     }
+    for table in &observed.reported_stocks {
+        let is_valid = |(places, persons): &([u16; 2], f64)| {
+            persons.is_finite() && places.iter().all(|&at| usize::from(at) < data.places.len())
+        };
+        require!(
+            years.contains(&table.year) && table.cells.iter().all(is_valid),
+            "the stocks of {} name a year or place outside the panel, or are not finite",
+            table.source
+        );
+    }
     for (span, table) in &observed.stock_differences {
         let name = format!("stock differences from {} to {}", span.start, span.end);
         let inside = !span.is_empty() && years.contains(&span.start) && years.contains(&span.end);

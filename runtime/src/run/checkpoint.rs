@@ -15,7 +15,7 @@ use crate::estimates::moments::Moments;
 use crate::estimates::quantiles::Histograms;
 use crate::estimates::tables::Declaration;
 use crate::storage::state_file::{Format, Reader, Writer, require_same};
-use crate::{Error, Output, Result, Sampling};
+use crate::{Error, Output, Result};
 
 const FORMAT: Format = Format { name: "migflux-run-checkpoint", version: 3 };
 /// Version 1 has no names. It has these for each birth country, and then the others for each year.
@@ -58,7 +58,7 @@ impl Job<'_> {
         self.require_unspoiled()?;
         let (moments, path) = (&self.moments, output.path().to_owned());
         let header = Header {
-            run: self.identity(),
+            run: self.provenance.identity(),
             draws: self.provenance.draws,
             backends: self.provenance.backends.clone(),
             shard: self.shard(),
@@ -193,34 +193,12 @@ impl Job<'_> {
         }
     }
 
-    /// The provenance without what may differ between a checkpoint and its continuation.
-    fn identity(&self) -> Value {
-        let mut run = json!(self.provenance);
-        run["draws"] = (self.provenance.draws > 0).into();
-        let derived = [
-            "samples",
-            "backends",
-            "warnings",
-            "calibration",
-            "credits",
-            "moved",
-            "trained_corridors",
-            "elasticity_edges",
-        ];
-        run.as_object_mut()
-            .into_iter()
-            .for_each(|run| run.retain(|key, _| !derived.contains(&key.as_str())));
-        run
-    }
-
     fn open<'p>(&self, path: &'p Path) -> Result<Opened<'p>> {
         let file = BufReader::new(File::open(path).map_err(Error::io(path))?);
         let (reader, mut header) = Reader::new::<Header>(file, path, FORMAT)?;
         self.sampler.run.adopt_inputs(&mut header.run, ["panel_sha256", "ensemble_sha256"]);
-        if let Some(run) = header.run.as_object_mut() {
-            run.entry("sampling").or_insert(json!(Sampling::Exact));
-        }
-        require_same(path.display(), &header.run, &self.identity())?;
+        super::provenance::add_unrecorded(&mut header.run);
+        require_same(path.display(), &header.run, &self.provenance.identity())?;
         if header.counts.len() != self.moments.counts.len() {
             return Err(Error::invalid(path.display(), "damaged: it counts other members"));
         }
@@ -287,7 +265,10 @@ impl Job<'_> {
             }
             if !header.histograms {
                 lost_bounds |= series.histograms.take().is_some();
-            } else if let Some(axis) = declared.axis(shape) {
+            } else if let Some(axis) =
+                declared.bounds.filter(|_| shape.has_effects || declared.name != "flows")
+            {
+                // Runs without effects once had these too, except for flows, and they are dropped.
                 let (ranges, counts) = (reader.array(length)?, reader.array(length)?);
                 if let Some(histograms) = &mut series.histograms {
                     histograms.merge(Histograms { axis, ranges, counts });

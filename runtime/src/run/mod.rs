@@ -25,16 +25,16 @@ pub use shard::Shard;
 pub use stepper::Stepper;
 
 use crate::model::cases::Bindings;
+use crate::model::elasticity;
 use crate::model::onward::Onward;
 use crate::model::rollout::{Model, Rollout};
-use crate::model::{elasticity, range_check, unseen};
 use crate::network::Network;
 use crate::sampling::draws;
 use crate::sampling::footprint::BYTES_SHOWN_ALONE;
 use crate::sampling::sampler::{Networks, SampleId, Sampler, pairs_of};
 use crate::{
     Backend, Edge, EdgeElasticities, ElasticityEdges, Ensemble, Error, Estimates, Panel, Precision,
-    Result, Sample, Sampling, Scenario,
+    Result, Sample, Sampling, Scenario, Status,
 };
 
 /// How far a run is, in edges rolled out over all years.
@@ -182,32 +182,49 @@ impl<'a> Run<'a> {
         Self { progress: Arc::new(progress), ..self }
     }
 
-    /// A message for each damaged file of the ensemble, for effects from other inputs, for each input
-    /// that is far outside its training range, for a scenario that leaves the combinations seen
-    /// in training, and for a scenario, or a change in one, that does nothing.
+    /// A message for each input that is far outside its training range, for a scenario that leaves
+    /// the combinations seen in training, and for an option or a change that does nothing.
+    /// Estimates, samples and steppers carry them too.
     ///
     /// # Errors
-    /// [`Error::Mismatch`] if the panel lacks a covariate.
+    /// [`Error::Mismatch`] if the panel, ensemble and options do not go together.
     pub fn warnings(&self) -> Result<Vec<String>> {
-        self.warnings_of(&Bindings::new(self)?)
+        Ok(Sampler::new(&self.clone().stock_offset(false), ElasticityEdges::Sample(0))?
+            .warnings
+            .to_vec())
     }
 
-    fn warnings_of(&self, Bindings { baseline, changed, .. }: &Bindings) -> Result<Vec<String>> {
-        let idle = self
-            .options
-            .scenario
-            .as_ref()
-            .map(|scenario| scenario.warnings(baseline))
-            .transpose()?;
-        let misfit = self.ensemble.effects().and_then(|effects| effects.warning(self.panel));
-        Ok([
-            self.ensemble.warnings(),
-            Vec::from_iter(misfit),
-            range_check::warnings(changed)?,
-            if idle.is_some() { unseen::warnings(baseline, changed)? } else { Vec::new() },
-            idle.unwrap_or_default(),
-        ]
-        .concat())
+    /// What the estimates would be made from, without making room for them.
+    ///
+    /// # Errors
+    /// As [`Self::warnings`].
+    pub fn provenance(&self) -> Result<Provenance> {
+        Sampler::new(self, self.options.elasticity_edges)?.provenance()
+    }
+
+    /// Of the moves during `year`, which may be past the panel's last.
+    pub fn status(&self, year: i32) -> Status {
+        let first = self.panel.projected_from.unwrap_or(self.panel.years.end);
+        Status::of(year, Some(first), self.can_forecast() && self.options.scenario.is_none())
+    }
+
+    fn can_forecast(&self) -> bool {
+        self.ensemble.effects().is_some_and(|effects| effects.outlook.is_some())
+    }
+
+    /// The first of its members.
+    pub fn first_member(&self) -> usize {
+        self.options.members.iter().flatten().copied().min().unwrap_or(0)
+    }
+
+    /// The same run with one of its members.
+    fn of_member(&self, member: usize) -> Result<Self> {
+        match &self.options.members {
+            Some(members) if !members.contains(&member) => Err(Error::Mismatch(format!(
+                "member {member} is not among the run's members, which are {members:?}"
+            ))),
+            _ => Ok(self.clone().members([member])),
+        }
     }
 
     /// Where a stored header has another hash for this very panel or ensemble, puts ours there.
@@ -294,7 +311,7 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// One of the ensemble's members with one draw, to be advanced a year at a time.
+    /// One of the run's members with one draw, to be advanced a year at a time.
     ///
     /// # Errors
     /// As [`Self::start`], and [`Error::Mismatch`] if there is no such member or draw.
@@ -323,7 +340,7 @@ impl<'a> Run<'a> {
             )));
         }
         let (Bindings { baseline, changed: binding, .. }, networks) =
-            (&Bindings::new(self)?, self.networks(member)?);
+            (&Bindings::new(self)?, self.of_member(member)?.networks(member)?);
         let mut edges = edges.to_vec();
         edges.sort();
         let births = Vec::from_iter(

@@ -1,15 +1,13 @@
 //! What a run was made from, and making it again.
 
-use std::collections::BTreeMap;
-
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
 use super::{Run, RunOptions};
-use crate::network::Network;
 use crate::sampling::sampler::Sampler;
 use crate::{
     Backend, Calibration, Credit, ElasticityEdges, Ensemble, Error, Panel, Precision, Result,
-    Sampling, Scenario, StockRule,
+    Sampling, Scenario, Status, StockRule,
 };
 
 /// What a run was made from: enough to make the same numbers again.
@@ -31,7 +29,7 @@ pub struct Provenance {
     /// Whether the stock offset was applied.
     pub stock_offset: bool,
     /// Whether the ensemble has effects.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[serde(default)]
     pub reconciled: bool,
     /// The ensemble's stock rule.
     pub stock_rule: StockRule,
@@ -51,7 +49,7 @@ pub struct Provenance {
     pub panel_sha256: String,
     /// Of the ensemble's manifest, members and any effects, one after another.
     pub ensemble_sha256: String,
-    /// Those of [`Run::warnings`], and any about how it was run.
+    /// Those of [`Run::warnings`], and any about its checkpoints and its audit.
     pub warnings: Vec<String>,
     /// The region of each place, or none at all.
     pub regions: Vec<String>,
@@ -73,9 +71,74 @@ pub struct Provenance {
     /// The panel's.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub credits: Vec<Credit>,
+    /// Whether the panel's data are made up.
+    #[serde(default)]
+    pub synthetic: bool,
+    /// Whether the panel says that its places are not countries.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub of_regions: bool,
+    /// The label of the panel's [place outside](crate::PanelData::outside).
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub outside: Option<String>,
 }
 
+/// The keys that decide a run's samples, but for their number and their rounding.
+const IDENTITY: [&str; 16] = [
+    "panel_sha256",
+    "ensemble_sha256",
+    "seed",
+    "members",
+    "births",
+    "stock_error",
+    "stock_offset",
+    "reconciled",
+    "stock_rule",
+    "precision",
+    "sampling",
+    "elasticity_choice",
+    "regions",
+    "scenario",
+    "projected_from",
+    "is_forecast",
+];
+
 impl Provenance {
+    /// The least and the greatest of this many samples enclose a further one nine times in ten.
+    pub const MIN_SAMPLES_FOR_BOUNDS: usize = 19;
+
+    /// Whether the samples' spread is meant to cover the truth, and they are enough for 90% bounds.
+    pub fn has_bounds(&self) -> bool {
+        self.reconciled && self.draws > 0 && self.samples >= Self::MIN_SAMPLES_FOR_BOUNDS
+    }
+
+    /// Of the moves during `year`, and so of the stocks at its end.
+    pub fn status(&self, year: i32) -> Status {
+        Status::of(year, self.projected_from, self.is_forecast && self.scenario.is_none())
+    }
+
+    /// The keys in which an `earlier` run, as a manifest or a checkpoint has it, is not the
+    /// beginning of this one. An unperturbed run is the beginning of any with draws.
+    pub fn differences(&self, earlier: &Value) -> Vec<&'static str> {
+        let (own, had_draws) = (json!(self), earlier["draws"] != 0 && earlier["draws"] != false);
+        let counts = |key: &&str| had_draws || !["stock_error", "sampling"].contains(key);
+        let mut earlier = earlier.clone();
+        add_unrecorded(&mut earlier);
+        let keys = IDENTITY.into_iter().filter(|&key| own[key] != earlier[key]).filter(counts);
+        let has_fewer = had_draws && self.draws < earlier["draws"].as_u64().unwrap_or(1) as usize;
+        keys.chain(has_fewer.then_some("draws")).collect()
+    }
+
+    /// What a checkpoint and its continuation share.
+    #[cfg(feature = "long-runs")]
+    pub(super) fn identity(&self) -> Value {
+        let mut run = json!(self);
+        if let Some(keys) = run.as_object_mut() {
+            keys.retain(|key, _| IDENTITY.contains(&key.as_str()));
+        }
+        run["draws"] = (self.draws > 0).into();
+        run
+    }
+
     /// What to tell readers of a scenario or a projection.
     pub fn caveat(&self) -> Option<String> {
         if let (true, None, Some(year)) = (self.is_forecast, &self.scenario, self.projected_from) {
@@ -97,20 +160,20 @@ impl Provenance {
     }
 }
 
+/// Gives a stored run the keys that the first releases left out.
+pub(super) fn add_unrecorded(run: &mut Value) {
+    if let Some(keys) = run.as_object_mut() {
+        keys.entry("sampling").or_insert(json!(Sampling::Exact));
+        keys.entry("reconciled").or_insert(false.into());
+    }
+}
+
 impl Sampler<'_> {
     pub(super) fn provenance(&self) -> Result<Provenance> {
         let (run, places, regions) = (&self.run, &self.run.panel.places, &self.regions);
         let labels = || self.births.iter().map(|&birth| places[birth].clone()).collect();
         let networks = || self.networks.iter().map(|networks| &networks.rollouts);
         let members: Vec<_> = networks().map(|network| network.member).collect();
-        let mut warnings = run.warnings_of(&self.inputs)?;
-        if run.options.precision == Precision::Int16 && !networks().any(Network::has_int16) {
-            warnings.push("int16 changes nothing here: there is no latent state, and no layer of several outputs follows a tanh or a sigmoid".into());
-        }
-        if self.sampling() != run.options.sampling && run.options.draws > 0 {
-            warnings.push("the scenario's relative errors change every edge in every draw, so sampling is exact".into());
-        }
-        warnings.extend(fallback_warnings(run.ensemble, &members));
         Ok(Provenance {
             seed: run.options.seed,
             samples: self.samples(),
@@ -131,33 +194,17 @@ impl Sampler<'_> {
             elasticity_choice: Some(run.options.elasticity_edges),
             panel_sha256: run.panel.sha256()?,
             ensemble_sha256: run.ensemble.sha256(),
-            warnings,
+            warnings: self.warnings.to_vec(),
             scenario: run.options.scenario.clone(),
             projected_from: run.panel.projected_from,
-            is_forecast: run.panel.projected_from.is_some()
-                && run.ensemble.effects().is_some_and(|effects| effects.outlook.is_some()),
+            is_forecast: run.panel.projected_from.is_some() && run.can_forecast(),
             moved: self.inputs.notes.clone(),
             credits: run.panel.credits.clone(),
+            synthetic: run.panel.is_synthetic(),
+            of_regions: run.panel.of_regions,
+            outside: run.panel.outside().map(|place| places[place].clone()),
         })
     }
-}
-
-/// Why members miss the fused kernel, said once for all that share a cause.
-fn fallback_warnings(ensemble: &Ensemble, members: &[usize]) -> Vec<String> {
-    let mut by_obstacle: BTreeMap<&str, Vec<String>> = BTreeMap::new();
-    for &at in members {
-        if let Err(obstacle) = ensemble.members()[at].dense() {
-            by_obstacle.entry(obstacle).or_default().push(at.to_string());
-        }
-    }
-    let warning = |(obstacle, members): (&str, Vec<String>)| {
-        let subject = match &members[..] {
-            [only] => format!("member {only} runs"),
-            _ => format!("members {} run", members.join(", ")),
-        };
-        format!("{subject} on tract, which is slower than the fused kernel: {obstacle}")
-    };
-    by_obstacle.into_iter().map(warning).collect()
 }
 
 impl<'a> Run<'a> {

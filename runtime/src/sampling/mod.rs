@@ -8,3 +8,4 @@ pub(crate) mod regions;
 pub(crate) mod sample;
 pub(crate) mod sampler;
 mod summarise;
+mod warnings;

@@ -1,11 +1,14 @@
 //! One member with one draw.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 
-use crate::Panel;
 use crate::lanes::Number;
 use crate::model::rollout::Rollout;
 use crate::sampling::regions::Regions;
+use crate::sampling::sampler::Sampler;
+use crate::{Panel, Status};
 
 /// The joint outcome of one member with one draw. Places are positions in the panel.
 ///
@@ -21,6 +24,8 @@ pub struct Sample<'a> {
     pub(crate) totals: Vec<YearTotals>,
     pub(crate) regions: Regions,
     pub(crate) baseline: Option<Box<Self>>,
+    statuses: Vec<Status>,
+    warnings: Arc<[String]>,
 }
 
 /// One year's sums over births.
@@ -33,7 +38,8 @@ pub(crate) struct YearTotals {
 }
 
 impl<'a> Sample<'a> {
-    pub(crate) fn new(panel: &'a Panel, births: &[usize], regions: &Regions) -> Self {
+    pub(crate) fn new(sampler: &Sampler<'a>) -> Self {
+        let (Sampler { run, births, regions, .. }, panel) = (sampler, sampler.run.panel);
         let n = panel.places.len();
         let years = if births.len() == n { panel.years.len() } else { 0 };
         Self {
@@ -41,6 +47,8 @@ impl<'a> Sample<'a> {
             member: 0,
             draw: 0,
             baseline: None,
+            statuses: panel.years.clone().map(|year| run.status(year)).collect(),
+            warnings: sampler.warnings.clone(),
             rollouts: births.iter().map(|&birth| Rollout::new(panel, birth)).collect(),
             regions: regions.clone(),
             totals: vec![YearTotals { flows: vec![0.0; n * n], balance: vec![0.0; 3 * n] }; years],
@@ -100,6 +108,16 @@ impl<'a> Sample<'a> {
     /// The draw, from 0. An unperturbed run has only draw 0.
     pub fn draw(&self) -> usize {
         self.draw
+    }
+
+    /// For each of the panel's years, whether its moves are estimated or forecast.
+    pub fn statuses(&self) -> &[Status] {
+        &self.statuses
+    }
+
+    /// Those of [`Run::warnings`](crate::Run::warnings).
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// Flows as `[origin, destination]`.

@@ -1,6 +1,7 @@
 //! A run with its options checked, ready to make any one of its samples.
 
 use std::fmt::Display;
+use std::sync::Arc;
 
 use super::draws::{self, StockErrors};
 use super::regions::Regions;
@@ -48,6 +49,7 @@ pub(crate) struct Sampler<'a> {
     pub(super) pairs: Vec<bool>,
     /// Of the run's births.
     pub(crate) edges: usize,
+    pub(crate) warnings: Arc<[String]>,
 }
 
 impl<'a> Sampler<'a> {
@@ -68,7 +70,7 @@ impl<'a> Sampler<'a> {
         }
         // A summary over some births would not be the panel's.
         let chosen = if births.len() == n { elasticity_edges } else { ElasticityEdges::Sample(0) };
-        Ok(Self {
+        let sampler = Self {
             run: run.clone(),
             inputs,
             networks: members.into_iter().map(|at| run.networks(at)).collect::<Result<_>>()?,
@@ -83,7 +85,9 @@ impl<'a> Sampler<'a> {
             traced: (0..n).map(|birth| chosen.choose(panel, run.options.seed, birth)).collect(),
             births,
             edges,
-        })
+            warnings: Arc::default(),
+        };
+        Ok(Self { warnings: sampler.find_warnings()?.into(), ..sampler })
     }
 
     pub(crate) fn samples(&self) -> usize {
@@ -101,7 +105,7 @@ impl<'a> Sampler<'a> {
     }
 
     pub(crate) fn empty_sample(&self) -> Sample<'a> {
-        let empty = || Sample::new(self.run.panel, &self.births, &self.regions);
+        let empty = || Sample::new(self);
         let mut sample = empty();
         sample.baseline = self.run.options.scenario.as_ref().map(|_| Box::new(empty()));
         sample

@@ -1,8 +1,10 @@
-//! Reading within a size limit.
+//! Reading within a size limit, and hashing files of any size.
 
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
+
+use sha2::{Digest, Sha256};
 
 use crate::{Error, Result};
 
@@ -48,4 +50,39 @@ pub fn read_limited(path: &Path, limit: u64) -> Result<Vec<u8>> {
         io::ErrorKind::FileTooLarge => Error::invalid(path.display(), cause),
         _ => Error::io(path)(cause),
     })
+}
+
+/// Up to `count` of a regular file's first bytes; none if it cannot be read.
+pub fn first_bytes(path: &Path, count: usize) -> Vec<u8> {
+    let mut start = Vec::new();
+    if let Ok(file) = open_regular(path) {
+        let _ = file.take(count as u64).read_to_end(&mut start);
+    }
+    start
+}
+
+/// The size and the hexadecimal hash of a file.
+///
+/// # Errors
+/// As [`open_regular`].
+pub fn fingerprint<D: Digest>(path: &Path) -> Result<(u64, String)> {
+    let mut file = open_regular(path)?;
+    let (mut hash, mut size, mut buffer) = (D::new(), 0, vec![0; 1 << 16]);
+    loop {
+        match file.read(&mut buffer).map_err(Error::io(path))? {
+            0 => return Ok((size, hex::encode(hash.finalize()))),
+            read => {
+                size += read as u64;
+                hash.update(&buffer[..read]);
+            }
+        }
+    }
+}
+
+/// In hexadecimal.
+///
+/// # Errors
+/// As [`open_regular`].
+pub fn sha256_of_file(path: &Path) -> Result<String> {
+    Ok(fingerprint::<Sha256>(path)?.1)
 }

@@ -7,5 +7,6 @@ pub(crate) mod memory;
 #[cfg(feature = "long-runs")]
 pub(crate) mod output;
 pub(crate) mod release_path;
+pub mod seal;
 pub(crate) mod shelf;
 pub(crate) mod state_file;

@@ -44,6 +44,15 @@ pub(crate) fn is_in_release(path: &Path) -> bool {
     })
 }
 
+/// A download has the same files as a published release, which is known by its place: under its
+/// version, beside `latest`.
+#[cfg(feature = "long-runs")]
+pub(crate) fn is_published(folder: &Path) -> bool {
+    folder.file_name().is_some_and(|name| is_version(&name.to_string_lossy()))
+        && folder.join("SHA256SUMS").exists()
+        && folder.with_file_name("latest").is_file()
+}
+
 fn read(path: &Path, format: &str, limit: u64) -> Option<Value> {
     let json: Value = serde_json::from_slice(&read_limited(path, limit).ok()?).ok()?;
     (json["format"] == format).then_some(json)

@@ -32,8 +32,8 @@ pub(super) fn of(manifest: &ReleaseManifest) -> Value {
         json!({"reference": paper::reference(), "scheme": "doi", "identifier": paper::DOI});
     let credit = paper::credit();
     let caveat = manifest.estimates.run.caveat();
-    let paragraphs =
-        metadata.description.split("\n\n").chain(caveat.as_deref()).chain([credit.as_str()]);
+    let description = manifest.description();
+    let paragraphs = description.split("\n\n").chain(caveat.as_deref()).chain([credit.as_str()]);
     without_blanks(json!({
         "access": {"record": "public", "files": "public"},
         "files": {"enabled": true},

@@ -24,7 +24,7 @@ pub(super) fn of(manifest: &ReleaseManifest) -> Value {
         "message": "If you use these data, cite them and the method of Gaskin & Abel.",
         "type": "dataset",
         "title": metadata.title,
-        "abstract": metadata.description,
+        "abstract": manifest.description(),
         "authors": authors.collect::<Value>(),
         "version": manifest.release,
         "date-released": metadata.date,

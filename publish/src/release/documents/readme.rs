@@ -41,6 +41,7 @@ fn about(manifest: &ReleaseManifest) -> Vec<String> {
             plain(&metadata.licence)
         ),
     ];
+    parts.push(format!("**{}**", manifest.nature().join(" ")));
     parts.extend(metadata.description.split("\n\n").map(plain));
     parts.push(paper::credit());
     parts.push(format!(
@@ -57,6 +58,12 @@ fn about(manifest: &ReleaseManifest) -> Vec<String> {
             format!("They count only people born in: {}.", plain(&births.join(", ")))
         }),
     );
+    parts.extend(run.outside.iter().map(|label| {
+        format!(
+            "{} stands for everywhere else. It has no net migration, and only observed stocks.",
+            plain(label)
+        )
+    }));
     parts.extend(run.warnings.iter().map(|warning| format!("**Warning:** {}.", plain(warning))));
     parts.extend(run.caveat().map(|caveat| format!("**{}**", plain(&caveat))));
     if manifest.part {

@@ -1,5 +1,6 @@
 //! From a location's text to a backend.
 
+use std::ffi::OsStr;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -85,9 +86,15 @@ fn local(path: &Path) -> Result<Connection> {
         let rest = absolute.strip_prefix(known).ok()?;
         Some(known.canonicalize().ok()?.components().chain(rest.components()).collect::<PathBuf>())
     });
-    let root = Key::from_absolute_path(resolved.unwrap_or(absolute))
-        .map_err(|cause| Error::invalid(path.display(), cause))?;
-    Ok((Backend::Folder(Arc::new(LocalFileSystem::new().with_fsync(true))), root))
+    let resolved = resolved.unwrap_or(absolute);
+    // A key has no room for a drive or a server either, so the store is that of the volume.
+    let volume = resolved.ancestors().last().unwrap_or(&resolved);
+    let inside = resolved.strip_prefix(volume).unwrap_or(&resolved).iter().map(OsStr::to_str);
+    let invalid = |cause: &dyn Display| Error::invalid(path.display(), cause);
+    let inside: Vec<_> = inside.collect::<Option<_>>().ok_or_else(|| invalid(&"not UTF-8"))?;
+    let root = Key::parse(inside.join("/")).map_err(|cause| invalid(&cause))?;
+    let files = LocalFileSystem::new_with_prefix(volume).map_err(|cause| invalid(&cause))?;
+    Ok((Backend::Folder(Arc::new(files)), root))
 }
 
 fn retries() -> RetryConfig {

@@ -1,31 +1,55 @@
-//! Create-only writes to a folder, and what killed writes leave there.
+//! Writes to a folder, and what killed writes leave there.
 //!
-//! object_store creates by a hard link, which exFAT and some mounts lack.
+//! object_store creates by a hard link, which exFAT and some mounts lack, and its own sync fails
+//! on macOS where the folder is an SMB share.
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
+use migflux_runtime::sync;
 use tempfile::NamedTempFile;
 
 /// Writes a file whole unless there is one, and says whether it did.
 pub(super) fn create(path: &Path, bytes: &[u8]) -> io::Result<bool> {
     let folder = path.parent().ok_or(ErrorKind::InvalidInput)?;
-    fs::create_dir_all(folder)?;
-    let mut staged = stage(path, folder)?;
-    staged.write_all(bytes)?;
-    staged.as_file().sync_all()?;
     // This is a rename that does not replace, or else a hard link.
-    let created = match staged.persist_noclobber(path) {
+    let created = match staged_with(bytes, path, folder)?.persist_noclobber(path) {
         Ok(_) => true,
         Err(failed) if failed.error.kind() == ErrorKind::AlreadyExists => false,
         Err(failed) => rename_under_lock(failed.file, path, folder)?,
     };
-    // The new name must reach the disk before later files do. Not every system can sync a folder.
-    for changed in folder.ancestors().take(2) {
-        let _ = File::open(changed).and_then(|changed| changed.sync_all());
-    }
+    sync_names(folder);
     Ok(created)
+}
+
+/// Writes a file whole, in place of any that is there.
+pub(super) fn put(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let folder = path.parent().ok_or(ErrorKind::InvalidInput)?;
+    staged_with(bytes, path, folder)?.persist(path)?;
+    sync_names(folder);
+    Ok(())
+}
+
+/// Brings a file that object_store has written to the disk.
+pub(super) fn settle(path: &Path) -> io::Result<()> {
+    sync(&File::options().write(true).open(path)?)?;
+    path.parent().into_iter().for_each(sync_names);
+    Ok(())
+}
+
+fn staged_with(bytes: &[u8], path: &Path, folder: &Path) -> io::Result<NamedTempFile> {
+    fs::create_dir_all(folder)?;
+    let mut staged = stage(path, folder)?;
+    staged.write_all(bytes)?;
+    sync(staged.as_file()).map(|()| staged)
+}
+
+/// A new name must reach the disk before later files do. Not every system can sync a folder.
+fn sync_names(folder: &Path) {
+    for changed in folder.ancestors().take(2) {
+        let _ = File::open(changed).and_then(|changed| sync(&changed));
+    }
 }
 
 /// Named as object_store names its own, so that listings skip it and [`remove_staged`] finds it.

@@ -148,6 +148,9 @@ impl Store {
     }
 
     pub(crate) fn put(&self, name: &str, bytes: Vec<u8>) -> Result<()> {
+        if let Some(path) = self.local_path(name) {
+            return Ok(local::put(&path, &bytes).map_err(Error::io(Path::new(&self.show(name))))?);
+        }
         let done = self.runtime.block_on(self.writer()?.put(&self.key(name), bytes.into()));
         done.map(drop).map_err(|error| self.failed(name, &error))
     }
@@ -201,7 +204,9 @@ impl Store {
                 return Err(error);
             }
             writer.finish().await.map(drop).map_err(failed)
-        })
+        })?;
+        let settled = self.local_path(name).map_or(Ok(()), |path| local::settle(&path));
+        Ok(settled.map_err(Error::io(Path::new(&self.show(name))))?)
     }
 
     /// The names of up to `limit` objects, at any depth, without what file managers leave.

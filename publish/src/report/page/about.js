@@ -11,22 +11,23 @@ function inputLabel(name, role) {
 
 function lastYearWarning() {
   const reports = moves.observed.flat().filter(([year]) => years[year] === lastObserved);
-  const reaching = new Set(reports.map(([, , source]) => moves.sources[source]));
-  if (reaching.size === moves.sources.length) return `Read ${lastObserved} with care: no later figures check it.`;
+  const reaching = new Set(reports.map(([, , source]) => moves.sources[source][0]));
+  if (reaching.size === new Set(moves.sources.map(([name]) => name)).size) return `Read ${lastObserved} with care: no later figures check it.`;
   return `Read ${lastObserved} with care: ${reaching.size ? `of the sources of flows, it has only ${[...reaching].join(" and ")}` : "no source of flows reaches it"}.`;
 }
 
 function writeHeader() {
-  const kind = moves.sources.includes("synthetic") ? "Synthetic migration" : "Migration";
+  const kind = data.isSynthetic || moves.sources.some(([name]) => name === "synthetic") ? "Synthetic migration" : "Migration";
   const births = data.births?.map((label) => data.names[data.places.indexOf(label)]).join(", ");
   const subject = `${births ? `of people born in ${births}` : `between ${data.places.length} places`}, ${data.firstYear}–${data.lastYear}`;
   document.title = $("title").textContent = `${kind} ${subject}${data.scenario ? `, in the scenario “${data.scenario}”` : ""}`;
   $("summary").textContent = `An estimated ${short(total(lastObserved - data.firstYear).mean)} people moved in ${lastObserved}. All figures are a model's estimates, and have no age or sex.`;
   const small = areCountries ? ["Estimates are rough for places of under a million people."] : [];
-  const narrow = data.isReconciled ? [] : ["These estimates are not reconciled with the reported figures, and only the intervals of single corridors allow for the model's error."];
-  $("warnings").append(...[...data.warnings, ...narrow, lastYearWarning(), ...small].map((text) => element("li", {}, text)));
+  const narrow = data.isReconciled ? [] : ["These estimates are not reconciled with the reported figures, so at most single corridors have intervals."];
+  const bare = data.hasFigures ? [] : ["This page leaves out the sources' own figures, which are under their publishers' terms."];
+  $("warnings").append(...[...data.warnings, ...narrow, ...bare, lastYearWarning(), ...small].map((text) => element("li", {}, text)));
   const samples = `${data.samples.toLocaleString("en")} samples from ${data.members} network${data.members === 1 ? "" : "s"}`;
-  $("made").textContent = `This page was written on ${data.date}${data.author ? ` by ${data.author}` : ", and names no author"}. Its estimates are from ${data.software}, as means of ${samples}.`;
+  $("made").textContent = `This page was written${data.date ? ` on ${data.date}` : ""}${data.author ? ` by ${data.author}` : ", and names no author"}. Its estimates are from ${data.software}, as means of ${samples}.`;
 }
 
 function heldOut() {

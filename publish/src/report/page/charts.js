@@ -20,7 +20,7 @@ function seriesOf({ name, color, rows }) {
     { ...line, data: rows.map((row) => row.mean) },
     { ...edge, data: rows.map((row) => row.lower) },
     { ...edge, areaStyle: { opacity: 0.2 }, data: rows.map((row) => (row.lower == null ? null : row.upper - row.lower)) },
-    { name, color, type: "scatter", symbolSize: 6, z: 5, data: rows.flatMap((row, year) => (row.reported ?? []).map(({ value }) => [year, value])) },
+    { name, color, type: "scatter", symbolSize: 6, z: 5, data: rows.flatMap((row, year) => (row.reported ?? []).filter(({ isBound }) => !isBound).map(({ value }) => [year, value])) },
     ...(rows[0].baseline == null ? [] : [{ ...line, name: `${name}, baseline`, lineStyle: { type: "dashed" }, data: rows.map((row) => row.baseline) }]),
   ];
 }
@@ -75,7 +75,7 @@ function bars(id, rows, color, format = short, describe = inFull) {
 function ranking(id, heading, pairs, year, name, color, most = Infinity) {
   const largest = pairs.map((pair) => [pair.mean(year), pair]).sort((a, b) => b[0] - a[0]).slice(0, most);
   const rows = largest.map(([, pair]) => ({ ...pair.row(year), ...name(pair) }));
-  const key = `Lines are 90% intervals${data.scenario ? ", and diamonds the baseline" : ""}. Choose a bar to see it over time.`;
+  const key = `${rows[0]?.lower == null ? "" : "Lines are 90% intervals. "}${data.scenario ? "Diamonds are the baseline. " : ""}Choose a bar to see it over time.`;
   $(`${id}-note`).textContent = rows.length ? key : "This report has no such estimates.";
   bars(id, rows, color);
   offerRows(id, heading, rows);

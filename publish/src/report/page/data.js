@@ -6,7 +6,10 @@ const isWhole = !data.births;
 const projection = data.isForecast ? "forecast" : "projection";
 const yearLabel = (year) => (year > lastObserved && data.projectedFrom ? `${year} (${projection})` : String(year));
 
-function unpack({ packed, logSteps, years: count, width, observed, sources, leftOut }, knowsReports) {
+// No figures are an empty list if no source has any, and null if this report cannot tell.
+const known = (figures, hasAll) => (figures.length || hasAll ? figures : null);
+
+function unpack({ packed, logSteps, years: count, width, observed, sources, leftOut, hasAllReports }) {
   const words = new Uint16Array(Uint8Array.from(atob(packed), (byte) => byte.charCodeAt(0)).buffer);
   const value = (word) => (word === 65535 ? null : Math.expm1(word / logSteps));
   const pairs = observed.map((reports, at) => {
@@ -14,8 +17,8 @@ function unpack({ packed, logSteps, years: count, width, observed, sources, left
     const row = (year) => {
       const [mean, lower, upper, baseline] = Array.from(words.subarray(start + 2 + year * width).subarray(0, width), value);
       const own = reports.filter(([when]) => when === year);
-      const named = own.map(([, value, source]) => ({ value, source: sources[source] === "panel" ? "stock table" : sources[source] }));
-      return { mean, lower, upper, baseline, reported: knowsReports ? named : null };
+      const named = own.map(([, value, source]) => ({ value, source: sources[source][0], isBound: sources[source][1] }));
+      return { mean, lower, upper, baseline, reported: known(named, hasAllReports) };
     };
     return { from: words[start], to: words[start + 1], row, mean: (year) => value(words[start + 2 + year * width]) };
   });
@@ -23,8 +26,8 @@ function unpack({ packed, logSteps, years: count, width, observed, sources, left
   return { pairs, leftOut, sources, observed, series, find: (from, to) => pairs.find((pair) => pair.from === from && pair.to === to) };
 }
 
-const moves = unpack(data.moves, isWhole);
-const stocks = unpack(data.stocks, data.knowsReportedStocks);
+const moves = unpack(data.moves);
+const stocks = unpack(data.stocks);
 
 // A sum of means has no interval.
 function summed(pairs, year) {
@@ -33,16 +36,16 @@ function summed(pairs, year) {
   return { mean: sum("mean"), baseline: data.scenario ? sum("baseline") : null, reported: null };
 }
 
-// `name` is "arrivals", "departures" or "net". A run of some births has only the first.
+// `name` is "arrivals", "departures" or "net". A run of some births has only the first, and the place outside has none.
 function balance(name, place, year) {
   if (!isWhole) return summed(moves.pairs.filter((pair) => pair.to === place), year);
-  const [mean, lower, upper, baseline] = data[name][place][year];
+  const [mean, lower, upper, baseline] = data[name][place][year] ?? [];
   const reports = data.observedNet.filter(([at, when]) => name === "net" && at === place && when === years[year]);
-  return { mean, lower, upper, baseline, reported: reports.map(([, , value]) => ({ value, source: "net migration table" })) };
+  return { mean, lower, upper, baseline, reported: known(reports.map(([, , value]) => ({ value, source: "net migration table" })), name === "net" && data.hasAllNet) };
 }
 
 // Some tables have only a standard deviation.
-const roughly = (mean, std) => ({ mean, lower: std ? Math.max(0, mean - 1.645 * std) : null, upper: std ? mean + 1.645 * std : null, reported: [] });
+const roughly = (mean, std) => ({ mean, ...(data.hasBounds && { lower: Math.max(0, mean - 1.645 * std), upper: mean + 1.645 * std }), reported: null });
 
 function total(year) {
   if (!isWhole) return summed(moves.pairs, year);

@@ -30,6 +30,8 @@ function offer(id, shown, saved) {
   else $(`${id}-figure`).append(details);
 }
 
+const savedReport = ({ value, source, isBound } = {}) => [isBound ? `under ${value}` : value, source];
+
 // Rows have a `label` too, and perhaps the `view` that it leads to.
 function offerRows(id, heading, rows) {
   const ifScenario = (value) => (data.scenario ? [value] : []);
@@ -43,7 +45,7 @@ function offerRows(id, heading, rows) {
     ],
     () => [
       [heading.toLowerCase(), "mean", "lower_90", "upper_90", ...ifScenario("baseline"), "reported", "source"],
-      ...rows.map((row) => [row.label, ...[row.mean, row.lower, row.upper, ...ifScenario(row.baseline)].map(rounded), row.reported?.[0]?.value, row.reported?.[0]?.source]),
+      ...rows.map((row) => [row.label, ...[row.mean, row.lower, row.upper, ...ifScenario(row.baseline)].map(rounded), ...savedReport(row.reported?.[0])]),
     ],
   );
 }

@@ -5,12 +5,16 @@ let shownPage, shownWidth;
 function show() {
   const view = readView();
   $("year").value = view.year;
+  $("unknown").hidden = !view.unknown.length;
+  document.querySelector("main").hidden = Boolean(view.unknown.length);
+  $("unknown").replaceChildren(`This report has ${view.unknown.join(" and ")}, which the link names. `, element("a", { href: address({}, view) }, "Go on without that."));
   for (const link of document.querySelectorAll("nav a")) {
     const { page } = link.dataset;
     link.href = address({ page }, view);
     link.ariaCurrent = page === view.page ? "page" : null;
     $(`${page}-page`).hidden = page !== view.page;
   }
+  if (view.unknown.length) return;
   DRAW[view.page](view);
   if (shownPage && shownPage !== view.page) scrollTo(0, Math.min(scrollY, document.querySelector("header").offsetHeight));
   [shownPage, shownWidth] = [view.page, innerWidth];

@@ -13,7 +13,7 @@ const MEASURES = {
     of: (row, place, year) => (row.upper - row.lower) / Math.max(1, data.arrivals[place][year][0] + data.departures[place][year][0]),
   },
 };
-if (data.net[0][0]?.[1] == null) delete MEASURES.doubt;
+if (!data.hasBounds || !isWhole) delete MEASURES.doubt;
 
 function svg(tag, attributes, ...children) {
   const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -27,14 +27,14 @@ function drawMap(view) {
   const rows = data.names.map((label, place) => ({ ...balance("net", place, view.year), label, view: { page: "place", place } }));
   $("measure").value = view.measure in MEASURES ? view.measure : "level";
   $("map-title").textContent = `${name} in ${yearLabel(years[view.year])}`;
-  offerRows("map", "Place", rows.toSorted((a, b) => b.mean - a.mean));
+  offerRows("map", "Place", rows.filter((row) => row.mean != null).sort((a, b) => b.mean - a.mean));
   for (const part of [$("map"), $("map-key"), $("measure").parentNode]) part.toggleAttribute("hidden", !areCountries);
   if (!areCountries) return;
 
   $("map-note").textContent = `${note}Choose a country for its page. The smallest are only in the table.`;
   const shapes = Object.entries(COUNTRIES).filter(([, { outline }]) => outline).map(([label, { outline }]) => {
     const place = data.places.indexOf(label);
-    if (place < 0) return svg("path", { d: outline, fill: "#ccc" });
+    if (rows[place]?.mean == null) return svg("path", { d: outline, fill: "#ccc" });
     const value = of(rows[place], place, view.year);
     const path = svg("path", { d: outline, fill: colors[edges.filter((edge) => value >= edge).length] }, svg("title", {}, `${rows[place].label}: ${inFull(rows[place])}`));
     return svg("a", { href: address(rows[place].view, view), tabindex: -1, "data-place": label }, path);

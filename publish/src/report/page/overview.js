@@ -6,6 +6,7 @@ function drawOverview(view) {
   drawMap(view);
   overTime("total", [{ name: "Moves", color: BLUE, rows: years.map((_, at) => total(at)) }]);
   if (!isWhole) $("total-note").textContent = "A sum over birth countries and destinations, which has no interval.";
+  else if (!data.hasBounds) $("total-note").textContent = "People who changed their place of residence.";
 
   $("regions-figure").hidden = !data.regions.length;
   if (data.regions.length) {

@@ -1,17 +1,25 @@
 // What is shown. It lives in the address alone, so that Back and a shared link both restore it.
 const PAGES = ["world", "place", "corridor", "about"];
 
+// `unknown` says what the address names that this report lacks. A default then stands in its place.
 function readView() {
   const given = new URLSearchParams(location.hash.slice(1));
   const largest = moves.pairs.find((pair) => pair.from !== pair.to) ?? { from: 0, to: 0 };
-  const position = (list, value, otherwise) => (list.includes(value) ? list.indexOf(value) : otherwise);
+  const unknown = [];
+  const read = (key, what, find, otherwise) => {
+    const found = given.has(key) ? find(given.get(key).trim()) : [otherwise];
+    if (found.length !== 1) unknown.push(`${found.length ? "more than one" : "no"} ${what} “${given.get(key)}”`);
+    return found.length === 1 ? found[0] : otherwise;
+  };
+  const among = (list) => (text) => list.filter((each) => String(each) === text.toLowerCase());
   return {
-    page: PAGES[position(PAGES, given.get("page"), 0)],
-    year: position(years, Number(given.get("year")), lastObserved - data.firstYear),
-    place: position(data.places, given.get("place"), largest.to),
-    from: position(data.places, given.get("from"), largest.from),
-    to: position(data.places, given.get("to"), largest.to),
+    page: read("page", "page", among(PAGES), PAGES[0]),
+    year: read("year", "year", among(years), lastObserved) - data.firstYear,
+    place: read("place", "place", placesNamed, largest.to),
+    from: read("from", "place", placesNamed, largest.from),
+    to: read("to", "place", placesNamed, largest.to),
     measure: given.get("measure") === "doubt" ? "doubt" : "level",
+    unknown,
   };
 }
 

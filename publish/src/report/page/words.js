@@ -10,7 +10,7 @@ function element(tag, properties = {}, ...children) {
 const significant = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 }).format;
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 }).format;
 const isTiny = (count) => count !== 0 && Math.abs(count) < 0.5;
-const people = (count) => (isTiny(count) ? "under 1" : significant(Math.round(count) + 0));
+const people = (count) => (count == null ? "not estimated" : isTiny(count) ? "under 1" : significant(Math.round(count) + 0));
 const short = (count) => (isTiny(count) ? "under 1" : compact(Math.round(count) + 0));
 const percent = (share) => `${Math.round(100 * share)}%`;
 
@@ -18,7 +18,7 @@ const interval = (row) => (row.lower == null ? "none" : `${people(row.lower)} to
 
 function reported(row) {
   if (!row.reported) return "not in this report";
-  return row.reported.map(({ value, source }) => `${value.toLocaleString("en")} (${source})`).join("; ") || "no source reports it";
+  return row.reported.map(({ value, source, isBound }) => `${isBound ? "under " : ""}${value.toLocaleString("en")} (${source})`).join("; ") || "no source reports it";
 }
 
 const withInterval = (row) => people(row.mean) + (row.lower == null ? "" : ` (90% interval ${interval(row)})`);

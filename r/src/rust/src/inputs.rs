@@ -1,11 +1,11 @@
 //! Panels and ensembles.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use migflux_host::WorldOptions;
 use migflux_publish::{Event, Folder};
 use migflux_reconcile::Reconcile;
-use migflux_runtime::{Ensemble, Output, OwnedEstimates, Panel};
+use migflux_runtime::{Ensemble, Output, OutputKind, OwnedEstimates, Panel};
 use savvy::savvy;
 use serde_json::json;
 
@@ -37,7 +37,6 @@ fn ensemble_value(ensemble: Ensemble) -> Value {
     Value::named([
         ("members", Value::Integers(vec![ensemble.members().len() as i32])),
         ("reconciliation", json!(ensemble.reconciliation()).into()),
-        ("warnings", Value::Texts(ensemble.warnings())),
         ("handle", Value::Handle(Handle::new(ensemble))),
     ])
 }
@@ -59,9 +58,9 @@ fn rs_load_ensemble(path: &str) -> savvy::Result<Task> {
 }
 
 #[savvy]
-fn rs_demo() -> savvy::Result<Task> {
-    Task::start(0, |_| {
-        let (panel, ensemble) = migflux::demo_inputs()?;
+fn rs_demo(reconcile: bool) -> savvy::Result<Task> {
+    Task::start(0, move |_| {
+        let (panel, ensemble) = migflux::demo_inputs(reconcile)?;
         Ok(both(panel, Vec::new(), ensemble))
     })
 }
@@ -114,16 +113,13 @@ fn rs_reconcile(panel: &Handle, ensemble: &Handle, threads: i32) -> savvy::Resul
 fn rs_save(handle: &Handle, path: &str, overwrite: bool) -> savvy::Result<Task> {
     let (handle, path) = (handle.clone(), PathBuf::from(path));
     Task::start(0, move |_| {
-        let open = |replacing: &dyn Fn(&Path) -> migflux_runtime::Result<Output>| {
-            if overwrite { replacing(&path) } else { Output::new(&path) }
-        };
         if let Ok(panel) = handle.get::<Panel>() {
-            open(&|path| Panel::replacing(path))?.write_file(&panel.to_bytes()?)?;
+            panel.save(Output::open(&path, OutputKind::Panel, overwrite)?)?;
         } else if let Ok(ensemble) = handle.get::<Ensemble>() {
-            ensemble.save(open(&|path| Reconcile::replacing(path))?)?;
+            migflux_host::save_ensemble(&ensemble, &path, overwrite)?;
         } else {
-            let (estimates, folder) = (handle.get::<OwnedEstimates>()?, Folder::default());
-            folder.write(estimates.get(), open(&|path| folder.replacing(path))?)?;
+            let output = Output::open(&path, OutputKind::Estimates, overwrite)?;
+            Folder::default().write(handle.get::<OwnedEstimates>()?.get(), output)?;
         }
         Ok(Value::Null)
     })

@@ -59,6 +59,7 @@ fn sample_value(arrays: Arrays) -> Value {
     Value::named([
         ("member", member),
         ("draw", draw),
+        ("status", json!(arrays.status).into()),
         ("flows", arrays.flows.map_or(Value::Null, Value::Numbers)),
         ("net_migration", arrays.net_migration.map_or(Value::Null, Value::Numbers)),
         ("arrivals", Value::Numbers(arrays.arrivals)),
@@ -72,9 +73,9 @@ fn sample_value(arrays: Arrays) -> Value {
 fn rs_samples(run: &Handle, threads: i32) -> savvy::Result<Task> {
     let run = run.clone();
     Task::start(threads as usize, move |worker| {
-        watched(&run, &worker)?
-            .get()
-            .for_each_sample(|sample| (worker.send)(sample_value(Arrays::of(sample))))?;
+        let run = watched(&run, &worker)?;
+        worker.warn(&run.get().warnings()?);
+        run.get().for_each_sample(|sample| (worker.send)(sample_value(Arrays::of(sample))))?;
         Ok(Value::Null)
     })
 }
@@ -94,7 +95,9 @@ fn rs_elasticities(
     Task::start(threads as usize, move |worker| {
         let (panel, ensemble) = (panel.get::<Panel>()?, ensemble.get::<Ensemble>()?);
         let edges = migflux_host::edges(&panel, labels.as_chunks().0)?;
-        let found = watched(&run, &worker)?.get().edge_elasticities(member as usize, &edges)?;
+        let run = watched(&run, &worker)?;
+        worker.warn(&run.get().warnings()?);
+        let found = run.get().edge_elasticities(member as usize, &edges)?;
         Value::of_batches(&[migflux_publish::edge_elasticities_batch(&panel, &ensemble, &found)?])
     })
 }

@@ -26,7 +26,10 @@ fn with(
     Task::start(held.threads, move |worker| {
         let mut stepper = lock(&held.stepper);
         *lock(&held.stop) = worker.stop.clone();
-        Ok(stepper.change(work)?)
+        let given = stepper.get().warnings().len();
+        let value = stepper.change(work)?;
+        worker.warn(stepper.get().warnings().get(given..).unwrap_or_default());
+        Ok(value)
     })
 }
 
@@ -45,7 +48,9 @@ fn rs_stepper(run: &Handle, member: i32, draw: i32, threads: i32) -> savvy::Resu
         let stop = Arc::new(Mutex::new(worker.stop.clone()));
         let current = Arc::clone(&stop);
         let run = OwnedRun::clone(&*run.get()?).cancel_when(move || lock(&current).watcher()());
-        let stepper = Mutex::new(run.stepper(member as usize, draw as usize)?);
+        let stepper = run.stepper(member as usize, draw as usize)?;
+        worker.warn(stepper.get().warnings());
+        let stepper = Mutex::new(stepper);
         Ok(Value::Handle(Handle::new(Held { stepper, stop, threads })))
     })
 }
@@ -60,6 +65,7 @@ fn rs_state(stepper: &Handle) -> savvy::Result<Task> {
     with(stepper, |stepper| {
         Ok(Value::named([
             ("year", Value::Integers(vec![stepper.year()])),
+            ("status", stepper.status().name().to_owned().into()),
             ("stocks", Value::Numbers(stepper.stocks())),
             ("flows", Value::Numbers(stepper.flows())),
             ("arrivals", Value::Numbers(stepper.arrivals())),

@@ -20,6 +20,12 @@ pub(crate) struct Worker<'a> {
     pub(crate) send: &'a (dyn Fn(Value) + Sync),
 }
 
+impl Worker<'_> {
+    pub(crate) fn warn(&self, texts: &[String]) {
+        (self.send)(Value::named([("warnings", Value::Texts(texts.into()))]));
+    }
+}
+
 #[savvy]
 pub struct Task {
     messages: Receiver<Value>,

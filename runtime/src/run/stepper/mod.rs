@@ -10,9 +10,11 @@ use crate::kernel::Aligned;
 use crate::model::binding::Binding;
 use crate::model::cases::Bindings;
 use crate::model::onward::Onward;
+use crate::model::range_check;
 use crate::model::rollout::{Model, People, Rollout, Year};
+use crate::sampling::sample::{add_flows, balance};
 use crate::sampling::sampler::Sampler;
-use crate::{Covariate, ElasticityEdges, Error, Layout, Panel, Result};
+use crate::{Covariate, ElasticityEdges, Error, Layout, Panel, Result, Sampling, Status};
 
 /// One member with one draw, from [`Run::stepper`]. Places are positions in the panel.
 ///
@@ -43,6 +45,7 @@ pub struct Stepper<'a> {
     /// For each birth country, its years after the reconciled ones.
     onward: Vec<Option<Onward<'a>>>,
     state: State<'a>,
+    warnings: Vec<String>,
 }
 
 struct State<'a> {
@@ -77,7 +80,10 @@ impl<'a> Stepper<'a> {
                 run.options.draws.max(1) - 1
             )));
         }
-        let sampler = Sampler::new(&run.clone().members([member]), ElasticityEdges::Sample(0))?;
+        let sampler = Sampler::new(
+            &run.of_member(member)?.sampling(Sampling::Exact),
+            ElasticityEdges::Sample(0),
+        )?;
         let Bindings { baseline, changed: unchanged, .. } = sampler.bindings(member, draw)?;
         let factors = sampler.factors(member, draw);
         let model = sampler.model(&baseline, &sampler.networks[0].rollouts, factors.as_ref());
@@ -108,7 +114,8 @@ impl<'a> Stepper<'a> {
         let prepared: Vec<_> = sampler.births.par_iter().with_max_len(1).map(prepare).collect();
         let (baselines, onward) = prepared.into_iter().collect::<Result<_>>()?;
         let state = State::first(&sampler, &unchanged, draw);
-        Ok(Self { sampler, draw, unchanged, factors, baselines, onward, state })
+        let warnings = sampler.warnings.to_vec();
+        Ok(Self { sampler, draw, unchanged, factors, baselines, onward, state, warnings })
     }
 
     /// The panel that it runs on.
@@ -119,6 +126,17 @@ impl<'a> Stepper<'a> {
     /// The year that the next step covers.
     pub fn year(&self) -> i32 {
         self.panel().years.start + self.state.offset as i32
+    }
+
+    /// Whether the moves of [`Self::year`] are estimated or forecast.
+    pub fn status(&self) -> Status {
+        self.sampler.run.status(self.year())
+    }
+
+    /// Those of [`Run::warnings`], and then one for each time that the host set a covariate far
+    /// outside its training range.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// This year's values, as `[place]` or `[place, place]`.
@@ -132,9 +150,14 @@ impl<'a> Stepper<'a> {
     /// Replaces this year's values, in natural units.
     ///
     /// # Errors
-    /// As [`Self::covariate`], and for values that are too few, too many or not finite.
+    /// As [`Self::covariate`], and for values that are too few, too many, not finite, or negative
+    /// where the covariate never is.
     pub fn set_covariate(&mut self, name: &str, values: &[f32]) -> Result<()> {
-        self.state.set_covariate(name, values)
+        self.state.set_covariate(name, values)?;
+        let input = self.sampler.run.ensemble.inputs().iter().find(|input| input.name == name);
+        let source = format!("as it was set for {}", self.year());
+        self.warnings.extend(input.and_then(|input| range_check::warning(input, values, &source)));
+        Ok(())
     }
 
     /// This year's births by place.
@@ -235,28 +258,27 @@ impl<'a> Stepper<'a> {
         Ok(())
     }
 
-    /// People on 1 January of [`Self::year`], as `[birth, residence]`. Here and below, only the
-    /// run's birth countries count.
+    /// People on 1 January of [`Self::year`], as `[birth, residence]`.
+    ///
+    /// Here and below, what was not run is NaN: birth countries outside the run, sums over births
+    /// unless it has them all, moves before the first step, and everything after a failed step.
     pub fn stocks(&self) -> Vec<f64> {
-        self.by_birth(|people| &people.stocks)
+        self.by_birth(if self.state.is_broken { &[] } else { &self.state.diasporas }, |people| {
+            &people.stocks
+        })
     }
 
     /// The last step's arrivals, as `[birth, destination]`.
     pub fn arrivals(&self) -> Vec<f64> {
-        self.by_birth(|people| &people.arrivals)
+        self.by_birth(self.moved(), |people| &people.arrivals)
     }
 
     /// The last step's flows, as `[origin, destination]`.
     pub fn flows(&self) -> Vec<f64> {
-        let n = self.panel().places.len();
-        let mut flows = vec![0.0; n * n];
-        for people in &self.state.diasporas {
-            crate::sampling::sample::add_flows(
-                self.panel(),
-                people.birth,
-                &people.flows,
-                &mut flows,
-            );
+        let (panel, n) = (self.panel(), self.panel().places.len());
+        let mut flows = vec![if self.moved().len() == n { 0.0 } else { f64::NAN }; n * n];
+        for people in self.moved() {
+            add_flows(panel, people.birth, &people.flows, &mut flows);
         }
         flows
     }
@@ -264,18 +286,23 @@ impl<'a> Stepper<'a> {
     /// The last step's immigration less emigration, by place.
     pub fn net_migration(&self) -> Vec<f64> {
         let (flows, n) = (self.flows(), self.panel().places.len());
-        (0..n).map(|place| crate::sampling::sample::balance(&flows, n, place)[0]).collect()
+        (0..n).map(|place| balance(&flows, n, place)[0]).collect()
     }
 
-    /// The last step's flow on each of [`Panel::edges_of`] a birth country of the run.
+    /// The last step's flow on each of [`Panel::edges_of`] a birth country, if that was run.
     pub fn flows_by_birth(&self, birth: usize) -> Option<&[f32]> {
-        Some(&self.state.diasporas.iter().find(|people| people.birth == birth)?.flows)
+        Some(&self.moved().iter().find(|people| people.birth == birth)?.flows)
     }
 
-    fn by_birth(&self, row: impl Fn(&Diaspora) -> &[f64]) -> Vec<f64> {
+    /// Those whose last step is whole.
+    fn moved(&self) -> &[Diaspora] {
+        if self.state.offset == 0 || self.state.is_broken { &[] } else { &self.state.diasporas }
+    }
+
+    fn by_birth(&self, births: &[Diaspora], row: impl Fn(&Diaspora) -> &[f64]) -> Vec<f64> {
         let n = self.panel().places.len();
-        let mut matrix = vec![0.0; n * n];
-        for people in &self.state.diasporas {
+        let mut matrix = vec![f64::NAN; n * n];
+        for people in births {
             matrix[people.birth * n..][..n].copy_from_slice(row(people));
         }
         matrix
@@ -329,7 +356,9 @@ impl<'a> State<'a> {
             Layout::Place
         };
         self.binding.panel.check_covariate(name, layout, values)?;
-        self.binding.replace(&Covariate::new(name, layout, values.into()))?;
+        let covariate = Covariate::new(name, layout, values.into());
+        range_check::require_sign(&self.binding, &covariate)?;
+        self.binding.replace(&covariate)?;
         self.replaced.retain(|known| known != name);
         self.replaced.push(name.into());
         Ok(())

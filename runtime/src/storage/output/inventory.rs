@@ -8,7 +8,7 @@ use std::time::SystemTime;
 
 use walkdir::WalkDir;
 
-use super::{stage, target};
+use super::{record, stage, target};
 use crate::is_litter;
 
 /// Enough to tell that a file was written to or exchanged, without reading it again.
@@ -58,6 +58,7 @@ impl Inventory {
                 Some(stamp) if *stamp == Stamp::of(&found) => continue,
                 Some(_) => "has changed since the work began",
                 None if found.is_dir() => continue,
+                None if is_inside && entry.file_name() == record::NAME => continue,
                 None if is_inside && is_litter(&entry.file_name().to_string_lossy()) => continue,
                 None => "is not this command's own output, or has changed since it was written",
             };

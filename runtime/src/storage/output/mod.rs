@@ -2,8 +2,11 @@
 
 mod cleanup;
 mod inventory;
+mod record;
 mod stage;
+mod system;
 mod target;
+mod unrecorded;
 
 use std::fs::{self, File};
 use std::io::Write;
@@ -11,8 +14,13 @@ use std::path::{Path, PathBuf};
 
 pub use cleanup::Cleanup;
 use inventory::Inventory;
+use record::Entry;
+pub use record::{OutputKind, Record};
 use stage::Stage;
+pub use system::{Lock, sync, within_folder};
 
+use super::limited::sha256_of_file;
+use super::release_path;
 use crate::{Error, Result};
 
 /// A file or folder that is written under a hidden name and renamed once it is complete.
@@ -35,6 +43,9 @@ pub struct Output {
     path: PathBuf,
     target: PathBuf,
     replaces: Replaces,
+    /// Without one, it is left out of the [`Record`].
+    kind: Option<OutputKind>,
+    made_from: Option<String>,
 }
 
 #[derive(Debug)]
@@ -58,8 +69,36 @@ impl Output {
         output.outside_releases()?.probe()
     }
 
-    /// An output that replaces whatever is at `path`, once the new content is complete. For a path
-    /// that a user typed, [`Self::replacing_file`] and [`Self::replacing_folder`] are safer.
+    /// An output of this kind. With `overwrite`, it replaces the unchanged files of an earlier one
+    /// of that kind, as the [`Record`] has them, and [litter](crate::is_litter). Whatever is there
+    /// is checked again at the time of replacing.
+    ///
+    /// # Errors
+    /// As [`Self::new`], and [`Error::Invalid`], naming anything else that is in the way.
+    pub fn open(path: impl Into<PathBuf>, kind: OutputKind, overwrite: bool) -> Result<Self> {
+        if !overwrite {
+            return Ok(Self::new(path)?.recorded_as(kind));
+        }
+        let mut output = Self::locate(path.into(), Replaces::Nothing)?.recorded_as(kind);
+        let target = &output.target;
+        if release_path::is_published(target) {
+            return Err(output.refuse("it is a published release, which never changes"));
+        }
+        let own = Inventory::of(match target.metadata() {
+            Ok(found) if found.is_dir() => Record::of(target).own_files(kind),
+            Ok(found) if found.len() == 0 => vec![target.clone()],
+            Ok(_) if Record::of(output.folder()).holds(&output.name(), kind, None) => {
+                vec![target.clone()]
+            }
+            _ => Vec::new(),
+        });
+        own.check(target).map_err(|cause| output.refuse(cause))?;
+        output.replaces = Replaces::Own(own);
+        output.outside_releases()?.probe()
+    }
+
+    /// A working file, such as a checkpoint, that replaces whatever is at `path`. For a path that
+    /// a user typed, use [`Self::open`].
     ///
     /// # Errors
     /// [`Error::Io`] if its folder cannot be written, [`Error::Invalid`] for a mount point.
@@ -67,56 +106,22 @@ impl Output {
         Self::locate(path.into(), Replaces::Anything)?.probe()
     }
 
-    /// A file that replaces an earlier one only if that is empty or `is_own` recognises it, and
-    /// only if it has not changed by the time of replacing.
-    ///
-    /// # Errors
-    /// [`Error::Invalid`] if something else is there, and as [`Self::replacing`].
-    pub fn replacing_file(
-        path: impl Into<PathBuf>,
-        is_own: impl FnOnce(&Path) -> bool,
-    ) -> Result<Self> {
-        Self::recognising(path.into(), |file| {
-            let found = file.metadata().ok().filter(fs::Metadata::is_file);
-            match found {
-                Some(found) if found.len() == 0 || is_own(file) => vec![file.to_owned()],
-                _ => Vec::new(),
-            }
-        })
-        .and_then(|output| match output.target.is_dir() {
-            true => Err(output.refuse("it is a folder, and this output is a file")),
-            false => Ok(output),
-        })
+    /// Gives it a kind, unless it has one.
+    #[must_use]
+    pub fn recorded_as(self, kind: OutputKind) -> Self {
+        Self { kind: self.kind.or(Some(kind)), ..self }
     }
 
-    /// A folder that replaces an earlier one only if it holds no file, at any depth, but those
-    /// that `own_files` lists when it is given the folder's path. The folder is checked again at
-    /// the time of replacing. [Litter](crate::is_litter) goes with it.
-    ///
-    /// # Errors
-    /// [`Error::Invalid`], naming what else the folder holds, and as [`Self::replacing`].
-    pub fn replacing_folder(
-        path: impl Into<PathBuf>,
-        own_files: impl FnOnce(&Path) -> Vec<PathBuf>,
-    ) -> Result<Self> {
-        Self::recognising(path.into(), |folder| match folder.is_dir() {
-            true => own_files(folder),
-            false => Vec::new(),
-        })
+    /// Changes the kind that it is recorded as, but not what it may replace.
+    #[must_use]
+    pub fn recorded_instead_as(self, kind: OutputKind) -> Self {
+        Self { kind: Some(kind), ..self }
     }
 
-    /// As [`Self::replacing_folder`], but `ours` judges each entry of the folder, with all that
-    /// is inside it, by its name alone.
-    ///
-    /// # Errors
-    /// As [`Self::replacing_folder`].
-    pub fn replacing_own(path: impl Into<PathBuf>, ours: impl Fn(&str) -> bool) -> Result<Self> {
-        Self::replacing_folder(path, |folder| {
-            let entries = walkdir::WalkDir::new(folder).into_iter().filter_entry(|entry| {
-                entry.depth() != 1 || ours(&entry.file_name().to_string_lossy())
-            });
-            entries.flatten().map(walkdir::DirEntry::into_path).collect()
-        })
+    /// Records a key of all that it is made from, which [`Record::holds`] can ask for.
+    #[must_use]
+    pub fn made_from(self, key: impl Into<String>) -> Self {
+        Self { made_from: Some(key.into()), ..self }
     }
 
     /// Refuses to be, or to hold, any of these paths, however they are spelt or linked.
@@ -172,7 +177,16 @@ impl Output {
     pub fn stream_file<T>(self, fill: impl FnOnce(&mut File) -> Result<T>) -> Result<T> {
         let stage = Stage::beside(&self.target).map_err(Error::io(&self.path))?;
         let value = fill(&mut File::create(stage.content()).map_err(Error::io(&self.path))?)?;
-        self.commit(&stage)?;
+        // A file that carries its own hash needs no record beside it.
+        let is_sealed = |kind| {
+            matches!(kind, OutputKind::Panel | OutputKind::Report)
+                && unrecorded::kind_of_file(&stage.content()) == Some(kind)
+        };
+        let entry = match self.entry().filter(|entry| !is_sealed(entry.kind)) {
+            Some(entry) => Some(Entry { sha256: sha256_of_file(&stage.content())?, ..entry }),
+            None => None,
+        };
+        self.commit(&stage, entry.as_ref())?;
         Ok(value)
     }
 
@@ -192,7 +206,11 @@ impl Output {
             }
             other => other,
         })?;
-        self.commit(&stage)?;
+        // A download is the very files of its release, whose checksums are its record.
+        if let Some(entry) = self.entry().filter(|entry| entry.kind != OutputKind::Download) {
+            record::write_for_folder(&staged, &entry)?;
+        }
+        self.commit(&stage, None)?;
         Ok(value)
     }
 
@@ -202,19 +220,26 @@ impl Output {
             return Err(Error::invalid(path.display(), "an output needs a name of its own"));
         }
         stage::recover(&target).map_err(Error::io(&path))?;
-        Ok(Self { path, target, replaces })
+        Ok(Self { path, target, replaces, kind: None, made_from: None })
     }
 
-    fn recognising(path: PathBuf, own_files: impl FnOnce(&Path) -> Vec<PathBuf>) -> Result<Self> {
-        let mut output = Self::locate(path, Replaces::Nothing)?;
-        let own = Inventory::of(own_files(&output.target));
-        own.check(&output.target).map_err(|cause| output.refuse(cause))?;
-        output.replaces = Replaces::Own(own);
-        output.outside_releases()?.probe()
+    fn folder(&self) -> &Path {
+        self.target.parent().unwrap_or(&self.target)
+    }
+
+    fn name(&self) -> String {
+        self.target.file_name().unwrap_or_default().to_string_lossy().into_owned()
+    }
+
+    /// With its hash still to come.
+    fn entry(&self) -> Option<Entry> {
+        let mut entry = Entry::new(self.kind?, &self.name(), "");
+        entry.made_from.clone_from(&self.made_from);
+        Some(entry)
     }
 
     fn outside_releases(self) -> Result<Self> {
-        match super::release_path::is_in_release(&self.target) {
+        match release_path::is_in_release(&self.target) {
             true => Err(Error::invalid(
                 self.path.display(),
                 "that is inside a release, which never changes",
@@ -243,7 +268,8 @@ impl Output {
         Error::invalid(self.path.display(), format!("not replaced, because {cause}"))
     }
 
-    fn commit(&self, stage: &Stage) -> Result<()> {
+    /// A file's `entry` is recorded first, so that after a kill it is known whether it is there or not.
+    fn commit(&self, stage: &Stage, entry: Option<&Entry>) -> Result<()> {
         let failed = Error::io(&self.path);
         stage.sync().map_err(&failed)?;
         let _uninterrupted = cleanup::defer();
@@ -253,6 +279,10 @@ impl Output {
         };
         if let Some(own) = own {
             own.check(&self.target).map_err(|cause| self.refuse(cause))?;
+        }
+        if let Some(entry) = entry {
+            // In a shared folder the record may be another user's. The file is then never replaced.
+            let _ = record::append(self.folder(), entry);
         }
         if matches!(self.replaces, Replaces::Nothing) || !self.is_taken()? {
             return stage.put_new(&self.target).map_err(|cause| match cause.kind() {

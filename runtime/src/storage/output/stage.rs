@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use sha2::{Digest, Sha256};
 
-use super::Cleanup;
+use super::{Cleanup, Lock, system};
 
 const PREFIX: &str = ".migflux-partial-";
 const LOCK: &str = "lock";
@@ -21,7 +21,7 @@ const OLD: &str = "old";
 pub(super) struct Stage {
     folder: PathBuf,
     /// Closed before the folder is removed, which a network file system would not allow otherwise.
-    _lock: File,
+    _lock: Option<Lock>,
     _cleanup: Cleanup,
 }
 
@@ -33,9 +33,7 @@ impl Stage {
             parent.ancestors().take_while(|above| !above.exists()).map(Path::to_owned).collect();
         let (folder, cleanup) = Cleanup::after(|| {
             let made = || tempfile::Builder::new().prefix(&prefix(target)).tempdir_in(parent);
-            fs::create_dir_all(parent)?;
-            // Another process may have cleared the same empty folders away in between.
-            let folder = made().or_else(|_| fs::create_dir_all(parent).and_then(|()| made()));
+            let folder = system::within_folder(parent, made);
             // The message would name the hidden folder, which means nothing to the user.
             let folder = folder.map_err(|error| io::Error::from(error.kind()))?.keep();
             let (stage, target) = (folder.clone(), target.to_owned());
@@ -44,9 +42,7 @@ impl Stage {
                 let _ = missing.iter().try_for_each(fs::remove_dir);
             }))
         })?;
-        let lock = File::create(folder.join(LOCK))?;
-        // Some clusters' file systems have no locks, which is no reason to stop.
-        let _ = lock.try_lock();
+        let lock = Lock::try_take(&folder.join(LOCK))?;
         Ok(Self { folder, _lock: lock, _cleanup: cleanup })
     }
 
@@ -61,7 +57,7 @@ impl Stage {
             let entry = entry?;
             if entry.file_type().is_file() {
                 // Windows syncs only what is open for writing; a linked file may be read-only.
-                File::options().read(true).write(cfg!(windows)).open(entry.path())?.sync_all()?;
+                system::sync(&File::options().read(true).write(cfg!(windows)).open(entry.path())?)?;
             }
         }
         // Where locks do not reach other machines, one of them may have taken this for abandoned.

@@ -19,6 +19,11 @@ fn follow(path: &Path, links_left: usize) -> io::Result<PathBuf> {
             continue;
         }
         let next = resolved.join(part);
+        // On Windows a prefix alone, such as `\\?\C:`, names a device and not its root folder.
+        if matches!(part, Component::Prefix(_) | Component::RootDir) {
+            resolved = next;
+            continue;
+        }
         resolved = match next.canonicalize() {
             Ok(real) => real,
             Err(error) if error.kind() != ErrorKind::NotFound => return Err(error),

@@ -1,0 +1,54 @@
+//! Values that carry their own labels.
+
+use migflux_prepare::PlaceNames;
+use migflux_runtime::Panel;
+use pyo3::prelude::*;
+use pyo3::types::PyMapping;
+
+use crate::errors::{Result, mismatch};
+
+/// Puts a mapping, a pandas object or an xarray in the order of the panel's places. Anything
+/// without labels is returned as it is.
+pub(crate) fn in_order<'py>(
+    values: &Bound<'py, PyAny>,
+    panel: &Panel,
+) -> Result<Bound<'py, PyAny>> {
+    let (axes, plain) = if let Ok(mapping) = values.cast::<PyMapping>() {
+        (vec![mapping.keys()?.into_any()], mapping.values()?.into_any())
+    } else if values.hasattr("axes")? {
+        (values.getattr("axes")?.try_iter()?.collect::<PyResult<_>>()?, values.clone())
+    } else if values.hasattr("to_pandas")? {
+        return in_order(&values.call_method0("to_pandas")?, panel);
+    } else {
+        return Ok(values.clone());
+    };
+    let mut array = values.py().import("numpy")?.call_method1("asarray", (plain,))?;
+    for (axis, labels) in axes.iter().enumerate() {
+        array = array.call_method1("take", (positions(labels, panel)?, axis))?;
+    }
+    Ok(array.call_method0("tolist")?)
+}
+
+/// Where each place is among these labels. Those that pandas gives by default are positions.
+fn positions(labels: &Bound<PyAny>, panel: &Panel) -> Result<Vec<usize>> {
+    let text = |label: PyResult<Bound<PyAny>>| Ok(label?.str()?.to_string());
+    let labels: Vec<String> = labels.try_iter()?.map(text).collect::<PyResult<_>>()?;
+    let are_positions = labels.iter().enumerate().all(|(at, label)| *label == at.to_string());
+    if are_positions && !labels.iter().all(|label| panel.places.contains(label)) {
+        return Ok((0..labels.len()).collect());
+    }
+    let known = PlaceNames::new(&panel.places, &panel.names);
+    let labels =
+        labels.iter().map(|name| known.label(name)).collect::<migflux_runtime::Result<Vec<_>>>()?;
+    let find =
+        |place: &String| match Vec::from_iter((0..labels.len()).filter(|&at| labels[at] == *place))
+            [..]
+        {
+            [at] => Ok(at),
+            ref found => Err(mismatch(format!(
+                "the values have {} labels for '{place}', not one",
+                found.len()
+            ))),
+        };
+    panel.places.iter().map(find).collect()
+}
