@@ -128,8 +128,9 @@ class Toy:
         torch.save(self.net.state_dict(), folder / "model_trained.pt")
         return folder
 
-    def arguments(self, networks=("network",)):
+    def arguments(self, networks=("network",), tanh="no"):
         chosen = [part for name in networks for part in ("--network", self.folder / name)]
+        chosen += ["--latent-tanh", tanh] if networks and tanh else []
         return ["--data", self.data, "--countries", self.folder / "countries.txt", *chosen]
 
     def forward(self, values, latent_tanh):

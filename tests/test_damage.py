@@ -57,7 +57,7 @@ def test_a_panel_is_the_same_with_and_without_its_hash():
 
 
 @pytest.mark.parametrize("name", ["member-00.onnx", "manifest.json"])
-def test_a_changed_file_of_a_new_ensemble_is_noticed(name):
+def test_a_changed_file_of_a_new_ensemble_is_refused(name):
     command("synthetic --out new")
     run = "run --panel new/panel.safetensors --ensemble new/truth --draws 0 --out out --overwrite"
     assert command(run).stderr == ""
@@ -69,26 +69,47 @@ def test_a_changed_file_of_a_new_ensemble_is_noticed(name):
             onnx.load(path).graph.initializer, key=lambda each: len(each.raw_data)
         ).raw_data
         path.write_bytes(path.read_bytes().replace(weights[:8], bytes(8)))
-    warning = f"{name} is damaged"
-    assert warning in command(run).stderr
-    assert warning in json.loads(Path("out/manifest.json").read_text())["warnings"][0]
-    assert warning in command("inspect new/truth").stdout
-    with pytest.warns(UserWarning, match=warning):
+    message = f"{name}: damaged"
+    assert message in refused(*run.split())
+    assert message in refused("inspect", "new/truth")
+    with pytest.raises(mf.errors.InvalidError, match=message):
         mf.Ensemble.load("new/truth")
-    done = attempt(*PUBLISH.split())
-    if name == "manifest.json":
-        assert warning in Path("releases/2.0.0/manifest.json").read_text()
-    else:
-        assert (done.returncode, warning in done.stderr) == (3, True)
+    assert attempt(*PUBLISH.split(), "--ensemble", "new/truth").returncode == 3
 
 
-@pytest.mark.parametrize("has_stamp", [True, False])
-def test_a_report_goes_with_its_estimates_and_with_no_others(has_stamp):
+@pytest.mark.parametrize("name", ["demo", "us-states", "world"])
+def test_one_flipped_bit_in_a_shipped_member_is_refused(name):
+    path = shutil.copytree(ROOT / "examples" / name / "ensemble", Path("shipped")) / "member-03.onnx"
+    damaged = bytearray(path.read_bytes())
+    weights = max(onnx.load(path).graph.initializer, key=lambda each: len(each.raw_data)).raw_data
+    damaged[damaged.index(weights)] ^= 1
+    path.write_bytes(damaged)
+    assert "member-03.onnx: damaged" in refused("inspect", "shipped")
+
+
+@pytest.mark.parametrize(
+    ("tensor", "cause"),
+    [
+        ("covariates/Income", "other covariates"),
+        ("births", "other covariates, demography"),
+        ("observed_flows/values", "other observations"),
+        ("observed_net/values", "other observations"),
+    ],
+)
+def test_effects_are_refused_on_any_panel_but_their_own(tensor, cause):
+    command("reconcile --panel panel.safetensors --ensemble ensemble --out effects")
+    run = "run --panel other --ensemble effects --scenario scenario.toml --draws 0 --out out"
+    header, tensors = read_panel("panel.safetensors")
+    write_panel("other", header | {"names": list("abcd")}, tensors)
+    command(run)
+    tensors[tensor].flat[0] *= 1.01
+    write_panel("other", header, tensors)
+    assert cause in refused(*run.split(), "--overwrite")
+
+
+def test_a_report_goes_with_its_estimates_and_with_no_others():
     def report(estimates):
         command(f"report {estimates} --out out/report.html --overwrite")
-        if not has_stamp:
-            page = Path("out/report.html").read_bytes()
-            Path("out/report.html").write_bytes(page[: page.rindex(b"<!-- migflux-report")])
 
     command(f"{RUN} --draws 1 --out out")
     report("estimates")
@@ -147,8 +168,8 @@ def test_a_run_that_cannot_fit_is_refused_with_its_size():
 
     run = f"{RUN} --draws 0 --threads 1".split()
     message = refused(*run, out=Path("out").absolute(), preexec_fn=one_gigabyte)
-    # 198 million edge-years at 20 bytes, the sums, their histograms, and 15% of room.
-    assert "needs about 5.1 GB of memory" in message
+    # 198 million edge-years at 20 bytes, the sums, and 15% of room.
+    assert "needs about 4.8 GB of memory" in message
 
 
 def test_an_empty_scenario_is_warned_of():
@@ -187,3 +208,13 @@ def test_publishing_again_onto_an_earlier_versions_release_checks_it():
     command("verify releases/1.0.0")
     Path("releases/1.0.0/README.md").write_text("damaged")
     assert attempt(*again.split()).returncode == 3
+
+
+def test_a_report_that_cannot_be_cleared_of_the_sources_figures_is_not_published():
+    command(f"{RUN} --draws 1 --out out")
+    command("report out --out out/report.html")
+    page = Path("out/report.html").read_bytes()
+    for other in [page[: page.rindex(b"<!-- migflux-report")], page.replace(b"<h1", b"<h2")]:
+        Path("out/report.html").write_bytes(other)
+        done = attempt(*PUBLISH.split())
+        assert (done.returncode, "damaged or was edited" in done.stderr) == (3, True)

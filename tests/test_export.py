@@ -1,9 +1,11 @@
+import re
+
 import duckdb
 import numpy as np
 import pandas as pd
 import pytest
 import xarray
-from commands import migflux, read_panel, refused, table, write_panel
+from commands import ROOT, migflux, read_panel, refused, table, write_panel
 from targets import local
 
 
@@ -28,8 +30,8 @@ def test_csv_has_the_chosen_rows_and_no_formula(estimates, tmp_path):
 def test_a_folder_of_csv_from_a_release(estimates, tmp_path):
     local(tmp_path).publish(estimates)
     migflux("export", tmp_path / "1.0.0", "--format", "csv", "--out", tmp_path / "all")
-    assert len(list((tmp_path / "all").iterdir())) == 6
-    for path in (tmp_path / "all").iterdir():
+    assert len(paths := list((tmp_path / "all").glob("*.csv"))) == 6
+    for path in paths:
         pd.testing.assert_frame_equal(
             read_csv(path), table(estimates, path.stem), check_dtype=False
         )
@@ -94,7 +96,7 @@ AXES = {
 def test_xarray_reads_the_parquets_values(estimates, tmp_path):
     export = ["export", estimates, "--format", "netcdf", "--out", out := tmp_path / "nc"]
     migflux(*export)
-    assert sorted(path.name for path in out.iterdir()) == [
+    assert sorted(path.name for path in out.glob("*.nc")) == [
         "flows.nc",
         "net_migration.nc",
         "stocks.nc",
@@ -107,6 +109,8 @@ def test_xarray_reads_the_parquets_values(estimates, tmp_path):
             "f4",
             "i4",
         )
+        assert {"units", "long_name"} <= set(found["mean"].attrs)
+        assert np.isnan(found["mean"].encoding["_FillValue"])
         keys = rows.iloc[:, : 1 + len(axes)].to_numpy().T
         at = {
             axis: xarray.DataArray(list(key), dims="row")
@@ -143,23 +147,50 @@ def test_mig_unilateral_sums_the_stocks_both_ways(estimates, tmp_path):
 
 @pytest.fixture(scope="module")
 def sampled(tmp_path_factory):
-    """The demo's world, with its first three places as countries."""
+    """The demo's world, with most of its places as countries and its last three years projected."""
     folder = tmp_path_factory.mktemp("sampled")
-    migflux("synthetic", "--out", folder / "world")
+    migflux("synthetic", "--noisy", "--out", folder / "world")
     header, tensors = read_panel(folder / "world/panel.safetensors")
-    header["places"][:3] = ["AFG", "NAM", "XKX"]
-    write_panel(folder / "panel", header, tensors)
-    flags = ["--draws", 12, "--keep-samples", 12, "--stock-error", 0.1, "--out", folder / "e"]
-    migflux("run", "--panel", folder / "panel", "--ensemble", folder / "world/truth", *flags)
+    codes = "AFG NAM XKX AGO ALB ARG AUS BRA CAN CHL CHN COL DEU ESP FRA GBR ITA JPN"
+    header["places"][:18] = codes.split()
+    write_panel(folder / "observed", header, tensors)
+    write_panel(folder / "panel", header | {"projected_from": 2017}, tensors)
+    networks = ["--ensemble", ROOT / "examples/demo/ensemble"]
+    migflux("reconcile", "--panel", folder / "panel", *networks, "--out", folder / "effects")
+    flags = ["--draws", 2, "--keep-samples", 24]
+    migflux("run", "--panel", folder / "observed", *networks, *flags, "--out", folder / "past")
+    inputs = ["--panel", folder / "panel", "--ensemble", folder / "effects"]
+    migflux("run", *inputs, *flags, "--out", folder / "e")
     return folder / "e"
 
 
-def test_bayespop_gets_thousands_by_location_code(sampled, estimates, tmp_path):
-    export = ["export", sampled, "--format", "bayespop"]
-    assert "'P04' is neither" in refused(*export, out=tmp_path / "t.csv")
-    assert "keep_samples" in refused("export", estimates, *export[2:], out=tmp_path / "t.csv")
-    migflux(*export, "--countries", "AFG,NAM,XKX", "--out", tmp_path / "t.csv")
-    samples = table(sampled, "net_migration_samples").query("country in ['AFG', 'NAM', 'XKX']")
+def test_forecast_years_are_marked_in_every_table_and_export(sampled, tmp_path):
+    for path in sampled.glob("[fnrs]*/"):
+        rows = table(sampled, path.name)
+        # Stocks are those at the end of the year before.
+        is_later = rows.year - (path.name == "stocks") >= 2017
+        assert (rows.status == np.where(is_later, "forecast", "estimate")).all(), path.name
+    for layout in ["csv", "mig-bilateral", "mig-unilateral"]:
+        out = tmp_path / f"{layout}.csv"
+        migflux("export", sampled, "--format", layout, "--years", 2018, "--out", out)
+        assert set(pd.read_csv(out).status) == {"forecast"}
+    migflux("export", sampled, "--format", "netcdf", "--out", tmp_path / "nc")
+    flows = xarray.load_dataset(tmp_path / "nc/flows.nc")
+    assert (flows.projected == (flows.Year >= 2017)).all()
+
+
+def test_bayespop_gets_the_projected_years_and_the_call_that_fits_them(sampled, estimates, tmp_path):
+    export, out = ["export", sampled, "--format", "bayespop"], tmp_path / "t.csv"
+    assert "'P19' is neither" in refused(*export, out=out)
+    assert "keep_samples" in refused("export", estimates, *export[2:], out=out)
+    export += ["--countries", "AFG,NAM,XKX"]
+    assert "would take 2018 for 2017" in refused(*export, "--years", "2018-2019", out=out)
+    assert "projected" in refused("export", sampled.with_name("past"), *export[2:], out=out)
+    call = migflux(*export, "--out", out).stdout
+    present, end = map(int, re.search(r"present.year = (\d+), end.year = (\d+)", call).groups())
+    assert "annual = TRUE, wpp.year = 2024" in call
+    samples = table(sampled, "net_migration_samples")
+    samples = samples.query("country in ['AFG', 'NAM', 'XKX'] and @present < year <= @end")
     expected = {
         "LocID": samples.country.map({"AFG": 4, "NAM": 516, "XKX": 412}),
         "Year": samples.year,
@@ -167,31 +198,36 @@ def test_bayespop_gets_thousands_by_location_code(sampled, estimates, tmp_path):
         "Migration": samples.value / 1000,
     }
     expected = pd.DataFrame(expected).reset_index(drop=True)
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "t.csv"), expected, check_dtype=False)
+    pd.testing.assert_frame_equal(pd.read_csv(out), expected, check_dtype=False)
+    assert (present, end) == (2016, 2019)
 
 
 def test_a_hub_gets_joint_samples_and_their_quantiles(sampled, tmp_path):
-    flags = [
-        "--tables",
-        "flows,net_migration,flows",
-        "--countries",
-        "NAM",
-        "--out",
-        tmp_path / "h.csv",
-    ]
-    migflux("export", sampled, "--format", "hubverse", *flags)
+    export = ["export", sampled, "--format", "hubverse", "--countries", "NAM"]
+    migflux(*export, "--tables", "flows", "--out", tmp_path / "h.csv")
     rows = pd.read_csv(tmp_path / "h.csv")
     assert not rows.duplicated(rows.columns[:-1]).any()
     flows = table(sampled, "flow_samples").query("origin == 'NAM' and destination == 'AFG'")
-    expected = flows[flows.year == flows.year.max() - 1].value.to_numpy(float)
-    task = rows.query("horizon == -1 and origin_location == 'NAM' and location == 'AFG'")
+    expected = flows[flows.year == 2018].value.to_numpy(float)
+    task = rows.query("horizon == 2 and origin_location == 'NAM' and location == 'AFG'")
     samples, quantiles = (task[task.output_type == kind] for kind in ["sample", "quantile"])
     np.testing.assert_allclose(samples.sort_values("output_type_id").value, expected)
     levels = quantiles.output_type_id.to_numpy()
     np.testing.assert_allclose(
         quantiles.value, np.quantile(expected, levels, method="median_unbiased")
     )
-    assert (len(levels), rows[rows.target == "net_migration"].origin_location.count()) == (23, 0)
+    assert len(levels) == 23
+
+    migflux(*export, "--out", tmp_path / "h.parquet")
+    net = pd.read_parquet(tmp_path / "h.parquet")
+    assert (set(net.horizon), set(rows) - set(net)) == ({1, 2, 3}, {"origin_location"})
+    assert "one target" in refused(*export, "--tables", "flows,net_migration", out=tmp_path / "2.csv")
+    assert ".csv or .parquet" in refused(*export, out=tmp_path / "h.txt")
+
+
+def test_csv_is_not_written_under_another_formats_name(estimates, tmp_path):
+    export = ["export", estimates, "--format", "mig-unilateral"]
+    assert "CSV" in refused(*export, out=tmp_path / "rows.parquet").upper()
 
 
 @pytest.mark.parametrize("layout", ["csv", "hive", "netcdf"])

@@ -39,7 +39,7 @@ def test_data_alone_keeps_observations_and_natural_units(toy, tmp_path, protocol
     toy.save_transforms(TRANSFORMS, protocol)
     (toy.data / "unscaled_covariates/Wage.pt").unlink()
     migflux("import", *toy.arguments([]), "--first-year", 2011, "--out", tmp_path / "in")
-    assert os.listdir(tmp_path / "in") == ["panel.safetensors"]
+    assert set(os.listdir(tmp_path / "in")) == {".migflux-outputs", "panel.safetensors"}
     header, tensors = read_panel(tmp_path / "in/panel.safetensors")
     assert header["places"] == PLACES
     assert tensors["observed_flows/keys"].tolist() == [[2012, 0, 2, 0, 0]]

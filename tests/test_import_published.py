@@ -23,9 +23,9 @@ def published(tmp_path):
     return Toy.as_published(tmp_path / "authors", ["run_b", "run_a"])
 
 
-def imports(toy, out, *options):
+def imports(toy, out, *options, tanh="no"):
     """The warnings of an import that must succeed."""
-    return migflux("import", *toy.arguments(MEMBERS), *options, "--out", out).stderr
+    return migflux("import", *toy.arguments(MEMBERS, tanh), *options, "--out", out).stderr
 
 
 def flows(imported, out, *options):
@@ -188,23 +188,22 @@ def older(tmp_path):
     return toy
 
 
-def test_the_tanh_switch_is_never_guessed_silently(older, tmp_path):
-    assert "latent state passes through tanh" in imports(older, tmp_path / "unsaid")
-    assert "through tanh" not in imports(older, tmp_path / "no", "--latent-tanh", "no")
-    for name in ["unsaid", "no"]:
-        found = flows(tmp_path / name, tmp_path / f"{name}-out")
-        assert found == pytest.approx(older.flows(), rel=1e-4)
+def test_the_tanh_switch_is_never_guessed(older, tmp_path):
+    unsaid = older.arguments(MEMBERS, tanh=None)
+    assert "Give --latent-tanh" in refused("import", *unsaid, out=tmp_path / "in")
+    imports(older, tmp_path / "in")
+    assert flows(tmp_path / "in", tmp_path / "out") == pytest.approx(older.flows(), rel=1e-4)
 
 
 def test_the_tanh_switch_needs_a_latent_state(older, tmp_path):
     older.add_network("Trained_networks/run_a", latent=0)
-    assert "through tanh" not in imports(older, tmp_path / "a")
-    imports(older, tmp_path / "b", "--latent-tanh")
+    assert "through tanh" not in imports(older, tmp_path / "a", tanh=None)
+    imports(older, tmp_path / "b", "--latent-tanh", tanh=None)
     assert flows(tmp_path / "b", tmp_path / "out") == pytest.approx(older.flows(), rel=1e-4)
 
 
 def test_the_tanh_switch_on_every_backend(older, tmp_path):
-    assert "through tanh" not in imports(older, tmp_path / "in", "--latent-tanh")
+    assert "through tanh" not in imports(older, tmp_path / "in", tanh="yes")
     expected = older.flows(latent_tanh=True)
     for name, options, error in [
         ("auto", [], 1e-4),

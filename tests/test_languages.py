@@ -34,7 +34,7 @@ def built(tmp_path_factory):
     """Compiles a C program against the library, as an installation would lay it out."""
     folder = tmp_path_factory.mktemp("c")
     made = required(ROOT / "target/debug/libmigflux_c.so", "the C library for Linux")
-    shutil.copy(made, folder / "libmigflux.so")
+    (folder / "libmigflux.so").symlink_to(shutil.copy(made, folder / "libmigflux.so.0"))
 
     def build(source):
         flags = ["-std=c99", "-Wall", "-Wextra", "-Werror", f"-I{ROOT}/c/include", f"-L{folder}"]
@@ -52,7 +52,7 @@ def expected(demo, tmp_path_factory):
     flags = ["--ensemble", ENSEMBLE, "--draws", 2, "--seed", 7, "--members", "0,1", "--out", out]
     migflux("run", "--panel", demo / "panel.safetensors", *flags)
     net = table(out, "net_migration").query("year == year.max()")
-    run = library.Run(*library.demo(), draws=2, seed=7, members=[0, 1])
+    run = library.Run(*library.demo(reconcile=False), draws=2, seed=7, members=[0, 1])
     own = run.estimate().table("net_migration", years=int(net.year.max())).to_pandas()
     assert own["mean"].tolist() == net["mean"].tolist()
     stepper = run.stepper(0, 1)
@@ -72,7 +72,7 @@ def test_the_c_example_is_clean_under_valgrind(built, demo):
     required(shutil.which("valgrind") or "/absent", "valgrind")
     command = [*VALGRIND, built(ROOT / "c/examples/host_model.c"), demo / "panel.safetensors"]
     lines = output(*command, ENSEMBLE).splitlines()
-    stepper = library.Run(*library.demo(), seed=1).stepper()
+    stepper = library.Run(*library.demo(reconcile=False), seed=1).stepper()
     stepper.set_births(0.015 * stepper.stocks.sum(axis=0))
     stepper.step()
     assert len(lines) == 11
@@ -80,7 +80,7 @@ def test_the_c_example_is_clean_under_valgrind(built, demo):
 
 
 def test_r_gives_the_same_numbers(expected):
-    code = """library(migflux); w <- demo_world()
+    code = """library(migflux); w <- demo_world(reconcile = FALSE)
     seeded <- function(f, ...) f(w$panel, w$ensemble, ..., draws = 2, seed = 7, members = 0:1)
     show <- function(name, x) cat(name, sprintf("%.17g", t(x)), fill = 1e5)
     net <- get_table(seeded(run), "net_migration", years = max(w$panel$years))
@@ -95,7 +95,7 @@ def test_the_r_packages_own_tests():
 
 
 def test_r_prepares_and_reconciles():
-    code = f"""library(migflux); w <- demo_world()
+    code = f"""library(migflux); w <- demo_world(reconcile = FALSE)
     panel <- prepare("{ROOT}/examples/tutorial/recipe.toml")
     cat(panel$places, is.null(reconcile(w$panel, w$ensemble)$reconciliation))"""
     assert rscript(code) == "CAP EAS ISL NOR OUT SOU WES FALSE"

@@ -7,10 +7,11 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import migflux as mf
 import pytest
 from commands import BINARY, ROOT, required
 
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
 
 
 def blocks(page, language):
@@ -69,12 +70,10 @@ def test_the_guide_to_the_estimates_shows_their_figures(monkeypatch):
     follow_python(blocks("guide-estimates.md", "pycon"))
 
 
-def test_the_guide_to_pipelines_runs(world_panel, tmp_path, monkeypatch):
+def test_the_guide_to_pipelines_runs(world_panel, monkeypatch):
     """Reconciling would take minutes, so the networks stand in, and the figures differ."""
-    (tmp_path / "world").mkdir()
-    (tmp_path / "world/panel.safetensors").symlink_to(world_panel)
-    (tmp_path / "world/ensemble").symlink_to(ROOT / "examples/world/ensemble")
-    monkeypatch.chdir(tmp_path)
+    inputs = mf.Panel.load(world_panel), mf.Ensemble.load(ROOT / "examples/world/ensemble")
+    monkeypatch.setattr(mf, "world", lambda _: inputs)
     session = blocks("guide-pipelines.md", "pycon").replace("draws=10", "draws=1")
     follow_python(session, AnyFigures())
 

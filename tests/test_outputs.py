@@ -47,6 +47,7 @@ WRITERS = {
         "download {at}/releases/latest --tables flows --overwrite",
     ),
 }
+RECORD = ".migflux-outputs"
 SLOW = {"synthetic", "demo", "train"}
 CALLS = ["rename", "renameat2", "mkdir", "unlink", "unlinkat", "fsync", "flock"]
 
@@ -73,6 +74,11 @@ def snapshot(path):
     }
 
 
+def copy(out, folder):
+    """With the folder that it is in, which has the record of a single file."""
+    return shutil.copytree(out.parent, folder) / out.name
+
+
 def traced(*faults):
     strace = required(shutil.which("strace") or "strace", "strace")
     injected = [word for fault in faults for word in ["-e", f"inject={fault}"]]
@@ -93,7 +99,8 @@ def spelling(rng, out):
 def intrude(rng, out):
     """Puts something of a user's in or at `out`, and gives its path."""
     precious = out.parent.parent / "precious"
-    own = rng.choice([path for path in [out, *sorted(out.rglob("*"))] if path.is_file()])
+    files = [path for path in [out, *sorted(out.rglob("*"))] if path.is_file()]
+    own = rng.choice([path for path in files if path.name != RECORD])
     kind = rng.choice(["edit", "add", "link", "folder"] if out.is_dir() else ["edit"])
     if kind == "edit":
         own.write_bytes(b"a user's own " + rng.randbytes(8))
@@ -109,18 +116,16 @@ def intrude(rng, out):
 @pytest.mark.parametrize("name", WRITERS)
 def test_foreign_files_links_and_kills_lose_nothing(name, words, tmp_path):
     earlier, later = map(words, WRITERS[name])
-    migflux(*earlier, "--out", tmp_path / "old")
-    copy = shutil.copytree if (tmp_path / "old").is_dir() else shutil.copy
-    migflux(*later, "--out", copy(tmp_path / "old", tmp_path / "new"))
-    old, new = snapshot(tmp_path / "old"), snapshot(tmp_path / "new")
+    migflux(*earlier, "--out", tmp_path / "old/out")
+    migflux(*later, "--out", copy(tmp_path / "old/out", tmp_path / "new"))
+    old, new = snapshot(tmp_path / "old/out"), snapshot(tmp_path / "new/out")
     assert old != new
 
     for seed in range(3 if name in SLOW else 12):
         rng, home = random.Random(f"{name} {seed}"), tmp_path / str(seed)
         (home / "precious").mkdir(parents=True)
         (home / "precious/thesis.tex").write_text("thesis")
-        (home / "place").mkdir()
-        out = Path(copy(tmp_path / "old", home / "place/out"))
+        out = copy(tmp_path / "old/out", home / "place")
         folder, spelt = spelling(rng, out)
         if seed % 3 == 0:
             intruder, before = intrude(rng, out), snapshot(home)
@@ -137,7 +142,7 @@ def test_foreign_files_links_and_kills_lose_nothing(name, words, tmp_path):
         subprocess.run([*traced(*faults), *later, "--out", spelt], cwd=folder, check=False)
         assert snapshot(out) in [old, new] + [None] * (is_nfs and stop == "KILL"), (seed, faults)
         if stop == "TERM":
-            assert not list(home.rglob(".migflux-*")), (seed, faults)
+            assert not list(home.rglob(".migflux-partial-*")), (seed, faults)
 
         if out.is_dir():
             (out / rng.choice([".DS_Store", "._manifest.json", "Thumbs.db"])).write_text("litter")
@@ -149,7 +154,7 @@ def test_foreign_files_links_and_kills_lose_nothing(name, words, tmp_path):
         )
         assert done.returncode == 0, (seed, faults, done.stderr)
         assert snapshot(out) == new
-        assert os.listdir(home / "place") == ["out"], (seed, faults)
+        assert set(os.listdir(home / "place")) - {RECORD} == {"out"}, (seed, faults)
         assert (home / "link").is_symlink()
         assert snapshot(home / "precious") == {"thesis.tex": b"thesis"}
 
@@ -162,8 +167,8 @@ def test_no_command_replaces_what_another_wrote(name, words, tmp_path):
         "shard-1": {"shard"},
         "baseline": {"baseline"},
         "ensemble": {"train"},
-        "csv": {"csv", "hive"},
-        "panel.safetensors": {"prepare"},
+        "csv": set(),
+        "panel.safetensors": set(),
         "stocks.csv": set(),
         "releases/1.0.0": set(),
         "releases/1.0.0/ensemble": set(),
@@ -174,6 +179,18 @@ def test_no_command_replaces_what_another_wrote(name, words, tmp_path):
     for kind in [kind for kind, writers in kinds.items() if name not in writers]:
         refused(*words(WRITERS[name][1]), "--out", other / kind)
     assert snapshot(other) == before
+
+
+@pytest.mark.parametrize(("out", "edited"), [("rows.csv", "rows.csv"), ("all", "all/flows.csv")])
+def test_rows_that_were_added_to_an_export_stay(words, tmp_path, out, edited):
+    export = [*words("export {at}/estimates --format csv --overwrite"), "--out", tmp_path / out]
+    for _ in range(2):
+        migflux(*export)
+    rows = (tmp_path / edited).read_text()
+    (tmp_path / edited).write_text(rows + rows.splitlines(keepends=True)[-1])
+    before = snapshot(tmp_path)
+    assert "not replaced" in refused(*export)
+    assert snapshot(tmp_path) == before
 
 
 def test_between_two_renames_the_earlier_output_is_found_again(words, tmp_path):

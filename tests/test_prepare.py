@@ -254,3 +254,42 @@ def test_the_world_agrees_with_the_reference_inputs(shared, world_panel, tmp_pat
         np.median(np.abs(ours["initial_stocks"][both] / theirs["initial_stocks"][both] - 1)) < 0.01
     )
     assert (theirs["initial_stock_errors"][both] > 0).all()
+
+
+@pytest.mark.parametrize("heading", ["birth", "Country of citizenship"])
+def test_flows_by_birth_are_not_read_as_flows_by_previous_residence(kitchen, heading):
+    frame = tables()["flows"].rename(columns={"origin": heading})
+    frame.to_csv(kitchen.folder / "flows", index=False)
+    kitchen.edit('file = "flows"', f'file = "flows", places = ["{heading}", "destination"]')
+    assert "flows are by previous residence" in kitchen.refused()
+
+
+def test_places_in_the_wrong_order_are_refused(kitchen):
+    kitchen.edit('value = "n"', 'value = "n", places = ["residence", "birth"]')
+    assert "check the order of `places`" in kitchen.refused()
+
+
+def test_a_few_stocks_of_another_year_take_no_observation_away(kitchen):
+    before = kitchen.prepare()
+    kitchen.append("stocks", f"2001,{CODES[0]},{CODES[2]},4000\n")
+    after = kitchen.prepare()
+    for name in before:
+        if name.startswith(("observed_stock", "initial")):
+            np.testing.assert_array_equal(after[name], before[name], err_msg=name)
+    assert np.count_nonzero(after["observed_stocks/2001/weights"]) == 1
+
+
+@pytest.mark.parametrize("is_wide", [False, True])
+def test_a_dash_is_zero_or_missing_as_the_recipe_says(kitchen, is_wide):
+    count = len(kitchen.prepare()["observed_flows/values"])
+    flows = tables()["flows"].astype({"n": object})
+    flows.loc[5, "n"] = "-"
+    if is_wide:
+        flows = flows.pivot(index=["origin", "destination"], columns="year", values="n").reset_index()
+    flows.to_csv(kitchen.folder / "flows", index=False)
+    assert 'dash = "zero" or dash = "missing"' in kitchen.refused()
+    kitchen.edit('file = "flows"', 'file = "flows", dash = "zero"')
+    values = kitchen.prepare()["observed_flows/values"][:, 0]
+    assert (len(values), values.min()) == (count, 0)
+    kitchen.edit('dash = "zero"', 'dash = "missing"')
+    assert len(kitchen.prepare()["observed_flows/values"]) == count - 1

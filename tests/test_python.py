@@ -21,12 +21,12 @@ ENSEMBLE, SCENARIO = ROOT / "examples/demo/ensemble", ROOT / "examples/demo/scen
 
 @pytest.fixture(scope="module")
 def world():
-    return mf.demo()
+    return mf.demo(reconcile=False)
 
 
 @pytest.fixture(scope="module")
-def result(world):
-    return mf.run(*world, draws=2)
+def result():
+    return mf.run(*mf.demo(), draws=2)
 
 
 def test_the_tables_are_those_of_the_command_line(result, demo, tmp_path):
@@ -180,10 +180,10 @@ def test_the_example_of_imported_cases(world, demo):
     assert found.eval("lower_5 < mean < upper_95").all()
 
 
-def test_the_example_of_a_population_projection(world):
+def test_the_example_of_a_population_projection():
     script = [sys.executable, ROOT / "examples/population_projection.py", "--ahead"]
     now, later = printed(*script, "0"), printed(*script, "10")
-    stocks = mf.run(*world, draws=1, stock_offset=False).table("stocks", years=2020).to_pandas()
+    stocks = mf.run(*mf.demo(), draws=1).table("stocks", years=2020).to_pandas()
     expected = stocks.groupby("residence")["mean"].sum().to_numpy(float)
     assert now["mean"].to_numpy() == pytest.approx(expected, abs=1)
     assert (later.year == 2030).all()

@@ -144,3 +144,10 @@ def test_new_year_in_stockholm_is_not_read_as_the_old_year(tmp_path):
     dates = reals(946681200, 978303600, named=local)
     columns = {"country": strings("SWE", "NOR"), "date": dates, "value": reals(1, 2)}
     assert "SWE,UTC 1999-12-31 23:00:00,1" in inspect_columns(tmp_path / "a.rds", **columns).stdout
+
+
+def test_two_columns_of_one_name_are_both_read(tmp_path):
+    path = tmp_path / "a.rds"
+    inspect_columns(path, country=strings("SWE", "NOR"), first=reals(1, 2), other=reals(3, 4))
+    path.write_bytes(path.read_bytes().replace(b"other", b"first"))
+    assert migflux("inspect", path, "--csv").stdout.splitlines()[1:] == ["SWE,1,3", "NOR,2,4"]

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import shutil
 import ssl
 import subprocess
@@ -262,3 +263,22 @@ def test_the_metadata_service_is_asked_only_on_a_flag():
             assert "***" in said["message"]
             assert "secret" not in said["message"]
         assert "secret" not in outcome("verify", f"http://u:secret@{host}/a", code=1)["message"]
+
+
+@pytest.mark.parametrize("is_demo", [True, False])
+def test_a_release_says_whether_it_is_synthetic_and_reconciled(demo, estimates, tmp_path, is_demo):
+    metadata = ["--version", "1.0.0", "--metadata", ROOT / "examples/release.toml"]
+    migflux("publish", demo if is_demo else estimates, tmp_path, *metadata)
+    run = json.loads((tmp_path / "1.0.0/manifest.json").read_text())["estimates"]
+    assert (run["synthetic"], run["reconciled"]) == (is_demo, is_demo)
+    for name in ["README.md", "CITATION.cff", "datapackage.json"]:
+        text = " ".join((tmp_path / "1.0.0" / name).read_text().split())
+        assert ("These data are synthetic" in text) == is_demo
+        assert ("are reconciled" if is_demo else "are not reconciled") in text
+        assert "DESA" not in text
+
+
+def test_the_example_workflow_runs_the_ensemble_that_it_reconciled():
+    text = (ROOT / "examples/release-workflow.yml").read_text()
+    made = re.search(r"migflux reconcile .* --out (\S+)", text)[1]
+    assert re.findall(r"migflux run .* --ensemble (\S+)", text) == [made]

@@ -52,7 +52,10 @@ def made(tmp_path_factory):
     (folder / "more.toml").write_text(f"[[changes]]\n{change}")
 
     def make(name, *flags, panel=panel):
-        inputs = ["--panel", panel, "--ensemble", ROOT / "examples/demo/ensemble"]
+        ensemble = folder / f"{name}-effects"
+        networks = ["--ensemble", ROOT / "examples/demo/ensemble"]
+        migflux("reconcile", "--panel", panel, *networks, "--out", ensemble)
+        inputs = ["--panel", panel, "--ensemble", ensemble]
         migflux("run", *inputs, "--draws", 2, *flags, "--out", folder / name)
         migflux("report", folder / name, "--author", MARKUP[0], "--out", folder / f"{name}.html")
         return folder / name
@@ -183,6 +186,75 @@ def test_places_are_found_by_common_names_and_back_restores_the_view(visit, plai
     page.press("#from", "Enter")
     expect(page.locator("#from-hint")).to_contain_text("No place")
     assert page.evaluate("[0.00167, 0, 1236].map(people)") == ["under 1", "0", "1,240"]
+
+
+def test_a_link_opens_what_it_names_or_says_why_not(visit, plain):
+    page = visit(plain, "page=corridor&year=2015&from=syr&to=deu")
+    expect(page.locator("#corridor-title")).to_contain_text(f"{MARKUP[0]} 6 → {MARKUP[1]} 1")
+    for view, named in [("from=Atlantis", "Atlantis"), ("year=1066", "1066")]:
+        page = visit(plain, f"page=corridor&{view}")
+        expect(page.locator("#unknown")).to_contain_text(named)
+        expect(page.locator("main")).to_be_hidden()
+
+
+def test_a_release_has_the_sources_figures_only_with_the_panel(visit, plain, tmp_path):
+    one = table(plain, "observations").query("quantity == 'flows'").iloc[0]
+    view = f"page=corridor&year={one.year}&from={one.origin}&to={one.destination}"
+    common = ["--version", "1.0.0", "--metadata", ROOT / "examples/release.toml"]
+    for flags in [[], ["--include-panel"]]:
+        target = tmp_path / str(len(flags))
+        migflux("publish", plain, target, *common, "--report", plain.with_suffix(".html"), *flags)
+        page = visit(target / "1.0.0/report", view)
+        summary = page.locator("#corridor-summary").inner_text()
+        assert (f"{one.value:,.0f} (synthetic)" in summary) == bool(flags)
+        assert "no source reports it" not in summary or flags
+        counts = "[data.moves.observed, data.stocks.observed, data.observedNet].flat().length"
+        assert (page.evaluate(counts) > 0) == bool(flags)
+        manifest = (target / "1.0.0/ensemble/manifest.json").read_text()
+        assert ('"observed"' in manifest) == bool(flags)
+
+
+@pytest.fixture(scope="module")
+def real(shared, tmp_path_factory):
+    """The world's report, beside the tables that were fetched for it."""
+    world = tmp_path_factory.mktemp("real") / "world"
+    options = ["--no-reconcile", "--members", 0, "--draws", 0, "--elasticity-edges", 0]
+    migflux("world", "--from", shared / "sources/mirror", *options, "--out", world)
+    return world
+
+
+def test_reported_figures_are_those_of_the_fetched_files(visit, real):
+    def fetched(name):
+        return pd.read_csv(real / "data" / name, keep_default_na=False)
+
+    def summary(year, origin, destination):
+        page.evaluate(f"location.hash = 'page=corridor&year={year}&from={origin}&to={destination}'")
+        return page.locator("#corridor-summary")
+
+    page = visit(real / "estimates/report")
+    stocks = fetched("stocks_2024_revision.csv").query("stock > 20000 and birth != residence")
+    chosen = stocks.query("birth == 'SYR' and residence == 'DEU' and year == 2015")
+    assert chosen.stock.item() == 203_711
+    by_year = stocks.query("year < 2024").groupby("year").sample(2, random_state=0)
+    for row in pd.concat([chosen, by_year]).itertuples():
+        text = f"{row.stock:,.0f} (stocks_2024_revision.csv, mid-{row.year})"
+        expect(summary(row.year, row.birth, row.residence)).to_contain_text(text)
+    keys = ["year", "origin", "destination"]
+    flows = fetched("flows.csv").drop_duplicates(keys, keep=False)
+    for row in flows.query("flow > 2000").sample(5, random_state=0).itertuples():
+        expect(summary(row.year, row.origin, row.destination)).to_contain_text(f"{row.flow:,.0f} (")
+    below = fetched("flows_below_threshold.csv").merge(fetched("flows.csv"), how="left", on=keys)
+    for row in below[below.flow.isna()].sample(5, random_state=0).itertuples():
+        expect(summary(row.year, row.origin, row.destination)).to_contain_text("under 50 (")
+
+
+@pytest.mark.parametrize("typed", ["America", "Kosovo", "Guine"])
+def test_a_part_of_a_name_opens_no_other_place(visit, real, typed):
+    page = visit(real / "estimates/report", "page=place&place=FRA")
+    page.fill("#place", typed)
+    page.press("#place", "Enter")
+    expect(page.locator("#place-hint")).to_contain_text("No place has that name")
+    expect(page.locator("#place-title")).to_contain_text("France")
 
 
 def test_a_resize_keeps_the_legends_choices(visit, plain):

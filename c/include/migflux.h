@@ -30,6 +30,15 @@
 // The arrivals of a year, as [birth, destination]. Estimates do not give them.
 #define MIGFLUX_ARRIVALS 3
 
+// A year among the panel's observed ones.
+#define MIGFLUX_ESTIMATE 0
+
+// A later year, to which a reconciled ensemble carries on past patterns.
+#define MIGFLUX_FORECAST 1
+
+// A later year whose figures hold only given the inputs or a scenario.
+#define MIGFLUX_PROJECTION 2
+
 // How a call ended.
 typedef enum {
   // It succeeded.
@@ -93,6 +102,9 @@ typedef int (*MigfluxVisit)(const MigfluxSample *sample, size_t member, size_t d
 extern "C" {
 #endif // __cplusplus
 
+// The library's version, such as "0.1.0".
+const char *migflux_version(void);
+
 // Reads a panel file.
 MigfluxStatus migflux_panel_load(const char *path, MigfluxPanel **out);
 
@@ -130,6 +142,16 @@ MigfluxStatus migflux_run_new(const MigfluxPanel *panel,
                               size_t threads,
                               MigfluxRun **out);
 
+// Gives what to know before using a run's numbers, a line for each warning, such as a covariate far
+// outside its training range. The text lasts until this thread next asks for warnings.
+MigfluxStatus migflux_run_warnings(const MigfluxRun *run, const char **out);
+
+// Gives `MIGFLUX_ESTIMATE`, `MIGFLUX_FORECAST` or `MIGFLUX_PROJECTION` for the moves of a year, which may
+// be one that only a stepper reaches.
+MigfluxStatus migflux_run_year_status(const MigfluxRun *run,
+                                      int32_t year,
+                                      int *out);
+
 // Frees a run.
 void migflux_run_free(MigfluxRun *run);
 
@@ -154,7 +176,7 @@ MigfluxStatus migflux_run_visit(const MigfluxRun *run,
                                 MigfluxVisit visit,
                                 void *context);
 
-// Fills an array of `length` with a year of a sample. Birth countries outside the run have zeros, and
+// Fills an array of `length` with a year of a sample. Birth countries outside the run have NaN, and
 // such a run has no flows or net migration.
 MigfluxStatus migflux_sample_get(const MigfluxSample *sample,
                                  int quantity,
@@ -178,8 +200,8 @@ MigfluxStatus migflux_stepper_year(const MigfluxStepper *stepper, int32_t *out);
 // Advances by one year. Past the panel's last year, every input keeps its last value.
 MigfluxStatus migflux_stepper_step(MigfluxStepper *stepper);
 
-// Fills an array of `length` with the stocks now, or with the last step's moves. In a run of some
-// births, those are of these people alone. After a failed step they mean nothing.
+// Fills an array of `length` with the stocks now, or with the last step's moves. What was not run is
+// NaN: other birth countries and sums over births in a run of some, and all after a failed step.
 MigfluxStatus migflux_stepper_get(const MigfluxStepper *stepper,
                                   int quantity,
                                   double *out,
@@ -197,6 +219,10 @@ MigfluxStatus migflux_stepper_set_input(MigfluxStepper *stepper,
                                         const char *name,
                                         const float *values,
                                         size_t length);
+
+// As `migflux_run_warnings`, with a further line for each covariate that was set far outside its range.
+MigfluxStatus migflux_stepper_warnings(const MigfluxStepper *stepper,
+                                       const char **out);
 
 // Frees a stepper.
 void migflux_stepper_free(MigfluxStepper *stepper);

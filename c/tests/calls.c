@@ -2,6 +2,7 @@
 // tests/test_languages.py builds it, and compares them with the other languages'.
 
 #include <assert.h>
+#include <math.h>
 #include <migflux.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -39,6 +40,35 @@ static int visit(const MigfluxSample *sample, size_t member, size_t draw, void *
 }
 
 // The arguments are a panel, and then the files of an ensemble.
+static int visit_some(const MigfluxSample *sample, size_t member, size_t draw, void *context) {
+    (void)member, (void)draw, (void)context;
+    OK(migflux_sample_get(sample, MIGFLUX_ARRIVALS, shape.last_year, values, shape.places * shape.places));
+    assert(values[1] > 0 && isnan(values[shape.places]));
+    return 1;
+}
+
+static void check_what_was_not_run(const MigfluxPanel *panel, const MigfluxEnsemble *ensemble) {
+    const char *options = "{\"births\": [\"P01\"], \"members\": [3], \"scenario\": {\"name\": \"none\", \"changes\": []}}", *text;
+    MigfluxRun *run;
+    MigfluxStepper *stepper;
+    int status;
+    OK(migflux_run_new(panel, ensemble, options, 1, &run));
+    OK(migflux_run_warnings(run, &text));
+    assert(strstr(text, "no changes") && strchr(migflux_version(), '.'));
+    OK(migflux_run_year_status(run, shape.last_year + 1, &status));
+    assert(status == MIGFLUX_PROJECTION);
+    OK(migflux_run_visit(run, visit_some, NULL));
+    FAILS(migflux_stepper_new(run, 0, 0, &stepper), MISMATCH, "not among");
+    OK(migflux_stepper_new(run, 3, 0, &stepper));
+    OK(migflux_stepper_warnings(stepper, &text));
+    assert(strstr(text, "no changes"));
+    OK(migflux_stepper_step(stepper));
+    OK(migflux_stepper_get(stepper, MIGFLUX_NET_MIGRATION, values, shape.places));
+    assert(isnan(values[0]));
+    migflux_stepper_free(stepper);
+    migflux_run_free(run);
+}
+
 int main(int count, char **arguments) {
     MigfluxFile files[32];
     for (int at = 1; at < count; at++) files[at - 1] = read_file(arguments[at]);
@@ -57,6 +87,7 @@ int main(int count, char **arguments) {
     FAILS(migflux_run_new(panel, NULL, NULL, 0, &run), ARGUMENT, "ensemble is null");
     FAILS(migflux_run_new(panel, ensemble, "{\"drawz\": 1}", 0, &run), INVALID, "drawz");
     OK(migflux_run_new(panel, ensemble, "{\"draws\": 2, \"seed\": 7, \"members\": [0, 1]}", 2, &run));
+    check_what_was_not_run(panel, ensemble);
     migflux_panel_free(panel);
     migflux_ensemble_free(ensemble);
     migflux_ensemble_free(NULL);

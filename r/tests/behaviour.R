@@ -31,6 +31,20 @@ changed <- small(run, scenario = change(panel$covariates[1], scale = 1.5, places
 changed <- get_table(changed)
 stopifnot(all.equal(changed$mean - changed$difference_mean, get_table(estimates)$mean))
 
+# What was not run is NaN, doubtful inputs warn everywhere, and later years are marked.
+some <- small(samples, births = "P01")[[1]]
+partial <- state(advance(stepper(panel, ensemble, births = "P01")))
+warns <- function(call) inherits(tryCatch(call, warning = identity), "migflux_warning")
+idle <- change("Income", scale = 1)
+stopifnot(
+  !anyNA(some$arrivals[, "P01", ]), is.nan(some$arrivals[, "P02", ]), is.nan(partial$net_migration),
+  some$status == "estimate", partial$status == "estimate",
+  warns(small(samples, scenario = idle)),
+  warns(stepper(panel, ensemble, scenario = idle)),
+  warns(set_input(model, "Income", 1000 * get_input(model, "Income"))),
+  class_of(set_input(model, "Income", -get_input(model, "Income"))) == "migflux_mismatch_error"
+)
+
 # Named regions go by their names.
 regions <- setNames(rep(c("a", "b"), c(10, 20)), panel$places)
 by_region <- function(regions) get_table(small(run, regions = regions), "region_flows")

@@ -84,6 +84,10 @@ impl Tidy {
         if rows.iter().any(is_dash) {
             notes.push("some values are a dash; a recipe must say with `dash` whether that is zero or missing".into());
         }
+        // Like its other cells without a number, these make no rows of a wide table.
+        if table.is_wide() {
+            rows.retain(|row| !is_dash(row));
+        }
         let is_unreadable = |table: &Table| {
             let numeric = (0..table.columns.len()).filter(|&at| table.columns[at].numeric);
             numeric

@@ -217,6 +217,10 @@ impl Table {
         self.values.text(self.columns[column].cells[row])
     }
 
+    pub(crate) fn is_wide(&self) -> bool {
+        self.columns.iter().any(|column| column.origin == Origin::Values)
+    }
+
     /// Such a cell has no [number](Self::number), and only a source can say whether it is zero.
     pub(crate) fn is_dash(&self, row: usize, column: usize) -> bool {
         numbers::is_dash(self.text(row, column))

@@ -96,7 +96,9 @@ impl Checked {
         let Some(found) = store.get(NAME, MAX_BYTES, tell)? else { return Ok(None) };
         let checksums = store.get(CHECKSUMS, MAX_BYTES, tell)?;
         let json = serde_json::from_slice(&found).unwrap_or_default();
-        if let Ok(stored) = ReleaseManifest::from_json(json) {
+        if let Ok(mut stored) = ReleaseManifest::from_json(json) {
+            // The first releases did not record this.
+            stored.estimates.run.synthetic |= self.manifest.estimates.run.synthetic;
             let own_checksums = stored.checksums(&found);
             let is_reworded = checksums.as_ref() == Some(&own_checksums)
                 && (&stored.release, &stored.estimates, stored.flat, stored.part)

@@ -1,0 +1,15 @@
+"""The scripts in ../shared that each showed one fault."""
+
+import os
+import subprocess
+
+import pytest
+from commands import BINARY
+
+
+@pytest.mark.parametrize("number", [18, 20, 22, 23, 24, 25, 27, 28, 29])
+def test_a_fault_stays_fixed(shared, number):
+    (script,) = (shared / "cases/faults").glob(f"{number}*.sh")
+    environment = os.environ | {"MIGFLUX": str(BINARY)}
+    done = subprocess.run(["bash", script], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
