@@ -129,8 +129,8 @@ def store_world(mirror: str) -> None:
     """Only its records, which hold no data, and a few rows of the repository's estimates."""
     run(f"world --from {mirror} --no-reconcile --members 0 --births ISL --draws 0 --out whole")
     Path("world/data").mkdir(parents=True)
-    for path in ["steps.json", "data/manifest.json", "data/credits.toml"]:
-        shutil.copy(f"whole/{path}", f"world/{path}")
+    for name in ["steps.json", "data/manifest.json", "data/credits.toml"]:
+        shutil.copy(f"whole/{name}", f"world/{name}")
     shutil.rmtree("whole")
     compact = Path(__file__).parents[1] / "examples/world/estimates"
     manifest = json.loads((compact / "manifest.json").read_text())

@@ -80,3 +80,10 @@ def started(arguments, out):
 def kill(process):
     process.kill()
     assert process.wait() == -9
+
+
+def allow_edits(ensemble):
+    """Takes the hashes out of an ensemble's manifest."""
+    manifest = json.loads((ensemble / "manifest.json").read_text())
+    del manifest["sha256"]
+    (ensemble / "manifest.json").write_text(json.dumps(manifest))

@@ -1,8 +1,11 @@
+import os
+import shutil
 from pathlib import Path
 
 import pytest
 from authors_layout import Toy
 from commands import ROOT, inputs, migflux, required
+from playwright.sync_api import sync_playwright
 
 
 @pytest.fixture(scope="session")
@@ -63,3 +66,34 @@ def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo") / "demo"
     migflux("demo", "--draws", 2, "--out", folder)
     return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = (
+        os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+    )
+    if not chromium:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "needs chromium on the PATH, or CHROMIUM"
+        )
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def visit(browser):
+    page, faults, requests = browser.new_page(offline=True), [], set()
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("request", lambda request: requests.add(request.url.split(":")[0]))
+
+    def go(estimates, view="", width=1280):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.goto("about:blank")
+        page.goto(f"{estimates.with_suffix('.html').as_uri()}#{view}")
+        return page
+
+    yield go
+    assert (faults, page.evaluate("window.broken"), page.locator("img").count()) == ([], None, 0)
+    assert requests <= {"file", "data"}
+    page.close()

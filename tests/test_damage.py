@@ -79,7 +79,9 @@ def test_a_changed_file_of_a_new_ensemble_is_refused(name):
 
 @pytest.mark.parametrize("name", ["demo", "us-states", "world"])
 def test_one_flipped_bit_in_a_shipped_member_is_refused(name):
-    path = shutil.copytree(ROOT / "examples" / name / "ensemble", Path("shipped")) / "member-03.onnx"
+    path = (
+        shutil.copytree(ROOT / "examples" / name / "ensemble", Path("shipped")) / "member-03.onnx"
+    )
     damaged = bytearray(path.read_bytes())
     weights = max(onnx.load(path).graph.initializer, key=lambda each: len(each.raw_data)).raw_data
     damaged[damaged.index(weights)] ^= 1
@@ -93,7 +95,7 @@ def test_one_flipped_bit_in_a_shipped_member_is_refused(name):
         ("covariates/Income", "other covariates"),
         ("births", "other covariates, demography"),
         ("observed_flows/values", "other observations"),
-        ("observed_net/values", "other observations"),
+        ("observed_stocks/2010/weights", "other observations"),
     ],
 )
 def test_effects_are_refused_on_any_panel_but_their_own(tensor, cause):
@@ -102,7 +104,7 @@ def test_effects_are_refused_on_any_panel_but_their_own(tensor, cause):
     header, tensors = read_panel("panel.safetensors")
     write_panel("other", header | {"names": list("abcd")}, tensors)
     command(run)
-    tensors[tensor].flat[0] *= 1.01
+    tensors[tensor] *= 1.01
     write_panel("other", header, tensors)
     assert cause in refused(*run.split(), "--overwrite")
 

@@ -104,12 +104,18 @@ def test_a_draft_with_its_doi_whose_flat_files_make_a_release(zenodo, releases, 
     assert (again["files_sent"], again["doi"], record["is_published"]) == (0, done["doi"], True)
 
 
-def test_a_new_version_takes_over_the_pending_draft(zenodo, releases, estimates):
+def test_a_pending_draft_is_taken_over_only_when_asked(zenodo, releases, estimates):
     first = zenodo.deposit("--publish")["record"]
     local(releases).publish(estimates, version="1.1.0")
     pending = zenodo.deposit("--record", first, release=releases / "1.1.0")
-    zenodo.records[pending["record"]]["files"] |= {"old notes?.txt": {}, "README.md": {}}
-    done = zenodo.deposit("--record", first, "--publish", release=releases / "2.0.0")
+    draft, later = zenodo.records[pending["record"]], releases / "2.0.0"
+    assert "of version 1.1.0" in zenodo.deposit("--record", first, release=later, code=4)["message"]
+    assert draft["metadata"]["version"] == "1.1.0"
+    draft["files"] |= {"my notes?.txt": {}, "README.md": {}}
+    asked = ["--draft", pending["record"], "--publish"]
+    assert "my notes" in zenodo.deposit(*asked, release=later, code=4)["message"]
+    del draft["files"]["my notes?.txt"]
+    done = zenodo.deposit(*asked, release=later)
     assert (done["record"], done["doi"]) == (pending["record"], pending["doi"])
     assert 0 < done["files_sent"] < done["files"]
     assert zenodo.records[done["record"]]["metadata"]["version"] == "2.0.0"
@@ -151,12 +157,12 @@ def test_an_older_version_is_not_published_again(zenodo, history):
 
 def test_the_same_version_with_other_content_is_a_conflict(zenodo, history, rivals, tmp_path):
     for name, estimates, version, new, cause in [
-        ("numbers", rivals[1], "1.0.0", "Annual", ".parquet differs"),
+        ("numbers", rivals[1], "1.0.0", "annual", ".parquet differs"),
         ("title", rivals[0], "1.0.0", "Yearly", "the metadata differ"),
-        ("foreign", rivals[0], "1.5.0", "Annual", "no manifest.json"),
+        ("foreign", rivals[0], "1.5.0", "annual", "no manifest.json"),
     ]:
         (tmp_path / name).mkdir()
-        release = release_of(estimates, tmp_path / name, version, "Annual", new)
+        release = release_of(estimates, tmp_path / name, version, "annual", new)
         for flags in [["--record", "6"], ["--draft", "1"]]:
             assert cause in zenodo.deposit(*flags, "--publish", release=release, code=4)["message"]
     assert not {"new_version", "save", "publish"} & set(zenodo.calls)
@@ -325,7 +331,7 @@ def test_a_stopped_deposit_goes_on(zenodo, clock):
 
 
 def test_dropped_metadata_is_an_error(zenodo, estimates, tmp_path):
-    release = release_of(estimates, tmp_path, old='title = "Annual', new='title = "A" #')
+    release = release_of(estimates, tmp_path, old='title = "Estimates', new='title = "A" #')
     failed = zenodo.deposit("--publish", release=release, code=8)
     assert "metadata.title: Shorter than minimum length 3." in failed["message"]
     assert "publish" not in zenodo.calls
@@ -366,8 +372,8 @@ def test_the_citation_is_valid_under_any_licence(estimates, tmp_path, licence, k
 
 
 def test_a_known_licence_goes_by_id_whatever_those_of_the_sources(zenodo, estimates, tmp_path):
-    source = '[[sources]]\nlicence = "CC-BY-3.0-IGO"'
-    done = zenodo.deposit(release=release_of(estimates, tmp_path, old="[[sources]]", new=source))
+    source = '[[sources]]\ntitle = "A source"\nlicence = "CC-BY-3.0-IGO"'
+    done = zenodo.deposit(release=release_of(estimates, tmp_path, old="# [[sources]]", new=source))
     assert zenodo.records[done["record"]]["metadata"]["rights"] == [{"id": "cc-by-4.0"}]
 
 

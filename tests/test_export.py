@@ -30,7 +30,8 @@ def test_csv_has_the_chosen_rows_and_no_formula(estimates, tmp_path):
 def test_a_folder_of_csv_from_a_release(estimates, tmp_path):
     local(tmp_path).publish(estimates)
     migflux("export", tmp_path / "1.0.0", "--format", "csv", "--out", tmp_path / "all")
-    assert len(paths := list((tmp_path / "all").glob("*.csv"))) == 6
+    paths = list((tmp_path / "all").glob("*.csv"))
+    assert len(paths) == 6
     for path in paths:
         pd.testing.assert_frame_equal(
             read_csv(path), table(estimates, path.stem), check_dtype=False
@@ -179,7 +180,9 @@ def test_forecast_years_are_marked_in_every_table_and_export(sampled, tmp_path):
     assert (flows.projected == (flows.Year >= 2017)).all()
 
 
-def test_bayespop_gets_the_projected_years_and_the_call_that_fits_them(sampled, estimates, tmp_path):
+def test_bayespop_gets_the_projected_years_and_the_call_that_fits_them(
+    sampled, estimates, tmp_path
+):
     export, out = ["export", sampled, "--format", "bayespop"], tmp_path / "t.csv"
     assert "'P19' is neither" in refused(*export, out=out)
     assert "keep_samples" in refused("export", estimates, *export[2:], out=out)
@@ -221,7 +224,9 @@ def test_a_hub_gets_joint_samples_and_their_quantiles(sampled, tmp_path):
     migflux(*export, "--out", tmp_path / "h.parquet")
     net = pd.read_parquet(tmp_path / "h.parquet")
     assert (set(net.horizon), set(rows) - set(net)) == ({1, 2, 3}, {"origin_location"})
-    assert "one target" in refused(*export, "--tables", "flows,net_migration", out=tmp_path / "2.csv")
+    assert "one target" in refused(
+        *export, "--tables", "flows,net_migration", out=tmp_path / "2.csv"
+    )
     assert ".csv or .parquet" in refused(*export, out=tmp_path / "h.txt")
 
 

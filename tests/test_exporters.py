@@ -7,7 +7,7 @@ import onnx
 import onnxruntime
 import pytest
 import torch
-from commands import inputs, migflux, refused, table
+from commands import allow_edits, inputs, migflux, refused, table
 from skl2onnx import to_onnx
 from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import make_pipeline
@@ -43,6 +43,7 @@ def split_tanh(values):
 
 @pytest.fixture
 def member(imported):
+    allow_edits(imported / "ensemble")
     return imported / "ensemble/member-00.onnx"
 
 

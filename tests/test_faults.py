@@ -1,4 +1,4 @@
-"""The scripts in ../shared that each showed one fault."""
+"""Scripts in ../shared that each showed a fault. scripts/check-installs runs the slow ones."""
 
 import os
 import subprocess
@@ -7,7 +7,7 @@ import pytest
 from commands import BINARY
 
 
-@pytest.mark.parametrize("number", [18, 20, 22, 23, 24, 25, 27, 28, 29])
+@pytest.mark.parametrize("number", [18, 20, 22, 25, 27, 28])
 def test_a_fault_stays_fixed(shared, number):
     (script,) = (shared / "cases/faults").glob(f"{number}*.sh")
     environment = os.environ | {"MIGFLUX": str(BINARY)}

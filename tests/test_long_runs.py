@@ -68,6 +68,8 @@ def test_a_top_up_gives_the_bytes_of_one_run(run, whole, tmp_path):
     damaged = bytearray((out / "checkpoint.bin").read_bytes())
     damaged[len(damaged) // 2] ^= 1
     (out / "checkpoint.bin").write_bytes(damaged)
+    assert "'checkpoint.bin', which is not" in refused(*run(7, "--top-up"), out=out)
+    (out / ".migflux-outputs").unlink()
     assert "damaged" in refused(*run(7, "--top-up"), out=out)
     migflux(*run(2, "--no-checkpoint", "--overwrite"), "--out", out)
     assert "cannot be topped up" in refused(*run(3, "--top-up"), out=out)
@@ -151,5 +153,6 @@ def test_a_checkpoint_names_its_series(run, whole, tmp_path):
     assert {"stocks/P01", "flows/2010", "total_flows/2019"} < set(header["series"])
     header["series"][0] = "returns/2010"
     out = shutil.copytree(whole, tmp_path / "out")
+    (out / ".migflux-outputs").unlink()
     (out / "checkpoint.bin").write_bytes(json.dumps(header).encode() + b"\n" + arrays)
     assert "the series returns/2010" in refused(*run(7, "--top-up"), out=out)

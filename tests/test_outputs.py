@@ -323,3 +323,10 @@ def test_nothing_is_written_among_a_releases_files_but_beside_them_is_fine(words
     for _ in range(2):
         migflux(*export, "--out", release / "x.csv")
     migflux("verify", release)
+
+
+def test_shards_start_together_in_a_folder_that_is_not_there_yet(words, tmp_path):
+    for turn in range(20):
+        flags = [["--shard", f"{k}/6", "--out", tmp_path / f"{turn}/a/b/{k}"] for k in range(1, 7)]
+        shards = [subprocess.Popen([BINARY, *words(f"{RUN} --draws 3"), *own]) for own in flags]
+        assert [shard.wait() for shard in shards] == [0] * 6

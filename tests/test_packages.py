@@ -48,7 +48,9 @@ def test_copies_are_what_the_crates_build_in(copy, original):
 def test_a_clone_with_the_defaults_of_windows_is_whole(tmp_path):
     settings = ["-c", "core.symlinks=false", "-c", "core.autocrlf=true"]
     subprocess.run(["git", "clone", "--quiet", *settings, ROOT, tmp_path], check=True)
-    listed = subprocess.check_output(["git", "ls-files", "--stage", "--eol"], cwd=tmp_path, text=True)
+    listed = subprocess.check_output(
+        ["git", "ls-files", "--stage", "--eol"], cwd=tmp_path, text=True
+    )
     for line in listed.splitlines():
         assert ("w/crlf" in line) == ("i/crlf" in line), line
         assert not line.startswith("120000") or "r/src/workspace/" in line

@@ -285,7 +285,9 @@ def test_a_dash_is_zero_or_missing_as_the_recipe_says(kitchen, is_wide):
     flows = tables()["flows"].astype({"n": object})
     flows.loc[5, "n"] = "-"
     if is_wide:
-        flows = flows.pivot(index=["origin", "destination"], columns="year", values="n").reset_index()
+        flows = flows.pivot(
+            index=["origin", "destination"], columns="year", values="n"
+        ).reset_index()
     flows.to_csv(kitchen.folder / "flows", index=False)
     assert 'dash = "zero" or dash = "missing"' in kitchen.refused()
     kitchen.edit('file = "flows"', 'file = "flows", dash = "zero"')

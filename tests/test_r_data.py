@@ -61,7 +61,7 @@ def test_row_names_can_be_the_places(tmp_path):
     assert "2001,NOR,4" in migflux("inspect", tmp_path / "a.rds", "--csv").stdout
 
 
-def test_what_is_no_frame_or_too_large_is_refused(tmp_path):
+def test_what_is_no_frame_is_refused_and_only_columns_count_the_rows(tmp_path):
     rdata.write_rds(tmp_path / "a.rds", np.arange(3.0))
     assert "no data frame" in refused("inspect", tmp_path / "a.rds")
     rdata.write_rds(tmp_path / "a.rds", FRAME.set_axis(pd.RangeIndex(1, 4)), compression=None)
@@ -69,7 +69,7 @@ def test_what_is_no_frame_or_too_large_is_refused(tmp_path):
     assert three_rows in whole
     vast = whole.replace(three_rows, struct.pack(">ii", -(2**31), -2_000_000_000))
     (tmp_path / "a.rds").write_bytes(gzip.compress(vast))
-    assert "limit of 20000000 rows" in refused("inspect", tmp_path / "a.rds")
+    assert_read(tmp_path / "a.rds")
 
 
 def test_damage_is_an_error_and_never_a_crash(tmp_path):

@@ -236,10 +236,14 @@ def test_the_bounds_are_the_quantiles_of_the_samples(made, name):
     keys = list(samples.columns[3:-1])
     rows = table(made / "run", name).set_index(keys)
     for column, share in [("lower_90", 0.05), ("upper_90", 0.95)]:
-        exact = samples.groupby(keys).value.quantile(share)
+        exact = samples.groupby(keys).value.agg(np.quantile, share, method="weibull")
         assert (abs(rows[column] - exact) / rows["std"]).median() < 0.15
-    inside = samples.join(rows, on=keys).eval("lower_90 <= value <= upper_90")
-    assert inside.mean() == pytest.approx(0.9, abs=0.02)
+    # Those of rank 0.05 (n + 1) or less, and as many at the top, lie outside.
+    n, inside = (
+        samples["sample"].nunique(),
+        samples.join(rows, on=keys).eval("lower_90 <= value <= upper_90"),
+    )
+    assert inside.mean() == pytest.approx(1 - 2 * (0.05 * (n + 1) - 0.5) / n, abs=0.02)
 
 
 def test_some_births_keep_their_arrivals(made, tmp_path):
@@ -275,7 +279,7 @@ def test_an_imported_ensemble_conserves_its_stocks_once_reconciled(toy_inputs, t
     assert (table(tmp_path / "run", "flows")["std"] > 0).any()
 
 
-def test_effects_are_refused_on_other_places_and_warned_of_on_other_inputs(made, tmp_path):
+def test_effects_are_refused_on_other_places_years_and_inputs(made, tmp_path):
     def run(change):
         panel = edited(made, tmp_path, change)
         return ["run", "--panel", panel, "--ensemble", made / "ensemble", "--draws", 0]
@@ -286,7 +290,7 @@ def test_effects_are_refused_on_other_places_and_warned_of_on_other_inputs(made,
     def earlier(header, _):
         header["first_year"] -= 1
         header["last_year"] -= 1
-        header["stock_years"] = header["stock_difference_years"] = []
+        header["stock_years"] = header["stock_difference_years"] = header["reported_stocks"] = []
 
     def unobserved(header, tensors):
         earlier(header, tensors)
@@ -300,7 +304,7 @@ def test_effects_are_refused_on_other_places_and_warned_of_on_other_inputs(made,
 
     assert "start in 2010, and the panel in 2009" in refused(*run(unobserved), out=tmp_path / "out")
     richer = run(lambda _, tensors: tensors.update(births=tensors["births"] + 1))
-    assert "other inputs" in migflux(*richer, "--out", tmp_path / "out").stderr
+    assert "other covariates, demography" in refused(*richer, out=tmp_path / "out")
 
 
 def test_damaged_effects_and_others_files_are_refused(made, tmp_path):

@@ -145,7 +145,7 @@ def test_a_version_is_three_numbers(estimates, tmp_path, version):
         ("# date = 2026-01-31", 'date = "31/01/2026"', "31/01/2026"),
         ('name = "The', 'orcid = "0000-0000-0000-0000"\nfamily_name = "The', "wrong orcid"),
         ('name = "The', 'given_name = "The', "creator 1 needs"),
-        ("https://population", "javascript:population", "not a web address"),
+        ("# [[sources]]\n# ", '[[sources]]\nurl = "javascript:x"\n', "not a web address"),
         ("format_version = 1", "format_version = 2", "later migflux"),
         ("format_version = 1", "format_version 1", "line 2"),
     ],
@@ -160,7 +160,7 @@ def test_faulty_metadata(estimates, tmp_path, old, new, cause):
 def test_users_text_stays_text(estimates, tmp_path):
     title = 'a: <script>"x"</script>\n# [b](c)'
     text = METADATA.read_text().replace("# date", "date")
-    text = text.replace('title = "Annual', f"title = {json.dumps(title)} #")
+    text = text.replace('title = "Estimates', f"title = {json.dumps(title)} #")
     (tmp_path / "release.toml").write_text(text)
     local(tmp_path).publish(estimates, metadata=tmp_path / "release.toml")
     citation = yaml.safe_load((tmp_path / "1.0.0/CITATION.cff").read_text())

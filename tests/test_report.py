@@ -1,13 +1,10 @@
 """The report, in headless Chromium, against the Parquet tables."""
 
-import os
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
 from commands import ROOT, migflux, read_panel, table, write_panel
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 MARKUP = [
     "</script><script>window.broken = 1</script>",
@@ -67,37 +64,6 @@ def made(tmp_path_factory):
 @pytest.fixture(scope="module")
 def plain(made):
     return made("plain")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = (
-        os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
-    )
-    if not chromium:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(
-            "needs chromium on the PATH, or CHROMIUM"
-        )
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
-@pytest.fixture
-def visit(browser):
-    page, faults, requests = browser.new_page(offline=True), [], set()
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("request", lambda request: requests.add(request.url.split(":")[0]))
-
-    def go(estimates, view="", width=1280):
-        page.set_viewport_size({"width": width, "height": 800})
-        page.goto("about:blank")
-        page.goto(f"{estimates.with_suffix('.html').as_uri()}#{view}")
-        return page
-
-    yield go
-    assert (faults, page.evaluate("window.broken"), page.locator("img").count()) == ([], None, 0)
-    assert requests <= {"file", "data"}
-    page.close()
 
 
 def saved(page, chart):
@@ -208,53 +174,10 @@ def test_a_release_has_the_sources_figures_only_with_the_panel(visit, plain, tmp
         summary = page.locator("#corridor-summary").inner_text()
         assert (f"{one.value:,.0f} (synthetic)" in summary) == bool(flags)
         assert "no source reports it" not in summary or flags
-        counts = "[data.moves.observed, data.stocks.observed, data.observedNet].flat().length"
+        counts = "[data.moves.observed, data.stocks.observed, data.observedNet].flat(2).length"
         assert (page.evaluate(counts) > 0) == bool(flags)
         manifest = (target / "1.0.0/ensemble/manifest.json").read_text()
         assert ('"observed"' in manifest) == bool(flags)
-
-
-@pytest.fixture(scope="module")
-def real(shared, tmp_path_factory):
-    """The world's report, beside the tables that were fetched for it."""
-    world = tmp_path_factory.mktemp("real") / "world"
-    options = ["--no-reconcile", "--members", 0, "--draws", 0, "--elasticity-edges", 0]
-    migflux("world", "--from", shared / "sources/mirror", *options, "--out", world)
-    return world
-
-
-def test_reported_figures_are_those_of_the_fetched_files(visit, real):
-    def fetched(name):
-        return pd.read_csv(real / "data" / name, keep_default_na=False)
-
-    def summary(year, origin, destination):
-        page.evaluate(f"location.hash = 'page=corridor&year={year}&from={origin}&to={destination}'")
-        return page.locator("#corridor-summary")
-
-    page = visit(real / "estimates/report")
-    stocks = fetched("stocks_2024_revision.csv").query("stock > 20000 and birth != residence")
-    chosen = stocks.query("birth == 'SYR' and residence == 'DEU' and year == 2015")
-    assert chosen.stock.item() == 203_711
-    by_year = stocks.query("year < 2024").groupby("year").sample(2, random_state=0)
-    for row in pd.concat([chosen, by_year]).itertuples():
-        text = f"{row.stock:,.0f} (stocks_2024_revision.csv, mid-{row.year})"
-        expect(summary(row.year, row.birth, row.residence)).to_contain_text(text)
-    keys = ["year", "origin", "destination"]
-    flows = fetched("flows.csv").drop_duplicates(keys, keep=False)
-    for row in flows.query("flow > 2000").sample(5, random_state=0).itertuples():
-        expect(summary(row.year, row.origin, row.destination)).to_contain_text(f"{row.flow:,.0f} (")
-    below = fetched("flows_below_threshold.csv").merge(fetched("flows.csv"), how="left", on=keys)
-    for row in below[below.flow.isna()].sample(5, random_state=0).itertuples():
-        expect(summary(row.year, row.origin, row.destination)).to_contain_text("under 50 (")
-
-
-@pytest.mark.parametrize("typed", ["America", "Kosovo", "Guine"])
-def test_a_part_of_a_name_opens_no_other_place(visit, real, typed):
-    page = visit(real / "estimates/report", "page=place&place=FRA")
-    page.fill("#place", typed)
-    page.press("#place", "Enter")
-    expect(page.locator("#place-hint")).to_contain_text("No place has that name")
-    expect(page.locator("#place-title")).to_contain_text("France")
 
 
 def test_a_resize_keeps_the_legends_choices(visit, plain):

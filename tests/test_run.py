@@ -15,12 +15,12 @@ import pandas as pd
 import polars as pl
 import pyarrow.parquet as pq
 import pytest
-from commands import ROOT, inputs, migflux, read_panel, refused, table, write_panel
+from commands import ROOT, allow_edits, inputs, migflux, read_panel, refused, table, write_panel
 
 DEFINED = tomllib.loads((ROOT / "schemas/tables.toml").read_text())
 ELSEWHERE = ["baseline_", "_samples", "edge_elasticities"]
 TABLES = {name: schema for name, schema in DEFINED.items() if not any(map(name.count, ELSEWHERE))}
-BESIDE = {"manifest.json", "ensemble.zip", "inputs.json", "checkpoint.bin"}
+BESIDE = {".migflux-outputs", "manifest.json", "ensemble.zip", "inputs.json", "checkpoint.bin"}
 SAMPLED = ["--draws", 3, "--stock-error", 0.1, "--seed", 1]
 
 
@@ -140,6 +140,7 @@ def test_any_other_graph_runs_on_tract(estimates, imported, tmp_path):
         ]
     )
     onnx.save(model, path)
+    allow_edits(path.parent)
     out = tmp_path / "other"
     assert "needs the tract backend" in refused(
         "run", *inputs(imported), *SAMPLED, "--backend", "portable", out=out
@@ -192,6 +193,7 @@ def test_unusable_weights(imported, tmp_path, bias, message):
     model = onnx.load(imported / "ensemble/member-00.onnx")
     model.graph.initializer[-1].raw_data = np.full(4, bias, np.float32).tobytes()
     onnx.save(model, imported / "ensemble/member-00.onnx")
+    allow_edits(imported / "ensemble")
     assert message in refused("run", *inputs(imported), *SAMPLED, out=tmp_path / "out")
 
 

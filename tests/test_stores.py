@@ -170,7 +170,7 @@ def run_with_members(toy_inputs, names, folder):
     manifest = json.loads((toy_inputs / "ensemble/manifest.json").read_text())
     for name in names:
         shutil.copy(toy_inputs / "ensemble" / manifest["members"][0], ensemble / name)
-    (ensemble / "manifest.json").write_text(json.dumps(manifest | {"members": names}))
+    (ensemble / "manifest.json").write_text(json.dumps(manifest | {"members": names, "sha256": {}}))
     given = ["--panel", toy_inputs / "panel.safetensors", "--ensemble", ensemble]
     migflux("run", *given, "--draws", 0, "--out", folder / "estimates")
     return folder / "estimates"

@@ -229,7 +229,7 @@ def test_a_push_keeps_a_covariate_from_lowering_emigration(clean, train, tmp_pat
             values[place] *= 1 + raised / 2
             stepper.set_covariate("Schooling", values)
             stepper.step()
-            leaving[raised, place] = stepper.flows[place].sum()
+            leaving[raised, place] = stepper.arrivals[place].sum() - stepper.arrivals[place, place]
         return leaving[1] / leaving[0]
 
     assert responses("free", "").max() < 0.95

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from commands import BINARY, ROOT, attempt, inputs, migflux, read_panel, refused, table
+from playwright.sync_api import expect
 from servers import Handler, environment, free_ports, serving
 
 SOURCES = tomllib.loads((ROOT / "real-world/data/sources.toml").read_text())["sources"]
@@ -302,7 +303,9 @@ def test_samples_are_never_replaced_unasked(world):
     message = refused(*[word for word in base if word != "--no-reconcile"], "--draws", 3)
     assert "differs in reconciled" in message
     assert "reconciling" not in message
-    assert "absent.toml" in refused(*base, "--until", 2024, "--scenario", "absent.toml", "--overwrite")
+    assert "absent.toml" in refused(
+        *base, "--until", 2024, "--scenario", "absent.toml", "--overwrite"
+    )
     panel, _ = mf.world(world, from_=base[2], cache=base[4], until=2025, reconcile=False)
     assert (panel.projected_from, panel.years[-1]) == (2024, 2025)
     assert contents(world) == before
@@ -324,7 +327,9 @@ def test_a_folder_that_other_code_made_is_made_again(made, mirror, tmp_path):
     shutil.copytree(ROOT / "tests/released/1a9ac31/world", world, dirs_exist_ok=True)
     shutil.copytree(ROOT / "real-world/ensemble", world / "ensemble")
     (world / "ensemble/held_out_flows.csv.gz").unlink()
-    done = migflux("world", "--from", mirror, *ONE_MEMBER, "--births", "TON", "--draws", 0, "--out", world)
+    done = migflux(
+        "world", "--from", mirror, *ONE_MEMBER, "--births", "TON", "--draws", 0, "--out", world
+    )
     assert "up to date" not in done.stderr
     assert contents(world / "data") == contents(made[0] / "world/data")
 
@@ -335,9 +340,7 @@ def test_a_folder_that_other_code_made_is_made_again(made, mirror, tmp_path):
 )
 def test_what_the_command_did_not_write_stays(mirror, tmp_path, name):
     stored, mine = ROOT / "tests/released/f8169d3", tmp_path / "world" / name
-    source = stored / {"data": "csv"}.get(
-        name, name.replace("estimates.", "killed-run.")
-    )
+    source = stored / {"data": "csv"}.get(name, name.replace("estimates.", "killed-run."))
     mine.parent.mkdir()
     (shutil.copytree if source.is_dir() else shutil.copy)(source, mine)
     assert name in refused("world", "--from", mirror, out=mine.parent)
@@ -394,3 +397,39 @@ def test_a_folder_gathered_by_hand_gives_the_same_panel_but_for_conflict(made, w
         abs(found["initial_stocks"] - expected["initial_stocks"]).sum()
         < 1e-5 * expected["initial_stocks"].sum()
     )
+
+
+def test_reported_figures_are_those_of_the_fetched_files(visit, made):
+    def fetched(name):
+        return pd.read_csv(made[0] / "world/data" / name, keep_default_na=False)
+
+    def summary(year, origin, destination):
+        page.evaluate(f"location.hash = 'page=corridor&year={year}&from={origin}&to={destination}'")
+        return page.locator("#corridor-summary")
+
+    page = visit(made[0] / "world/estimates/report")
+    stocks = fetched("stocks_2024_revision.csv").query("stock > 20000 and birth != residence")
+    chosen = stocks.query("birth == 'SYR' and residence == 'DEU' and year == 2015")
+    assert chosen.stock.item() == 203_711
+    by_year = stocks.query("year < 2024").groupby("year").sample(2, random_state=0)
+    for row in pd.concat([chosen, by_year]).itertuples():
+        text = f"{row.stock:,.0f} (stocks_2024_revision.csv, mid-{row.year})"
+        expect(summary(row.year, row.birth, row.residence)).to_contain_text(text)
+    keys = ["year", "origin", "destination"]
+    flows = fetched("flows.csv").drop_duplicates(keys, keep=False)
+    for row in flows.query("flow > 2000").sample(5, random_state=0).itertuples():
+        expect(summary(row.year, row.origin, row.destination)).to_contain_text(f"{row.flow:,.0f} (")
+    below = fetched("flows_below_threshold.csv").merge(fetched("flows.csv"), how="left", on=keys)
+    # The page leaves out the smallest corridors.
+    drawn = flows.query("flow > 300")[keys[1:]].drop_duplicates()
+    for row in below[below.flow.isna()].merge(drawn).sample(5, random_state=0).itertuples():
+        expect(summary(row.year, row.origin, row.destination)).to_contain_text("under 50 (")
+
+
+@pytest.mark.parametrize("typed", ["America", "Kosovo", "Guin"])
+def test_a_part_of_a_name_opens_no_other_place(visit, made, typed):
+    page = visit(made[0] / "world/estimates/report", "page=place&place=FRA")
+    page.fill("#place", typed)
+    page.press("#place", "Enter")
+    expect(page.locator("#place-hint")).to_contain_text("No place has that name")
+    expect(page.locator("#place-title")).to_contain_text("France")

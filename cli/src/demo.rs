@@ -26,7 +26,7 @@ const ENSEMBLE: &[(&str, &[u8])] = &embedded!(
 pub(crate) struct Arguments {
     #[command(flatten)]
     out: Out,
-    /// Draws for each of the 15 members
+    /// Draws for each of the 15 members; 0 runs the networks alone, once each
     #[arg(long, value_name = "N", default_value_t = 100)]
     draws: usize,
     /// Run the networks alone, as in the paper, without effects that honour the observations
@@ -49,7 +49,7 @@ pub fn demo_inputs(reconciled: bool) -> migflux_runtime::Result<(Panel, Ensemble
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let folder = Folder::default().with_panel().with_report();
     let output = arguments.out.open(OutputKind::Estimates)?;
-    let (panel, ensemble) = demo_inputs(!arguments.no_reconcile)?;
+    let (panel, ensemble) = demo_inputs(arguments.draws > 0 && !arguments.no_reconcile)?;
     let run = Run::new(&panel, &ensemble).draws(arguments.draws);
     let (opened, bar) = run::start(run, None, Work::default().without_checkpoints(), output)?;
     let manifest = opened.write_estimates(&folder)?;

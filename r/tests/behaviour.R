@@ -42,7 +42,7 @@ stopifnot(
   warns(small(samples, scenario = idle)),
   warns(stepper(panel, ensemble, scenario = idle)),
   warns(set_input(model, "Income", 1000 * get_input(model, "Income"))),
-  class_of(set_input(model, "Income", -get_input(model, "Income"))) == "migflux_mismatch_error"
+  class_of(set_input(model, "Income", -get_input(model, "Income"))) == "migflux_invalid_error"
 )
 
 # Named regions go by their names.

@@ -162,7 +162,7 @@ impl Export {
     fn projected_years(&self, format: &str) -> Result<RangeInclusive<i32>> {
         let Some(first) = self.manifest.run.projected_from else {
             return Err(Error::Mismatch(format!(
-                "{format} takes forecasts, and these estimates have no projected year; extend the panel with `prepare --until` or `world --until`"
+                "{format} takes forecasts, and these estimates have no projected year; extend the panel with `until`, and run again"
             )));
         };
         let chosen = &self.selection.years;

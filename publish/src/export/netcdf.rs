@@ -3,15 +3,20 @@
 //! Years are the record dimension. So one year is in memory at a time, and the format's limit of
 //! 4 GiB is on a year and not on the file.
 
-use std::io::BufWriter;
+use std::fs::File;
+use std::io::{BufWriter, Seek, SeekFrom, Write};
 use std::path::Path;
 
+use migflux_runtime::limited::first_bytes;
 use migflux_runtime::{Error, Result};
 use netcdf3::{DataSet, FileWriter, InvalidDataSet, Version, WriteError};
 
 use super::Export;
 use crate::file;
 
+/// netcdf3 finds a variable by comparing it whole, and so never one with an attribute of NaN.
+const STAND_IN: f32 = netcdf3::NC_FILL_F32;
+const MAX_HEADER: usize = 2 << 20;
 const PROJECTED: &str = "projected";
 const MOMENTS: [&str; 2] = ["mean", "std"];
 /// Of one year: 1 GiB for both moments.
@@ -111,7 +116,23 @@ pub(super) fn write(export: &Export, layout: &Layout, folder: &Path) -> Result<u
     // The writer never flushes, but a seek does, so one record again shows any error in the rest.
     writer.write_record_i32("Year", 0, &years[..1]).map_err(failed)?;
     writer.close().map_err(failed)?;
+    set_fill_values(&path).map_err(Error::io(&path))?;
     Ok(rows)
+}
+
+/// Puts NaN in the header, in place of [`STAND_IN`].
+fn set_fill_values(path: &Path) -> std::io::Result<()> {
+    // The padded name, the type float, and a count of one.
+    let attribute = [&b"_FillValue\0\0\0\0\0\x05\0\0\0\x01"[..], &STAND_IN.to_be_bytes()].concat();
+    let (header, mut file) =
+        (first_bytes(path, MAX_HEADER), File::options().write(true).open(path)?);
+    for (at, _) in
+        header.windows(attribute.len()).enumerate().filter(|(_, bytes)| *bytes == attribute)
+    {
+        file.seek(SeekFrom::Start((at + attribute.len() - size_of::<f32>()) as u64))?;
+        file.write_all(&f32::NAN.to_be_bytes())?;
+    }
+    Ok(())
 }
 
 /// Zero where the model puts nobody, and NaN where a row was not selected, its births were not run
@@ -167,7 +188,7 @@ fn define(
     let what = export.schema(layout.table).map_or("", |schema| &schema.description);
     for (name, moment) in MOMENTS.into_iter().zip(["Mean", "Standard deviation"]) {
         set.add_var_f32(name, &[&["Year"], layout.axes].concat())?;
-        set.add_var_attr_f32(name, "_FillValue", vec![f32::NAN])?;
+        set.add_var_attr_f32(name, "_FillValue", vec![STAND_IN])?;
         set.add_var_attr_string(
             name,
             "units",

@@ -125,7 +125,7 @@ impl<'a> Draft<'a> {
         if_there(self.client.once(Method::DELETE, &self.file_path(key, ""), Body::Empty)).map(drop)
     }
 
-    /// Makes the draft hold exactly these files, and gives the number that had to be sent.
+    /// Makes the draft hold exactly these files, unless it has others, and gives the number that had to be sent.
     pub(super) fn hold(&self, files: &BTreeMap<String, PathBuf>) -> Result<usize> {
         let mut wanted = BTreeMap::new();
         for (key, path) in files {
@@ -133,11 +133,19 @@ impl<'a> Draft<'a> {
             wanted.insert(key, (bytes, Some(format!("md5:{md5}"))));
         }
         let mut missing = wanted.clone();
-        for (key, checksum) in self.listed()? {
+        let listed = self.listed()?;
+        // Somebody may have uploaded their only copy.
+        if let Some(key) = listed.keys().find(|key| !files.contains_key(*key)) {
+            return Err(ReleaseError::Conflict(format!(
+                "draft {} holds '{key}', which is not a file of this release; remove it there first",
+                self.id
+            )));
+        }
+        for (key, checksum) in listed {
             if wanted.get(&key).is_some_and(|file| file.1 == checksum) {
                 missing.remove(&key);
             } else {
-                (self.client.tell)(Event::Note(format!("removing {key}, left over in the draft")));
+                (self.client.tell)(Event::Note(format!("replacing {key} in the draft")));
                 self.client.retrying(|_| self.delete(&key))?;
             }
         }

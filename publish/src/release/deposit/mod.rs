@@ -96,7 +96,8 @@ impl Deposit {
     ///
     /// # Errors
     /// [`ReleaseError::Rejected`] past 100 files or 50 GB, or for metadata that the server drops.
-    /// [`ReleaseError::Conflict`] if the record has this version with other content.
+    /// [`ReleaseError::Conflict`] if the record has this version with other content, or a draft
+    /// with other work in it.
     /// Once there is a draft, a note has named it.
     pub fn send(&self, release: &Release, tell: &dyn Fn(Event)) -> Result<Deposited> {
         let client = Client::new(&self.server, self.token.trim(), tell)?;
@@ -114,6 +115,15 @@ impl Deposit {
         let mut licence = Licence::new(&release.manifest.metadata, tell);
         let opened = self.open(&client, latest.as_ref(), &record, &mut licence)?;
         let draft = Draft::from_answer(&client, &opened)?;
+        let pending = opened["metadata"]["version"].as_str();
+        if let (Start::NewVersion(_), Some(other)) = (&self.start, pending)
+            && other != manifest.release.to_string()
+        {
+            return Err(ReleaseError::Conflict(format!(
+                "the record has a draft of version {other}; publish or discard that first, or replace it with `draft` {}",
+                draft.id
+            )));
+        }
         tell(Event::Note(format!(
             "the draft is {0}; if this stops, continue it with `draft` {0}",
             draft.id
