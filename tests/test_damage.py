@@ -220,3 +220,19 @@ def test_a_report_that_cannot_be_cleared_of_the_sources_figures_is_not_published
         Path("out/report.html").write_bytes(other)
         done = attempt(*PUBLISH.split())
         assert (done.returncode, "damaged or was edited" in done.stderr) == (3, True)
+
+
+def test_a_release_quotes_a_contradicted_observation_only_with_the_panel():
+    header, tensors = read_panel("panel.safetensors")
+    tensors["observed_flows/values"][0, 0] = 7654321
+    write_panel("panel.safetensors", header, tensors)
+    command("reconcile --panel panel.safetensors --ensemble ensemble --out effects")
+    command("run --panel panel.safetensors --ensemble effects --draws 0 --out out")
+    command("report out --out out/report.html")
+    for version, flag in [("2.0.0", ""), ("3.0.0", "--include-panel")]:
+        command(f"{PUBLISH.replace('2.0.0', version)} {flag}")
+        files = [path for path in Path("releases", version).rglob("*") if path.is_file()]
+        quoting = {path.name for path in files if b"7654321" in path.read_bytes()}
+        assert quoting == ({"manifest.json", "report.html"} if flag else set())
+    inputs = "--panel panel.safetensors --ensemble releases/2.0.0/ensemble"
+    command(f"run --like releases/2.0.0 {inputs} --out again")

@@ -176,8 +176,6 @@ def test_a_release_has_the_sources_figures_only_with_the_panel(visit, plain, tmp
         assert "no source reports it" not in summary or flags
         counts = "[data.moves.observed, data.stocks.observed, data.observedNet].flat(2).length"
         assert (page.evaluate(counts) > 0) == bool(flags)
-        manifest = (target / "1.0.0/ensemble/manifest.json").read_text()
-        assert ('"observed"' in manifest) == bool(flags)
 
 
 def test_a_resize_keeps_the_legends_choices(visit, plain):

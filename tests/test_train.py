@@ -223,13 +223,12 @@ def test_a_push_keeps_a_covariate_from_lowering_emigration(clean, train, tmp_pat
         """Of each place's natives' emigration, to half as much schooling again there."""
         migflux(*train("--members", 1, "--out", tmp_path / name, config=SHORT + line))
         ensemble, leaving = mf.Ensemble.load(tmp_path / name), np.zeros((2, 10))
-        for (raised, place), _ in np.ndenumerate(leaving):
-            stepper = mf.Run(panel, ensemble, draws=0, births=[panel.places[place]]).stepper(0, 0)
-            values = stepper.covariate("Schooling").copy()
-            values[place] *= 1 + raised / 2
-            stepper.set_covariate("Schooling", values)
-            stepper.step()
-            leaving[raised, place] = stepper.arrivals[place].sum() - stepper.arrivals[place, place]
+        for place, label in enumerate(panel.places[:10]):
+            change = {"covariate": "Schooling", "places": [label], "scale": 1.5}
+            run = mf.run(panel, ensemble, draws=0, births=[label], scenario={"changes": [change]})
+            rows = run.table("flows_by_birth", years=panel.years[0]).to_pandas()
+            rows = rows[rows.origin == label]
+            leaving[:, place] = (rows["mean"] - rows.difference_mean).sum(), rows["mean"].sum()
         return leaving[1] / leaving[0]
 
     assert responses("free", "").max() < 0.95
