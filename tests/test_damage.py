@@ -233,6 +233,6 @@ def test_a_release_quotes_a_contradicted_observation_only_with_the_panel():
         command(f"{PUBLISH.replace('2.0.0', version)} {flag}")
         files = [path for path in Path("releases", version).rglob("*") if path.is_file()]
         quoting = {path.name for path in files if b"7654321" in path.read_bytes()}
-        assert quoting == ({"manifest.json", "report.html"} if flag else set())
+        assert quoting == ({"report.html"} if flag else set())
     inputs = "--panel panel.safetensors --ensemble releases/2.0.0/ensemble"
     command(f"run --like releases/2.0.0 {inputs} --out again")

@@ -109,8 +109,9 @@ fn add_small_tables(data: &mut Value, stored: &Stored, manifest: &Manifest) -> R
             |[place, _], [mean, lower, upper, difference]| {
                 let values = [mean, lower, upper, mean - difference];
                 // Earlier estimates have bounds that are not meant to cover.
-                let is_known =
-                    |at: usize| found[at] == all[at] && (at % 3 == 0 || manifest.run.has_bounds());
+                let is_known = |at: usize| {
+                    found[at] == all[at] && (at.is_multiple_of(3) || manifest.run.has_bounds())
+                };
                 places[place].push(Vec::from_iter(
                     (0..4).map(|at| whole(values[at]).filter(|_| is_known(at))),
                 ));

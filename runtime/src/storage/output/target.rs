@@ -61,10 +61,15 @@ pub(super) fn is_mount_point(_: &Path) -> bool {
 }
 
 /// Moving a folder to another parent needs the right to write to the folder itself.
+#[cfg(unix)]
 pub(super) fn check_movable(path: &Path) -> io::Result<()> {
-    #[cfg(unix)]
     if path.is_dir() {
         rustix::fs::access(path, rustix::fs::Access::WRITE_OK)?;
     }
+    Ok(())
+}
+
+#[cfg(not(unix))]
+pub(super) fn check_movable(_: &Path) -> io::Result<()> {
     Ok(())
 }
