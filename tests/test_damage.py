@@ -216,7 +216,7 @@ def test_a_report_that_cannot_be_cleared_of_the_sources_figures_is_not_published
     command(f"{RUN} --draws 1 --out out")
     command("report out --out out/report.html")
     page = Path("out/report.html").read_bytes()
-    for other in [page[: page.rindex(b"<!-- migflux-report")], page.replace(b"<h1", b"<h2")]:
+    for other in [page[: page.rindex(b"<!-- migflux-report")], page.replace(b"Made by", b"By")]:
         Path("out/report.html").write_bytes(other)
         done = attempt(*PUBLISH.split())
         assert (done.returncode, "damaged or was edited" in done.stderr) == (3, True)

@@ -79,8 +79,14 @@ def test_labels_are_honoured_or_refused(world):
         with pytest.raises(mf.errors.Error):
             stepper.set_death_rates(values)
     trade = pd.DataFrame(stepper.covariate("Trade"), places, places)
-    stepper.set_covariate("Trade", trade.sample(frac=1, random_state=0).iloc[:, ::-1])
-    assert np.array_equal(stepper.covariate("Trade"), trade)
+    rows = {place: trade.loc[place].iloc[::-1] for place in places}
+    for values in [trade.sample(frac=1, random_state=0).iloc[:, ::-1], rows, list(rows.values())]:
+        stepper.set_covariate("Trade", values)
+        assert np.array_equal(stepper.covariate("Trade"), trade)
+    turned = xarray.DataArray(trade, dims=["destination", "origin"])
+    for values in [turned, np.ma.masked_greater(trade.to_numpy(), trade.mean(axis=None))]:
+        with pytest.raises(mf.errors.MismatchError):
+            stepper.set_covariate("Trade", values)
     regions = pd.Series(["a"] * 10 + ["b"] * 20, places)
     assert mf.Run(*world, regions=regions[::-1]).options["regions"] == list(regions)
 

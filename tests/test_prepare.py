@@ -1,11 +1,12 @@
 import itertools
 import random
+import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 import table_forms
-from commands import migflux, read_panel, refused
+from commands import ROOT, migflux, read_panel, refused
 
 CODES = sorted(table_forms.SPELLINGS)
 RECIPE = """
@@ -256,7 +257,9 @@ def test_the_world_agrees_with_the_reference_inputs(shared, world_panel, tmp_pat
     assert (theirs["initial_stock_errors"][both] > 0).all()
 
 
-@pytest.mark.parametrize("heading", ["birth", "Country of citizenship"])
+@pytest.mark.parametrize(
+    "heading", ["birth", "Country of citizenship", "CountryOfBirth", "nationalities"]
+)
 def test_flows_by_birth_are_not_read_as_flows_by_previous_residence(kitchen, heading):
     frame = tables()["flows"].rename(columns={"origin": heading})
     frame.to_csv(kitchen.folder / "flows", index=False)
@@ -267,6 +270,31 @@ def test_flows_by_birth_are_not_read_as_flows_by_previous_residence(kitchen, hea
 def test_places_in_the_wrong_order_are_refused(kitchen):
     kitchen.edit('value = "n"', 'value = "n", places = ["residence", "birth"]')
     assert "check the order of `places`" in kitchen.refused()
+
+
+@pytest.mark.parametrize("ends", [["from", "to"], ["previous residence", "current residence"]])
+def test_flows_are_not_read_backwards(kitchen, ends):
+    expected = kitchen.prepare()["observed_flows/keys"]
+    tables()["flows"].set_axis(["year", *ends, "n"], axis=1).to_csv(
+        kitchen.folder / "flows", index=False
+    )
+    kitchen.edit('file = "flows"', f'file = "flows", places = {ends}')
+    assert np.array_equal(kitchen.prepare()["observed_flows/keys"], expected)
+    kitchen.edit(str(ends), str(ends[::-1]))
+    assert "check the order of `places`" in kitchen.refused()
+
+
+@pytest.mark.parametrize("rows", [6, 21, 35])
+def test_a_partial_census_of_any_size_leaves_the_errors_alone(tmp_path, rows):
+    folder = shutil.copytree(ROOT / "examples/tutorial", tmp_path / "tutorial")
+    migflux("prepare", folder / "recipe.toml", "--out", folder / "before")
+    census = pd.read_csv(folder / "census.csv")
+    more = census[census.year == 2015].head(rows).assign(year=2017)
+    pd.concat([census, more]).to_csv(folder / "census.csv", index=False)
+    migflux("prepare", folder / "recipe.toml", "--out", folder / "after")
+    before, after = (read_panel(folder / name)[1] for name in ["before", "after"])
+    for name in ["initial_stock_errors", "observed_stock_differences/2015_2020/weights"]:
+        np.testing.assert_array_equal(after[name], before[name])
 
 
 def test_a_few_stocks_of_another_year_take_no_observation_away(kitchen):

@@ -19,7 +19,6 @@ mod tally;
 pub use import::{Import, Imported};
 pub use inspect::Inspection;
 pub use labelled::{Labelled, LabelledRow, read_regions};
-pub use method::ipf::{ipf, margins};
 pub use places::lists::PlaceNames;
 pub use places::schemes::Scheme;
 pub use recipe::{Prepared, Recipe};

@@ -3,25 +3,43 @@
 use migflux_prepare::PlaceNames;
 use migflux_runtime::Panel;
 use pyo3::prelude::*;
-use pyo3::types::PyMapping;
+use pyo3::types::{PyFloat, PyList, PyMapping, PyTuple};
 
 use crate::errors::{Result, mismatch};
 
-/// Puts a mapping, a pandas object or an xarray in the order of the panel's places. Anything
+/// Puts a mapping, a pandas object or an xarray in the order of the panel's places, also as rows. Anything
 /// without labels is returned as it is.
 pub(crate) fn in_order<'py>(
     values: &Bound<'py, PyAny>,
     panel: &Panel,
 ) -> Result<Bound<'py, PyAny>> {
-    let (axes, plain) = if let Ok(mapping) = values.cast::<PyMapping>() {
-        (vec![mapping.keys()?.into_any()], mapping.values()?.into_any())
+    let rows = |items: &Bound<'py, PyAny>| -> Result<_> {
+        let rows = items.try_iter()?.map(|row| in_order(&row?, panel));
+        Ok(PyList::new(values.py(), rows.collect::<Result<Vec<_>>>()?)?.into_any())
+    };
+    let (axes, plain) = if values.is_instance_of::<PyFloat>() {
+        return Ok(values.clone());
+    } else if values.is_instance_of::<PyList>() || values.is_instance_of::<PyTuple>() {
+        return rows(values);
+    } else if let Ok(mapping) = values.cast::<PyMapping>() {
+        (vec![mapping.keys()?.into_any()], rows(mapping.values()?.as_any())?)
     } else if values.hasattr("axes")? {
         (values.getattr("axes")?.try_iter()?.collect::<PyResult<_>>()?, values.clone())
     } else if values.hasattr("to_pandas")? {
         return in_order(&values.call_method0("to_pandas")?, panel);
+    } else if values.hasattr("filled")?
+        && values.getattr("mask")?.call_method0("any")?.is_truthy()?
+    {
+        return Err(mismatch("some of the values are masked"));
     } else {
         return Ok(values.clone());
     };
+    if let [first, second] = &axes[..]
+        && first.getattr("name")?.eq("destination")?
+        && second.getattr("name")?.eq("origin")?
+    {
+        return Err(mismatch("the values are by destination and origin; transpose them"));
+    }
     let mut array = values.py().import("numpy")?.call_method1("asarray", (plain,))?;
     for (axis, labels) in axes.iter().enumerate() {
         array = array.call_method1("take", (positions(labels, panel)?, axis))?;

@@ -22,7 +22,7 @@ fn adaptive<'a>(panel: &'a Panel, ensemble: &'a Ensemble) -> Run<'a> {
 }
 
 fn column(estimates: &Estimates, table: Table, name: &str) -> Vec<f64> {
-    let pieces = estimates.years(table).map(|year| estimates.piece(table, year).unwrap());
+    let pieces = estimates.years(table).map(|year| estimates.piece(table, year).unwrap().unwrap());
     let values = pieces.flat_map(|piece| piece.values).filter(|(own, _)| *own == name);
     values.flat_map(|(_, values)| values).collect()
 }
@@ -148,7 +148,7 @@ fn the_moments_are_those_of_the_samples_with_a_scenario_and_the_offset() {
             "{at}: {moment:?}, {mean}, {std}"
         );
     }
-    let unchanged = estimates.piece(Table::FlowsByBirth, 2002).unwrap().values;
+    let unchanged = estimates.piece(Table::FlowsByBirth, 2002).unwrap().unwrap().values;
     assert!(unchanged[2..].iter().all(|(_, values)| values.iter().all(|&value| value == 0.0)));
 }
 
@@ -166,7 +166,7 @@ fn a_draw_is_the_same_whatever_else_is_run() {
         Vec::from_iter(
             Table::ALL
                 .iter()
-                .flat_map(|&table| estimates.piece(table, 2005))
+                .flat_map(|&table| estimates.piece(table, 2005).unwrap())
                 .map(|piece| piece.values),
         )
     };

@@ -217,7 +217,7 @@ fn a_projected_year_changes_no_earlier_stock() {
         data.covariates[1].values[3 * N * N..].fill(trade);
         let panel = Panel::new(data).unwrap();
         let estimates = Run::new(&panel, &ensemble).draws(0).estimate().unwrap();
-        [2004, 2006].map(|year| estimates.piece(Table::Stocks, year).unwrap().values)
+        [2004, 2006].map(|year| estimates.piece(Table::Stocks, year).unwrap().unwrap().values)
     };
     let ([before, after], [same, other]) = (stocks(0.0, -2.0), stocks(900.0, 2.0));
     assert!(before == same && after != other);

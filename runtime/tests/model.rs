@@ -12,7 +12,7 @@ fn close(a: f64, b: f64, tolerance: f64) -> bool {
 
 fn all_pieces(estimates: &Estimates) -> Vec<f64> {
     let pieces = Table::ALL.iter().flat_map(|&table| {
-        estimates.years(table).map(move |year| estimates.piece(table, year).unwrap())
+        estimates.years(table).map(move |year| estimates.piece(table, year).unwrap().unwrap())
     });
     pieces.flat_map(|piece| piece.values).flat_map(|column| column.1).collect()
 }
@@ -71,7 +71,7 @@ proptest! {
         ])).unwrap();
 
         let estimates = run.estimate().unwrap();
-        let piece = estimates.piece(Table::NetMigration, year).unwrap();
+        let piece = estimates.piece(Table::NetMigration, year).unwrap().unwrap();
         let row = piece.keys[0].1.iter().position(|&place| usize::from(place) == to).unwrap();
         let [birth, from, to] = [birth, from, to].map(|at| panel.places[at].as_str());
         let found = [estimates.flow(year, from, to), estimates.flow_by_birth(year, birth, from, to), estimates.stock(year, birth, to), estimates.net_migration(year, to)];

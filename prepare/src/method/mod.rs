@@ -3,7 +3,6 @@
 //! Stock tables are `[birth, residence]`, row-major.
 
 pub(crate) mod edges;
-pub(crate) mod ipf;
 pub(crate) mod start_of_year;
 pub(crate) mod stock_differences;
 pub(crate) mod stock_errors;

@@ -82,7 +82,7 @@ pub(super) fn complete(
         .values_mut()
         .flat_map(|table| table.iter_mut().step_by(n + 1))
         .for_each(|own| *own = f64::NAN);
-    let partial = partial_years(&observed);
+    let partial = partial_years(&observed, spec.fill_from_neighbours.is_some());
     let whole = || observed.iter().filter(|(year, _)| !partial.contains(year));
     let mut tables: Vec<Vec<f64>> = whole().map(|(_, table)| table.clone()).collect();
     context.summary.push(format!("Stock tables: {:?}", observed.keys().collect::<Vec<_>>()));
@@ -150,17 +150,30 @@ pub(super) fn complete(
     Ok(())
 }
 
-/// The later years whose tables observe under half as many stocks as the fullest does, as one
-/// country's census among the UN's tables would. Their totals say nothing of the other tables.
-fn partial_years(tables: &Tables) -> Vec<i32> {
+/// The later years whose tables cover only a part of the others, as one country's census among the
+/// UN's tables would. Their totals say nothing of the other tables. Such a table has under half as
+/// many stocks as the fullest or, unless its gaps `are_filled`, lacks over 1% of the people whom the
+/// tables on both sides of it count.
+fn partial_years(tables: &Tables, are_filled: bool) -> Vec<i32> {
     let count = |table: &Vec<f64>| table.iter().filter(|stock| !stock.is_nan()).count();
     let most = tables.values().map(count).max().unwrap_or(0);
-    tables
-        .iter()
-        .skip(1)
-        .filter(|(_, table)| 2 * count(table) < most)
-        .map(|(&year, _)| year)
-        .collect()
+    let lacks_people = |year: i32, table: &[f64]| {
+        let (mut lacking, mut all) = (0.0, 0.0);
+        for (cell, own) in table.iter().enumerate() {
+            let seen =
+                |(_, other): (_, &Vec<f64>)| Some(other[cell]).filter(|stock| !stock.is_nan());
+            let before = tables.range(..year).rev().find_map(seen);
+            if let Some((before, after)) = before.zip(tables.range(year + 1..).find_map(seen)) {
+                all += before.min(after);
+                lacking += if own.is_nan() { before.min(after) } else { 0.0 };
+            }
+        }
+        100.0 * lacking > all
+    };
+    let is_partial = |&(&year, table): &(&i32, &Vec<f64>)| {
+        2 * count(table) < most || !are_filled && lacks_people(year, table)
+    };
+    tables.iter().skip(1).filter(is_partial).map(|(&year, _)| year).collect()
 }
 
 /// A partial table, whose gaps take the line between the whole tables around it, or else the last.

@@ -3,7 +3,7 @@
 use migflux_runtime::{Error, Result};
 
 use super::{Columns, Reading};
-use crate::places::spelling::mentions;
+use crate::places::spelling::folded;
 use crate::places::{Gazetteer, Named};
 use crate::table::{BIRTH, DESTINATION, ORIGIN, RESIDENCE, Table};
 
@@ -18,8 +18,24 @@ const CITIZENSHIP: &[&str] = &[
     "medborgarskap",
     "born",
     "cob",
+    "pob",
+    "ciudadania",
+    "nascimento",
+    "geboorteland",
     "bpl",
 ];
+
+const FROM: &[&str] = &["from", "orig", "previous", "prev"];
+const TO: &[&str] = &["to", "dest", "next"];
+
+/// A long word may be run together with others, as in `CountryOfBirth`, or be a plural.
+fn mentions(heading: &str, list: &[&str]) -> bool {
+    let heading = folded(heading);
+    list.iter().any(|word| match word.len() {
+        ..5 => heading.split(' ').any(|own| own == *word),
+        _ => heading.contains(word.trim_end_matches('y')),
+    })
+}
 
 pub(super) fn check(
     table: &Table,
@@ -40,18 +56,17 @@ pub(super) fn check(
     for (axis, &role) in columns.axes.iter().zip(reading.places) {
         // Publishers of stocks call the birth "origin", and the residence "destination".
         let (own, others): (&[_], &[_]) = match role {
-            "origin" => (&[ORIGIN, RESIDENCE], &[DESTINATION, BIRTH, CITIZENSHIP]),
-            "destination" | "residence" => {
-                (&[DESTINATION, RESIDENCE], &[ORIGIN, BIRTH, CITIZENSHIP])
-            }
-            "birth" => (&[BIRTH, ORIGIN, CITIZENSHIP], &[DESTINATION, RESIDENCE]),
+            "origin" => (&[ORIGIN, FROM, RESIDENCE], &[DESTINATION, TO, BIRTH, CITIZENSHIP]),
+            "residence" => (&[DESTINATION, TO, RESIDENCE], &[ORIGIN, FROM, BIRTH, CITIZENSHIP]),
+            "destination" => (&[DESTINATION, TO], &[ORIGIN, FROM, BIRTH, CITIZENSHIP]),
+            "birth" => (&[BIRTH, ORIGIN, FROM, CITIZENSHIP], &[DESTINATION, TO, RESIDENCE]),
             _ => continue,
         };
         if let Some(at) =
             Table::columns_of(axis).next().filter(|&at| says(at, others) && !says(at, own))
         {
             let advice = match role {
-                "origin" if !says(at, &[DESTINATION]) => {
+                "origin" if !says(at, &[DESTINATION, TO]) => {
                     "flows are by previous residence, and arrivals by birth or citizenship can only be scored, by `migflux evaluate`"
                 }
                 _ => "check the order of `places`",

@@ -147,7 +147,7 @@ impl ReleaseManifest {
                 true => "The estimates are reconciled with the observations.",
                 false => {
                     "The estimates are not reconciled with the observations. They are the networks' \
-                          alone, and their spread understates their error."
+                          alone, and their spread, with any bounds taken from it, understates their error."
                 }
             },
         ]

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use migflux_evaluate::Evaluation;
-use migflux_runtime::Result;
+use migflux_runtime::{PanelData, Result};
 use serde_json::{Value, json};
 
 use super::Byline;
@@ -48,7 +48,7 @@ pub(super) fn collect(folder: &Path, byline: &Byline, figures: bool, room: usize
         "lastYear": manifest.last_year,
         "projectedFrom": run.projected_from,
         "isForecast": run.is_forecast && run.scenario.is_none(),
-        "isSynthetic": run.synthetic,
+        "isSynthetic": run.synthetic || observations.iter().any(|each| each.source == PanelData::SYNTHETIC_SOURCE),
         "ofRegions": run.of_regions,
         "hasBounds": run.has_bounds(),
         "hasFigures": figures,

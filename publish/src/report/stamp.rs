@@ -62,7 +62,7 @@ impl Stamp {
             None if data["world"].is_array() && data.get("date").is_none() => {
                 Drawn::Totals(data["world"].clone())
             }
-            None if page.contains("Made by migflux") => Drawn::Unknown,
+            None if page.contains("Made by migflux") || page.contains(DATA_OPENS) => Drawn::Unknown,
             None => return None,
         };
         Some(Self { byline: Byline::deserialize(data).unwrap_or_default(), drawn })

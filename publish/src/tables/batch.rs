@@ -84,7 +84,7 @@ pub fn table_batches(
     let years = years.filter(|year| selection.years.contains(year));
     let mut batches = Vec::new();
     for year in years {
-        let Some(piece) = estimates.try_piece(table, year)? else { continue };
+        let Some(piece) = estimates.piece(table, year)? else { continue };
         let batch = of_piece(
             schema,
             estimates.labels(table),

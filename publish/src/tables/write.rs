@@ -68,7 +68,7 @@ fn write_observations(panel: &Panel, folder: &Path) -> Result<FileEntry> {
 fn partition(estimates: &Estimates, table: Table) -> Result<Vec<(Table, Vec<i32>)>> {
     let years: Vec<i32> = estimates.years(table).collect();
     let Some(&first) = years.first() else { return Ok(Vec::new()) };
-    let rows = estimates.try_piece(table, first)?.map_or(0, |piece| piece.keys[0].1.len());
+    let rows = estimates.piece(table, first)?.map_or(0, |piece| piece.keys[0].1.len());
     let fits = |&span: &i32| rows * years.len().min(span as usize) <= ROWS_PER_FILE;
     let span = YEARS_PER_FILE.into_iter().find(fits).unwrap_or(1);
     Ok(years.chunks(span as usize).map(|years| (table, years.to_vec())).collect())
@@ -87,7 +87,7 @@ fn write_years(
     let schema = TableSchema::of(table.name(), Form::of(estimates.provenance()));
     parquet_file::write(folder, [table.name(), &stem], schema, |schema, writer| {
         for &year in years {
-            let piece = estimates.try_piece(table, year);
+            let piece = estimates.piece(table, year);
             let Some(piece) = piece.map_err(|error| ParquetError::External(error.into()))? else {
                 continue;
             };

@@ -23,7 +23,7 @@ pub struct MonteCarloError {
 
 impl Estimates<'_> {
     /// The error that more draws would remove. `None` with fewer than two draws, and where
-    /// [`Self::try_piece`] fails.
+    /// [`Self::piece`] fails.
     pub fn monte_carlo_error(&self) -> Option<MonteCarloError> {
         let (moments, n) = (&self.moments, self.panel.places.len());
         let freedom = self.provenance.members.len()

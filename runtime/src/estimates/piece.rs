@@ -46,16 +46,11 @@ impl Estimates<'_> {
         if table.declaration().of_regions { &self.regions } else { &self.panel.places }
     }
 
-    /// One year of a table, or `None` outside [`Self::years`] and where [`Self::try_piece`] fails.
-    pub fn piece(&self, table: Table, year: i32) -> Option<Piece> {
-        self.try_piece(table, year).ok()?
-    }
-
     /// One year of a table, or `None` outside [`Self::years`].
     ///
     /// # Errors
     /// [`Error::Io`](crate::Error::Io) if a large adaptive run cannot read its temporary file.
-    pub fn try_piece(&self, table: Table, year: i32) -> Result<Option<Piece>> {
+    pub fn piece(&self, table: Table, year: i32) -> Result<Option<Piece>> {
         let (years, declared) = (self.years(table), table.declaration());
         if !years.contains(&year) {
             return Ok(None);
