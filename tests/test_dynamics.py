@@ -169,6 +169,19 @@ def test_projected_covariates_carry_on_and_each_member_has_its_own_future(world)
     np.testing.assert_allclose(growth.mean(axis=0), central["Growth"][20:], atol=0.2)
 
 
+def first_step(world):
+    """What the fitted outlook leaves of the calm places' last flows a year later, by its formula."""
+    with open(world / "reconciled/effects.bin", "rb") as effects:
+        under, over = json.loads(effects.readline())["outlook"]["kept"]
+    flows = run(world).estimate().table("flows_by_birth").to_pandas()
+    flows = flows.query("origin < 'P09' and destination < 'P09'")
+    roots = flows.pivot(index=["birth", "origin", "destination"], columns="year", values="mean")
+    roots = roots.to_numpy(float) ** 0.25
+    last, usual = roots[:, -1], roots.mean(axis=1)
+    later = usual + np.where(last > usual, over, under) * (last - usual)
+    return (later**4).sum() / (last**4).sum()
+
+
 @pytest.mark.parametrize("sampling", ["exact", "adaptive"])
 def test_forecasts_start_from_the_last_year_and_spread_with_the_horizon(world, sampling):
     found = {
@@ -181,7 +194,7 @@ def test_forecasts_start_from_the_last_year_and_spread_with_the_horizon(world, s
     calm = (
         long.query("origin < 'P09' and destination < 'P09'").groupby("year")[["mean", "std"]].sum()
     )
-    assert calm["mean"][2020] == pytest.approx(calm["mean"][2019], rel=0.1)
+    assert calm["mean"][2020] / calm["mean"][2019] == pytest.approx(first_step(world), rel=0.03)
     spread = calm["std"] / calm["mean"]
     assert spread[[2019, 2020, 2022, 2026]].is_monotonic_increasing
     assert "statistical forecasts" in found["to-2040"].provenance["caveat"]

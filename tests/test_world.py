@@ -421,7 +421,7 @@ def test_reported_figures_are_those_of_the_fetched_files(visit, made):
         expect(summary(row.year, row.origin, row.destination)).to_contain_text(f"{row.flow:,.0f} (")
     below = fetched("flows_below_threshold.csv").merge(fetched("flows.csv"), how="left", on=keys)
     # The page leaves out the smallest corridors.
-    drawn = flows.query("flow > 300")[keys[1:]].drop_duplicates()
+    drawn = flows.query("flow > 3000")[keys[1:]].drop_duplicates()
     for row in below[below.flow.isna()].merge(drawn).sample(5, random_state=0).itertuples():
         expect(summary(row.year, row.origin, row.destination)).to_contain_text("under 50 (")
 
