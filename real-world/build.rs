@@ -7,15 +7,8 @@ use std::path::Path;
 use walkdir::WalkDir;
 
 /// A packaged crate has no neighbours, and its version stands for them.
-const SOURCES: [&str; 7] = [
-    "src",
-    "data",
-    "../ipf/src",
-    "../prepare/src",
-    "../prepare/data",
-    "../reconcile/src",
-    "../runtime/src",
-];
+const SOURCES: [&str; 6] =
+    ["src", "data", "../prepare/src", "../prepare/data", "../reconcile/src", "../runtime/src"];
 
 fn main() -> std::io::Result<()> {
     let mut hasher = DefaultHasher::new();
@@ -29,6 +22,8 @@ fn main() -> std::io::Result<()> {
             }
         }
     }
+    // `include_dir!` does not tell cargo of its files.
+    println!("cargo::rerun-if-changed=ensemble");
     println!("cargo::rustc-env=MIGFLUX_CODE={:016x}", hasher.finish());
     Ok(())
 }

@@ -1,11 +1,12 @@
 import json
 import shutil
 
+import migflux as mf
 import numpy as np
 import pandas as pd
 import pytest
 import warring
-from commands import migflux, refused
+from commands import BINARY, migflux, refused
 
 CUT = 2011
 
@@ -39,6 +40,17 @@ def test_data_after_the_cut_change_no_forecast_from_what_was_known(tested, tmp_p
     is_known = one.method != "migflux_happened"
     assert one[is_known].drop(columns="observed").equals(other[is_known].drop(columns="observed"))
     assert (one["mean"] != other["mean"])[~is_known].mean() > 0.99
+
+
+def test_python_gives_the_commands_scores(tested, tmp_path, monkeypatch):
+    monkeypatch.setenv("MIGFLUX_TRAINER", f"{BINARY}-train")
+    flags = backtest(tested)[2:]
+    options = {flag[2:]: value for flag, value in zip(flags[::2], flags[1::2], strict=True)}
+    rows = mf.backtest(tested / "recipe.toml", [CUT], tmp_path / "out", work=tested / "out.work", **options)
+    assert (tmp_path / "out/scores.csv").read_bytes() == (tested / "out/scores.csv").read_bytes()
+    pd.testing.assert_frame_equal(pd.DataFrame(rows), pd.read_csv(tested / "out/scores.csv"))
+    with pytest.raises(mf.errors.MismatchError, match="horizons"):
+        mf.backtest(tested / "recipe.toml", [CUT], tmp_path / "other", horizons=3)
 
 
 def test_the_scores_are_those_of_the_forecasts_and_the_tables(tested):

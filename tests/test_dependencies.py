@@ -22,13 +22,13 @@ def test_the_runtime_stays_light():
 
 
 def test_without_its_features_it_has_few_crates_and_needs_no_c_compiler():
-    assert len(crates("migflux-runtime", "--no-default-features")) <= 70
+    assert len(crates("migflux-runtime", "--no-default-features")) < 70
     assert not names("migflux-runtime", "--no-default-features") & {"cc", "tract-onnx", "sysinfo"}
 
 
 @pytest.mark.parametrize("package", ["migflux-publish", "migflux-train"])
 def test_the_spreadsheet_readers_stay_where_they_are_needed(package):
-    assert "migflux-ipf" in names(package)
+    assert "migflux-runtime" in names(package)
     assert not names(package) & {"migflux-prepare", "calamine"}
 
 
@@ -36,14 +36,14 @@ def test_no_crate_includes_a_file_from_outside_itself():
     included = 0
     for source in ROOT.glob("*/src/**/*.rs"):
         crate = ROOT / source.relative_to(ROOT).parts[0]
-        for path in re.findall(r'include_\w+!\((?:concat!\()?"([^"]+)"', source.read_text()):
+        for path in re.findall(r'include_\w+!\((?:concat!\()?"([^"$]+)"', source.read_text()):
             assert (source.parent / path).resolve().is_relative_to(crate), source
             included += 1
     assert included > 5
 
 
 def test_the_libraries_name_no_flags():
-    crates = ["runtime", "prepare", "reconcile", "evaluate", "backtest", "publish", "real-world"]
+    crates = ["io", "runtime", "prepare", "reconcile", "evaluate", "publish", "real-world", "api"]
     for crate in crates:
         for source in (ROOT / crate / "src").rglob("*.rs"):
             # These two print whole commands to paste.

@@ -8,7 +8,7 @@ import pytest
 from commands import ROOT
 
 LICENCES = ["LICENSE-APACHE", "LICENSE-MIT"]
-EMBEDDING = ["prepare", "publish", "cli", "python", "r/inst"]
+EMBEDDING = ["prepare", "publish", "api", "cli", "python", "r/inst"]
 
 
 def contents(path):
@@ -35,7 +35,7 @@ def test_every_package_has_the_licence_texts():
 @pytest.mark.parametrize(
     ("copy", "original"),
     [
-        ("examples/demo/ensemble", "cli/ensembles/demo"),
+        ("examples/demo/ensemble", "api/demo-ensemble"),
         ("examples/world/ensemble", "real-world/ensemble"),
         ("examples/world/recipe.toml", "real-world/recipe.toml"),
         ("schemas/tables.toml", "publish/schemas/tables.toml"),

@@ -1,6 +1,7 @@
 """The installed wheel, against the command line."""
 
 import inspect
+import json
 import io
 import subprocess
 import sys
@@ -214,3 +215,18 @@ def test_python_has_every_option_of_a_run():
     assert estimates.provenance["elasticity_edges"] == 30 * 30 * 29
     with pytest.raises(mf.errors.MismatchError, match="or all"):
         mf.Run(panel, ensemble, elasticity_edges="most")
+
+
+def test_evaluate_gives_what_the_command_prints(demo):
+    printed = migflux("evaluate", demo, "--panel", demo / "panel.safetensors", "--json").stdout
+    assert mf.evaluate([demo], mf.Panel.load(demo / "panel.safetensors")) == json.loads(printed)
+
+
+@pytest.mark.parametrize(
+    ("scale", "kind"), [(1, mf.errors.NoEffectWarning), (1000, mf.errors.ExtrapolationWarning)]
+)
+def test_a_warning_has_the_class_of_its_kind(scale, kind):
+    scenario = {"changes": [{"covariate": "Income", "scale": scale}]}
+    with pytest.warns(mf.errors.MigfluxWarning) as caught:
+        mf.Run(*mf.demo(reconcile=False), draws=0, scenario=scenario).stepper()
+    assert {each.category for each in caught} == {kind}

@@ -1,4 +1,5 @@
 import json
+import re
 import os
 import shutil
 import subprocess
@@ -207,9 +208,14 @@ def test_auto_says_why_it_chose_and_the_manifest_records_it(train, tmp_path, mon
 
 
 def test_checkpoints_of_the_earlier_paper_preset_go_on_with_it(train, tmp_path):
-    arguments = train("--members", 2, "--out", tmp_path / "fit", config=RECURRENT)
-    migflux(*arguments, "--preset", "paper-v1", "--member", 0)
-    assert "paper-v1, so it is kept" in migflux(*arguments, "--preset", "paper").stderr
+    first = (ROOT / "train/presets/first-paper.toml").read_text()
+    for key, value in {
+        "widths": [6], "latent": 2, "steps": 12, "rounds": 12, "gradient_edges": 999
+    }.items():  # fmt: skip
+        first = re.sub(rf"(?m)^{key} = .*", f"{key} = {value}", first)
+    options = ["--members", 2, "--out", tmp_path / "fit"]
+    migflux(*train(*options, "--member", 0, config=first))
+    assert "so it is kept" in migflux(*train(*options, "--preset", "paper", config=RECURRENT)).stderr
     manifest = json.loads((tmp_path / "fit/manifest.json").read_text())
     assert manifest["stock_rule"] == "conserve"
     # These are all the keys that the first checkpoints had.

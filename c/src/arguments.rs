@@ -2,11 +2,8 @@
 
 use std::ffi::{CStr, c_char};
 
+pub(crate) use crate::status::given;
 use crate::status::{Result, bad_argument};
-
-pub(crate) fn given<T>(pointer: Option<T>, name: &str) -> Result<T> {
-    pointer.ok_or_else(|| bad_argument(format!("{name} is null")))
-}
 
 /// `text` must be null or end with a zero.
 pub(crate) unsafe fn text<'a>(text: *const c_char, name: &str) -> Result<&'a str> {

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::ffi::{CString, c_char};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use migflux_runtime::Error;
+use migflux_runtime::{Error, Warning};
 
 /// How a call ended.
 #[repr(C)]
@@ -34,6 +34,10 @@ pub(crate) fn bad_argument(message: impl ToString) -> Failure {
     Failure(MigfluxStatus::Argument, message.to_string())
 }
 
+pub(crate) fn given<T>(pointer: Option<T>, name: &str) -> Result<T> {
+    pointer.ok_or_else(|| bad_argument(format!("{name} is null")))
+}
+
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         let status = match error {
@@ -51,11 +55,11 @@ thread_local! {
     static WARNINGS: RefCell<CString> = RefCell::default();
 }
 
-pub(crate) fn lend_warnings(warnings: &[String], out: Option<&mut *const c_char>) -> Result {
+pub(crate) fn lend_warnings(warnings: &[Warning], out: Option<&mut *const c_char>) -> Result {
     let lines: String =
         warnings.iter().map(|text| text.replace(['\0', '\n'], " ") + "\n").collect();
     WARNINGS.set(CString::new(lines).unwrap_or_default());
-    *crate::arguments::given(out, "out")? = WARNINGS.with_borrow(|text| text.as_ptr());
+    *given(out, "out")? = WARNINGS.with_borrow(|text| text.as_ptr());
     Ok(())
 }
 
@@ -78,7 +82,7 @@ pub(crate) fn create<T>(
     make: impl FnOnce() -> Result<T>,
 ) -> MigfluxStatus {
     guard(|| {
-        let out = crate::arguments::given(out, "out")?;
+        let out = given(out, "out")?;
         *out = std::ptr::null_mut();
         *out = Box::into_raw(Box::new(make()?));
         Ok(())

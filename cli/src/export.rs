@@ -2,13 +2,12 @@
 
 use std::path::PathBuf;
 
-use migflux_prepare::plumbing::m49;
-use migflux_publish::{Export, Selection};
-use migflux_runtime::OutputKind;
+use migflux_api::{Export, OutputKind, Selection, labels, m49};
 
+use crate::console::Console;
 use crate::messages::{count, note, say};
 use crate::out::Out;
-use crate::selection::{Part, labels};
+use crate::selection::Part;
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -48,8 +47,12 @@ pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let (out, mut selection) = (&arguments.out, arguments.part.selection());
     if let Some(lists) = &arguments.countries {
         let whole = Export::new(&arguments.estimates, Selection::default())?;
-        selection =
-            selection.countries(labels(lists, &whole.manifest().places, &whole.manifest().names)?);
+        selection = selection.countries(labels(
+            lists,
+            &whole.manifest().places,
+            &whole.manifest().names,
+            &Console::new("Exporting"),
+        )?);
     }
     let export = Export::new(&arguments.estimates, selection)?;
     let file = || out.file(OutputKind::Export);

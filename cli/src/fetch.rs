@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use migflux_runtime::{Credit, OutputKind};
-use migflux_world::Fetch;
+use migflux_api::{Fetch, Observer, OutputKind};
 
-use crate::messages::{count, say, warn, with_progress};
+use crate::console::{Console, say_credits};
+use crate::messages::{count, say};
 use crate::out::Out;
 
 #[derive(clap::Args)]
@@ -30,34 +30,17 @@ pub(crate) struct Sources {
 }
 
 impl Sources {
-    pub(crate) fn fetch(&self) -> Fetch {
-        let mut fetch = Fetch::default().unchecked(self.unchecked);
-        if let Some(mirror) = &self.from {
-            fetch = fetch.mirror(mirror);
-        }
-        if let Some(folder) = &self.cache {
-            fetch = fetch.cache(folder);
-        }
-        fetch
+    pub(crate) fn fetch(self) -> Fetch {
+        Fetch::new(self.from, self.cache, self.unchecked)
     }
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let output = arguments.out.open(OutputKind::Fetch)?;
-    let fetched =
-        with_progress("Fetching", |tell| Ok(arguments.sources.fetch().write(output, tell)?))?;
+    let console = Console::new("Fetching");
+    let fetched = arguments.sources.fetch().write(output, &move |event| console.event(event))?;
     say_credits(&fetched.credits);
     let tables = count(fetched.tables.len(), "table");
     say(format_args!("Wrote {}: {tables}, and their credits.", arguments.out.path().display()));
     Ok(())
-}
-
-pub(crate) fn say_credits(credits: &[Credit]) {
-    say("The data are these publishers' work. Credit them, and keep to their terms:");
-    for credit in credits {
-        say(format_args!("- {credit}"));
-    }
-    for file in credits.iter().flat_map(|credit| &credit.unchecked) {
-        warn(format_args!("{file} was taken unchecked: its SHA-256 is not the pinned one"));
-    }
 }

@@ -2,8 +2,7 @@
 
 use std::path::PathBuf;
 
-use migflux_prepare::Import;
-use migflux_runtime::OutputKind;
+use migflux_api::{Import, OutputKind};
 
 use crate::messages::{count, describe_panel, say, warn};
 use crate::out::Out;

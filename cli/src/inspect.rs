@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use migflux_prepare::{Inspection, ReadOptions, Scheme};
+use migflux_api::{Inspection, ReadOptions, Scheme};
 
 use crate::messages::{note, say, watch};
 

@@ -1,7 +1,14 @@
 //! The `migflux` command: arguments, progress and messages.
+//!
+//! ```
+//! let exit_code = |words: &[&str]| migflux_cli::main(words.iter().map(Into::into));
+//! assert_eq!(exit_code(&["migflux", "--version"]), 0);
+//! assert_eq!(exit_code(&["migflux", "inspect", "no-such-file.csv"]), 1);
+//! ```
 
 mod backtest;
 mod baseline;
+mod console;
 mod demo;
 mod evaluate;
 mod export;
@@ -27,7 +34,6 @@ mod world;
 use std::ffi::OsString;
 
 use clap::{CommandFactory, Parser, Subcommand};
-pub use demo::demo_inputs;
 
 /// Estimates annual migration by country of birth, with the method of Gaskin & Abel.
 #[derive(Parser)]
@@ -55,7 +61,7 @@ enum Command {
     Synthetic(synthetic::Arguments),
     /// Fit an ensemble to a panel's observations (needs scripts/build-trainer)
     #[command(name = "train")]
-    Train(train::Arguments),
+    Train(migflux_train::Arguments),
     /// Add effects to an ensemble, so that it honours a panel's observations
     Reconcile(reconcile::Arguments),
     /// Push sampled initial stocks through an ensemble and write Parquet tables

@@ -2,11 +2,12 @@
 
 use std::path::PathBuf;
 
-use migflux_runtime::OutputKind;
+use migflux_api::OutputKind;
 
+use crate::console::say_written;
 use crate::messages::warn;
 use crate::out::Out;
-use crate::run::{has_report, note_lost_report, say_written};
+use crate::run::{has_report, note_lost_report};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -24,7 +25,7 @@ pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let output = arguments.out.open(OutputKind::Estimates)?;
     let had_report = has_report(&output);
     let manifest =
-        migflux_publish::merge_shards(&arguments.shards, arguments.panel.as_deref(), output)?;
+        migflux_api::merge_shards(&arguments.shards, arguments.panel.as_deref(), output)?;
     manifest.run.warnings.iter().for_each(warn);
     say_written(arguments.out.path(), &manifest);
     note_lost_report(had_report);

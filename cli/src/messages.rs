@@ -5,9 +5,8 @@ use std::io::{self, ErrorKind, Write};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
-use migflux_publish::Event;
-use migflux_runtime::{Error, Panel};
+use indicatif::HumanDuration;
+use migflux_api::{Error, Panel};
 
 use crate::flags::spell;
 
@@ -62,31 +61,6 @@ pub(crate) fn fail(error: &anyhow::Error) -> u8 {
 /// Text from users' files must not steer the terminal.
 fn printable(text: impl Display) -> String {
     text.to_string().replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
-}
-
-/// A bar with the time left, which draws nothing unless standard error is a terminal.
-pub(crate) fn progress_bar(message: &'static str) -> anyhow::Result<ProgressBar> {
-    let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}%, {eta} left")?;
-    Ok(ProgressBar::new(1)
-        .with_style(style)
-        .with_message(message)
-        .with_finish(indicatif::ProgressFinish::AndClear))
-}
-
-/// Does a transfer under a bar, and shows its notes.
-pub(crate) fn with_progress<T>(
-    doing: &'static str,
-    work: impl FnOnce(&dyn Fn(Event)) -> anyhow::Result<T>,
-) -> anyhow::Result<T> {
-    let bar = progress_bar(doing)?;
-    work(&|event| match event {
-        Event::Progress { done, total } => bar.update(|state| {
-            state.set_len(total);
-            state.set_pos(done);
-        }),
-        Event::Note(text) => bar.suspend(|| note(text)),
-        _ => {}
-    })
 }
 
 /// `3 samples`, but `1 sample`.

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use migflux_runtime::{Output, OutputKind};
+use migflux_api::{Output, OutputKind};
 
 #[derive(clap::Args)]
 pub(crate) struct Out {

@@ -1,9 +1,8 @@
 //! `migflux prepare`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use migflux_prepare::Recipe;
-use migflux_runtime::OutputKind;
+use migflux_api::OutputKind;
 
 use crate::messages::{describe_panel, say};
 use crate::out::Out;
@@ -27,10 +26,12 @@ pub(crate) struct Arguments {
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let output = arguments.out.file(OutputKind::Panel)?;
-    let folder = arguments.data.as_deref().or(arguments.recipe.parent()).unwrap_or(Path::new(""));
-    let recipe = arguments.cut.into_iter().fold(Recipe::load(&arguments.recipe)?, Recipe::cut);
-    let recipe = arguments.until.into_iter().fold(recipe, Recipe::until);
-    let prepared = recipe.prepare(folder)?;
+    let prepared = migflux_api::prepare(
+        &arguments.recipe,
+        arguments.data.as_deref(),
+        arguments.until,
+        arguments.cut,
+    )?;
     prepared.panel.save(output)?;
     prepared.summary.iter().for_each(say);
     say(format_args!(

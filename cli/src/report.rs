@@ -1,7 +1,8 @@
 //! `migflux report`.
 
-use migflux_runtime::OutputKind;
 use std::path::PathBuf;
+
+use migflux_api::OutputKind;
 
 use crate::messages::say;
 use crate::out::Out;
@@ -19,7 +20,7 @@ pub(crate) struct Arguments {
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let output = arguments.out.file(OutputKind::Report)?;
-    migflux_publish::write_report(&arguments.estimates, arguments.author.as_deref(), output)?;
+    migflux_api::write_report(&arguments.estimates, arguments.author.as_deref(), output)?;
     say(format_args!("Wrote {}.", arguments.out.path().display()));
     Ok(())
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use migflux_runtime::{Backend, ElasticityEdges, Ensemble, Panel, Precision, RunOptions, Sampling};
+use migflux_api::{Backend, ElasticityEdges, Precision, RunOptions, RunSettings, Sampling};
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
@@ -45,17 +45,7 @@ pub(crate) struct Options {
 }
 
 impl Options {
-    pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
-        self.regions.iter().chain(&self.scenario)
-    }
-
-    /// Reads the files of regions and of the scenario. `sampling` is the command's default.
-    pub(crate) fn read(
-        &self,
-        panel: &Panel,
-        ensemble: &Ensemble,
-        sampling: Sampling,
-    ) -> anyhow::Result<RunOptions> {
+    pub(crate) fn settings(&self, sampling: Sampling) -> RunSettings {
         let mut options = RunOptions::default();
         options.draws = self.draws;
         options.seed = self.seed;
@@ -66,16 +56,9 @@ impl Options {
         options.precision = self.precision;
         options.sampling = self.sampling.unwrap_or(sampling);
         options.members = self.members.clone().map(|Members(members)| members);
-        if let Some(births) = &self.births {
-            options.births = Some(crate::selection::labels(births, &panel.places, &panel.names)?);
-        }
-        if let Some(path) = &self.regions {
-            options.regions = Some(migflux_prepare::read_regions(path, panel)?);
-        }
-        if let Some(path) = &self.scenario {
-            options.scenario = Some(migflux_prepare::read_scenario(path, panel, ensemble)?);
-        }
-        Ok(options)
+        options.births.clone_from(&self.births);
+        let (regions, scenario) = (self.regions.clone(), self.scenario.clone());
+        RunSettings { options, regions, scenario, ..RunSettings::default() }
     }
 }
 

@@ -1,14 +1,13 @@
-//! `--tables`, `--years`, and lists of places.
+//! `--tables` and `--years`.
 
 use std::ops::RangeInclusive;
 
-use migflux_prepare::PlaceNames;
-use migflux_publish::Selection;
+use migflux_api::Selection;
 
 #[derive(clap::Args)]
 pub(crate) struct Part {
     /// Only these tables, such as flows,stocks
-    #[arg(long, alias = "table", value_name = "NAMES", value_delimiter = ',', num_args = 1..)]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', num_args = 1..)]
     tables: Option<Vec<String>>,
     /// Only this year or span, such as 2020 or 2010-2019
     #[arg(long, value_name = "SPAN", value_parser = years)]
@@ -23,24 +22,6 @@ impl Part {
         }
         self.years.clone().into_iter().fold(selection, Selection::years)
     }
-}
-
-/// The labels of the places in each of these lists.
-pub(crate) fn labels(
-    lists: &[String],
-    places: &[String],
-    names: &[String],
-) -> anyhow::Result<Vec<String>> {
-    let known = PlaceNames::new(places, names);
-    let mut labels = Vec::new();
-    for list in lists {
-        let found = known.split(list)?;
-        if found.len() < list.split(',').count() {
-            crate::messages::note(format_args!("read '{list}' as {}", found.join(", ")));
-        }
-        labels.extend(found);
-    }
-    Ok(labels)
 }
 
 /// A list such as `2019,2020` is a span too, if it leaves no gap.

@@ -1,7 +1,6 @@
 //! `migflux synthetic`.
 
-use migflux_prepare::SyntheticWorld;
-use migflux_runtime::OutputKind;
+use migflux_api::{OutputKind, SyntheticWorld};
 
 use crate::messages::{describe_panel, say};
 use crate::out::Out;

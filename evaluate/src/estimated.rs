@@ -4,12 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use migflux_runtime::Calibration;
+use migflux_runtime::axes::{Array, Pair, Place};
 
 use crate::intervals::central;
 use crate::{Observation, Quantity};
 
 /// What is counted, its places, and any year.
-type Cell = (Quantity, [usize; 2], Option<i32>);
+type Cell = (Quantity, Pair, Option<i32>);
 
 /// Point estimates by period. Within a period that a quantity has, an absent cell is zero.
 #[derive(Clone, Debug)]
@@ -17,24 +18,24 @@ type Cell = (Quantity, [usize; 2], Option<i32>);
 pub struct Estimated {
     /// What results call it.
     pub name: String,
-    /// `[origin, destination]`: whether the corridor's flows were trained on. `None` if unknown.
-    pub trained: Option<Vec<bool>>,
+    /// Whether the corridor's flows were trained on. `None` if unknown.
+    pub trained: Option<Array<bool, Pair>>,
     /// Whether the method was given the panel's net migration and stocks.
     pub saw_panel: bool,
     /// Intervals for yearly flows.
     pub calibration: Option<Calibration>,
     /// The birth countries, if only some were run.
-    pub births: Option<Vec<usize>>,
+    pub births: Option<Vec<Place>>,
     /// For reconciled estimates, what their effects were fitted to: corridors without a year, and
     /// stocks and net migration with one.
     pub reconciled: Option<BTreeSet<Cell>>,
     /// Joint samples of some flows, by year and corridor.
-    pub samples: BTreeMap<(i32, [usize; 2]), Vec<f32>>,
-    /// By quantity and year, the `[place, place]` 90% bounds.
-    bounds: BTreeMap<(Quantity, i32), Vec<[f64; 2]>>,
+    pub samples: BTreeMap<(i32, Pair), Vec<f32>>,
+    /// By quantity and year, the 90% bounds.
+    bounds: BTreeMap<(Quantity, i32), Array<[f64; 2], Pair>>,
     places: usize,
-    /// By quantity and first year: the year after the last, and the `[place, place]` values.
-    tables: BTreeMap<(Quantity, i32), (i32, Vec<f64>)>,
+    /// By quantity and first year: the year after the last, and the values.
+    tables: BTreeMap<(Quantity, i32), (i32, Array<f64, Pair>)>,
 }
 
 impl Estimated {
@@ -58,44 +59,32 @@ impl Estimated {
     ///
     /// # Panics
     /// As [`Self::add`].
-    pub fn add_flow(&mut self, years: Range<i32>, [from, to]: [usize; 2], value: f64) {
-        self.add(Quantity::NetMigration, years.clone(), [to; 2], value);
-        self.add(Quantity::NetMigration, years.clone(), [from; 2], -value);
-        self.add(Quantity::Flows, years, [from, to], value);
+    pub fn add_flow(&mut self, years: Range<i32>, (from, to): Pair, value: f64) {
+        self.add(Quantity::NetMigration, years.clone(), (to, to), value);
+        self.add(Quantity::NetMigration, years.clone(), (from, from), -value);
+        self.add(Quantity::Flows, years, (from, to), value);
     }
 
     /// Adds to one cell.
     ///
     /// # Panics
     /// If a place is not among those that it was made for.
-    pub fn add(
-        &mut self,
-        quantity: Quantity,
-        years: Range<i32>,
-        [from, to]: [usize; 2],
-        value: f64,
-    ) {
+    pub fn add(&mut self, quantity: Quantity, years: Range<i32>, cell: Pair, value: f64) {
         let n = self.places;
         self.tables
             .entry((quantity, years.start))
-            .or_insert_with(|| (years.end, vec![0.0; n * n]))
-            .1[from * n + to] += value;
+            .or_insert_with(|| (years.end, Array::filled([n, n], 0.0)))
+            .1[cell] += value;
     }
 
     /// Sets one cell's 90% bounds for one year.
     ///
     /// # Panics
     /// As [`Self::add`].
-    pub fn set_bounds(
-        &mut self,
-        quantity: Quantity,
-        year: i32,
-        [from, to]: [usize; 2],
-        bounds: [f64; 2],
-    ) {
+    pub fn set_bounds(&mut self, quantity: Quantity, year: i32, cell: Pair, bounds: [f64; 2]) {
         let n = self.places;
-        self.bounds.entry((quantity, year)).or_insert_with(|| vec![[0.0; 2]; n * n])
-            [from * n + to] = bounds;
+        self.bounds.entry((quantity, year)).or_insert_with(|| Array::filled([n, n], [0.0; 2]))
+            [cell] = bounds;
     }
 
     /// The 90% interval around its `value` for a yearly observation.
@@ -105,10 +94,7 @@ impl Estimated {
             Some(calibration) if cell.quantity == Quantity::Flows => {
                 Some(calibration.interval(value))
             }
-            _ => Some(
-                self.bounds.get(&(cell.quantity, year))?
-                    [cell.places[0] * self.places + cell.places[1]],
-            ),
+            _ => Some(self.bounds.get(&(cell.quantity, year))?[cell.places]),
         }
     }
 
@@ -123,19 +109,14 @@ impl Estimated {
     }
 
     /// The sum over these years, if its periods cover exactly them.
-    pub fn value(
-        &self,
-        quantity: Quantity,
-        years: &Range<i32>,
-        [from, to]: [usize; 2],
-    ) -> Option<f64> {
+    pub fn value(&self, quantity: Quantity, years: &Range<i32>, cell: Pair) -> Option<f64> {
         let (mut year, mut sum) = (years.start, 0.0);
         while year < years.end {
             let (end, values) =
                 self.tables.get(&(quantity, year)).filter(|table| table.0 > year)?;
-            (year, sum) = (*end, sum + values.get(from * self.places + to)?);
+            (year, sum) = (*end, sum + values[cell]);
         }
-        (year == years.end && self.births.as_ref().is_none_or(|births| births.contains(&from)))
+        (year == years.end && self.births.as_ref().is_none_or(|births| births.contains(&cell.0)))
             .then_some(sum)
     }
 
@@ -150,7 +131,7 @@ impl Estimated {
             .map(|((_, start), (end, _))| *start..*end)
     }
 
-    pub(crate) fn is_trained(&self, [from, to]: [usize; 2]) -> Option<bool> {
-        self.trained.as_ref()?.get(from * self.places + to).copied()
+    pub(crate) fn is_trained(&self, cell: Pair) -> Option<bool> {
+        Some(self.trained.as_ref()?[cell])
     }
 }

@@ -229,13 +229,13 @@ fn row_of_sums(
 ) -> Row {
     let mut groups = BTreeMap::<_, (f64, Vec<&Observation>)>::new();
     for (&flow, value) in flows.iter().zip(values) {
-        let (sum, parts) = groups.entry((flow.places[1], flow.years.start)).or_default();
+        let (sum, parts) = groups.entry((flow.places.1, flow.years.start)).or_default();
         *sum += value;
         parts.push(flow);
     }
     let sum = |(_, parts): &(f64, Vec<&Observation>)| Observation {
         quantity: Quantity::FlowSums,
-        places: [parts[0].places[1]; 2],
+        places: (parts[0].places.1, parts[0].places.1),
         value: parts.iter().map(|part| part.value).sum(),
         ..parts[0].clone()
     };
@@ -259,7 +259,7 @@ fn row(
     let both = |change: &dyn Fn(&[f64]) -> Vec<f64>| pearson(&change(values), &change(&observed));
     let proportions = |values: &[f64]| {
         let mut totals = BTreeMap::new();
-        let key = |cell: &Observation| (cell.places[1], cell.years.start);
+        let key = |cell: &Observation| (cell.places.1, cell.years.start);
         cells
             .iter()
             .zip(values)
@@ -272,16 +272,13 @@ fn row(
     };
     let rates = |panel: &PanelData, values: &[f64]| {
         let population = |cell: &Observation| {
-            panel.population.get(
-                (cell.years.start - panel.years.start) as usize * panel.places.len()
-                    + cell.places[0],
-            )
+            Some(panel.population()[(panel.year_of_flows(cell.years.start)?, cell.places.0)])
         };
         cells
             .iter()
             .zip(values)
             .map(|(cell, value)| {
-                value / population(cell).map_or(f64::NAN, |&people| people.max(1.0).into())
+                value / population(cell).map_or(f64::NAN, |people| people.max(1.0).into())
             })
             .collect()
     };
@@ -333,7 +330,8 @@ impl fmt::Display for Evaluation {
             "width",
             "interval score",
         ];
-        let mut lines = vec![headings.map(str::to_owned).to_vec()];
+        let mut table = comfy_table::Table::new();
+        table.load_preset(comfy_table::presets::ASCII_MARKDOWN).set_header(headings);
         for row in &self.scores {
             let name =
                 format!("{}{}", row.estimates, if row.by_origin { " (by origin)" } else { "" });
@@ -357,28 +355,10 @@ impl fmt::Display for Evaluation {
                 row.intervals.and_then(|large| large.median_width),
                 row.intervals.map(|large| large.score),
             ];
-            lines.push(
-                labels
-                    .into_iter()
-                    .chain(
-                        figures.map(|figure| {
-                            figure.map_or("-".into(), |figure| format!("{figure:.2}"))
-                        }),
-                    )
-                    .collect(),
-            );
+            let shown =
+                |figure: Option<f64>| figure.map_or("-".into(), |figure| format!("{figure:.2}"));
+            table.add_row(labels.into_iter().chain(figures.map(shown)));
         }
-        let widths: Vec<usize> = (0..headings.len())
-            .map(|at| lines.iter().map(|line| line[at].chars().count()).max().unwrap_or(0))
-            .collect();
-        lines.insert(1, widths.iter().map(|&width| "-".repeat(width)).collect());
-        let padded = |line: &Vec<String>| {
-            line.iter()
-                .zip(&widths)
-                .map(|(text, width)| format!("| {text:<width$} "))
-                .collect::<String>()
-                + "|"
-        };
-        write!(out, "{}", lines.iter().map(padded).collect::<Vec<_>>().join("\n"))
+        write!(out, "{table}")
     }
 }

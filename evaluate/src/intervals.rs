@@ -51,7 +51,6 @@ impl Intervals {
 
 /// The range in which a further sample would fall nine times in ten. `None` with under 19
 /// samples, whose whole range holds less.
-#[doc(hidden)]
 pub fn central(mut samples: Vec<f64>) -> Option<[f64; 2]> {
     samples.sort_by(f64::total_cmp);
     let rank = Some(MISSED / 2.0 * (samples.len() + 1) as f64 - 1.0).filter(|&rank| rank >= 0.0)?;

@@ -1,12 +1,15 @@
 //! Baselines, scores and interval calibration for migration estimates.
+//!
+//! ```
+//! let scores = migflux_evaluate::Scores::of([(110.0, 100.0), (22.0, 20.0), (3.0, 0.0)]);
+//! assert_eq!(scores.median_relative_error, Some(0.1));
+//! ```
 
 mod baseline;
 mod conformal;
 mod estimated;
 mod evaluation;
 mod intervals;
-#[cfg(feature = "tables")]
-mod labelled;
 mod observation;
 mod scores;
 

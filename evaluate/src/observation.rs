@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use migflux_runtime::PanelData;
+use migflux_runtime::axes::{Pair, Place};
 use serde::{Deserialize, Serialize};
 use strum::{IntoStaticStr, VariantArray};
 
@@ -55,8 +56,8 @@ pub struct Observation {
     pub quantity: Quantity,
     /// Who reported it.
     pub source: String,
-    /// Positions among the places; a lone place stands twice.
-    pub places: [usize; 2],
+    /// A lone place stands twice.
+    pub places: Pair,
     /// The years that it covers.
     pub years: Range<i32>,
     /// Persons.
@@ -67,66 +68,41 @@ impl Observation {
     /// The source of a panel's stock differences and net migration, which are training targets.
     pub const PANEL: &str = "panel";
 
-    /// A panel's observed stocks after the first year, which is where estimates start.
-    pub fn stocks_of_panel(panel: &PanelData) -> Vec<Self> {
-        let (tables, n) = (&panel.observations.stocks, panel.places.len());
-        let later = tables.iter().filter(|(year, _)| *year > panel.years.start);
-        let stocks = later.flat_map(|&(year, ref table)| {
-            let cells =
-                (0..n * n).filter(|&cell| table.weights[cell] > 0.0 && cell / n != cell % n);
-            cells.map(move |cell| Self {
-                quantity: Quantity::Stocks,
-                source: Self::PANEL.into(),
-                places: [cell / n, cell % n],
-                years: year..year + 1,
-                value: table.values[cell].into(),
-            })
-        });
-        stocks.collect()
-    }
-
-    /// A panel's flows, stock differences and net migration, without upper bounds.
+    /// A panel's flows without upper bounds, its stock differences and net migration, and its
+    /// stocks after the first year, which is where estimates start.
     pub fn of_panel(panel: &PanelData) -> Vec<Self> {
-        let (observed, n) = (&panel.observations, panel.places.len());
-        let new = |quantity, source: &str, places, years, value: f32| Self {
-            quantity,
-            source: source.into(),
-            places,
-            years,
-            value: value.into(),
+        let (observed, mut all) = (&panel.observations, Vec::new());
+        let mut add = |quantity, source: &str, places, years, value: f32| {
+            all.push(Self { quantity, source: source.into(), places, years, value: value.into() });
         };
-        let flows = observed.flows.iter().filter(|flow| !flow.below).map(|flow| {
-            let (source, places) =
-                (&observed.flow_sources[usize::from(flow.source)], [flow.origin, flow.destination]);
-            new(
-                Quantity::Flows,
-                source,
-                places.map(usize::from),
-                flow.year..flow.year + 1,
-                flow.value,
-            )
-        });
-        let differences = observed.stock_differences.iter().flat_map(|(years, table)| {
-            let cells = (0..n * n).filter(|&cell| table.weights[cell] > 0.0);
-            cells.map(move |cell| {
-                new(
-                    Quantity::StockDifferences,
-                    Self::PANEL,
-                    [cell / n, cell % n],
-                    years.clone(),
-                    table.values[cell],
-                )
-            })
-        });
-        let net = observed.net_migration.iter().map(|net| {
-            new(
+        for flow in observed.flows.iter().filter(|flow| !flow.below) {
+            let source = &observed.flow_sources[usize::from(flow.source)];
+            add(Quantity::Flows, source, flow.corridor(), flow.year..flow.year + 1, flow.value);
+        }
+        for (years, table) in &observed.stock_differences {
+            for (cell, value) in table.observed() {
+                add(Quantity::StockDifferences, Self::PANEL, cell, years.clone(), value);
+            }
+        }
+        for net in &observed.net_migration {
+            let place = Place(net.place.into());
+            add(
                 Quantity::NetMigration,
                 Self::PANEL,
-                [net.place.into(); 2],
+                (place, place),
                 net.year..net.year + 1,
                 net.value,
-            )
-        });
-        flows.chain(differences).chain(net).collect()
+            );
+        }
+        for &(year, ref table) in
+            observed.stocks.iter().filter(|(year, _)| *year > panel.years.start)
+        {
+            for (cell, value) in
+                table.observed().filter(|((birth, residence), _)| birth != residence)
+            {
+                add(Quantity::Stocks, Self::PANEL, cell, year..year + 1, value);
+            }
+        }
+        all
     }
 }

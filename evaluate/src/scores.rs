@@ -6,11 +6,6 @@ use serde::{Deserialize, Serialize};
 use statrs::statistics::{Data, Median, Statistics};
 
 /// A score is `None` where it is undefined, as for a constant or empty series.
-///
-/// ```
-/// let scores = migflux_evaluate::Scores::of([(110.0, 100.0), (22.0, 20.0), (3.0, 0.0)]);
-/// assert_eq!(scores.median_relative_error, Some(0.1));
-/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Scores {

@@ -29,7 +29,7 @@ fn ipf_matches() {
     assert_eq!(cases.len(), 4);
     for case in cases {
         let (mut table, columns) = (numbers(&case["seed"]), numbers(&case["col_tot"]));
-        migflux_ipf::ipf(
+        migflux_runtime::ipf::ipf(
             &mut table,
             &numbers(&case["row_tot"]),
             (!columns.is_empty()).then_some(&columns),

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use migflux_runtime::limited::read_up_to;
+use migflux_io::read_up_to;
 use migflux_runtime::{Error, Result};
 
 /// A user's file may be a pipe, as from `<(...)` in a shell.

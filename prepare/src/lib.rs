@@ -2,6 +2,17 @@
 //!
 //! [`Recipe`] starts from publishers' tables, and [`Import`] from the folders of Gaskin & Abel's
 //! repository. [`Inspection`] shows how a file is understood.
+//!
+//! ```
+//! use migflux_prepare::{Inspection, ReadOptions};
+//!
+//! # let folder = tempfile::tempdir().unwrap();
+//! # let path = folder.path().join("people.csv");
+//! std::fs::write(&path, "country;2020;2021\nNamibia;1,5;2,5\n").unwrap();
+//! let tidy = Inspection::open(&path, &ReadOptions::default())?.to_csv()?;
+//! assert_eq!(Vec::from_iter(tidy.lines().skip(1)), ["2020,NAM,1.5", "2021,NAM,2.5"]);
+//! # Ok::<(), migflux_runtime::Error>(())
+//! ```
 
 mod files;
 mod import;
@@ -19,18 +30,12 @@ mod tally;
 pub use import::{Import, Imported};
 pub use inspect::Inspection;
 pub use labelled::{Labelled, LabelledRow, read_regions};
+pub use places::countries::m49;
+pub use places::country_code;
 pub use places::lists::PlaceNames;
-pub use places::schemes::Scheme;
+pub use places::schemes::{Scheme, state_numbers};
 pub use recipe::{Prepared, Recipe};
 pub use scenario::{read_scenario, scenario_from_json};
 pub use synthetic::SyntheticWorld;
 pub use table::ReadOptions;
-
-/// For the other crates of migflux, and no promise to anyone else.
-#[doc(hidden)]
-pub mod plumbing {
-    pub use crate::places::countries::m49;
-    pub use crate::places::country_code;
-    pub use crate::places::schemes::state_numbers;
-    pub use crate::table::records::{Record, Records};
-}
+pub use table::records::{Record, Records};

@@ -3,14 +3,15 @@
 //! Flows are `100 exp(<inputs, coefficients>)` with coefficients uniform in `[0, 0.5]`. That is a
 //! network of one linear layer, so the runtime itself rolls the world out.
 
+use migflux_runtime::axes::Shaped;
 use migflux_runtime::{
     Activation, Backend, Covariate, Ensemble, Input, Layer, Layout, Member, Observations,
     ObservedFlow, ObservedNetMigration, ObservedStocks, Output, OutputKind, Panel, PanelData,
     ReportedStocks, Result, Role, Run, Sample, StockRule,
 };
+use rand::rngs::ChaCha8Rng;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use crate::method::edges::edges;
@@ -169,7 +170,8 @@ fn unobserved(random: &mut Random) -> PanelData {
     data.initial_stocks = random.drifting(1, n * n, 2e5, [0.8, 0.0]);
     data.initial_stocks.iter_mut().step_by(n + 1).for_each(|natives| *natives *= 100.0);
     data.death_rates = random.drifting(years, n, 0.008, [0.2, 0.02]);
-    data.births = (0..years * n).map(|at| 0.014 * data.initial_stocks[at % n * (n + 1)]).collect();
+    data.births =
+        data.initial_stocks.by_pair().diag().map(|natives| 0.014 * natives).to_vec().repeat(years);
     data.population = vec![0.0; years * n];
     data
 }
@@ -181,27 +183,28 @@ fn observe(
     data: &mut PanelData,
 ) {
     let (n, mut observed) = (PLACES, Observations::default());
-    for (at, year) in (YEARS.start..=YEARS.end).enumerate() {
+    let panel = sample.panel();
+    for year in YEARS.start..=YEARS.end {
         let table: Vec<f64> =
             (0..n).filter_map(|birth| sample.stocks(year, birth)).flatten().copied().collect();
-        for (place, population) in data.population.iter_mut().skip(at * n).take(n).enumerate() {
-            *population = table[place..].iter().step_by(n).sum::<f64>() as f32;
+        if let Some(year) = panel.year_of_flows(year) {
+            for (place, people) in
+                panel.all_places().zip(data.population.by_year_mut(n).row_mut(year))
+            {
+                *people = table.by_pair().column(place).sum::<f64>() as f32;
+            }
         }
         // As in real data, the native-born are derived and not observed.
-        let seen = random.seen(n * n, stocks).into_iter().enumerate();
-        let weights = seen.map(|(cell, seen)| f32::from(seen && cell / n != cell % n)).collect();
-        observed.stocks.push((
-            year,
-            ObservedStocks {
-                values: table.iter().map(|&stock| random.measured(stock, stocks)).collect(),
-                weights,
-            },
-        ));
+        let seen = panel.all_pairs().zip(random.seen(n * n, stocks));
+        let weights =
+            seen.map(|((birth, residence), seen)| f32::from(seen && birth != residence)).collect();
+        let values = table.iter().map(|&stock| random.measured(stock, stocks)).collect();
+        observed.stocks.push((year, ObservedStocks { values, weights }));
     }
     for (year, table) in &observed.stocks {
-        let seen = (0..n * n).filter(|&cell| table.weights[cell] > 0.0);
-        let cells =
-            seen.map(|cell| ([cell / n, cell % n].map(|at| at as u16), table.values[cell].into()));
+        let cells = table.observed().map(|((birth, residence), value)| {
+            ([birth, residence].map(|at| at.0 as u16), value.into())
+        });
         observed.reported_stocks.push(ReportedStocks {
             source: PanelData::SYNTHETIC_SOURCE.into(),
             date: format!("1 January {year}"),
@@ -217,10 +220,12 @@ fn observe(
     observed.flow_sources = vec![PanelData::SYNTHETIC_SOURCE.into()];
     let (corridors, places) = (random.seen(n * n, flows), random.seen(n, net));
     for year in YEARS {
-        let cells = sample.flows(year).unwrap_or_default().iter().enumerate();
-        for (cell, &flow) in cells.filter(|&(cell, _)| corridors[cell] && cell / n != cell % n) {
+        let cells = sample.flows(year).unwrap_or_default().by_pair().cells();
+        for ((from, to), &flow) in
+            cells.filter(|&(cell, _)| corridors.by_pair()[cell] && cell.0 != cell.1)
+        {
             let (origin, destination, value) =
-                ((cell / n) as u16, (cell % n) as u16, random.measured(flow, flows));
+                (from.0 as u16, to.0 as u16, random.measured(flow, flows));
             observed.flows.push(ObservedFlow {
                 year,
                 origin,

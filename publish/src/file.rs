@@ -1,22 +1,15 @@
-//! Hashes, size limits and the paths that a manifest may name.
+//! Writing inside a folder, and the paths that a manifest may name.
 
 use std::fs::File;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-pub(crate) use migflux_runtime::limited::{fingerprint, open_regular as open, read_limited};
 use migflux_runtime::{Error, Result};
-use sha2::{Digest, Sha256};
 
-use crate::tables::layout::ENSEMBLE;
+use crate::layout::ENSEMBLE;
 
 /// File systems take 255 bytes, and a name grows when it is staged or made flat.
 const MAX_NAME_BYTES: usize = 200;
-
-/// In hexadecimal.
-pub fn sha256(bytes: &[u8]) -> String {
-    hex::encode(Sha256::digest(bytes))
-}
 
 /// Writes a file under `folder`, and the folders that it needs.
 pub(crate) fn write(folder: &Path, name: &str, bytes: &[u8]) -> Result<()> {

@@ -5,6 +5,9 @@
 >>> flows = migflux.run(panel, ensemble, draws=4).table("flows").to_pandas()
 """
 
+import json
+import os
+from collections.abc import Iterable
 from typing import Any
 
 from . import errors
@@ -18,7 +21,9 @@ from ._migflux import (
     Stepper,
     Table,
     __version__,
+    _backtest,
     demo,
+    evaluate,
     open_release,
     prepare,
     reconcile,
@@ -35,8 +40,10 @@ __all__ = [
     "Stepper",
     "Table",
     "__version__",
+    "backtest",
     "demo",
     "errors",
+    "evaluate",
     "open_release",
     "prepare",
     "reconcile",
@@ -48,3 +55,16 @@ __all__ = [
 def run(panel: Panel, ensemble: Ensemble, **options: Any) -> Estimates:
     """Short for `Run(panel, ensemble, **options).estimate()`."""
     return Run(panel, ensemble, **options).estimate()
+
+
+def backtest(
+    recipe: str | os.PathLike[str],
+    cut: Iterable[int],
+    out: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    **options: Any,
+) -> list[dict[str, Any]]:
+    """`migflux backtest`, with its flags as keywords. Gives the rows of `scores.csv`."""
+    options |= {"recipe": recipe, "cut": list(cut)}
+    return _backtest(json.dumps(options, default=os.fspath), out, overwrite)

@@ -1,4 +1,4 @@
-"""The errors that migflux raises."""
+"""The errors and warnings that migflux raises."""
 
 
 class Error(Exception):
@@ -39,3 +39,31 @@ class CredentialsError(Error, PermissionError):
 
 class UnavailableError(Error, ConnectionError):
     """A server could not be reached, or kept failing."""
+
+
+class MigfluxWarning(UserWarning):
+    """Any of the warnings below."""
+
+
+class ExtrapolationWarning(MigfluxWarning):
+    """An input is far outside its training range, or in a combination that training never had."""
+
+
+class NoEffectWarning(MigfluxWarning):
+    """An option or a scenario's change does nothing."""
+
+
+class PerformanceWarning(MigfluxWarning):
+    """The run is slower than it could be."""
+
+
+class AccuracyWarning(MigfluxWarning):
+    """The numbers are less exact, less complete or less repeatable than usual."""
+
+
+class UncheckedWarning(MigfluxWarning):
+    """An input could not be checked against what it should be."""
+
+
+class RecordedWarning(MigfluxWarning):
+    """It was read from a manifest, which keeps only the text."""

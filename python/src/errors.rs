@@ -1,8 +1,7 @@
 //! Rust's errors as the classes of `migflux.errors`.
 
-use migflux_host::{Failure, Kind};
-use migflux_publish::ReleaseError;
-use migflux_runtime::Error as RuntimeError;
+use migflux_api::host::{ErrorClass, HostError};
+use migflux_api::{Error as RuntimeError, ReleaseError, Warning};
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
 
@@ -24,9 +23,13 @@ pub(crate) fn mismatch(message: impl Into<String>) -> Raised {
     RuntimeError::Mismatch(message.into()).into()
 }
 
-pub(crate) fn warn(py: Python, texts: impl IntoIterator<Item = impl AsRef<str>>) -> PyResult<()> {
-    let warnings = py.import("warnings")?;
-    texts.into_iter().try_for_each(|text| warnings.call_method1("warn", (text.as_ref(),)).map(drop))
+/// As the class of `migflux.errors` that is named for each one's kind.
+pub(crate) fn warn(py: Python, found: &[Warning]) -> PyResult<()> {
+    let (warnings, classes) = (py.import("warnings")?, py.import("migflux.errors")?);
+    found.iter().try_for_each(|each| {
+        let class = classes.getattr(format!("{}Warning", <&str>::from(each.kind())))?;
+        warnings.call_method1("warn", (&**each, class)).map(drop)
+    })
 }
 
 impl From<Raised> for PyErr {
@@ -41,32 +44,32 @@ impl From<PyErr> for Raised {
     }
 }
 
-impl From<Failure> for Raised {
-    fn from(Failure(kind, message): Failure) -> Self {
+impl From<HostError> for Raised {
+    fn from(HostError(kind, message): HostError) -> Self {
         Self(match kind {
-            Kind::File => FileError::new_err(message),
-            Kind::MissingFile => MissingFileError::new_err(message),
-            Kind::Exists => ExistsError::new_err(message + "; pass overwrite=True"),
-            Kind::Invalid => InvalidError::new_err(message),
-            Kind::Mismatch => MismatchError::new_err(message),
-            Kind::Rollout => RolloutError::new_err(message),
-            Kind::Cancelled => PyKeyboardInterrupt::new_err(message),
-            Kind::Damaged => DamagedError::new_err(message),
-            Kind::Credentials => CredentialsError::new_err(message),
-            Kind::Unavailable => UnavailableError::new_err(message),
-            Kind::Other => Error::new_err(message),
+            ErrorClass::File => FileError::new_err(message),
+            ErrorClass::MissingFile => MissingFileError::new_err(message),
+            ErrorClass::Exists => ExistsError::new_err(message + "; pass overwrite=True"),
+            ErrorClass::Invalid => InvalidError::new_err(message),
+            ErrorClass::Mismatch => MismatchError::new_err(message),
+            ErrorClass::Rollout => RolloutError::new_err(message),
+            ErrorClass::Cancelled => PyKeyboardInterrupt::new_err(message),
+            ErrorClass::Damaged => DamagedError::new_err(message),
+            ErrorClass::Credentials => CredentialsError::new_err(message),
+            ErrorClass::Unavailable => UnavailableError::new_err(message),
+            ErrorClass::Other => Error::new_err(message),
         })
     }
 }
 
 impl From<RuntimeError> for Raised {
     fn from(error: RuntimeError) -> Self {
-        Failure::from(error).into()
+        HostError::from(error).into()
     }
 }
 
 impl From<ReleaseError> for Raised {
     fn from(error: ReleaseError) -> Self {
-        Failure::from(error).into()
+        HostError::from(error).into()
     }
 }

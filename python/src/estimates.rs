@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use migflux_host::selection;
-use migflux_publish::Folder;
-use migflux_runtime::{self as runtime, Moment, Output, OutputKind, OwnedEstimates, Provenance};
+use migflux_api::host::selection;
+use migflux_api::{
+    self as runtime, Folder, Moment, Output, OutputKind, OwnedEstimates, Provenance,
+};
 use pyo3::prelude::*;
 
 use crate::errors::{Result, mismatch};
@@ -45,7 +46,7 @@ impl Estimates {
     /// The names of its tables.
     #[getter]
     fn tables(&self) -> Vec<&'static str> {
-        migflux_publish::table_names(self.inner())
+        migflux_api::table_names(self.inner())
     }
 
     /// One table, or its rows in a year or a (first, last) span that name one of `countries`.
@@ -59,9 +60,7 @@ impl Estimates {
     ) -> Result<Table> {
         let panel = self.inner().panel();
         let selection = selection(years.map(Years::ends), countries, &panel.places, &panel.names)?;
-        Ok(Table::new(
-            py.detach(|| migflux_publish::table_batches(self.inner(), name, &selection))?,
-        ))
+        Ok(Table::new(py.detach(|| migflux_api::table_batches(self.inner(), name, &selection))?))
     }
 
     /// The mean and standard deviation of those who moved during a year.
@@ -109,7 +108,7 @@ pub(crate) fn as_dict<'py>(
     py: Python<'py>,
     provenance: &Provenance,
 ) -> PyResult<Bound<'py, PyAny>> {
-    from_json(py, &migflux_host::provenance(provenance))
+    from_json(py, &migflux_api::host::provenance(provenance))
 }
 
 pub(crate) fn from_json<'py>(

@@ -3,9 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use migflux_host::WorldOptions;
-use migflux_reconcile::Reconcile;
-use migflux_runtime::{self as runtime, Output, OutputKind};
+use migflux_api::{self as runtime, Fetch, Output, OutputKind, WorldOptions};
 use pyo3::prelude::*;
 
 use crate::errors::{Result, warn};
@@ -99,7 +97,7 @@ impl Ensemble {
     /// Writes its folder. `overwrite` replaces only an earlier reconciled ensemble.
     #[pyo3(signature = (path, *, overwrite = false))]
     fn save(&self, py: Python, path: PathBuf, overwrite: bool) -> Result<()> {
-        Ok(py.detach(|| migflux_host::save_ensemble(&self.0, &path, overwrite))?)
+        Ok(py.detach(|| migflux_api::save_ensemble(&self.0, &path, overwrite))?)
     }
 
     /// If it has effects, what they match and which observations contradict each other.
@@ -118,7 +116,7 @@ impl Ensemble {
 #[pyo3(signature = (*, reconcile = true))]
 pub(crate) fn demo(py: Python, reconcile: bool) -> Result<(Panel, Ensemble)> {
     let (panel, ensemble) =
-        abandonable(py, move || in_pool(0, || Ok(migflux::demo_inputs(reconcile)?)))?;
+        abandonable(py, move || in_pool(0, || Ok(migflux_api::demo_inputs(reconcile)?)))?;
     Ok((panel.into(), Ensemble(ensemble.into())))
 }
 
@@ -132,7 +130,7 @@ pub(crate) fn reconcile(
     threads: Option<u8>,
 ) -> Result<Ensemble> {
     let stop = Flag::default();
-    let fit = || Ok(Reconcile::new(&panel.inner, &ensemble.0).cancel_when(stop.watcher()).fit()?);
+    let fit = || Ok(migflux_api::reconcile(&panel.inner, &ensemble.0, &stop)?);
     let reconciled = stoppable(py, threads.map_or(0, usize::from), &stop, &|| Ok(()), fit)?;
     Ok(Ensemble(reconciled.ensemble.into()))
 }
@@ -150,10 +148,10 @@ pub(crate) fn world(
     cache: Option<PathBuf>,
     reconcile: bool,
 ) -> Result<(Panel, Ensemble)> {
-    let world = WorldOptions { out, until, from: from_, unchecked, cache, reconcile }.world()?;
+    let fetch = Fetch::new(from_.map(|from| from.to_string_lossy().into_owned()), cache, unchecked);
+    let world = WorldOptions { out, until, fetch, reconcile }.world()?;
     let inputs = abandonable(py, move || in_pool(0, || Ok(world.inputs(&|_| {})?)))?;
-    let unchecked = inputs.panel.credits.iter().flat_map(|credit| &credit.unchecked);
-    warn(py, unchecked.map(|file| format!("{file} was taken unchecked")))?;
+    warn(py, &migflux_api::unchecked_files(&inputs.panel))?;
     let panel = Panel { inner: inputs.panel.into(), summary: inputs.summary };
     Ok((panel, Ensemble(inputs.ensemble.into())))
 }
@@ -168,7 +166,7 @@ pub(crate) fn prepare(
     until: Option<i32>,
 ) -> Result<Panel> {
     abandonable(py, move || {
-        let prepared = migflux_host::prepare(&recipe, data.as_deref(), until)?;
+        let prepared = migflux_api::prepare(&recipe, data.as_deref(), until, None)?;
         Ok(Panel { inner: prepared.panel.into(), summary: prepared.summary })
     })
 }

@@ -1,7 +1,6 @@
 //! Values that carry their own labels.
 
-use migflux_prepare::PlaceNames;
-use migflux_runtime::Panel;
+use migflux_api::{Panel, PlaceNames};
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyList, PyMapping, PyTuple};
 
@@ -57,7 +56,7 @@ fn positions(labels: &Bound<PyAny>, panel: &Panel) -> Result<Vec<usize>> {
     }
     let known = PlaceNames::new(&panel.places, &panel.names);
     let labels =
-        labels.iter().map(|name| known.label(name)).collect::<migflux_runtime::Result<Vec<_>>>()?;
+        labels.iter().map(|name| known.label(name)).collect::<migflux_api::Result<Vec<_>>>()?;
     let find =
         |place: &String| match Vec::from_iter((0..labels.len()).filter(|&at| labels[at] == *place))
             [..]

@@ -7,6 +7,7 @@ mod labels;
 mod release;
 mod run;
 mod samples;
+mod scores;
 mod stepper;
 mod table;
 mod waiting;
@@ -18,13 +19,13 @@ use pyo3::prelude::*;
 /// Runs the command line and gives its exit code.
 #[pyfunction(name = "main")]
 fn command(py: Python, arguments: Vec<OsString>) -> u8 {
-    py.detach(|| migflux::main(arguments))
+    py.detach(|| migflux_cli::main(arguments))
 }
 
 /// For a process that is the command and nothing else; a library must leave signals to its host.
 #[pyfunction]
 fn _clean_up_on_signals() {
-    migflux_runtime::Cleanup::on_signals();
+    migflux_api::Cleanup::on_signals();
 }
 
 #[pymodule]
@@ -40,6 +41,8 @@ fn _migflux(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<table::Table>()?;
     module.add_function(wrap_pyfunction!(command, module)?)?;
     module.setattr("_clean_up_on_signals", wrap_pyfunction!(_clean_up_on_signals, module)?)?;
+    module.setattr("_backtest", wrap_pyfunction!(scores::_backtest, module)?)?;
+    module.add_function(wrap_pyfunction!(scores::evaluate, module)?)?;
     module.add_function(wrap_pyfunction!(inputs::demo, module)?)?;
     module.add_function(wrap_pyfunction!(inputs::prepare, module)?)?;
     module.add_function(wrap_pyfunction!(inputs::reconcile, module)?)?;

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use migflux_host::selection;
-use migflux_publish as publish;
+use migflux_api as publish;
+use migflux_api::host::selection;
 use pyo3::prelude::*;
 
 use crate::errors::Result;
@@ -21,9 +21,7 @@ pub(crate) struct Release(Arc<publish::Release>);
 #[pyo3(signature = (location, *, credentials = "environment"))]
 pub(crate) fn open_release(py: Python, location: PathBuf, credentials: &str) -> Result<Release> {
     let (location, credentials) = (location.to_string_lossy().into_owned(), credentials.to_owned());
-    abandonable(py, move || {
-        Ok(Release(migflux_host::open_release(&location, &credentials)?.into()))
-    })
+    abandonable(py, move || Ok(Release(migflux_api::open_release(&location, &credentials)?.into())))
 }
 
 #[pymethods]

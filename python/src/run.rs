@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use migflux_host::{MAX_THREADS, Share, labels_of_births};
-use migflux_prepare::{read_scenario, scenario_from_json};
-use migflux_runtime::{
+use migflux_api::host::{Fraction, MAX_THREADS, labels_of_births};
+use migflux_api::{
     self as runtime, Backend, ElasticityEdges, OwnedRun, Precision, RunOptions, Sampling, Scenario,
+    read_scenario, scenario_from_json,
 };
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -40,7 +40,7 @@ impl Run {
     fn warn(&self, py: Python) -> Result<()> {
         let stop = Flag::default();
         let find = || Ok(self.owned(&stop).get().warnings()?);
-        Ok(warn(py, stoppable(py, self.threads, &stop, &|| Ok(()), find)?)?)
+        Ok(warn(py, &stoppable(py, self.threads, &stop, &|| Ok(()), find)?)?)
     }
 }
 
@@ -111,7 +111,7 @@ impl Run {
     /// Means and standard deviations over all samples. `progress` gets the share that is done.
     #[pyo3(signature = (progress = None))]
     fn estimate(&self, py: Python, progress: Option<Bound<PyAny>>) -> Result<Estimates> {
-        let (stop, share) = (Flag::default(), Share::default());
+        let (stop, share) = (Flag::default(), Fraction::default());
         let note = share.follower();
         let tick =
             || progress.iter().try_for_each(|progress| progress.call1((share.get(),)).map(drop));
@@ -150,12 +150,12 @@ impl Run {
         member: Option<usize>,
     ) -> Result<Table> {
         self.warn(py)?;
-        let (edges, stop) = (migflux_host::edges(&self.panel, &edges)?, Flag::default());
+        let (edges, stop) = (migflux_api::host::edges(&self.panel, &edges)?, Flag::default());
         stoppable(py, self.threads, &stop, &|| Ok(()), || {
             let run = self.owned(&stop);
             let found =
                 run.get().edge_elasticities(member.unwrap_or(run.get().first_member()), &edges)?;
-            Ok(Table::new(vec![migflux_publish::edge_elasticities_batch(
+            Ok(Table::new(vec![migflux_api::edge_elasticities_batch(
                 &self.panel,
                 &self.ensemble,
                 &found,

@@ -3,8 +3,8 @@
 use std::sync::Mutex;
 use std::sync::mpsc::{Receiver, sync_channel};
 
-use migflux_host::Arrays;
-use migflux_runtime as runtime;
+use migflux_api as runtime;
+use migflux_api::host::Arrays;
 use numpy::{IntoPyArray, PyArrayDyn, PyArrayMethods};
 use pyo3::prelude::*;
 

@@ -1,6 +1,6 @@
 //! The stepper, with NumPy matrices.
 
-use migflux_runtime as runtime;
+use migflux_api as runtime;
 use numpy::{AllowTypeChange, Element, IntoPyArray, PyArrayDyn, PyArrayLikeDyn, PyArrayMethods};
 use pyo3::prelude::*;
 
@@ -37,7 +37,7 @@ impl Stepper {
     ) -> Result<()> {
         let given = self.inner().warnings().len();
         stoppable(py, self.threads, &self.stop, &|| Ok(()), || Ok(self.owned.change(work)?))?;
-        Ok(warn(py, self.inner().warnings().iter().skip(given))?)
+        Ok(warn(py, self.inner().warnings().get(given..).unwrap_or_default())?)
     }
 
     /// The shape of this many values: by place, or by pair.

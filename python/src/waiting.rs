@@ -4,8 +4,8 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use migflux_host::Failure;
-pub(crate) use migflux_host::Flag;
+pub(crate) use migflux_api::host::Flag;
+use migflux_api::host::HostError;
 use pyo3::prelude::*;
 
 use crate::errors::Result;
@@ -33,7 +33,7 @@ pub(crate) fn in_pool<T: Send>(
     threads: usize,
     work: impl FnOnce() -> Result<T> + Send,
 ) -> Result<T> {
-    migflux_host::in_pool(threads, work)
+    migflux_api::host::in_pool(threads, work)
 }
 
 /// For work that watches `stop`, or that must be let finish.
@@ -66,5 +66,5 @@ pub(crate) fn abandonable<T: Send + 'static>(
 }
 
 fn panicked<T>() -> Result<T> {
-    Err(Failure::panicked().into())
+    Err(HostError::panicked().into())
 }

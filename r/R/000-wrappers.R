@@ -38,6 +38,11 @@ NULL
 }
 
 
+`rs_backtest` <- function(`options`, `out`, `overwrite`) {
+  .savvy_wrap_Task(.Call(savvy_rs_backtest__impl, `options`, `out`, `overwrite`))
+}
+
+
 `rs_demo` <- function(`reconcile`) {
   .savvy_wrap_Task(.Call(savvy_rs_demo__impl, `reconcile`))
 }
@@ -60,6 +65,12 @@ NULL
 `rs_input` <- function(`stepper`, `name`) {
   `stepper` <- .savvy_extract_ptr(`stepper`, "migflux::Handle")
   .savvy_wrap_Task(.Call(savvy_rs_input__impl, `stepper`, `name`))
+}
+
+
+`rs_evaluate` <- function(`estimates`, `panel`, `observed`) {
+  `panel` <- .savvy_extract_ptr(`panel`, "migflux::Handle")
+  .savvy_wrap_Task(.Call(savvy_rs_evaluate__impl, `estimates`, `panel`, `observed`))
 }
 
 

@@ -1,13 +1,21 @@
 # Waiting for the native half, and turning its answers into conditions and objects.
 
+snake_case <- function(name) tolower(gsub("(.)([A-Z])", "\\1_\\2", name))
+
 fail <- function(kind, message) {
-  kind <- tolower(gsub("(.)([A-Z])", "\\1_\\2", kind))
+  kind <- snake_case(kind)
   if (kind == "exists") message <- paste0(message, "; pass overwrite = TRUE")
   kinds <- setdiff(c(kind, if (kind %in% c("missing_file", "exists")) "file"), "other")
   stop(errorCondition(message, class = c(sprintf("migflux_%s_error", kinds), "migflux_error")))
 }
 
-warn <- function(texts) for (text in texts) warning(warningCondition(text, class = "migflux_warning"))
+# The texts are named by their kinds.
+warn <- function(texts) {
+  for (at in seq_along(texts)) {
+    class <- c(sprintf("migflux_%s_warning", snake_case(names(texts)[at])), "migflux_warning")
+    warning(warningCondition(texts[[at]], class = class))
+  }
+}
 
 # Gives the task's result. Leaving for any reason, an interrupt included, stops its work.
 await <- function(start, on_item = function(item) NULL, progress = FALSE) {
@@ -47,6 +55,7 @@ await <- function(start, on_item = function(item) NULL, progress = FALSE) {
 
 as_object <- function(fields, class) {
   warn(fields$warnings)
+  if (!is.null(fields$warnings)) fields$warnings <- as.character(fields$warnings)
   fields$handle <- .savvy_wrap_Handle(fields$handle)
   structure(fields, class = paste0("migflux_", class))
 }

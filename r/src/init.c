@@ -39,6 +39,11 @@ SEXP handle_result(SEXP res_) {
     return (SEXP)res;
 }
 
+SEXP savvy_rs_backtest__impl(SEXP c_arg__options, SEXP c_arg__out, SEXP c_arg__overwrite) {
+    SEXP res = savvy_rs_backtest__ffi(c_arg__options, c_arg__out, c_arg__overwrite);
+    return handle_result(res);
+}
+
 SEXP savvy_rs_demo__impl(SEXP c_arg__reconcile) {
     SEXP res = savvy_rs_demo__ffi(c_arg__reconcile);
     return handle_result(res);
@@ -56,6 +61,11 @@ SEXP savvy_rs_estimate__impl(SEXP c_arg__run, SEXP c_arg__threads) {
 
 SEXP savvy_rs_input__impl(SEXP c_arg__stepper, SEXP c_arg__name) {
     SEXP res = savvy_rs_input__ffi(c_arg__stepper, c_arg__name);
+    return handle_result(res);
+}
+
+SEXP savvy_rs_evaluate__impl(SEXP c_arg__estimates, SEXP c_arg__panel, SEXP c_arg__observed) {
+    SEXP res = savvy_rs_evaluate__ffi(c_arg__estimates, c_arg__panel, c_arg__observed);
     return handle_result(res);
 }
 
@@ -157,10 +167,12 @@ SEXP savvy_Task_poll__impl(SEXP self__) {
 
 
 static const R_CallMethodDef CallEntries[] = {
+    {"savvy_rs_backtest__impl", (DL_FUNC) &savvy_rs_backtest__impl, 3},
     {"savvy_rs_demo__impl", (DL_FUNC) &savvy_rs_demo__impl, 1},
     {"savvy_rs_elasticities__impl", (DL_FUNC) &savvy_rs_elasticities__impl, 6},
     {"savvy_rs_estimate__impl", (DL_FUNC) &savvy_rs_estimate__impl, 2},
     {"savvy_rs_input__impl", (DL_FUNC) &savvy_rs_input__impl, 2},
+    {"savvy_rs_evaluate__impl", (DL_FUNC) &savvy_rs_evaluate__impl, 3},
     {"savvy_rs_load_ensemble__impl", (DL_FUNC) &savvy_rs_load_ensemble__impl, 1},
     {"savvy_rs_load_panel__impl", (DL_FUNC) &savvy_rs_load_panel__impl, 1},
     {"savvy_rs_open_release__impl", (DL_FUNC) &savvy_rs_open_release__impl, 2},

@@ -16,6 +16,16 @@ stopifnot(
   identical(names(dimnames(all[[1]]$stocks)), c("year", "birth", "residence"))
 )
 
+# Scores are a data frame, and a warning has the class of its kind.
+scores <- suppressMessages(evaluate(save_to(estimates, tempfile()), panel))
+idle <- tryCatch(small(run, scenario = scenario(change("Income", scale = 1))), warning = identity)
+stopifnot(
+  is.data.frame(scores),
+  scores$r[scores$quantity == "flows"] > 0.8,
+  inherits(idle, "migflux_no_effect_warning"),
+  class_of(backtest("no-such.toml", 2010, tempfile(), horizon = 3)) == "migflux_missing_file_error"
+)
+
 # A stepper follows its sample, and takes matrices the right way round.
 model <- stepper(panel, ensemble, member = 1, draw = 1, threads = 2)
 saved <- save_state(model)

@@ -3,7 +3,8 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use migflux_runtime::{Cleanup, Error, Lock, Result, within_folder};
+use migflux_io::{Cleanup, Lock, within_folder};
+use migflux_runtime::{Error, Result};
 
 const LOCK: &str = ".migflux-lock";
 

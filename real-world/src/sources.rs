@@ -6,17 +6,17 @@ use serde::Deserialize;
 
 pub(crate) const TEXT: &str = include_str!("../data/sources.toml");
 
-pub(crate) static SOURCES: LazyLock<Vec<Source>> = LazyLock::new(|| {
+pub(crate) static SOURCES: LazyLock<Vec<DataSet>> = LazyLock::new(|| {
     #[derive(Deserialize)]
     struct List {
-        sources: Vec<Source>,
+        sources: Vec<DataSet>,
     }
     toml::from_str::<List>(TEXT).expect("every fetch tests this file").sources
 });
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Source {
+pub(crate) struct DataSet {
     pub(crate) publisher: String,
     pub(crate) address: String,
     pub(crate) terms: String,
@@ -40,6 +40,6 @@ impl SourceFile {
     }
 }
 
-pub(crate) fn files() -> impl Iterator<Item = (&'static Source, &'static SourceFile)> {
+pub(crate) fn files() -> impl Iterator<Item = (&'static DataSet, &'static SourceFile)> {
     SOURCES.iter().flat_map(|source| source.files.iter().map(move |file| (source, file)))
 }

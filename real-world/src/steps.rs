@@ -6,11 +6,11 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use migflux_io::{Event, Record, sha256};
 use migflux_prepare::Recipe;
-use migflux_publish::plumbing::sha256;
-use migflux_publish::{Event, Work};
+use migflux_publish::Work;
 use migflux_reconcile::{Reconcile, Summary};
-use migflux_runtime::{Ensemble, Error, Output, OutputKind, Panel, Record, Result};
+use migflux_runtime::{Ensemble, Error, Output, OutputKind, Panel, Result};
 use serde_json::json;
 
 use crate::{CODE, Fetch, Hold, fetch, shipped};
@@ -169,7 +169,7 @@ impl World {
         let new_panel = Some(panel_key).filter(|key| !self.has_panel(Some(key)));
         let new_ensemble = Some(ensemble_key).filter(|key| !self.has_ensemble(Some(key)));
         let ensemble = match new_ensemble {
-            Some(_) => self.output(ENSEMBLE).and_then(|_| shipped::ensemble())?,
+            Some(_) => self.output(ENSEMBLE).and_then(|_| shipped::shipped_ensemble())?,
             None => Ensemble::load(self.folder.join(ENSEMBLE))?,
         };
         let (panel, summary) = if new_panel.is_some() {
@@ -244,9 +244,11 @@ impl World {
 
     /// Hashes of all that the panel and the ensemble are made from. Projected years change no effect.
     fn keys(&self) -> Result<[String; 2]> {
-        let tables = fetch::Manifest::read(&self.folder.join(DATA)).map(|manifest| manifest.files);
+        let tables =
+            fetch::FetchManifest::read(&self.folder.join(DATA)).map(|manifest| manifest.files);
         let observed = json!([CODE, shipped::RECIPE, tables]);
-        let ensemble = json!([shipped::ensemble()?.sha256(), self.reconcile.then_some(&observed)]);
+        let ensemble =
+            json!([shipped::shipped_ensemble()?.sha256(), self.reconcile.then_some(&observed)]);
         Ok([json!([observed, self.until]), ensemble].map(|key| sha256(key.to_string().as_bytes())))
     }
 

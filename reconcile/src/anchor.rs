@@ -5,10 +5,9 @@
 //! observation by as much as they differ.
 
 use migflux_runtime::effects::{
-    CHANNELS, Cohort, ENTERING, EXITING, LEAVING, Probe, RETURNING, THROUGH, pairs, row_of,
-    to_steps,
+    CHANNELS, ENTERING, EXITING, LEAVING, RETURNING, THROUGH, pairs, row_of, to_steps,
 };
-use migflux_runtime::{Panel, Result};
+use migflux_runtime::{Panel, Probe, ProbeState, Result};
 use rayon::prelude::*;
 
 use crate::fit::Fit;
@@ -51,11 +50,11 @@ pub(crate) fn members(fit: &Fit, probe: &Probe, members: usize, stage: Stage) ->
     let mut own = vec![vec![0; rows.len() * years]; members];
     let mut means = Means { flows: vec![0.0; years * n * n], stocks: vec![0.0; years * n * n] };
     for (member, own) in own.iter_mut().enumerate() {
-        let mut cohorts = probe.start(member);
+        let mut births = probe.start(member);
         for year in 0..years {
             stage(member * years + year, members * years)?;
-            margins::for_each(&mut cohorts, |cohort| probe.ask(year, cohort))?;
-            let factors = matching(panel, &cohorts, shared[year].clone(), &goals[year]);
+            margins::for_each(&mut births, |born| probe.ask(year, born))?;
+            let factors = matching(panel, &births, shared[year].clone(), &goals[year]);
             own.par_chunks_mut(years).zip(&rows).for_each(
                 |(steps, &Own { first, second, channel })| {
                     let factor = factors.of_births[first][second].get(channel);
@@ -63,15 +62,15 @@ pub(crate) fn members(fit: &Fit, probe: &Probe, members: usize, stage: Stage) ->
                         to_steps(factor.unwrap_or(&factors.through[first * n + second]).ln());
                 },
             );
-            margins::for_each(&mut cohorts, |cohort| {
-                factors.of(cohort.birth).apply(panel.edges_of(cohort.birth), &mut cohort.flows);
-                probe.settle(year, cohort)
+            margins::for_each(&mut births, |born| {
+                factors.of(born.birth).apply(panel.edges_of(born.birth), &mut born.flows);
+                probe.settle(year, born)
             })?;
-            let stocks = cohorts.iter().flat_map(|cohort| cohort.stocks.iter().copied());
+            let stocks = births.iter().flat_map(|born| born.stocks.iter().copied());
             add(&mut means.stocks[year * n * n..], stocks, members);
             add(
                 &mut means.flows[year * n * n..],
-                margins::corridors(panel, &cohorts, |_| 1.0),
+                margins::corridors(panel, &births, |_| 1.0),
                 members,
             );
         }
@@ -88,7 +87,7 @@ fn add(means: &mut [f64], values: impl IntoIterator<Item = f64>, members: usize)
 /// Changes `factors` until the flows that the network asks for come to their goals.
 fn matching(
     panel: &Panel,
-    cohorts: &[Cohort],
+    births: &[ProbeState],
     mut factors: YearFactors,
     goals: &YearFactors,
 ) -> YearFactors {
@@ -100,19 +99,19 @@ fn matching(
     let of_transit = |edge: migflux_runtime::Edge| {
         if is_transit(edge) { factors.of(edge.birth.into()).of(edge) } else { 0.0 }
     };
-    let sums = margins::corridors(panel, cohorts, of_transit);
+    let sums = margins::corridors(panel, births, of_transit);
     for ((factor, sum), &goal) in factors.through.iter_mut().zip(sums).zip(&goals.through) {
         correct(factor, sum as f32, goal);
     }
     let through = &factors.through;
-    factors.of_births.par_iter_mut().zip(cohorts).for_each(|(own, cohort)| {
-        let edges = panel.edges_of(cohort.birth);
+    factors.of_births.par_iter_mut().zip(births).for_each(|(own, born)| {
+        let edges = panel.edges_of(born.birth);
         for channels in ORDER {
-            let sums = margins::of_birth(own.len(), edges, &cohort.flows, |edge| {
+            let sums = margins::of_birth(own.len(), edges, &born.flows, |edge| {
                 BirthFactors { own, through }.of(edge)
             });
             for ((factors, sums), goals) in
-                own.iter_mut().zip(sums).zip(&goals.of_births[cohort.birth])
+                own.iter_mut().zip(sums).zip(&goals.of_births[born.birth])
             {
                 channels.iter().for_each(|&at| correct(&mut factors[at], sums[at], goals[at]));
             }

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use migflux_runtime::effects::{Outcome, Scales, pair_of};
+use migflux_runtime::effects::{Observable, Scales, pair_of};
 use migflux_runtime::{Error, Panel, Result};
 
-use crate::figures::{self, Figure};
+use crate::figures::{self, PlaceObservation};
 use crate::noise::{COUNT_VARIANCE, Noise, STOCK_FLOOR, widened};
 
 /// Of the log of a source's level in one destination.
@@ -17,8 +17,8 @@ const BOUND: [f64; 2] = [0.9, 0.25];
 
 /// An observed flow, upper bound or stock.
 #[derive(Clone, Copy)]
-pub(crate) struct Report {
-    /// The position of its [`Outcome`].
+pub(crate) struct Observation {
+    /// The position of its [`Observable`].
     pub(crate) outcome: usize,
     pub(crate) value: f64,
     weight: f64,
@@ -41,7 +41,7 @@ pub(crate) struct Level {
 
 /// A report less the model's value, and the standard deviation of its noise, in persons.
 #[derive(Clone, Copy)]
-pub(crate) struct Miss {
+pub(crate) struct Residual {
     pub(crate) size: f64,
     pub(crate) std: f64,
 }
@@ -49,9 +49,9 @@ pub(crate) struct Miss {
 pub(crate) struct Evidence {
     pub(crate) years: usize,
     /// For each pair.
-    pub(crate) reports: Vec<Vec<Report>>,
+    pub(crate) reports: Vec<Vec<Observation>>,
     /// For each place.
-    pub(crate) figures: Vec<Vec<Figure>>,
+    pub(crate) figures: Vec<Vec<PlaceObservation>>,
     pub(crate) levels: Vec<Level>,
     pub(crate) noise: Noise,
 }
@@ -76,7 +76,7 @@ impl Level {
     }
 }
 
-impl Miss {
+impl Residual {
     pub(crate) fn widened(self) -> f64 {
         widened(self.std, self.size)
     }
@@ -120,7 +120,8 @@ impl Evidence {
                 (each.source, each.destination) == (flow.source, flow.destination)
                     && each.year > flow.year
             });
-            let has_net = self.figures[destination].iter().any(|figure| figure.of == Outcome::Flow);
+            let has_net =
+                self.figures[destination].iter().any(|figure| figure.of == Observable::Flow);
             let level = Level {
                 source,
                 destination,
@@ -131,8 +132,8 @@ impl Evidence {
                 self.levels.push(level);
                 self.levels.len() - 1
             });
-            self.reports[pair_of(origin, destination)].push(Report {
-                outcome: Outcome::Flow.at(self.years, usize::from(origin > destination), year),
+            self.reports[pair_of(origin, destination)].push(Observation {
+                outcome: Observable::Flow.at(self.years, usize::from(origin > destination), year),
                 value: flow.value.into(),
                 weight: flow.weight.into(),
                 level: Some(level),
@@ -147,8 +148,12 @@ impl Evidence {
             let Some(year) = self.year(panel, calendar - 1) else { continue };
             for cell in (0..n * n).filter(|cell| cell / n != cell % n && table.weights[*cell] > 0.0)
             {
-                self.reports[pair_of(cell / n, cell % n)].push(Report {
-                    outcome: Outcome::Stock.at(self.years, usize::from(cell / n > cell % n), year),
+                self.reports[pair_of(cell / n, cell % n)].push(Observation {
+                    outcome: Observable::Stock.at(
+                        self.years,
+                        usize::from(cell / n > cell % n),
+                        year,
+                    ),
                     value: table.values[cell].into(),
                     weight: table.weights[cell].into(),
                     level: None,
@@ -160,7 +165,12 @@ impl Evidence {
 
     /// Errors are normal in logs, so this is their tangent at the model's value. `None` for a
     /// bound that the model is well under. `levels` are in logs.
-    pub(crate) fn miss(&self, report: &Report, modelled: f64, levels: &[f64]) -> Option<Miss> {
+    pub(crate) fn miss(
+        &self,
+        report: &Observation,
+        modelled: f64,
+        levels: &[f64],
+    ) -> Option<Residual> {
         let (mut value, mut floor, mut variance) =
             (report.value, STOCK_FLOOR, self.noise.stocks.powi(2));
         if let Some(level) = report.level {
@@ -172,7 +182,7 @@ impl Evidence {
             (value, variance) = (BOUND[0] * value, BOUND[1].powi(2));
         }
         let (unit, std) = (modelled + floor, (variance / report.weight).sqrt());
-        let miss = Miss { size: unit * ((value + floor) / unit).ln(), std: unit * std };
+        let miss = Residual { size: unit * ((value + floor) / unit).ln(), std: unit * std };
         (!report.is_bound || miss.size < 0.0).then_some(miss)
     }
 }

@@ -1,13 +1,28 @@
 //! Fits effects to an ensemble: factors on its flows, by pair, place and time, that make it honour a
 //! panel's observations and give its samples a calibrated spread. It needs no libtorch.
 //!
-//! ```no_run
-//! use migflux_runtime::{Ensemble, Output, Panel};
+//! ```
+//! use migflux_runtime::{Activation, Ensemble, Layer, Member, Run, StockRule};
 //!
-//! let (panel, ensemble) = (Panel::load("panel.safetensors")?, Ensemble::load("ensemble")?);
-//! let reconciled = migflux_reconcile::Reconcile::new(&panel, &ensemble).fit()?;
-//! println!("{}", reconciled.summary);
-//! reconciled.ensemble.save(Output::new("reconciled")?)?;
+//! // Every flow of this world is observed, and the one network asks for 100 moves on every edge.
+//! let world = migflux_prepare::SyntheticWorld::new(0, false)?;
+//! let (panel, inputs) = (&world.panel, world.truth.inputs().to_vec());
+//! let weights = vec![0.0; inputs.len()];
+//! let layer = Layer { weights, bias: vec![0.0], activation: Activation::Identity };
+//! let members = vec![Member::from_layers(&[layer])?];
+//! let networks = Ensemble::new(inputs, members, 100.0, StockRule::Conserve)?;
+//!
+//! let reconciled = migflux_reconcile::Reconcile::new(panel, &networks).fit()?.ensemble;
+//!
+//! let error = |ensemble| {
+//!     let estimates = Run::new(panel, ensemble).draws(0).estimate().unwrap();
+//!     let errors = panel.observations.flows.iter().map(|flow| {
+//!         let [from, to] = [flow.origin, flow.destination].map(|at| &panel.places[at as usize]);
+//!         (estimates.flow(flow.year, from, to).unwrap().mean - f64::from(flow.value)).abs()
+//!     });
+//!     errors.sum::<f64>()
+//! };
+//! assert!(error(&reconciled) < 0.5 * error(&networks));
 //! # Ok::<(), migflux_runtime::Error>(())
 //! ```
 
@@ -16,30 +31,27 @@ mod dynamics;
 mod evidence;
 mod figures;
 mod fit;
-mod guide;
 mod margins;
 mod mean_model;
 mod noise;
-mod outlook;
-// This and `with_dynamics` are for the other crates of migflux, and no promise to anyone else.
-#[doc(hidden)]
 pub mod poisson;
+mod prior_mean;
+mod projection;
 mod residuals;
 mod scales;
 mod shifts;
 mod summary;
 mod watch;
 
-#[doc(hidden)]
 pub use dynamics::with_dynamics;
-use migflux_runtime::effects::{Basis, Effects, Probe};
-use migflux_runtime::{Ensemble, Error, Panel, Result};
+use migflux_runtime::effects::{Basis, Effects};
+use migflux_runtime::{Ensemble, Error, Panel, Probe, Result};
 pub use summary::Summary;
 
 use crate::evidence::Evidence;
 use crate::fit::Fit;
-use crate::guide::Guided;
-use crate::scales::Learned;
+use crate::prior_mean::PriorMean;
+use crate::scales::Hyperparameters;
 use crate::watch::Watch;
 
 /// A place's update takes time with the cube of this.
@@ -104,10 +116,11 @@ impl<'a> Reconcile<'a> {
         let probe = Probe::new(panel, ensemble, bytes)?;
         let mut evidence = Evidence::new(panel, years)?;
 
-        let guided = Guided::new(panel, ensemble, &probe, years, &self.watch.part(0.0..0.35))?;
-        let learned = Learned::new(panel, &evidence, &guided);
+        let prior_mean =
+            PriorMean::new(panel, ensemble, &probe, years, &self.watch.part(0.0..0.35))?;
+        let learned = Hyperparameters::new(panel, &evidence, &prior_mean);
         evidence.noise = learned.noise.clone();
-        let mut fit = Fit::new(panel, &evidence, &guided, &learned);
+        let mut fit = Fit::new(panel, &evidence, &prior_mean, &learned);
         fit.converge(&self.watch.part(0.35..0.6))?;
         let spread = fit.spread()?;
         let shifts = shifts::estimate(&spread, &probe, &self.watch.part(0.6..0.65))?;
@@ -124,8 +137,8 @@ impl<'a> Reconcile<'a> {
             own,
             shifts,
             stocks,
-            spread,
-            outlook: Some(learned.outlook),
+            covariance: spread,
+            outlook: learned.outlook,
         };
         let ensemble = ensemble.clone().with_effects(effects, serde_json::json!(summary));
         Ok(Reconciled { ensemble: with_dynamics(ensemble, panel)?, summary })

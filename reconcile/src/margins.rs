@@ -1,7 +1,7 @@
 //! One year's factors, and the sums by channel of the flows that they give.
 
-use migflux_runtime::effects::{Cohort, ENTERING, EXITING, LEAVING, RETURNING, THROUGH, row_of};
-use migflux_runtime::{Edge, Panel, Result};
+use migflux_runtime::effects::{ENTERING, EXITING, LEAVING, RETURNING, THROUGH, row_of};
+use migflux_runtime::{Edge, Panel, ProbeState, Result};
 use rayon::prelude::*;
 
 /// Fixed, so that sums do not depend on the number of threads.
@@ -98,21 +98,21 @@ pub(crate) fn is_transit(edge: Edge) -> bool {
 /// All flows by `[origin, destination]`, each multiplied by `factor`.
 pub(crate) fn corridors(
     panel: &Panel,
-    cohorts: &[Cohort],
+    births: &[ProbeState],
     factor: impl Fn(Edge) -> f32 + Sync,
 ) -> Vec<f64> {
     let n = panel.places.len();
-    let part = |cohorts: &[Cohort]| {
+    let part = |births: &[ProbeState]| {
         let mut sums = vec![0.0; n * n];
-        for cohort in cohorts {
-            for (&edge, &flow) in panel.edges_of(cohort.birth).iter().zip(&cohort.flows) {
+        for born in births {
+            for (&edge, &flow) in panel.edges_of(born.birth).iter().zip(&born.flows) {
                 sums[usize::from(edge.origin) * n + usize::from(edge.destination)] +=
                     f64::from(flow * factor(edge));
             }
         }
         sums
     };
-    let mut parts: Vec<_> = cohorts.par_chunks(n.div_ceil(PARTS)).map(part).collect();
+    let mut parts: Vec<_> = births.par_chunks(n.div_ceil(PARTS)).map(part).collect();
     let mut total = parts.pop().unwrap_or_default();
     for part in parts {
         total.iter_mut().zip(part).for_each(|(total, sum)| *total += sum);
@@ -122,9 +122,9 @@ pub(crate) fn corridors(
 
 /// Runs `work` on every birth country. The error does not depend on the threads.
 pub(crate) fn for_each(
-    cohorts: &mut [Cohort],
-    work: impl Fn(&mut Cohort) -> Result<()> + Sync + Send,
+    births: &mut [ProbeState],
+    work: impl Fn(&mut ProbeState) -> Result<()> + Sync + Send,
 ) -> Result<()> {
-    let outcomes: Vec<_> = cohorts.par_iter_mut().with_max_len(1).map(work).collect();
+    let outcomes: Vec<_> = births.par_iter_mut().with_max_len(1).map(work).collect();
     outcomes.into_iter().collect()
 }

@@ -33,7 +33,7 @@ pub(crate) fn widened(std: f64, miss: f64) -> f64 {
 /// From how far each observed stock is from the line through its neighbours in time. Some of that
 /// is real, so this errs on the side of doubting the stocks.
 pub(crate) fn of_stocks(panel: &Panel) -> f64 {
-    let mut bends = Vec::new();
+    let mut product = Vec::new();
     for cell in 0..panel.initial_stocks.len() {
         let observed =
             panel.observations.stocks.iter().filter(|(_, table)| table.weights[cell] > 0.0);
@@ -45,11 +45,11 @@ pub(crate) fn of_stocks(panel: &Panel) -> f64 {
             let share = (year - before) / (after - before);
             let unit = (1.0 + share.powi(2) + (1.0 - share).powi(2)).sqrt();
             let [before, own, after] = points.map(|(_, stock)| (stock + STOCK_FLOOR).ln());
-            bends.push((own - before - share * (after - before)).abs() / unit);
+            product.push((own - before - share * (after - before)).abs() / unit);
         }
     }
-    if bends.len() < MIN_CASES {
+    if product.len() < MIN_CASES {
         return DEFAULT_STOCKS;
     }
-    (Data::new(bends).median() / MEDIAN_DEVIATION).clamp(*STOCKS.start(), *STOCKS.end())
+    (Data::new(product).median() / MEDIAN_DEVIATION).clamp(*STOCKS.start(), *STOCKS.end())
 }

@@ -1,11 +1,11 @@
 //! The networks' errors on observed flows, and how they covary over the years.
 
 use migflux_runtime::Panel;
-use migflux_runtime::effects::{Outcome, PERSISTENCE, pairs};
+use migflux_runtime::effects::{Observable, PERSISTENCE, pairs};
 use statrs::statistics::{Data, OrderStatistics};
 
 use crate::evidence::Evidence;
-use crate::guide::Guided;
+use crate::prior_mean::PriorMean;
 
 /// With fewer corridors than this, their errors say too little.
 pub(crate) const MIN_CORRIDORS: usize = 30;
@@ -30,7 +30,11 @@ pub(crate) struct Residual {
 pub(crate) struct Products(Vec<[f64; 2]>);
 
 /// Sorted by corridor and year.
-pub(crate) fn residuals(panel: &Panel, evidence: &Evidence, guided: &Guided) -> Vec<Residual> {
+pub(crate) fn residuals(
+    panel: &Panel,
+    evidence: &Evidence,
+    prior_mean: &PriorMean,
+) -> Vec<Residual> {
     let (n, mut bounds) = (panel.places.len(), vec![0.0; panel.observations.flow_sources.len()]);
     for flow in panel.observations.flows.iter().filter(|flow| flow.below) {
         let bound = &mut bounds[usize::from(flow.source)];
@@ -40,9 +44,9 @@ pub(crate) fn residuals(panel: &Panel, evidence: &Evidence, guided: &Guided) -> 
     for (places, reports) in pairs(n).zip(&evidence.reports) {
         for report in reports.iter().filter(|report| !report.is_bound) {
             let Some(level) = report.level.map(|at| evidence.levels[at]) else { continue };
-            let (_, side, year) = Outcome::of(evidence.years, report.outcome);
+            let (_, side, year) = Observable::of(evidence.years, report.outcome);
             let corridor = [places[side], places[1 - side]];
-            let estimate = guided.corridors[(year * n + corridor[0]) * n + corridor[1]];
+            let estimate = prior_mean.corridors[(year * n + corridor[0]) * n + corridor[1]];
             if level.until.is_none() && estimate >= CLEAR_OF_BOUND * bounds[level.source] {
                 let error = report.value.ln_1p() - estimate.ln_1p();
                 found.push(Residual { corridor, year, source: level.source, estimate, error });

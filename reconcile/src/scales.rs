@@ -5,12 +5,12 @@
 //! split into a constant, a lasting and a yearly part (the method of moments).
 
 use migflux_runtime::Panel;
-use migflux_runtime::effects::{Outlook, Prior, Scales};
+use migflux_runtime::effects::{Prior, ProjectionRates, Scales};
 use statrs::statistics::{Data, Median, OrderStatistics};
 
 use crate::evidence::Evidence;
-use crate::guide::Guided;
 use crate::noise::{self, COUNT_VARIANCE, Noise, TAIL};
+use crate::prior_mean::PriorMean;
 use crate::residuals::{
     LARGE, MIN_CORRIDORS, Products, Residual, count_corridors, large, residuals,
 };
@@ -59,9 +59,9 @@ const DEFAULT_VARIANCE: f64 = 0.63;
 const CORRIDORS_OF_DEFAULT: f64 = 2000.0;
 const DEFAULT_NOISE: f64 = 0.1;
 
-pub(crate) struct Learned {
+pub(crate) struct Hyperparameters {
     pub(crate) prior: Prior,
-    pub(crate) outlook: Outlook,
+    pub(crate) outlook: ProjectionRates,
     pub(crate) noise: Noise,
     /// The log of a flow's size, and the multiplier of its pair's scales, by increasing size.
     pub(crate) widths: Vec<[f64; 2]>,
@@ -71,12 +71,12 @@ pub(crate) struct Learned {
     pub(crate) held_out: bool,
 }
 
-impl Learned {
-    pub(crate) fn new(panel: &Panel, evidence: &Evidence, guided: &Guided) -> Self {
-        let (n, all) = (panel.places.len(), residuals(panel, evidence, guided));
-        let outlook = crate::outlook::fit(&all);
+impl Hyperparameters {
+    pub(crate) fn new(panel: &Panel, evidence: &Evidence, prior_mean: &PriorMean) -> Self {
+        let (n, all) = (panel.places.len(), residuals(panel, evidence, prior_mean));
+        let outlook = crate::projection::fit(&all);
         let is_held_out =
-            |each: &Residual| guided.is_held_out[each.corridor[0] * n + each.corridor[1]];
+            |each: &Residual| prior_mean.is_held_out[each.corridor[0] * n + each.corridor[1]];
         let held = Vec::from_iter(all.iter().copied().filter(is_held_out));
         let held_out = count_corridors(&held) >= MIN_CORRIDORS;
         let residuals = if held_out { held } else { all };

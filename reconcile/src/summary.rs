@@ -3,15 +3,15 @@
 use std::fmt;
 
 use migflux_runtime::Result;
-use migflux_runtime::effects::{Outcome, Outlook, Prior, pairs};
+use migflux_runtime::effects::{Observable, Prior, ProjectionRates, pairs};
 use serde::Serialize;
 use statrs::statistics::{Data, Median, Statistics};
 
 use crate::anchor::Means;
-use crate::evidence::{Miss, Report};
-use crate::figures::Figure;
+use crate::evidence::{Observation, Residual};
+use crate::figures::PlaceObservation;
 use crate::fit::Fit;
-use crate::scales::Learned;
+use crate::scales::Hyperparameters;
 
 /// An observation that is missed by more than this many times its noise is contradicted.
 const TOLERANCE: f64 = 3.0;
@@ -28,7 +28,7 @@ pub struct Summary {
     contradictions: Vec<Contradiction>,
     breaks: Vec<Break>,
     prior: Prior,
-    outlook: Outlook,
+    outlook: ProjectionRates,
     /// The size of a flow, and the multiplier of its pair's scales.
     widths: Vec<[f64; 2]>,
     /// Those that the scales are from, if they are not the defaults.
@@ -69,15 +69,15 @@ struct Break {
 /// An observation, where it belongs.
 #[derive(Clone, Copy)]
 enum Item {
-    Report([usize; 2], Report),
-    Figure(usize, usize),
+    Observation([usize; 2], Observation),
+    PlaceObservation(usize, usize),
 }
 
 struct Case {
     item: Item,
     reported: f64,
     estimated: f64,
-    miss: Option<Miss>,
+    miss: Option<Residual>,
 }
 
 impl Case {
@@ -87,7 +87,7 @@ impl Case {
 }
 
 impl Summary {
-    pub(crate) fn new(fit: &Fit, learned: &Learned, means: &Means) -> Result<Self> {
+    pub(crate) fn new(fit: &Fit, learned: &Hyperparameters, means: &Means) -> Result<Self> {
         let mut cases = fit.cases(means);
         cases.sort_by_cached_key(|case| fit.kind(case.item).0);
         let kinds = cases.chunk_by(|a, b| fit.kind(a.item).0 == fit.kind(b.item).0);
@@ -128,17 +128,17 @@ impl Fit<'_> {
     fn cases(&self, means: &Means) -> Vec<Case> {
         let (n, years, mut cases) = (self.places.len(), self.evidence.years, Vec::new());
         let value = |outcome, year: usize, first: usize, second: usize| {
-            (if outcome == Outcome::Flow { &means.flows } else { &means.stocks })
+            (if outcome == Observable::Flow { &means.flows } else { &means.stocks })
                 [(year * n + first) * n + second]
         };
         for (places, reports) in pairs(n).zip(&self.evidence.reports) {
             for report in reports {
-                let (outcome, side, year) = Outcome::of(years, report.outcome);
+                let (outcome, side, year) = Observable::of(years, report.outcome);
                 let estimated = value(outcome, year, places[side], places[1 - side]);
                 let is_kept = report.is_bound && estimated <= report.value;
                 let miss = self.evidence.miss(report, estimated, &self.levels).filter(|_| !is_kept);
                 cases.push(Case {
-                    item: Item::Report(places, *report),
+                    item: Item::Observation(places, *report),
                     reported: report.value,
                     estimated,
                     miss,
@@ -146,14 +146,22 @@ impl Fit<'_> {
             }
         }
         for (place, figures) in self.evidence.figures.iter().enumerate() {
-            for (at, &Figure { of, year, value: reported, std }) in figures.iter().enumerate() {
-                let leaving =
-                    |other| if of == Outcome::Flow { value(of, year, place, other) } else { 0.0 };
+            for (at, &PlaceObservation { of, year, value: reported, std }) in
+                figures.iter().enumerate()
+            {
+                let leaving = |other| {
+                    if of == Observable::Flow { value(of, year, place, other) } else { 0.0 }
+                };
                 let others = (0..n).filter(|&other| other != place);
                 let estimated: f64 =
                     others.map(|other| value(of, year, other, place) - leaving(other)).sum();
-                let miss = Some(Miss { size: reported - estimated, std });
-                cases.push(Case { item: Item::Figure(place, at), reported, estimated, miss });
+                let miss = Some(Residual { size: reported - estimated, std });
+                cases.push(Case {
+                    item: Item::PlaceObservation(place, at),
+                    reported,
+                    estimated,
+                    miss,
+                });
             }
         }
         cases
@@ -163,15 +171,18 @@ impl Fit<'_> {
     fn kind(&self, item: Item) -> ((usize, usize), f64, Option<f64>) {
         let noise = &self.evidence.noise;
         match item {
-            Item::Report(_, report) => match report.level.map(|at| self.evidence.levels[at].source)
-            {
-                Some(source) if report.is_bound => ((1, source), f64::INFINITY, None),
-                Some(source) => ((0, source), LARGE[0], Some(noise.flows[source])),
-                None => ((2, 0), LARGE[1], Some(noise.stocks)),
-            },
-            Item::Figure(place, at) => {
-                ((3, usize::from(self.evidence.figures[place][at].of == Outcome::Flow)), 1.0, None)
+            Item::Observation(_, report) => {
+                match report.level.map(|at| self.evidence.levels[at].source) {
+                    Some(source) if report.is_bound => ((1, source), f64::INFINITY, None),
+                    Some(source) => ((0, source), LARGE[0], Some(noise.flows[source])),
+                    None => ((2, 0), LARGE[1], Some(noise.stocks)),
+                }
             }
+            Item::PlaceObservation(place, at) => (
+                (3, usize::from(self.evidence.figures[place][at].of == Observable::Flow)),
+                1.0,
+                None,
+            ),
         }
     }
 
@@ -199,8 +210,8 @@ impl Fit<'_> {
     fn describe(&self, item: Item) -> String {
         let (label, start) = (|place: usize| &self.panel.places[place], self.panel.years.start);
         match item {
-            Item::Report(places, report) => {
-                let (_, side, year) = Outcome::of(self.evidence.years, report.outcome);
+            Item::Observation(places, report) => {
+                let (_, side, year) = Observable::of(self.evidence.years, report.outcome);
                 let (first, second, year) =
                     (label(places[side]), label(places[1 - side]), start + year as i32);
                 let Some(level) = report.level else {
@@ -211,11 +222,11 @@ impl Fit<'_> {
                 let what = if report.is_bound { "bound on the flow" } else { "flow" };
                 format!("the {what} from {first} to {second} in {year} ({source})")
             }
-            Item::Figure(place, at) => match self.evidence.figures[place][at] {
-                Figure { of: Outcome::Flow, year, .. } => {
+            Item::PlaceObservation(place, at) => match self.evidence.figures[place][at] {
+                PlaceObservation { of: Observable::Flow, year, .. } => {
                     format!("the net migration of {} in {}", label(place), start + year as i32)
                 }
-                Figure { year, .. } => {
+                PlaceObservation { year, .. } => {
                     format!("the foreign-born of {} in {}", label(place), start + year as i32 + 1)
                 }
             },
@@ -226,34 +237,34 @@ impl Fit<'_> {
     /// finds the one that moves it furthest from its reported value.
     fn opponent(&self, case: &Case) -> Option<Item> {
         let views = match case.item {
-            Item::Report([first, second], _) => vec![[first, second], [second, first]],
-            Item::Figure(place, _) => (0..self.places.len())
+            Item::Observation([first, second], _) => vec![[first, second], [second, first]],
+            Item::PlaceObservation(place, _) => (0..self.places.len())
                 .filter(|&other| other != place)
                 .map(|other| [place, other])
                 .collect(),
         };
         let (mut strongest, mut found) = (0.0, None);
         for [place, other] in views {
-            let tangent = self.tangent(place, other);
+            let jacobian = self.jacobian(place, other);
             let own = match case.item {
-                Item::Report(_, own) => {
-                    tangent.reports.iter().position(|(report, _)| report.outcome == own.outcome)?
+                Item::Observation(_, own) => {
+                    jacobian.reports.iter().position(|(report, _)| report.outcome == own.outcome)?
                 }
-                Item::Figure(_, at) => tangent.reports.len() + at,
+                Item::PlaceObservation(_, at) => jacobian.reports.len() + at,
             };
             let places = [place.min(other), place.max(other)];
-            let reports = tangent.reports.iter().map(|&(report, miss)| {
-                (Item::Report(places, report), miss.size / miss.widened().powi(2))
+            let reports = jacobian.reports.iter().map(|&(report, miss)| {
+                (Item::Observation(places, report), miss.size / miss.widened().powi(2))
             });
             let figures = self.places[place]
                 .pulls
                 .iter()
                 .enumerate()
-                .map(|(at, &pull)| (Item::Figure(place, at), pull));
+                .map(|(at, &pull)| (Item::PlaceObservation(place, at), pull));
             for (term, (item, pull)) in
                 reports.chain(figures).enumerate().filter(|(term, _)| *term != own)
             {
-                let push = tangent.covariance[(own, term)]
+                let push = jacobian.covariance[(own, term)]
                     * pull
                     * (case.estimated - case.reported).signum();
                 if push > strongest {

@@ -9,17 +9,19 @@ use std::ops::{Add, AddAssign, Div, Mul, Sub, SubAssign};
 
 use pulp::Simd;
 
-use crate::kernel::EXP2;
-
+/// `2^x` on `[-1/2, 1/2]`.
+#[allow(clippy::approx_constant, reason = "a fitted coefficient, not ln 2")]
+pub(crate) const EXP2: [f32; 6] =
+    [1.0, 0.693_147, 0.240_222_42, 5.550_733_6e-2, 9.671_513e-3, 1.326_472_7e-3];
 /// The most draws in a batch.
 pub(crate) const LANES: usize = 16;
 
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(align(64))]
-pub(crate) struct Lanes<T>(pub(crate) [T; LANES]);
+pub struct Lanes<T>(pub(crate) [T; LANES]);
 
-pub(crate) type Narrow = Lanes<f32>;
-pub(crate) type Wide = Lanes<f64>;
+pub(crate) type F32x16 = Lanes<f32>;
+pub(crate) type F64x16 = Lanes<f64>;
 
 /// Compiles `work` for the processor's widest vectors, as far as it is inlined.
 #[inline(always)]
@@ -119,9 +121,9 @@ pub(crate) fn within<T: PartialOrd>(value: T, low: T, high: T) -> T {
     if value < high { value } else { high }
 }
 
-impl Narrow {
+impl F32x16 {
     #[inline(always)]
-    pub(crate) fn wide(self) -> Wide {
+    pub(crate) fn wide(self) -> F64x16 {
         self.map(f64::from)
     }
 
@@ -182,9 +184,9 @@ impl Narrow {
     }
 }
 
-impl Wide {
+impl F64x16 {
     #[inline(always)]
-    pub(crate) fn narrow(self) -> Narrow {
+    pub(crate) fn narrow(self) -> F32x16 {
         self.map(|value| value as f32)
     }
 
@@ -221,6 +223,25 @@ pub trait Number:
     + Mul<f64, Output = Self>
     + Div<f64, Output = Self>
 {
+    /// A float32 for each draw, as flows are held.
+    type Flow: Copy + Default + Send + Sync;
+
+    /// The same value for every draw.
+    fn constant(value: f64) -> Self;
+
+    /// A flow, exactly.
+    fn of_flow(flow: Self::Flow) -> Self;
+
+    /// This share of a flow.
+    fn share_of(self, flow: Self::Flow) -> Self::Flow;
+
+    /// The function of each draw's two values.
+    #[must_use]
+    fn with(self, other: Self, function: impl Fn(f64, f64) -> f64) -> Self;
+
+    /// Whether it is zero for every draw.
+    fn is_zero(self) -> bool;
+
     /// Sets one draw's value.
     fn set(&mut self, lane: usize, value: f64);
 
@@ -241,6 +262,33 @@ pub trait Number:
 }
 
 impl Number for f64 {
+    type Flow = f32;
+
+    #[inline(always)]
+    fn constant(value: f64) -> Self {
+        value
+    }
+
+    #[inline(always)]
+    fn of_flow(flow: f32) -> Self {
+        flow.into()
+    }
+
+    #[inline(always)]
+    fn share_of(self, flow: f32) -> f32 {
+        (f64::from(flow) * self) as f32
+    }
+
+    #[inline(always)]
+    fn with(self, other: Self, function: impl Fn(f64, f64) -> f64) -> Self {
+        function(self, other)
+    }
+
+    #[inline(always)]
+    fn is_zero(self) -> bool {
+        self == 0.0
+    }
+
     #[inline(always)]
     fn set(&mut self, _: usize, value: f64) {
         *self = value;
@@ -267,7 +315,34 @@ impl Number for f64 {
     }
 }
 
-impl Number for Wide {
+impl Number for F64x16 {
+    type Flow = F32x16;
+
+    #[inline(always)]
+    fn constant(value: f64) -> Self {
+        Self::splat(value)
+    }
+
+    #[inline(always)]
+    fn of_flow(flow: F32x16) -> Self {
+        flow.wide()
+    }
+
+    #[inline(always)]
+    fn share_of(self, flow: F32x16) -> F32x16 {
+        flow * self.narrow()
+    }
+
+    #[inline(always)]
+    fn with(self, other: Self, function: impl Fn(f64, f64) -> f64) -> Self {
+        self.zip(other, function)
+    }
+
+    #[inline(always)]
+    fn is_zero(self) -> bool {
+        self.0 == [0.0; LANES]
+    }
+
     #[inline(always)]
     fn set(&mut self, lane: usize, value: f64) {
         self.0[lane] = value;
@@ -302,10 +377,10 @@ mod tests {
     #[test]
     fn the_exponential_and_the_logarithm_match_float64() {
         for x in (-8000..8000).map(|step| step as f32 / 200.0) {
-            let power = vectorised(|| Narrow::splat(x).exp(87.0)).0[3];
+            let power = vectorised(|| F32x16::splat(x).exp(87.0)).0[3];
             let allowed = 3e-7 * (1.0 + f64::from(x.abs()));
             assert!((f64::from(power) / f64::from(x).exp() - 1.0).abs() < allowed, "{x}");
-            let log = vectorised(|| Narrow::splat(power).ln()).0[15];
+            let log = vectorised(|| F32x16::splat(power).ln()).0[15];
             assert!((f64::from(log) - f64::from(power).ln()).abs() < allowed, "{x}");
         }
     }

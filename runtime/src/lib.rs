@@ -5,15 +5,33 @@
 //! A [`Run`] pushes sampled initial stocks from a [`Panel`] through every member of an
 //! [`Ensemble`] and gives [`Estimates`]: means, standard deviations and elasticities.
 //!
-//! ```no_run
-//! use migflux_runtime::{Ensemble, Panel, Run};
+//! ```
+//! use migflux_runtime::{Activation, Edge, Ensemble, Input, Layer, Member};
+//! use migflux_runtime::{Panel, PanelData, Run, StockRule};
 //!
-//! let panel = Panel::load("world/panel.safetensors")?;
-//! let ensemble = Ensemble::load("world/ensemble")?;
-//! let estimates = Run::new(&panel, &ensemble).draws(4).stock_error(0.1).seed(1).estimate()?;
-//! if let Some(flow) = estimates.flow(2020, "MEX", "USA") {
-//!     println!("{:.0} ± {:.0}", flow.mean, flow.std);
-//! }
+//! // `Panel::load` and `Ensemble::load` read real ones.
+//! let mut data = PanelData::default();
+//! data.places = vec!["North".into(), "South".into()];
+//! data.years = 2020..2021;
+//! data.edges = vec![Edge { birth: 0, origin: 0, destination: 1 }];
+//! data.births = vec![10.0, 20.0];
+//! data.death_rates = vec![0.0, 0.0];
+//! data.population = vec![1000.0, 2050.0];
+//! data.initial_stocks = vec![1000.0, 50.0, 0.0, 2000.0];
+//! let inputs = Input::natives_and_stocks(None, &data.initial_stocks).to_vec();
+//! let panel = Panel::new(data)?;
+//! // This network always asks for 25 moves.
+//! let layer = Layer { weights: vec![0.0; 4], bias: vec![0.0], activation: Activation::Identity };
+//! let members = vec![Member::from_layers(&[layer])?];
+//! let ensemble = Ensemble::new(inputs, members, 25.0, StockRule::Conserve)?;
+//!
+//! let run = Run::new(&panel, &ensemble).draws(0);
+//! assert_eq!(run.estimate()?.stock(2021, "North", "South").map(|stock| stock.mean), Some(75.0));
+//!
+//! let mut stepper = run.stepper(0, 0)?;
+//! stepper.set_births(&[0.0, 0.0])?;
+//! stepper.step()?;
+//! assert_eq!(stepper.stocks(), [975.0, 75.0, 0.0, 2000.0]);
 //! # Ok::<(), migflux_runtime::Error>(())
 //! ```
 //!
@@ -28,52 +46,60 @@
 //! - `tract` runs members that are not dense networks.
 //! - `long-runs` adds checkpoints, shards, and outputs that appear whole or not at all.
 
-// These two are for `migflux-reconcile`, and no promise to anyone else.
-#[doc(hidden)]
+pub mod axes;
 pub mod dynamics;
-#[doc(hidden)]
 pub mod effects;
 mod ensemble;
-mod error;
 mod estimates;
+pub mod ipf;
+mod job;
 mod kernel;
 mod lanes;
 mod model;
+mod moments;
 mod network;
+mod onnx;
+mod owned;
 mod panel;
+mod random;
 mod run;
+mod sample;
 mod sampling;
-mod storage;
+mod scenario;
+mod stepper;
+mod transform;
+mod warning;
 
-pub use ensemble::yeo_johnson::{Transform, yeo_johnson};
+pub use axes::Edge;
 pub use ensemble::{Calibration, Ensemble, Input, InputKind, Knot, Member, StockRule};
-pub use error::{Error, Result};
 pub use estimates::Estimates;
-pub use estimates::moments::Moment;
+pub use estimates::audit::{Audit, AuditedError};
 pub use estimates::monte_carlo::MonteCarloError;
 pub use estimates::piece::Piece;
+pub use estimates::provenance::Provenance;
 pub use estimates::tables::Table;
+pub use job::Job;
+pub use job::cost::Cost;
+#[cfg(feature = "long-runs")]
+pub use job::shard::Shard;
+pub use kernel::backend::Backend;
+pub use kernel::dense::{Activation, Layer};
+pub use migflux_io::{Error, Result};
+#[cfg(feature = "long-runs")]
+pub use migflux_io::{Output, OutputKind};
 pub use model::elasticity::{EdgeElasticities, Elasticity, ElasticityEdges};
-pub use model::scenario::{Change, Effect, Scenario};
-pub use network::{Activation, Backend, Layer, Precision};
+pub use model::probe::{Probe, ProbeState};
+pub use moments::Moment;
+pub use network::Precision;
+pub use owned::{OwnedEstimates, OwnedRun, OwnedStepper};
 pub use panel::{
-    Covariate, Credit, Edge, Follows, Layout, Observations, ObservedFlow, ObservedNetMigration,
+    Covariate, Credit, Follows, Layout, Observations, ObservedFlow, ObservedNetMigration,
     ObservedStocks, ObservedTotal, Panel, PanelData, ReportedStocks, Role, SeriesBreak, Status,
 };
-#[cfg(feature = "long-runs")]
-pub use run::Shard;
-pub use run::{
-    Forecast, Job, OwnedEstimates, OwnedRun, OwnedStepper, Progress, Provenance, Run, RunOptions,
-    Stepper,
-};
-pub use sampling::adaptive::{Audit, AuditedError, Sampling};
-pub use sampling::sample::Sample;
-// For the other crates of migflux, and no promise to anyone else.
-pub use storage::release_path::follow_latest;
-#[doc(hidden)]
-pub use storage::{limited, seal};
-#[cfg(feature = "long-runs")]
-pub use storage::{
-    litter::is_litter,
-    output::{Cleanup, Lock, Output, OutputKind, Record, sync, within_folder},
-};
+pub use random::SampleKey;
+pub use run::{Progress, Run, RunOptions, Sampling};
+pub use sample::Sample;
+pub use scenario::{Change, Effect, Scenario};
+pub use stepper::Stepper;
+pub use transform::{Transform, yeo_johnson};
+pub use warning::{Warning, WarningKind};

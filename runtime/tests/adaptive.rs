@@ -191,14 +191,26 @@ fn what_waits_in_files_comes_back_the_same() {
         assert!(expected.is_some());
         assert_eq!(found, expected);
     }
+    // Sixteen samples of this world are too many for memory, so a job shows them from a file.
+    let ensemble = toy::ensemble(&panel, 8, StockRule::Conserve, 0);
+    let (run, mut shown) = (adaptive(&panel, &ensemble).draws(16).members([0]), Vec::new());
+    let keep = |_, sample: &Sample| {
+        shown.push(Vec::from_iter(
+            YEARS.flat_map(|year| sample.flows_by_birth(year, 7).unwrap()).copied(),
+        ));
+        Ok(())
+    };
+    run.start().unwrap().advance_showing(16, keep).unwrap();
+    assert!(shown == samples(&run.births([birth]), 7));
 }
 
 #[test]
-fn a_job_shows_each_sample_once_under_its_number() {
+fn a_job_rolls_each_sample_out_once_and_shows_it_under_its_number() {
     let (panel, ensemble) = world(StockRule::Conserve, 3);
-    let run = adaptive(&panel, &ensemble);
-    let (mut job, mut shown) = (run.start().unwrap(), Vec::new());
-    while let (number, Some(sample)) = (job.next_number(), job.advance().unwrap()) {
+    let (steps, run) = (AtomicUsize::new(0), adaptive(&panel, &ensemble));
+    let counted = run.clone().cancel_when(|| steps.fetch_add(1, Ordering::Relaxed) == usize::MAX);
+    let (mut job, mut shown) = (counted.start().unwrap(), Vec::new());
+    let mut visit = |number, sample: &Sample| {
         assert_eq!(number, 2 * sample.draw() + sample.member());
         shown.push(
             YEARS
@@ -206,10 +218,16 @@ fn a_job_shows_each_sample_once_under_its_number() {
                 .copied()
                 .collect::<Vec<_>>(),
         );
-        assert!(job.has(number));
-    }
+        Ok(())
+    };
+    while job.advance_showing(usize::MAX, &mut visit).unwrap() {}
+    assert!((0..shown.len()).all(|number| job.has(number)));
     assert_eq!(shown, samples(&run, 0));
     let [stepped, direct] = [job.finish().unwrap(), run.estimate().unwrap()];
+    // Showing the samples took no further step.
+    let with_samples = steps.swap(0, Ordering::Relaxed);
+    counted.estimate().unwrap();
+    assert_eq!(with_samples, steps.load(Ordering::Relaxed));
     assert_eq!(column(&stepped, Table::Stocks, "std"), column(&direct, Table::Stocks, "std"));
 }
 
@@ -221,7 +239,7 @@ fn a_job_that_stopped_inside_a_batch_refuses_to_go_on() {
         .on_progress(|_| _ = years_done.fetch_add(1, Ordering::Relaxed))
         .cancel_when(|| years_done.load(Ordering::Relaxed) == 2);
     let mut job = run.start().unwrap();
-    assert!(matches!(job.advance(), Err(Error::Cancelled)));
+    assert!(matches!(job.advance_showing(0, |_, _| Ok(())), Err(Error::Cancelled)));
     years_done.store(9, Ordering::Relaxed);
     assert!(job.finish().is_err_and(|error| error.to_string().contains("inside a batch")));
 }

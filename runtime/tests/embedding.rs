@@ -201,7 +201,10 @@ fn a_cancelled_job_stops_at_once_and_can_go_on() {
     let (asked, run) = (AtomicUsize::new(0), Run::new(&panel, &ensemble).draws(9).stock_error(0.2));
     let mut job =
         run.clone().cancel_when(|| asked.fetch_add(1, Ordering::Relaxed) == 300).start().unwrap();
-    let error = std::iter::repeat_with(|| job.advance().err()).take(18).flatten().next();
+    let error = std::iter::repeat_with(|| job.advance_showing(0, |_, _| Ok(())).err())
+        .take(18)
+        .flatten()
+        .next();
     assert!(matches!(error, Some(Error::Cancelled)) && job.done() < 9);
     assert_eq!(job.finish().unwrap().total_flow(2004), run.estimate().unwrap().total_flow(2004));
 }

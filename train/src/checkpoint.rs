@@ -40,7 +40,7 @@ pub fn path(work: &Path, member: usize) -> PathBuf {
 
 /// Whether this member has a checkpoint that was made with `config`.
 pub fn has_config(work: &Path, member: usize, config: &Config) -> bool {
-    let read = || header(&migflux_runtime::limited::read_limited(&path(work, member), MAX_BYTES)?);
+    let read = || header(&migflux_io::read_limited(&path(work, member), MAX_BYTES)?);
     read().is_ok_and(|header| header["job"]["config"] == json!(config))
 }
 
@@ -74,7 +74,7 @@ impl Checkpoint {
     }
 
     fn read(path: &Path, job: &Value, panel: &Panel) -> Result<Self> {
-        let bytes = migflux_runtime::limited::read_limited(path, MAX_BYTES)?;
+        let bytes = migflux_io::read_limited(path, MAX_BYTES)?;
         let header = header(&bytes)?;
         ensure!(
             header["format"] == FORMAT && header["version"] == VERSION,

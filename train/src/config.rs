@@ -137,37 +137,32 @@ fn is_unset<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
 
+pub const PAPER: &str = include_str!("../presets/paper.toml");
+pub const FIRST_PAPER: &str = include_str!("../presets/first-paper.toml");
+
 impl Config {
-    /// `preset` wins over one that the file names.
-    pub fn load(path: Option<&Path>, preset: Option<&str>) -> Result<Self> {
-        let Some(path) = path else { return Self::parse("", preset) };
+    /// `preset` wins over one that the file names. `paper` is the text of that preset.
+    pub fn load(path: Option<&Path>, preset: Option<&str>, paper: &str) -> Result<Self> {
+        let Some(path) = path else { return Self::parse("", preset, paper) };
         let read = || {
             ensure!(
                 std::fs::metadata(path)?.len() <= MAX_FILE_BYTES,
                 "larger than the limit of 1 MiB"
             );
-            Self::parse(&std::fs::read_to_string(path)?, preset)
+            Self::parse(&std::fs::read_to_string(path)?, preset, paper)
         };
         read().with_context(|| path.display().to_string())
     }
 
-    pub fn parse(text: &str, preset: Option<&str>) -> Result<Self> {
+    pub fn parse(text: &str, preset: Option<&str>, paper: &str) -> Result<Self> {
         let mut own: Table = text.parse()?;
         let named = own.remove("preset").map(|name| name.try_into::<String>()).transpose()?;
         let mut table: Table = include_str!("../presets/default.toml").parse()?;
         let preset = preset.or(named.as_deref()).unwrap_or("default");
-        let paper =
-            [include_str!("../presets/paper-v1.toml"), include_str!("../presets/paper.toml")];
-        let layers = match preset {
-            "default" => &[],
-            "paper-v1" => &paper[..1],
-            "paper" => &paper[..],
-            _ => {
-                bail!("there is no preset '{preset}'; the presets are default, paper and paper-v1")
-            }
-        };
-        for layer in layers {
-            overlay(&mut table, layer.parse()?);
+        match preset {
+            "default" => {}
+            "paper" => overlay(&mut table, paper.parse()?),
+            _ => bail!("there is no preset '{preset}'; the presets are default and paper"),
         }
         overlay(&mut table, own);
         let mut config = Self { preset: preset.into(), ..table.try_into()? };

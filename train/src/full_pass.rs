@@ -10,8 +10,9 @@ use tch::{Device, Kind, Tensor};
 use crate::config::Config;
 use crate::features::Features;
 use crate::history::History;
-use crate::loss::{error, excess, granted, next_stocks, stock_error, target_array};
+use crate::loss::{error, stock_error, target_array};
 use crate::model::{Forward, Model};
+use crate::step::Balance;
 use crate::targets::Targets;
 use crate::transfer::{download, upload};
 
@@ -52,7 +53,7 @@ struct Part {
 }
 
 /// A rollout under way.
-struct State {
+struct Rollout {
     parts: Vec<Part>,
     /// [`FullPass::cells`] in the order of the parts.
     cells: Vec<Tensor>,
@@ -61,12 +62,11 @@ struct State {
 }
 
 /// What a year gives.
-struct Year {
+struct Moves {
     /// In the order of the parts.
     edge_flows: Tensor,
-    /// `[birth * origin]`: the people there, and the departures that were asked for.
-    present: Tensor,
-    departures: Tensor,
+    /// Of `[birth * origin]`.
+    balance: Balance,
 }
 
 impl<'a> FullPass<'a> {
@@ -105,7 +105,7 @@ impl<'a> FullPass<'a> {
     }
 
     /// The `traced` edges carry gradients and come first. Both kinds keep the panel's order.
-    fn start(&self, model: &Model, traced: &[i64]) -> State {
+    fn start(&self, model: &Model, traced: &[i64]) -> Rollout {
         let (device, edges) = (self.features.device, self.panel.edges.len() as i64);
         let order = Tensor::ones([edges], (Kind::Int, device))
             .index_fill(0, &upload(traced, &[traced.len()], device), 0)
@@ -122,7 +122,7 @@ impl<'a> FullPass<'a> {
             latent: model.zero_latent((edges.end - edges.start) as usize),
             has_gradient: edges.start < traced,
         };
-        State {
+        Rollout {
             parts: (traced > 0).then_some(0..traced).into_iter().chain(rest).map(part).collect(),
             cells: cells.unbind(0),
             stocks: self.initial.shallow_clone(),
@@ -144,7 +144,7 @@ impl<'a> FullPass<'a> {
     }
 
     /// The network sees the stocks as `seen`.
-    fn advance(&self, forward: &Forward, state: &mut State, seen: &Tensor, year: i64) -> Year {
+    fn advance(&self, forward: &Forward, state: &mut Rollout, seen: &Tensor, year: i64) -> Moves {
         let (n, rule) = (self.panel.places.len() as i64, self.config.network.stock_rule);
         let predict = |part: &mut Part| {
             let _guard = (!part.has_gradient).then(tch::no_grad_guard);
@@ -154,12 +154,17 @@ impl<'a> FullPass<'a> {
         };
         let asked = Tensor::cat(&Vec::from_iter(state.parts.iter_mut().map(predict)), 0);
         let (leaving, arriving) = (&state.cells[0], &state.cells[1]);
-        let survivors = state.stocks.view([n, n]) * self.survival.get(year);
-        let present = (survivors + self.births.get(year).diag(0)).flatten(0, 1);
-        let departures = self.total(leaving, &asked);
-        let edge_flows = asked * granted(rule, &present, &departures).index_select(0, leaving);
-        state.stocks = next_stocks(rule, &present, &departures, &self.total(arriving, &edge_flows));
-        Year { edge_flows, present, departures }
+        let (survival, births) = (self.survival.get(year), self.births.get(year).diag(0));
+        let balance = Balance::new(
+            rule,
+            &state.stocks.view([n, n]),
+            &survival,
+            Some(&births),
+            self.total(leaving, &asked),
+        );
+        let edge_flows = asked * balance.granted().index_select(0, leaving);
+        state.stocks = balance.next_stocks(&self.total(arriving, &edge_flows));
+        Moves { edge_flows, balance }
     }
 
     /// The rollout that the runtime would give.
@@ -208,13 +213,13 @@ impl<'a> FullPass<'a> {
     fn loss(
         &self,
         window: &std::ops::Range<usize>,
-        years: &[Year],
+        years: &[Moves],
         stocks: &[Tensor],
         corridors: &Tensor,
     ) -> Tensor {
         let (weights, n) = (&self.config.loss, self.panel.places.len() as i64);
         let inside = |all: &Tensor| all.slice(0, window.start as i64, window.end as i64, 1);
-        let stacked = |of_year: &dyn Fn(&Year) -> Tensor| {
+        let stacked = |of_year: &dyn Fn(&Moves) -> Tensor| {
             Tensor::stack(&Vec::from_iter(years.iter().map(of_year)), 0)
         };
         let flows = stacked(&|year| self.total(corridors, &year.edge_flows));
@@ -235,10 +240,7 @@ impl<'a> FullPass<'a> {
             }
         }
         if weights.departures > 0.0 {
-            let excess = excess(
-                &stacked(&|year| year.present.detach()),
-                &stacked(&|year| year.departures.shallow_clone()),
-            );
+            let excess = stacked(&|year| year.balance.excess());
             loss +=
                 excess.sum(Kind::Float) * (weights.departures / self.targets.flows.len() as f64);
         }

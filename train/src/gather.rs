@@ -10,12 +10,12 @@ use migflux_runtime::{Error, Output};
 use serde_json::json;
 
 use crate::fit::{Fit, Fitted};
-use crate::member::{Job, Trained};
+use crate::member::{Trained, Training};
 
 const HELD_OUT: &str = "held_out_flows.csv.gz";
 const HELD_OUT_COLUMNS: [&str; 4] = ["year", "origin", "destination", "estimate"];
 
-pub fn write(job: &Job, trained: &[Trained], output: Output) -> Result<Fit> {
+pub fn write(job: &Training, trained: &[Trained], output: Output) -> Result<Fit> {
     let members = trained.iter().map(|trained| &trained.estimates[..]).enumerate().collect();
     let fitted = Fitted { panel: &job.panel, holdout: &job.holdout, members };
     let fit = fitted.scores();

@@ -1,11 +1,12 @@
 //! Whole corridors that members never see.
 
+use migflux_runtime::axes::{Array, Pair};
 use migflux_runtime::{ObservedFlow, Panel};
+use migflux_train::MAX_FOLDS;
 use rand::RngExt;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::options::MAX_FOLDS;
 use crate::random::stream;
 
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -19,19 +20,15 @@ pub enum Split {
 
 pub struct Holdout {
     split: Split,
-    places: usize,
-    /// `[origin, destination]`; `None` where every member trains.
-    folds: Vec<Option<u8>>,
+    /// `None` where every member trains.
+    folds: Array<Option<u8>, Pair>,
 }
 
 impl Holdout {
     /// A corridor's fold depends only on the seed and its two labels.
     pub fn new(panel: &Panel, split: Split, seed: u64) -> Self {
-        let corridors = panel
-            .places
-            .iter()
-            .flat_map(|origin| panel.places.iter().map(move |destination| (origin, destination)));
-        let fold = |(origin, destination): (&String, &String)| {
+        let fold = |(origin, destination): Pair| {
+            let [origin, destination] = [origin, destination].map(|place| &panel.places[place]);
             let draw: f64 =
                 stream(seed, format_args!("corridor {origin:?} {destination:?}")).random();
             match split {
@@ -40,7 +37,7 @@ impl Holdout {
                 Split::Folds(count) => Some((draw * f64::from(count)) as u8),
             }
         };
-        Self { split, places: panel.places.len(), folds: corridors.map(fold).collect() }
+        Self { split, folds: Array::from_fn([panel.places.len(); 2], fold) }
     }
 
     pub fn fold_of(&self, member: usize) -> u8 {
@@ -48,20 +45,20 @@ impl Holdout {
     }
 
     pub fn hides(&self, member: usize, flow: &ObservedFlow) -> bool {
-        self.folds[usize::from(flow.origin) * self.places + usize::from(flow.destination)]
-            == Some(self.fold_of(member))
+        self.folds[flow.corridor()] == Some(self.fold_of(member))
     }
 
     /// For the ensemble's manifest: one line for each origin, with a character for each destination.
     pub fn record(&self, panel: &Panel) -> Value {
-        let mut marks = vec!['-'; self.folds.len()];
+        let mut marks = self.folds.map(|_| '-');
         for flow in &panel.observations.flows {
-            let corridor = usize::from(flow.origin) * self.places + usize::from(flow.destination);
+            let corridor = flow.corridor();
             marks[corridor] = self.folds[corridor]
                 .and_then(|fold| char::from_digit(fold.into(), MAX_FOLDS.into()))
                 .unwrap_or('.');
         }
-        let rows: Vec<String> = marks.chunks(self.places).map(String::from_iter).collect();
+        let rows: Vec<String> =
+            panel.all_places().map(|origin| String::from_iter(marks.view().row(origin))).collect();
         json!({ "split": self.split, "places": panel.places, "corridor_folds": rows })
     }
 }

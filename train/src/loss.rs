@@ -1,6 +1,6 @@
-//! The terms of the loss, and the stock rule, as both schedules use them.
+//! The terms of the loss, as both schedules use them.
 
-use migflux_runtime::{StockRule, yeo_johnson};
+use migflux_runtime::yeo_johnson;
 use tch::{Kind, Tensor};
 
 use crate::config::Loss;
@@ -56,31 +56,4 @@ pub fn slope(estimate: f64, target: &Target, lambda: f64) -> f64 {
     let counted = f64::from(miss * miss > target.tolerance.into());
     let weight = target.weight * (1.0 + target.shortfall * f32::from(miss < 0.0));
     counted * 2.0 * f64::from(weight) * miss * (estimate.abs() + 1.0).powf(lambda - 1.0)
-}
-
-/// The share of the asked `departures` that take place.
-pub fn granted(rule: StockRule, present: &Tensor, departures: &Tensor) -> Tensor {
-    match rule {
-        // The floor keeps the gradient finite where nobody is present and nobody leaves.
-        StockRule::Conserve => present / departures.maximum(present).clamp_min(1e-6),
-        _ => present.ones_like(),
-    }
-}
-
-/// The stocks a year later, when these `departures` were asked for.
-pub fn next_stocks(
-    rule: StockRule,
-    present: &Tensor,
-    departures: &Tensor,
-    arrivals: &Tensor,
-) -> Tensor {
-    match rule {
-        StockRule::Conserve => (present - departures).relu() + arrivals,
-        _ => (present - departures + arrivals).relu(),
-    }
-}
-
-/// How far each asked departure exceeds the people present, on a log scale.
-pub fn excess(present: &Tensor, departures: &Tensor) -> Tensor {
-    (departures.log1p() - present.detach().log1p()).relu().square()
 }

@@ -14,12 +14,12 @@ mod history;
 mod holdout;
 mod loss;
 mod member;
+mod messages;
 mod model;
 mod optimiser;
-#[path = "../../cli/src/train/options.rs"]
-mod options;
 mod pairs;
 mod random;
+mod step;
 mod targets;
 #[cfg(test)]
 mod tests;
@@ -36,18 +36,14 @@ use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use config::{Config, ScheduleKind};
 use holdout::{Holdout, Split};
-use member::{Job, Trained};
+use member::{Trained, Training};
+use messages::say;
 use migflux_runtime::{Output, OutputKind, Panel};
-use options::Arguments;
+use migflux_train::Arguments;
 use tch::Device;
 
-/// Progress, on standard error. A closed pipe must not stop hours of training.
-fn say(text: std::fmt::Arguments) {
-    let _ = writeln!(std::io::stderr(), "{text}");
-}
-
 fn main() -> ExitCode {
-    migflux_runtime::Cleanup::on_signals();
+    migflux_io::Cleanup::on_signals();
     failure::quieten_libtorch();
     run(&Arguments::parse()).map_or_else(
         |error| {
@@ -59,7 +55,7 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: &Arguments) -> Result<()> {
-    let output = arguments.member.is_none().then(|| arguments.output()).transpose()?;
+    let output = arguments.member.is_none().then(|| output(arguments)).transpose()?;
     let job = job(arguments)?;
     let numbers: Vec<usize> = match arguments.member {
         Some(member) => vec![member.into()],
@@ -107,36 +103,36 @@ fn run(arguments: &Arguments) -> Result<()> {
     }
 }
 
-impl Arguments {
-    fn output(&self) -> Result<Output> {
-        let output = Output::open(&self.out, OutputKind::Networks, self.overwrite)?;
-        ensure!(
-            !std::path::absolute(self.work())?.starts_with(std::path::absolute(&self.out)?),
-            "--work must be outside --out, which appears whole at the end"
-        );
-        Ok(output.sparing([&self.panel, &self.work()].into_iter().chain(&self.config))?)
-    }
+fn output(arguments: &Arguments) -> Result<Output> {
+    let output = Output::open(&arguments.out, OutputKind::Networks, arguments.overwrite)?;
+    ensure!(
+        !std::path::absolute(work(arguments))?.starts_with(std::path::absolute(&arguments.out)?),
+        "--work must be outside --out, which appears whole at the end"
+    );
+    Ok(output.sparing([&arguments.panel, &work(arguments)].into_iter().chain(&arguments.config))?)
+}
 
-    fn work(&self) -> PathBuf {
-        // `.` and `..` have no name to add to.
-        let out = match self.out.file_name() {
-            Some(_) => self.out.clone(),
-            None => self.out.canonicalize().unwrap_or_default(),
-        };
-        self.work.clone().unwrap_or_else(|| out.with_added_extension("work"))
-    }
+fn work(arguments: &Arguments) -> PathBuf {
+    // `.` and `..` have no name to add to.
+    let out = match arguments.out.file_name() {
+        Some(_) => arguments.out.clone(),
+        None => arguments.out.canonicalize().unwrap_or_default(),
+    };
+    arguments.work.clone().unwrap_or_else(|| out.with_added_extension("work"))
 }
 
 fn config(arguments: &Arguments) -> Result<Config> {
-    let load = |preset| Config::load(arguments.config.as_deref(), preset);
-    let config = load(arguments.preset.as_deref())?;
-    // Checkpoints from when `paper` meant `paper-v1` go on as they began.
+    let load =
+        |paper| Config::load(arguments.config.as_deref(), arguments.preset.as_deref(), paper);
+    let config = load(config::PAPER)?;
     if config.preset == "paper"
-        && let Ok(earlier) = load(Some("paper-v1"))
+        && let Ok(earlier) = load(config::FIRST_PAPER)
         && (0..arguments.members.into())
-            .any(|number| checkpoint::has_config(&arguments.work(), number, &earlier))
+            .any(|number| checkpoint::has_config(&work(arguments), number, &earlier))
     {
-        say(format_args!("note: the checkpoints have the preset paper-v1, so it is kept"));
+        say(format_args!(
+            "note: the checkpoints have an earlier form of the preset paper, so it is kept"
+        ));
         return Ok(earlier);
     }
     if let Some(keys) = config.keys_left_out() {
@@ -147,7 +143,7 @@ fn config(arguments: &Arguments) -> Result<Config> {
     Ok(config)
 }
 
-fn job(arguments: &Arguments) -> Result<Job> {
+fn job(arguments: &Arguments) -> Result<Training> {
     let (device, device_name) = device::choose(&arguments.device)?;
     let config = config(arguments)?;
     let share = arguments.test_fraction.unwrap_or(0.15);
@@ -158,10 +154,10 @@ fn job(arguments: &Arguments) -> Result<Job> {
     let split = arguments.folds.map_or(Split::TestFraction(share), Split::Folds);
     let panel = Panel::load(&arguments.panel)?;
     say(format_args!("Device: {device_name}"));
-    Ok(Job {
+    Ok(Training {
         inputs: features::inputs(&panel),
         holdout: Holdout::new(&panel, split, arguments.seed),
-        work: arguments.work(),
+        work: work(arguments),
         seed: arguments.seed,
         panel,
         config,
@@ -172,7 +168,7 @@ fn job(arguments: &Arguments) -> Result<Job> {
 }
 
 /// Trains `jobs` members at a time. After a failure, no further member is started.
-fn train(job: &Job, numbers: &[usize], jobs: usize) -> Result<Vec<Trained>> {
+fn train(job: &Training, numbers: &[usize], jobs: usize) -> Result<Vec<Trained>> {
     let (next, done) = (AtomicUsize::new(0), Mutex::new(BTreeMap::new()));
     let worker = || {
         // With one thread for each member, the weights do not depend on the number of cores.

@@ -18,11 +18,11 @@ use crate::fit::{self, Fitted};
 use crate::full_pass::FullPass;
 use crate::history::History;
 use crate::holdout::{Holdout, Split};
+use crate::messages::say;
 use crate::model::Model;
 use crate::optimiser::Optimiser;
-use crate::pairs::{Pairs, Probe};
+use crate::pairs::{Pairs, PushPenalty};
 use crate::random::stream;
-use crate::say;
 use crate::targets::Targets;
 use crate::transfer::download;
 
@@ -33,7 +33,7 @@ const DIVERGED: f64 = 10.0;
 const MOST_PEOPLE: f32 = 1e15;
 
 /// What all members share.
-pub struct Job {
+pub struct Training {
     pub panel: Panel,
     pub config: Config,
     pub inputs: Vec<Input>,
@@ -63,7 +63,7 @@ struct Resident<'a> {
     targets: &'a Targets,
     /// For the `full` schedule, and for rollouts on a GPU.
     pass: Option<FullPass<'a>>,
-    probe: Option<Probe>,
+    probe: Option<PushPenalty>,
 }
 
 /// Those of a round: their mean loss and median time.
@@ -74,14 +74,14 @@ struct Steps {
 
 /// A member between steps.
 struct Trainee<'a> {
-    job: &'a Job,
+    job: &'a Training,
     number: usize,
     model: Model,
     optimiser: Optimiser,
     checkpoint: Checkpoint,
 }
 
-impl Job {
+impl Training {
     fn checkpoint_path(&self, number: usize) -> PathBuf {
         checkpoint::path(&self.work, number)
     }
@@ -161,7 +161,8 @@ impl Trainee<'_> {
     }
 
     fn run(&mut self) -> Result<()> {
-        let (Job { panel, config, holdout, inputs, device, .. }, number) = (self.job, self.number);
+        let (Training { panel, config, holdout, inputs, device, .. }, number) =
+            (self.job, self.number);
         let (rounds, done) = (config.schedule.rounds, self.checkpoint.rounds_done);
         let targets = &Targets::new(panel, config, |flow| !holdout.hides(number, flow));
         ensure!(!targets.is_empty(), "the panel has no observations to train on");
@@ -172,7 +173,7 @@ impl Trainee<'_> {
             features,
             targets,
             pass: needs_pass.then(|| FullPass::new(panel, config, features, targets)),
-            probe: push.map(|push| Probe::new(push, inputs, *device)).transpose()?,
+            probe: push.map(|push| PushPenalty::new(push, inputs, *device)).transpose()?,
         };
         if done > 0 {
             say(format_args!("Member {number}: resuming after round {done} of {rounds}"));
@@ -214,7 +215,7 @@ impl Trainee<'_> {
 
     /// `timed` of the rounds that are `done` took the time that is `spent`.
     fn report(&self, done: usize, steps: &Steps, spent: Duration, timed: usize, estimates: &[f32]) {
-        let (Job { panel, config, holdout, .. }, number) = (self.job, self.number);
+        let (Training { panel, config, holdout, .. }, number) = (self.job, self.number);
         let scores = Fitted { panel, holdout, members: vec![(number, estimates)] }.scores();
         let (rounds, spent) = (config.schedule.rounds, spent.as_secs_f64());
         let left = spent * (rounds - done) as f64 / timed as f64;
@@ -234,7 +235,7 @@ impl Trainee<'_> {
 
     fn round(&mut self, round: usize, resident: &Resident, history: History) -> Result<Steps> {
         let Resident { features, targets, pass, probe } = resident;
-        let Job { panel, config, seed, .. } = self.job;
+        let Training { panel, config, seed, .. } = self.job;
         let rng = &mut stream(*seed, format_args!("member {} round {round}", self.number));
         let mut backward: Backward = match pass {
             Some(pass) if config.schedule.kind == ScheduleKind::Full => {

@@ -4,7 +4,7 @@ use migflux_prepare::SyntheticWorld;
 use migflux_runtime::{Ensemble, Input, Panel};
 use tch::{Device, Tensor};
 
-use crate::config::Config;
+use crate::config::{Config, PAPER};
 use crate::features::{self, Features};
 use crate::fit::population_warning;
 use crate::full_pass::FullPass;
@@ -30,7 +30,8 @@ impl Case {
         tch::set_num_threads(1);
         let mut data = SyntheticWorld::new(1, false).unwrap().panel.into_data();
         data.initial_stocks.iter_mut().for_each(|stock| *stock *= stocks);
-        let (panel, config) = (Panel::new(data).unwrap(), Config::parse(config, None).unwrap());
+        let (panel, config) =
+            (Panel::new(data).unwrap(), Config::parse(config, None, PAPER).unwrap());
         let inputs = features::inputs(&panel);
         let model = Model::new(
             &config.network,
@@ -203,7 +204,7 @@ fn the_loss_per_head_is_the_documented_mean_over_all_pairs() {
 
 #[test]
 fn a_config_without_the_loss_per_head_does_not_record_it() {
-    let recorded = serde_json::json!(Config::parse("", None).unwrap());
+    let recorded = serde_json::json!(Config::parse("", None, PAPER).unwrap());
     assert!(
         recorded["loss"].get("stocks_per_head").is_none(),
         "stored checkpoints would be refused"

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::{Result, anyhow, bail};
-use migflux_runtime::{Backend, ElasticityEdges, Ensemble, Job, Panel, Precision, Run};
+use migflux_api::{Backend, ElasticityEdges, Ensemble, Job, Panel, Precision, Run};
 use peak::Meter;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use serde::{Deserialize, Serialize};
@@ -72,7 +72,7 @@ impl<'a> Timed<'a> {
             .start()?;
         let pool = ThreadPoolBuilder::new().num_threads(case.threads).build()?;
         if case.samples > 0 {
-            pool.install(|| job.advance().map(drop))?;
+            pool.install(|| job.advance_showing(0, |_, _| Ok(())))?;
         }
         Ok(Some(Self { job, pool, meter, measured: Measured::default() }))
     }
@@ -82,16 +82,19 @@ impl<'a> Timed<'a> {
         let Self { job, pool, meter, measured } = self;
         pool.install(|| {
             meter.start();
-            let (start, Some(sample)) = (Instant::now(), job.advance()?) else { return Ok(false) };
-            let (seconds, (peak, probing)) = (start.elapsed().as_secs_f64(), meter.read());
-            measured.seconds.push(seconds - probing);
-            measured.peaks.extend(peak);
-            let panel = sample.panel();
-            let flows = (0..panel.places.len())
-                .filter_map(|birth| sample.flows_by_birth(panel.years.end - 1, birth));
-            measured.last_year_flow = flows.flatten().map(|&flow| f64::from(flow)).sum();
-            measured.peak_memory = peak_memory();
-            Ok(true)
+            let start = Instant::now();
+            Ok(job.advance_showing(usize::MAX, |_, sample| {
+                let (seconds, (peak, probing)) = (start.elapsed().as_secs_f64(), meter.read());
+                measured.seconds.push(seconds - probing);
+                measured.peaks.extend(peak);
+                let panel = sample.panel();
+                let flows = panel
+                    .all_places()
+                    .filter_map(|birth| sample.flows_by_birth(panel.years.end - 1, birth));
+                measured.last_year_flow = flows.flatten().map(|&flow| f64::from(flow)).sum();
+                measured.peak_memory = peak_memory();
+                Ok(())
+            })?)
         })
     }
 }

@@ -5,7 +5,7 @@ use std::hint::black_box;
 use std::sync::Mutex;
 use std::time::Instant;
 
-use migflux_runtime::Backend;
+use migflux_api::Backend;
 use pulp::{Simd, WithSimd};
 
 /// Independent chains: enough to hide the latency, few enough for 16 registers.

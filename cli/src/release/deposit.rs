@@ -1,9 +1,9 @@
 //! `migflux deposit`.
 
-use migflux_publish::{Deposit, Release, ReleaseError};
+use migflux_api::{Deposit, Release, ReleaseError};
 use serde_json::json;
 
-use super::{Common, Outcome};
+use super::{Common, Success};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -46,7 +46,7 @@ pub(crate) fn main(arguments: &Arguments) -> u8 {
         if let Some(draft) = &arguments.draft {
             deposit = deposit.draft(draft);
         }
-        let done = deposit.send(&Release::open_telling(arguments.common.store(&arguments.url)?, tell)?, tell)?;
+        let done = deposit.send(&Release::open(arguments.common.store(&arguments.url)?, tell)?, tell)?;
         let (status, text) = match done.published {
             true => ("published", format!("Published {} as {}.", done.url, done.doi)),
             false => ("draft", format!(
@@ -54,6 +54,6 @@ pub(crate) fn main(arguments: &Arguments) -> u8 {
                 done.url, done.doi, done.record
             )),
         };
-        Ok(Outcome::new(status, text, json!(done)))
+        Ok(Success::new(status, text, json!(done)))
     })
 }

@@ -1,10 +1,9 @@
 //! `migflux download`.
 
-use migflux_publish::Release;
-use migflux_runtime::OutputKind;
+use migflux_api::{OutputKind, Release};
 use serde_json::json;
 
-use super::{Common, Outcome, describe_size};
+use super::{Common, Success, describe_size};
 use crate::out::Out;
 use crate::selection::Part;
 
@@ -25,10 +24,10 @@ pub(crate) fn main(arguments: &Arguments) -> u8 {
         let path = arguments.out.path();
         let source = arguments.url.strip_prefix("file://").unwrap_or(&arguments.url);
         let output = arguments.out.open(OutputKind::Download)?.sparing([source])?;
-        let release = Release::open_telling(arguments.common.store(&arguments.url)?, tell)?;
+        let release = Release::open(arguments.common.store(&arguments.url)?, tell)?;
         let size = release.download(&arguments.part.selection(), output, tell)?;
         let text = format!("Wrote {} from {}: {}.", path.display(), release.location(), describe_size(size));
         let json = json!({"location": path.to_string_lossy(), "version": release.version(), "files": size.0, "bytes": size.1});
-        Ok(Outcome::new("downloaded", text, json))
+        Ok(Success::new("downloaded", text, json))
     })
 }

@@ -7,10 +7,11 @@ pub(crate) mod verify;
 
 use anyhow::Result;
 use indicatif::DecimalBytes;
-use migflux_publish::{Credentials, Event, ReleaseError, Store};
+use migflux_api::{Credentials, Event, Observer, ReleaseError, Store};
 use serde_json::{Value, json};
 
-use crate::messages::{count, fail, say, with_progress};
+use crate::console::Console;
+use crate::messages::{count, fail, say};
 
 #[derive(clap::Args)]
 struct Common {
@@ -26,7 +27,7 @@ struct Common {
 }
 
 /// A success, for people and for programs.
-struct Outcome {
+struct Success {
     text: String,
     json: Value,
 }
@@ -42,8 +43,9 @@ impl Common {
     }
 
     /// Does `work` under a progress bar, reports on it and gives the exit code.
-    fn run(&self, doing: &'static str, work: impl FnOnce(&dyn Fn(Event)) -> Result<Outcome>) -> u8 {
-        let outcome = with_progress(doing, work);
+    fn run(&self, doing: &'static str, work: impl FnOnce(&dyn Fn(Event)) -> Result<Success>) -> u8 {
+        let console = Console::new(doing);
+        let outcome = work(&move |event| console.event(event));
         let (code, json) = match outcome {
             Ok(outcome) if self.json => (0, outcome.json),
             Ok(outcome) => {
@@ -78,7 +80,7 @@ fn failure(error: &anyhow::Error) -> (u8, Value) {
     )
 }
 
-impl Outcome {
+impl Success {
     fn new(status: &str, text: String, mut json: Value) -> Self {
         (json["ok"], json["status"]) = (true.into(), status.into());
         Self { text, json }

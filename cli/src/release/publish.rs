@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use migflux_publish::{Metadata, Publication};
+use migflux_api::{Metadata, Publication};
 use serde_json::json;
 
-use super::{Common, Outcome, describe_size};
+use super::{Common, Success, describe_size};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -53,7 +53,7 @@ pub(crate) fn main(arguments: &Arguments) -> u8 {
         let ((files, bytes), size) = (checked.size(), describe_size(checked.size()));
         let Some(target) = target else {
             let text = format!("The checks pass: {size}. Nothing was written.");
-            return Ok(Outcome::new(
+            return Ok(Success::new(
                 "checked",
                 text,
                 json!({"version": version, "files": files, "bytes": bytes}),
@@ -68,6 +68,6 @@ pub(crate) fn main(arguments: &Arguments) -> u8 {
             "location": done.location, "version": version, "latest": done.latest,
             "files": files, "bytes": bytes, "files_sent": done.files_sent,
         });
-        Ok(Outcome::new(status, format!("{text} The latest release is {}.", done.latest), json))
+        Ok(Success::new(status, format!("{text} The latest release is {}.", done.latest), json))
     })
 }

@@ -1,9 +1,9 @@
 //! `migflux verify`.
 
-use migflux_publish::Release;
+use migflux_api::Release;
 use serde_json::json;
 
-use super::{Common, Outcome, describe_size};
+use super::{Common, Success, describe_size};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -15,9 +15,9 @@ pub(crate) struct Arguments {
 
 pub(crate) fn main(arguments: &Arguments) -> u8 {
     arguments.common.run("Verifying", |tell| {
-        let release = Release::open_telling(arguments.common.store(&arguments.url)?, tell)?;
+        let release = Release::open(arguments.common.store(&arguments.url)?, tell)?;
         let (size, location) = (release.verify(tell)?, release.location());
         let json = json!({"location": location, "version": release.version(), "files": size.0, "bytes": size.1});
-        Ok(Outcome::new("verified", format!("{location} is whole: {}.", describe_size(size)), json))
+        Ok(Success::new("verified", format!("{location} is whole: {}.", describe_size(size)), json))
     })
 }

@@ -1,7 +1,8 @@
 //! The flows that turn one stock table into the next, once births and deaths are allowed for
 //! (Abel 2013; Abel & Sander 2014; Azose & Raftery 2019).
 
-use migflux_ipf::{ipf, margins};
+use migflux_runtime::axes::{Array, Axis, Pair, Place, Shaped};
+use migflux_runtime::ipf::{ipf, margins};
 
 use super::Period;
 
@@ -17,11 +18,16 @@ pub(super) enum Closure {
 
 /// By origin and destination, and by birth and destination. `minimum_share` weighs the fewest
 /// possible moves against moves that are independent of where people start.
-pub(super) fn flows(period: &Period, closure: Closure, minimum_share: f64) -> [Vec<f64>; 2] {
-    let n = period.births.len();
+pub(super) fn flows(
+    period: &Period,
+    closure: Closure,
+    minimum_share: f64,
+) -> [Array<f64, Pair>; 2] {
+    let places = Place::all(period.births.len());
     let [start, end] = balanced(without_births_and_deaths(period), closure);
-    let [mut flows, mut by_birth] = [vec![0.0; n * n], vec![0.0; n * n]];
-    for (birth, (start, end)) in start.chunks(n).zip(end.chunks(n)).enumerate() {
+    let [mut flows, mut by_birth] = [(); 2].map(|()| start.by_pair().map(|_| 0.0));
+    for birth in places.clone() {
+        let (start, end) = (start.by_pair().row(birth), end.by_pair().row(birth));
         let surplus = |a: &[f64], b: &[f64]| {
             a.iter().zip(b).map(|(a, b)| (a - b).max(0.0)).collect::<Vec<_>>()
         };
@@ -32,12 +38,12 @@ pub(super) fn flows(period: &Period, closure: Closure, minimum_share: f64) -> [V
         ] {
             let total: f64 = leaving.iter().sum();
             for (origin, &leaving) in
-                leaving.iter().enumerate().filter(|entry| share * entry.1 > 0.0)
+                places.clone().zip(leaving).filter(|entry| share * entry.1 > 0.0)
             {
-                for destination in (0..n).filter(|&destination| destination != origin) {
+                for destination in places.clone().filter(|&destination| destination != origin) {
                     let moved = share * leaving / total * arriving[destination];
-                    flows[origin * n + destination] += moved;
-                    by_birth[birth * n + destination] += moved;
+                    flows[(origin, destination)] += moved;
+                    by_birth[(birth, destination)] += moved;
                 }
             }
         }
@@ -48,22 +54,15 @@ pub(super) fn flows(period: &Period, closure: Closure, minimum_share: f64) -> [V
 /// Deaths come off the first table in proportion. Births come off the second's native-born, or
 /// in proportion if there are too few of those.
 fn without_births_and_deaths(period: &Period) -> [Vec<f64>; 2] {
-    let (n, [_, before], [_, after]) =
-        (period.births.len(), margins(&period.start), margins(&period.end));
+    let ([_, before], [_, after]) = (margins(&period.start), margins(&period.end));
+    let (start, table) = (period.start.by_pair(), period.end.by_pair());
     let less = |stock: f64, part: f64, whole: f64| stock * (1.0 - part / whole).max(0.0);
-    let start = period
-        .start
-        .iter()
-        .enumerate()
-        .map(|(cell, &stock)| less(stock, period.deaths[cell % n], before[cell % n]));
-    let end = period.end.iter().enumerate().map(|(cell, &stock)| {
-        match (cell % n, period.births[cell % n]) {
-            (place, births) if period.end[place * (n + 1)] < births => {
-                less(stock, births, after[place])
-            }
-            (place, births) if cell / n == place => stock - births,
-            _ => stock,
-        }
+    let start =
+        start.cells().map(|((_, place), &stock)| less(stock, period.deaths[place], before[place]));
+    let end = table.cells().map(|((birth, place), &stock)| match period.births[place] {
+        births if table[(place, place)] < births => less(stock, births, after[place]),
+        births if birth == place => stock - births,
+        _ => stock,
     });
     [start.collect(), end.collect()]
 }

@@ -2,19 +2,23 @@
 
 mod demographic_accounting;
 mod migration_rates;
+mod period;
 mod stock_differences;
 
 use std::ops::Range;
-use std::str::FromStr;
 
 use demographic_accounting::Closure;
-use migflux_runtime::{Error, PanelData, Result};
+pub use period::Period;
+use strum::{EnumString, IntoStaticStr, VariantArray, VariantNames};
 
 /// The share of the minimum flows in the pseudo-Bayesian mixture (Azose & Raftery 2019).
 const MINIMUM_SHARE: f64 = 0.87;
 
 /// A way to get flows from two stock tables, under Abel & Cohen's name.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, EnumString, IntoStaticStr, VariantArray, VariantNames,
+)]
+#[strum(serialize_all = "snake_case", parse_err_ty = String, parse_err_fn = unknown)]
 #[non_exhaustive]
 pub enum Method {
     /// Stock differences, with negative ones dropped.
@@ -34,20 +38,12 @@ pub enum Method {
 }
 
 impl Method {
-    /// Every method, with its name.
-    pub const ALL: &[(Self, &str)] = &[
-        (Self::SdDropNeg, "sd_drop_neg"),
-        (Self::SdRevNeg, "sd_rev_neg"),
-        (Self::MigRate, "mig_rate"),
-        (Self::DaMinOpen, "da_min_open"),
-        (Self::DaMinOpenDr, "da_min_open_dr"),
-        (Self::DaMinClosed, "da_min_closed"),
-        (Self::DaPbClosed, "da_pb_closed"),
-    ];
+    /// Every method.
+    pub const ALL: &[Self] = <Self as VariantArray>::VARIANTS;
 
     /// The name that it is parsed from.
     pub fn name(self) -> &'static str {
-        Self::ALL.iter().find(|entry| entry.0 == self).map_or("", |entry| entry.1)
+        self.into()
     }
 
     /// The flows of one period.
@@ -67,37 +63,14 @@ impl Method {
             Self::DaPbClosed => {
                 demographic_accounting::flows(period, Closure::Closed, MINIMUM_SHARE)
             }
-        };
+        }
+        .map(migflux_runtime::axes::Array::into_flat);
         PeriodFlows { years: period.years.clone(), flows, by_birth }
     }
 }
 
-impl FromStr for Method {
-    type Err = String;
-
-    fn from_str(name: &str) -> Result<Self, String> {
-        let names = || Self::ALL.iter().map(|entry| entry.1).collect::<Vec<_>>().join(", ");
-        Self::ALL
-            .iter()
-            .find(|entry| entry.1 == name.replace('-', "_"))
-            .map(|entry| entry.0)
-            .ok_or_else(|| format!("the methods are {}", names()))
-    }
-}
-
-/// Two successive stock tables, and the births and deaths in each place between them.
-#[derive(Clone, Debug)]
-pub struct Period {
-    /// From the year of the first table to that of the second.
-    pub years: Range<i32>,
-    /// `[birth, residence]`.
-    pub start: Vec<f64>,
-    /// `[birth, residence]`.
-    pub end: Vec<f64>,
-    /// By place.
-    pub births: Vec<f64>,
-    /// By place.
-    pub deaths: Vec<f64>,
+fn unknown(_: &str) -> String {
+    format!("the methods are {}", <Method as VariantNames>::VARIANTS.join(", "))
 }
 
 /// Moves over a whole period.
@@ -110,48 +83,4 @@ pub struct PeriodFlows {
     pub flows: Vec<f64>,
     /// `[birth, destination]`.
     pub by_birth: Vec<f64>,
-}
-
-impl Period {
-    /// The periods between a panel's stock tables, filled values included.
-    ///
-    /// # Errors
-    /// [`Error::Mismatch`] if it has fewer than two.
-    pub fn of_panel(panel: &PanelData) -> Result<Vec<Self>> {
-        let (tables, n) = (&panel.observations.stocks, panel.places.len());
-        if tables.len() < 2 {
-            return Err(Error::Mismatch(format!(
-                "a baseline needs two stock tables, but the panel has {}",
-                tables.len()
-            )));
-        }
-        let wide = |values: &[f32]| values.iter().map(|&value| f64::from(value)).collect();
-        // Deaths are the rate times the mean of the year's two January populations.
-        let deaths = |at: usize| {
-            let population = f64::from(panel.population[at]);
-            f64::from(panel.death_rates[at])
-                * (population
-                    + panel.population.get(at + n).map_or(population, |&next| next.into()))
-                / 2.0
-        };
-        let periods = tables.array_windows().map(|[(from, start), (to, end)]| {
-            let total = |value: &dyn Fn(usize) -> f64| {
-                (0..n)
-                    .map(|place| {
-                        (*from..*to)
-                            .map(|year| value((year - panel.years.start) as usize * n + place))
-                            .sum()
-                    })
-                    .collect()
-            };
-            Self {
-                years: *from..*to,
-                start: wide(&start.values),
-                end: wide(&end.values),
-                births: total(&|at| panel.births[at].into()),
-                deaths: total(&deaths),
-            }
-        });
-        Ok(periods.collect())
-    }
 }

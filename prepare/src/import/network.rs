@@ -1,6 +1,6 @@
 //! A trained network of the authors, checked against its config.
 
-use migflux_runtime::limited::sha256_of_file;
+use migflux_io::sha256_of_file;
 use migflux_runtime::{Layer, Member, Result};
 
 use super::config::Config;

@@ -160,7 +160,7 @@ fn entry(
     if file.size() > limit {
         return Err(format!("{name} unpacks to more than the limit of {} MiB", limit >> 20));
     }
-    migflux_runtime::limited::read_up_to(file, 0, limit).map_err(|cause| format!("{name}: {cause}"))
+    migflux_io::read_up_to(file, 0, limit).map_err(|cause| format!("{name}: {cause}"))
 }
 
 pub(super) fn view(pickle: &Pickle, id: Id) -> Option<View> {

@@ -19,13 +19,6 @@ enum Content {
 }
 
 /// A table, panel or ensemble, read with no recipe.
-///
-/// ```no_run
-/// use migflux_prepare::{Inspection, ReadOptions};
-///
-/// println!("{}", Inspection::open("stocks.xlsx", &ReadOptions::default())?.describe()?);
-/// # Ok::<(), migflux_runtime::Error>(())
-/// ```
 pub struct Inspection(Content);
 
 impl Inspection {
@@ -34,7 +27,7 @@ impl Inspection {
     /// # Errors
     /// If the file is unreadable or damaged.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
-        let path = &*migflux_runtime::follow_latest(path);
+        let path = &*migflux_io::follow_latest(path);
         let folder = if path.ends_with("manifest.json") {
             path.parent()
         } else {

@@ -5,54 +5,52 @@
 //! back to the later table (midpoint scaling) or taken from the earlier one (endpoint scaling).
 
 use migflux_runtime::PanelData;
-
-use migflux_ipf::{ipf, margins, ratio};
+use migflux_runtime::axes::{Array, Pair, Place, Shaped};
+use migflux_runtime::ipf::{ipf, margins, ratio};
 
 /// For each of the panel's first `most` stock tables, the mean distance to its two or four other estimates.
 /// `None` if there is only one table.
 pub(crate) fn stock_errors(data: &PanelData, most: usize) -> Option<Vec<Vec<f32>>> {
     let (tables, n) = (&data.observations.stocks, data.places.len());
     let tables = &tables[..most.min(tables.len())];
-    let mut distances = vec![vec![0.0; n * n]; tables.len()];
+    let mut distances = vec![Array::<f64, Pair>::filled([n, n], 0.0); tables.len()];
     for (at, [(from, earlier), (to, later)]) in tables.array_windows().enumerate() {
-        let [earlier, later] = [earlier, later]
-            .map(|table| table.values.iter().map(|&v| f64::from(v)).collect::<Vec<_>>());
-        let years = (from - data.years.start) as usize..(to - data.years.start) as usize;
-        let over_years = |values: &[f32], place: usize| {
-            years.clone().map(|year| f64::from(values[year * n + place])).collect::<Vec<_>>()
-        };
-        let births: Vec<f64> =
-            (0..n).map(|place| over_years(&data.births, place).iter().sum()).collect();
-        let ([_, before], [_, after]) = (margins(&earlier), margins(&later));
-        let deaths: Vec<f64> = (0..n)
-            .map(|place| {
-                let survival: f64 =
-                    over_years(&data.death_rates, place).iter().map(|rate| 1.0 - rate).product();
-                // The newborn are exposed for half of the period, on average.
-                before[place] * (1.0 - survival) + births[place] * (1.0 - survival.sqrt())
-            })
-            .collect();
+        let [earlier, later] =
+            [earlier, later].map(|table| table.values.by_pair().map(|&v| f64::from(v)));
+        let by_place = |value: &dyn Fn(Place) -> f64| Vec::from_iter(data.all_places().map(value));
+        let years = (*from..*to).map(|year| data.year(year));
+        let births = by_place(&|place| {
+            years.clone().map(|year| f64::from(data.births()[(year, place)])).sum()
+        });
+        let [[_, before], [_, after]] =
+            [&earlier, &later].map(|table| margins(table.view().flat()));
+        let deaths = by_place(&|place| {
+            let rates = years.clone().map(|year| f64::from(data.death_rates()[(year, place)]));
+            let survival: f64 = rates.map(|rate| 1.0 - rate).product();
+            // The newborn are exposed for half of the period, on average.
+            before[place] * (1.0 - survival) + births[place] * (1.0 - survival.sqrt())
+        });
         // Deaths fall on a residence's people in proportion to their numbers.
-        let dying: Vec<f64> =
-            (0..n).map(|place| 1.0 - ratio(deaths[place], before[place] + births[place])).collect();
-        let reviving: Vec<f64> =
-            (0..n).map(|place| 1.0 + ratio(deaths[place], after[place])).collect();
+        let dying = by_place(&|place| 1.0 - ratio(deaths[place], before[place] + births[place]));
+        let reviving = by_place(&|place| 1.0 + ratio(deaths[place], after[place]));
         let unchanged = vec![1.0; n];
-        let newborn = |cell: usize| if cell / n == cell % n { births[cell % n] } else { 0.0 };
+        let newborn =
+            |(birth, residence): Pair| if birth == residence { births[birth] } else { 0.0 };
 
         for [first, second] in [[&unchanged, &reviving], [&dying, &unchanged]] {
-            let mut start: Vec<f64> =
-                (0..n * n).map(|cell| (earlier[cell] + newborn(cell)) * first[cell % n]).collect();
-            let mut end: Vec<f64> = (0..n * n).map(|cell| later[cell] * second[cell % n]).collect();
-            meet(&mut start, &mut end);
-            for cell in 0..n * n {
+            let mut start = Array::from_fn([n, n], |cell: Pair| {
+                (earlier[cell] + newborn(cell)) * first[cell.1]
+            });
+            let mut end = Array::from_fn([n, n], |cell: Pair| later[cell] * second[cell.1]);
+            meet(start.flat_mut(), end.flat_mut());
+            for cell @ (_, residence) in data.all_pairs() {
                 distances[at][cell] +=
-                    (ratio(start[cell], first[cell % n]) - newborn(cell) - earlier[cell]).abs();
-                distances[at + 1][cell] += (end[cell] / second[cell % n] - later[cell]).abs();
+                    (ratio(start[cell], first[residence]) - newborn(cell) - earlier[cell]).abs();
+                distances[at + 1][cell] += (end[cell] / second[residence] - later[cell]).abs();
             }
         }
     }
-    let mean = |(at, sums): (usize, &Vec<f64>)| {
+    let mean = |(at, sums): (usize, &Array<f64, Pair>)| {
         let estimates = if at == 0 || at + 1 == tables.len() { 2.0 } else { 4.0 };
         sums.iter().map(|sum| (sum / estimates) as f32).collect()
     };

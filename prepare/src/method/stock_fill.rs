@@ -5,29 +5,34 @@
 //! is in standard deviations here, a negative correlation gives no weight, and between two
 //! observations the growth is adjusted evenly so that it reaches the second.
 
+use migflux_runtime::axes::{Axis, Place, Shaped};
 use statrs::statistics::Statistics;
 
 /// Fills the NaNs of every series that has an observation. `tables` are in order of time.
 pub(crate) fn fill_stocks(tables: &mut [Vec<f64>], distances: &[f32]) {
-    let n = distances.len().isqrt();
+    let distances = distances.by_pair();
+    let places = Place::all(distances.nrows());
     let spread =
         distances.iter().map(|&d| f64::from(d)).population_std_dev().max(f64::MIN_POSITIVE);
-    for birth in 0..n {
-        let series: Vec<Vec<f64>> = (0..n)
-            .map(|place| tables.iter().map(|table| table[birth * n + place]).collect())
+    for birth in places.clone() {
+        let series: Vec<Vec<f64>> = places
+            .clone()
+            .map(|place| tables.iter().map(|table| table.by_pair()[(birth, place)]).collect())
             .collect();
-        let donors: Vec<usize> =
-            (0..n).filter(|&place| series[place].iter().all(|&stock| stock > 0.0)).collect();
-        for (place, own) in series.iter().enumerate() {
+        let donors: Vec<Place> = places
+            .clone()
+            .filter(|&place| series[place].iter().all(|&stock| stock > 0.0))
+            .collect();
+        for (place, own) in places.clone().zip(&series) {
             let seen: Vec<usize> = (0..own.len()).filter(|&at| !own[at].is_nan()).collect();
             if seen.is_empty() || seen.len() == own.len() {
                 continue;
             }
             let at_seen = |series: &[f64]| seen.iter().map(|&at| series[at]).collect::<Vec<_>>();
-            let weight = |&donor: &usize| {
+            let weight = |&donor: &Place| {
                 let likeness = correlation(&at_seen(own), &at_seen(&series[donor]))
                     .map_or(1.0, |r| r.max(0.0));
-                likeness * (-f64::from(distances[place * n + donor]) / spread).exp()
+                likeness * (-f64::from(distances[(place, donor)]) / spread).exp()
             };
             let weights: Vec<f64> = donors.iter().map(weight).collect();
             let total: f64 = weights.iter().sum();
@@ -42,7 +47,7 @@ pub(crate) fn fill_stocks(tables: &mut [Vec<f64>], distances: &[f32]) {
                 );
             }
             for (at, table) in tables.iter_mut().enumerate().filter(|entry| own[entry.0].is_nan()) {
-                table[birth * n + place] = follow(own, &index, &seen, at);
+                table.by_pair_mut()[(birth, place)] = follow(own, &index, &seen, at);
             }
         }
     }

@@ -62,7 +62,7 @@ mod tests {
     use super::*;
 
     fn simulate(truth: Transform) -> Vec<f32> {
-        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        let mut rng = rand::rngs::ChaCha8Rng::seed_from_u64(1);
         (0..30_000)
             .map(|_| truth.invert(Normal::standard().inverse_cdf(rng.random())) as f32)
             .collect()

@@ -17,6 +17,7 @@ use std::path::{Path, PathBuf};
 
 use context::Context;
 use format::{RecipeFile, Timing};
+use migflux_runtime::axes::{Pair, Place, Shaped};
 use migflux_runtime::{Covariate, Layout, Panel, PanelData, Result, Role};
 
 use crate::files::{self, invalid};
@@ -138,16 +139,15 @@ impl Recipe {
         stocks::complete(context, &recipe.stocks, &tables, &demography)?;
         stocks::read_totals(context, &recipe.stocks, &demography)?;
 
-        let n = context.data.places.len();
-        let known = |cell: usize| {
-            cell / n == cell % n || tables.values().any(|table| !table[cell].is_nan())
-        };
-        let observed: Vec<bool> = (0..n * n).map(known).collect();
+        let views = Vec::from_iter(tables.values().map(|table| table.by_pair()));
+        let known =
+            |cell: Pair| cell.0 == cell.1 || views.iter().any(|table| !table[cell].is_nan());
+        let observed: Vec<bool> = context.data.all_pairs().map(known).collect();
         // Anyone may leave for the outside, and those born there may live anywhere.
-        let is_open = |cell: usize| {
-            observed[cell] || context.outside.is_some_and(|at| [cell / n, cell % n].contains(&at))
+        let is_open = |cell: Pair| {
+            known(cell) || context.outside.is_some_and(|at| [cell.0, cell.1].contains(&Place(at)))
         };
-        let open: Vec<bool> = (0..n * n).map(is_open).collect();
+        let open: Vec<bool> = context.data.all_pairs().map(is_open).collect();
         context.data.edges = edges(&open, recipe.edges.every_pair).map_err(invalid(&self.path))?;
         context.data.covariates.extend(outside::indicator(context));
         if recipe.edges.every_pair {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use migflux_runtime::axes::{Place, Shaped, Year};
 use migflux_runtime::{Layout, ObservedStocks, ObservedTotal, ReportedStocks, Result};
 
 use super::context::Context;
@@ -76,7 +77,7 @@ pub(super) fn complete(
 ) -> Result<()> {
     let n = context.data.places.len();
     let natives: Vec<Vec<f64>> =
-        observed.values().map(|table| table.iter().step_by(n + 1).copied().collect()).collect();
+        observed.values().map(|table| table.by_pair().diag().to_vec()).collect();
     let mut observed = observed.clone();
     observed
         .values_mut()
@@ -124,15 +125,15 @@ pub(super) fn complete(
     for (((&year, seen), mut table), natives) in
         observed.iter().zip(tables.into_values()).zip(&natives)
     {
-        let offset = (year - context.data.years.start) as usize * n;
-        let population = &demography.mid_year_population.as_ref().unwrap_or(&demography.population)
-            [offset..][..n];
+        let at = context.data.year(year);
+        let population = demography.mid_year_population.as_ref().unwrap_or(&demography.population);
+        let population = population.by_year(n).row(at);
         let mut seen = seen.clone();
         add_natives(context, year, &mut table, &mut seen, natives, population)?;
         if spec.timing == Timing::MidYear {
             let [births, deaths, january] =
                 [&demography.births, &demography.death_rates, &demography.population]
-                    .map(|values| &values[offset..][..n]);
+                    .map(|values| values.by_year(n).row(at));
             let miss = move_to_january(&mut table, births, deaths, january);
             if miss > 1e-3 {
                 context.detail(format_args!(
@@ -198,11 +199,11 @@ fn add_natives(
     census: &[f64],
     population: &[f32],
 ) -> Result<()> {
-    let n = population.len();
+    let (mut table, mut seen) = (table.by_pair_mut(), seen.by_pair_mut());
+    let outside = context.outside.map(Place);
     let (mut from_census, mut unplaced) = (0, 0.0);
-    for (place, &residents) in population.iter().enumerate() {
-        let (residents, foreign) =
-            (f64::from(residents), table[place..].iter().step_by(n).sum::<f64>());
+    for (place, &residents) in context.data.all_places().zip(population) {
+        let (residents, foreign) = (f64::from(residents), table.view().column(place).sum::<f64>());
         let refuse = |people: f64, who: &str| {
             let label = &context.data.places[place];
             Err(context.invalid(format_args!(
@@ -213,15 +214,15 @@ fn add_natives(
             return refuse(foreign, "foreign-born");
         }
         // A matrix that leaves its diagonal out often has zeros there.
-        let is_counted = census[place] > 0.0 && Some(place) != context.outside;
+        let is_counted = census[place] > 0.0 && Some(place) != outside;
         let natives = if is_counted { census[place] } else { residents - foreign };
         if natives + foreign > MOST_OVER_POPULATION * residents {
             return refuse(natives + foreign, "people by place of birth");
         }
-        table[place * n + place] = natives;
+        table[(place, place)] = natives;
         from_census += usize::from(is_counted);
         let rest = residents - natives - foreign;
-        match context.outside.map(|outside| outside * n + place) {
+        match outside.map(|outside| (outside, place)) {
             Some(cell) if is_counted && seen[cell].is_nan() && table[cell] == 0.0 => {
                 (table[cell], seen[cell]) = (rest.max(0.0), rest.max(0.0));
             }
@@ -258,8 +259,9 @@ pub(super) fn read_totals(
     for record in Series::read(source, context, &reading)?.records {
         let (year, mut value) = (record.year + shift, record.value as f32);
         // Past the demography's last year, that year's growth stands in.
-        let at = ((year - first) as usize * n).min(demography.population.len() - n) + record.cell;
-        let residents = mid_year.unwrap_or(&demography.population)[at];
+        let january = demography.population.by_year(n);
+        let at = (context.data.year(year).min(Year(january.nrows() - 1)), Place(record.cell));
+        let residents = mid_year.map_or(january, |people| people.by_year(n))[at];
         // The UN has places whose people are all foreign-born, give or take its rounding.
         if value > 1.01 * residents {
             return Err(context.invalid(format_args!(
@@ -268,7 +270,7 @@ pub(super) fn read_totals(
             )));
         }
         if residents > 0.0 {
-            value *= demography.population[at] / residents;
+            value *= january[at] / residents;
         }
         context.data.observations.foreign_born.push(ObservedTotal {
             year,

@@ -65,7 +65,7 @@ impl Columns {
             apart: Vec::new(),
         };
         if reading.has_fixed_roles {
-            super::roles::check(table, &columns, places, reading)?;
+            super::roles::check(table, &columns.axes, &columns.filters, places, reading)?;
         }
         Ok(columns)
     }

@@ -2,8 +2,23 @@
 
 use migflux_runtime::Result;
 
-use super::{Duplicates, Record};
-use crate::table::Table;
+use super::Duplicates;
+use crate::table::{Cell, Table};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Record {
+    /// A place, or the first place times their number plus the second.
+    pub(crate) cell: usize,
+    /// Zero in a table without years.
+    pub(crate) year: i32,
+    pub(crate) value: f64,
+    /// NaN if there is none.
+    pub(crate) standard_error: f32,
+    pub(crate) row: usize,
+    /// Tells apart the places outside, and the rows that `Columns::apart` does.
+    pub(super) group: u32,
+    pub(super) part: Cell,
+}
 
 /// One record for several, as their sum or their mean.
 fn combined(same: &[Record], how: Duplicates) -> Record {

@@ -4,6 +4,7 @@
 mod columns;
 mod merge;
 mod periods;
+mod reading;
 mod roles;
 mod rows;
 mod units;
@@ -13,8 +14,10 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 pub(crate) use columns::Columns;
+pub(crate) use merge::Record;
 use migflux_runtime::Result;
-pub(crate) use rows::{Reading, Record, Setting};
+pub(crate) use reading::Reading;
+pub(crate) use rows::Setting;
 use serde::Deserialize;
 pub(crate) use unknown::Unknown;
 

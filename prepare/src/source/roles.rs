@@ -2,10 +2,10 @@
 
 use migflux_runtime::{Error, Result};
 
-use super::{Columns, Reading};
+use super::Reading;
 use crate::places::spelling::folded;
 use crate::places::{Gazetteer, Named};
-use crate::table::{BIRTH, DESTINATION, ORIGIN, RESIDENCE, Table};
+use crate::table::{Axis, BIRTH, DESTINATION, ORIGIN, RESIDENCE, Table};
 
 const CITIZENSHIP: &[&str] = &[
     "citizen",
@@ -39,7 +39,8 @@ fn mentions(heading: &str, list: &[&str]) -> bool {
 
 pub(super) fn check(
     table: &Table,
-    columns: &Columns,
+    axes: &[Axis],
+    filters: &[(usize, Vec<String>)],
     places: &Gazetteer,
     reading: &Reading,
 ) -> Result<()> {
@@ -53,7 +54,7 @@ pub(super) fn check(
             format_args!("{title}: the column '{name}' {cause}"),
         ))
     };
-    for (axis, &role) in columns.axes.iter().zip(reading.places) {
+    for (axis, &role) in axes.iter().zip(reading.places) {
         // Publishers of stocks call the birth "origin", and the residence "destination".
         let (own, others): (&[_], &[_]) = match role {
             "origin" => (&[ORIGIN, FROM, RESIDENCE], &[DESTINATION, TO, BIRTH, CITIZENSHIP]),
@@ -77,7 +78,7 @@ pub(super) fn check(
             );
         }
     }
-    for (at, values) in columns.filters.iter().filter(|_| !reading.places.contains(&"birth")) {
+    for (at, values) in filters.iter().filter(|_| !reading.places.contains(&"birth")) {
         let names_place = |text: &String| matches!(places.resolve(text), Named::Place(_));
         if says(*at, &[BIRTH, CITIZENSHIP]) && values.iter().any(names_place) {
             return refuse(*at, "chooses some of the movers, who would be read as all of them");

@@ -1,55 +1,18 @@
 //! Turns a source's rows into records, and counts those that are dropped.
 
 use std::collections::{BTreeMap, HashMap};
-use std::ops::RangeInclusive;
 
 use migflux_runtime::{Error, Result};
 
 use super::periods::Calendar;
 use super::units::Units;
-use super::{Columns, Dash, Negatives, Source, Unknown, merge};
+use super::{Columns, Dash, Negatives, Reading, Record, Source, Unknown, merge};
 use crate::places::{Gazetteer, Named};
-use crate::table::{Cell, Table};
+use crate::table::Table;
 use crate::tally::Tally;
 
 const DASH_UNSTATED: &str = "means zero for some publishers and unknown for others; \
     give the source dash = \"zero\" or dash = \"missing\"";
-
-/// What a source is read as.
-pub(crate) struct Reading<'a> {
-    pub(crate) title: &'a str,
-    /// The headings to look for if the source names none: one for a place, two for a pair.
-    pub(crate) places: &'a [&'a str],
-    pub(crate) persons: bool,
-    pub(crate) signed: bool,
-    /// Other years are dropped.
-    pub(crate) years: Option<RangeInclusive<i32>>,
-    /// Whether pairs of a place with itself are dropped.
-    pub(crate) off_diagonal: bool,
-    /// Whether known places outside the panel are summed into its place outside, if it has one.
-    pub(crate) sums_outside: bool,
-    /// Whether the places are an origin, a birth and so on, as those of observations are.
-    pub(crate) has_fixed_roles: bool,
-    /// What a dash is, if the recipe implies that and the source does not say.
-    pub(crate) dash: Option<Dash>,
-}
-
-impl<'a> Reading<'a> {
-    /// Of any year and any pair, and never negative.
-    pub(crate) fn new(title: &'a str, places: &'a [&'a str], persons: bool) -> Self {
-        Self {
-            title,
-            places,
-            persons,
-            signed: false,
-            years: None,
-            off_diagonal: false,
-            sums_outside: false,
-            has_fixed_roles: false,
-            dash: None,
-        }
-    }
-}
 
 /// The panel that a source is read for.
 pub(crate) struct Setting<'a> {
@@ -58,21 +21,6 @@ pub(crate) struct Setting<'a> {
     pub(crate) outside: Option<usize>,
     /// No row that tells of a later year is read.
     pub(crate) cut: Option<i32>,
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct Record {
-    /// A place, or the first place times their number plus the second.
-    pub(crate) cell: usize,
-    /// Zero in a table without years.
-    pub(crate) year: i32,
-    pub(crate) value: f64,
-    /// NaN if there is none.
-    pub(crate) standard_error: f32,
-    pub(crate) row: usize,
-    /// Tells apart the places outside, and the rows that [`Columns::apart`] does.
-    pub(super) group: u32,
-    pub(super) part: Cell,
 }
 
 pub(crate) struct Records {

@@ -2,7 +2,7 @@
 
 use std::io::Cursor;
 
-use migflux_runtime::limited::read_up_to;
+use migflux_io::read_up_to;
 
 use super::grid::MAX_BYTES;
 

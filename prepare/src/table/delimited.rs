@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::Encoding;
 
+use super::fault::Fault;
 use super::grid::{Form, Grid, MAX_COLUMNS, check_size};
 
 /// The last wins a tie: Eurostat packs commas inside a tab-separated key.
@@ -13,7 +14,7 @@ const DELIMITERS: [(u8, &str); 4] =
     [(b',', "commas"), (b'|', "bars"), (b';', "semicolons"), (b'\t', "tabs")];
 const SAMPLE_BYTES: usize = 1 << 18;
 
-pub(super) fn read(bytes: &[u8], encoding: Option<&str>) -> Result<Grid, String> {
+pub(super) fn read(bytes: &[u8], encoding: Option<&str>) -> Result<Grid, Fault> {
     let (mut text, encoding) = decode(bytes, encoding)?;
     if text.contains('\r') {
         text = text.replace("\r\n", "\n").replace('\r', "\n").into();
@@ -45,8 +46,7 @@ pub(super) fn read(bytes: &[u8], encoding: Option<&str>) -> Result<Grid, String>
                 })
         };
         if record.iter().any(swallows_rows) {
-            grid.fault =
-                Some(format!("line {line}: a quote opens here and is not closed on this row"));
+            grid.fault = Some(Fault::at(line, "a quote opens here and is not closed on this row"));
             break;
         }
         cells.clear();
@@ -79,7 +79,7 @@ fn reader(bytes: &[u8], delimiter: u8) -> csv::Reader<&[u8]> {
 fn decode<'a>(
     bytes: &'a [u8],
     label: Option<&str>,
-) -> Result<(Cow<'a, str>, &'static Encoding), String> {
+) -> Result<(Cow<'a, str>, &'static Encoding), Fault> {
     let encoding = match label {
         Some(label) => Encoding::for_label(label.as_bytes())
             .ok_or_else(|| format!("'{label}' is not the name of an encoding"))?,
@@ -92,10 +92,12 @@ fn decode<'a>(
     };
     let (text, encoding, malformed) = encoding.decode(bytes);
     match text.find(['\0', '\u{fffd}']).filter(|&at| malformed || text.as_bytes()[at] == 0) {
-        Some(at) => Err(format!(
-            "line {}: not {} text, nor any other kind of table; if it is text, give its `encoding`",
+        Some(at) => Err(Fault::at(
             text[..at].matches('\n').count() + 1,
-            encoding.name()
+            format!(
+                "not {} text, nor any other kind of table; if it is text, give its `encoding`",
+                encoding.name()
+            ),
         )),
         None => Ok((text, encoding)),
     }

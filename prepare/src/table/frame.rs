@@ -1,5 +1,6 @@
 //! Finds a table's headings and its rows of data among titles and footnotes.
 
+use super::fault::Fault;
 use super::grid::{Cell, EMPTY, Form, Grid};
 use super::rows::Rows;
 use super::time::{Time, year_among_words};
@@ -28,7 +29,7 @@ impl Frame {
         grid: &Grid,
         places: &Gazetteer,
         options: &ReadOptions,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, Fault> {
         match (Self::of_readable_rows(grid, places, options), &grid.fault) {
             (Ok(frame), _) if frame.ends_early(grid) => Ok(frame),
             (_, Some(fault)) => Err(fault.clone()),
@@ -44,7 +45,7 @@ impl Frame {
         grid: &Grid,
         places: &Gazetteer,
         options: &ReadOptions,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, Fault> {
         if grid.len() < 2 {
             return Err("there is no header with rows under it".into());
         }
@@ -75,7 +76,7 @@ impl Frame {
     }
 
     /// Sorts the rows under the header into data, sections' years and notes, up to the table's end.
-    fn sort_rows(&mut self, rows: &Rows, top: usize, lowest: usize) -> Result<(), String> {
+    fn sort_rows(&mut self, rows: &Rows, top: usize, lowest: usize) -> Result<(), Fault> {
         let grid = rows.grid;
         let lone_year = |row: usize| match grid
             .row(row)
@@ -102,8 +103,9 @@ impl Frame {
                 let goes_on =
                     is_title || grid.filled(row - 1).any(|text| mentions(text, CONTINUED));
                 if is_after_note && !goes_on && self.found.last_line.is_none() {
-                    return Err(format!(
-                        "line {line}: the headings come again under a new title, so this may be another table; give the `last_line` to read"
+                    return Err(Fault::at(
+                        line,
+                        "the headings come again under a new title, so this may be another table; give the `last_line` to read",
                     ));
                 }
                 skipped.push(line);
@@ -121,7 +123,7 @@ impl Frame {
                 year =
                     year.filter(|_| grid.filled(row).all(|text| year_among_words(text).is_none()));
             } else if self.found.year_rows == Some(true) && year.is_none() {
-                return Err(format!("line {line}: no row above gives its year"));
+                return Err(Fault::at(line, "no row above gives its year"));
             } else {
                 self.rows.push(row);
                 self.years.extend(year);
@@ -141,7 +143,7 @@ impl Frame {
     }
 
     /// A row of another width has probably lost or gained a cell, which shifts all the rest.
-    fn check_widths(&self, grid: &Grid, header_line: u32) -> Result<(), String> {
+    fn check_widths(&self, grid: &Grid, header_line: u32) -> Result<(), Fault> {
         let width = self.headings.len();
         let named =
             self.headings.iter().rposition(|levels| !levels.is_empty()).map_or(0, |last| last + 1);
@@ -150,13 +152,16 @@ impl Frame {
             let short = cells.len() < named && grid.form != Form::Sheet;
             if short || cells.iter().skip(width).any(|&cell| cell != EMPTY) {
                 let (line, count) = (grid.line(row), cells.len());
-                return Err(format!(
-                    "line {line}: {count} cells, but the header on line {header_line} has {width} (if the table ends before this, give its `last_line`)"
+                return Err(Fault::at(
+                    line,
+                    format!(
+                        "{count} cells, but the header on line {header_line} has {width} (if the table ends before this, give its `last_line`)"
+                    ),
                 ));
             }
         }
         match self.rows.is_empty() {
-            true => Err(format!("there are no rows under the header on line {header_line}")),
+            true => Err(format!("there are no rows under the header on line {header_line}").into()),
             false => Ok(()),
         }
     }

@@ -74,7 +74,7 @@ pub(super) struct Grid {
     pub(super) description: String,
     pub(super) values: Values,
     /// Why the rest of the file could not be read. It does no harm after the table's end.
-    pub(super) fault: Option<String>,
+    pub(super) fault: Option<super::fault::Fault>,
     cells: Vec<Cell>,
     /// Each row's line in the file, and where its cells end.
     rows: Vec<(u32, u32)>,

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 use super::ReadOptions;
+use super::fault::Fault;
 use super::grid::{EMPTY, Form, Grid};
 use super::numbers::Reading;
 use super::rows::{Rows, SAMPLE, is_remark};
@@ -13,7 +14,7 @@ use crate::places::spelling::folded;
 const MOST_ROWS: usize = 4;
 
 /// The rows of the grid that hold headings.
-pub(super) fn find(rows: &Rows, options: &ReadOptions) -> Result<RangeInclusive<usize>, String> {
+pub(super) fn find(rows: &Rows, options: &ReadOptions) -> Result<RangeInclusive<usize>, Fault> {
     let grid = rows.grid;
     if grid.form == Form::Columns {
         return Ok(0..=0);
@@ -59,7 +60,7 @@ pub(super) fn find(rows: &Rows, options: &ReadOptions) -> Result<RangeInclusive<
 }
 
 /// The first row that covers the table's columns, or a fuller one straight after it.
-fn widest(rows: &Rows, options: &ReadOptions) -> Result<usize, String> {
+fn widest(rows: &Rows, options: &ReadOptions) -> Result<usize, Fault> {
     let grid = rows.grid;
     let enough = rows.body.len().saturating_sub(1).max(rows.body.len().min(2));
     // The labels' columns may have no headings.
@@ -94,8 +95,9 @@ fn widest(rows: &Rows, options: &ReadOptions) -> Result<usize, String> {
     }
     if rows.is_data(header) {
         let line = grid.line(header);
-        return Err(format!(
-            "line {line}: this looks like data, but no header above it names the columns"
+        return Err(Fault::at(
+            line,
+            "this looks like data, but no header above it names the columns",
         ));
     }
     Ok(header)

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::column::{Column, Origin};
+use super::fault::Fault;
 use super::grid::{Cell, EMPTY, Grid};
 use crate::places::spelling::folded;
 
@@ -47,7 +48,7 @@ pub(super) fn unpack(
     grid: &mut Grid,
     columns: &mut Vec<Column>,
     lines: &[u32],
-) -> Result<(), String> {
+) -> Result<(), Fault> {
     let Some(at) = columns.iter().position(|column| packed_keys(&column.name).is_some()) else {
         return Ok(());
     };
@@ -60,10 +61,9 @@ pub(super) fn unpack(
         let keys: Vec<_> =
             if names.len() == 1 { vec![&text[..]] } else { text.split(',').collect() };
         if keys.len() != names.len() {
-            return Err(format!(
-                "line {line}: '{text}' does not have the {} parts of '{}'",
-                names.len(),
-                packed.name
+            return Err(Fault::at(
+                line,
+                format!("'{text}' does not have the {} parts of '{}'", names.len(), packed.name),
             ));
         }
         let cells: Vec<Cell> = keys.into_iter().map(|key| grid.values.text_cell(key)).collect();

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::across::{self, Across};
 use super::column::{self, Column, Origin};
+use super::fault::Fault;
 use super::frame::Frame;
 use super::grid::{EMPTY, Form, Grid, check_size};
 use super::labels;
@@ -17,7 +18,7 @@ pub(super) struct Long {
 }
 
 /// What is chosen on the way is added to the frame's notes and findings.
-pub(super) fn melt(grid: &mut Grid, frame: &mut Frame, places: &Gazetteer) -> Result<Long, String> {
+pub(super) fn melt(grid: &mut Grid, frame: &mut Frame, places: &Gazetteer) -> Result<Long, Fault> {
     check_size(0, 0, frame.rows.len() * frame.headings.len())?;
     let cells = |at: usize| frame.rows.iter().map(|&row| grid.cell(row, at)).collect();
     let mut source: Vec<_> =
@@ -118,7 +119,7 @@ fn stack(
     wide: &[Column],
     across: Across,
     notes: &mut Vec<String>,
-) -> Result<Long, String> {
+) -> Result<Long, Fault> {
     let Long { mut columns, lines } = labels;
     let filled = (0..lines.len())
         .flat_map(|row| (0..wide.len()).map(move |at| (row, at)))

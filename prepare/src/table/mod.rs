@@ -6,6 +6,7 @@ mod archive;
 mod axes;
 mod column;
 mod delimited;
+mod fault;
 mod frame;
 mod grid;
 mod header;
@@ -28,6 +29,7 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use axes::{Axis, BIRTH, DESTINATION, ORIGIN, RESIDENCE};
 pub(crate) use column::{Column, Origin};
+use fault::Fault;
 pub(crate) use grid::Cell;
 use grid::{Form, Grid, Values};
 use migflux_runtime::{Error, Result};
@@ -60,25 +62,13 @@ pub(crate) struct Table {
     decimal: Option<usize>,
 }
 
-/// "stocks.csv line 412: cause" if the cause starts with a line, and "stocks.csv: cause" if not.
-fn located(path: &Path, cause: &str) -> Error {
-    match cause.split_once(": ").filter(|_| cause.starts_with("line ")) {
-        Some((line, cause)) => Error::invalid(format_args!("{} {line}", path.display()), cause),
-        None => Error::invalid(path.display(), cause),
-    }
-}
-
 impl Table {
-    pub(crate) fn open(path: &Path, options: &ReadOptions, places: &Gazetteer) -> Result<Self> {
-        open::open(path, options, &places.numbered_by(options.codes))
-    }
-
     fn understand(
         path: &Path,
         mut grid: Grid,
         options: &ReadOptions,
         places: &Gazetteer,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, Fault> {
         let mut frame = frame::Frame::find(&grid, places, options)?;
         let melt::Long { mut columns, lines } = melt::melt(&mut grid, &mut frame, places)?;
         let Grid { values, form, mut description, .. } = grid;

@@ -4,37 +4,41 @@ use std::io::Read;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
-use migflux_runtime::limited::read_up_to;
+use migflux_io::read_up_to;
 use migflux_runtime::{Error, Result};
 
+use super::fault::Fault;
 use super::grid::{Grid, MAX_BYTES};
 use super::workbook::Workbook;
 use super::{ReadOptions, Table, archive, delimited, parquet_file, r_data, stata};
 use crate::files;
 use crate::places::Gazetteer;
 
-pub(super) fn open(path: &Path, options: &ReadOptions, places: &Gazetteer) -> Result<Table> {
-    let bytes = unpack(path)?;
-    let read = || {
-        let (member, bytes) = match archive::member(&bytes, options.member.as_deref())? {
-            Some((name, bytes)) => (Some(name), bytes),
-            None => (None, bytes),
+impl Table {
+    pub(crate) fn open(path: &Path, options: &ReadOptions, places: &Gazetteer) -> Result<Self> {
+        let places = &places.numbered_by(options.codes);
+        let bytes = unpack(path)?;
+        let read = || {
+            let (member, bytes) = match archive::member(&bytes, options.member.as_deref())? {
+                Some((name, bytes)) => (Some(name), bytes),
+                None => (None, bytes),
+            };
+            let understand = |grid| Table::understand(path, grid, options, places);
+            let mut table = match guarded(|| Workbook::open(&bytes))? {
+                Some(mut book) => choose_sheet(book.sheets(), options.sheet.as_deref(), |sheet| {
+                    let mut table = understand(guarded(|| book.read(sheet))?)?;
+                    table.found.sheet = Some(sheet.to_owned());
+                    Ok(table)
+                }),
+                None => understand(plain(&bytes, options)?),
+            }?;
+            let chosen = member.as_ref().filter(|_| options.member.is_none());
+            table.notes.extend(chosen.map(|name| format!("read the archive's member '{name}'")));
+            table.found.member = member;
+            Ok(table)
         };
-        let understand = |grid| Table::understand(path, grid, options, places);
-        let mut table = match guarded(|| Workbook::open(&bytes))? {
-            Some(mut book) => choose_sheet(book.sheets(), options.sheet.as_deref(), |sheet| {
-                let mut table = understand(guarded(|| book.read(sheet))?)?;
-                table.found.sheet = Some(sheet.to_owned());
-                Ok(table)
-            }),
-            None => understand(plain(&bytes, options)?),
-        }?;
-        let chosen = member.as_ref().filter(|_| options.member.is_none());
-        table.notes.extend(chosen.map(|name| format!("read the archive's member '{name}'")));
-        table.found.member = member;
-        Ok(table)
-    };
-    read().map_err(|cause: String| super::located(path, &cause))
+        read().map_err(|fault: Fault| fault.in_file(path))
+    }
 }
 
 /// The file's bytes, without any compression.
@@ -54,7 +58,7 @@ pub(super) fn unpack(path: &Path) -> Result<Vec<u8>> {
 }
 
 /// Any file but a workbook.
-pub(super) fn plain(bytes: &[u8], options: &ReadOptions) -> Result<Grid, String> {
+pub(super) fn plain(bytes: &[u8], options: &ReadOptions) -> Result<Grid, Fault> {
     let sheet = options.sheet.as_deref();
     if r_data::is_r_data(bytes) {
         guarded(|| r_data::read(bytes, sheet))
@@ -70,16 +74,16 @@ pub(super) fn plain(bytes: &[u8], options: &ReadOptions) -> Result<Grid, String>
 }
 
 /// The libraries for binary formats panic on some damaged files.
-fn guarded<T>(read: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
-    catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|_| Err("the file is damaged".into()))
+fn guarded<T>(read: impl FnOnce() -> Result<T, String>) -> Result<T, Fault> {
+    Ok(catch_unwind(AssertUnwindSafe(read)).map_err(|_| "the file is damaged")??)
 }
 
 /// The named sheet, or else the first with places and numbers.
 fn choose_sheet(
     sheets: Vec<String>,
     wanted: Option<&str>,
-    mut read: impl FnMut(&str) -> Result<Table, String>,
-) -> Result<Table, String> {
+    mut read: impl FnMut(&str) -> Result<Table, Fault>,
+) -> Result<Table, Fault> {
     let list = sheets.join(", ");
     if let Some(wanted) = wanted {
         let sheet = sheets.iter().find(|sheet| sheet.eq_ignore_ascii_case(wanted));
@@ -89,7 +93,9 @@ fn choose_sheet(
     }
     let mut first = None;
     for sheet in &sheets {
-        match read(sheet).map_err(|cause| format!("{cause} (sheet '{sheet}')")) {
+        match read(sheet)
+            .map_err(|fault| Fault { cause: format!("{} (sheet '{sheet}')", fault.cause), ..fault })
+        {
             Ok(mut table)
                 if !table.axes.is_empty() && table.columns.iter().any(|column| column.numeric) =>
             {
@@ -99,7 +105,7 @@ fn choose_sheet(
                 return Ok(table);
             }
             // A fault in a table must not send the reader on to a different one.
-            Err(cause) if cause.starts_with("line ") => return Err(cause),
+            Err(fault) if fault.line.is_some() => return Err(fault),
             other => first = first.or(Some(other)),
         }
     }

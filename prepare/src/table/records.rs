@@ -29,9 +29,9 @@ impl Records {
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         match open::plain(&open::unpack(path)?, &super::ReadOptions::default())
-            .map_err(|cause| super::located(path, &cause))?
+            .map_err(|fault: super::fault::Fault| fault.in_file(path))?
         {
-            Grid { fault: Some(cause), .. } => Err(super::located(path, &cause)),
+            Grid { fault: Some(fault), .. } => Err(fault.in_file(path)),
             grid if grid.len() > 1 => Ok(Self { path: path.to_owned(), grid }),
             _ => Err(Error::invalid(path.display(), "it has no rows")),
         }

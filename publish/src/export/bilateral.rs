@@ -6,10 +6,11 @@
 use std::io::Write;
 use std::path::Path;
 
+use migflux_io::as_text;
 use migflux_runtime::{Error, Result};
 
 use super::Export;
-use super::csv_file::{as_text, failure};
+use super::csv_file::failure;
 use crate::tables::schema::STATUS;
 
 const HEADER: [&str; 10] = [

@@ -8,6 +8,7 @@ use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
 use arrow_cast::display::{ArrayFormatter, FormatOptions};
 use arrow_schema::Schema;
+use migflux_io::as_text;
 use migflux_runtime::{Error, Result};
 
 use super::Export;
@@ -59,14 +60,6 @@ impl<'p, W: Write> CsvWriter<'p, W> {
 
     pub(super) fn finish(mut self) -> Result<()> {
         self.writer.flush().map_err(Error::io(self.path))
-    }
-}
-
-/// A spreadsheet would run a label that begins like a formula.
-pub fn as_text(label: &str) -> Cow<'_, str> {
-    match label.starts_with(['=', '+', '-', '@', '\t', '\r']) {
-        true => format!("'{label}").into(),
-        false => label.into(),
     }
 }
 

@@ -2,61 +2,28 @@
 
 mod bayespop;
 mod bilateral;
-pub(crate) mod csv_file;
+mod csv_file;
 mod hive;
 mod hubverse;
 mod netcdf;
 mod rows;
+mod selected;
 mod unilateral;
 
 use std::io::{BufWriter, Write};
-use std::ops::RangeInclusive;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use arrow_array::RecordBatch;
 pub use bayespop::BayesPop;
 use migflux_runtime::{Error, Output, OutputKind, Result};
+pub use selected::Export;
 
-use crate::tables::schema::TableSchema;
-use crate::tables::table_file::TableFile;
-use crate::{Manifest, Selection, file};
+use crate::file;
 
 /// Readers choose by these, and would not find what they expect in a CSV file.
 const OTHER_EXTENSIONS: [&str; 12] =
     ["parquet", "arrow", "feather", "nc", "xls", "xlsx", "json", "rds", "dta", "gz", "zip", "tsv"];
 
-/// A selection from a folder of estimates, or from a release in a local folder.
-///
-/// Each way to write it gives the number of rows. Files are checked against the manifest as they
-/// are read. It is an error to select no row, and on any error nothing is left behind.
-pub struct Export {
-    folder: PathBuf,
-    manifest: Manifest,
-    selection: Selection,
-}
-
 impl Export {
-    /// Reads the manifest and checks the selection against it.
-    ///
-    /// # Errors
-    /// As [`Manifest::load`], and [`Error::Mismatch`] for a table, place or years that it lacks.
-    pub fn new(estimates: impl AsRef<Path>, selection: Selection) -> Result<Self> {
-        let folder = migflux_runtime::follow_latest(estimates);
-        let manifest = Manifest::load_part(&folder)?;
-        selection.check_countries(&manifest.places)?;
-        if !selection.meets([manifest.first_year, manifest.last_year.saturating_add(1)]) {
-            return Err(selection.no_years([manifest.first_year, manifest.last_year]));
-        }
-        let export = Self { folder, manifest, selection };
-        export.tables()?;
-        Ok(export)
-    }
-
-    /// The manifest of the estimates.
-    pub fn manifest(&self) -> &Manifest {
-        &self.manifest
-    }
-
     /// One table as one CSV file: the selected one, or else `flows`.
     ///
     /// # Errors
@@ -158,36 +125,6 @@ impl Export {
         output.stream_file(|file| self.some(hubverse::write(self, file, &path)?, "the samples"))
     }
 
-    /// The selected years that are projected, for a format that has room for forecasts only.
-    fn projected_years(&self, format: &str) -> Result<RangeInclusive<i32>> {
-        let Some(first) = self.manifest.run.projected_from else {
-            return Err(Error::Mismatch(format!(
-                "{format} takes forecasts, and these estimates have no projected year; extend the panel with `until`, and run again"
-            )));
-        };
-        let chosen = &self.selection.years;
-        let years = first.max(*chosen.start())..=self.manifest.last_year.min(*chosen.end());
-        let cause = format!("{format} takes forecasts, which begin in {first}");
-        if years.is_empty() { Err(Error::Mismatch(cause)) } else { Ok(years) }
-    }
-
-    fn require_samples(&self, table: &str) -> Result<()> {
-        let cause =
-            "this needs whole samples of all births; make the estimates again with `keep_samples`";
-        self.require(table).map(drop).map_err(|_| Error::Mismatch(cause.into()))
-    }
-
-    /// Whether the place outside is the one with this label.
-    fn is_outside(&self, label: &str) -> bool {
-        self.manifest.run.outside.as_deref() == Some(label)
-    }
-
-    /// For the layouts without a column of their own for it: the status of a year's moves, if any
-    /// year is projected.
-    fn status(&self, year: i32) -> Option<&'static str> {
-        self.manifest.run.projected_from.map(|_| self.manifest.run.status(year).name())
-    }
-
     fn refuse_tables(&self, format: &str) -> Result<()> {
         let cause = format!("{format} has fixed columns, so it takes no choice of tables");
         self.selection.tables.as_ref().map_or(Ok(()), |_| Err(Error::Mismatch(cause)))
@@ -248,46 +185,5 @@ impl Export {
             (None, _) => "it is empty".into(),
         };
         Err(Error::Mismatch(format!("no row of {tables} is selected: {why}")))
-    }
-
-    /// For layouts in which an absent row would pass for a zero.
-    fn require_whole(&self, format: &str) -> Result<()> {
-        let cause = format!("{format} needs a whole release, not a downloaded part");
-        if self.manifest.is_part { Err(Error::Mismatch(cause)) } else { Ok(()) }
-    }
-
-    /// Observations are not estimates, so they go out only by name.
-    fn tables(&self) -> Result<Vec<&str>> {
-        let mut tables = self.selection.among(&self.manifest.tables())?;
-        tables.retain(|&table| table != "observations" || self.selection.tables.is_some());
-        tables.iter().try_for_each(|table| self.schema(table).map(drop))?;
-        Ok(tables)
-    }
-
-    fn schema(&self, table: &str) -> Result<&'static TableSchema> {
-        self.manifest.schema(table).map_err(|cause| Error::invalid(self.folder.display(), cause))
-    }
-
-    fn require<'t>(&self, table: &'t str) -> Result<&'t str> {
-        Selection::default().tables([table]).among(&self.manifest.tables()).map(|_| table)
-    }
-
-    /// Visits the selected rows of a table, and counts them.
-    fn batches(
-        &self,
-        table: &str,
-        mut visit: impl FnMut(&RecordBatch) -> Result<()>,
-    ) -> Result<u64> {
-        let mut rows = 0;
-        for entry in self.manifest.files.iter().filter(|entry| entry.table == table) {
-            let file = TableFile::of_entry(&self.folder, entry)?;
-            file.check(table, entry.rows, &self.manifest)?;
-            file.near_years(&self.selection.years).for_each(|batch| {
-                let batch = self.selection.rows(table, &batch)?;
-                rows += batch.num_rows() as u64;
-                visit(&batch)
-            })?;
-        }
-        Ok(rows)
     }
 }

@@ -7,7 +7,7 @@ use std::fs::File;
 use std::io::{BufWriter, Seek, SeekFrom, Write};
 use std::path::Path;
 
-use migflux_runtime::limited::first_bytes;
+use migflux_io::first_bytes;
 use migflux_runtime::{Error, Result};
 use netcdf3::{DataSet, FileWriter, InvalidDataSet, Version, WriteError};
 

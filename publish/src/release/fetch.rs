@@ -9,20 +9,12 @@ use migflux_runtime::{Error, Output};
 use super::kept::Kept;
 use super::manifest::{CHECKSUMS, ReleaseFile, ReleaseManifest};
 use super::{Event, Problem, ReleaseError, Result, Tally, documents, latest, stored};
-use crate::tables::layout::{ENSEMBLE, PANEL, REPORT};
+use crate::layout::{ENSEMBLE, PANEL, REPORT};
 use crate::tables::manifest::{MAX_BYTES, NAME};
 use crate::tables::table_file::TableFile;
 use crate::{Manifest, Selection, Store, file, is_table};
 
 /// A published release, or the flat files of its deposit.
-///
-/// ```no_run
-/// use migflux_publish::{Credentials, Release, Store};
-///
-/// let release = Release::open(Store::open("s3://bucket/migration/latest", Credentials::Anonymous)?)?;
-/// release.verify(&|_| {})?;
-/// # Ok::<(), migflux_publish::ReleaseError>(())
-/// ```
 pub struct Release {
     store: Store,
     pub(super) manifest: ReleaseManifest,
@@ -31,19 +23,11 @@ pub struct Release {
 }
 
 impl Release {
-    /// Reads the manifest at a location, which may end in `/latest`.
+    /// Reads the manifest at a location, which may end in `/latest`, with a note for each wait.
     ///
     /// # Errors
     /// [`ReleaseError::NotFound`], [`ReleaseError::Damaged`] and the errors of the store.
-    pub fn open(store: Store) -> Result<Self> {
-        Self::open_telling(store, &|_| {})
-    }
-
-    /// As [`Self::open`], with a note for each wait for the server.
-    ///
-    /// # Errors
-    /// As [`Self::open`].
-    pub fn open_telling(mut store: Store, tell: &dyn Fn(Event)) -> Result<Self> {
+    pub fn open(mut store: Store, tell: &dyn Fn(Event)) -> Result<Self> {
         if let Some(target) = store.parent_of(latest::NAME)
             && let Some(version) = latest::read(&target, tell)?
         {

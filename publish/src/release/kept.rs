@@ -4,13 +4,12 @@ use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
-use migflux_runtime::{Cleanup, Error, Result};
-use sha2::Sha256;
+use migflux_io::{Cleanup, Sha256};
+use migflux_runtime::{Error, Result};
 use tempfile::NamedTempFile;
 
 use super::manifest::ReleaseFile;
 use super::{Event, ReleaseError};
-use crate::file;
 
 /// Ends the name of a file that is still arriving, which starts with its hash and a dot.
 const ARRIVING: &str = ".migflux-part";
@@ -50,7 +49,7 @@ impl Kept {
         let path = self.path(file);
         // A symbolic link would go into the output as a link.
         let is_whole = path.symlink_metadata().ok()?.is_file()
-            && file::fingerprint::<Sha256>(&path).ok()? == (file.bytes, file.sha256.clone());
+            && migflux_io::fingerprint::<Sha256>(&path).ok()? == (file.bytes, file.sha256.clone());
         File::open(path).ok().filter(|_| is_whole)
     }
 

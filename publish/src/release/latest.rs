@@ -1,12 +1,12 @@
 //! The `latest` pointer beside a target's releases.
 
+use migflux_io::http::Size;
 use semver::Version;
 use serde::Deserialize;
 use serde_json::json;
 
 use super::{Event, ReleaseError, Result};
 use crate::Store;
-use crate::http::Size;
 use crate::release::store::Found;
 use crate::tables::manifest::{self, check_stamp};
 

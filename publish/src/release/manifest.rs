@@ -2,16 +2,16 @@
 
 use std::collections::BTreeSet;
 
+use migflux_io::sha256;
 use semver::Version;
 use serde::{Deserialize, Serialize};
 
 use super::Metadata;
-use crate::file::{check_path, is_plain_char, sha256};
-use crate::tables::manifest::{NAME, check_stamp};
-use crate::{FileEntry, Manifest};
+use crate::Manifest;
+use crate::file::{check_path, is_plain_char};
+use crate::tables::manifest::{NAME, RELEASE_FORMAT as FORMAT, VERSION, check_stamp};
+pub(super) use crate::tables::manifest::{ReleaseFile, TablePart};
 
-const FORMAT: &str = "migflux-release";
-const VERSION: u32 = 1;
 pub(super) const CHECKSUMS: &str = "SHA256SUMS";
 pub(super) const MAX_FILES: usize = 100_000;
 
@@ -30,23 +30,6 @@ pub(super) struct ReleaseManifest {
     pub(super) files: Vec<ReleaseFile>,
     /// With its own list of files emptied.
     pub(super) estimates: Manifest,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct ReleaseFile {
-    pub(super) path: String,
-    pub(super) bytes: u64,
-    pub(super) sha256: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) table: Option<TablePart>,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct TablePart {
-    pub(super) name: String,
-    pub(super) rows: u64,
-    /// The first and last, if the table has years.
-    pub(super) years: Option<[i32; 2]>,
 }
 
 impl ReleaseFile {
@@ -171,21 +154,4 @@ impl ReleaseManifest {
         let lines = self.files.iter().map(|f| format!("{}  {}\n", f.sha256, self.stored_name(f)));
         lines.chain([format!("{}  {NAME}\n", sha256(bytes))]).collect::<String>().into_bytes()
     }
-}
-
-/// If `json` is a release's manifest, that of its estimates, with the files that it holds.
-pub(crate) fn estimates_of(json: &serde_json::Value) -> Option<Result<Manifest, String>> {
-    let estimates = |release: ReleaseManifest| {
-        if release.flat {
-            return Err("these are a deposit's flat files; `migflux download` restores them".into());
-        }
-        let tables = release.files.into_iter().filter_map(|file| {
-            let (ReleaseFile { path, bytes, sha256, .. }, table) = (file.clone(), file.table?);
-            Some(FileEntry { path, table: table.name, rows: table.rows, bytes, sha256 })
-        });
-        let mut manifest = release.estimates;
-        (manifest.files, manifest.is_part) = (tables.collect(), release.part);
-        Ok(manifest)
-    };
-    (json["format"] == FORMAT).then(|| ReleaseManifest::from_json(json.clone()).and_then(estimates))
 }

@@ -2,10 +2,9 @@
 
 use std::path::Path;
 
+use migflux_io::read_limited;
 use migflux_runtime::{Credit, Error, Result};
 use serde::{Deserialize, Serialize};
-
-use crate::file::read_limited;
 
 const MAX_BYTES: u64 = 1 << 20;
 

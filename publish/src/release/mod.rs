@@ -18,27 +18,11 @@ pub use deposit::{Deposit, Deposited};
 pub(crate) use error::Result;
 pub use error::{Problem, ReleaseError};
 pub use fetch::Release;
-pub(crate) use manifest::estimates_of;
 pub use metadata::Metadata;
+use migflux_io::Event;
+pub(crate) use migflux_io::http::causes;
 pub use publication::Publication;
 pub use send::{Checked, Published};
-
-pub(crate) use crate::http::causes;
-
-/// What a long transfer tells its caller.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum Event {
-    /// Bytes of the current stage.
-    Progress {
-        /// So far.
-        done: u64,
-        /// In all.
-        total: u64,
-    },
-    /// Something that a person should know, such as a wait or a retry.
-    Note(String),
-}
 
 /// Counts whole files towards an [`Event::Progress`].
 struct Tally<'a> {

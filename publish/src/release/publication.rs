@@ -4,29 +4,20 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use migflux_evaluate::Observation;
-use migflux_runtime::{Ensemble, Error, Panel, PanelData, follow_latest};
+use migflux_io::{Sha256, follow_latest};
+use migflux_runtime::{Ensemble, Error, Panel, PanelData};
 use semver::Version;
-use sha2::Sha256;
 
 use super::manifest::{ReleaseFile, ReleaseManifest};
 use super::send::{Checked, Source};
 use super::{Event, Metadata, ReleaseError, Result, check, documents};
+use crate::Manifest;
+use crate::layout::{ENSEMBLE, PANEL, REPORT};
 use crate::report::{self, Stamp};
-use crate::tables::layout::{ENSEMBLE, PANEL, REPORT};
 use crate::tables::read::Stored;
 use crate::tables::{ensemble_copy, panel_link};
-use crate::{Manifest, file};
 
 /// A release in the making.
-///
-/// ```no_run
-/// use migflux_publish::{Credentials, Metadata, Publication, Store};
-///
-/// let target = Store::open("s3://bucket/migration", Credentials::Environment)?;
-/// let publication = Publication::new("estimates", "1.0.0", Metadata::load("release.toml")?)?;
-/// println!("{}", publication.check(&|_| {})?.send(&target, &|_| {})?.location);
-/// # Ok::<(), migflux_publish::ReleaseError>(())
-/// ```
 #[derive(Clone, Debug)]
 pub struct Publication {
     estimates: PathBuf,
@@ -185,7 +176,7 @@ fn of_bytes(name: &str, bytes: Vec<u8>) -> (ReleaseFile, Source) {
 }
 
 fn of_file(name: &str, path: &Path) -> Result<(ReleaseFile, Source)> {
-    let (bytes, sha256) = file::fingerprint::<Sha256>(path)?;
+    let (bytes, sha256) = migflux_io::fingerprint::<Sha256>(path)?;
     if bytes == 0 {
         return Err(ReleaseError::damaged(path.display(), "empty"));
     }

@@ -134,7 +134,7 @@ impl Checked {
         for file in files {
             if let Some(fault) = fault(store, file, &tally)? {
                 if let Some(Source::Bytes(ours)) = self.sources.get(&file.path)
-                    && crate::file::sha256(ours) != file.sha256
+                    && migflux_io::sha256(ours) != file.sha256
                 {
                     let cause = format!("{fault}; only the migflux that wrote it can repair it");
                     return Err(ReleaseError::damaged(store.show(&file.path), cause));

@@ -1,9 +1,10 @@
 //! Compares what a store holds with a release's manifest.
 
+use migflux_io::http::{Restartable, Size};
+
 use super::manifest::{MAX_FILES, ReleaseFile, ReleaseManifest};
 use super::{Event, Problem, Result};
 use crate::Store;
-use crate::http::{Sink, Size};
 use crate::release::store::Found;
 
 /// Streams the object `name` into `copy`, and says what keeps it from being this file.
@@ -11,7 +12,7 @@ pub(super) fn fault(
     store: &Store,
     name: &str,
     file: &ReleaseFile,
-    copy: &mut dyn Sink,
+    copy: &mut dyn Restartable,
     tell: &dyn Fn(Event),
 ) -> Result<Option<&'static str>> {
     Ok(match store.read(name, Size::Expected(file.bytes), copy, tell)? {

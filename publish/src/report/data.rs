@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::Byline;
 use super::pairs::{Pairs, columns};
-use super::reported::{Figures, Reported};
+use super::reported::{Reported, ReportedValues};
 use crate::tables::ensemble_copy;
 use crate::tables::read::Stored;
 use crate::{Manifest, read_estimated};
@@ -37,7 +37,7 @@ pub(super) fn collect(folder: &Path, byline: &Byline, figures: bool, room: usize
         .net
         .all
         .iter()
-        .map(|net| json!([net.places[0], net.year, net.value.round() as i64]));
+        .map(|net| json!([net.places.0.0, net.year, net.value.round() as i64]));
     let training =
         ensemble_copy::find(folder).map(|ensemble| ensemble.training().clone()).unwrap_or_default();
     let mut data = json!({
@@ -59,10 +59,10 @@ pub(super) fn collect(folder: &Path, byline: &Byline, figures: bool, room: usize
         "names": if manifest.names.is_empty() { &manifest.places } else { &manifest.names },
         "samples": run.samples,
         "members": run.members.len(),
-        "warnings": Vec::from_iter(run.caveat().iter().chain(&run.warnings)),
+        "warnings": Vec::from_iter(run.caveat().into_iter().chain(run.warnings.iter().map(ToString::to_string))),
         "credits": Vec::from_iter(run.credits.iter().map(ToString::to_string)),
         "world": manifest.total_flows,
-        "scores": Evaluation::new(&[read_estimated(folder, &manifest.places)?], &observations, None).scores,
+        "scores": Evaluation::new(&[read_estimated(folder, &manifest.places, &[])?], &observations, None).scores,
         "heldOut": training["scores"]["held_out_flows"],
         "heldOutCoverage": training["coverage_of_other_corridors"]["overall"],
         "observedNet": Vec::from_iter(net),
@@ -88,7 +88,7 @@ pub(super) fn collect(folder: &Path, byline: &Byline, figures: bool, room: usize
         Some(_) => Pairs {
             table: "flows_birth_destination",
             keys: ["birth", "destination"],
-            reported: &Figures::default(),
+            reported: &ReportedValues::default(),
             has_bounds: run.has_bounds(),
         },
     };
@@ -106,7 +106,7 @@ fn add_small_tables(data: &mut Value, stored: &Stored, manifest: &Manifest) -> R
             "net_migration",
             ["country"; 2],
             found,
-            |[place, _], [mean, lower, upper, difference]| {
+            |(place, _), [mean, lower, upper, difference]| {
                 let values = [mean, lower, upper, mean - difference];
                 // Earlier estimates have bounds that are not meant to cover.
                 let is_known = |at: usize| {

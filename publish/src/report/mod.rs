@@ -7,14 +7,13 @@ mod stamp;
 
 use std::path::Path;
 
-use migflux_runtime::{Error, Output, OutputKind, Result, follow_latest};
+use migflux_io::follow_latest;
+use migflux_runtime::{Error, Output, OutputKind, Result};
 pub(crate) use stamp::{Byline, Stamp};
+use stamp::{DATA_OPENS, MAX_BYTES};
 
 use crate::Manifest;
-use crate::tables::layout::REPORT;
-
-const MAX_BYTES: usize = 15_000_000;
-const DATA_OPENS: &str = r#"<script id="data" type="application/json">"#;
+use crate::layout::REPORT;
 
 /// In the order in which they run.
 const SCRIPTS: [&str; 11] = [

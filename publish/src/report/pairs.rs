@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, HashMap};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use migflux_runtime::Result;
+use migflux_runtime::axes::Pair;
 use serde_json::{Value, json};
 
-use super::reported::{Figure, Figures};
+use super::reported::{ReportedValue, ReportedValues};
 use crate::Manifest;
 use crate::tables::read::Stored;
 
@@ -18,7 +19,7 @@ const BYTES_PER_OBSERVATION: usize = 18;
 pub(super) struct Pairs<'a> {
     pub(super) table: &'a str,
     pub(super) keys: [&'a str; 2],
-    pub(super) reported: &'a Figures,
+    pub(super) reported: &'a ReportedValues,
     /// Whether any bounds in the table are meant to cover.
     pub(super) has_bounds: bool,
 }
@@ -60,7 +61,7 @@ impl Pairs<'_> {
                 (value.max(0.0).ln_1p() * LOG_STEPS).round().min(f64::from(MISSING - 1)) as u16
             }
         };
-        let mut all = BTreeMap::<[usize; 2], (f64, Vec<u16>)>::new();
+        let mut all = BTreeMap::<Pair, (f64, Vec<u16>)>::new();
         stored.cells(
             self.table,
             self.keys,
@@ -82,11 +83,11 @@ impl Pairs<'_> {
         let mut all: Vec<_> = all.into_iter().collect();
         // A pair is weighed against the smaller of its ends, so that small places keep their main partners.
         let mut ends = vec![[0.0; 2]; manifest.places.len()];
-        for &([from, to], (total, _)) in all.iter().filter(|([from, to], _)| from != to) {
+        for &((from, to), (total, _)) in all.iter().filter(|((from, to), _)| from != to) {
             ends[from][0] += total;
             ends[to][1] += total;
         }
-        let weight = |[from, to]: [usize; 2], total: f64| {
+        let weight = |(from, to): Pair, total: f64| {
             total / f64::min(ends[from][0], ends[to][1]).max(1.0).sqrt()
         };
         all.sort_by(|a, b| weight(b.0, b.1.0).total_cmp(&weight(a.0, a.1.0)));
@@ -96,10 +97,10 @@ impl Pairs<'_> {
             .all
             .iter()
             .for_each(|each| reports.entry(each.places).or_default().push(each));
-        let mut sources = Vec::from_iter(self.reported.all.iter().map(Figure::kind));
+        let mut sources = Vec::from_iter(self.reported.all.iter().map(ReportedValue::kind));
         sources.sort_unstable();
         sources.dedup();
-        let point = |each: &Figure| {
+        let point = |each: &ReportedValue| {
             let source = sources.partition_point(|&source| source < each.kind());
             [i64::from(each.year - manifest.first_year), each.value.round() as i64, source as i64]
         };
@@ -109,7 +110,7 @@ impl Pairs<'_> {
             let bytes = (own.len() + 2) * 8 / 3 + 4 + reports.len() * BYTES_PER_OBSERVATION;
             let Some(left) = room.checked_sub(bytes) else { break };
             room = left;
-            words.extend(places.map(|place| place as u16).into_iter().chain(own));
+            words.extend([places.0, places.1].map(|place| place.0 as u16).into_iter().chain(own));
             observed.push(Vec::from_iter(reports.into_iter().map(point)));
         }
         Ok(json!({

@@ -4,12 +4,13 @@ use std::path::Path;
 
 use migflux_evaluate::{Observation, Quantity};
 use migflux_runtime::Panel;
+use migflux_runtime::axes::{Pair, Place};
 
 use crate::Manifest;
 use crate::tables::panel_link;
 
-pub(super) struct Figure {
-    pub(super) places: [usize; 2],
+pub(super) struct ReportedValue {
+    pub(super) places: Pair,
     pub(super) year: i32,
     pub(super) value: f64,
     /// With its date, for a stock.
@@ -18,7 +19,7 @@ pub(super) struct Figure {
     pub(super) is_bound: bool,
 }
 
-impl Figure {
+impl ReportedValue {
     /// What many figures share.
     pub(super) fn kind(&self) -> (&str, bool) {
         (&self.source, self.is_bound)
@@ -26,17 +27,17 @@ impl Figure {
 }
 
 #[derive(Default)]
-pub(super) struct Figures {
-    pub(super) all: Vec<Figure>,
+pub(super) struct ReportedValues {
+    pub(super) all: Vec<ReportedValue>,
     /// Whether a figure that is not here is in none of the panel's sources.
     pub(super) is_whole: bool,
 }
 
 #[derive(Default)]
 pub(super) struct Reported {
-    pub(super) flows: Figures,
-    pub(super) stocks: Figures,
-    pub(super) net: Figures,
+    pub(super) flows: ReportedValues,
+    pub(super) stocks: ReportedValues,
+    pub(super) net: ReportedValues,
 }
 
 impl Reported {
@@ -44,7 +45,7 @@ impl Reported {
     /// the run's panel is at hand.
     pub(super) fn find(folder: &Path, manifest: &Manifest, observations: &[Observation]) -> Self {
         let of = |quantity: Quantity| {
-            let figure = |each: &Observation| Figure {
+            let figure = |each: &Observation| ReportedValue {
                 places: each.places,
                 year: each.years.start,
                 value: each.value,
@@ -55,9 +56,9 @@ impl Reported {
         };
         let has_table = manifest.tables().contains(&"observations");
         let mut reported = Self {
-            flows: Figures { all: of(Quantity::Flows), is_whole: false },
-            net: Figures { all: of(Quantity::NetMigration), is_whole: has_table },
-            stocks: Figures::default(),
+            flows: ReportedValues { all: of(Quantity::Flows), is_whole: false },
+            net: ReportedValues { all: of(Quantity::NetMigration), is_whole: has_table },
+            stocks: ReportedValues::default(),
         };
         let panel = panel_link::find(folder).and_then(Panel::load).ok();
         if let Some(panel) = panel.filter(|panel| panel.has_sha256(&manifest.run.panel_sha256)) {
@@ -67,29 +68,29 @@ impl Reported {
     }
 }
 
-fn flows(panel: &Panel) -> Figures {
+fn flows(panel: &Panel) -> ReportedValues {
     let observed = &panel.observations;
-    let all = observed.flows.iter().map(|flow| Figure {
-        places: [flow.origin, flow.destination].map(usize::from),
+    let all = observed.flows.iter().map(|flow| ReportedValue {
+        places: flow.corridor(),
         year: flow.year,
         value: flow.value.into(),
         source: observed.flow_sources[usize::from(flow.source)].clone(),
         is_bound: flow.below,
     });
-    Figures { all: all.collect(), is_whole: true }
+    ReportedValues { all: all.collect(), is_whole: true }
 }
 
 /// Not the panel's tables of 1 January, which are our own adjustment of these.
-fn stocks(panel: &Panel) -> Figures {
+fn stocks(panel: &Panel) -> ReportedValues {
     let tables = &panel.observations.reported_stocks;
     let all = tables.iter().flat_map(|table| {
-        table.cells.iter().map(|&(places, value)| Figure {
-            places: places.map(usize::from),
+        table.cells.iter().map(|&([birth, residence], value)| ReportedValue {
+            places: (Place(birth.into()), Place(residence.into())),
             year: table.year,
             value,
             source: format!("{}, {}", table.source, table.date),
             is_bound: false,
         })
     });
-    Figures { all: all.collect(), is_whole: !tables.is_empty() }
+    ReportedValues { all: all.collect(), is_whole: !tables.is_empty() }
 }

@@ -2,12 +2,14 @@
 
 use std::path::Path;
 
-use migflux_runtime::seal;
+use migflux_io::seal;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{DATA_OPENS, MAX_BYTES};
-use crate::{Manifest, file};
+use crate::Manifest;
+
+pub(super) const MAX_BYTES: usize = 15_000_000;
+pub(super) const DATA_OPENS: &str = r#"<script id="data" type="application/json">"#;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -34,7 +36,7 @@ fn identity(estimates: &Manifest) -> String {
     let files = estimates.files.iter().filter(|file| file.table != "observations");
     let mut hashes: Vec<_> = files.map(|file| file.sha256.as_str()).collect();
     hashes.sort_unstable();
-    file::sha256(hashes.concat().as_bytes())
+    migflux_io::sha256(hashes.concat().as_bytes())
 }
 
 pub(crate) struct Stamp {
@@ -52,7 +54,7 @@ enum Drawn {
 impl Stamp {
     /// `None` if the file is not migflux's report.
     pub(crate) fn read(path: &Path) -> Option<Self> {
-        let bytes = file::read_limited(path, 4 * MAX_BYTES as u64).ok()?;
+        let bytes = migflux_io::read_limited(path, 4 * MAX_BYTES as u64).ok()?;
         let page = String::from_utf8_lossy(&bytes);
         let data = page.split_once(DATA_OPENS).and_then(|(_, rest)| rest.split_once("</script>"));
         let data: Value =

@@ -1,6 +1,7 @@
 //! A baseline's flows, in a folder like that of estimates.
 
 use migflux_evaluate::{Method, Period, PeriodFlows};
+use migflux_runtime::axes::Shaped;
 use migflux_runtime::{Output, OutputKind, Panel, Result};
 use serde::{Deserialize, Serialize};
 
@@ -26,13 +27,14 @@ pub(crate) struct BaselineManifest {
 pub fn write_baseline(panel: &Panel, method: Method, output: Output) -> Result<Vec<PeriodFlows>> {
     let periods: Vec<_> =
         Period::of_panel(panel)?.iter().map(|period| method.flows(period)).collect();
-    let (places, n) = (&panel.places, panel.places.len());
+    let places = &panel.places;
     output.recorded_as(OutputKind::Baseline).write_folder(|folder| {
         let table = |name: &str, values: fn(&PeriodFlows) -> &[f64]| {
             let cells = periods.iter().flat_map(|period| {
-                values(period).iter().enumerate().map(|(cell, &value)| {
-                    (&period.years, &places[cell / n], &places[cell % n], value)
-                })
+                values(period)
+                    .by_pair()
+                    .cells()
+                    .map(|((from, to), &value)| (&period.years, &places[from], &places[to], value))
             });
             let mut rows: Vec<_> = cells.filter(|row| row.3 > 0.0).collect();
             rows.sort_by_key(|row| (row.0.start, row.1, row.2));

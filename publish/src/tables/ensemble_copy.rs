@@ -35,13 +35,13 @@ pub(crate) fn find(folder: &Path) -> Result<Ensemble> {
     if folder.join(NAME).exists() {
         load(folder)
     } else {
-        Ensemble::load(folder.join(super::layout::ENSEMBLE))
+        Ensemble::load(folder.join(crate::layout::ENSEMBLE))
     }
 }
 
 pub(crate) fn load(folder: &Path) -> Result<Ensemble> {
     let path = folder.join(NAME);
-    let bytes = file::read_limited(&path, MAX_BYTES)?;
+    let bytes = migflux_io::read_limited(&path, MAX_BYTES)?;
     let unpack = || -> ZipResult<_> {
         let (mut zip, mut files, mut room) =
             (ZipArchive::new(Cursor::new(&bytes))?, Vec::new(), bytes.len());

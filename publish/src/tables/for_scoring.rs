@@ -1,9 +1,10 @@
 //! Stored estimates in the shape that scoring needs.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
 
 use migflux_evaluate::{Estimated, Observation, Quantity};
+use migflux_runtime::axes::{Array, Axis, Pair, Place};
 use migflux_runtime::effects::Basis;
 use migflux_runtime::{Error, Result};
 
@@ -13,11 +14,16 @@ use crate::tables::read::Stored;
 use crate::tables::{ensemble_copy, manifest};
 
 /// The means and bounds in a folder of estimates or of a baseline, for scoring against a panel's `places`.
+/// Any kept samples of the observed flows come too, so that their sums can be given intervals.
 ///
 /// # Errors
 /// [`Error::Invalid`] for a damaged file, and [`Error::Mismatch`] if the folder has other places.
-pub fn read_estimated(folder: impl AsRef<Path>, places: &[String]) -> Result<Estimated> {
-    let folder = &migflux_runtime::follow_latest(folder);
+pub fn read_estimated(
+    folder: impl AsRef<Path>,
+    places: &[String],
+    observations: &[Observation],
+) -> Result<Estimated> {
+    let folder = &migflux_io::follow_latest(folder);
     let check = |own: &[String]| match own == places {
         true => Ok(()),
         false => {
@@ -40,13 +46,14 @@ pub fn read_estimated(folder: impl AsRef<Path>, places: &[String]) -> Result<Est
     estimated.trained = run
         .trained_corridors
         .as_ref()
-        .map(|rows| rows.concat().chars().map(|mark| mark == '1').collect());
+        .map(|rows| rows.concat().chars().map(|mark| mark == '1').collect::<Vec<_>>())
+        .filter(|marks| marks.len() == places.len().pow(2))
+        .map(|marks| Array::new([places.len(); 2], marks));
     estimated.saw_panel = estimated.trained.is_some();
     estimated.calibration.clone_from(&run.calibration);
-    estimated.births = run
-        .births
-        .as_ref()
-        .map(|births| (0..places.len()).filter(|&at| births.contains(&places[at])).collect());
+    estimated.births = run.births.as_ref().map(|births| {
+        Place::all(places.len()).filter(|&at| births.contains(&places[at])).collect()
+    });
     for (quantity, table, keys) in [
         (Quantity::Flows, "flows", ["origin", "destination"]),
         (Quantity::FlowsByBirth, "flows_birth_destination", ["birth", "destination"]),
@@ -67,14 +74,27 @@ pub fn read_estimated(folder: impl AsRef<Path>, places: &[String]) -> Result<Est
             })?;
         }
     }
-    let n = places.len();
-    for (year, cell) in (manifest.first_year..=manifest.last_year)
-        .flat_map(|year| (0..n * n).map(move |at| (year, [at / n, at % n])))
-    {
+    let pairs = Array::<(), Pair>::filled([places.len(); 2], ());
+    let years = manifest.first_year..=manifest.last_year;
+    for (year, cell) in years.flat_map(|year| pairs.indices().map(move |cell| (year, cell))) {
         let stock = |year: i32| estimated.value(Quantity::Stocks, &(year..year + 1), cell);
         if let (Some(before), Some(after)) = (stock(year), stock(year + 1)) {
             estimated.add(Quantity::StockDifferences, year..year + 1, cell, after - before);
         }
+    }
+    let flows = observations.iter().filter(|each| each.quantity == Quantity::Flows);
+    let wanted = HashSet::<_>::from_iter(flows.map(|flow| (flow.years.start, flow.places)));
+    if !wanted.is_empty() {
+        stored.cells(
+            "flow_samples",
+            ["origin", "destination"],
+            ["year", "value"],
+            |cell, [year, value]| {
+                if wanted.contains(&(year as i32, cell)) {
+                    estimated.samples.entry((year as i32, cell)).or_default().push(value as f32);
+                }
+            },
+        )?;
     }
     if run.reconciled {
         let ensemble = ensemble_copy::find(folder)?;
@@ -86,7 +106,7 @@ pub fn read_estimated(folder: impl AsRef<Path>, places: &[String]) -> Result<Est
 fn of_baseline(stored: &Stored, method: &str) -> Result<Estimated> {
     let (n, numbers) = (stored.places.len(), ["year", "end_year", "mean"]);
     let mut estimated = Estimated::new(method, n);
-    estimated.trained = Some(vec![false; n * n]);
+    estimated.trained = Some(Array::filled([n, n], false));
     stored.cells("flows", ["origin", "destination"], numbers, |cell, [year, end, mean]| {
         estimated.add_flow(year as i32..end as i32, cell, mean)
     })?;
@@ -102,10 +122,10 @@ fn of_baseline(stored: &Stored, method: &str) -> Result<Estimated> {
 }
 
 /// The cells that effects were fitted to.
-fn reconciled_with(basis: &Basis) -> BTreeSet<(Quantity, [usize; 2], Option<i32>)> {
-    fn marked(rows: &[String]) -> impl Iterator<Item = [usize; 2]> {
+fn reconciled_with(basis: &Basis) -> BTreeSet<(Quantity, Pair, Option<i32>)> {
+    fn marked(rows: &[String]) -> impl Iterator<Item = Pair> {
         let of_row = |(row, marks): (usize, &String)| {
-            Vec::from_iter(marks.match_indices('1').map(|(at, _)| [row, at]))
+            Vec::from_iter(marks.match_indices('1').map(|(at, _)| (Place(row), Place(at))))
         };
         rows.iter().enumerate().flat_map(of_row)
     }
@@ -113,40 +133,8 @@ fn reconciled_with(basis: &Basis) -> BTreeSet<(Quantity, [usize; 2], Option<i32>
     let stocks = basis.stocks.iter().flat_map(|(&year, rows)| {
         marked(rows).map(move |cell| (Quantity::Stocks, cell, Some(year)))
     });
-    let net = marked(&basis.net_migration).map(|[place, year]| {
-        (Quantity::NetMigration, [place; 2], Some(basis.first_year + year as i32))
+    let net = marked(&basis.net_migration).map(|(place, year)| {
+        (Quantity::NetMigration, (place, place), Some(basis.first_year + year.0 as i32))
     });
     corridors.chain(stocks).chain(net).collect()
-}
-
-/// Adds the kept samples of the observed flows, if the folder has any, so that their sums can be
-/// given intervals.
-///
-/// # Errors
-/// As [`read_estimated`].
-pub fn read_observed_samples(
-    folder: impl AsRef<Path>,
-    observations: &[Observation],
-    estimated: &mut Estimated,
-) -> Result<()> {
-    let folder = &migflux_runtime::follow_latest(folder);
-    if manifest::read_json(&folder.join(manifest::NAME))?["format"] == baseline::FORMAT {
-        return Ok(());
-    }
-    let manifest = Manifest::load(folder)?;
-    let flows = observations.iter().filter(|each| each.quantity == Quantity::Flows);
-    let wanted = std::collections::HashSet::<_>::from_iter(
-        flows.map(|flow| (flow.years.start, flow.places)),
-    );
-    let stored = Stored { folder, files: &manifest.files, places: &manifest.places };
-    stored.cells(
-        "flow_samples",
-        ["origin", "destination"],
-        ["year", "value"],
-        |cell, [year, value]| {
-            if wanted.contains(&(year as i32, cell)) {
-                estimated.samples.entry((year as i32, cell)).or_default().push(value as f32);
-            }
-        },
-    )
 }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::types::Int32Type;
 use arrow_array::{ArrayRef, Float32Array, RecordBatch};
+use migflux_runtime::axes::{Array, Pair, Shaped};
 use migflux_runtime::{Error, Output, OutputKind, Provenance, Result, Sample};
 use parquet::arrow::ArrowWriter;
 use parquet::errors::ParquetError;
@@ -35,34 +36,36 @@ pub(crate) fn required(number: usize, run: &Provenance) -> Vec<String> {
     if run.births.is_some() { vec![arrivals] } else { vec![flows, net] }
 }
 
-/// The cells of a table that the sample has: pairs of places, or places for net migration.
-fn cells(table: &str, sample: &Sample) -> Vec<usize> {
-    let (panel, n) = (sample.panel(), sample.panel().places.len());
+/// The cells of a table that the sample has. For net migration, a place stands twice.
+fn cells(table: &str, sample: &Sample) -> Vec<Pair> {
+    let panel = sample.panel();
     if table != ARRIVALS && sample.flows(panel.years.start).is_none() {
         return Vec::new();
     }
     if table == NET {
-        return (0..n).filter(|&place| Some(place) != panel.outside()).collect();
+        let inside = panel.all_places().filter(|place| Some(place.0) != panel.outside());
+        return inside.map(|place| (place, place)).collect();
     }
-    let mut marks = vec![false; n * n];
-    for birth in (0..n).filter(|&birth| sample.arrivals(panel.years.start, birth).is_some()) {
-        for edge in panel.edges_of(birth) {
-            let first = if table == FLOWS { edge.origin.into() } else { birth };
-            marks[first * n + usize::from(edge.destination)] = true;
+    let mut marks = Array::filled([panel.places.len(); 2], false);
+    for birth in
+        panel.all_places().filter(|&birth| sample.arrivals(panel.years.start, birth).is_some())
+    {
+        for (origin, destination) in panel.edges_of(birth).iter().map(|edge| edge.corridor()) {
+            marks[(if table == FLOWS { origin } else { birth }, destination)] = true;
         }
     }
-    (0..n * n).filter(|&cell| marks[cell]).collect()
+    marks.indices().filter(|&cell| marks[cell]).collect()
 }
 
 /// Writes a sample into `folder`. One of some births has only its arrivals.
 pub(crate) fn save(folder: &Path, number: usize, sample: &Sample) -> Result<()> {
-    let (places, n) = (&sample.panel().places, sample.panel().places.len());
+    let places = &sample.panel().places;
     for (table, name) in TABLES.into_iter().zip(names(number)) {
         let mut cells = cells(table, sample);
         if cells.is_empty() && table != ARRIVALS {
             continue;
         }
-        cells.sort_by_key(|cell| (&places[cell / n], &places[cell % n]));
+        cells.sort_by_key(|cell| (&places[cell.0], &places[cell.1]));
         let form = Form { scenario: sample.baseline().is_some(), ..Form::default() };
         let (schema, path) = (TableSchema::of(table, form), folder.join(name));
         let encode = |out: &mut std::fs::File| {
@@ -82,20 +85,21 @@ pub(crate) fn save(folder: &Path, number: usize, sample: &Sample) -> Result<()> 
     Ok(())
 }
 
-fn rows(table: &str, number: usize, sample: &Sample, year: i32, cells: &[usize]) -> Vec<ArrayRef> {
-    let (places, n) = (&sample.panel().places, sample.panel().places.len());
+fn rows(table: &str, number: usize, sample: &Sample, year: i32, cells: &[Pair]) -> Vec<ArrayRef> {
+    let places = &sample.panel().places;
     let same = |value: i32| columns::years(std::iter::repeat_n(value, cells.len()));
     let mut arrays =
         Vec::from([number as i32, sample.member() as i32, sample.draw() as i32, year].map(same));
     if table != NET {
-        arrays.push(columns::labels(cells.iter().map(|cell| &places[cell / n])));
+        arrays.push(columns::labels(cells.iter().map(|cell| &places[cell.0])));
     }
-    arrays.push(columns::labels(cells.iter().map(|cell| &places[cell % n])));
+    arrays.push(columns::labels(cells.iter().map(|cell| &places[cell.1])));
     for sample in [Some(sample), sample.baseline()].into_iter().flatten() {
-        let value = |&cell: &usize| match table {
-            FLOWS => Some(sample.flows(year)?[cell]),
-            NET => Some(sample.net_migration(year)?[cell]),
-            _ => Some(sample.arrivals(year, cell / n)?[cell % n]),
+        let flows = sample.flows(year).map(Shaped::by_pair);
+        let value = |&cell: &Pair| match table {
+            FLOWS => Some(flows?[cell]),
+            NET => Some(sample.net_migration(year)?[cell.0]),
+            _ => Some(sample.arrivals(year, cell.0)?[cell.1]),
         };
         let values = cells.iter().filter_map(value);
         arrays.push(match table {
@@ -139,7 +143,7 @@ pub(crate) fn inherit(earlier: &Path, folder: &Path, run: &Provenance) -> Result
 }
 
 fn open(path: &Path) -> Result<TableFile<std::fs::File>> {
-    TableFile::new(file::open(path)?, path.display().to_string())
+    TableFile::new(migflux_io::open_regular(path)?, path.display().to_string())
 }
 
 /// Makes one file of a table from `parts`, which have no column of statuses.

@@ -2,18 +2,17 @@
 
 use std::path::Path;
 
-use migflux_runtime::{
-    Audit, Error, Estimates, Moment, MonteCarloError, Provenance, Result, follow_latest,
-};
+use migflux_io::follow_latest;
+use migflux_runtime::{Audit, Error, Estimates, Moment, MonteCarloError, Provenance, Result};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::file;
-use crate::release::estimates_of;
 use crate::tables::schema::{Form, TableSchema};
 
 const FORMAT: &str = "migflux-estimates";
+pub(crate) const RELEASE_FORMAT: &str = "migflux-release";
 pub(crate) const VERSION: u32 = 1;
 pub(crate) const NAME: &str = "manifest.json";
 pub(crate) const MAX_BYTES: u64 = 64 << 20;
@@ -75,6 +74,32 @@ pub struct FileEntry {
     pub sha256: String,
 }
 
+/// What a release's manifest says of its estimates.
+#[derive(Deserialize)]
+struct Released {
+    flat: bool,
+    part: bool,
+    files: Vec<ReleaseFile>,
+    estimates: Manifest,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct ReleaseFile {
+    pub(crate) path: String,
+    pub(crate) bytes: u64,
+    pub(crate) sha256: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) table: Option<TablePart>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct TablePart {
+    pub(crate) name: String,
+    pub(crate) rows: u64,
+    /// The first and last, if the table has years.
+    pub(crate) years: Option<[i32; 2]>,
+}
+
 impl Manifest {
     pub(crate) fn new(estimates: &Estimates, files: Vec<FileEntry>) -> Self {
         let panel = estimates.panel();
@@ -118,10 +143,24 @@ impl Manifest {
 
     pub(crate) fn load_part(folder: &Path) -> Result<Self> {
         let path = follow_latest(folder).join(NAME);
-        match estimates_of(&read_json(&path)?) {
-            Some(found) => found.map_err(|cause| Error::invalid(path.display(), cause)),
-            None => parse(&path, FORMAT),
+        if read_json(&path)?["format"] != RELEASE_FORMAT {
+            return parse(&path, FORMAT);
         }
+        let Released { flat, part, files, estimates } = parse(&path, RELEASE_FORMAT)?;
+        if flat {
+            let cause = "these are a deposit's flat files; `migflux download` restores them";
+            return Err(Error::invalid(path.display(), cause));
+        }
+        let tables = files.into_iter().filter_map(|ReleaseFile { path, bytes, sha256, table }| {
+            table.map(|table| FileEntry {
+                path,
+                table: table.name,
+                rows: table.rows,
+                bytes,
+                sha256,
+            })
+        });
+        Ok(Self { files: tables.collect(), is_part: part, ..estimates })
     }
 
     pub(crate) fn schema(&self, table: &str) -> Result<&'static TableSchema, String> {
@@ -151,7 +190,7 @@ pub(crate) fn of_estimates(folder: &Path) -> Option<Manifest> {
 }
 
 pub(crate) fn read_json(path: &Path) -> Result<Value> {
-    serde_json::from_slice(&file::read_limited(path, MAX_BYTES)?)
+    serde_json::from_slice(&migflux_io::read_limited(path, MAX_BYTES)?)
         .map_err(|cause| Error::invalid(path.display(), cause))
 }
 

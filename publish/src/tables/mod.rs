@@ -1,13 +1,11 @@
-//! Tables on disk: their definitions, their Parquet files, and the folder that holds them.
+//! Tables on disk: their definitions, their Parquet files and their manifest.
 
 pub(crate) mod baseline;
 pub(crate) mod batch;
 pub(crate) mod columns;
 pub(crate) mod ensemble_copy;
-pub(crate) mod folder;
 pub(crate) mod for_scoring;
 pub(crate) mod kept_samples;
-pub(crate) mod layout;
 pub(crate) mod manifest;
 pub(crate) mod panel_link;
 pub(crate) mod parquet_file;

@@ -8,15 +8,15 @@ use migflux_runtime::{Error, Result};
 use serde::Deserialize;
 use serde_json::json;
 
-use super::layout::PANEL;
 use crate::file;
+use crate::layout::PANEL;
 use crate::tables::manifest;
 
 const NAME: &str = "inputs.json";
 const FORMAT: &str = "migflux-inputs";
 
 pub(crate) fn save(folder: &Path, panel: &Path) -> Result<()> {
-    let path = migflux_runtime::follow_latest(panel).canonicalize().map_err(Error::io(panel))?;
+    let path = migflux_io::follow_latest(panel).canonicalize().map_err(Error::io(panel))?;
     let json = json!({"format": FORMAT, "version": 1, "panel": path.to_string_lossy()});
     file::write(folder, NAME, format!("{json:#}\n").as_bytes())
 }

@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
+use migflux_io::Sha256;
 use migflux_runtime::{Error, Result};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::{Compression, ZstdLevel};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::SortingColumn;
 use parquet::file::properties::WriterProperties;
-use sha2::Sha256;
 
 use crate::tables::schema::TableSchema;
 use crate::{FileEntry, file};
@@ -30,7 +30,7 @@ pub(crate) fn write(
         Ok(writer.close()?.file_metadata().num_rows() as u64)
     };
     let rows = encode().map_err(|cause| failure(&path, cause))?;
-    let (bytes, sha256) = file::fingerprint::<Sha256>(&path)?;
+    let (bytes, sha256) = migflux_io::fingerprint::<Sha256>(&path)?;
     Ok(FileEntry { path: name, table: table.into(), rows, bytes, sha256 })
 }
 

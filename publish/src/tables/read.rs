@@ -7,6 +7,7 @@ use arrow_array::Array;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float32Type, Float64Type, Int32Type};
 use migflux_evaluate::{Observation, Quantity};
+use migflux_runtime::axes::{Pair, Place};
 use migflux_runtime::{Error, Result};
 
 use crate::FileEntry;
@@ -23,8 +24,8 @@ pub(crate) struct Stored<'a> {
 pub(crate) type Visit<'v, const L: usize, const N: usize> = &'v mut dyn FnMut([&str; L], [f64; N]);
 
 impl Stored<'_> {
-    fn positions(&self) -> HashMap<&str, usize> {
-        self.places.iter().map(String::as_str).zip(0..).collect()
+    fn positions(&self) -> HashMap<&str, Place> {
+        self.places.iter().map(String::as_str).zip((0..).map(Place)).collect()
     }
 
     /// Visits every row of a table; an absent table has none.
@@ -85,12 +86,12 @@ impl Stored<'_> {
         table: &str,
         keys: [&str; 2],
         numbers: [&str; N],
-        mut visit: impl FnMut([usize; 2], [f64; N]),
+        mut visit: impl FnMut(Pair, [f64; N]),
     ) -> Result<()> {
         let positions = self.positions();
         self.rows(table, keys, numbers, &mut |keys, numbers| {
             if let [Some(&from), Some(&to)] = keys.map(|label| positions.get(label)) {
-                visit([from, to], numbers);
+                visit((from, to), numbers);
             }
         })
     }
@@ -110,7 +111,7 @@ impl Stored<'_> {
                     found.push(Observation {
                         quantity,
                         source: source.into(),
-                        places: [from, to],
+                        places: (from, to),
                         years: year as i32..end as i32,
                         value,
                     });

@@ -4,12 +4,12 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use arrow_array::RecordBatch;
+use migflux_io::Sha256;
 use migflux_runtime::{Error, Result};
 use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 use parquet::file::metadata::RowGroupMetaData;
 use parquet::file::reader::ChunkReader;
 use parquet::file::statistics::Statistics;
-use sha2::Sha256;
 
 use crate::tables::schema::TableSchema;
 use crate::{FileEntry, Manifest, file};
@@ -28,13 +28,13 @@ impl TableFile<std::fs::File> {
             Error::invalid(folder.join(crate::tables::manifest::NAME).display(), cause)
         })?;
         let path = folder.join(&entry.path);
-        if file::fingerprint::<Sha256>(&path)? != (entry.bytes, entry.sha256.clone()) {
+        if migflux_io::fingerprint::<Sha256>(&path)? != (entry.bytes, entry.sha256.clone()) {
             return Err(Error::invalid(
                 path.display(),
                 "damaged: its SHA-256 is not the manifest's",
             ));
         }
-        Self::new(file::open(&path)?, path.display().to_string())
+        Self::new(migflux_io::open_regular(&path)?, path.display().to_string())
     }
 }
 

@@ -5,7 +5,7 @@
 
 use std::path::Path;
 
-use migflux_evaluate::Observation;
+use migflux_evaluate::{Observation, Quantity};
 use migflux_runtime::{Estimates, Panel, Result, Table};
 use parquet::errors::ParquetError;
 use rayon::prelude::*;
@@ -50,14 +50,19 @@ pub(crate) fn tables(estimates: &Estimates, folder: &Path) -> Result<Vec<FileEnt
 /// With these beside them, estimates can be scored and drawn without their panel.
 fn write_observations(panel: &Panel, folder: &Path) -> Result<FileEntry> {
     let mut rows = Observation::of_panel(panel);
+    rows.retain(|row| row.quantity != Quantity::Stocks);
     rows.sort_by_key(|row| {
-        (row.quantity.name(), row.years.start, row.places.map(|place| &panel.places[place]))
+        (
+            row.quantity.name(),
+            row.years.start,
+            [row.places.0, row.places.1].map(|place| &panel.places[place]),
+        )
     });
     let columns = vec![
         columns::labels(rows.iter().map(|row| row.quantity.name())),
         columns::years(rows.iter().map(|row| row.years.start)),
-        columns::labels(rows.iter().map(|row| &panel.places[row.places[0]])),
-        columns::labels(rows.iter().map(|row| &panel.places[row.places[1]])),
+        columns::labels(rows.iter().map(|row| &panel.places[row.places.0])),
+        columns::labels(rows.iter().map(|row| &panel.places[row.places.1])),
         columns::years(rows.iter().map(|row| row.years.end)),
         columns::labels(rows.iter().map(|row| &row.source)),
         columns::numbers(rows.iter().map(|row| row.value)),

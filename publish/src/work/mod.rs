@@ -1,19 +1,21 @@
 //! Takes a run to its folder, through checkpoints.
 
-mod desk;
+mod checkpoint_dir;
 mod shard;
+mod shard_manifest;
 mod update;
 
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use desk::Desk;
-use migflux_runtime::{Error, Job, Output, OutputKind, Provenance, Record, Result, Sample};
+use checkpoint_dir::CheckpointDir;
+use migflux_io::Record;
+use migflux_runtime::{Error, Job, Output, OutputKind, Provenance, Result, Sample};
 pub use shard::merge_shards;
 pub use update::Loss;
 
+use crate::layout::CHECKPOINT;
 use crate::tables::kept_samples;
-use crate::tables::layout::CHECKPOINT;
 use crate::{Folder, Manifest, file};
 
 /// By default, checkpoints take at most one part in this many of the time.
@@ -22,15 +24,6 @@ const FIRST_INTERVAL: Duration = Duration::from_secs(2);
 
 /// How a run is taken to its folder. Until that appears, the work is in `<folder>.checkpoint`, from
 /// which the same run continues after a kill.
-///
-/// ```no_run
-/// # fn example(run: migflux_runtime::Run) -> migflux_runtime::Result<()> {
-/// use migflux_publish::{Folder, Work};
-///
-/// let output = migflux_runtime::Output::new("estimates")?;
-/// Work::default().keep_samples(30).open(run.start()?, output)?.write_estimates(&Folder::default())?;
-/// # Ok(()) }
-/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Work {
     keep: usize,
@@ -43,7 +36,7 @@ pub struct Work {
 pub struct Opened<'a> {
     work: Work,
     job: Job<'a>,
-    desk: Desk,
+    dir: CheckpointDir,
     output: Output,
     /// Whether the estimates that are topped up have tables of samples.
     inherits: bool,
@@ -89,20 +82,20 @@ impl Work {
             inherits = self.inherit_samples(output.path())?;
         }
         self.check_kept(job.provenance())?;
-        let desk = Desk::open(&output)?;
-        if desk.checkpoint().exists() {
-            job = job.resume(desk.checkpoint()).map_err(|error| desk.advise(error))?;
+        let dir = CheckpointDir::open(&output)?;
+        if dir.checkpoint().exists() {
+            job = job.resume(dir.checkpoint()).map_err(|error| dir.advise(error))?;
         } else if self.top_up {
             job = job.resume(finished)?;
         }
-        let opened = Opened { work: self, job, desk, output, inherits };
+        let opened = Opened { work: self, job, dir, output, inherits };
         opened.find_kept().map(|()| opened)
     }
 
     /// A top-up keeps what the finished run kept. Says whether it has tables of samples, which a
     /// shard has not.
     fn inherit_samples(&mut self, folder: &Path) -> Result<bool> {
-        let (kept, tables) = match shard::kept_samples_of(folder)? {
+        let (kept, tables) = match shard_manifest::kept_samples_of(folder)? {
             Some(kept) => (kept, Vec::new()),
             None => kept_samples::stored(folder)?,
         };
@@ -141,29 +134,29 @@ impl<'a> Opened<'a> {
     pub fn write_estimates(mut self, folder: &Folder) -> Result<Manifest> {
         let is_saved = !self.work.no_checkpoints && self.job.provenance().draws > 0;
         self.sample(is_saved)?;
-        let Self { work, job, desk, output, inherits } = self;
+        let Self { work, job, dir, output, inherits } = self;
         let (estimates, earlier) = (job.finish()?, output.path().to_owned());
         let manifest = output.recorded_as(OutputKind::Estimates).write_folder(|path| {
             if is_saved {
-                file::link(&desk.checkpoint(), path, CHECKPOINT)?;
+                file::link(&dir.checkpoint(), path, CHECKPOINT)?;
             }
             let inherited = match inherits {
                 true => kept_samples::inherit(&earlier, path, estimates.provenance())?,
                 false => Vec::new(),
             };
-            let sources = vec![desk.path().to_owned(); work.keep];
+            let sources = vec![dir.path().to_owned(); work.keep];
             let joined = kept_samples::join(path, &sources, estimates.provenance())?;
             folder.fill(&estimates, path, [inherited, joined].concat())
         })?;
-        desk.clear();
+        dir.clear();
         Ok(manifest)
     }
 
     fn sample(&mut self, save_at_end: bool) -> Result<()> {
         let (mut interval, mut since) =
             (self.work.interval.unwrap_or(FIRST_INTERVAL), Instant::now());
-        let save = |job: &Job| job.save(Output::replacing(self.desk.checkpoint())?);
-        let keep = |number, sample: &Sample| kept_samples::save(self.desk.path(), number, sample);
+        let save = |job: &Job| job.save(Output::replacing(self.dir.checkpoint())?);
+        let keep = |number, sample: &Sample| kept_samples::save(self.dir.path(), number, sample);
         while self.job.advance_showing(self.work.keep, keep)? {
             if !self.work.no_checkpoints
                 && since.elapsed() >= interval
@@ -186,23 +179,23 @@ impl<'a> Opened<'a> {
 
     /// The samples of a checkpoint are not made again, so those to be kept must be on disk, whole.
     fn find_kept(&self) -> Result<()> {
-        let (earlier, desk) = (self.output.path(), self.desk.path());
-        let record = Record::of(desk);
+        let (earlier, dir) = (self.output.path(), self.dir.path());
+        let record = Record::of(dir);
         for number in self.kept() {
             for name in &kept_samples::names(number) {
-                if desk.join(name).exists() {
+                if dir.join(name).exists() {
                     if !record.holds(name, OutputKind::KeptSample, None) {
                         let damaged = Error::invalid(
-                            desk.join(name).display(),
+                            dir.join(name).display(),
                             "damaged: it has changed since it was written",
                         );
-                        return Err(self.desk.advise(damaged));
+                        return Err(self.dir.advise(damaged));
                     }
                 } else if self.work.top_up && earlier.join(name).exists() {
-                    file::link(&earlier.join(name), desk, name)?;
+                    file::link(&earlier.join(name), dir, name)?;
                 } else if kept_samples::required(number, self.job.provenance()).contains(name) {
-                    return Err(self.desk.advise(Error::invalid(
-                        desk.display(),
+                    return Err(self.dir.advise(Error::invalid(
+                        dir.display(),
                         "the checkpoint kept fewer samples than are asked for now",
                     )));
                 }

@@ -3,53 +3,14 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use migflux_runtime::limited::sha256_of_file;
-use migflux_runtime::{Error, Output, OutputKind, Panel, Provenance, Result, Run, Shard};
-use serde::{Deserialize, Serialize};
+use migflux_io::sha256_of_file;
+use migflux_runtime::{Error, Output, OutputKind, Panel, Result, Run};
 
 use super::Opened;
-use crate::tables::layout::CHECKPOINT;
+use super::shard_manifest::{FORMAT, ShardManifest, read};
+use crate::layout::CHECKPOINT;
 use crate::tables::{ensemble_copy, kept_samples, manifest, panel_link};
 use crate::{Folder, Manifest, file};
-
-const FORMAT: &str = "migflux-shard";
-
-#[derive(Serialize, Deserialize)]
-struct ShardManifest {
-    format: String,
-    version: u32,
-    shard: Shard,
-    /// Of the whole run.
-    kept_samples: usize,
-    run: Provenance,
-    /// Of each file of kept samples, by its name.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    sample_sha256: BTreeMap<String, String>,
-}
-
-fn read(folder: &Path) -> Result<ShardManifest> {
-    manifest::parse(&folder.join(manifest::NAME), FORMAT)
-}
-
-impl ShardManifest {
-    /// Refuses kept samples that are not those which the shard in `folder` wrote.
-    fn check_samples(&self, folder: &Path) -> Result<()> {
-        for (name, sha256) in &self.sample_sha256 {
-            let path = folder.join(name);
-            if sha256_of_file(&path)? != *sha256 {
-                let cause = "damaged, or of another run: its SHA-256 is not the shard's manifest's";
-                return Err(Error::invalid(path.display(), cause));
-            }
-        }
-        Ok(())
-    }
-}
-
-/// `None` unless the folder is a shard's, whose kept samples are then checked.
-pub(super) fn kept_samples_of(folder: &Path) -> Result<Option<usize>> {
-    let Ok(manifest) = read(folder) else { return Ok(None) };
-    manifest.check_samples(folder).map(|()| Some(manifest.kept_samples))
-}
 
 impl Opened<'_> {
     /// Makes the samples that are left, and writes a folder for [`merge_shards`] that notes where
@@ -60,15 +21,15 @@ impl Opened<'_> {
     pub fn write_shard(mut self, panel: &Path) -> Result<()> {
         self.sample(true)?;
         let kept = self.kept().flat_map(kept_samples::names);
-        let kept = kept.filter(|name| self.desk.path().join(name).exists());
+        let kept = kept.filter(|name| self.dir.path().join(name).exists());
         let hashed =
-            |name: String| sha256_of_file(&self.desk.path().join(&name)).map(|hash| (name, hash));
+            |name: String| sha256_of_file(&self.dir.path().join(&name)).map(|hash| (name, hash));
         let sample_sha256: BTreeMap<_, _> = kept.map(hashed).collect::<Result<_>>()?;
         let names = Vec::from_iter(sample_sha256.keys().cloned().chain([CHECKPOINT.into()]));
-        let Self { work, job, desk, output, .. } = self;
+        let Self { work, job, dir, output, .. } = self;
         let (format, version, run) = (FORMAT.into(), manifest::VERSION, job.provenance().clone());
         output.recorded_as(OutputKind::Shard).write_folder(|folder| {
-            names.iter().try_for_each(|name| file::link(&desk.path().join(name), folder, name))?;
+            names.iter().try_for_each(|name| file::link(&dir.path().join(name), folder, name))?;
             ensemble_copy::save(folder, job.ensemble())?;
             panel_link::save(folder, panel)?;
             manifest::save(
@@ -83,7 +44,7 @@ impl Opened<'_> {
                 },
             )
         })?;
-        desk.clear();
+        dir.clear();
         Ok(())
     }
 }

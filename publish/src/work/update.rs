@@ -3,13 +3,13 @@
 use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 
-use migflux_runtime::{Backend, Job, Output, OutputKind, Provenance, Record, Result};
+use migflux_io::Record;
+use migflux_runtime::{Backend, Job, Output, OutputKind, Provenance, Result};
 use serde_json::{Value, json};
 
-use super::desk::Desk;
+use super::checkpoint_dir::CheckpointDir;
 use super::{Opened, Work};
-use crate::file;
-use crate::tables::layout::CHECKPOINT;
+use crate::layout::CHECKPOINT;
 use crate::tables::{kept_samples, manifest};
 
 /// Samples in a folder of estimates, or in its checkpoint, that another run would not make again.
@@ -41,7 +41,8 @@ impl Work {
     /// As [`Self::losses`].
     pub fn samples_in(folder: &Path) -> Result<Option<PathBuf>> {
         let finished = manifest::of_estimates(folder).map(|_| folder.to_owned());
-        Ok(finished.or(Some(desk_of(folder)?).filter(|desk| desk.join(CHECKPOINT).exists())))
+        Ok(finished
+            .or(Some(checkpoint_dir_of(folder)?).filter(|dir| dir.join(CHECKPOINT).exists())))
     }
 
     /// What it would cost to bring `folder` up to this run: nothing, if that only adds samples.
@@ -55,9 +56,9 @@ impl Work {
             differences.extend(keeps_fewer.then_some("keep_samples"));
             Loss { path: folder.to_owned(), differences }
         });
-        let desk = desk_of(folder)?;
-        let begun = checkpoint_header(&desk.join(CHECKPOINT))
-            .map(|header| Loss { differences: run.differences(&header["run"]), path: desk });
+        let dir = checkpoint_dir_of(folder)?;
+        let begun = checkpoint_header(&dir.join(CHECKPOINT))
+            .map(|header| Loss { differences: run.differences(&header["run"]), path: dir });
         Ok(finished.into_iter().chain(begun).filter(|loss| !loss.differences.is_empty()).collect())
     }
 
@@ -78,17 +79,17 @@ impl Work {
         // Estimates that cannot be topped up are made again, with all the samples that they kept.
         let earlier = manifest::of_estimates(folder).filter(|_| self.keep == 0 && !overwrite);
         self.keep = earlier.map_or(self.keep, |found| kept_samples::count(&found));
-        let desk = Desk::open(&output)?;
-        if overwrite && self.cannot_continue(&job, &desk) {
-            desk.clear();
+        let dir = CheckpointDir::open(&output)?;
+        if overwrite && self.cannot_continue(&job, &dir) {
+            dir.clear();
         } else {
-            drop(desk);
+            drop(dir);
         }
         self.open(job, output)
     }
 
-    fn cannot_continue(&self, job: &Job, desk: &Desk) -> bool {
-        let Some(mut header) = checkpoint_header(&desk.checkpoint()) else { return false };
+    fn cannot_continue(&self, job: &Job, dir: &CheckpointDir) -> bool {
+        let Some(mut header) = checkpoint_header(&dir.checkpoint()) else { return false };
         let draws: Vec<usize> = serde_json::from_value(header["counts"].take()).unwrap_or_default();
         let is_done = |&number: &usize| {
             number.checked_rem(draws.len()).is_some_and(|at| number / draws.len() < draws[at])
@@ -96,8 +97,8 @@ impl Work {
         let mut kept = (0..self.keep.min(job.total()))
             .filter(is_done)
             .flat_map(|number| kept_samples::required(number, job.provenance()));
-        let lacks_samples = !self.top_up && kept.any(|name| !desk.path().join(name).exists());
-        lacks_samples || job.check_checkpoint(desk.checkpoint()).is_err()
+        let lacks_samples = !self.top_up && kept.any(|name| !dir.path().join(name).exists());
+        lacks_samples || job.check_checkpoint(dir.checkpoint()).is_err()
     }
 
     /// Asking for none leaves those that are there.
@@ -106,14 +107,14 @@ impl Work {
     }
 }
 
-fn desk_of(folder: &Path) -> Result<PathBuf> {
-    Desk::beside(folder, &folder.canonicalize().unwrap_or(folder.to_owned()))
+fn checkpoint_dir_of(folder: &Path) -> Result<PathBuf> {
+    CheckpointDir::beside(folder, &folder.canonicalize().unwrap_or(folder.to_owned()))
 }
 
 /// `None` unless the file is a run's checkpoint.
 fn checkpoint_header(path: &Path) -> Option<Value> {
     let mut line = Vec::new();
-    BufReader::new(file::open(path).ok()?.take(manifest::MAX_BYTES))
+    BufReader::new(migflux_io::open_regular(path).ok()?.take(manifest::MAX_BYTES))
         .read_until(b'\n', &mut line)
         .ok()?;
     let header: Value = serde_json::from_slice(&line).ok()?;

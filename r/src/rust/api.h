@@ -1,7 +1,9 @@
+SEXP savvy_rs_backtest__ffi(SEXP c_arg__options, SEXP c_arg__out, SEXP c_arg__overwrite);
 SEXP savvy_rs_demo__ffi(SEXP c_arg__reconcile);
 SEXP savvy_rs_elasticities__ffi(SEXP c_arg__run, SEXP c_arg__panel, SEXP c_arg__ensemble, SEXP c_arg__labels, SEXP c_arg__member, SEXP c_arg__threads);
 SEXP savvy_rs_estimate__ffi(SEXP c_arg__run, SEXP c_arg__threads);
 SEXP savvy_rs_input__ffi(SEXP c_arg__stepper, SEXP c_arg__name);
+SEXP savvy_rs_evaluate__ffi(SEXP c_arg__estimates, SEXP c_arg__panel, SEXP c_arg__observed);
 SEXP savvy_rs_load_ensemble__ffi(SEXP c_arg__path);
 SEXP savvy_rs_load_panel__ffi(SEXP c_arg__path);
 SEXP savvy_rs_open_release__ffi(SEXP c_arg__location, SEXP c_arg__credentials);

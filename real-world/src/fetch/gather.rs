@@ -4,47 +4,23 @@ use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use migflux_publish::Event;
-use migflux_publish::plumbing::{Client, Failure, Notice, Patience, Size, sha256};
-use migflux_runtime::limited::sha256_of_file;
+use migflux_io::http::{Client, DownloadError, Notice, Patience, Size};
+use migflux_io::{Event, sha256, sha256_of_file};
 use migflux_runtime::{Error, Output, Result};
 use url::Url;
 
-use super::Fetch;
-use crate::sources::{self, Source, SourceFile};
+use crate::files::Files;
+use crate::sources::{self, DataSet, SourceFile};
 
 /// For a file that need not be the pinned one. The largest of those has 4 MB.
 const MAX_UNCHECKED_BYTES: u64 = 128 << 20;
 
 /// Where the files are to be.
-pub(super) enum Place {
+pub(super) enum Location {
     /// A mirror in a folder, which is read where it is.
     Local(PathBuf),
     /// The cache, which is filled from a mirror or else from the pinned URLs.
     Cache { folder: PathBuf, mirror: Option<Url> },
-}
-
-/// The sources' files on disk, with the hash that each has.
-pub(crate) struct Files {
-    folder: PathBuf,
-    hashes: BTreeMap<&'static str, String>,
-}
-
-impl Files {
-    /// The file of this name in the list of sources.
-    pub(crate) fn path(&self, name: &str) -> PathBuf {
-        let found = sources::files().find(|(_, file)| file.name == name);
-        self.folder.join(found.map_or(name, |(_, file)| file.path()))
-    }
-
-    pub(super) fn is_pinned(&self, file: &SourceFile) -> bool {
-        self.hashes.get(file.path()) == Some(&file.sha256)
-    }
-
-    pub(super) fn unchecked(&self) -> BTreeMap<String, String> {
-        let others = sources::files().filter(|(_, file)| !self.is_pinned(file));
-        others.map(|(_, file)| (file.path().to_owned(), self.hashes[file.path()].clone())).collect()
-    }
 }
 
 /// Why one file is not to be had.
@@ -54,9 +30,9 @@ enum Fault {
     OtherHash,
 }
 
-impl Place {
-    pub(super) fn of(fetch: &Fetch) -> Result<Self> {
-        let mirror = match &fetch.mirror {
+impl Location {
+    pub(super) fn of(mirror: Option<&str>, cache: Option<&Path>) -> Result<Self> {
+        let mirror = match mirror {
             Some(text) if text.contains("://") => Some(parse_mirror(text)?),
             Some(folder) => return Self::local(folder.into()),
             None => None,
@@ -65,9 +41,9 @@ impl Place {
             let cause = |()| Error::invalid(url, "write file:///absolute/path");
             return Self::local(url.to_file_path().map_err(cause)?);
         }
-        let folder = match &fetch.cache {
-            Some(folder) => folder.clone(),
-            None => super::cache_root()?.join("mirror"),
+        let folder = match cache {
+            Some(folder) => folder.to_owned(),
+            None => cache_root()?.join("mirror"),
         };
         Ok(Self::Cache { folder, mirror })
     }
@@ -123,7 +99,7 @@ impl Place {
         })
     }
 
-    fn describe(&self, faults: &[(&Source, &SourceFile, Fault)]) -> Error {
+    fn describe(&self, faults: &[(&DataSet, &SourceFile, Fault)]) -> Error {
         let mut text =
             format!("{} of {} files cannot be used.", faults.len(), sources::files().count());
         for (source, file, fault) in faults {
@@ -234,12 +210,18 @@ impl<'a> Downloads<'a> {
         match self.client.download(url, size, &mut bytes, &pass_on) {
             Ok(()) if self.unchecked || sha256(&bytes) == file.sha256 => Ok(bytes),
             Ok(()) => Err(Fault::OtherHash),
-            Err(Failure::TooLarge(_)) if !self.unchecked => Err(Fault::OtherHash),
-            Err(Failure::GaveUp(cause)) => {
+            Err(DownloadError::TooLarge(_)) if !self.unchecked => Err(Fault::OtherHash),
+            Err(DownloadError::GaveUp(cause)) => {
                 let cause = format!("{}: {cause}", url.origin().ascii_serialization());
                 Err(Fault::Missing(self.silence.insert(cause).clone()))
             }
             Err(failure) => Err(Fault::Missing(format!("{url}: {failure}"))),
         }
     }
+}
+
+/// migflux's folder in the user's cache.
+pub(crate) fn cache_root() -> Result<PathBuf> {
+    let folder = dirs::cache_dir().map(|folder| folder.join("migflux"));
+    folder.ok_or_else(|| Error::invalid("the cache", "this user has no cache folder; give `cache`"))
 }

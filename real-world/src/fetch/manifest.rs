@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use migflux_runtime::limited::{read_limited, sha256_of_file};
+use migflux_io::{read_limited, sha256_of_file};
 use migflux_runtime::{Error, Result};
 use serde::{Deserialize, Serialize};
 
-use super::Files;
 use crate::CODE;
+use crate::files::Files;
 
 const NAME: &str = "manifest.json";
 const FORMAT: &str = "migflux-fetch";
@@ -16,7 +16,7 @@ const VERSION: u32 = 1;
 const MAX_BYTES: u64 = 1 << 20;
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Manifest {
+pub(crate) struct FetchManifest {
     format: String,
     version: u32,
     /// Changes with the list of sources, and with the way that they are read.
@@ -29,7 +29,7 @@ pub(crate) struct Manifest {
     pub(crate) files: BTreeMap<String, String>,
 }
 
-impl Manifest {
+impl FetchManifest {
     pub(super) fn new<'a>(
         folder: &Path,
         names: impl Iterator<Item = &'a str>,

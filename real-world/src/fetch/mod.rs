@@ -5,11 +5,10 @@ mod manifest;
 
 use std::path::{Path, PathBuf};
 
-pub(crate) use gather::Files;
-pub(crate) use manifest::Manifest;
-use migflux_publish::Event;
-use migflux_runtime::limited::sha256_of_file;
-use migflux_runtime::{Credit, Error, Output, OutputKind, Record, Result};
+pub(crate) use gather::cache_root;
+pub(crate) use manifest::FetchManifest;
+use migflux_io::{Event, Record, sha256_of_file};
+use migflux_runtime::{Credit, Error, Output, OutputKind, Result};
 
 use crate::sources::SOURCES;
 use crate::tidy;
@@ -36,22 +35,11 @@ pub struct Fetched {
 }
 
 impl Fetch {
-    /// Uses only this mirror: a URL or a folder that repeats each source's path after its host.
-    #[must_use]
-    pub fn mirror(self, location: impl Into<String>) -> Self {
-        Self { mirror: Some(location.into()), ..self }
-    }
-
-    /// Keeps downloads here, laid out as a mirror, in place of `migflux/mirror` in the user's cache.
-    #[must_use]
-    pub fn cache(self, folder: impl Into<PathBuf>) -> Self {
-        Self { cache: Some(folder.into()), ..self }
-    }
-
-    /// Whether to take files that do not have their pinned hashes. The credits record which.
-    #[must_use]
-    pub fn unchecked(self, unchecked: bool) -> Self {
-        Self { unchecked, ..self }
+    /// A `mirror` is a URL or a folder that repeats each source's path after its host, and is then
+    /// all that is used. Downloads are kept in `cache`, or in `migflux/mirror` in the user's own.
+    /// With `unchecked`, files need not have their pinned hashes, and the credits record which.
+    pub fn new(mirror: Option<String>, cache: Option<PathBuf>, unchecked: bool) -> Self {
+        Self { mirror, cache, unchecked }
     }
 
     /// Gets every file, checks it, and writes the tables with their credits.
@@ -60,10 +48,10 @@ impl Fetch {
     /// One [`Error::Invalid`] that lists every file that is missing or has another hash, or that
     /// names a file and a place in it that cannot be read; and as [`Output::write_folder`].
     pub fn write(&self, output: Output, tell: &dyn Fn(Event)) -> Result<Fetched> {
-        let place = gather::Place::of(self)?;
-        let output = output.recorded_as(OutputKind::Fetch).sparing([place.folder()])?;
-        let files = place.gather(self.unchecked, tell)?;
-        let credit = |source: &crate::sources::Source| {
+        let location = self.location()?;
+        let output = output.recorded_as(OutputKind::Fetch).sparing([location.folder()])?;
+        let files = location.gather(self.unchecked, tell)?;
+        let credit = |source: &crate::sources::DataSet| {
             let mut credit = Credit::new(&source.publisher);
             (credit.url, credit.terms) = (Some(source.address.clone()), Some(source.terms.clone()));
             let unchecked = source.files.iter().filter(|file| !files.is_pinned(file));
@@ -75,18 +63,22 @@ impl Fetch {
             let tables = tidy::write_all(&files, folder, tell)?;
             write_credits(&folder.join(CREDITS), &credits)?;
             let names = tables.iter().map(String::as_str).chain([CREDITS]);
-            Manifest::new(folder, names, &files, self.mirror.clone())?.write(folder)?;
+            FetchManifest::new(folder, names, &files, self.mirror.clone())?.write(folder)?;
             Ok(Fetched { tables, credits })
         })
     }
 
+    fn location(&self) -> Result<gather::Location> {
+        gather::Location::of(self.mirror.as_deref(), self.cache.as_deref())
+    }
+
     /// Whether these tables are what [`Self::write`] would give again.
     pub(crate) fn gave(&self, folder: &Path) -> bool {
-        let Some(manifest) = Manifest::read(folder) else { return false };
-        // A corrected copy may have been put in an unchecked file's place.
+        let Some(manifest) = FetchManifest::read(folder) else { return false };
+        // A corrected copy may have been put in an unchecked file's location.
         let is_unchanged = |(path, hash): (&String, &String)| {
-            let place = gather::Place::of(self);
-            let found = place.and_then(|place| sha256_of_file(&place.folder().join(path)));
+            let location = self.location();
+            let found = location.and_then(|location| sha256_of_file(&location.folder().join(path)));
             found.ok().is_none_or(|found| found == *hash)
         };
         let may_stay = self.unchecked
@@ -96,12 +88,6 @@ impl Fetch {
             && (manifest.unchecked.is_empty() || may_stay)
             && Record::of(folder).is_whole(OutputKind::Fetch, None)
     }
-}
-
-/// migflux's folder in the user's cache.
-pub(crate) fn cache_root() -> Result<PathBuf> {
-    let folder = dirs::cache_dir().map(|folder| folder.join("migflux"));
-    folder.ok_or_else(|| Error::invalid("the cache", "this user has no cache folder; give `cache`"))
 }
 
 fn write_credits(path: &Path, credits: &[Credit]) -> Result<()> {

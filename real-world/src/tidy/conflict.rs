@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use migflux_prepare::plumbing::Records;
+use migflux_prepare::Records;
 use migflux_runtime::Result;
 
+use super::context::{Context, YEARS};
 use super::countries::Scheme::GleditschWard;
 use super::table::whole;
-use super::{Context, YEARS};
 
 /// Despite its name, this adds up the kinds of violence in one year, and not the years.
 const DEATHS: &str = "cumulative_total_deaths_in_orgvio_best_cy";

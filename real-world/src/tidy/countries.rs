@@ -2,15 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use migflux_prepare::Scheme as Numbers;
-use migflux_prepare::plumbing::{Records, state_numbers};
+use migflux_prepare::{Records, Scheme as Numbers, state_numbers};
 use migflux_runtime::{Error, Result};
 
-use super::table::Folder;
-use crate::fetch::Files;
-
-/// An alpha-3 code of one of the countries.
-pub(super) type Code<'c> = &'c str;
+use super::table::{Code, TidyFolder};
+use crate::files::Files;
 
 struct Country {
     name: String,
@@ -83,7 +79,7 @@ impl Countries {
         self.add(Scheme::GleditschWard, "680", "YEM");
     }
 
-    pub(super) fn write(&self, out: &Folder) -> Result<()> {
+    pub(super) fn write(&self, out: &TidyFolder) -> Result<()> {
         let rows = self.all.iter().map(|(code, country)| (code, &country.name, &country.region));
         out.write("countries.csv", "country,name,region", rows)
     }

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
-use migflux_prepare::plumbing::Records;
+use migflux_prepare::Records;
 use migflux_runtime::{Error, Result};
 
-use super::countries::{Code, Scheme};
-use super::table::{rounded, whole};
-use super::{Context, YEARS};
+use super::context::{Context, YEARS};
+use super::countries::Scheme;
+use super::table::{Code, rounded, whole};
 
 const THOUSAND: f64 = 1000.0;
 const FIRST_PROJECTED: i32 = 2024;
@@ -17,13 +17,13 @@ const LAST_PROJECTED: i32 = 2100;
 const HEADER: &str = "year,country,population_jan,population_jul,births,deaths,birth_rate,death_rate,life_expectancy";
 
 /// One indicator's estimates, continued by its projection.
-struct Series<'c> {
+struct Indicator<'c> {
     values: BTreeMap<(i32, Code<'c>), f64>,
     /// Of the estimates and of the projection, for messages.
     paths: [PathBuf; 2],
 }
 
-impl<'c> Series<'c> {
+impl<'c> Indicator<'c> {
     fn read(context: &'c Context, name: &str) -> Result<Self> {
         let paths = [name, &format!("{name}_projected")].map(|name| context.files.path(name));
         let mut series = Self { values: BTreeMap::new(), paths };
@@ -52,7 +52,7 @@ impl<'c> Series<'c> {
 }
 
 pub(super) fn write(context: &Context) -> Result<()> {
-    let read = |name| Series::read(context, name);
+    let read = |name| Indicator::read(context, name);
     let (births, life) = (read("wpp_births")?, read("wpp_life_expectancy")?);
     let (birth_rates, death_rates) = (read("wpp_birth_rate")?, read("wpp_death_rate")?);
     let (year_ends, changes) = (read("wpp_population")?, read("wpp_population_change")?);

@@ -2,14 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use migflux_prepare::plumbing::{Records, country_code};
-use migflux_publish::Event;
-use migflux_runtime::limited::read_limited;
+use migflux_io::{Event, read_limited};
+use migflux_prepare::{Records, country_code};
 use migflux_runtime::{Error, Result};
 
+use super::context::{Context, YEARS};
 use super::countries::Scheme::Alpha2;
 use super::table::{ByPair, whole};
-use super::{Context, YEARS};
 
 const META_YEARS: std::ops::RangeInclusive<i32> = 2019..=2022;
 /// Meta leaves out smaller flows.

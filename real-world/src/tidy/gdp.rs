@@ -2,12 +2,12 @@
 
 use std::io::Cursor;
 
-use migflux_runtime::limited::read_limited;
+use migflux_io::read_limited;
 use migflux_runtime::{Error, Result};
 use netcdf3::FileReader;
 
+use super::context::{Context, YEARS};
 use super::table::rounded;
-use super::{Context, YEARS};
 
 const YEAR: &str = "Year";
 const COUNTRY: &str = "Country ISO";

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use migflux_prepare::plumbing::Records;
+use migflux_prepare::Records;
 use migflux_runtime::{Error, Result};
 
+use super::context::{Context, YEARS};
 use super::table::{rounded, whole};
-use super::{Context, YEARS};
 
 /// The source, its column, and the decimals that are kept.
 const PAIRS: [(&str, &str, i32); 4] = [

@@ -1,6 +1,7 @@
 //! Each source's files as the tidy tables that the recipe reads.
 
 mod conflict;
+mod context;
 mod countries;
 mod demography;
 mod flows;
@@ -10,31 +11,20 @@ mod r_frames;
 mod stocks;
 mod table;
 
-use std::ops::RangeInclusive;
 use std::path::Path;
 
+use context::Context;
 use countries::Countries;
-use migflux_publish::Event;
+use migflux_io::Event;
 use migflux_runtime::Result;
-use table::Folder;
+use table::TidyFolder;
 
-use crate::fetch::Files;
-
-/// The years with flows.
-const YEARS: RangeInclusive<i32> = 1990..=2023;
-
-/// What every table is made with.
-struct Context<'a> {
-    files: &'a Files,
-    countries: Countries,
-    out: Folder<'a>,
-    tell: &'a dyn Fn(Event),
-}
+use crate::files::Files;
 
 /// Gives the names of the tables' files.
 pub(crate) fn write_all(files: &Files, folder: &Path, tell: &dyn Fn(Event)) -> Result<Vec<String>> {
     let context =
-        Context { files, countries: Countries::read(files)?, out: Folder::new(folder), tell };
+        Context { files, countries: Countries::read(files)?, out: TidyFolder::new(folder), tell };
     context.countries.write(&context.out)?;
     for write in [
         stocks::revision_2024,

@@ -1,11 +1,11 @@
 //! The three sources that are R data frames with a row for each year and pair of countries.
 
-use migflux_prepare::plumbing::Records;
+use migflux_prepare::Records;
 use migflux_runtime::Result;
 
+use super::context::{Context, YEARS};
 use super::countries::Scheme::CorrelatesOfWar;
 use super::table::ByPair;
-use super::{Context, YEARS};
 
 /// It has a row for each sex.
 pub(super) fn stocks_2020(Context { files, countries, out, .. }: &Context) -> Result<()> {

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use migflux_prepare::plumbing::Records;
+use migflux_prepare::Records;
 use migflux_runtime::Result;
 
-use super::Context;
+use super::context::Context;
 use super::countries::Scheme::M49;
 use super::table::{ByPair, whole};
 

@@ -10,17 +10,18 @@ use flate2::write::GzEncoder;
 use migflux_runtime::{Error, Result};
 use serde::Serialize;
 
-use super::countries::Code;
+/// An alpha-3 code of one of the countries.
+pub(super) type Code<'c> = &'c str;
 
 /// Values by year and two countries, in the order in which they are written.
 pub(super) type ByPair<'c> = BTreeMap<(i32, Code<'c>, Code<'c>), f64>;
 
-pub(super) struct Folder<'a> {
+pub(super) struct TidyFolder<'a> {
     path: &'a Path,
     names: RefCell<Vec<String>>,
 }
 
-impl<'a> Folder<'a> {
+impl<'a> TidyFolder<'a> {
     pub(super) fn new(path: &'a Path) -> Self {
         Self { path, names: RefCell::default() }
     }

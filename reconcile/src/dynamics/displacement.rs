@@ -1,5 +1,6 @@
 //! How many have fled for a given cause, where they went, and how long they stayed.
 
+use migflux_runtime::axes::{Place, Year};
 use migflux_runtime::dynamics::{Displacement, PULLS, Surroundings};
 use migflux_runtime::{Covariate, Error, Follows, Panel, Result};
 use statrs::statistics::{Data, OrderStatistics};
@@ -168,7 +169,12 @@ fn pull(origins: &[Vec<Episode>], model: &Displacement, around: &Surroundings) -
             .filter(|&weight| weight > 0.0)?;
         let hosts = own.arrivals(model).enumerate().filter(|(host, _)| *host != own.origin);
         let case = |(host, people): (usize, f64)| {
-            (around.pulls(own.year, own.origin, host, own.now[host]).into(), weight * people)
+            (
+                around
+                    .pulls(Year(own.year), (Place(own.origin), Place(host)), own.now[host])
+                    .into(),
+                weight * people,
+            )
         };
         Some(Vec::from_iter(hosts.map(case)))
     };

@@ -4,24 +4,26 @@
 //! for its own effects and those of all its pairs together, with the pairs eliminated first. Moves
 //! through third places tie pairs loosely together, and are brought up to date between sweeps.
 
+mod laplace_correction;
 mod pair;
 mod place;
-mod restraint;
 mod surges;
 
-use migflux_runtime::effects::{CHANNELS, Causes, History, Outcome, Prior, Spread, State, pairs};
+use migflux_runtime::effects::{
+    CHANNELS, History, Observable, ParameterLayout, PosteriorCovariance, Prior, State, pairs,
+};
 use migflux_runtime::{Error, Panel, Result};
 use nalgebra::{Cholesky, DMatrix, Dyn};
-pub(crate) use pair::Tangent;
+pub(crate) use pair::Jacobian;
 use rayon::prelude::*;
 
 use crate::evidence::Evidence;
-use crate::guide::Guided;
 use crate::mean_model;
-use crate::scales::{DRAWN_PLACES, Learned};
+use crate::prior_mean::PriorMean;
+use crate::scales::{DRAWN_PLACES, Hyperparameters};
 use crate::watch::Stage;
 
-/// The first sweeps over all places, which set the restraint. It lags a step, so it is then held.
+/// The first sweeps over all places, which set the Laplace correction. It lags a step, so it is then held.
 const FREE_SWEEPS: usize = 2;
 /// All sweeps over all places.
 const WHOLE_SWEEPS: usize = 6;
@@ -31,28 +33,28 @@ const SWEEPS: usize = 8;
 pub(crate) struct Fit<'a> {
     pub(crate) panel: &'a Panel,
     pub(crate) evidence: &'a Evidence,
-    pub(crate) guided: &'a Guided,
-    learned: &'a Learned,
+    pub(crate) prior_mean: &'a PriorMean,
+    learned: &'a Hyperparameters,
     prior: Prior,
-    causes: Causes,
+    layout: ParameterLayout,
     /// For each pair, its states under the current effects.
     pub(crate) states: Vec<Vec<State>>,
     /// For each pair, its own series.
     own: Vec<Vec<f64>>,
-    /// For each pair and side, the slopes by which the first place's figures pull on the causes.
+    /// For each pair and side, the slopes by which the first place's figures pull on the parameters.
     /// They are those of that place's last step: a pull in proportion to the current flows would
     /// feed on itself in the other place's step.
     forces: Vec<[Vec<f32>; 2]>,
-    /// Likewise, those of the first place's share of the restraint.
-    restraints: Vec<[Vec<f32>; 2]>,
+    /// Likewise, those of the first place's share of the Laplace correction.
+    laplace_corrections: Vec<[Vec<f32>; 2]>,
     widths: Vec<[f32; 2]>,
-    pub(crate) places: Vec<Place>,
+    pub(crate) places: Vec<PlaceFit>,
     /// The log of each of the evidence's levels.
     pub(crate) levels: Vec<f64>,
 }
 
 #[derive(Clone)]
-pub(crate) struct Place {
+pub(crate) struct PlaceFit {
     /// Its origin series, and then its destination series.
     effects: Vec<f64>,
     /// How hard each of its figures pulls: the miss over its variance.
@@ -65,26 +67,27 @@ impl<'a> Fit<'a> {
     pub(crate) fn new(
         panel: &'a Panel,
         evidence: &'a Evidence,
-        guided: &'a Guided,
-        learned: &'a Learned,
+        prior_mean: &'a PriorMean,
+        learned: &'a Hyperparameters,
     ) -> Self {
         let (years, count) = (evidence.years, evidence.reports.len());
-        let place = |figures: &Vec<_>| Place {
+        let place = |figures: &Vec<_>| PlaceFit {
             effects: vec![0.0; 2 * years],
             pulls: vec![0.0; figures.len()],
             covariance: DMatrix::zeros(0, 0),
         };
-        let states = mean_model::roll_out(panel, guided, &vec![0.0; 2 * CHANNELS * count * years]);
+        let states =
+            mean_model::roll_out(panel, prior_mean, &vec![0.0; 2 * CHANNELS * count * years]);
         Self {
             panel,
             evidence,
-            guided,
+            prior_mean,
             learned,
             prior: learned.prior,
-            causes: Causes { years },
-            own: vec![vec![0.0; Causes::OWN * years]; count],
+            layout: ParameterLayout { years },
+            own: vec![vec![0.0; ParameterLayout::OWN * years]; count],
             forces: vec![Default::default(); count],
-            restraints: vec![Default::default(); count],
+            laplace_corrections: vec![Default::default(); count],
             widths: widths(&states, |flow| learned.width(flow)),
             states,
             places: evidence.figures.iter().map(place).collect(),
@@ -98,12 +101,12 @@ impl<'a> Fit<'a> {
             for place in 0..n {
                 stage(sweep * n + place, SWEEPS * n)?;
                 let has_net =
-                    self.evidence.figures[place].iter().any(|figure| figure.of == Outcome::Flow);
+                    self.evidence.figures[place].iter().any(|figure| figure.of == Observable::Flow);
                 if sweep < WHOLE_SWEEPS || has_net {
                     self.step(place, sweep < FREE_SWEEPS)?;
                 }
             }
-            self.states = mean_model::roll_out(self.panel, self.guided, &self.logs());
+            self.states = mean_model::roll_out(self.panel, self.prior_mean, &self.logs());
             self.narrow_surges();
         }
         Ok(())
@@ -111,18 +114,18 @@ impl<'a> Fit<'a> {
 
     /// The log factors, by row and year.
     pub(crate) fn logs(&self) -> Vec<f32> {
-        let (years, all) = (self.causes.years, Vec::from_iter(pairs(self.places.len())));
+        let (years, all) = (self.layout.years, Vec::from_iter(pairs(self.places.len())));
         let mut logs = vec![0.0; 2 * CHANNELS * all.len() * years];
         logs.par_chunks_mut(2 * CHANNELS * years).zip(&self.own).zip(all).for_each(
             |((logs, own), places)| {
-                let causes =
+                let layout =
                     [own, &self.places[places[0]].effects, &self.places[places[1]].effects]
                         .map(|part| &part[..])
                         .concat();
                 for (side, logs) in logs.chunks_mut(CHANNELS * years).enumerate() {
                     for year in 0..years {
                         for (channel, log) in
-                            self.causes.factors(&causes, side, year).into_iter().enumerate()
+                            self.layout.factors(&layout, side, year).into_iter().enumerate()
                         {
                             logs[channel * years + year] = log as f32;
                         }
@@ -134,7 +137,7 @@ impl<'a> Fit<'a> {
     }
 
     /// The Gaussian around the centre (Laplace's approximation), widened. No step may follow.
-    pub(crate) fn spread(&mut self) -> Result<Spread> {
+    pub(crate) fn spread(&mut self) -> Result<PosteriorCovariance> {
         self.prior = self.learned.drawn_prior();
         self.widths = widths(&self.states, |flow| self.learned.drawn_width(flow));
         let all = Vec::from_iter(pairs(self.places.len()));
@@ -142,12 +145,15 @@ impl<'a> Fit<'a> {
         for place in &self.places {
             place_factors.extend(packed(&cholesky(&place.covariance * DRAWN_PLACES.powi(2))?));
         }
-        Ok(Spread {
+        Ok(PosteriorCovariance {
             prior: self.prior,
             places: self.places.len(),
-            years: self.causes.years,
+            years: self.layout.years,
             widths: self.widths.clone(),
-            pins: all.into_par_iter().map(|places| self.pins(places)).collect::<Result<_>>()?,
+            conditioning: all
+                .into_par_iter()
+                .map(|places| self.conditioning(places))
+                .collect::<Result<_>>()?,
             place_factors,
         })
     }
@@ -157,7 +163,7 @@ impl<'a> Fit<'a> {
 fn widths(states: &[Vec<State>], width: impl Fn(f64) -> f64 + Sync) -> Vec<[f32; 2]> {
     let of_pair = |states: &Vec<State>| {
         let (outcomes, years) = (History(states).outcomes(), states.len() / 2);
-        let flows = |side| &outcomes[Outcome::Flow.at(years, side, 0)..][..years];
+        let flows = |side| &outcomes[Observable::Flow.at(years, side, 0)..][..years];
         [0, 1].map(|side| width(flows(side).iter().sum::<f64>() / years as f64) as f32)
     };
     states.par_iter().map(of_pair).collect()

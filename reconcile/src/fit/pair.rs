@@ -1,39 +1,39 @@
 //! One pair's observations, as linear functions of its effects.
 
 use migflux_runtime::Result;
-use migflux_runtime::effects::{Causes, History, Outcome, Pins, pair_of};
+use migflux_runtime::effects::{Conditioning, History, Observable, ParameterLayout, pair_of};
 use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 
 use super::{Fit, cholesky, packed};
-use crate::evidence::{Miss, Report};
+use crate::evidence::{Observation, Residual};
 
 /// A report that the effects could move by less than this share of its noise is not kept for draws.
-const LEAST_GRIP: f64 = 0.2;
+const LEAST_LEVERAGE: f64 = 0.2;
 
 /// The tangent of a pair, seen from one of its places. Its *terms* are the pair's reports, then its
 /// share of each of that place's figures, and last the summed pull of the other place's figures
-/// and of the restraint.
-pub(crate) struct Tangent {
+/// and of the Laplace correction.
+pub(crate) struct Jacobian {
     pub(super) pair: usize,
     /// The side whose first place it is seen from.
     pub(super) side: usize,
     pub(crate) outcomes: Vec<f64>,
-    pub(crate) reports: Vec<(Report, Miss)>,
+    pub(crate) reports: Vec<(Observation, Residual)>,
     /// `[cause, term]`.
     pub(super) slopes: DMatrix<f64>,
     /// The prior covariance of each cause with each term, given the places' effects.
-    pub(super) reach: DMatrix<f64>,
+    pub(super) cross_covariance: DMatrix<f64>,
     /// That of the terms with each other.
     pub(crate) covariance: DMatrix<f64>,
 }
 
 impl Fit<'_> {
-    pub(crate) fn tangent(&self, place: usize, other: usize) -> Tangent {
-        let (years, side) = (self.causes.years, usize::from(place > other));
+    pub(crate) fn jacobian(&self, place: usize, other: usize) -> Jacobian {
+        let (years, side) = (self.layout.years, usize::from(place > other));
         let figures =
             self.evidence.figures[place].iter().map(|figure| figure.terms(years, side).collect());
-        let (pair, mut force) = (pair_of(place, other), vec![0.0; self.causes.count()]);
-        for part in self.restraints[pair].iter().chain([&self.forces[pair][1 - side]]) {
+        let (pair, mut force) = (pair_of(place, other), vec![0.0; self.layout.count()]);
+        for part in self.laplace_corrections[pair].iter().chain([&self.forces[pair][1 - side]]) {
             force.iter_mut().zip(part).for_each(|(force, part)| *force += part);
         }
         self.tangent_with([place, other], figures, &force, [0.0; 2])
@@ -47,11 +47,11 @@ impl Fit<'_> {
         more: impl Iterator<Item = Vec<(usize, f64)>>,
         force: &[f32],
         initial_errors: [f64; 2],
-    ) -> Tangent {
-        let (pair, causes) = (pair_of(place, other), self.causes);
+    ) -> Jacobian {
+        let (pair, layout) = (pair_of(place, other), self.layout);
         let history = History(&self.states[pair]);
         let outcomes = history.outcomes();
-        let missed = |report: &Report| {
+        let missed = |report: &Observation| {
             Some((*report, self.evidence.miss(report, outcomes[report.outcome], &self.levels)?))
         };
         let reports = Vec::from_iter(self.evidence.reports[pair].iter().filter_map(missed));
@@ -62,62 +62,63 @@ impl Fit<'_> {
                 .chain(more)
                 .chain([Vec::new()]),
         );
-        let (mut slopes, mut reach) =
-            (vec![0.0; causes.count() * terms.len()], vec![0.0; causes.count() * terms.len()]);
-        let last = slopes[causes.count() * (terms.len() - 1)..].iter_mut();
+        let (mut slopes, mut cross_covariance) =
+            (vec![0.0; layout.count() * terms.len()], vec![0.0; layout.count() * terms.len()]);
+        let last = slopes[layout.count() * (terms.len() - 1)..].iter_mut();
         last.zip(force).for_each(|(slope, &force)| *slope = force.into());
-        let scales = Causes::scales(&self.prior, self.widths[pair]);
-        let columns = slopes.chunks_mut(causes.count()).zip(reach.chunks_mut(causes.count()));
-        let mut weights = vec![0.0; Outcome::count(causes.years)];
-        for (term, (slopes, reach)) in terms.iter().zip(columns) {
+        let scales = ParameterLayout::scales(&self.prior, self.widths[pair]);
+        let columns =
+            slopes.chunks_mut(layout.count()).zip(cross_covariance.chunks_mut(layout.count()));
+        let mut weights = vec![0.0; Observable::count(layout.years)];
+        for (term, (slopes, cross_covariance)) in terms.iter().zip(columns) {
             weights.fill(0.0);
             term.iter().for_each(|&(at, weight)| weights[at] += weight);
             history.add_slopes(&weights, slopes);
-            causes.multiply(&scales, slopes, reach);
+            layout.multiply(&scales, slopes, cross_covariance);
             for (side, error) in initial_errors.into_iter().enumerate() {
-                let stock = f64::from(history.0[side * causes.years].stock);
+                let stock = f64::from(history.0[side * layout.years].stock);
                 let std = error.max(self.evidence.noise.stocks * stock);
-                reach[causes.initial(side)] = std * std * slopes[causes.initial(side)];
+                cross_covariance[layout.initial(side)] = std * std * slopes[layout.initial(side)];
             }
         }
-        let [slopes, reach] =
-            [slopes, reach].map(|values| DMatrix::from_vec(causes.count(), terms.len(), values));
-        let covariance = slopes.transpose() * &reach;
-        Tangent {
+        let [slopes, cross_covariance] = [slopes, cross_covariance]
+            .map(|values| DMatrix::from_vec(layout.count(), terms.len(), values));
+        let covariance = slopes.transpose() * &cross_covariance;
+        Jacobian {
             pair,
             side: usize::from(place > other),
             outcomes,
             reports,
             slopes,
-            reach,
+            cross_covariance,
             covariance,
         }
     }
 
-    pub(super) fn pins(&self, [first, second]: [usize; 2]) -> Result<Pins> {
+    pub(super) fn conditioning(&self, [first, second]: [usize; 2]) -> Result<Conditioning> {
         let (n, errors) = (self.places.len(), self.panel.initial_stock_errors.as_ref());
         let error = |cell: usize| errors.map_or(0.0, |errors| errors[cell].into());
         let errors = [error(first * n + second), error(second * n + first)];
-        let mut tangent = self.tangent_with([first, second], std::iter::empty(), &[], errors);
+        let mut jacobian = self.tangent_with([first, second], std::iter::empty(), &[], errors);
         let has_grip = |&at: &usize| {
-            tangent.covariance[(at, at)].sqrt() > LEAST_GRIP * tangent.reports[at].1.widened()
+            jacobian.covariance[(at, at)].sqrt() > LEAST_LEVERAGE * jacobian.reports[at].1.widened()
         };
-        let kept = Vec::from_iter((0..tangent.reports.len()).filter(has_grip));
+        let kept = Vec::from_iter((0..jacobian.reports.len()).filter(has_grip));
         if kept.is_empty() {
-            return Ok(Pins::default());
+            return Ok(Conditioning::default());
         }
-        tangent.covariance = tangent.covariance.select_rows(&kept).select_columns(&kept);
-        tangent.reports = kept.iter().map(|&at| tangent.reports[at]).collect();
-        Ok(Pins {
-            states: self.states[tangent.pair].clone(),
-            outcomes: tangent.reports.iter().map(|(report, _)| report.outcome as u16).collect(),
-            noise: tangent.reports.iter().map(|(_, miss)| miss.widened() as f32).collect(),
-            factor: packed(&tangent.factor()?),
+        jacobian.covariance = jacobian.covariance.select_rows(&kept).select_columns(&kept);
+        jacobian.reports = kept.iter().map(|&at| jacobian.reports[at]).collect();
+        Ok(Conditioning {
+            states: self.states[jacobian.pair].clone(),
+            outcomes: jacobian.reports.iter().map(|(report, _)| report.outcome as u16).collect(),
+            noise: jacobian.reports.iter().map(|(_, miss)| miss.widened() as f32).collect(),
+            factor: packed(&jacobian.factor()?),
         })
     }
 }
 
-impl Tangent {
+impl Jacobian {
     /// Of the reports' prior covariance with their noise.
     pub(super) fn factor(&self) -> Result<Cholesky<f64, Dyn>> {
         let count = self.reports.len();

@@ -1,14 +1,14 @@
 //! One Gauss-Newton step on a place: its effects, its sources' levels, and all its pairs.
 //!
 //! The place's *unknowns* are the changes in its two series and its levels. Its *pulls* are the
-//! multipliers of the terms after a [`Tangent`]'s reports; the last of them is always one.
+//! multipliers of the terms after a [`Jacobian`]'s reports; the last of them is always one.
 
 use migflux_runtime::Result;
-use migflux_runtime::effects::{Causes, History, State};
+use migflux_runtime::effects::{History, ParameterLayout, State};
 use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 use rayon::prelude::*;
 
-use super::{Fit, Tangent, cholesky};
+use super::{Fit, Jacobian, cholesky};
 use crate::figures;
 
 /// The tangent is trusted for changes up to this, in logs.
@@ -20,7 +20,7 @@ const PAIRS_PER_TASK: usize = 16;
 
 /// A pair with its reports eliminated.
 struct Reduced {
-    tangent: Tangent,
+    jacobian: Jacobian,
     factor: Cholesky<f64, Dyn>,
     /// For each report, its slopes by the unknowns, its covariances with the pulled terms, and its
     /// miss from the prior's centre, all divided by the factor.
@@ -39,7 +39,7 @@ struct Solution {
 
 /// A pair after a step.
 struct Followed {
-    /// In its causes.
+    /// In its parameters.
     change: Vec<f64>,
     states: Vec<State>,
     force: Vec<f32>,
@@ -54,12 +54,12 @@ struct Sums {
 }
 
 impl Fit<'_> {
-    /// The restraint is brought up to date only if asked.
-    pub(super) fn step(&mut self, place: usize, restrain: bool) -> Result<()> {
+    /// The Laplace correction is brought up to date only if asked.
+    pub(super) fn step(&mut self, place: usize, correct: bool) -> Result<()> {
         let all = &self.evidence.levels;
         let levels = Vec::from_iter((0..all.len()).filter(|&at| all[at].destination == place));
         let others = Vec::from_iter((0..self.places.len()).filter(|&other| other != place));
-        let (series, figures) = (2 * self.causes.years, self.evidence.figures[place].len());
+        let (series, figures) = (2 * self.layout.years, self.evidence.figures[place].len());
         let size = series + levels.len() + figures + 2;
         let empty =
             || Sums { matrix: DMatrix::zeros(size, size), figures: DVector::zeros(figures) };
@@ -82,19 +82,25 @@ impl Fit<'_> {
         let taken = &unknowns * LENGTH.min(MAX_STEP / unknowns.amax());
         let follow = |reduced: &Reduced| {
             let followed = self.follow(reduced, &unknowns, &pulls, &taken.as_slice()[..series]);
-            let restraint = || self.restraint(place, &reduced.tangent, &reduced.factor, &precision);
-            (followed, restrain.then(restraint))
+            let laplace_correction =
+                || self.laplace_correction(place, &reduced.jacobian, &reduced.factor, &precision);
+            (followed, correct.then(laplace_correction))
         };
         let followed: Vec<_> = pairs.par_iter().map(follow).collect();
-        for (reduced, (Followed { change, states, force }, restraint)) in pairs.iter().zip(followed)
+        for (reduced, (Followed { change, states, force }, laplace_correction)) in
+            pairs.iter().zip(followed)
         {
-            let pair = reduced.tangent.pair;
+            let pair = reduced.jacobian.pair;
             self.own[pair].iter_mut().zip(change).for_each(|(own, change)| *own += change);
-            if let Some(restraint) = restraint {
-                approach(&mut self.restraints[pair][reduced.tangent.side], &restraint, LENGTH);
+            if let Some(laplace_correction) = laplace_correction {
+                approach(
+                    &mut self.laplace_corrections[pair][reduced.jacobian.side],
+                    &laplace_correction,
+                    LENGTH,
+                );
             }
             self.states[pair] = states;
-            self.forces[pair][reduced.tangent.side] = force;
+            self.forces[pair][reduced.jacobian.side] = force;
         }
         levels
             .iter()
@@ -114,25 +120,25 @@ impl Fit<'_> {
         levels: &[usize],
         sums: &mut Sums,
     ) -> Result<Reduced> {
-        let (tangent, years) = (self.tangent(place, other), self.causes.years);
-        let (reports, terms) = (tangent.reports.len(), tangent.slopes.ncols());
+        let (jacobian, years) = (self.jacobian(place, other), self.layout.years);
+        let (reports, terms) = (jacobian.reports.len(), jacobian.slopes.ncols());
         let (unknowns, pulled, last) =
             (2 * years + levels.len(), terms - reports, sums.matrix.ncols() - 1);
-        let own = DVector::from_column_slice(&self.own[tangent.pair]);
+        let own = DVector::from_column_slice(&self.own[jacobian.pair]);
 
         // A row for each term, in the columns of `whitened`.
         let mut rows = DMatrix::zeros(terms, last + 1);
         rows.columns_mut(0, 2 * years)
-            .tr_copy_from(&tangent.slopes.rows(self.causes.origin(tangent.side), 2 * years));
-        rows.columns_mut(unknowns, pulled).copy_from(&tangent.covariance.columns(reports, pulled));
-        rows.set_column(last, &tangent.slopes.rows(0, Causes::OWN * years).tr_mul(&own));
-        for (row, (report, miss)) in tangent.reports.iter().enumerate() {
+            .tr_copy_from(&jacobian.slopes.rows(self.layout.origin(jacobian.side), 2 * years));
+        rows.columns_mut(unknowns, pulled).copy_from(&jacobian.covariance.columns(reports, pulled));
+        rows.set_column(last, &jacobian.slopes.rows(0, ParameterLayout::OWN * years).tr_mul(&own));
+        for (row, (report, miss)) in jacobian.reports.iter().enumerate() {
             rows[(row, last)] += miss.size;
             if let Some(at) = levels.iter().position(|&level| report.level == Some(level)) {
-                rows[(row, 2 * years + at)] = tangent.outcomes[report.outcome];
+                rows[(row, 2 * years + at)] = jacobian.outcomes[report.outcome];
             }
         }
-        let (factor, mut whitened) = (tangent.factor()?, rows.rows(0, reports).into_owned());
+        let (factor, mut whitened) = (jacobian.factor()?, rows.rows(0, reports).into_owned());
         factor.l_dirty().solve_lower_triangular_mut(&mut whitened);
         if reports > 0 {
             sums.matrix.gemm(1.0, &whitened.transpose(), &whitened, 1.0);
@@ -141,16 +147,16 @@ impl Fit<'_> {
         of_pulled -= rows.rows(reports, pulled);
         for (sum, figure) in sums.figures.iter_mut().zip(&self.evidence.figures[place]) {
             *sum += figure
-                .terms(years, tangent.side)
-                .map(|(at, sign)| sign * tangent.outcomes[at])
+                .terms(years, jacobian.side)
+                .map(|(at, sign)| sign * jacobian.outcomes[at])
                 .sum::<f64>();
         }
-        Ok(Reduced { tangent, factor, whitened })
+        Ok(Reduced { jacobian, factor, whitened })
     }
 
     fn solve(&self, place: usize, levels: &[usize], sums: &Sums) -> Result<Solution> {
         let (matrix, figures) = (&sums.matrix, &self.evidence.figures[place]);
-        let (count, unknowns) = (figures.len(), 2 * self.causes.years + levels.len());
+        let (count, unknowns) = (figures.len(), 2 * self.layout.years + levels.len());
         let (other, last) = (unknowns + count, unknowns + count + 1);
         let prior = cholesky(self.prior_of_place(levels))?.inverse();
         let now = self.places[place]
@@ -183,7 +189,7 @@ impl Fit<'_> {
 
     /// The covariance of a place's origin series, its destination series and its levels.
     fn prior_of_place(&self, levels: &[usize]) -> DMatrix<f64> {
-        let (years, prior) = (self.causes.years, &self.prior);
+        let (years, prior) = (self.layout.years, &self.prior);
         let size = 2 * years + levels.len();
         let level = |at: usize| self.evidence.levels[levels[at - 2 * years]];
         DMatrix::from_fn(size, size, |row, column| {
@@ -202,7 +208,7 @@ impl Fit<'_> {
     /// `taken` is the part of the change in the place's series that is made.
     fn follow(
         &self,
-        Reduced { tangent, factor, whitened }: &Reduced,
+        Reduced { jacobian, factor, whitened }: &Reduced,
         unknowns: &DVector<f64>,
         pulls: &DVector<f64>,
         taken: &[f64],
@@ -211,20 +217,21 @@ impl Fit<'_> {
         let mut of_reports = whitened * DVector::from_iterator(whitened.ncols(), known);
         factor.l_dirty().tr_solve_lower_triangular_mut(&mut of_reports);
         let weights = of_reports.iter().chain(pulls).copied().chain([1.0]);
-        let goal = &tangent.reach * DVector::from_iterator(tangent.reach.ncols(), weights);
+        let goal = &jacobian.cross_covariance
+            * DVector::from_iterator(jacobian.cross_covariance.ncols(), weights);
         let mut change =
-            Vec::from_iter(goal.iter().zip(&self.own[tangent.pair]).map(|(goal, now)| goal - now));
+            Vec::from_iter(goal.iter().zip(&self.own[jacobian.pair]).map(|(goal, now)| goal - now));
         let longest = change.iter().fold(0.0, |longest, change| change.abs().max(longest));
         let length = LENGTH.min(MAX_STEP / longest);
         change.iter_mut().for_each(|change| *change *= length);
-        let mut force = self.forces[tangent.pair][tangent.side].clone();
+        let mut force = self.forces[jacobian.pair][jacobian.side].clone();
         if !pulls.is_empty() {
-            let new = tangent.slopes.columns(tangent.reports.len(), pulls.len()) * pulls;
+            let new = jacobian.slopes.columns(jacobian.reports.len(), pulls.len()) * pulls;
             approach(&mut force, new.as_slice(), length);
         }
-        change.resize(self.causes.count(), 0.0);
-        change[self.causes.origin(tangent.side)..][..taken.len()].copy_from_slice(taken);
-        let states = History(&self.states[tangent.pair]).moved(&change);
+        change.resize(self.layout.count(), 0.0);
+        change[self.layout.origin(jacobian.side)..][..taken.len()].copy_from_slice(taken);
+        let states = History(&self.states[jacobian.pair]).moved(&change);
         Followed { change, states, force }
     }
 }

@@ -4,7 +4,7 @@
 //! for the same cost. The posterior then has a mode for each corridor and year that could take a whole
 //! jump, and none of them is like its mean. Narrowing a pair's prior as it surges shares the jump out.
 
-use migflux_runtime::effects::{History, Outcome, pairs};
+use migflux_runtime::effects::{History, Observable, pairs};
 
 use super::Fit;
 
@@ -14,7 +14,7 @@ const SURGE: f64 = 50_000.0;
 impl Fit<'_> {
     /// Widths only ever shrink, so that the sweeps settle.
     pub(super) fn narrow_surges(&mut self) {
-        let (years, n) = (self.causes.years, self.places.len());
+        let (years, n) = (self.layout.years, self.places.len());
         for (pair, places) in pairs(n).enumerate() {
             let outcomes = History(&self.states[pair]).outcomes();
             let mut reported = vec![0.0; outcomes.len()];
@@ -26,8 +26,8 @@ impl Fit<'_> {
                     (places[side] * n + places[1 - side], 0.0, 0.0_f64);
                 for year in 0..years {
                     let (at, networks) = (
-                        Outcome::Flow.at(years, side, year),
-                        self.guided.corridors[year * n * n + cell],
+                        Observable::Flow.at(years, side, year),
+                        self.prior_mean.corridors[year * n * n + cell],
                     );
                     surge = surge.max(outcomes[at] - networks.max(reported[at]));
                     sum += networks;

@@ -5,7 +5,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Draft, Luck};
+use super::{CovariateShock, Draft};
+use crate::axes::{Array, Pair, Place, Shaped, Year};
 use crate::{Covariate, Error, Layout, Panel, Result, Scenario};
 
 /// The terms of a host's pull.
@@ -58,14 +59,12 @@ impl<'p> Surroundings<'p> {
 
     /// The logs of the distance, the diaspora in the latest table, those `displaced` there already,
     /// and the host's population.
-    pub fn pulls(&self, year: usize, origin: usize, host: usize, displaced: f64) -> [f64; PULLS] {
-        let (panel, n) = (self.panel, self.panel.places.len());
-        let is_known = |(date, _): &&(i32, _)| *date <= panel.years.start + year as i32;
-        let table = panel.observations.stocks.iter().rfind(is_known);
-        let diasporas = table.map_or(&panel.initial_stocks, |(_, table)| &table.values);
-        let distances = self.distances.layout.in_year(&self.distances.values, year, n);
-        let (cell, residents) = (origin * n + host, panel.population[year * n + host]);
-        [distances[cell].into(), diasporas[cell].into(), displaced / CAMP, residents.into()]
+    pub fn pulls(&self, year: Year, pair: Pair, displaced: f64) -> [f64; PULLS] {
+        let Self { panel, distances } = self;
+        let distances = distances.layout.in_year(&distances.values, year, panel.places.len());
+        let diaspora = panel.latest_stocks(panel.calendar(year))[pair];
+        let residents = panel.population()[(year, pair.1)];
+        [distances.by_pair()[pair].into(), diaspora.into(), displaced / CAMP, residents.into()]
             .map(|value: f64| value.max(0.0).ln_1p())
     }
 }
@@ -73,8 +72,8 @@ impl<'p> Surroundings<'p> {
 /// One origin in one year.
 #[derive(Clone, Copy)]
 struct Flight<'f> {
-    year: usize,
-    origin: usize,
+    year: Year,
+    origin: Place,
     /// By host.
     displaced: &'f [f64],
     /// Those who would flee under the causes that the arrivals belong to, and under the new ones.
@@ -112,20 +111,22 @@ impl Displacement {
         if new < old {
             return arrivals.iter_mut().for_each(|people| *people *= new / old);
         }
-        let population = f64::from(around.panel.population[year * arrivals.len() + origin]);
+        let population = f64::from(around.panel.population()[(year, origin)]);
         let room = (self.most * population - displaced.iter().sum::<f64>()).max(f64::MIN_POSITIVE);
         let more = room * -(-factor * (new - old) / room).exp_m1();
-        let pull = |host: usize| match host == origin {
+        let pull = |host: Place| match host == origin {
             true => 0.0,
-            false => dot(around.pulls(year, origin, host, displaced[host]), self.pull).exp(),
+            false => dot(around.pulls(year, (origin, host), displaced[host]), self.pull).exp(),
         };
-        let pulls = Vec::from_iter((0..arrivals.len()).map(pull));
+        let pulls = Vec::from_iter(around.panel.all_places().map(pull));
         let each = more / pulls.iter().sum::<f64>();
         arrivals.iter_mut().zip(pulls).for_each(|(people, pull)| *people += each * pull);
     }
 
-    fn factor(&self, draft: &Draft, origin: usize, luck: Option<Luck>) -> f64 {
-        luck.map_or(1.0, |luck| luck.factor(draft.position(&self.covariate), origin, self.spread))
+    fn factor(&self, draft: &Draft, origin: Place, shocks: Option<CovariateShock>) -> f64 {
+        shocks.map_or(1.0, |shocks| {
+            shocks.factor(draft.position(&self.covariate), origin, self.spread)
+        })
     }
 
     /// Each pair's last change fades into its usual arrivals, as the cause now has them, less those
@@ -135,55 +136,51 @@ impl Displacement {
         draft: &mut Draft,
         change: Option<&str>,
         first: usize,
-        luck: Option<Luck>,
+        shocks: Option<CovariateShock>,
     ) -> Result<()> {
         let (panel, n) = (draft.panel(), draft.panel().places.len());
         let (around, causes) =
             (Surroundings::new(panel, &self.distance)?, draft.now(&self.cause, Layout::YearPlace)?);
-        let mut counts = draft.now(&self.covariate, Layout::YearPair)?.to_vec();
-        let mut changes = match change {
+        let counts = draft.now(&self.covariate, Layout::YearPair)?.to_vec();
+        let changes = match change {
             Some(name) => draft.now(name, Layout::YearPair)?.to_vec(),
             None => differences(&counts, first, n * n),
         };
-        let past = first.saturating_sub(USUAL_YEARS)..first;
-        for origin in 0..n {
-            let at = |year: usize, host: usize| (year * n + origin) * n + host;
-            let expected = |year: usize| {
-                self.expected(causes[year * n + origin], panel.population[year * n + origin])
+        let [mut counts, mut changes] =
+            [counts, changes].map(|values| by_year_and_pair(panel, values));
+        let (past, last) = ((first.saturating_sub(USUAL_YEARS)..first).map(Year), Year(first - 1));
+        for origin in panel.all_places() {
+            let expected = |year: Year| {
+                self.expected(causes.by_year(n)[(year, origin)], panel.population()[(year, origin)])
             };
-            let ends = |year: usize, host: usize| {
-                let now = f64::from(counts[at(year, host)]);
-                [now, (now + f64::from(changes[at(year, host)])).max(0.0)]
+            let ends = |year: Year, host: Place| {
+                let now = f64::from(counts[(year, origin, host)]);
+                [now, (now + f64::from(changes[(year, origin, host)])).max(0.0)]
             };
-            let of_host = |host: usize| {
-                median(
-                    past.clone()
-                        .map(|year| ends(year, host))
-                        .map(|[now, next]| self.arrivals(now, next)),
-                )
+            let of_host = |host: Place| {
+                let ends = past.clone().map(|year| ends(year, host));
+                median(ends.map(|[now, next]| self.arrivals(now, next)))
             };
-            let (usual, usually) =
-                (Vec::from_iter((0..n).map(of_host)), median(past.clone().map(expected)));
-            let mut displaced = Vec::from_iter((0..n).map(|host| ends(first - 1, host)[1]));
-            let (factor, mut kept) = (self.factor(draft, origin, luck), 1.0);
-            for year in first..panel.years.len() {
+            let usual = Vec::from_iter(panel.all_places().map(of_host));
+            let usually = median(past.clone().map(expected));
+            let mut displaced = Vec::from_iter(panel.all_places().map(|host| ends(last, host)[1]));
+            let (factor, mut kept) = (self.factor(draft, origin, shocks), 1.0);
+            for year in panel.all_years().skip(first) {
                 let (mut arrivals, expected) = (usual.clone(), [usually, expected(year)]);
-                self.respond(
-                    &around,
-                    Flight { year, origin, displaced: &displaced, expected, factor },
-                    &mut arrivals,
-                );
+                let flight = Flight { year, origin, displaced: &displaced, expected, factor };
+                self.respond(&around, flight, &mut arrivals);
                 kept *= self.momentum;
-                for (host, people) in displaced.iter_mut().enumerate() {
+                for (host, people) in panel.all_places().zip(&mut displaced) {
                     let modelled = arrivals[host] - (1.0 - self.survival) * *people;
-                    let last = f64::from(changes[at(first - 1, host)]);
-                    let step = (kept * last + (1.0 - kept) * modelled).max(-*people);
-                    (counts[at(year, host)], changes[at(year, host)]) =
-                        (*people as f32, step as f32);
+                    let before = f64::from(changes[(last, origin, host)]);
+                    let step = (kept * before + (1.0 - kept) * modelled).max(-*people);
+                    counts[(year, origin, host)] = *people as f32;
+                    changes[(year, origin, host)] = step as f32;
                     *people += step;
                 }
             }
         }
+        let [counts, changes] = [counts, changes].map(Array::into_flat);
         let how = format!("follows {}", self.cause);
         draft.project(Covariate::new(&self.covariate, Layout::YearPair, counts), &how);
         if let Some(name) = change {
@@ -201,63 +198,71 @@ impl Displacement {
         draft: &mut Draft,
         change: Option<&str>,
         scenario: &Scenario,
-        luck: Option<Luck>,
+        shocks: Option<CovariateShock>,
     ) -> Result<Option<Vec<f64>>> {
         if !draft.has_moved(&self.cause) {
             return Ok(None);
         }
-        let (panel, n, years) =
-            (draft.panel(), draft.panel().places.len(), draft.panel().years.len());
+        let (panel, n) = (draft.panel(), draft.panel().places.len());
         let around = Surroundings::new(panel, &self.distance)?;
         let causes = [
-            draft.before(&self.cause, Layout::YearPlace)?,
-            draft.now(&self.cause, Layout::YearPlace)?,
+            draft.before(&self.cause, Layout::YearPlace)?.by_year(n),
+            draft.now(&self.cause, Layout::YearPlace)?.by_year(n),
         ];
-        let old = draft.before(&self.covariate, Layout::YearPair)?;
+        let old = draft.before(&self.covariate, Layout::YearPair)?.by_year_and_pair(n);
         let changes = change.map(|name| draft.before(name, Layout::YearPair)).transpose()?;
-        let old_next = |at: usize| {
-            let at_end = || (old[at] + changes.map_or(0.0, |changes| changes[at])).max(0.0);
-            f64::from(old.get(at + n * n).copied().unwrap_or_else(at_end))
+        let changes = changes.map(|changes| changes.by_year_and_pair(n));
+        let is_last = |year: Year| year + 1 == Year(panel.years.len());
+        let old_next = |at @ (year, origin, host)| match is_last(year) {
+            true => f64::from((old[at] + changes.map_or(0.0, |changes| changes[at])).max(0.0)),
+            false => old[(year + 1, origin, host)].into(),
         };
-        let named = scenario.named(panel, &self.covariate, Layout::YearPair)?;
-        let (mut counts, mut extras) =
-            (draft.now(&self.covariate, Layout::YearPair)?.to_vec(), vec![0.0; n * n]);
-        for (origin, extras) in extras.chunks_mut(n).enumerate() {
-            let is_same =
-                |year: &usize| causes[0][year * n + origin] == causes[1][year * n + origin];
-            let factor = self.factor(draft, origin, luck);
-            for year in (0..years).skip_while(is_same) {
-                let (row, place) = ((year * n + origin) * n, year * n + origin);
-                let displaced =
-                    &Vec::from_iter(counts[row..][..n].iter().map(|&count| f64::from(count)));
+        let named =
+            by_year_and_pair(panel, scenario.named(panel, &self.covariate, Layout::YearPair)?);
+        let mut counts =
+            by_year_and_pair(panel, draft.now(&self.covariate, Layout::YearPair)?.to_vec());
+        let mut extras = Array::<f64, Pair>::filled([n, n], 0.0);
+        for origin in panel.all_places() {
+            let is_same = |&year: &Year| causes[0][(year, origin)] == causes[1][(year, origin)];
+            let factor = self.factor(draft, origin, shocks);
+            for year in panel.all_years().skip_while(is_same) {
+                let cells = panel.all_places().map(|host| (year, origin, host));
+                let displaced = &Vec::from_iter(cells.clone().map(|at| f64::from(counts[at])));
                 let before = Vec::from_iter(
-                    (row..row + n).map(|at| self.arrivals(old[at].into(), old_next(at))),
+                    cells.clone().map(|at| self.arrivals(old[at].into(), old_next(at))),
                 );
+                let population = panel.population()[(year, origin)];
                 let expected =
-                    causes.map(|causes| self.expected(causes[place], panel.population[place]));
+                    causes.map(|causes| self.expected(causes[(year, origin)], population));
                 let mut arrivals = before.clone();
                 self.respond(
                     &around,
                     Flight { year, origin, displaced, expected, factor },
                     &mut arrivals,
                 );
-                for (host, extra) in extras.iter_mut().enumerate() {
-                    let (now, next) = (f64::from(old[row + host]), old_next(row + host));
+                for (at @ (.., host), extra) in cells.zip(extras.row_mut(origin)) {
+                    let (now, next) = (f64::from(old[at]), old_next(at));
                     *extra = displaced[host] - now;
                     // Those who are missing would have left as the others did.
                     let stayed =
                         if *extra < 0.0 { self.survival.min(next / now) } else { self.survival };
                     *extra = (*extra * stayed + arrivals[host] - before[host]).max(-next);
-                    let later = row + host + n * n;
-                    if named.get(later) == Some(&false) {
-                        counts[later] = (next + *extra) as f32;
+                    if !is_last(year) && !named[(year + 1, origin, host)] {
+                        counts[(year + 1, origin, host)] = (next + *extra) as f32;
                     }
                 }
             }
         }
-        draft.follow(Covariate::new(&self.covariate, Layout::YearPair, counts), &self.cause)?;
-        Ok(Some(extras))
+        draft.follow(
+            Covariate::new(&self.covariate, Layout::YearPair, counts.into_flat()),
+            &self.cause,
+        )?;
+        Ok(Some(extras.into_flat()))
     }
+}
+
+fn by_year_and_pair<T>(panel: &Panel, values: Vec<T>) -> Array<T, (Year, Place, Place)> {
+    Array::new([panel.years.len(), panel.places.len(), panel.places.len()], values)
 }
 
 fn dot<const N: usize>(terms: [f64; N], slopes: [f64; N]) -> f64 {

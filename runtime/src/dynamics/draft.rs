@@ -1,21 +1,28 @@
 //! Covariates while they are being changed, and the sentences that say how.
 
-use crate::model::binding::Binding;
 use crate::{Covariate, Error, Layout, Panel, Result};
 
-pub(crate) struct Draft<'b, 'a> {
-    base: &'b Binding<'a>,
+/// A panel's covariates as a run has them.
+pub(crate) trait Covariates {
+    fn panel(&self) -> &Panel;
+
+    /// In its natural units. It fails for one that the ensemble does not read.
+    fn covariate(&self, name: &str) -> Result<&Covariate>;
+}
+
+pub(crate) struct Draft<'b> {
+    base: &'b dyn Covariates,
     changed: Vec<Covariate>,
     notes: Vec<String>,
 }
 
-impl<'b, 'a> Draft<'b, 'a> {
-    pub(crate) fn new(base: &'b Binding<'a>, changed: Vec<Covariate>) -> Self {
+impl<'b> Draft<'b> {
+    pub(crate) fn new(base: &'b dyn Covariates, changed: Vec<Covariate>) -> Self {
         Self { base, changed, notes: Vec::new() }
     }
 
-    pub(super) fn panel(&self) -> &'a Panel {
-        self.base.panel
+    pub(super) fn panel(&self) -> &'b Panel {
+        self.base.panel()
     }
 
     /// A number that keeps the covariate's shocks apart from others'.
@@ -84,9 +91,8 @@ impl<'b, 'a> Draft<'b, 'a> {
         self.changed.push(covariate);
     }
 
-    pub(crate) fn finish(self) -> Result<(Binding<'a>, Vec<String>)> {
-        let mut binding = self.base.clone();
-        self.changed.iter().try_for_each(|each| binding.replace(each))?;
-        Ok((binding, self.notes))
+    /// The changed covariates and the sentences.
+    pub(crate) fn finish(self) -> (Vec<Covariate>, Vec<String>) {
+        (self.changed, self.notes)
     }
 }

@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Draft, Luck};
+use super::{CovariateShock, Draft};
+use crate::axes::{Shaped, Year};
 use crate::{Covariate, Layout, Result};
 
 /// A first-order autoregression.
@@ -54,19 +55,20 @@ impl Drift {
         &self,
         draft: &mut Draft,
         first: usize,
-        luck: Option<Luck>,
+        shocks: Option<CovariateShock>,
     ) -> Result<()> {
-        let (name, n) = (&self.covariate, draft.panel().places.len());
-        let (mut values, position) =
-            (draft.now(name, Layout::YearPlace)?.to_vec(), draft.position(name));
-        for place in 0..n {
-            let Some(mut distance) = self.distance(values[(first - 1) * n + place]) else {
+        let (name, panel) = (&self.covariate, draft.panel());
+        let mut values = draft.now(name, Layout::YearPlace)?.to_vec();
+        let (mut by_year, position) =
+            (values.by_year_mut(panel.places.len()), draft.position(name));
+        for place in panel.all_places() {
+            let Some(mut distance) = self.distance(by_year[(Year(first - 1), place)]) else {
                 continue;
             };
-            for year in first..values.len() / n {
-                let shock = luck.map_or(0.0, |luck| luck.normal(position, place, year));
+            for year in panel.all_years().skip(first) {
+                let shock = shocks.map_or(0.0, |shocks| shocks.normal(position, place, year.0));
                 distance = self.persistence * distance + self.shock * shock;
-                values[year * n + place] = self.value(distance);
+                by_year[(year, place)] = self.value(distance);
             }
         }
         let how = format!("drifts toward {}", self.returns_to);

@@ -1,23 +1,22 @@
 //! How covariates follow one another, and where they drift, in scenarios and projected years.
 //!
 //! A recipe gives the rules, `migflux-reconcile` fits their rates, and `docs/scenarios.md` explains
-//! them. What is public here is for the other crates of migflux alone.
+//! them.
 
 mod displacement;
 mod draft;
 mod drift;
-mod luck;
 mod rate;
+mod shocks;
 
 pub use displacement::{Displacement, PULLS, Surroundings};
-pub(crate) use draft::Draft;
+pub(crate) use draft::{Covariates, Draft};
 pub use drift::Drift;
-pub(crate) use luck::Luck;
+use migflux_io::require;
 pub use rate::{Rate, RateKind};
 use serde::{Deserialize, Serialize};
+pub(crate) use shocks::CovariateShock;
 
-use crate::error::require;
-use crate::model::binding::Binding;
 use crate::{Panel, Result, Scenario};
 
 /// An ensemble's fitted rules. Each is named after the covariate that it moves.
@@ -60,14 +59,10 @@ impl Dynamics {
     }
 
     /// Fills in the projected years of the covariates that the panel only holds, from the years
-    /// before them. Also gives a sentence for each.
-    pub(crate) fn project<'a>(
-        &self,
-        binding: &Binding<'a>,
-        luck: Option<Luck>,
-    ) -> Result<(Binding<'a>, Vec<String>)> {
-        let (panel, mut draft) = (binding.panel, Draft::new(binding, Vec::new()));
-        let Some(first) = first_projected(panel) else { return draft.finish() };
+    /// before them.
+    pub(crate) fn project(&self, draft: &mut Draft, shocks: Option<CovariateShock>) -> Result<()> {
+        let panel = draft.panel();
+        let Some(first) = first_projected(panel) else { return Ok(()) };
         let is_held = |name: &str| panel.covariate(name).is_some_and(|found| found.is_held);
         let is_tied = |name: &str| {
             self.rates.iter().any(|rate| rate.covariate == name && !is_held(&rate.level))
@@ -77,7 +72,7 @@ impl Dynamics {
             .iter()
             .filter(|drift| is_held(&drift.covariate) && !is_tied(&drift.covariate))
         {
-            drift.project(&mut draft, first, luck)?;
+            drift.project(draft, first, shocks)?;
         }
         let is_open = |draft: &Draft, name: &str| is_held(name) && !draft.has_moved(name);
         let tie = |draft: &mut Draft, rate: &Rate| match (
@@ -91,18 +86,18 @@ impl Dynamics {
             (false, false) => Ok(()),
         };
         for rate in self.rates.iter().filter(|rate| !self.is_displaced(rate)) {
-            tie(&mut draft, rate)?;
+            tie(draft, rate)?;
         }
         for displacement in &self.displacements {
             let change = self.change_of(displacement).map(|rate| rate.covariate.as_str());
             if change.into_iter().chain([displacement.covariate.as_str()]).all(is_held) {
-                displacement.project(&mut draft, change, first, luck)?;
+                displacement.project(draft, change, first, shocks)?;
             }
         }
         for rate in self.rates.iter().filter(|rate| self.is_displaced(rate)) {
-            tie(&mut draft, rate)?;
+            tie(draft, rate)?;
         }
-        draft.finish()
+        Ok(())
     }
 
     /// Moves what follows from the scenario's changes, which the `draft` has, apart from the values
@@ -111,7 +106,7 @@ impl Dynamics {
         &self,
         draft: &mut Draft,
         scenario: &Scenario,
-        luck: Option<Luck>,
+        shocks: Option<CovariateShock>,
     ) -> Result<()> {
         for rate in self.rates.iter().filter(|rate| !self.is_displaced(rate)) {
             rate.follow(draft, scenario, None)?;
@@ -119,7 +114,7 @@ impl Dynamics {
         for displacement in &self.displacements {
             let change = self.change_of(displacement);
             let name = change.map(|rate| rate.covariate.as_str());
-            let at_end = displacement.follow(draft, name, scenario, luck)?;
+            let at_end = displacement.follow(draft, name, scenario, shocks)?;
             for rate in self.rates.iter().filter(|rate| rate.level == displacement.covariate) {
                 rate.follow(draft, scenario, at_end.as_deref())?;
             }

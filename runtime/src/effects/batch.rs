@@ -3,23 +3,23 @@
 use rayon::prelude::*;
 
 use super::channels::{CHANNELS, THROUGH, pair_of};
-use super::{Effects, Later, YEARS_CARRIED_ON};
-use crate::lanes::{LANES, Lanes, Narrow, Wide, vectorised, within};
+use super::{Effects, ProjectedEffects};
+use crate::lanes::{F32x16, F64x16, LANES, Lanes, vectorised, within};
+use crate::random::SampleKey;
 
 /// A float32 from 2^-16 to 2^16 in 16 bits, and so within 0.025%. It halves the largest array.
 pub(crate) type Packed = [u16; LANES];
 const LEAST: u32 = (127 - 16) << 23;
-const MAX_LOG: f32 = 11.0;
 const DROPPED_BITS: u32 = 12;
 
 #[inline(always)]
-fn pack(factors: Narrow) -> Packed {
+fn pack(factors: F32x16) -> Packed {
     let steps = factors.map(|factor| factor.to_bits().saturating_sub(LEAST) >> (DROPPED_BITS - 1));
     steps.map(|steps| within(steps.div_ceil(2), 0, u16::MAX.into()) as u16).0
 }
 
 #[inline(always)]
-pub(crate) fn unpack(packed: Packed) -> Narrow {
+pub(crate) fn unpack(packed: Packed) -> F32x16 {
     Lanes(packed).map(unpack_one)
 }
 
@@ -64,23 +64,28 @@ impl Effects {
     /// The draws of [`Self::factors`], a key to a lane.
     pub(crate) fn draw_batch(
         &self,
-        keys: &[[u64; 3]],
-        initial: &[Wide],
+        keys: &[SampleKey],
+        initial: &[F64x16],
         wanted: &[bool],
         years: usize,
         factors: &mut DrawnFactors,
     ) {
         let columns = self.columns(years);
-        let later = Later::new(self, keys, columns - self.spread.years);
+        let later = ProjectedEffects::new(
+            self.outlook,
+            &self.covariance,
+            keys,
+            columns - self.covariance.years,
+        );
         if factors.table.is_empty() {
             // Pages of zeros take no memory until a pair is drawn into them.
             factors.table = vec![[[0; LANES]; CHANNELS]; wanted.len() * 2 * columns];
             factors.columns = columns;
         }
-        self.spread.draw(keys, initial, wanted, &mut factors.table, |pair, drawn, part| {
+        self.covariance.draw(keys, initial, wanted, &mut factors.table, |pair, drawn, part| {
             vectorised(
                 #[inline(always)]
-                || self.pack_pair(pair, drawn, later.as_ref(), part),
+                || self.pack_pair(pair, drawn, &later, part),
             );
         });
     }
@@ -89,34 +94,21 @@ impl Effects {
     fn pack_pair(
         &self,
         pair: usize,
-        drawn: &[Wide],
-        later: Option<&Later<Wide>>,
+        drawn: &[F64x16],
+        later: &ProjectedEffects<F64x16>,
         part: &mut [[Packed; CHANNELS]],
     ) {
-        let (years, mut products) = (self.spread.years, [[Narrow::splat(1.0); CHANNELS]; 2]);
-        let carried = if later.is_some() { 0 } else { YEARS_CARRIED_ON.min(years) };
         self.draw_years(
             pair,
             drawn,
             later,
             #[inline(always)]
             |side, year, factors| {
-                for channel in 0..CHANNELS {
-                    part[2 * year + side][channel] = pack(factors[channel].narrow());
-                    if (years - carried..years).contains(&year) {
-                        products[side][channel] =
-                            products[side][channel] * factors[channel].narrow();
-                    }
+                for (packed, factor) in part[2 * year + side].iter_mut().zip(factors) {
+                    *packed = pack(factor.narrow());
                 }
             },
         );
-        if later.is_none() {
-            for (packed, product) in
-                part[2 * years..].as_flattened_mut().iter_mut().zip(products.as_flattened())
-            {
-                *packed = pack((product.ln() / carried as f32).exp(MAX_LOG));
-            }
-        }
     }
 }
 
@@ -127,8 +119,8 @@ mod tests {
     #[test]
     fn packing_rounds_to_the_nearest_and_keeps_one() {
         for factor in (-900..900).map(|step| (step as f32 / 100.0).exp()) {
-            assert!((unpack(pack(Narrow::splat(factor))).0[0] / factor - 1.0).abs() < 2.5e-4);
+            assert!((unpack(pack(F32x16::splat(factor))).0[0] / factor - 1.0).abs() < 2.5e-4);
         }
-        assert_eq!(unpack(pack(Narrow::splat(1.0))).0[0], 1.0);
+        assert_eq!(unpack(pack(F32x16::splat(1.0))).0[0], 1.0);
     }
 }

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::channels::{ENTERING, EXITING, LEAVING, RETURNING, THROUGH, row_of};
-use crate::Edge;
+use crate::axes::{Edge, Place, Shaped, View, Year};
 use crate::lanes::Number;
 
 /// Stocks are compared after this many people are added.
@@ -73,19 +73,25 @@ impl<'e> Factors<'e> {
     /// Networks send more people where there are more already, which would now and then turn a
     /// high draw of a handful into millions. So they see only that share of a destination's
     /// stock, and its arrivals are [`slowed`].
-    /// `stocks` are the sample's `[year, residence]` up to this year, and those of its baseline in a
-    /// scenario, whose own changes do feed back.
-    pub(crate) fn brakes(&self, birth: usize, year: usize, stocks: &[f64], n: usize) -> Vec<f32> {
+    /// `stocks` are the sample's up to this year, and those of its baseline in a scenario, whose own
+    /// changes do feed back.
+    pub(crate) fn brakes(
+        &self,
+        birth: Place,
+        year: Year,
+        stocks: View<f64, (Year, Place)>,
+    ) -> Vec<f32> {
         let Some(centre) = self.centre else { return Vec::new() };
-        let year = year.min(self.years).min(stocks.len() / n - 1);
+        let year = year.min(Year(self.years)).min(Year(stocks.nrows() - 1));
+        let centre = centre.by_year_and_pair(stocks.ncols()).at(year).row(birth);
         let brake = |(&stock, &centre): (&f64, &f32)| brake(stock, centre) as f32;
-        stocks[year * n..][..n].iter().zip(&centre[(year * n + birth) * n..]).map(brake).collect()
+        stocks.row(year).iter().zip(centre).map(brake).collect()
     }
 
-    /// Multiplies the flows of a year, counted from the first.
-    pub(crate) fn apply(&self, year: usize, brakes: &[f32], edges: &[Edge], flows: &mut [f32]) {
+    /// Multiplies the flows of a year.
+    pub(crate) fn apply(&self, year: Year, brakes: &[f32], edges: &[Edge], flows: &mut [f32]) {
         let values =
-            &self.values[year.min(self.columns - 1) * (self.values.len() / self.columns)..];
+            &self.values[year.0.min(self.columns - 1) * (self.values.len() / self.columns)..];
         let factor = |first, second, channel| values[row_of(first, second, channel)];
         let brakes = Vec::from_iter(brakes.iter().map(|&brake| slowed(f64::from(brake)) as f32));
         for (edge, flow) in edges.iter().zip(flows) {

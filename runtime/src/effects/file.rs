@@ -3,12 +3,15 @@
 use std::borrow::Cow;
 
 use bytemuck::{Pod, cast_slice, pod_collect_to_vec};
+use migflux_io::{check_format, require};
 use serde::{Deserialize, Serialize};
 
-use super::spread::triangle;
-use super::{Basis, CHANNELS, Effects, Outcome, Outlook, Pins, Prior, Spread, State};
+use super::covariance::triangle;
+use super::{
+    Basis, CHANNELS, Conditioning, Effects, Observable, PosteriorCovariance, Prior,
+    ProjectionRates, State,
+};
 use crate::Panel;
-use crate::error::{check_format, require};
 
 const FORMAT: &str = "migflux-effects";
 /// Version 2 has no hash of the observations.
@@ -24,8 +27,7 @@ struct Header {
     own_rows: usize,
     prior: Prior,
     basis: Basis,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    outlook: Option<Outlook>,
+    outlook: ProjectionRates,
 }
 
 fn bytes_of<T: Pod>(values: &[T]) -> Cow<'_, [u8]> {
@@ -45,15 +47,15 @@ impl Rest<'_> {
 impl Effects {
     /// The bytes of the file, in parts, so that it can be hashed without a copy.
     pub(crate) fn parts(&self) -> impl Iterator<Item = Cow<'_, [u8]>> {
-        let spread = &self.spread;
+        let covariance = &self.covariance;
         let header = Header {
             format: FORMAT.into(),
             version: if self.basis.observations_sha256.is_some() { VERSION } else { 2 },
             outlook: self.outlook,
-            years: spread.years,
+            years: covariance.years,
             members: self.own.len(),
             own_rows: self.own_rows.len(),
-            prior: spread.prior,
+            prior: covariance.prior,
             basis: self.basis.clone(),
         };
         let tables = [
@@ -61,18 +63,20 @@ impl Effects {
             bytes_of(&self.shared),
             bytes_of(&self.shifts),
             bytes_of(&self.own_rows),
-            bytes_of(&spread.widths),
-            bytes_of(&spread.place_factors),
+            bytes_of(&covariance.widths),
+            bytes_of(&covariance.place_factors),
             bytes_of(&self.stocks),
         ];
-        let pins = spread.pins.iter().flat_map(|Pins { states, outcomes, noise, factor }| {
-            let count = (outcomes.len() as u16).to_le_bytes().to_vec().into();
-            let values =
-                |state: &State| state.flows.into_iter().chain([state.stock, state.survival]);
-            let states = cast_slice(&Vec::from_iter(states.iter().flat_map(values))).to_vec();
-            [count, states.into(), bytes_of(outcomes), bytes_of(noise), bytes_of(factor)]
-        });
-        tables.into_iter().chain(self.own.iter().map(|own| bytes_of(own))).chain(pins)
+        let conditioning = covariance.conditioning.iter().flat_map(
+            |Conditioning { states, outcomes, noise, factor }| {
+                let count = (outcomes.len() as u16).to_le_bytes().to_vec().into();
+                let values =
+                    |state: &State| state.flows.into_iter().chain([state.stock, state.survival]);
+                let states = cast_slice(&Vec::from_iter(states.iter().flat_map(values))).to_vec();
+                [count, states.into(), bytes_of(outcomes), bytes_of(noise), bytes_of(factor)]
+            },
+        );
+        tables.into_iter().chain(self.own.iter().map(|own| bytes_of(own))).chain(conditioning)
     }
 
     pub(crate) fn from_bytes(bytes: &[u8]) -> Result<Self, String> {
@@ -91,21 +95,28 @@ impl Effects {
         let stocks = rest.take((years + 1) * places * places)?;
         let own = (0..members).map(|_| rest.take(own_rows.len() * years));
         let own = own.collect::<Result<_, _>>()?;
-        let pins = (0..pairs).map(|_| read_pins(&mut rest, years)).collect::<Result<_, _>>()?;
+        let conditioning =
+            (0..pairs).map(|_| read_conditioning(&mut rest, years)).collect::<Result<_, _>>()?;
         require!(rest.0.is_empty(), "damaged: it goes on after its end");
-        let spread = Spread { prior, places, years, widths, pins, place_factors };
-        Ok(Self { basis, shared, own_rows, own, shifts, stocks, spread, outlook })
+        let covariance =
+            PosteriorCovariance { prior, places, years, widths, conditioning, place_factors };
+        Ok(Self { basis, shared, own_rows, own, shifts, stocks, covariance, outlook })
     }
 }
 
-fn read_pins(rest: &mut Rest, years: usize) -> Result<Pins, String> {
+fn read_conditioning(rest: &mut Rest, years: usize) -> Result<Conditioning, String> {
     let count = usize::from(rest.take::<u16>(1)?[0]);
     let state =
         |[flows @ .., stock, survival]: [f32; CHANNELS + 2]| State { flows, stock, survival };
     let states =
         rest.take(if count == 0 { 0 } else { 2 * years })?.into_iter().map(state).collect();
     let outcomes: Vec<u16> = rest.take(count)?;
-    let is_known = |&at: &u16| usize::from(at) < Outcome::count(years);
+    let is_known = |&at: &u16| usize::from(at) < Observable::count(years);
     require!(outcomes.iter().all(is_known), "damaged: it has an observation outside its years");
-    Ok(Pins { states, outcomes, noise: rest.take(count)?, factor: rest.take(triangle(count))? })
+    Ok(Conditioning {
+        states,
+        outcomes,
+        noise: rest.take(count)?,
+        factor: rest.take(triangle(count))?,
+    })
 }

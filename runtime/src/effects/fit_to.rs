@@ -1,47 +1,46 @@
 //! Whether effects belong to a panel.
 
-use bytemuck::cast_slice;
-use sha2::{Digest, Sha256};
+use migflux_io::Hasher;
 
 use super::{Basis, Effects};
-use crate::{Error, Panel, Result};
+use crate::{Error, Panel, Result, Warning, WarningKind};
 
 /// Of all that a rollout reads in the panel's first `years`, and so of no observation.
 fn inputs_sha256(panel: &Panel, years: usize) -> String {
-    let (mut hash, n) = (Sha256::new(), panel.places.len());
+    let (mut hash, n) = (Hasher::default(), panel.places.len());
     let edges = panel.edges.iter().flat_map(|edge| [edge.birth, edge.origin, edge.destination]);
-    hash.update(cast_slice(&Vec::from_iter(edges)));
-    hash.update(cast_slice(&panel.initial_stocks));
+    hash.update(&Vec::from_iter(edges));
+    hash.update(&panel.initial_stocks);
     for year in 0..years {
-        hash.update(cast_slice(&panel.births[year * n..][..n]));
-        hash.update(cast_slice(&panel.death_rates[year * n..][..n]));
+        hash.update(&panel.births[year * n..][..n]);
+        hash.update(&panel.death_rates[year * n..][..n]);
         for covariate in &panel.covariates {
-            hash.update(cast_slice(covariate.layout.in_year(&covariate.values, year, n)));
+            hash.update(covariate.layout.in_year(&covariate.values, year, n));
         }
     }
-    hex::encode(hash.finalize())
+    hash.finish()
 }
 
 /// Of all the observations that a fit reads.
 fn observations_sha256(panel: &Panel) -> String {
-    let (observed, mut hash) = (&panel.observations, Sha256::new());
+    let (observed, mut hash) = (&panel.observations, Hasher::default());
     for (year, table) in &observed.stocks {
-        hash.update(year.to_le_bytes());
-        hash.update(cast_slice(&table.values));
-        hash.update(cast_slice(&table.weights));
+        hash.update(&year.to_le_bytes());
+        hash.update(&table.values);
+        hash.update(&table.weights);
     }
     for flow in &observed.flows {
         let keys = [flow.origin, flow.destination, flow.source, flow.below.into()];
-        hash.update(flow.year.to_le_bytes());
-        hash.update(cast_slice(&keys));
-        hash.update(cast_slice(&[flow.value, flow.weight]));
+        hash.update(&flow.year.to_le_bytes());
+        hash.update(&keys);
+        hash.update(&[flow.value, flow.weight]);
     }
     for net in &observed.net_migration {
-        hash.update(cast_slice(&[net.year, net.place.into()]));
-        hash.update(cast_slice(&[net.value, net.weight]));
+        hash.update(&[net.year, net.place.into()]);
+        hash.update(&[net.value, net.weight]);
     }
-    hash.update(serde_json::json!([observed.foreign_born, observed.breaks]).to_string());
-    hex::encode(hash.finalize())
+    hash.update(serde_json::json!([observed.foreign_born, observed.breaks]).to_string().as_bytes());
+    hash.finish()
 }
 
 impl Basis {
@@ -92,7 +91,7 @@ impl Effects {
     }
 
     fn difference(&self, panel: &Panel) -> Option<String> {
-        let (own, years) = (&self.basis, self.spread.years);
+        let (own, years) = (&self.basis, self.covariance.years);
         let mut places = own.places.iter().zip(&panel.places);
         if let Some((own, other)) = places.find(|(own, other)| own != other) {
             return Some(format!("have the place '{own}' where the panel has '{other}'"));
@@ -108,7 +107,7 @@ impl Effects {
             ));
         }
         let last = own.first_year + years as i32 - 1;
-        let last_observed = panel.projected_from.unwrap_or(panel.years.end) - 1;
+        let last_observed = panel.observed_years().end - 1;
         if last != last_observed {
             return Some(format!(
                 "end in {last}, and the panel's observed years in {last_observed}"
@@ -126,11 +125,12 @@ impl Effects {
     }
 
     /// For effects of version 2, which record only where there were observations.
-    pub(crate) fn warning(&self) -> Option<String> {
+    pub(crate) fn warning(&self) -> Option<Warning> {
         self.basis.observations_sha256.is_none().then(|| {
-            "the ensemble's effects do not record the values that they were fitted to; if any \
-             observation was corrected since, reconcile the ensemble again"
-                .into()
+            WarningKind::Unchecked.warn(
+                "the ensemble's effects do not record the values that they were fitted to; if any \
+             observation was corrected since, reconcile the ensemble again",
+            )
         })
     }
 }

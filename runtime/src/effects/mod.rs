@@ -1,19 +1,17 @@
 //! Effects: factors on edges' flows that make an ensemble honour a panel's observations.
 //!
-//! `migflux-reconcile` fits them, and `docs/reconciling.md` explains them. What is public here is
-//! for that crate alone.
+//! `migflux-reconcile` fits them, and `docs/reconciling.md` explains them.
 
 mod batch;
 mod channels;
+mod covariance;
 mod factors;
 mod file;
 mod fit_to;
 mod normals;
-mod outlook;
 mod pair;
 mod prior;
-mod probe;
-mod spread;
+mod projection;
 
 use std::collections::BTreeMap;
 
@@ -21,26 +19,22 @@ pub(crate) use batch::{DrawnFactors, Packed, unpack, unpack_one};
 pub use channels::{
     CHANNELS, ENTERING, EXITING, LEAVING, RETURNING, THROUGH, pair_of, pairs, row_of,
 };
+pub use covariance::{Conditioning, PosteriorCovariance};
 pub(crate) use factors::{Factors, brake, slowed};
-use outlook::Later;
-pub use outlook::{Outlook, USUAL_YEARS};
-pub use pair::{Causes, FEW, History, Outcome, State, share_able};
+pub use pair::{FEW, History, Observable, ParameterLayout, State, share_able};
+use prior::MAX_DRAWN_LOG;
 pub use prior::{PERSISTENCE, Prior, Scales};
-pub use probe::{Cohort, Probe};
+use projection::ProjectedEffects;
+pub use projection::{ProjectionRates, USUAL_YEARS};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-pub use spread::{Pins, Spread};
 
-use crate::Panel;
 use crate::lanes::Number;
+use crate::random::SampleKey;
 
-/// Without an outlook, later years keep the geometric mean of the factors of this many last years.
-const YEARS_CARRIED_ON: usize = 3;
 const STEPS_PER_LOG: f32 = 2048.0;
 /// Of [`Effects::shifts`].
 pub const STEPS_PER_SHIFT: f32 = 100.0;
-/// Keeps the far tail of a draw from overflowing.
-const MAX_DRAWN_LOG: f32 = 4.0;
 
 /// A log factor as it is stored, within ±16.
 pub fn to_steps(log: f32) -> i16 {
@@ -74,7 +68,7 @@ pub struct Basis {
 }
 
 /// The posterior of the factors. Tables are by [row](row_of) and year.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Effects {
     /// What they were fitted to.
     pub basis: Basis,
@@ -89,15 +83,14 @@ pub struct Effects {
     /// The stocks at the mode, `[year, birth, residence]`, with one more year than the factors.
     pub stocks: Vec<f32>,
     /// How draws depart from the mode.
-    pub spread: Spread,
-    /// How they go on in later years. The first reconciled ensembles have none.
-    pub outlook: Option<Outlook>,
+    pub covariance: PosteriorCovariance,
+    /// How they go on in later years.
+    pub outlook: ProjectionRates,
 }
 
 /// A draw of the effects.
 pub(crate) struct Draw<'d> {
-    /// The seed, the member and the draw.
-    pub(crate) key: [u64; 3],
+    pub(crate) key: SampleKey,
     /// What the draw added to the initial stocks, `[birth, residence]`.
     pub(crate) initial: &'d [f64],
 }
@@ -105,17 +98,11 @@ pub(crate) struct Draw<'d> {
 impl Effects {
     /// The years that have factors of their own, in a panel of this many. Later ones keep the last.
     fn columns(&self, years: usize) -> usize {
-        self.outlook.map_or(0, |_| years).max(self.spread.years + 1)
-    }
-
-    /// The outlook and the number of reconciled years, if this many `wanted` years need them.
-    pub(crate) fn onward(&self, panel: &Panel, wanted: usize) -> Option<(Outlook, usize)> {
-        let years = self.spread.years;
-        Some((self.outlook?, years)).filter(|_| years <= panel.years.len() && years < wanted)
+        years.max(self.covariance.years + 1)
     }
 
     pub(crate) fn factor_count(&self, years: usize) -> usize {
-        self.shared.len() / self.spread.years * self.columns(years)
+        self.shared.len() / self.covariance.years * self.columns(years)
     }
 
     /// One member's factors for the `wanted` pairs, at the mode or in a draw, in a panel of this many `years`.
@@ -132,9 +119,14 @@ impl Effects {
         match draw {
             Some(Draw { key, initial }) => {
                 let keys = &[key];
-                let later = Later::new(self, keys, columns - self.spread.years);
-                self.spread.draw(keys, initial, wanted, &mut values, |pair, drawn, part| {
-                    self.draw_years(pair, drawn, later.as_ref(), |side, year, factors| {
+                let later = ProjectedEffects::new(
+                    self.outlook,
+                    &self.covariance,
+                    keys,
+                    columns - self.covariance.years,
+                );
+                self.covariance.draw(keys, initial, wanted, &mut values, |pair, drawn, part| {
+                    self.draw_years(pair, drawn, &later, |side, year, factors| {
                         for (channel, factor) in factors.into_iter().enumerate() {
                             part[(side * CHANNELS + channel) * columns + year] = factor as f32;
                         }
@@ -150,7 +142,7 @@ impl Effects {
                 });
             }
         }
-        Factors::new(&values, columns, self.spread.years, centre)
+        Factors::new(&values, columns, self.covariance.years, centre)
     }
 
     /// Shows `take` each side and year of a pair, with its drawn factors.
@@ -159,12 +151,12 @@ impl Effects {
         &self,
         pair: usize,
         drawn: &[N],
-        later: Option<&Later<N>>,
+        later: &ProjectedEffects<N>,
         mut take: impl FnMut(usize, usize, [N; CHANNELS]),
     ) {
-        let (years, mut past) = (self.spread.years, [[[N::default(); CHANNELS]; 2]; 2]);
+        let (years, mut past) = (self.covariance.years, [[[N::default(); CHANNELS]; 2]; 2]);
         for (side, [last, usual]) in past.iter_mut().enumerate() {
-            let held = self.spread.pins[pair].years_held(side);
+            let held = self.covariance.conditioning[pair].years_held(side);
             for year in 0..years {
                 *last = self.drawn_factors(pair, side, year, year < held, drawn);
                 take(side, year, *last);
@@ -175,14 +167,12 @@ impl Effects {
                 }
             }
         }
-        if let Some(later) = later {
-            later.draw(
-                pair,
-                past,
-                #[inline(always)]
-                |side, ahead, factors| take(side, years + ahead, factors),
-            );
-        }
+        later.draw(
+            pair,
+            past,
+            #[inline(always)]
+            |side, ahead, factors| take(side, years + ahead, factors),
+        );
     }
 
     /// By channel. Their mean over draws is one.
@@ -195,22 +185,22 @@ impl Effects {
         is_held: bool,
         drawn: &[N],
     ) -> [N; CHANNELS] {
-        let years = self.spread.years;
+        let years = self.covariance.years;
         let shifts = &self.shifts[(2 * pair + side) * CHANNELS * years..];
-        let mut factors = Causes { years }.factors(drawn, side, year);
+        let mut factors = ParameterLayout { years }.factors(drawn, side, year);
         for (channel, factor) in factors.iter_mut().enumerate() {
             let shift = f32::from(shifts[channel * years + year]) / STEPS_PER_SHIFT;
             *factor = (*factor - f64::from(shift)).exp_within(MAX_DRAWN_LOG);
         }
         if is_held {
-            self.spread.pins[pair].balance(drawn, side, year, &mut factors);
+            self.covariance.conditioning[pair].balance(drawn, side, year, &mut factors);
         }
         factors
     }
 
-    /// Of a pair's `[row, column]`.
+    /// Of a pair's `[row, column]`. Later flows carry on from the reconciled ones, and so have no mode.
     fn multiply_by_mode(&self, member: usize, pair: usize, part: &mut [f32]) {
-        let (years, first) = (self.spread.years, 2 * CHANNELS * pair);
+        let (years, first) = (self.covariance.years, 2 * CHANNELS * pair);
         let mut next_own = self.own_rows.partition_point(|&row| (row as usize) < first);
         for (row, factors) in (first..).zip(part.chunks_mut(part.len() / (2 * CHANNELS))) {
             let mut mode = &self.shared[row * years..][..years];
@@ -219,12 +209,6 @@ impl Effects {
                 next_own += 1;
             }
             factors.iter_mut().zip(mode).for_each(|(factor, &steps)| *factor *= from_steps(steps));
-            // With an outlook, later flows carry on from the reconciled ones, and so need no mode.
-            if self.outlook.is_none() {
-                let last = &factors[years.saturating_sub(YEARS_CARRIED_ON)..years];
-                let product: f64 = last.iter().map(|&factor| f64::from(factor)).product();
-                factors[years] = product.powf(1.0 / last.len() as f64) as f32;
-            }
         }
     }
 }

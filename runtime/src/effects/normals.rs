@@ -7,16 +7,16 @@ use std::f32::consts::FRAC_PI_2;
 use bytemuck::{cast, cast_slice, cast_slice_mut};
 use rand::Rng;
 
-use crate::lanes::{LANES, Lanes, Narrow, Number, no_gathers};
-use crate::sampling::draws::stream;
+use crate::lanes::{F32x16, LANES, Lanes, Number, no_gathers};
+use crate::random::{SampleKey, Stream};
 
-/// The first `count` numbers of each seed, member and draw's stream of this `key`.
+/// The first `count` numbers of this stream in each of some samples.
 #[inline(always)]
-pub(super) fn normals<N: Number>(draws: &[[u64; 3]], key: u64, count: usize) -> Vec<N> {
+pub(super) fn normals<N: Number>(draws: &[SampleKey], stream: Stream, count: usize) -> Vec<N> {
     let mut normals = vec![N::default(); count];
     let mut bits = vec![[[0_u32; LANES]; 2]; count.div_ceil(2 * LANES)];
-    for (lane, &[seed, member, draw]) in draws.iter().enumerate() {
-        stream([seed, member, draw, key]).fill_bytes(cast_slice_mut(&mut bits));
+    for (lane, key) in draws.iter().enumerate() {
+        key.stream(stream).fill_bytes(cast_slice_mut(&mut bits));
         for pair in &mut bits {
             let [first, second] = transform(Lanes(pair[0]), Lanes(pair[1]));
             *pair = cast([first.0, second.0]);
@@ -35,7 +35,7 @@ pub(super) fn normals<N: Number>(draws: &[[u64; 3]], key: u64, count: usize) -> 
 
 /// Gives values of up to 6.6 in size.
 #[inline(always)]
-fn transform(radii: Lanes<u32>, angles: Lanes<u32>) -> [Narrow; 2] {
+fn transform(radii: Lanes<u32>, angles: Lanes<u32>) -> [F32x16; 2] {
     let uniform = |bits: u32| ((bits >> 1).cast_signed() as f32 + 0.5) / (1_u32 << 31) as f32;
     let radius = (radii.map(uniform).ln() * -2.0).map(|square| square.abs().sqrt());
     // Twice an angle within a right angle of zero goes round the circle.
@@ -57,11 +57,15 @@ mod tests {
     use statrs::distribution::{ContinuousCDF, Normal};
 
     use super::*;
-    use crate::lanes::Wide;
+    use crate::lanes::F64x16;
+
+    fn key(draw: usize) -> SampleKey {
+        SampleKey { seed: 1, member: 2, draw }
+    }
 
     #[test]
     fn they_are_normal_and_independent() {
-        let mut values: Vec<f64> = normals(&[[1, 2, 3]], 4, 1_000_000);
+        let mut values: Vec<f64> = normals(&[key(3)], Stream::WorldEffects, 1_000_000);
         for lag in [1, LANES, 2 * LANES] {
             let mean = |of: fn(f64, f64) -> f64| {
                 values.iter().zip(&values[lag..]).map(|(&a, &b)| of(a, b)).sum::<f64>() / 1e6
@@ -78,8 +82,8 @@ mod tests {
 
     #[test]
     fn a_lane_has_the_numbers_that_its_draw_has_alone() {
-        let batch: Vec<Wide> = normals(&[[0, 0, 5], [0, 0, 9]], 7, 50);
-        let alone: Vec<f64> = normals(&[[0, 0, 9]], 7, 50);
+        let batch: Vec<F64x16> = normals(&[key(5), key(9)], Stream::WorldEffects, 50);
+        let alone: Vec<f64> = normals(&[key(9)], Stream::WorldEffects, 50);
         assert_eq!(Vec::from_iter(batch.iter().map(|lanes| lanes.0[1])), alone);
     }
 }

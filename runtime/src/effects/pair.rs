@@ -13,12 +13,12 @@ pub const FEW: f64 = 5.0;
 /// Where a pair's effects are in one vector: a series over the years for the pair, then three for
 /// each side, then two for each place, and last a change in each side's initial stock.
 #[derive(Clone, Copy)]
-pub struct Causes {
+pub struct ParameterLayout {
     /// In each series.
     pub years: usize,
 }
 
-impl Causes {
+impl ParameterLayout {
     /// The series that belong to the pair alone.
     pub const OWN: usize = 7;
 
@@ -60,24 +60,24 @@ impl Causes {
 
     /// The log factor of each channel.
     #[inline(always)]
-    pub fn factors<N: Number>(self, causes: &[N], side: usize, year: usize) -> [N; CHANNELS] {
+    pub fn factors<N: Number>(self, layout: &[N], side: usize, year: usize) -> [N; CHANNELS] {
         let [mut there, mut back] = [N::default(); 2];
         for (own, other) in self.of_corridor(side).into_iter().zip(self.of_corridor(1 - side)) {
-            there += causes[own + year];
-            back += causes[other + year];
+            there += layout[own + year];
+            back += layout[other + year];
         }
-        let arriving = causes[self.arriving(side) + year];
-        let departing = causes[self.departing(side) + year];
+        let arriving = layout[self.arriving(side) + year];
+        let departing = layout[self.departing(side) + year];
         [there + arriving, back + departing, arriving, departing, there]
     }
 
     /// The log change of each channel's flow. The second place's effects reach those who enter or
     /// exit it through other pairs' factors.
     #[inline(always)]
-    pub fn changes<N: Number>(self, causes: &[N], side: usize, year: usize) -> [N; CHANNELS] {
-        let mut changes = self.factors(causes, side, year);
-        changes[ENTERING] += causes[self.destination(1 - side) + year];
-        changes[EXITING] += causes[self.origin(1 - side) + year];
+    pub fn changes<N: Number>(self, layout: &[N], side: usize, year: usize) -> [N; CHANNELS] {
+        let mut changes = self.factors(layout, side, year);
+        changes[ENTERING] += layout[self.destination(1 - side) + year];
+        changes[EXITING] += layout[self.origin(1 - side) + year];
         changes
     }
 
@@ -129,14 +129,14 @@ impl Causes {
 
 /// What can be observed of a pair, as a position in a vector of four series over the years.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Outcome {
+pub enum Observable {
     /// A side's corridor.
     Flow,
     /// A side's stock at the end of the year.
     Stock,
 }
 
-impl Outcome {
+impl Observable {
     /// The length of the vector.
     pub fn count(years: usize) -> usize {
         4 * years
@@ -193,11 +193,11 @@ pub struct History<'a>(pub &'a [State]);
 
 impl History<'_> {
     /// Of its effects.
-    pub fn causes(self) -> Causes {
-        Causes { years: self.0.len() / 2 }
+    pub fn layout(self) -> ParameterLayout {
+        ParameterLayout { years: self.0.len() / 2 }
     }
 
-    /// Every [`Outcome`].
+    /// Every [`Observable`].
     pub fn outcomes(self) -> Vec<f64> {
         let (there, back) = self.0.split_at(self.0.len() / 2);
         let flow = |(own, other): (&State, &State)| {
@@ -207,16 +207,16 @@ impl History<'_> {
         flows.chain(self.0.iter().map(State::end)).collect()
     }
 
-    /// The change in every outcome, to first order, for a change in the causes.
+    /// The change in every outcome, to first order, for a change in the parameters.
     #[inline(always)]
     pub fn respond<N: Number>(self, change: &[N]) -> Vec<N> {
-        let (causes, years) = (self.causes(), self.causes().years);
-        let mut outcomes = vec![N::default(); Outcome::count(years)];
+        let (layout, years) = (self.layout(), self.layout().years);
+        let mut outcomes = vec![N::default(); Observable::count(years)];
         for (side, states) in self.0.chunks(years).enumerate() {
-            let mut stock = change[causes.initial(side)];
+            let mut stock = change[layout.initial(side)];
             for (year, state) in states.iter().enumerate() {
                 let (mut more, [own, by_stock]) =
-                    (causes.changes(change, side, year), state.departure_slopes());
+                    (layout.changes(change, side, year), state.departure_slopes());
                 for channel in [RETURNING, EXITING] {
                     more[channel] = more[channel] * own + stock * by_stock;
                 }
@@ -226,9 +226,9 @@ impl History<'_> {
                 stock = stock * f64::from(state.survival) + more[LEAVING] + more[ENTERING]
                     - more[RETURNING]
                     - more[EXITING];
-                outcomes[Outcome::Flow.at(years, side, year)] += more[LEAVING] + more[THROUGH];
-                outcomes[Outcome::Flow.at(years, 1 - side, year)] += more[RETURNING];
-                outcomes[Outcome::Stock.at(years, side, year)] = stock;
+                outcomes[Observable::Flow.at(years, side, year)] += more[LEAVING] + more[THROUGH];
+                outcomes[Observable::Flow.at(years, 1 - side, year)] += more[RETURNING];
+                outcomes[Observable::Stock.at(years, side, year)] = stock;
             }
         }
         outcomes
@@ -242,9 +242,15 @@ impl History<'_> {
 
     /// Adds how those slopes change along a `direction`, as each flow grows with its factor, less
     /// `shared` times the slopes. It leaves out transit, of which other pairs know more.
-    pub fn add_bends(self, weights: &[f64], direction: &[f64], shared: f64, bends: &mut [f64]) {
-        self.add_scaled_slopes(weights, bends, |side, year| {
-            let [leaving, returning, ..] = self.causes().changes(direction, side, year);
+    pub fn add_hessian_product(
+        self,
+        weights: &[f64],
+        direction: &[f64],
+        shared: f64,
+        product: &mut [f64],
+    ) {
+        self.add_scaled_slopes(weights, product, |side, year| {
+            let [leaving, returning, ..] = self.layout().changes(direction, side, year);
             [leaving - shared, returning - shared, 0.0, 0.0, 0.0]
         });
     }
@@ -256,13 +262,13 @@ impl History<'_> {
         slopes: &mut [N],
         scales: impl Fn(usize, usize) -> [f64; CHANNELS],
     ) {
-        let (causes, years) = (self.causes(), self.causes().years);
+        let (layout, years) = (self.layout(), self.layout().years);
         for (side, states) in self.0.chunks(years).enumerate() {
             let mut of_stock = N::default();
             for (year, state) in states.iter().enumerate().rev() {
-                of_stock += weights[Outcome::Stock.at(years, side, year)];
-                let there = weights[Outcome::Flow.at(years, side, year)];
-                let back = weights[Outcome::Flow.at(years, 1 - side, year)];
+                of_stock += weights[Observable::Stock.at(years, side, year)];
+                let there = weights[Observable::Flow.at(years, side, year)];
+                let back = weights[Observable::Flow.at(years, 1 - side, year)];
                 if of_stock.is_plainly_zero() && there.is_plainly_zero() && back.is_plainly_zero() {
                     continue;
                 }
@@ -278,19 +284,19 @@ impl History<'_> {
                 for (by, scale) in by.iter_mut().zip(scales(side, year)) {
                     *by = *by * scale;
                 }
-                causes.add_slopes(slopes, side, year, by);
+                layout.add_slopes(slopes, side, year, by);
             }
-            slopes[causes.initial(side)] += of_stock;
+            slopes[layout.initial(side)] += of_stock;
         }
     }
 
-    /// Takes these states as those before a `change` in the causes, and gives those after it.
+    /// Takes these states as those before a `change` in the parameters, and gives those after it.
     pub fn moved(self, change: &[f64]) -> Vec<State> {
-        let (causes, mut moved) = (self.causes(), self.0.to_vec());
-        for (side, states) in moved.chunks_mut(causes.years).enumerate() {
-            let mut stock = f64::from(states[0].stock) + change[causes.initial(side)];
+        let (layout, mut moved) = (self.layout(), self.0.to_vec());
+        for (side, states) in moved.chunks_mut(layout.years).enumerate() {
+            let mut stock = f64::from(states[0].stock) + change[layout.initial(side)];
             for (year, state) in states.iter_mut().enumerate() {
-                let mut factors = causes.changes(change, side, year).map(f64::exp);
+                let mut factors = layout.changes(change, side, year).map(f64::exp);
                 let (before, survival) = (f64::from(state.stock), f64::from(state.survival));
                 // What each departure stands for, of those who would go if there were no limit.
                 let wish = (stock + FEW) / (before + FEW) / state.departure_slopes()[0].max(1e-3);
@@ -329,12 +335,12 @@ mod tests {
         for at in (0..2 * YEARS).filter(|at| at % YEARS > 0) {
             states[at].stock = states[at - 1].end() as f32;
         }
-        let (history, count) = (History(&states), History(&states).causes().count());
+        let (history, count) = (History(&states), History(&states).layout().count());
         let weighed = |values: &[f64]| values.iter().zip(weights).map(|(a, b)| a * b).sum::<f64>();
         let mut slopes = vec![0.0; count];
         history.add_slopes(weights, &mut slopes);
         for (cause, slope) in slopes.iter().enumerate() {
-            let step = if cause >= history.causes().initial(0) { 5.0 } else { 0.01 };
+            let step = if cause >= history.layout().initial(0) { 5.0 } else { 0.01 };
             let change = |by: f64| Vec::from_iter((0..count).map(|at| f64::from(at == cause) * by));
             let after = |by: f64| weighed(&History(&history.moved(&change(by))).outcomes());
             let difference = (after(step) - after(-step)) / (2.0 * step);
@@ -345,9 +351,9 @@ mod tests {
 
     #[test]
     fn slopes_are_those_of_finite_differences_apart_from_the_split_of_departures() {
-        let mut weights = Vec::from_iter((0..Outcome::count(YEARS)).map(|at| (at as f64).cos()));
+        let mut weights = Vec::from_iter((0..Observable::count(YEARS)).map(|at| (at as f64).cos()));
         check([90.0, 40.0, 25.0, 0.0, 30.0], &weights);
-        weights[..Outcome::Stock.at(YEARS, 0, 0)].fill(0.0);
+        weights[..Observable::Stock.at(YEARS, 0, 0)].fill(0.0);
         check([90.0, 40.0, 25.0, 15.0, 30.0], &weights);
     }
 }

@@ -4,6 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::lanes::{Number, no_gathers};
 
+/// Keeps the far tail of a draw from overflowing.
+pub(super) const MAX_DRAWN_LOG: f32 = 4.0;
+
 /// The share of a lasting part that is still there a year later.
 pub const PERSISTENCE: f64 = 0.85;
 

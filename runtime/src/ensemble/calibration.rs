@@ -1,8 +1,7 @@
 //! Prediction intervals as a function of the estimate.
 
+use migflux_io::require;
 use serde::{Deserialize, Serialize};
-
-use crate::error::require;
 
 /// The 90% interval for what a source would report, at one size of estimated flow.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

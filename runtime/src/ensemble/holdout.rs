@@ -15,7 +15,6 @@ struct Holdout {
 impl Ensemble {
     /// For each origin among `places`, a `1` for each destination that any of `members` has seen,
     /// in training or through effects, and a `0` for the others. `None` if it does not say.
-    #[doc(hidden)]
     pub fn seen_corridors(&self, places: &[String], members: &[usize]) -> Option<Vec<String>> {
         let Some(effects) = self.effects() else { return self.trained_corridors(places, members) };
         // Effects bring every member to flows that start from the mean of all.
@@ -27,7 +26,6 @@ impl Ensemble {
     }
 
     /// The same for training alone.
-    #[doc(hidden)]
     pub fn trained_corridors(&self, places: &[String], members: &[usize]) -> Option<Vec<String>> {
         let holdout = Holdout::deserialize(&self.training()["holdout"]).ok()?;
         let positions: Vec<_> = places

@@ -1,8 +1,8 @@
 //! One column of a network's input.
 
+use migflux_io::require;
 use serde::{Deserialize, Serialize};
 
-use crate::error::require;
 use crate::{Covariate, Role, Transform};
 
 /// Where an input's value comes from.

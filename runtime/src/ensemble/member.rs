@@ -1,6 +1,7 @@
 //! One network of an ensemble.
 
-use crate::network::{self, Dense, Graph, Layer};
+use crate::kernel::dense::{Dense, Layer, check_layers};
+use crate::onnx::{self, Graph};
 use crate::{Error, Result};
 
 /// A network that maps an edge's inputs and latent state to a log flow and the next latent state.
@@ -28,26 +29,18 @@ impl Member {
     /// # Errors
     /// [`Error::Invalid`] if the layers do not fit together or a weight is not finite.
     pub fn from_layers(layers: &[Layer]) -> Result<Self> {
-        network::check_layers(layers).map_err(invalid)?;
-        Self::from_onnx(network::write_onnx(layers, false))
+        check_layers(layers).map_err(invalid)?;
+        Self::from_onnx(onnx::write_onnx(layers, false))
     }
 
     /// A dense network whose outputs after the first also pass through tanh, before they become
     /// the latent state.
     ///
-    /// ```
-    /// use migflux_runtime::{Activation, Layer, Member};
-    ///
-    /// let layer = Layer { weights: vec![0.5; 4], bias: vec![0.0; 2], activation: Activation::Relu };
-    /// assert!(Member::from_layers_with_latent_tanh(&[layer])?.has_latent_tanh());
-    /// # Ok::<(), migflux_runtime::Error>(())
-    /// ```
-    ///
     /// # Errors
     /// As [`Self::from_layers`].
     pub fn from_layers_with_latent_tanh(layers: &[Layer]) -> Result<Self> {
-        network::check_layers(layers).map_err(invalid)?;
-        Self::from_onnx(network::write_onnx(layers, true))
+        check_layers(layers).map_err(invalid)?;
+        Self::from_onnx(onnx::write_onnx(layers, true))
     }
 
     /// Reads an ONNX model with one float32 input `[edges, inputs + latent]` and one output
@@ -56,10 +49,10 @@ impl Member {
     /// # Errors
     /// [`Error::Invalid`] if the bytes are not such a model or a weight is not finite.
     pub fn from_onnx(onnx: Vec<u8>) -> Result<Self> {
-        let model = network::parse_onnx(&onnx).map_err(invalid)?;
-        let dense = network::recognise_dense(&model);
+        let model = onnx::parse_onnx(&onnx).map_err(invalid)?;
+        let dense = onnx::recognise_dense(&model);
         let widths = match &dense {
-            Ok(dense) => network::check_layers(&dense.layers).map_err(invalid)?,
+            Ok(dense) => check_layers(&dense.layers).map_err(invalid)?,
             Err(obstacle) => {
                 Graph::new(&onnx, model.widths()).map_err(|cause| {
                     invalid(format!("{cause}; nor can the fused kernel: {obstacle}"))
@@ -76,14 +69,9 @@ impl Member {
     }
 
     /// Its layers, if it is a dense network that the fused kernel can run. They are all of the
-    /// network unless it [has a latent tanh](Self::has_latent_tanh).
+    /// network but any [tanh of the latent state](Self::from_layers_with_latent_tanh).
     pub fn layers(&self) -> Option<&[Layer]> {
         self.dense().ok().map(|dense| &dense.layers[..])
-    }
-
-    /// Whether the latent state passes through tanh after the last of [`Self::layers`].
-    pub fn has_latent_tanh(&self) -> bool {
-        self.dense().is_ok_and(|dense| dense.latent_tanh)
     }
 
     /// The size of its latent state.
@@ -99,7 +87,7 @@ impl Member {
         match (Graph::new(&self.onnx, self.widths), &self.dense) {
             // An exporter's fixed rows or stacked outputs do not fit a tile, but the layers do.
             (Err(_), Ok(dense)) => {
-                Graph::new(&network::write_onnx(&dense.layers, dense.latent_tanh), self.widths)
+                Graph::new(&onnx::write_onnx(&dense.layers, dense.latent_tanh), self.widths)
             }
             (graph, _) => graph,
         }

@@ -1,69 +1,29 @@
 //! Networks that share their inputs, with all that is needed to run them.
 
 mod calibration;
-#[cfg(feature = "long-runs")]
 mod folder;
-mod hashes;
 mod holdout;
 mod input;
+mod manifest;
 mod member;
 mod reconciled;
-pub(crate) mod yeo_johnson;
 
 use std::collections::BTreeMap;
-use std::path::{Component, Path};
 use std::sync::Arc;
 
 pub use calibration::{Calibration, Knot};
 pub(crate) use input::range_of;
 pub use input::{Input, InputKind};
+pub use manifest::StockRule;
+use manifest::{FORMAT, Manifest, VERSION};
 pub use member::Member;
-use reconciled::{EFFECTS, MAX_EFFECTS_BYTES, Reconciled};
-use serde::{Deserialize, Serialize};
+use migflux_io::{Hasher, require};
 
 use crate::dynamics::Dynamics;
 use crate::effects::Effects;
-use crate::error::{check_format, require};
-use crate::storage::limited::read_limited;
-use crate::{Error, Result, follow_latest};
+use crate::{Error, Result};
 
-const FORMAT: &str = "migflux-ensemble";
-/// An ensemble is written as the lowest version that can hold it: 2 for effects, and 3 for dynamics.
-const VERSION: u32 = 3;
-const MANIFEST: &str = "manifest.json";
-const MAX_FILE_BYTES: u64 = 256 << 20;
 const MAX_MEMBERS: usize = 1000;
-
-/// What happens when a network sends away more people than there are.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum StockRule {
-    /// The paper's rule: flows stand and the stock is cut at zero, which invents people.
-    Clamp,
-    /// Departures are scaled down to the survivors and newborns, so the accounts balance.
-    Conserve,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Manifest {
-    format: String,
-    version: u32,
-    stock_rule: StockRule,
-    output_scale: f64,
-    inputs: Vec<Input>,
-    members: Vec<String>,
-    calibration: Option<Calibration>,
-    training: serde_json::Value,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    effects: Option<Reconciled>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    dynamics: Option<Dynamics>,
-    /// By file name. The manifest's own is that of the manifest without this key.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    sha256: BTreeMap<String, String>,
-}
 
 /// Members, the inputs that they share, and the rules that they were trained under.
 #[derive(Clone, Debug)]
@@ -98,7 +58,7 @@ impl Ensemble {
             sha256: BTreeMap::new(),
         };
         let mut ensemble = Self { manifest, members, effects: None };
-        ensemble.manifest.sha256 = ensemble.hashes();
+        ensemble.manifest.sha256 = ensemble.manifest.hashes(&ensemble.members);
         ensemble.checked().map_err(|cause| Error::invalid("ensemble", cause))
     }
 
@@ -119,7 +79,6 @@ impl Ensemble {
     }
 
     /// Puts these in place of any dynamics. `None` changes nothing.
-    #[doc(hidden)]
     pub fn with_dynamics(mut self, dynamics: Option<Dynamics>) -> Result<Self> {
         if dynamics.is_some() {
             self.change_manifest(|manifest| {
@@ -129,7 +88,7 @@ impl Ensemble {
         self.checked().map_err(|cause| Error::invalid("ensemble", cause))
     }
 
-    #[doc(hidden)]
+    /// Its rules for covariates, if it has any.
     pub fn dynamics(&self) -> Option<&Dynamics> {
         self.manifest.dynamics.as_ref()
     }
@@ -137,41 +96,6 @@ impl Ensemble {
     /// Its prediction intervals for flows, if it has been calibrated.
     pub fn calibration(&self) -> Option<&Calibration> {
         self.manifest.calibration.as_ref()
-    }
-
-    /// Reads an ensemble's folder.
-    ///
-    /// # Errors
-    /// [`Error::Io`] or [`Error::Invalid`], naming the file.
-    pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
-        let folder = &follow_latest(folder);
-        let limit = |name: &str| if name == EFFECTS { MAX_EFFECTS_BYTES } else { MAX_FILE_BYTES };
-        Self::read(folder, |name| read_limited(&folder.join(name), limit(name)))
-    }
-
-    /// Reads an ensemble from the names and bytes of the files of its folder.
-    ///
-    /// # Errors
-    /// [`Error::Invalid`], naming the file.
-    pub fn from_files(files: &[(&str, &[u8])]) -> Result<Self> {
-        Self::read(Path::new(""), |name| {
-            let file = files.iter().find(|file| file.0 == name);
-            file.map(|file| file.1.to_vec()).ok_or_else(|| Error::invalid(name, "missing"))
-        })
-    }
-
-    /// The names and bytes of the files of its folder.
-    pub fn to_files(&self) -> Vec<(String, Vec<u8>)> {
-        let members = self.members.iter().map(|member| member.onnx().to_vec());
-        let members = self.manifest.members.iter().cloned().zip(members);
-        let effects = self
-            .effects()
-            .map(|effects| (EFFECTS.into(), Vec::from_iter(effects.parts()).concat()));
-        [(MANIFEST.to_owned(), self.manifest.to_bytes())]
-            .into_iter()
-            .chain(members)
-            .chain(effects)
-            .collect()
     }
 
     /// The inputs, in the order of the members' columns.
@@ -199,26 +123,38 @@ impl Ensemble {
         &self.manifest.training
     }
 
-    fn read(folder: &Path, file: impl Fn(&str) -> Result<Vec<u8>>) -> Result<Self> {
-        let invalid = |cause: String| Error::invalid(folder.join(MANIFEST).display(), cause);
-        let bytes = file(MANIFEST)?;
-        check_format(&bytes, FORMAT, VERSION).map_err(invalid)?;
-        let manifest: Manifest =
-            serde_json::from_slice(&bytes).map_err(|e| invalid(e.to_string()))?;
-        let mut members = Vec::new();
-        // One past the limit is enough for the check below to refuse.
-        for name in manifest.members.iter().take(MAX_MEMBERS + 1) {
-            let parts: Vec<_> = Path::new(name).components().collect();
-            if !matches!(parts[..], [Component::Normal(_)]) {
-                return Err(invalid(format!("member '{name}' is not a file of this folder")));
-            }
-            members
-                .push(Member::from_onnx(file(name)?).map_err(|e| e.in_file(&folder.join(name)))?);
-        }
-        let read = |entry: &Reconciled| entry.read(&file(EFFECTS)?, members.len(), folder);
-        let effects = manifest.effects.as_ref().map(read).transpose()?.map(Arc::new);
-        let ensemble = Self { manifest, members, effects }.checked().map_err(invalid)?;
-        ensemble.check_hashes(folder).map(|()| ensemble)
+    /// For an ensemble with effects, the summary of how they were fitted and what they match.
+    pub fn reconciliation(&self) -> Option<&serde_json::Value> {
+        Some(&self.manifest.effects.as_ref()?.summary)
+    }
+
+    /// Its effects, if it is reconciled.
+    pub fn effects(&self) -> Option<&Effects> {
+        self.effects.as_deref()
+    }
+
+    /// The SHA-256 of the files of [`Self::to_files`], one after another.
+    pub fn sha256(&self) -> String {
+        self.sha256_with(&self.manifest)
+    }
+
+    /// Whether a recorded hash is of this ensemble, with or without the hashes in its manifest.
+    pub fn has_sha256(&self, recorded: &str) -> bool {
+        let plain = self.manifest.without_hashes();
+        let hashed = Manifest { sha256: self.manifest.hashes(&self.members), ..plain.clone() };
+        [&self.manifest, &plain, &hashed].iter().any(|each| self.sha256_with(each) == recorded)
+    }
+
+    fn sha256_with(&self, manifest: &Manifest) -> String {
+        let members = self.members.iter().map(|member| member.onnx().into());
+        let effects = self.effects().into_iter().flat_map(Effects::parts);
+        Hasher::of([manifest.to_bytes().into()].into_iter().chain(members).chain(effects))
+    }
+
+    /// Changes the manifest, which then has the hashes of all files whether or not it had them.
+    fn change_manifest(&mut self, change: impl FnOnce(&mut Manifest)) {
+        change(&mut self.manifest);
+        self.manifest.sha256 = self.manifest.hashes(&self.members);
     }
 
     fn checked(self) -> Result<Self, String> {

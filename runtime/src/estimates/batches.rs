@@ -2,10 +2,11 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::accumulator::{Accumulator, Series};
-use super::moments::Cell;
+use super::accumulator::Accumulator;
+use super::series::Series;
 use crate::Result;
-use crate::lanes::{Lanes, Wide};
+use crate::lanes::{F64x16, Lanes};
+use crate::moments::Cell;
 
 /// A batch that the moments have already counted.
 #[derive(Clone, Copy)]
@@ -18,9 +19,10 @@ pub(crate) struct Draws {
 }
 
 impl Accumulator {
-    /// Every cell must then be pushed once.
+    /// It is then spoiled, until every cell has been pushed once.
     pub(crate) fn count_draws(&mut self, member: usize, count: usize) -> Draws {
         let earlier = self.counts.iter().sum();
+        self.is_spoiled = true;
         self.counts[member] += count as u64;
         for series in self.series.iter_mut().flat_map(|(_, parts)| parts) {
             series.all.count += count as u64;
@@ -53,7 +55,7 @@ impl<T: Into<f64> + Copy + Default> WithSimd for Push<'_, T> {
                 first -= baseline[at].0[0].into();
             }
             // Distances from the first draw lose nothing to a large mean, and are zero in spare lanes.
-            let apart: Wide = values - first;
+            let apart: F64x16 = values - first;
             let (sum, of_squares) = (apart.sum(simd), (apart * apart).sum(simd));
             let step = first + sum * each - *mean;
             *mean += step * share;
@@ -71,7 +73,7 @@ impl Series {
         &mut self,
         draws: Draws,
         start: usize,
-        cases: &[&[Wide]],
+        cases: &[&[F64x16]],
     ) -> Result<()> {
         let (own, range) = (cases[cases.len() - 1], start..start + cases[0].len());
         let cells = &mut self.all.cells[range.clone()];
@@ -79,7 +81,7 @@ impl Series {
             pulp::Arch::new().dispatch(Push { draws, cells, sums, own, baseline: None });
         };
         match self.by_member.get_mut(draws.member) {
-            Some(shelf) => shelf.update(range.clone(), |sums| push(Some(sums)))?,
+            Some(spill) => spill.update(range.clone(), |sums| push(Some(sums)))?,
             None => push(None),
         }
         if let Some(difference) = &mut self.difference {
@@ -92,16 +94,16 @@ impl Series {
         Ok(())
     }
 
-    /// The same, for a series that is on shelves.
-    pub(crate) fn push_draws_on_shelves(
+    /// The same, for a series that is in spill arrays.
+    pub(crate) fn push_spilled_draws(
         &mut self,
         draws: Draws,
         start: usize,
         cases: &[&[Lanes<f32>]],
     ) -> Result<()> {
         let own = cases[cases.len() - 1];
-        for (shelf, baseline) in self.shelves.iter_mut().zip([None, Some(cases[0])]) {
-            shelf.update(start..start + own.len(), |cells| {
+        for (spill, baseline) in self.spills.iter_mut().zip([None, Some(cases[0])]) {
+            spill.update(start..start + own.len(), |cells| {
                 pulp::Arch::new().dispatch(Push { draws, cells, sums: None, own, baseline });
             })?;
         }

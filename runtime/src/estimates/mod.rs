@@ -1,17 +1,20 @@
 //! The result of a run.
 
 pub(crate) mod accumulator;
+pub(crate) mod audit;
 pub(crate) mod batches;
-pub(crate) mod moments;
 pub(crate) mod monte_carlo;
 pub(crate) mod piece;
+pub(crate) mod provenance;
 pub(crate) mod quantiles;
+pub(crate) mod series;
 pub(crate) mod tables;
 
-use accumulator::{Accumulator, Series};
+use accumulator::Accumulator;
+use series::Series;
 use tables::{Declaration, TOTAL_FLOWS};
 
-use crate::sampling::sample::year_offset;
+use crate::axes::Place;
 use crate::{Audit, Elasticity, Ensemble, Moment, Panel, Provenance, Table};
 
 /// Means and standard deviations over all samples of a run.
@@ -24,7 +27,6 @@ pub struct Estimates<'a> {
     pub(crate) moments: Accumulator,
     pub(crate) elasticities: Vec<Elasticity>,
     pub(crate) provenance: Provenance,
-    pub(crate) regions: Vec<String>,
     pub(crate) audit: Option<Audit>,
 }
 
@@ -72,10 +74,10 @@ impl<'a> Estimates<'a> {
     }
 
     fn in_year(&self, declared: &Declaration, year: i32) -> Option<&Series> {
-        self.moments.parts(declared).get(year_offset(self.panel, year)?)
+        self.moments.parts(declared).get(self.panel.year_of_flows(year)?.0)
     }
 
-    fn of_birth(&self, table: Table, birth: usize) -> Option<&Series> {
+    fn of_birth(&self, table: Table, birth: Place) -> Option<&Series> {
         self.moments.parts(table.declaration()).get(self.moments.births.binary_search(&birth).ok()?)
     }
 
@@ -93,10 +95,10 @@ impl<'a> Estimates<'a> {
         destination: &str,
     ) -> Option<Moment> {
         let edge = self.panel.edge(birth, origin, destination)?;
-        let year = year_offset(self.panel, year).filter(|&at| at < self.panel.years.len())?;
+        let year = self.panel.year_of_flows(year)?.0;
         let (moments, edges) = (
-            self.of_birth(Table::FlowsByBirth, edge.birth.into())?,
-            self.panel.edges_of(edge.birth.into()),
+            self.of_birth(Table::FlowsByBirth, edge.places()[0])?,
+            self.panel.edges_of(edge.places()[0]),
         );
         let Ok(at) = edges.binary_search(&edge) else { return Some(Moment::default()) };
         let cell = year * edges.len() + at;
@@ -106,9 +108,9 @@ impl<'a> Estimates<'a> {
     /// People born in `birth` who lived in `residence` on 1 January of `year`.
     pub fn stock(&self, year: i32, birth: &str, residence: &str) -> Option<Moment> {
         let (birth, residence) = (self.panel.place(birth)?, self.panel.place(residence)?);
-        let cell = year_offset(self.panel, year)? * self.panel.places.len() + residence;
-        let series = self.of_birth(Table::Stocks, birth)?;
-        self.panel.has_stock(birth, residence).then(|| series.all.get(cell))
+        let cell = self.panel.year_of_stocks(year)?.0 * self.panel.places.len() + residence;
+        let series = self.of_birth(Table::Stocks, Place(birth))?;
+        self.panel.has_stock(Place(birth), Place(residence)).then(|| series.all.get(cell))
     }
 
     /// Immigration less emigration during `year`.

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::accumulator::Series;
+use super::series::Series;
 use super::tables::TOTAL_FLOWS;
 use crate::{Estimates, Moment, Table};
 
@@ -43,7 +43,7 @@ impl Estimates<'_> {
         let migrants = parts(Table::Stocks).zip(&moments.births).try_fold(
             [0.0; 2],
             |before, (stocks, &birth)| {
-                sums(stocks, stocks.cells(), &|cell| cell % n != birth, before)
+                sums(stocks, stocks.cells(), &|cell| cell % n != birth.0, before)
             },
         );
         let first_cells = |table: Table, count: usize| {

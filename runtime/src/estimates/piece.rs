@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::accumulator::Series;
-use super::tables::{Position, Row, Shape};
+use super::series::Series;
+use super::tables::{Position, Row, Shape, Sum};
+use crate::axes::Year;
 use crate::{Estimates, Moment, Result, Status, Table};
 
 /// One year of a table as named columns, sorted by the labels of its keys.
@@ -37,13 +38,17 @@ impl Estimates<'_> {
         let (Range { start, end }, declared) = (self.panel.years.clone(), table.declaration());
         match self.moments.parts(declared).is_empty() || self.labels(table).is_empty() {
             true => start..start,
-            false => start..end + declared.more_years,
+            false => start..end + i32::from(declared.sum == Sum::Stocks),
         }
     }
 
     /// The labels that a table's keys point to: the regions, or else the panel's places.
     pub fn labels(&self, table: Table) -> &[String] {
-        if table.declaration().of_regions { &self.regions } else { &self.panel.places }
+        if table.declaration().of_regions {
+            &self.moments.regions.labels
+        } else {
+            &self.panel.places
+        }
     }
 
     /// One year of a table, or `None` outside [`Self::years`].
@@ -62,27 +67,29 @@ impl Estimates<'_> {
         let shape = Shape {
             panel: self.panel,
             births,
-            regions: self.regions.len(),
+            regions: &self.moments.regions,
             has_effects: self.provenance.reconciled,
             has_draws: self.provenance.draws > 0,
         };
-        let mut order =
-            Vec::from_iter((0..parts.len()).filter(|&at| declared.per_birth || at == year));
-        if declared.per_birth {
+        let mut order = Vec::from_iter(
+            (0..parts.len()).filter(|&at| declared.sum.is_per_birth() || at == year),
+        );
+        if declared.sum.is_per_birth() {
             order.sort_by_key(|&part| rank[births[part]]);
         }
         let mut whole: Option<Piece> = None;
         for part in order {
-            let mut at = Position { shape, series: &parts[part], part, year };
+            let (mut series, mut year) = (&parts[part], Year(year));
             let stretch;
-            if !at.series.shelves.is_empty() {
-                let edges = at.series.cells() / years.len();
-                stretch = at.series.stretch(year * edges..(year + 1) * edges)?;
-                (at.series, at.year) = (&stretch, 0);
+            if !series.spills.is_empty() {
+                let edges = series.cells() / years.len();
+                stretch = series.stretch(year.0 * edges..(year.0 + 1) * edges)?;
+                (series, year) = (&stretch, Year(0));
             }
-            let mut rows = (declared.rows)(at);
+            let is_zero = &|cell| series.is_zero(cell);
+            let mut rows = (declared.rows)(Position { shape, is_zero, part, year });
             rows.sort_by_key(|row| row.keys.map(|key| rank[usize::from(key)]));
-            let piece = self.piece_of_part(table, at.series, &rows, status)?;
+            let piece = self.piece_of_part(table, series, &rows, status)?;
             match &mut whole {
                 Some(whole) => whole.append(piece),
                 None => whole = Some(piece),

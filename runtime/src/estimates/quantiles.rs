@@ -7,7 +7,7 @@
 use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
-use crate::lanes::{LANES, Wide};
+use crate::lanes::{F64x16, LANES};
 
 const BINS: usize = 24;
 const CELLS_PER_TASK: usize = 1 << 12;
@@ -103,7 +103,7 @@ struct PushDraws<'p> {
     axis: Axis,
     ranges: &'p mut [Range],
     counts: &'p mut [Counts],
-    values: &'p [Wide],
+    values: &'p [F64x16],
     count: usize,
 }
 
@@ -152,7 +152,7 @@ impl Histograms {
     }
 
     /// Pushes the first `count` lanes into the cells from `start` on.
-    pub(crate) fn push_draws(&mut self, start: usize, values: &[Wide], count: usize) {
+    pub(crate) fn push_draws(&mut self, start: usize, values: &[F64x16], count: usize) {
         let ranges = self.ranges[start..].par_chunks_mut(CELLS_PER_TASK);
         let cells = ranges.zip(self.counts[start..].par_chunks_mut(CELLS_PER_TASK));
         let axis = self.axis;
@@ -224,7 +224,7 @@ mod tests {
     fn the_bounds_of_few_samples_cover_nine_further_ones_in_ten() {
         use rand::{RngExt, SeedableRng};
 
-        let (normal, mut random) = (Normal::standard(), rand_chacha::ChaCha8Rng::seed_from_u64(0));
+        let (normal, mut random) = (Normal::standard(), rand::rngs::ChaCha8Rng::seed_from_u64(0));
         for count in [19, 30, 60] {
             let covered = (0..2000).map(|_| {
                 let values = (0..count).map(|_| normal.inverse_cdf(random.random()));
@@ -243,7 +243,7 @@ mod tests {
             let (single, mut batched) =
                 (of(axis, values.iter().copied()), Histograms::new(axis, 1));
             for batch in values.chunks(size) {
-                batched.push_draws(0, &[Wide::of(batch)], batch.len());
+                batched.push_draws(0, &[F64x16::of(batch)], batch.len());
             }
             assert_eq!((&batched.ranges, &batched.counts), (&single.ranges, &single.counts));
         }

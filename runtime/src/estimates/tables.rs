@@ -1,15 +1,18 @@
 //! Every series that a run keeps moments of, and the tables that show them.
 //!
-//! A new table is a variant of [`Table`] and a [`Declaration`] here. The moments, the checkpoints,
-//! the forecast of memory and the pieces all follow from that. Adaptive runs fill it in `tally.rs`.
+//! A new table is a variant of [`Table`] and a [`Declaration`] here. The moments of exact and
+//! adaptive runs, the checkpoints, the forecast of memory and the pieces all follow from that.
 
 use std::borrow::Cow;
 
 use strum::{IntoStaticStr, VariantArray};
 
-use super::accumulator::Series;
 use super::quantiles::Axis;
-use crate::{Edge, Panel, Sample};
+use crate::axes::{Array, Pair, Place, Shaped, Year};
+use crate::lanes::Number;
+use crate::sample::regions::Regions;
+use crate::sample::sums;
+use crate::{Edge, Panel};
 
 /// A table of moments by year.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr, VariantArray)]
@@ -50,65 +53,59 @@ pub(crate) const DECLARED: usize = 7;
 pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
     Declaration {
         name: "flows",
+        sum: Sum::Corridors,
         keys: &["origin", "destination"],
         by_member: true,
         bounds: Some(Axis::FourthRoot),
-        cells: |shape, _| shape.places().pow(2),
-        values: |sample, year| Values::of(&sample.totals[year].flows),
         rows: |at| {
-            let n = at.shape.places();
-            let corridor =
-                |edge: &Edge| usize::from(edge.origin) * n + usize::from(edge.destination);
-            let cells = marked(n * n, at.shape.panel.edges.iter().map(corridor));
-            cells.map(|cell| Row::new(&[cell / n, cell % n], cell)).collect()
+            let mut has_edge = Array::<bool, Pair>::filled([at.shape.places(); 2], false);
+            at.shape.panel.edges.iter().for_each(|edge| has_edge[edge.corridor()] = true);
+            let cells = has_edge.view().cells().zip(0..).filter(|((_, has_edge), _)| **has_edge);
+            cells.map(|(((from, to), _), cell)| Row::new(&[from, to], cell)).collect()
         },
-        ..PER_YEAR
+        ..PLAIN
     },
     Declaration {
         name: "flows_by_birth",
+        sum: Sum::Edges,
         keys: &["birth", "origin", "destination"],
-        is_by_edge: true,
-        cells: |shape, birth| shape.edges(birth).len() * shape.years(),
-        values: |sample, birth| Values::Single(&sample.rollouts[birth].flows),
         rows: |at| {
             let edges = at.shape.edges(at.part);
             let row = |(edge, cell): (&Edge, usize)| Row {
                 keys: [edge.birth, edge.origin, edge.destination],
                 cell,
             };
-            edges.iter().zip(at.year * edges.len()..).map(row).collect()
+            edges.iter().zip(at.year.0 * edges.len()..).map(row).collect()
         },
-        ..PER_BIRTH
+        ..PLAIN
     },
     Declaration {
         name: "flows_birth_destination",
+        sum: Sum::Arrivals,
         keys: &["birth", "destination"],
         bounds: Some(Axis::FourthRoot),
-        cells: |shape, _| shape.places() * shape.years(),
-        values: |sample, birth| Values::of(&sample.rollouts[birth].arrivals),
         rows: |at| at.of_places(at.destinations()),
-        ..PER_BIRTH
+        ..PLAIN
     },
     Declaration {
         name: "stocks",
+        sum: Sum::Stocks,
         keys: &["birth", "residence"],
         by_member: true,
         bounds: Some(Axis::FourthRoot),
-        more_years: 1,
-        cells: |shape, _| shape.places() * (shape.years() + 1),
-        values: |sample, birth| Values::of(&sample.rollouts[birth].stocks),
         rows: |at| {
-            let (n, years) = (at.shape.places(), at.shape.years());
-            let is_peopled =
-                |&place: &usize| (0..=years).any(|year| !at.series.is_zero(year * n + place));
+            let is_peopled = |&place: &Place| {
+                (0..=at.shape.years()).any(|year| !(at.is_zero)(at.cell(Year(year), place)))
+            };
             let (panel, birth) = (at.shape.panel, at.shape.births[at.part]);
-            let places = at.destinations().chain((0..n).filter(is_peopled));
+            let places = at.destinations().chain(panel.all_places().filter(is_peopled));
             at.of_places(places.filter(|&place| panel.has_stock(birth, place)))
         },
-        ..PER_BIRTH
+        ..PLAIN
     },
     Declaration {
         name: "net_migration",
+        sum: Sum::Balances,
         keys: &["country"],
         measures: &[
             ["mean", "std", "lower_90", "upper_90"],
@@ -117,36 +114,25 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
         ],
         bounds: Some(Axis::Linear),
         by_member: true,
-        cells: |shape, _| 3 * shape.places(),
-        values: |sample, year| Values::of(&sample.totals[year].balance),
         rows: |at| {
             let outside = at.shape.panel.outside();
-            let inside = (0..at.shape.places()).filter(|&place| Some(place) != outside);
-            inside.map(|place| Row::new(&[place], place)).collect()
+            let inside = at.shape.panel.all_places().filter(|place| Some(place.0) != outside);
+            inside.map(|place| Row::new(&[place], place.0)).collect()
         },
-        ..PER_YEAR
+        ..PLAIN
     },
     Declaration {
         name: "region_flows",
+        sum: Sum::Regions,
         keys: &["origin", "destination"],
         of_regions: true,
-        cells: |shape, _| shape.regions.pow(2),
-        values: |sample, year| {
-            Values::Double(sample.regions.sum(&sample.totals[year].flows).into())
-        },
         rows: |at| {
-            let count = at.shape.regions;
-            (0..count * count).map(|cell| Row::new(&[cell / count, cell % count], cell)).collect()
+            let pairs = Array::<(), Pair>::filled([at.shape.regions.labels.len(); 2], ()).indices();
+            pairs.zip(0..).map(|((from, to), cell)| Row::new(&[from, to], cell)).collect()
         },
-        ..PER_YEAR
+        ..PLAIN
     },
-    Declaration {
-        name: "total_flows",
-        by_member: true,
-        cells: |_, _| 1,
-        values: |sample, year| Values::Double(vec![sample.totals[year].flows.iter().sum()].into()),
-        ..PER_YEAR
-    },
+    Declaration { name: "total_flows", sum: Sum::Total, by_member: true, ..PLAIN },
 ];
 
 /// Everyone who moved in a year.
@@ -156,10 +142,7 @@ pub(crate) static TOTAL_FLOWS: &Declaration = &DECLARATIONS[Table::ALL.len()];
 pub(crate) struct Declaration {
     /// In checkpoints, so it never changes.
     pub(crate) name: &'static str,
-    /// Parts by year are sums over births, which a run of some births lacks.
-    pub(crate) per_birth: bool,
-    /// Such a series is so large that an adaptive run keeps it on shelves.
-    pub(crate) is_by_edge: bool,
+    pub(crate) sum: Sum,
     pub(crate) keys: &'static [&'static str],
     /// Whether the keys are regions, and not places.
     pub(crate) of_regions: bool,
@@ -169,32 +152,70 @@ pub(crate) struct Declaration {
     pub(crate) bounds: Option<Axis>,
     /// Whether the spread between members is kept.
     pub(crate) by_member: bool,
-    /// Years that the table has after the last with flows.
-    pub(crate) more_years: i32,
-    /// The length of a part.
-    pub(crate) cells: fn(Shape, usize) -> usize,
-    /// A part, in one sample.
-    pub(crate) values: for<'s> fn(&'s Sample, usize) -> Values<'s>,
     /// The rows that a part gives one year of the table.
     pub(crate) rows: fn(Position) -> Vec<Row>,
 }
 
-const PER_YEAR: Declaration = Declaration {
+const PLAIN: Declaration = Declaration {
     name: "",
-    per_birth: false,
-    is_by_edge: false,
+    sum: Sum::Total,
     keys: &[],
     of_regions: false,
     measures: &[["mean", "std", "lower_90", "upper_90"]],
     bounds: None,
     by_member: false,
-    more_years: 0,
-    cells: |_, _| 0,
-    values: |_, _| Values::Single(&[]),
     rows: |_| Vec::new(),
 };
 
-const PER_BIRTH: Declaration = Declaration { per_birth: true, ..PER_YEAR };
+/// What a series counts.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Sum {
+    /// A birth country's, by year and edge. This is so large that batches keep it in a spill array.
+    Edges,
+    /// A birth country's, by year and destination.
+    Arrivals,
+    /// A birth country's, by year and residence, with one more year.
+    Stocks,
+    /// From here on they are a year's sums over births, which a run of some births lacks.
+    Corridors,
+    Balances,
+    Regions,
+    Total,
+}
+
+impl Sum {
+    pub(crate) fn is_per_birth(self) -> bool {
+        matches!(self, Self::Edges | Self::Arrivals | Self::Stocks)
+    }
+
+    /// The length of a part.
+    pub(crate) fn cells(self, shape: Shape, part: usize) -> usize {
+        match self {
+            Self::Edges => shape.years() * shape.edges(part).len(),
+            Self::Arrivals => shape.years() * shape.places(),
+            Self::Stocks => (shape.years() + 1) * shape.places(),
+            Self::Corridors => shape.places().pow(2),
+            Self::Balances => 3 * shape.places(),
+            Self::Regions => shape.regions.labels.len().pow(2),
+            Self::Total => 1,
+        }
+    }
+
+    /// A year's part, from its flows by origin and destination.
+    pub(crate) fn of_corridors<'f, N: Number>(
+        self,
+        flows: &'f [N],
+        regions: &Regions,
+    ) -> Cow<'f, [N]> {
+        match self {
+            Self::Corridors => flows.into(),
+            Self::Balances => sums::balances(flows.by_pair()).concat().into(),
+            Self::Regions => regions.sum(flows.by_pair()).into(),
+            Self::Total => vec![sums::total(flows)].into(),
+            Self::Edges | Self::Arrivals | Self::Stocks => unreachable!("its parts are by birth"),
+        }
+    }
+}
 
 impl Declaration {
     /// Effects hold most of the uncertainty, so without draws of them bounds would mislead.
@@ -203,7 +224,7 @@ impl Declaration {
     }
 
     pub(crate) fn parts(&self, shape: Shape) -> std::ops::Range<usize> {
-        match self.per_birth {
+        match self.sum.is_per_birth() {
             true => 0..shape.births.len(),
             false if shape.births.len() == shape.places() => 0..shape.years(),
             false => 0..0,
@@ -215,8 +236,8 @@ impl Declaration {
 #[derive(Clone, Copy)]
 pub(crate) struct Shape<'a> {
     pub(crate) panel: &'a Panel,
-    pub(crate) births: &'a [usize],
-    pub(crate) regions: usize,
+    pub(crate) births: &'a [Place],
+    pub(crate) regions: &'a Regions,
     pub(crate) has_effects: bool,
     pub(crate) has_draws: bool,
 }
@@ -235,35 +256,33 @@ impl<'a> Shape<'a> {
     }
 }
 
-pub(crate) enum Values<'s> {
-    Single(&'s [f32]),
-    Double(Cow<'s, [f64]>),
-}
-
-impl<'s> Values<'s> {
-    fn of(values: &'s [f64]) -> Self {
-        Self::Double(values.into())
-    }
-}
-
 /// One part of a series in one year, counted from the first.
 #[derive(Clone, Copy)]
 pub(crate) struct Position<'a> {
     pub(crate) shape: Shape<'a>,
-    pub(crate) series: &'a Series,
+    /// Whether nobody is in a cell, with or without a scenario.
+    pub(crate) is_zero: &'a dyn Fn(usize) -> bool,
     pub(crate) part: usize,
-    pub(crate) year: usize,
+    pub(crate) year: Year,
 }
 
 impl Position<'_> {
-    fn destinations(self) -> impl Iterator<Item = usize> {
-        self.shape.edges(self.part).iter().map(|edge| edge.destination.into())
+    fn destinations(self) -> impl Iterator<Item = Place> {
+        self.shape.edges(self.part).iter().map(|edge| edge.corridor().1)
     }
 
-    /// The rows of these places in a birth country's `[year, place]` array.
-    fn of_places(self, places: impl Iterator<Item = usize>) -> Vec<Row> {
-        let (n, birth) = (self.shape.places(), self.shape.births[self.part]);
-        marked(n, places).map(|place| Row::new(&[birth, place], self.year * n + place)).collect()
+    /// In a birth country's part by year and place.
+    fn cell(self, year: Year, place: Place) -> usize {
+        year.0 * self.shape.places() + place.0
+    }
+
+    /// The rows of these places in such a part, each once.
+    fn of_places(self, places: impl Iterator<Item = Place>) -> Vec<Row> {
+        let mut is_chosen = vec![false; self.shape.places()];
+        places.for_each(|place| is_chosen[place] = true);
+        let row =
+            |place| Row::new(&[self.shape.births[self.part], place], self.cell(self.year, place));
+        self.shape.panel.all_places().filter(|&place| is_chosen[place]).map(row).collect()
     }
 }
 
@@ -274,16 +293,9 @@ pub(crate) struct Row {
 }
 
 impl Row {
-    fn new(keys: &[usize], cell: usize) -> Self {
-        Self { keys: std::array::from_fn(|at| keys.get(at).map_or(0, |&key| key as u16)), cell }
+    fn new(keys: &[Place], cell: usize) -> Self {
+        Self { keys: std::array::from_fn(|at| keys.get(at).map_or(0, |key| key.0 as u16)), cell }
     }
-}
-
-/// The distinct `cells`, all under `count`, in order.
-fn marked(count: usize, cells: impl Iterator<Item = usize>) -> impl Iterator<Item = usize> {
-    let mut marks = vec![false; count];
-    cells.for_each(|cell| marks[cell] = true);
-    (0..count).filter(move |&cell| marks[cell])
 }
 
 #[cfg(test)]

@@ -8,16 +8,13 @@ use std::f32::consts::LOG2_E;
 use pulp::Simd;
 
 use crate::Activation;
+use crate::lanes::EXP2;
 
 /// `tanh(x) = x P(x²) / Q(x²)` up to here, and 1 within float32 beyond. `Q` ends in 1, which turns
 /// a multiplication into an addition, and processors have units to spare for those.
 const TANH_LIMIT: f32 = 8.0;
 const TANH_P: [f32; 4] = [4_066_372.0, 525_605.44, 11_999.942, 46.472_015];
 const TANH_Q: [f32; 5] = [4_066_372.5, 1_881_058.1, 96_842.836, 970.514_95, 1.0];
-/// `2^x` on `[-1/2, 1/2]`.
-#[allow(clippy::approx_constant, reason = "a fitted coefficient, not ln 2")]
-pub(crate) const EXP2: [f32; 6] =
-    [1.0, 0.693_147, 0.240_222_42, 5.550_733_6e-2, 9.671_513e-3, 1.326_472_7e-3];
 /// `2 atanh(s) / s` in powers of `s²`, for `s` up to 1/3.
 const ATANH: [f32; 7] = [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0, 2.0 / 13.0];
 

@@ -4,7 +4,7 @@ use super::affine::Affine;
 use super::instruction_set::TileWork;
 use super::vectors::Vectors;
 use super::{InstructionSet, activation, rows, rows_mut};
-use crate::network::{Dense, transpose};
+use crate::kernel::dense::{Dense, transpose};
 use crate::{Activation, Layer};
 
 struct Stage {

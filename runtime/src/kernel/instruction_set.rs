@@ -39,6 +39,17 @@ pub(crate) enum InstructionSet {
     Emulated512,
 }
 
+impl Backend {
+    /// Whether this build can run it on this processor.
+    pub fn is_available(self) -> bool {
+        match self {
+            Self::Auto => true,
+            Self::Tract => cfg!(feature = "tract"),
+            _ => InstructionSet::detect(self).is_some(),
+        }
+    }
+}
+
 impl InstructionSet {
     pub(crate) fn detect(backend: Backend) -> Option<Self> {
         match backend {

@@ -7,7 +7,9 @@
 
 mod activation;
 mod affine;
+pub(crate) mod backend;
 pub(crate) mod column;
+pub(crate) mod dense;
 mod differentiator;
 mod first_layer;
 mod instruction_set;
@@ -17,7 +19,6 @@ mod quantise;
 mod variants;
 mod vectors;
 
-pub(crate) use activation::EXP2;
 use affine::Row;
 use aligned_vec::{AVec, ConstAlign};
 pub(crate) use differentiator::Differentiator;
@@ -58,7 +59,7 @@ fn pairs_mut<S: Simd, const V: usize>(values: &mut [f32]) -> &mut [quantise::Pai
 mod tests {
     use super::*;
     use crate::kernel::column::{Column, gather};
-    use crate::network::Dense;
+    use crate::kernel::dense::Dense;
     use crate::{Activation, Backend, Edge, Layer};
 
     fn wave(count: usize, phase: f32) -> Vec<f32> {

@@ -8,7 +8,7 @@ use super::quantise::{self, Bounded, Pairs};
 use super::vectors::Vectors;
 use super::{InstructionSet, LINE, activation, aligned_zeros, pairs_mut, rows_mut};
 use crate::kernel::column::Column;
-use crate::network::Dense;
+use crate::kernel::dense::Dense;
 use crate::{Activation, Edge, Layer};
 
 pub(crate) struct Predictor {

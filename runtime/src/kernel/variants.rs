@@ -7,7 +7,7 @@ use super::instruction_set::TileWork;
 use super::vectors::Vectors;
 use super::{InstructionSet, Predictor, aligned_zeros, pairs_mut, rows, rows_mut};
 use crate::Edge;
-use crate::network::Dense;
+use crate::kernel::dense::Dense;
 
 /// As [`Task`](super::Task), with a flow and a latent state for each variant.
 pub(crate) struct Variants<'a> {

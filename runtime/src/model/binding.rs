@@ -6,12 +6,14 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use crate::axes::{Place, Year};
+use crate::dynamics::{Covariates, Draft};
 use crate::kernel::column::Column;
 use crate::{Covariate, Edge, Ensemble, Error, Input, InputKind, Panel, Result, Role};
 
 /// Where one input's values are.
 #[derive(Clone, Copy)]
-enum Source {
+enum InputSource {
     /// A position in [`Binding::covariates`].
     Covariate(usize),
     Native,
@@ -31,7 +33,7 @@ struct Bound<'a> {
 pub(crate) struct Binding<'a> {
     pub(crate) panel: &'a Panel,
     pub(crate) ensemble: &'a Ensemble,
-    sources: Vec<Source>,
+    sources: Vec<InputSource>,
     covariates: Vec<Arc<Bound<'a>>>,
     stock_inputs: Vec<&'a Input>,
 }
@@ -42,15 +44,15 @@ impl<'a> Binding<'a> {
         let (mut sources, mut covariates) = (Vec::new(), Vec::new());
         for input in ensemble.inputs() {
             sources.push(match input.kind {
-                InputKind::Native => Source::Native,
-                InputKind::Stock => Source::Stock(intern(&mut stock_inputs, input)),
+                InputKind::Native => InputSource::Native,
+                InputKind::Stock => InputSource::Stock(intern(&mut stock_inputs, input)),
                 InputKind::Covariate => {
                     let covariate = find_covariate(panel, input)?;
                     let at = intern(&mut covariate_inputs, input);
                     if at == covariates.len() {
                         covariates.push(Bound::new(panel, Cow::Borrowed(covariate), input)?);
                     }
-                    Source::Covariate(at)
+                    InputSource::Covariate(at)
                 }
             });
         }
@@ -76,6 +78,13 @@ impl<'a> Binding<'a> {
         Ok(())
     }
 
+    /// With a draft's changes, and its sentences.
+    pub(crate) fn with(&self, draft: Draft) -> Result<(Self, Vec<String>)> {
+        let (mut binding, (changed, notes)) = (self.clone(), draft.finish());
+        changed.iter().try_for_each(|each| binding.replace(each))?;
+        Ok((binding, notes))
+    }
+
     /// Whether one is a copy of the other in which nothing was replaced.
     pub(crate) fn is_same(&self, other: &Binding) -> bool {
         let mut pairs = self.covariates.iter().zip(&other.covariates);
@@ -83,7 +92,7 @@ impl<'a> Binding<'a> {
     }
 
     /// The inputs of one birth country in one year, given its stocks by residence.
-    pub(crate) fn year(&self, birth: usize, year: usize, stocks: &[f64]) -> YearInputs<'_> {
+    pub(crate) fn year(&self, birth: Place, year: Year, stocks: &[f64]) -> YearInputs<'_> {
         let transformed = |input: &&Input| stocks.iter().map(|&s| input.apply(s) as f32).collect();
         let stocks: Vec<_> = self.stock_inputs.iter().map(transformed).collect();
         YearInputs {
@@ -96,15 +105,15 @@ impl<'a> Binding<'a> {
     }
 
     /// By place, one where it is the place of birth.
-    pub(crate) fn native(&self, birth: usize) -> Vec<f32> {
-        (0..self.panel.places.len()).map(|place| f32::from(place == birth)).collect()
+    pub(crate) fn native(&self, birth: Place) -> Vec<f32> {
+        self.panel.all_places().map(|place| f32::from(place == birth)).collect()
     }
 
     /// The inputs that no draw changes.
     pub(crate) fn columns_but_stocks<'c>(
         &'c self,
-        birth: usize,
-        year: usize,
+        birth: Place,
+        year: Year,
         native: &'c [f32],
     ) -> Vec<Column<'c>> {
         self.columns(birth, year, native, |_, _| None)
@@ -113,8 +122,8 @@ impl<'a> Binding<'a> {
     /// `stocks` gives the values of a stock input, from its position among [`Self::stock_inputs`].
     fn columns<'c>(
         &'c self,
-        birth: usize,
-        year: usize,
+        birth: Place,
+        year: Year,
         native: &'c [f32],
         stocks: impl Fn(End, usize) -> Option<&'c [f32]>,
     ) -> Vec<Column<'c>> {
@@ -122,12 +131,12 @@ impl<'a> Binding<'a> {
         for (input, source) in self.ensemble.inputs().iter().zip(&self.sources) {
             let [of_birth, origin, destination] = input.role.strides(n);
             let values = match *source {
-                Source::Covariate(at) => {
+                InputSource::Covariate(at) => {
                     let Bound { natural, transformed, .. } = &*self.covariates[at];
-                    Some(&natural.layout.in_year(transformed, year, n)[of_birth * birth..])
+                    Some(&natural.layout.in_year(transformed, year, n)[of_birth * birth.0..])
                 }
-                Source::Native => Some(native),
-                Source::Stock(at) => stocks(End::of(input), at),
+                InputSource::Native => Some(native),
+                InputSource::Stock(at) => stocks(End::of(input), at),
             };
             columns.extend(values.map(|values| Column { values, strides: [origin, destination] }));
         }
@@ -135,17 +144,29 @@ impl<'a> Binding<'a> {
     }
 
     /// The value of an input before its transform.
-    pub(crate) fn natural(&self, input: usize, edge: Edge, year: usize, stocks: &[f64]) -> f64 {
-        let n = stocks.len();
-        let cell = self.ensemble.inputs()[input].role.cell(edge, n);
-        match self.sources[input] {
-            Source::Covariate(at) => {
+    pub(crate) fn natural(&self, input: usize, edge: Edge, year: Year, stocks: &[f64]) -> f64 {
+        let (input, source) = (&self.ensemble.inputs()[input], self.sources[input]);
+        let [birth, origin, destination] = edge.places();
+        let (n, place) = (stocks.len(), [origin, destination][End::of(input) as usize]);
+        match source {
+            InputSource::Covariate(at) => {
                 let covariate = &self.covariates[at].natural;
-                covariate.layout.in_year(&covariate.values, year, n)[cell].into()
+                covariate.layout.in_year(&covariate.values, year, n)[input.role.cell(edge, n)]
+                    .into()
             }
-            Source::Native => (cell / n == cell % n).into(),
-            Source::Stock(_) => stocks[cell % n],
+            InputSource::Native => (place == birth).into(),
+            InputSource::Stock(_) => stocks[place],
         }
+    }
+}
+
+impl Covariates for Binding<'_> {
+    fn panel(&self) -> &Panel {
+        self.panel
+    }
+
+    fn covariate(&self, name: &str) -> Result<&Covariate> {
+        self.covariate(name)
     }
 }
 
@@ -228,8 +249,8 @@ impl End {
 #[derive(Clone)]
 pub(crate) struct YearInputs<'a> {
     binding: &'a Binding<'a>,
-    birth: usize,
-    year: usize,
+    pub(crate) birth: Place,
+    year: Year,
     native: Vec<f32>,
     /// For each [`End`], and each of the binding's stock inputs.
     stocks: [Vec<Vec<f32>>; 2],
@@ -237,7 +258,7 @@ pub(crate) struct YearInputs<'a> {
 
 impl YearInputs<'_> {
     /// Shows the network another stock in a place, where that is at one end of an edge.
-    pub(crate) fn set_stock(&mut self, end: End, place: usize, stock: f64) {
+    pub(crate) fn set_stock(&mut self, end: End, place: Place, stock: f64) {
         for (values, input) in self.stocks[end as usize].iter_mut().zip(&self.binding.stock_inputs)
         {
             values[place] = input.apply(stock) as f32;

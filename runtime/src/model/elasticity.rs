@@ -3,10 +3,12 @@
 
 use rayon::prelude::*;
 
-use crate::estimates::moments::Moments;
+use crate::axes::{Place, View, Year};
 use crate::kernel::column::gather;
-use crate::model::rollout::{Model, Rollout};
-use crate::sampling::draws::{stream, uniform};
+use crate::model::network_flows::Model;
+use crate::model::rollout::Rollout;
+use crate::moments::Moments;
+use crate::random::{elasticity_edges, uniform};
 use crate::{Edge, Ensemble, Panel, Result, Role};
 
 const EDGES_PER_TASK: usize = 1024;
@@ -42,13 +44,12 @@ impl std::str::FromStr for ElasticityEdges {
 }
 
 impl ElasticityEdges {
-    pub(crate) fn choose(self, panel: &Panel, seed: u64, birth: usize) -> Vec<Edge> {
+    pub(crate) fn choose(self, panel: &Panel, seed: u64, birth: Place) -> Vec<Edge> {
         let share = match self {
             Self::All => 1.0,
             Self::Sample(count) => count as f64 / panel.edges.len() as f64,
         };
-        // No member has this number, so the stream is no draw's.
-        let mut stream = stream([seed, u64::MAX, 0, birth as u64]);
+        let mut stream = elasticity_edges(seed, birth);
         panel.edges_of(birth).iter().copied().filter(|_| uniform(&mut stream) < share).collect()
     }
 }
@@ -81,14 +82,14 @@ pub struct EdgeElasticities {
 
 /// Calls `visit` with each edge, year and its elasticities, zero for indicators.
 ///
-/// Given a rollout's `[year, residence]` stocks, an edge's latent state depends on no other edge, so it is
+/// Given a rollout's stocks, an edge's latent state depends on no other edge, so it is
 /// recomputed here for the chosen edges alone.
 fn trace(
     model: Model,
-    birth: usize,
-    stocks: &[f64],
+    birth: Place,
+    stocks: View<f64, (Year, Place)>,
     edges: &[Edge],
-    mut visit: impl FnMut(Edge, usize, &mut [f64]),
+    mut visit: impl FnMut(Edge, Year, &mut [f64]),
 ) -> Result<()> {
     let Model { binding, network, .. } = model;
     let (panel, inputs, tile) = (binding.panel, binding.ensemble.inputs(), network.tile);
@@ -96,8 +97,8 @@ fn trace(
     let mut latent = network.zero_latent(edges.len());
     let mut scratch = network.scratch();
     let mut values = vec![0.0; inputs.len()];
-    for (year, stocks) in stocks.chunks(panel.places.len()).take(panel.years.len()).enumerate() {
-        model.require_wanted()?;
+    model.accounting().roll_out(panel.years.len(), |step| {
+        let (year, stocks) = (step.year, stocks.row(step.year));
         let year_inputs = binding.year(birth, year, stocks);
         let columns = year_inputs.columns();
         for (at, edges) in edges.chunks(tile).enumerate() {
@@ -113,8 +114,8 @@ fn trace(
                 visit(edge, year, &mut values);
             }
         }
-    }
-    Ok(())
+        Ok(())
+    })
 }
 
 pub(crate) fn signed(
@@ -123,10 +124,10 @@ pub(crate) fn signed(
     edges: &[Edge],
 ) -> Result<Vec<EdgeElasticities>> {
     let mut found = Vec::new();
-    trace(model, rollout.birth, &rollout.stocks, edges, |edge, year, values| {
+    trace(model, rollout.birth, rollout.stocks.view(), edges, |edge, year, values| {
         let inputs = model.binding.ensemble.inputs().iter();
         let values = inputs.zip(values).map(|(input, value)| input.continuous.then_some(*value));
-        let year = model.binding.panel.years.start + year as i32;
+        let year = model.panel().calendar(year);
         found.push(EdgeElasticities { edge, year, values: values.collect() });
     })?;
     Ok(found)
@@ -135,8 +136,8 @@ pub(crate) fn signed(
 /// The moments of the absolute elasticities, one cell for each input.
 pub(crate) fn absolute(
     model: Model,
-    birth: usize,
-    stocks: &[f64],
+    birth: Place,
+    stocks: View<f64, (Year, Place)>,
     edges: &[Edge],
 ) -> Result<Moments> {
     let mut total = Moments::new(model.binding.ensemble.inputs().len());

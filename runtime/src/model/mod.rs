@@ -1,11 +1,14 @@
 //! The stock-flow model: an ensemble's inputs on a panel, and one birth country's years.
 
 pub(crate) mod binding;
-pub(crate) mod cases;
 pub(crate) mod elasticity;
-pub(crate) mod onward;
+pub(crate) mod initial_stocks;
+pub(crate) mod network_flows;
+pub(crate) mod probe;
+pub(crate) mod projection;
 pub(crate) mod range_check;
 pub(crate) mod rollout;
-pub(crate) mod scenario;
+mod scenario;
+pub(crate) mod step;
 pub(crate) mod stock_offset;
 pub(crate) mod unseen;

@@ -2,10 +2,10 @@
 
 use crate::ensemble::range_of;
 use crate::model::binding::{Binding, covariate_named};
-use crate::{Covariate, Error, Follows, Input, InputKind, Result};
+use crate::{Covariate, Error, Follows, Input, InputKind, Result, Warning, WarningKind};
 
 /// One message for each covariate, or the stocks, far outside its training range.
-pub(crate) fn warnings(binding: &Binding) -> Result<Vec<String>> {
+pub(crate) fn warnings(binding: &Binding) -> Result<Vec<Warning>> {
     let mut seen = Vec::new();
     let mut messages = Vec::new();
     for input in binding.ensemble.inputs() {
@@ -41,7 +41,7 @@ pub(crate) fn require_sign(binding: &Binding, changed: &Covariate) -> Result<()>
 }
 
 /// `source` says where the values are from.
-pub(crate) fn warning(input: &Input, values: &[f32], source: &str) -> Option<String> {
+pub(crate) fn warning(input: &Input, values: &[f32], source: &str) -> Option<Warning> {
     let ([low, high], [least, most]) = (input.range, range_of(values));
     let seen = |value: f32| input.apply(value.into());
     // A transform squeezes large values and a linear scale hides small ones, so look both ways.
@@ -51,10 +51,10 @@ pub(crate) fn warning(input: &Input, values: &[f32], source: &str) -> Option<Str
         || least.abs().max(most.abs()) > 10.0 * low.abs().max(high.abs());
     let outside = values.iter().filter(|&&value| value < low || value > high).count();
     (far || 4 * outside > values.len()).then(|| {
-        format!(
+        WarningKind::Extrapolation.warn(format!(
             "{} runs from {least} to {most} {source}, far outside the ensemble's training \
              range of {low} to {high}; check its units",
             input.name
-        )
+        ))
     })
 }

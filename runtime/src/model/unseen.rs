@@ -8,20 +8,20 @@ use std::collections::{BTreeSet, HashSet};
 use statrs::statistics::Statistics;
 
 use crate::model::binding::Binding;
-use crate::{Covariate, InputKind, Layout, Panel, Result};
+use crate::{Covariate, InputKind, Layout, Panel, Result, Warning, WarningKind};
 
 /// Values are alike if they are in the same or the next step, of this many to a standard deviation.
 const STEPS_PER_STD: f64 = 4.0;
 
 /// A covariate as `[year, place]`, in the baseline and in the scenario. Pairs are summed by their first place.
-struct Series<'n> {
+struct Binned<'n> {
     name: &'n str,
     values: [Vec<f64>; 2],
     /// Their signed logs, in steps.
     steps: [Vec<i32>; 2],
 }
 
-impl<'n> Series<'n> {
+impl<'n> Binned<'n> {
     fn new(panel: &Panel, name: &'n str, cases: [&Covariate; 2], observed: usize) -> Self {
         let n = panel.places.len();
         let values = cases.map(|covariate| {
@@ -41,10 +41,9 @@ impl<'n> Series<'n> {
 
 /// A message for each changed covariate that meets an unseen combination. The panel's years that
 /// are not projected stand for those of training.
-pub(crate) fn warnings(baseline: &Binding, changed: &Binding) -> Result<Vec<String>> {
+pub(crate) fn warnings(baseline: &Binding, changed: &Binding) -> Result<Vec<Warning>> {
     let panel = baseline.panel;
-    let observed = panel.places.len()
-        * (panel.years.start..panel.projected_from.unwrap_or(panel.years.end)).len();
+    let observed = panel.places.len() * panel.observed_years().len();
     let inputs =
         baseline.ensemble.inputs().iter().filter(|input| input.kind == InputKind::Covariate);
     let mut all = Vec::new();
@@ -52,10 +51,10 @@ pub(crate) fn warnings(baseline: &Binding, changed: &Binding) -> Result<Vec<Stri
         let cases = [baseline.covariate(name)?, changed.covariate(name)?];
         // A place's sum of distances says nothing about it.
         if cases[1].layout != Layout::Pair {
-            all.push(Series::new(panel, name, cases, observed));
+            all.push(Binned::new(panel, name, cases, observed));
         }
     }
-    let is_moved = |series: &Series| series.steps[0] != series.steps[1];
+    let is_moved = |series: &Binned| series.steps[0] != series.steps[1];
     let mut messages = Vec::new();
     for (at, one) in all.iter().enumerate().filter(|(_, series)| is_moved(series)) {
         // Two that both moved are looked at once.
@@ -68,24 +67,24 @@ pub(crate) fn warnings(baseline: &Binding, changed: &Binding) -> Result<Vec<Stri
         else {
             continue;
         };
-        let value = |series: &Series| {
+        let value = |series: &Binned| {
             let value = series.values[1][cells[0]];
             format!("{} near {value:.*}", series.name, if value.abs() < 100.0 { 2 } else { 0 })
         };
-        messages.push(format!(
+        messages.push(WarningKind::Extrapolation.warn(format!(
             "the scenario leaves the combinations seen in training: no place had {} together with {} \
              ({}; {} in all), so the networks extrapolate there",
             value(one),
             value(other),
             panel.describe_cell(Layout::YearPlace, cells[0]),
             cells.len()
-        ));
+        )));
     }
     Ok(messages)
 }
 
 /// The places and years that the scenario takes from a combination that was observed to one that was not.
-fn unseen(one: &Series, other: &Series, observed: usize) -> Vec<usize> {
+fn unseen(one: &Binned, other: &Binned, observed: usize) -> Vec<usize> {
     let pair = |case: usize, cell: usize| [one.steps[case][cell], other.steps[case][cell]];
     let seen = HashSet::<[i32; 2]>::from_iter((0..observed).map(|cell| pair(0, cell)));
     let is_seen = |[a, b]: [i32; 2]| {

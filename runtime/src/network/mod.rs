@@ -2,27 +2,18 @@
 //!
 //! A tile's values are laid out `[column, edge]`, so that edges fill the vector lanes.
 
-mod backend;
-mod dense;
-#[cfg_attr(not(feature = "tract"), path = "no_graph.rs")]
-mod graph;
-mod onnx;
 mod precision;
 
 use std::ops::Range;
 
-pub use backend::Backend;
-pub use dense::{Activation, Layer};
-pub(crate) use dense::{Dense, check_layers, transpose};
-pub(crate) use graph::Graph;
-pub(crate) use onnx::{parse_onnx, recognise_dense, write_onnx};
 pub use precision::Precision;
 
 use crate::kernel::column::gather;
 use crate::kernel::{
     Aligned, Differentiator, InstructionSet, Predictor, SplitLayer, Task, Variants, aligned_zeros,
 };
-use crate::{Ensemble, Error, InputKind, Result};
+use crate::onnx::Graph;
+use crate::{Backend, Ensemble, Error, InputKind, Result};
 
 enum Engine {
     Kernel(Box<Predictor>, Differentiator, SplitLayer),

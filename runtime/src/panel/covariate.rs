@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::axes::Year;
 use crate::{Edge, Transform};
 
 /// Which of an edge's places index a covariate.
@@ -94,9 +95,9 @@ impl Layout {
     ///
     /// # Panics
     /// If `values` is too short for that year.
-    pub fn in_year(self, values: &[f32], year: usize, places: usize) -> &[f32] {
+    pub fn in_year(self, values: &[f32], year: impl Into<Year>, places: usize) -> &[f32] {
         let cells = if self.is_pair() { places * places } else { places };
-        if self.is_yearly() { &values[year * cells..][..cells] } else { values }
+        if self.is_yearly() { &values[year.into().0 * cells..][..cells] } else { values }
     }
 }
 

@@ -3,11 +3,11 @@
 use std::borrow::Cow;
 
 use bytemuck::{Pod, cast_slice, pod_collect_to_vec};
+use migflux_io::{check_format, require};
 use safetensors::{Dtype, SafeTensors, View};
 use serde::{Deserialize, Serialize};
 
 use super::validate;
-use crate::error::{check_format, require};
 use crate::{
     Covariate, Credit, Edge, Observations, ObservedFlow, ObservedNetMigration, ObservedStocks,
     ObservedTotal, PanelData, ReportedStocks, SeriesBreak,

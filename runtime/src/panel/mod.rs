@@ -2,6 +2,7 @@
 
 mod covariate;
 mod credit;
+mod data;
 mod file;
 mod observations;
 mod status;
@@ -13,67 +14,18 @@ use std::sync::OnceLock;
 
 pub use covariate::{Covariate, Follows, Layout, Role};
 pub use credit::Credit;
+pub use data::PanelData;
+use migflux_io::{follow_latest, memory, read_limited, seal, sha256};
 pub use observations::{
     Observations, ObservedFlow, ObservedNetMigration, ObservedStocks, ObservedTotal,
     ReportedStocks, SeriesBreak,
 };
-use sha2::{Digest, Sha256};
 pub use status::Status;
 
-use crate::storage::limited::read_limited;
-use crate::storage::{memory, seal};
-use crate::{Error, Result, follow_latest};
+use crate::axes::{Edge, Place};
+use crate::{Error, Result};
 
 const MAX_FILE_BYTES: u64 = 16 << 30;
-
-/// A move that the model allows, as positions in [`PanelData::places`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Edge {
-    /// Where the movers were born.
-    pub birth: u16,
-    /// Where they leave.
-    pub origin: u16,
-    /// Where they arrive.
-    pub destination: u16,
-}
-
-/// The content of a [`Panel`]. Arrays are row-major, and counts are persons.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct PanelData {
-    /// A unique label for each place, in the order of every axis.
-    pub places: Vec<String>,
-    /// A display name for each place, or none at all.
-    pub names: Vec<String>,
-    /// The region of each place, or none at all.
-    pub regions: Vec<String>,
-    /// The years that have flows. Stocks run one year further.
-    pub years: Range<i32>,
-    /// The first of those years whose inputs are projected, if any are.
-    pub projected_from: Option<i32>,
-    /// Sorted and unique.
-    pub edges: Vec<Edge>,
-    /// In natural units.
-    pub covariates: Vec<Covariate>,
-    /// `[year, place]`.
-    pub births: Vec<f32>,
-    /// The share of residents who die in a year, `[year, place]`.
-    pub death_rates: Vec<f32>,
-    /// `[year, place]`.
-    pub population: Vec<f32>,
-    /// On 1 January of the first year, `[birth, residence]`.
-    pub initial_stocks: Vec<f32>,
-    /// Standard deviations of the initial stocks, `[birth, residence]`.
-    pub initial_stock_errors: Option<Vec<f32>>,
-    /// What training and scoring compare with.
-    pub observations: Observations,
-    /// Whose work the data are, if that is recorded.
-    pub credits: Vec<Credit>,
-    /// Whether its maker said that the places are not countries, whatever their labels look like.
-    pub of_regions: bool,
-    /// Whether its maker said that the data are made up.
-    pub synthetic: bool,
-}
 
 /// Checked [`PanelData`], which it dereferences to.
 ///
@@ -95,6 +47,8 @@ pub struct PanelData {
 #[derive(Clone, Debug)]
 pub struct Panel {
     data: PanelData,
+    /// Where the edges of each birth and origin start, and where the last ones end.
+    starts: Vec<u32>,
     sha256: OnceLock<String>,
     /// False if it was read from a file without a hash, which it then writes again as it was.
     is_sealed: bool,
@@ -102,13 +56,13 @@ pub struct Panel {
 
 impl Panel {
     /// The most places that a panel may have.
-    pub const MAX_PLACES: usize = 4096;
+    pub const MAX_PLACES: usize = validate::MAX_PLACES;
     /// The most years that a panel may span.
-    pub const MAX_YEARS: usize = 1000;
+    pub const MAX_YEARS: usize = validate::MAX_YEARS;
     /// The most cells in an array of years by places by places.
-    pub const MAX_CELLS: usize = 1 << 28;
+    pub const MAX_CELLS: usize = validate::MAX_CELLS;
     /// The most edges that a panel may have.
-    pub const MAX_EDGES: usize = 50_000_000;
+    pub const MAX_EDGES: usize = validate::MAX_EDGES;
 
     /// Checks `data`.
     ///
@@ -116,7 +70,11 @@ impl Panel {
     /// [`Error::Invalid`], naming the array, year and places of the first fault.
     pub fn new(data: PanelData) -> Result<Self> {
         validate::panel(&data).map_err(|cause| Error::invalid("panel", cause))?;
-        Ok(Self { data, sha256: OnceLock::new(), is_sealed: true })
+        let start = |(birth, origin)| {
+            data.edges.partition_point(|edge| edge.places()[..2] < [birth, origin][..]) as u32
+        };
+        let starts = data.all_pairs().map(start).chain([data.edges.len() as u32]).collect();
+        Ok(Self { data, starts, sha256: OnceLock::new(), is_sealed: true })
     }
 
     /// Checks the size limits alone, so that a reader can refuse before it allocates.
@@ -152,7 +110,7 @@ impl Panel {
             .and_then(|data| Ok((data, seal::check(bytes)?)))
             .map_err(|cause| Error::invalid("panel", cause))?;
         let panel = Self { is_sealed, ..Self::new(data)? };
-        panel.sha256.get_or_init(|| hex::encode(Sha256::digest(bytes)));
+        panel.sha256.get_or_init(|| sha256(bytes));
         Ok(panel)
     }
 
@@ -184,8 +142,8 @@ impl Panel {
         self.places.iter().position(|place| place == label)
     }
 
-    pub(crate) fn require_place(&self, label: &str) -> Result<usize> {
-        self.place(label).ok_or_else(|| {
+    pub(crate) fn require_place(&self, label: &str) -> Result<Place> {
+        self.place(label).map(Place).ok_or_else(|| {
             let example = &self.places[0];
             Error::Mismatch(format!(
                 "the panel has no place '{label}'; its labels look like '{example}'"
@@ -220,10 +178,16 @@ impl Panel {
     }
 
     /// The edges of one birth country.
-    pub fn edges_of(&self, birth: usize) -> &[Edge] {
-        let start = self.edges.partition_point(|e| usize::from(e.birth) < birth);
-        let end = self.edges.partition_point(|e| usize::from(e.birth) <= birth);
-        &self.edges[start..end]
+    pub fn edges_of(&self, birth: impl Into<Place>) -> &[Edge] {
+        self.edges_by_origin(birth.into()).all
+    }
+
+    /// It has none for a place outside the panel.
+    pub(crate) fn edges_by_origin(&self, birth: Place) -> EdgesByOrigin<'_> {
+        let n = self.places.len();
+        let starts = self.starts.get(birth.0 * n..=(birth.0 + 1) * n).unwrap_or(&[0]);
+        let all = &self.edges[starts[0] as usize..starts[starts.len() - 1] as usize];
+        EdgesByOrigin { all, starts }
     }
 
     /// The SHA-256 of its file, in hexadecimal.
@@ -234,16 +198,32 @@ impl Panel {
         if let Some(hash) = self.sha256.get() {
             return Ok(hash.clone());
         }
-        let hash = hex::encode(Sha256::digest(self.to_bytes()?));
+        let hash = sha256(self.to_bytes()?);
         Ok(self.sha256.get_or_init(|| hash).clone())
     }
 
     /// Whether a recorded hash is of this panel. The same content has two: that of a file which
     /// carries its own hash, and that of one which does not.
     pub fn has_sha256(&self, recorded: &str) -> bool {
-        let is_of = |bytes: &[u8]| hex::encode(Sha256::digest(bytes)) == recorded;
+        let is_of = |bytes: &[u8]| sha256(bytes) == recorded;
         self.sha256().is_ok_and(|own| own == recorded)
             || file::encode(&self.data).is_ok_and(|plain| is_of(&plain) || is_of(&seal::add(plain)))
+    }
+}
+
+/// The edges of one birth country.
+#[derive(Clone, Copy)]
+pub(crate) struct EdgesByOrigin<'p> {
+    pub(crate) all: &'p [Edge],
+    starts: &'p [u32],
+}
+
+impl EdgesByOrigin<'_> {
+    /// The positions among them of those from one place.
+    #[inline(always)]
+    pub(crate) fn leaving(self, origin: Place) -> Range<usize> {
+        let position = |place: usize| (self.starts[place] - self.starts[0]) as usize;
+        position(origin.0)..position(origin.0 + 1)
     }
 }
 
@@ -252,46 +232,5 @@ impl Deref for Panel {
 
     fn deref(&self) -> &PanelData {
         &self.data
-    }
-}
-
-impl PanelData {
-    /// The name of the covariate that marks [the place outside](Self::outside).
-    pub const OUTSIDE: &str = "Outside";
-    /// The source of the flows of `migflux synthetic`.
-    pub const SYNTHETIC_SOURCE: &str = "synthetic";
-
-    /// The place that stands for everywhere else, if there is one. Its residents are only a pool
-    /// that arrivals come from, so estimates lack its net migration and most of its stocks.
-    pub fn outside(&self) -> Option<usize> {
-        let marks = self.covariates.iter().find(|each| each.name == Self::OUTSIDE)?;
-        let mut marked = (0..marks.values.len()).filter(|&place| marks.values[place] != 0.0);
-        marked.next().filter(|_| marks.layout == Layout::Place && marked.next().is_none())
-    }
-
-    /// Whether a stock counts real people. One in the place outside does only if it is observed.
-    pub(crate) fn has_stock(&self, birth: usize, residence: usize) -> bool {
-        let cell = birth * self.places.len() + residence;
-        let is_observed =
-            || self.observations.stocks.iter().any(|(_, each)| each.weights[cell] > 0.0);
-        birth != residence && is_observed() || Some(residence) != self.outside()
-    }
-
-    /// Whether the data are made up.
-    pub fn is_synthetic(&self) -> bool {
-        self.synthetic || self.observations.flow_sources == [Self::SYNTHETIC_SOURCE]
-    }
-
-    /// Names a cell of an array in this layout, as in "2003, MEX to USA".
-    pub fn describe_cell(&self, layout: Layout, cell: usize) -> String {
-        let n = self.places.len().max(1);
-        let label = |at: usize| self.places.get(at % n).map_or("?", String::as_str);
-        let year = |cells: usize| i64::from(self.years.start) + (cell / cells) as i64;
-        match layout {
-            Layout::Place => label(cell).to_owned(),
-            Layout::YearPlace => format!("{}, {}", year(n), label(cell)),
-            Layout::Pair => format!("{} to {}", label(cell / n), label(cell)),
-            Layout::YearPair => format!("{}, {} to {}", year(n * n), label(cell / n), label(cell)),
-        }
     }
 }

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use crate::axes::{Pair, Place, Shaped};
+
 /// The targets of training. Stocks also set the stock offset of a run.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -50,6 +52,14 @@ pub struct ObservedStocks {
     pub weights: Vec<f32>,
 }
 
+impl ObservedStocks {
+    /// The cells that have a weight, with their values.
+    pub fn observed(&self) -> impl Iterator<Item = (Pair, f32)> {
+        let cells = self.values.by_pair().cells().zip(&self.weights);
+        cells.filter(|(_, weight)| **weight > 0.0).map(|((cell, &value), _)| (cell, value))
+    }
+}
+
 /// One corridor in one year, whatever the movers' birth.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct ObservedFlow {
@@ -67,6 +77,13 @@ pub struct ObservedFlow {
     pub source: u16,
     /// The flow is only known to be less than `value`.
     pub below: bool,
+}
+
+impl ObservedFlow {
+    /// Its origin and destination.
+    pub fn corridor(&self) -> Pair {
+        (Place(self.origin.into()), Place(self.destination.into()))
+    }
 }
 
 /// Arrivals less departures for one place in one year.

@@ -3,8 +3,14 @@
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
-use crate::error::require;
-use crate::{Covariate, Follows, Layout, Panel, PanelData};
+use migflux_io::require;
+
+use crate::{Covariate, Follows, Layout, PanelData};
+
+pub(super) const MAX_PLACES: usize = 4096;
+pub(super) const MAX_YEARS: usize = 1000;
+pub(super) const MAX_CELLS: usize = 1 << 28;
+pub(super) const MAX_EDGES: usize = 50_000_000;
 
 type Check = Result<(), String>;
 /// The values allowed, and how to say so.
@@ -15,13 +21,12 @@ const COUNT: Bounds = (0.0..=f32::MAX, "a finite number, not negative");
 const SHARE: Bounds = (0.0..=1.0, "a fraction from 0 to 1");
 
 pub(super) fn size(places: usize, years: usize) -> Check {
-    let (max_places, max_years) = (Panel::MAX_PLACES, Panel::MAX_YEARS);
-    require!((2..=max_places).contains(&places), "{places} places; 2 to {max_places} are allowed");
-    require!((1..=max_years).contains(&years), "{years} years; 1 to {max_years} are allowed");
+    require!((2..=MAX_PLACES).contains(&places), "{places} places; 2 to {MAX_PLACES} are allowed");
+    require!((1..=MAX_YEARS).contains(&years), "{years} years; 1 to {MAX_YEARS} are allowed");
     require!(
-        years.saturating_mul(places * places) <= Panel::MAX_CELLS,
+        years.saturating_mul(places * places) <= MAX_CELLS,
         "{years} years of {places} by {places} places is more than the limit of {} cells",
-        Panel::MAX_CELLS
+        MAX_CELLS
     );
     Ok(())
 }
@@ -143,7 +148,7 @@ fn array(data: &PanelData, name: &str, layout: Layout, values: &[f32], bounds: B
 fn edges(data: &PanelData) -> Check {
     let (n, count) = (data.places.len(), data.edges.len());
     require!(count > 0, "there are no edges");
-    require!(count <= Panel::MAX_EDGES, "{count} edges; the limit is {}", Panel::MAX_EDGES);
+    require!(count <= MAX_EDGES, "{count} edges; the limit is {}", MAX_EDGES);
     for (at, edge) in data.edges.iter().enumerate() {
         let last = usize::from(edge.birth.max(edge.origin).max(edge.destination));
         require!(last < n, "edge {at} names place {last}, but there are only {n}");

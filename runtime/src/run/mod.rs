@@ -1,40 +1,14 @@
-//! A run, and the things that it can compute.
+//! A run: an ensemble on a panel, with options. The layers above give it its results.
 
-mod batches;
-#[cfg(feature = "long-runs")]
-mod checkpoint;
-mod forecast;
-mod job;
+pub(crate) mod cases;
 mod options;
-mod owned;
-mod provenance;
-#[cfg(feature = "long-runs")]
-mod shard;
-mod stepper;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
-pub use forecast::Forecast;
-pub use job::Job;
-pub use options::RunOptions;
-pub use owned::{OwnedEstimates, OwnedRun, OwnedStepper};
-pub use provenance::Provenance;
-#[cfg(feature = "long-runs")]
-pub use shard::Shard;
-pub use stepper::Stepper;
+pub use options::{RunOptions, Sampling};
 
-use crate::model::cases::Bindings;
-use crate::model::elasticity;
-use crate::model::onward::Onward;
-use crate::model::rollout::{Model, Rollout};
-use crate::network::Network;
-use crate::sampling::draws;
-use crate::sampling::footprint::BYTES_SHOWN_ALONE;
-use crate::sampling::sampler::{Networks, SampleId, Sampler, pairs_of};
 use crate::{
-    Backend, Edge, EdgeElasticities, ElasticityEdges, Ensemble, Error, Estimates, Panel, Precision,
-    Result, Sample, Sampling, Scenario, Status,
+    Backend, ElasticityEdges, Ensemble, Error, Panel, Precision, Result, Scenario, Status,
 };
 
 /// How far a run is, in edges rolled out over all years.
@@ -54,7 +28,7 @@ pub struct Run<'a> {
     pub(crate) panel: &'a Panel,
     pub(crate) ensemble: &'a Ensemble,
     pub(crate) options: RunOptions,
-    progress: Arc<dyn Fn(Progress) + Send + Sync + 'a>,
+    pub(crate) progress: Arc<dyn Fn(Progress) + Send + Sync + 'a>,
     pub(crate) cancelled: Arc<dyn Fn() -> bool + Send + Sync + 'a>,
 }
 
@@ -182,34 +156,10 @@ impl<'a> Run<'a> {
         Self { progress: Arc::new(progress), ..self }
     }
 
-    /// A message for each input that is far outside its training range, for a scenario that leaves
-    /// the combinations seen in training, and for an option or a change that does nothing.
-    /// Estimates, samples and steppers carry them too.
-    ///
-    /// # Errors
-    /// [`Error::Mismatch`] if the panel, ensemble and options do not go together.
-    pub fn warnings(&self) -> Result<Vec<String>> {
-        Ok(Sampler::new(&self.clone().stock_offset(false), ElasticityEdges::Sample(0))?
-            .warnings
-            .to_vec())
-    }
-
-    /// What the estimates would be made from, without making room for them.
-    ///
-    /// # Errors
-    /// As [`Self::warnings`].
-    pub fn provenance(&self) -> Result<Provenance> {
-        Sampler::new(self, self.options.elasticity_edges)?.provenance()
-    }
-
     /// Of the moves during `year`, which may be past the panel's last.
     pub fn status(&self, year: i32) -> Status {
-        let first = self.panel.projected_from.unwrap_or(self.panel.years.end);
-        Status::of(year, Some(first), self.can_forecast() && self.options.scenario.is_none())
-    }
-
-    fn can_forecast(&self) -> bool {
-        self.ensemble.effects().is_some_and(|effects| effects.outlook.is_some())
+        let is_forecast = self.ensemble.effects().is_some() && self.options.scenario.is_none();
+        Status::of(year, Some(self.panel.observed_years().end), is_forecast)
     }
 
     /// The first of its members.
@@ -217,18 +167,12 @@ impl<'a> Run<'a> {
         self.options.members.iter().flatten().copied().min().unwrap_or(0)
     }
 
-    /// The same run with one of its members.
-    fn of_member(&self, member: usize) -> Result<Self> {
-        match &self.options.members {
-            Some(members) if !members.contains(&member) => Err(Error::Mismatch(format!(
-                "member {member} is not among the run's members, which are {members:?}"
-            ))),
-            _ => Ok(self.clone().members([member])),
-        }
-    }
-
     /// Where a stored header has another hash for this very panel or ensemble, puts ours there.
-    fn adopt_inputs(&self, stored: &mut serde_json::Value, [panel, ensemble]: [&str; 2]) {
+    pub(crate) fn adopt_inputs(
+        &self,
+        stored: &mut serde_json::Value,
+        [panel, ensemble]: [&str; 2],
+    ) {
         if stored[panel].as_str().is_some_and(|hash| self.panel.has_sha256(hash)) {
             stored[panel] = self.panel.sha256().ok().into();
         }
@@ -237,149 +181,13 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// Runs every sample and keeps their moments, in memory that does not grow with their number.
-    ///
-    /// # Errors
-    /// [`Error::Mismatch`] if the panel, ensemble and options do not go together, and
-    /// [`Error::Overflow`].
-    pub fn estimate(&self) -> Result<Estimates<'a>> {
-        self.start()?.finish()
-    }
-
-    /// Prepares [`Self::estimate`], to be taken one sample at a time.
-    ///
-    /// # Errors
-    /// [`Error::Mismatch`] if the panel, ensemble and options do not go together, and
-    /// [`Error::Invalid`], with the size, if the run cannot fit in memory.
-    pub fn start(&self) -> Result<Job<'a>> {
-        Job::new(self, job::Share::WHOLE)
-    }
-
-    /// Shows `visit` every sample that [`Self::estimate`] would average, member by member. A
-    /// member and draw always give the same sample, whatever else is run.
-    ///
-    /// # Errors
-    /// As [`Self::estimate`].
-    pub fn for_each_sample(&self, mut visit: impl FnMut(&Sample)) -> Result<()> {
-        let sampler = Sampler::new(self, ElasticityEdges::Sample(0))?;
-        if sampler.sampling() == Sampling::Adaptive {
-            return self.for_each_adaptive_sample(&sampler, visit);
+    /// The same run with one of its members.
+    pub(crate) fn of_member(&self, member: usize) -> Result<Self> {
+        match &self.options.members {
+            Some(members) if !members.contains(&member) => Err(Error::Mismatch(format!(
+                "member {member} is not among the run's members, which are {members:?}"
+            ))),
+            _ => Ok(self.clone().members([member])),
         }
-        sampler.require_memory(sampler.bytes_of_sample())?;
-        let (mut sample, draws) = (sampler.empty_sample(), self.options.draws.max(1));
-        for at in 0..sampler.samples() {
-            let id = SampleId { position: at / draws, draw: at % draws };
-            sampler.produce(&mut sample, id, &self.reporter(&sampler, at, sampler.samples()))?;
-            sampler.summarise(&mut sample, id)?;
-            visit(&sample);
-        }
-        Ok(())
-    }
-
-    fn for_each_adaptive_sample(
-        &self,
-        sampler: &Sampler<'a>,
-        mut visit: impl FnMut(&Sample),
-    ) -> Result<()> {
-        let shown = sampler.samples_within(BYTES_SHOWN_ALONE).min(self.options.draws);
-        sampler.require_memory(sampler.bytes_of_batch() + shown * sampler.bytes_of_sample())?;
-        let (report, draws) =
-            (self.reporter(sampler, 0, sampler.samples()), Vec::from_iter(0..self.options.draws));
-        let mut batches = batches::Batches::default();
-        for position in 0..sampler.networks.len() {
-            batches.queue(sampler, position, &draws)?;
-            while let Some(sample) = batches.next_sample(sampler, BYTES_SHOWN_ALONE)? {
-                report(sampler.edges);
-                visit(&sample);
-            }
-        }
-        Ok(())
-    }
-
-    /// Reports the edges of each birth country of the sample after `done` of `total`.
-    fn reporter(
-        &self,
-        sampler: &Sampler,
-        done: usize,
-        total: usize,
-    ) -> impl Fn(usize) + Sync + use<'a> {
-        let [done, total] = [done, total].map(|samples| (samples * sampler.edges) as u64);
-        let (done, progress) = (AtomicU64::new(done), self.progress.clone());
-        move |edges| {
-            let done = done.fetch_add(edges as u64, Ordering::Relaxed) + edges as u64;
-            progress(Progress { done, total });
-        }
-    }
-
-    /// One of the run's members with one draw, to be advanced a year at a time.
-    ///
-    /// # Errors
-    /// As [`Self::start`], and [`Error::Mismatch`] if there is no such member or draw.
-    pub fn stepper(&self, member: usize, draw: usize) -> Result<Stepper<'a>> {
-        Stepper::new(self, member, draw)
-    }
-
-    /// Signed elasticities of these edges in every year of one member's unperturbed rollout,
-    /// by birth, then year, then edge.
-    ///
-    /// # Errors
-    /// As [`Self::estimate`], and [`Error::Mismatch`] for an edge that the panel lacks.
-    pub fn edge_elasticities(
-        &self,
-        member: usize,
-        edges: &[Edge],
-    ) -> Result<Vec<EdgeElasticities>> {
-        if let Some(edge) = edges.iter().find(|edge| self.panel.edges.binary_search(edge).is_err())
-        {
-            let label =
-                |at: u16| self.panel.places.get(usize::from(at)).map_or("?", String::as_str);
-            let [birth, origin, destination] =
-                [edge.birth, edge.origin, edge.destination].map(label);
-            return Err(Error::Mismatch(format!(
-                "the panel has no edge from {origin} to {destination} for people born in {birth}"
-            )));
-        }
-        let (Bindings { baseline, changed: binding, .. }, networks) =
-            (&Bindings::new(self)?, self.of_member(member)?.networks(member)?);
-        let mut edges = edges.to_vec();
-        edges.sort();
-        let births = Vec::from_iter(
-            edges.chunk_by(|a, b| a.birth == b.birth).map(|edges| usize::from(edges[0].birth)),
-        );
-        let mode = self.ensemble.effects().map(|effects| {
-            effects.factors(member, None, &pairs_of(self.panel, &births), self.panel.years.len())
-        });
-        let model = |network| Model {
-            binding,
-            network,
-            factors: mode.as_ref(),
-            cancelled: &*self.cancelled,
-        };
-        let mut found = Vec::new();
-        for edges in edges.chunk_by(|a, b| a.birth == b.birth) {
-            let mut rollout = Rollout::new(self.panel, edges[0].birth.into());
-            let onward = Onward::new(
-                model(&networks.rollouts),
-                baseline,
-                rollout.birth,
-                self.panel.years.len(),
-            )?;
-            rollout.run(
-                model(&networks.rollouts),
-                &draws::unperturbed(self.panel, rollout.birth),
-                None,
-                onward.as_ref(),
-            )?;
-            found.extend(elasticity::signed(model(&networks.derivatives), &rollout, edges)?);
-        }
-        Ok(found)
-    }
-
-    pub(crate) fn networks(&self, at: usize) -> Result<Networks> {
-        let RunOptions { backend, precision, .. } = self.options;
-        Ok(Networks {
-            rollouts: Network::new(self.ensemble, at, backend, precision)?,
-            derivatives: Network::differentiable(self.ensemble, at, backend)?,
-        })
     }
 }

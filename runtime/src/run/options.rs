@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Backend, ElasticityEdges, Precision, Sampling, Scenario};
+use crate::{Backend, ElasticityEdges, Precision, Scenario};
 
 /// All that decides a run's numbers, apart from its panel and ensemble. The command and every
 /// binding fill in this one set; the methods of [`Run`](crate::Run) with the same names explain them.
@@ -60,4 +60,33 @@ impl Default for RunOptions {
             sampling: Sampling::default(),
         }
     }
+}
+
+/// How a run makes its samples.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::Display,
+    strum::EnumString,
+)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase", parse_err_ty = String, parse_err_fn = unknown)]
+#[non_exhaustive]
+pub enum Sampling {
+    /// Every draw runs the network on every edge.
+    #[default]
+    Exact,
+    /// The same draws run it only on the edges that carry most people. The stock equation and all
+    /// sums still hold, and the estimates come with an [`Audit`](crate::Audit).
+    Adaptive,
+}
+
+fn unknown(_: &str) -> String {
+    "the ways of sampling are exact and adaptive".into()
 }

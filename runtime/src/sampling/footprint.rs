@@ -1,13 +1,14 @@
 //! The memory that a run takes, worked out before any of it is allocated.
 
-use super::adaptive::EDGES_PER_WAVE;
+use migflux_io::{CAN_SPILL, memory};
+
 use super::sampler::Sampler;
 use crate::effects::Effects;
-use crate::estimates::moments::Cell;
+use crate::estimates::accumulator::{Accumulator, Capacity};
 use crate::estimates::quantiles::Histograms;
-use crate::estimates::tables::{DECLARATIONS, Shape};
-use crate::lanes::{LANES, Narrow, Wide};
-use crate::storage::{memory, shelf};
+use crate::estimates::tables::{DECLARATIONS, Shape, Sum};
+use crate::lanes::{F32x16, F64x16, LANES};
+use crate::moments::Cell;
 use crate::{Edge, Result, Sampling};
 
 /// Room for the rows that are being written, and for what the allocator keeps.
@@ -17,9 +18,9 @@ const HEADROOM: f64 = 1.15;
 const EDGE_YEARS_IN_MEMORY: usize = 4_000_000;
 /// Past this many bytes, the latent states of its draws go there too.
 const LATENT_STATES_IN_MEMORY: usize = 250_000_000;
-/// For adaptive samples that are rolled out together and then shown, beside moments and without.
-pub(crate) const BYTES_SHOWN_BY_JOB: usize = 200_000_000;
-pub(crate) const BYTES_SHOWN_ALONE: usize = 1_000_000_000;
+/// Birth countries go through a year of a batch in waves of about this many edges, whose flows are
+/// held until they are summed. Smaller ones leave threads waiting.
+pub(super) const EDGES_PER_WAVE: usize = 1 << 20;
 
 impl Sampler<'_> {
     pub(crate) fn require_memory(&self, bytes: usize) -> Result<()> {
@@ -49,39 +50,35 @@ impl Sampler<'_> {
         let arrays =
             self.edges * years * size_of::<f32>() + (arrivals_and_stocks + sums) * size_of::<f64>();
         let factors = self.run.ensemble.effects().map_or(0, |effects| effects.factor_count(years));
-        self.rollouts_per_sample() * arrays
+        self.cases() * arrays
             + factors * size_of::<f32>()
             + in_flight * self.networks[0].rollouts.latent * size_of::<f32>()
     }
 
-    /// Of the samples that are being made, and the moments of this many.
-    pub(crate) fn bytes_of_job(&self, samples: usize) -> usize {
+    /// Of the moments of this many samples.
+    pub(crate) fn bytes_of_moments(&self, samples: usize) -> usize {
         let (shape, members) = (self.shape(), self.networks.len().min(samples));
         let in_memory =
-            DECLARATIONS.iter().filter(|series| !(series.is_by_edge && self.uses_files()));
+            DECLARATIONS.iter().filter(|series| !(series.sum == Sum::Edges && self.uses_files()));
         let moments = in_memory.map(|series| {
-            let cells: usize = series.parts(shape).map(|part| (series.cells)(shape, part)).sum();
+            let cells: usize = series.parts(shape).map(|part| series.sum.cells(shape, part)).sum();
             let has_sums = series.by_member && !self.uses_files();
             let sums = if has_sums { members * size_of::<f64>() } else { 0 };
             let bounds = series.axis(shape).map_or(0, |_| Histograms::BYTES_PER_CELL);
-            cells * (self.rollouts_per_sample() * size_of::<Cell>() + sums + bounds)
+            cells * (self.cases() * size_of::<Cell>() + sums + bounds)
         });
-        let making = match self.sampling() {
-            Sampling::Exact => self.bytes_of_sample(),
-            Sampling::Adaptive => self.bytes_of_batch(),
-        };
-        making + moments.sum::<usize>()
+        moments.sum()
     }
 
     pub(crate) fn uses_files(&self) -> bool {
         let is_large = self.edges * self.run.panel.years.len() > EDGE_YEARS_IN_MEMORY;
-        shelf::HAS_FILES && is_large && self.sampling() == Sampling::Adaptive
+        CAN_SPILL && is_large && self.sampling() == Sampling::Adaptive
     }
 
-    pub(crate) fn shelves_latent_states(&self) -> bool {
-        let columns = self.rollouts_per_sample() * self.networks[0].rollouts.latent;
+    pub(crate) fn spills_latent_states(&self) -> bool {
+        let columns = self.cases() * self.networks[0].rollouts.latent;
         self.uses_files()
-            && self.edges_chosen() * columns * size_of::<Narrow>() > LATENT_STATES_IN_MEMORY
+            && self.edges_chosen() * columns * size_of::<F32x16>() > LATENT_STATES_IN_MEMORY
     }
 
     /// About how many edges an adaptive draw runs the network on, before any member has run.
@@ -97,34 +94,40 @@ impl Sampler<'_> {
         let rows = 5 + if self.offset.is_some() { years } else { 0 };
         // A latent state catches up on the stocks of earlier years, as seen from both ends.
         let seen = if width > 0 { 2 * years * size_of::<[u16; LANES]>() } else { 0 };
-        let stocks = cells * (rows * size_of::<Wide>() + years * size_of::<f64>() + seen);
+        let stocks = cells * (rows * size_of::<F64x16>() + years * size_of::<f64>() + seen);
         let flows =
-            self.edges.min(EDGES_PER_WAVE) * size_of::<Narrow>() + self.edges * size_of::<u64>();
-        let held = if self.shelves_latent_states() { 0 } else { width };
-        let latent = self.edges_chosen() * (held + 2) * size_of::<Narrow>();
+            self.edges.min(EDGES_PER_WAVE) * size_of::<F32x16>() + self.edges * size_of::<u64>();
+        let held = if self.spills_latent_states() { 0 } else { width };
+        let latent = self.edges_chosen() * (held + 2) * size_of::<F32x16>();
         let wanted = self.pairs.iter().filter(|&&is_wanted| is_wanted).count();
         let factors = self.run.ensemble.effects().map_or(0, |effects| {
             effects.factor_count(years) * size_of::<f32>()
                 + wanted * effects.bytes_of_drawn_pair(years)
         });
-        self.rollouts_per_sample() * (lines + stocks + flows + latent) + factors
+        self.cases() * (lines + stocks + flows + latent) + factors
     }
 
-    /// How many adaptive samples to roll out together.
+    /// How many samples fit, from one to a batch.
     pub(crate) fn samples_within(&self, bytes: usize) -> usize {
         (bytes / self.bytes_of_sample()).clamp(1, LANES)
     }
 
-    /// A scenario is rolled out beside its baseline.
-    pub(crate) fn rollouts_per_sample(&self) -> usize {
-        1 + usize::from(self.run.options.scenario.is_some())
+    pub(crate) fn accumulator(&self) -> Result<Accumulator> {
+        let capacity = Capacity {
+            members: self.networks.len(),
+            cases: self.cases(),
+            inputs: self.run.ensemble.inputs().len(),
+            is_batched: self.sampling() == Sampling::Adaptive,
+            uses_files: self.uses_files(),
+        };
+        Accumulator::new(self.shape(), capacity)
     }
 
     pub(crate) fn shape(&self) -> Shape<'_> {
         Shape {
             panel: self.run.panel,
             births: &self.births,
-            regions: self.regions.labels.len(),
+            regions: &self.regions,
             has_effects: self.run.ensemble.effects().is_some(),
             has_draws: self.run.options.draws > 0,
         }

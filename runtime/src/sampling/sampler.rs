@@ -3,29 +3,29 @@
 use std::fmt::Display;
 use std::sync::Arc;
 
-use super::draws::{self, StockErrors};
-use super::regions::Regions;
+use rayon::prelude::*;
+
+use super::warnings;
+use crate::axes::Place;
 use crate::effects::{Draw, Factors, pair_of};
 use crate::model::binding::Binding;
-use crate::model::cases::Bindings;
-use crate::model::onward::Onward;
-use crate::model::rollout::Model;
+use crate::model::initial_stocks::{self, StockErrors};
+use crate::model::network_flows::Model;
+use crate::model::projection::Projection;
 use crate::model::stock_offset::StockOffset;
 use crate::network::Network;
-use crate::{Edge, ElasticityEdges, Error, Panel, Result, Run, Sample, Sampling, Scenario};
+use crate::random::SampleKey;
+use crate::run::cases::Bindings;
+use crate::sample::regions::Regions;
+use crate::{
+    Edge, ElasticityEdges, Error, Panel, Result, Run, RunOptions, Sample, Sampling, Scenario,
+    Warning,
+};
 
 const MAX_DRAWS: usize = 1_000_000;
 const MAX_RELATIVE_ERROR: f64 = 10.0;
 /// About 20 bytes each are held in memory.
 const MAX_EDGE_YEARS: usize = 2_000_000_000;
-
-/// One of a run's samples.
-#[derive(Clone, Copy)]
-pub(crate) struct SampleId {
-    /// The member's position among those of the run.
-    pub(crate) position: usize,
-    pub(crate) draw: usize,
-}
 
 /// One member, ready to evaluate.
 pub(crate) struct Networks {
@@ -33,12 +33,22 @@ pub(crate) struct Networks {
     pub(crate) derivatives: Network,
 }
 
+impl Networks {
+    pub(super) fn new(run: &Run, member: usize) -> Result<Self> {
+        let RunOptions { backend, precision, .. } = run.options;
+        Ok(Self {
+            rollouts: Network::new(run.ensemble, member, backend, precision)?,
+            derivatives: Network::differentiable(run.ensemble, member, backend)?,
+        })
+    }
+}
+
 pub(crate) struct Sampler<'a> {
     pub(crate) run: Run<'a>,
     /// Without shocks and errors, which differ from sample to sample.
     pub(crate) inputs: Bindings<'a>,
     pub(crate) networks: Vec<Networks>,
-    pub(crate) births: Vec<usize>,
+    pub(crate) births: Vec<Place>,
     pub(crate) regions: Regions,
     /// `None` when the stocks are unperturbed.
     errors: Option<StockErrors<'a>>,
@@ -49,7 +59,7 @@ pub(crate) struct Sampler<'a> {
     pub(super) pairs: Vec<bool>,
     /// Of the run's births.
     pub(crate) edges: usize,
-    pub(crate) warnings: Arc<[String]>,
+    pub(crate) warnings: Arc<[Warning]>,
 }
 
 impl<'a> Sampler<'a> {
@@ -70,10 +80,13 @@ impl<'a> Sampler<'a> {
         }
         // A summary over some births would not be the panel's.
         let chosen = if births.len() == n { elasticity_edges } else { ElasticityEdges::Sample(0) };
-        let sampler = Self {
+        let mut sampler = Self {
             run: run.clone(),
             inputs,
-            networks: members.into_iter().map(|at| run.networks(at)).collect::<Result<_>>()?,
+            networks: members
+                .into_iter()
+                .map(|at| Networks::new(run, at))
+                .collect::<Result<_>>()?,
             errors: stock_errors(run)?,
             regions: Regions::new(
                 &panel.places,
@@ -82,12 +95,19 @@ impl<'a> Sampler<'a> {
             // Effects match the stocks by flows, which leaves nothing for an offset to do.
             offset: (run.options.stock_offset && !has_effects).then(|| StockOffset::new(panel)),
             pairs: if has_effects { pairs_of(panel, &births) } else { Vec::new() },
-            traced: (0..n).map(|birth| chosen.choose(panel, run.options.seed, birth)).collect(),
+            traced: panel
+                .all_places()
+                .map(|birth| chosen.choose(panel, run.options.seed, birth))
+                .collect(),
             births,
             edges,
             warnings: Arc::default(),
         };
-        Ok(Self { warnings: sampler.find_warnings()?.into(), ..sampler })
+        let (networks, sampling) =
+            (sampler.networks.iter().map(|each| &each.rollouts), sampler.sampling());
+        sampler.warnings =
+            warnings::find(run, &sampler.inputs, &Vec::from_iter(networks), sampling)?.into();
+        Ok(sampler)
     }
 
     pub(crate) fn samples(&self) -> usize {
@@ -104,72 +124,67 @@ impl<'a> Sampler<'a> {
         if self.can_adapt() { self.run.options.sampling } else { Sampling::Exact }
     }
 
+    /// A scenario is rolled out beside its baseline.
+    pub(crate) fn cases(&self) -> usize {
+        1 + usize::from(self.run.options.scenario.is_some())
+    }
+
+    /// `position` is the member's among those of the run.
+    pub(crate) fn key(&self, position: usize, draw: usize) -> SampleKey {
+        SampleKey {
+            seed: self.run.options.seed,
+            member: self.networks[position].rollouts.member,
+            draw,
+        }
+    }
+
     pub(crate) fn empty_sample(&self) -> Sample<'a> {
-        let empty = || Sample::new(self);
-        let mut sample = empty();
-        sample.baseline = self.run.options.scenario.as_ref().map(|_| Box::new(empty()));
-        sample
+        Sample::new(&self.run, &self.births, &self.warnings)
     }
 
-    /// The inputs of one sample.
-    pub(crate) fn bindings(&self, member: usize, draw: usize) -> Result<Bindings<'a>> {
-        self.inputs.of_sample(&self.run, member, draw)
-    }
-
-    pub(crate) fn initial_stocks(&self, member: usize, draw: usize, birth: usize) -> Vec<f64> {
-        match self.errors {
-            Some(errors) => {
-                draws::draw(self.run.panel, errors, self.run.options.seed, [member, draw, birth])
-            }
-            None => draws::unperturbed(self.run.panel, birth),
+    /// Gives a sample whose rollouts are filled its stock offset and its sums over births.
+    pub(super) fn complete(&self, sample: &mut Sample, position: usize, draw: usize) {
+        if let Some(offset) = &self.offset {
+            sample.rollouts_with_baselines().into_par_iter().for_each(|(rollout, baseline)| {
+                // What was observed is the baseline. Fitting a scenario to it would undo the scenario.
+                let stocks = baseline.as_deref().unwrap_or(rollout).stocks.view();
+                let fitted = offset.fit(rollout.birth, stocks);
+                for each in baseline.into_iter().chain([rollout]) {
+                    offset.add(&fitted, each.stocks.flat_mut());
+                }
+            });
         }
+        sample.finish(self.key(position, draw));
     }
 
-    /// The factors of a member's draw. Without draws they are those of [`Self::mode`].
-    pub(crate) fn factors(&self, member: usize, draw: usize) -> Option<Factors<'a>> {
-        let (effects, seed) = (self.run.ensemble.effects()?, self.run.options.seed);
-        if self.run.options.draws == 0 {
-            return self.mode(member);
-        }
-        let initial = &draws::changes(self.run.panel, self.errors, seed, member, draw);
-        let draw = Draw { key: [seed, member as u64, draw as u64], initial };
-        Some(effects.factors(member, Some(draw), &self.pairs, self.run.panel.years.len()))
+    pub(crate) fn initial_stocks(&self, key: SampleKey, birth: Place) -> Vec<f64> {
+        initial_stocks::draw(self.run.panel, self.errors, key, birth)
+    }
+
+    /// The factors of a sample. Without draws they are those of [`Self::mode`].
+    pub(crate) fn factors(&self, key: SampleKey) -> Option<Factors<'a>> {
+        let (effects, panel) = (self.run.ensemble.effects()?, self.run.panel);
+        let initial = &initial_stocks::changes(panel, self.errors, key);
+        let draw = (self.run.options.draws > 0).then_some(Draw { key, initial });
+        Some(effects.factors(key.member, draw, &self.pairs, panel.years.len()))
     }
 
     /// The factors of a member's unperturbed rollout.
     pub(crate) fn mode(&self, member: usize) -> Option<Factors<'a>> {
-        Some(self.run.ensemble.effects()?.factors(
-            member,
-            None,
-            &self.pairs,
-            self.run.panel.years.len(),
-        ))
+        let years = self.run.panel.years.len();
+        Some(self.run.ensemble.effects()?.factors(member, None, &self.pairs, years))
     }
 
-    /// That of [`Self::mode`], if the panel has years that go on from the reconciled ones.
-    pub(crate) fn mode_for_onward(&self, member: usize) -> Option<Factors<'a>> {
-        let panel = self.run.panel;
-        self.run
-            .ensemble
-            .effects()?
-            .onward(panel, panel.years.len())
-            .and_then(|_| self.mode(member))
-    }
-
-    /// For the panel's years.
-    pub(crate) fn onward(
+    /// For the panel's years after the reconciled ones, if it has any.
+    pub(crate) fn projection(
         &self,
         baseline: &Binding<'a>,
         network: &Network,
         mode: Option<&Factors>,
-        birth: usize,
-    ) -> Result<Option<Onward<'a>>> {
-        Onward::new(
-            self.model(baseline, network, mode),
-            baseline,
-            birth,
-            self.run.panel.years.len(),
-        )
+        birth: Place,
+    ) -> Result<Option<Projection<'a>>> {
+        let model = self.model(baseline, network, mode);
+        Projection::new(model, baseline, birth, self.run.panel.years.len())
     }
 
     pub(crate) fn model<'m>(
@@ -183,7 +198,7 @@ impl<'a> Sampler<'a> {
 }
 
 /// Marks the pairs of places that these births' edges involve.
-pub(crate) fn pairs_of(panel: &Panel, births: &[usize]) -> Vec<bool> {
+pub(crate) fn pairs_of(panel: &Panel, births: &[Place]) -> Vec<bool> {
     let mut marks = vec![false; panel.places.len() * (panel.places.len() - 1) / 2];
     for edge in births.iter().flat_map(|&birth| panel.edges_of(birth)) {
         let [birth, from, to] = [edge.birth, edge.origin, edge.destination].map(usize::from);
@@ -205,9 +220,9 @@ fn distinct<T: Ord + Display>(what: &str, mut items: Vec<T>) -> Result<Vec<T>> {
     }
 }
 
-fn births(run: &Run) -> Result<Vec<usize>> {
+fn births(run: &Run) -> Result<Vec<Place>> {
     let Some(labels) = &run.options.births else {
-        return Ok((0..run.panel.places.len()).collect());
+        return Ok(run.panel.all_places().collect());
     };
     let labels = distinct("birth country", labels.clone())?;
     let mut births: Vec<_> =

@@ -2,47 +2,48 @@
 
 use std::collections::BTreeMap;
 
-use super::sampler::Sampler;
-use crate::model::cases::Bindings;
+use crate::WarningKind::{NoEffect, Performance};
 use crate::model::{range_check, unseen};
-use crate::{Precision, Result};
+use crate::network::Network;
+use crate::run::cases::Bindings;
+use crate::{Precision, Result, Run, Sampling, Warning};
 
-impl Sampler<'_> {
-    pub(super) fn find_warnings(&self) -> Result<Vec<String>> {
-        let (options, Bindings { baseline, changed, .. }) = (&self.run.options, &self.inputs);
-        let mut warnings =
-            Vec::from_iter(self.run.ensemble.effects().and_then(|each| each.warning()));
-        warnings.extend(range_check::warnings(changed)?);
-        if let Some(scenario) = &options.scenario {
-            warnings.extend(unseen::warnings(baseline, changed)?);
-            warnings.extend(scenario.warnings(baseline)?);
-        }
-        let has_int16 = self.networks.iter().any(|networks| networks.rollouts.has_int16());
-        if options.precision == Precision::Int16 && !has_int16 {
-            warnings.push("int16 changes nothing here: there is no latent state, and no layer of several outputs follows a tanh or a sigmoid".into());
-        }
-        if self.sampling() != options.sampling && options.draws > 0 {
-            warnings.push("the scenario's relative errors change every edge in every draw, so sampling is exact".into());
-        }
-        warnings.extend(self.fallback_warnings());
-        Ok(warnings)
+/// `sampling` is the kind that the run will use.
+pub(super) fn find(
+    run: &Run,
+    inputs: &Bindings,
+    networks: &[&Network],
+    sampling: Sampling,
+) -> Result<Vec<Warning>> {
+    let (options, Bindings { baseline, changed, .. }) = (&run.options, inputs);
+    let mut warnings = Vec::from_iter(run.ensemble.effects().and_then(|each| each.warning()));
+    warnings.extend(range_check::warnings(changed)?);
+    if let Some(scenario) = &options.scenario {
+        warnings.extend(unseen::warnings(baseline, changed)?);
+        warnings.extend(scenario.warnings(baseline)?);
     }
-
-    /// Why members miss the fused kernel, said once for all that share a cause.
-    fn fallback_warnings(&self) -> Vec<String> {
-        let mut by_obstacle: BTreeMap<&str, Vec<String>> = BTreeMap::new();
-        for at in self.networks.iter().map(|networks| networks.rollouts.member) {
-            if let Err(obstacle) = self.run.ensemble.members()[at].dense() {
-                by_obstacle.entry(obstacle).or_default().push(at.to_string());
-            }
+    if options.precision == Precision::Int16 && !networks.iter().any(|each| each.has_int16()) {
+        warnings.push(NoEffect.warn("int16 changes nothing here: there is no latent state, and no layer of several outputs follows a tanh or a sigmoid"));
+    }
+    if sampling != options.sampling && options.draws > 0 {
+        warnings.push(Performance.warn(
+            "the scenario's relative errors change every edge in every draw, so sampling is exact",
+        ));
+    }
+    // Why members miss the fused kernel is said once for all that share a cause.
+    let mut by_obstacle: BTreeMap<&str, Vec<String>> = BTreeMap::new();
+    for network in networks {
+        if let Err(obstacle) = run.ensemble.members()[network.member].dense() {
+            by_obstacle.entry(obstacle).or_default().push(network.member.to_string());
         }
-        let warning = |(obstacle, members): (&str, Vec<String>)| {
-            let subject = match &members[..] {
-                [only] => format!("member {only} runs"),
-                _ => format!("members {} run", members.join(", ")),
-            };
-            format!("{subject} on tract, which is slower than the fused kernel: {obstacle}")
+    }
+    for (obstacle, members) in by_obstacle {
+        let subject = match &members[..] {
+            [only] => format!("member {only} runs"),
+            _ => format!("members {} run", members.join(", ")),
         };
-        by_obstacle.into_iter().map(warning).collect()
+        let text = format!("{subject} on tract, which is slower than the fused kernel: {obstacle}");
+        warnings.push(Performance.warn(text));
     }
+    Ok(warnings)
 }

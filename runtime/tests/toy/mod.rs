@@ -1,8 +1,8 @@
 //! Small random worlds and networks.
 
 use migflux_runtime::*;
+use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 
 pub const YEARS: std::ops::Range<i32> = 2001..2006;
 

@@ -46,7 +46,7 @@ struct Drawn {
 }
 
 /// The first axis is the step of the window wherever there is one.
-pub struct Batch {
+pub struct Minibatch {
     /// `[table, row]`.
     pub lookup: Tensor,
     /// `[step, row]`.
@@ -90,7 +90,7 @@ struct Row {
     boost: f32,
 }
 
-impl Batch {
+impl Minibatch {
     pub fn new(pairs: &Pairs, sides: &[Side], rng: &mut impl Rng) -> Self {
         let steps = sides.iter().map(|side| side.unit.years.len()).max().unwrap_or(0);
         let parts = Parts { pairs, sides, steps };
@@ -180,7 +180,7 @@ struct Parts<'a> {
     steps: usize,
 }
 
-/// As [`Batch::sums`], [`Batch::multipliers`] and [`Batch::other_stocks`].
+/// As [`Minibatch::sums`], [`Minibatch::multipliers`] and [`Minibatch::other_stocks`].
 #[derive(Default)]
 struct ByStep {
     sums: Vec<f32>,
@@ -198,7 +198,7 @@ impl Parts<'_> {
         if sum == 0 { 1.0 } else { self.pairs.config.schedule.transit_share }
     }
 
-    /// Each sum, side and group of transit edges, in the order of [`Batch::sums`].
+    /// Each sum, side and group of transit edges, in the order of [`Minibatch::sums`].
     fn slots(&self) -> impl Iterator<Item = (usize, usize, usize)> {
         let cells = self.pairs.panel.places.len().pow(2);
         (0..SUMS.len()).flat_map(move |sum| {

@@ -7,38 +7,30 @@
 mod batch;
 mod probe;
 mod sampling;
+mod state;
 mod transit;
 
 use anyhow::Result;
-use batch::{Batch, Side};
+use batch::{Minibatch, Side};
 use migflux_runtime::Panel;
-pub use probe::Probe;
+pub use probe::PushPenalty;
 use rand::Rng;
-use sampling::Sampler;
+use sampling::PairSampler;
+pub use state::Pairs;
 use tch::{Kind, Tensor};
 use transit::Transit;
 
 use crate::config::Config;
 use crate::features::Features;
 use crate::history::History;
-use crate::loss::{error, excess, granted, next_stocks, stock_error};
+use crate::loss::{error, stock_error};
 use crate::model::Model;
+use crate::step::Balance;
 use crate::targets::Targets;
 use crate::transfer::download_all;
 
-pub struct Pairs<'a> {
-    panel: &'a Panel,
-    config: &'a Config,
-    features: &'a Features,
-    targets: &'a Targets,
-    history: History,
-    transit: Transit,
-    sampler: Sampler,
-    pub probe: Option<&'a Probe>,
-}
-
 /// `[step, side]` arrays of a minibatch's rollout; stocks have one more step.
-struct Outcome {
+struct Rolled {
     flows: Tensor,
     stocks: Tensor,
     excess: Tensor,
@@ -56,7 +48,7 @@ impl<'a> Pairs<'a> {
         rng: &mut impl Rng,
     ) -> Self {
         let transit = Transit::new(panel, &history, config.network.stock_rule);
-        let sampler = Sampler::new(config, targets, &history, panel.places.len(), rng);
+        let sampler = PairSampler::new(config, targets, &history, panel.places.len(), rng);
         Self { panel, config, features, targets, history, transit, sampler, probe: None }
     }
 
@@ -72,8 +64,8 @@ impl<'a> Pairs<'a> {
         };
         let sides: Vec<Side> = side(0).chain(side(1)).collect();
         anyhow::ensure!(!sides.is_empty(), "no observation concerns a pair of places");
-        let batch = Batch::new(self, &sides, rng);
-        let Outcome { flows, stocks, excess, logs } = self.roll_out(model, &batch);
+        let batch = Minibatch::new(self, &sides, rng);
+        let Rolled { flows, stocks, excess, logs } = self.roll_out(model, &batch);
 
         let weights = &self.config.loss;
         let ends = stocks.flatten(0, 1).index_select(0, &batch.difference_ends).chunk(2, 0);
@@ -84,7 +76,7 @@ impl<'a> Pairs<'a> {
         // Net migration is a sum over many pairs, so each takes its share of the gradient there.
         let mut whole = &loss + (penalty + &flows * &batch.net_slopes).sum(Kind::Float);
         if let Some(probe) = self.probe {
-            whole += probe.penalty(&logs, &batch);
+            whole += probe.penalty(&logs, &batch.probed);
         }
         whole.backward();
 
@@ -109,14 +101,14 @@ impl<'a> Pairs<'a> {
     }
 
     /// Whatever needs no stock of the batch's own is done for all years at once.
-    fn roll_out(&self, model: &Model, batch: &Batch) -> Outcome {
+    fn roll_out(&self, model: &Model, batch: &Minibatch) -> Rolled {
         let (forward, rule) = (model.forward(), self.config.network.stock_rule);
         let (steps, rows, sides) =
             (batch.years.size()[0], batch.years.size()[1], batch.initial.size()[0]);
         let inputs =
             self.features.gather(&(batch.lookup.unsqueeze(1) + &batch.years).flatten(1, 2));
         if let Some(probe) = self.probe {
-            probe.raise(&inputs.view([steps, rows, -1]), batch);
+            probe.raise(&inputs.view([steps, rows, -1]), &batch.raised);
         }
         let prepared = forward.prepare(&inputs).view([steps, rows, -1]).unbind(0);
         let [other_stocks, multipliers, other_sums, survival] =
@@ -135,19 +127,20 @@ impl<'a> Pairs<'a> {
             let asked = asked.detach().lerp_tensor(&asked, &batch.boosts);
             sums.push(other_sums[step].index_add(0, &batch.slots, &asked).view([-1, sides]));
             let [outward, back, _, arriving, leaving] = each_sum(&sums[step]);
-            let present = &stocks[step] * &survival[step];
-            stocks.push(next_stocks(rule, &present, &(back + leaving), &(outward + arriving)));
+            let balance = Balance::new(rule, &stocks[step], &survival[step], None, back + leaving);
+            stocks.push(balance.next_stocks(&(outward + arriving)));
         }
 
         let stocks = Tensor::stack(&stocks, 0);
         let [outward, back, through, _, leaving] = each_sum(&Tensor::stack(&sums, 1));
-        let (present, departures) = (stocks.narrow(0, 0, steps) * &batch.survival, &back + leaving);
-        let back = back * granted(rule, &present, &departures);
-        Outcome {
+        let balance =
+            Balance::new(rule, &stocks.narrow(0, 0, steps), &batch.survival, None, &back + leaving);
+        let back = back * balance.granted();
+        Rolled {
             // The flow from a to b has the returns of the opposite side.
             flows: outward + back.roll(sides / 2, 1) + through,
             stocks,
-            excess: excess(&present, &departures),
+            excess: balance.excess(),
             logs: Tensor::stack(&logs, 0),
         }
     }

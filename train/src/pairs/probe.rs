@@ -9,7 +9,6 @@ use migflux_runtime::{Input, InputKind, Role};
 use rand::{Rng, RngExt};
 use tch::{Device, Kind, Tensor};
 
-use super::batch::Batch;
 use crate::config::Push;
 use crate::features::STOCK_INPUTS;
 use crate::transfer::upload;
@@ -17,14 +16,14 @@ use crate::transfer::upload;
 /// Outward edges that run twice in a minibatch.
 const PROBED: usize = 16;
 
-pub struct Probe {
+pub struct PushPenalty {
     weight: f64,
     /// `[input]`: one where it is raised, and its highest value in training.
     chosen: Tensor,
     highest: Tensor,
 }
 
-impl Probe {
+impl PushPenalty {
     pub fn new(push: &Push, inputs: &[Input], device: Device) -> Result<Self> {
         let inputs = &inputs[..inputs.len() - STOCK_INPUTS];
         // On an outward edge, the origin is the birth.
@@ -49,7 +48,7 @@ impl Probe {
         })
     }
 
-    /// As [`Batch::probed`] and [`Batch::raised`]. Each goes a random share of the way to the highest
+    /// A batch's `probed` and `raised`. Each goes a random share of the way to the highest
     /// value, from a random step on.
     pub(super) fn draw(
         &self,
@@ -66,14 +65,14 @@ impl Probe {
     }
 
     /// Changes the last rows of the `[step, row, input]` inputs in place.
-    pub(super) fn raise(&self, inputs: &Tensor, batch: &Batch) {
+    pub(super) fn raise(&self, inputs: &Tensor, raised: &Tensor) {
         let mut copies = inputs.slice(1, -(PROBED as i64), None, 1);
-        copies += (&self.highest - &copies) * &batch.raised * &self.chosen;
+        copies += (&self.highest - &copies) * raised * &self.chosen;
     }
 
     /// The weighted mean fall in the `[step, row]` log flows.
-    pub(super) fn penalty(&self, logs: &Tensor, batch: &Batch) -> Tensor {
-        let falls = logs.index_select(1, &batch.probed) - logs.slice(1, -(PROBED as i64), None, 1);
+    pub(super) fn penalty(&self, logs: &Tensor, probed: &Tensor) -> Tensor {
+        let falls = logs.index_select(1, probed) - logs.slice(1, -(PROBED as i64), None, 1);
         falls.relu().mean(Kind::Float) * self.weight
     }
 }

@@ -22,13 +22,13 @@ pub struct Unit {
     pub chance: f64,
 }
 
-pub struct Sampler {
+pub struct PairSampler {
     units: Vec<Unit>,
     /// Running sums of the chances.
     reach: Vec<f64>,
 }
 
-impl Sampler {
+impl PairSampler {
     pub fn new(
         config: &Config,
         targets: &Targets,

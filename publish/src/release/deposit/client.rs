@@ -187,3 +187,16 @@ impl<'a> Client<'a> {
         }))
     }
 }
+
+pub(super) fn is_record_id(id: &str) -> bool {
+    !id.is_empty() && id.chars().all(|c| c.is_ascii_alphanumeric() || c == '-')
+}
+
+pub(super) fn id_of(record: &Value) -> Result<String> {
+    match record["id"].as_str().filter(|id| is_record_id(id)) {
+        Some(id) => Ok(id.into()),
+        None => Err(ReleaseError::Rejected(
+            "the answer has no record id; is this an InvenioRDM server?".into(),
+        )),
+    }
+}

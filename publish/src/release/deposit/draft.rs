@@ -4,33 +4,20 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use md5::Md5;
+use migflux_io::fingerprint;
 use reqwest::Method;
 use serde_json::{Value, json};
 use url::form_urlencoded::byte_serialize;
 
-use super::client::{Body, Client};
+use super::client::{Body, Client, id_of};
 use super::licence::Licence;
 use super::outage::{Attempt, Failure, if_there};
 use super::{remarks, versions};
-use crate::file::fingerprint;
 use crate::release::{Event, ReleaseError, Result, Tally};
 
 pub(super) struct Draft<'a> {
     client: &'a Client<'a>,
     pub(super) id: String,
-}
-
-pub(super) fn is_record_id(id: &str) -> bool {
-    !id.is_empty() && id.chars().all(|c| c.is_ascii_alphanumeric() || c == '-')
-}
-
-pub(super) fn id_of(record: &Value) -> Result<String> {
-    match record["id"].as_str().filter(|id| is_record_id(id)) {
-        Some(id) => Ok(id.into()),
-        None => Err(ReleaseError::Rejected(
-            "the answer has no record id; is this an InvenioRDM server?".into(),
-        )),
-    }
 }
 
 pub(super) fn doi_of(record: &Value) -> Option<String> {

@@ -11,8 +11,8 @@ mod versions;
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use client::{Body, Client};
-use draft::{Draft, id_of, is_record_id};
+use client::{Body, Client, id_of, is_record_id};
+use draft::Draft;
 use licence::Licence;
 use migflux_runtime::Error;
 use reqwest::Method;

@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use super::client::Client;
-use super::draft::id_of;
+use super::client::{Client, id_of};
 use crate::release::manifest::ReleaseManifest;
 use crate::release::{ReleaseError, Result, documents};
 use crate::tables::manifest::NAME;

@@ -1,7 +1,7 @@
 //! A release's `README.md`: what it is, how to load it, and its data dictionary.
 
 use super::{ReleaseManifest, paper};
-use crate::tables::layout::{ENSEMBLE, PANEL};
+use crate::layout::{ENSEMBLE, PANEL};
 
 pub(super) fn of(manifest: &ReleaseManifest) -> String {
     let sections = [about, loading, dictionary, checking, sources];

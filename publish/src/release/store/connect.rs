@@ -2,10 +2,11 @@
 
 use std::ffi::OsStr;
 use std::fmt::Display;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use migflux_io::http::{Client, Patience, USER_AGENT, prepare_tls};
 use migflux_runtime::Error;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
@@ -15,10 +16,24 @@ use object_store::path::Path as Key;
 use object_store::{ClientConfigKey, ObjectStore, RetryConfig};
 use url::{Position, Url};
 
-use super::{Backend, Credentials, Secrets, credentials, region};
+use super::{Credentials, Secrets, credentials, region};
 use crate::ReleaseError;
-use crate::http::{Client, Patience, USER_AGENT, prepare_tls};
 use crate::release::Result;
+
+#[derive(Clone)]
+pub(super) enum Backend {
+    Folder(Arc<LocalFileSystem>),
+    /// Two clients, because reads and writes need different timeouts.
+    Bucket {
+        reader: Arc<dyn ObjectStore>,
+        writer: Arc<dyn ObjectStore>,
+    },
+    /// Neither writes nor lists.
+    Web {
+        client: Arc<Client>,
+        origin: Url,
+    },
+}
 
 type Connection = (Backend, Key);
 
@@ -75,18 +90,9 @@ pub(super) fn connect(
 /// Makes a client that drops a connection after this much silence.
 type Build = Box<dyn Fn(Duration) -> object_store::Result<Arc<dyn ObjectStore>>>;
 
-fn shared(store: impl ObjectStore) -> Arc<dyn ObjectStore> {
-    Arc::new(store)
-}
-
 fn local(path: &Path) -> Result<Connection> {
-    let absolute = std::path::absolute(path).map_err(Error::io(path))?;
-    // A key has no `..`, and only the part of a path that exists can be resolved.
-    let resolved = absolute.ancestors().find_map(|known| {
-        let rest = absolute.strip_prefix(known).ok()?;
-        Some(known.canonicalize().ok()?.components().chain(rest.components()).collect::<PathBuf>())
-    });
-    let resolved = resolved.unwrap_or(absolute);
+    // A key has no `..`.
+    let resolved = migflux_io::resolve(path).map_err(Error::io(path))?;
     // A key has no room for a drive or a server either, so the store is that of the volume.
     let volume = resolved.ancestors().last().unwrap_or(&resolved);
     let inside = resolved.strip_prefix(volume).unwrap_or(&resolved).iter().map(OsStr::to_str);
@@ -95,10 +101,6 @@ fn local(path: &Path) -> Result<Connection> {
     let root = Key::parse(inside.join("/")).map_err(|cause| invalid(&cause))?;
     let files = LocalFileSystem::new_with_prefix(volume).map_err(|cause| invalid(&cause))?;
     Ok((Backend::Folder(Arc::new(files)), root))
-}
-
-fn retries() -> RetryConfig {
-    RetryConfig { max_retries: 10, retry_timeout: NO_LIMIT, ..Default::default() }
 }
 
 fn client(silence: Duration) -> [(ClientConfigKey, String); 4] {
@@ -111,50 +113,49 @@ fn client(silence: Duration) -> [(ClientConfigKey, String); 4] {
     ]
 }
 
+/// The three builders have these methods, but no trait for them.
+macro_rules! from_env {
+    ($builder:ty, $bucket:expr, $wanted:expr) => {
+        <$builder>::from_env()
+            .with_url($bucket)
+            .with_retry(RetryConfig {
+                max_retries: 10,
+                retry_timeout: NO_LIMIT,
+                ..Default::default()
+            })
+            .with_skip_signature($wanted == Credentials::Anonymous)
+    };
+}
+
+macro_rules! build {
+    ($builder:expr, $key:path) => {
+        Box::new(move |silence| {
+            let settings = client(silence).into_iter();
+            let builder = settings.fold($builder.clone(), |builder, (key, value)| {
+                builder.with_config($key(key), value)
+            });
+            Ok(Arc::new(builder.build()?))
+        })
+    };
+}
+
 fn s3(bucket: &str, wanted: Credentials) -> Result<Build> {
-    let mut builder = AmazonS3Builder::from_env()
-        .with_url(bucket)
-        .with_retry(retries())
-        .with_skip_signature(wanted == Credentials::Anonymous);
+    let mut builder = from_env!(AmazonS3Builder, bucket, wanted);
     wanted.require(bucket, credentials::for_s3(&builder))?;
     if let Some(region) = region::find(&builder, bucket.trim_start_matches("s3://"), wanted) {
         builder = builder.with_region(region);
     }
-    Ok(Box::new(move |silence| {
-        let mut builder = builder.clone();
-        for (key, value) in client(silence) {
-            builder = builder.with_config(AmazonS3ConfigKey::Client(key), value);
-        }
-        builder.build().map(shared)
-    }))
+    Ok(build!(builder, AmazonS3ConfigKey::Client))
 }
 
 fn gcs(bucket: &str, wanted: Credentials) -> Result<Build> {
-    let builder = GoogleCloudStorageBuilder::from_env()
-        .with_url(bucket)
-        .with_retry(retries())
-        .with_skip_signature(wanted == Credentials::Anonymous);
+    let builder = from_env!(GoogleCloudStorageBuilder, bucket, wanted);
     wanted.require(bucket, credentials::for_gcs(&builder))?;
-    Ok(Box::new(move |silence| {
-        let mut builder = builder.clone();
-        for (key, value) in client(silence) {
-            builder = builder.with_config(GoogleConfigKey::Client(key), value);
-        }
-        builder.build().map(shared)
-    }))
+    Ok(build!(builder, GoogleConfigKey::Client))
 }
 
 fn azure(bucket: &str, wanted: Credentials) -> Result<Build> {
-    let builder = MicrosoftAzureBuilder::from_env()
-        .with_url(bucket)
-        .with_retry(retries())
-        .with_skip_signature(wanted == Credentials::Anonymous);
+    let builder = from_env!(MicrosoftAzureBuilder, bucket, wanted);
     wanted.require(bucket, credentials::for_azure(&builder))?;
-    Ok(Box::new(move |silence| {
-        let mut builder = builder.clone();
-        for (key, value) in client(silence) {
-            builder = builder.with_config(AzureConfigKey::Client(key), value);
-        }
-        builder.build().map(shared)
-    }))
+    Ok(build!(builder, AzureConfigKey::Client))
 }

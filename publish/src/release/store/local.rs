@@ -7,7 +7,7 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
-use migflux_runtime::sync;
+use migflux_io::sync;
 use tempfile::NamedTempFile;
 
 /// Writes a file whole unless there is one, and says whether it did.

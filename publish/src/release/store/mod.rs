@@ -12,20 +12,18 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use connect::Backend;
 pub use credentials::Credentials;
 pub(crate) use credentials::Secrets;
 use futures_util::{StreamExt, TryStreamExt};
-use migflux_runtime::{Error, is_litter};
-use object_store::local::LocalFileSystem;
+pub(crate) use migflux_io::http::{USER_AGENT, prepare_tls};
+use migflux_io::{Hasher, is_litter};
+use migflux_runtime::Error;
 use object_store::path::{Path as Key, PathPart};
 use object_store::{ObjectStore, ObjectStoreExt, PutMode, WriteMultipart};
 pub(crate) use read::Found;
-use sha2::{Digest, Sha256};
-use url::Url;
 
 use crate::ReleaseError;
-use crate::http::Client;
-pub(crate) use crate::http::{USER_AGENT, prepare_tls};
 use crate::release::{Result, causes};
 
 /// S3 and GCS take no part under 5 MiB but the last.
@@ -43,21 +41,6 @@ pub struct Store {
     shown: String,
     runtime: Arc<tokio::runtime::Runtime>,
     secrets: Secrets,
-}
-
-#[derive(Clone)]
-enum Backend {
-    Folder(Arc<LocalFileSystem>),
-    /// Two clients, because reads and writes need different timeouts.
-    Bucket {
-        reader: Arc<dyn ObjectStore>,
-        writer: Arc<dyn ObjectStore>,
-    },
-    /// Neither writes nor lists.
-    Web {
-        client: Arc<Client>,
-        origin: Url,
-    },
 }
 
 impl Store {
@@ -172,12 +155,12 @@ impl Store {
 
     /// Streams a file up. The object appears only if what was read has this SHA-256.
     pub(crate) fn upload(&self, name: &str, source: &Path, sha256: &str) -> Result<()> {
-        let (file, mut hash) = (File::open(source).map_err(Error::io(source))?, Sha256::new());
+        let (file, mut hash) = (File::open(source).map_err(Error::io(source))?, Hasher::default());
         let mut next_part = || {
             let mut part = Vec::with_capacity(PART_BYTES);
             (&file).take(PART_BYTES as u64).read_to_end(&mut part).map_err(Error::io(source))?;
             hash.update(&part);
-            if part.len() < PART_BYTES && hex::encode(hash.clone().finalize()) != sha256 {
+            if part.len() < PART_BYTES && hash.finish() != sha256 {
                 return Err(ReleaseError::damaged(source.display(), "changed since its check"));
             }
             Ok(part)

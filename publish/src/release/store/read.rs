@@ -4,13 +4,13 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use futures_util::StreamExt;
+use migflux_io::Hasher;
+use migflux_io::http::{Client, DownloadError, Notice, Restartable, Size};
 use migflux_runtime::Error;
 use object_store::ObjectStoreExt;
-use sha2::{Digest, Sha256};
 use url::Url;
 
 use super::{Backend, Store};
-use crate::http::{Client, Failure, Notice, Sink, Size};
 use crate::release::Result;
 use crate::{Event, ReleaseError};
 
@@ -32,10 +32,10 @@ impl Store {
         &self,
         name: &str,
         size: Size,
-        sink: &mut dyn Sink,
+        sink: &mut dyn Restartable,
         tell: &dyn Fn(Event),
     ) -> Result<Found> {
-        let sink = Hashing { sink, bytes: 0, hash: Sha256::new() };
+        let sink = Hashing { sink, bytes: 0, hash: Hasher::default() };
         match &self.backend {
             Backend::Web { client, origin } => {
                 self.read_url(client, &self.url(origin, name)?, name, size, sink, tell)
@@ -105,13 +105,13 @@ impl Store {
         };
         match client.download(url, size, &mut sink, &pass_on) {
             Ok(()) => Ok(sink.finish()),
-            Err(Failure::Missing) => Ok(Found::Nothing),
-            Err(Failure::TooLarge(_)) => Ok(Found::TooLarge),
-            Err(Failure::Write(cause)) => Err(Error::io(Path::new(name))(cause).into()),
-            Err(refusal @ Failure::Refused(_)) => {
+            Err(DownloadError::Missing) => Ok(Found::Nothing),
+            Err(DownloadError::TooLarge(_)) => Ok(Found::TooLarge),
+            Err(DownloadError::Write(cause)) => Err(Error::io(Path::new(name))(cause).into()),
+            Err(refusal @ DownloadError::Refused(_)) => {
                 Err(ReleaseError::Credentials(format!("{place}: {refusal}")))
             }
-            Err(Failure::Unavailable(cause) | Failure::GaveUp(cause)) => {
+            Err(DownloadError::Unavailable(cause) | DownloadError::GaveUp(cause)) => {
                 Err(ReleaseError::Unavailable(format!("{place}: {cause}")))
             }
         }
@@ -130,14 +130,14 @@ impl Store {
 }
 
 struct Hashing<'a> {
-    sink: &'a mut dyn Sink,
+    sink: &'a mut dyn Restartable,
     bytes: u64,
-    hash: Sha256,
+    hash: Hasher,
 }
 
 impl Hashing<'_> {
     fn finish(self) -> Found {
-        Found::Whole { bytes: self.bytes, sha256: hex::encode(self.hash.finalize()) }
+        Found::Whole { bytes: self.bytes, sha256: self.hash.finish() }
     }
 }
 
@@ -154,9 +154,9 @@ impl Write for Hashing<'_> {
     }
 }
 
-impl Sink for Hashing<'_> {
+impl Restartable for Hashing<'_> {
     fn restart(&mut self) -> io::Result<()> {
-        (self.bytes, self.hash) = (0, Sha256::new());
+        (self.bytes, self.hash) = (0, Hasher::default());
         self.sink.restart()
     }
 }

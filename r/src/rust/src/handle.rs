@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use migflux_host::Failure;
+use migflux_api::host::HostError;
 use savvy::savvy;
 
 /// A panel, an ensemble, a run, estimates, a stepper or a release.
@@ -18,10 +18,10 @@ impl Handle {
         Self { held: Arc::new(held) }
     }
 
-    pub(crate) fn get<T: Any + Send + Sync>(&self) -> Result<Arc<T>, Failure> {
+    pub(crate) fn get<T: Any + Send + Sync>(&self) -> Result<Arc<T>, HostError> {
         self.held
             .clone()
             .downcast()
-            .map_err(|_| Failure::mismatch("this is another kind of object"))
+            .map_err(|_| HostError::mismatch("this is another kind of object"))
     }
 }

@@ -2,10 +2,9 @@
 
 use std::path::PathBuf;
 
-use migflux_host::WorldOptions;
-use migflux_publish::{Event, Folder};
-use migflux_reconcile::Reconcile;
-use migflux_runtime::{Ensemble, Output, OutputKind, OwnedEstimates, Panel};
+use migflux_api::{
+    Ensemble, Event, Fetch, Folder, Output, OutputKind, OwnedEstimates, Panel, WorldOptions,
+};
 use savvy::savvy;
 use serde_json::json;
 
@@ -14,7 +13,6 @@ use crate::task::Task;
 use crate::value::Value;
 
 fn panel_value(panel: Panel, summary: Vec<String>) -> Value {
-    let unchecked = panel.credits.iter().flat_map(|credit| &credit.unchecked);
     Value::named([
         ("places", Value::Texts(panel.places.clone())),
         ("names", Value::Texts(panel.names.clone())),
@@ -25,10 +23,7 @@ fn panel_value(panel: Panel, summary: Vec<String>) -> Value {
         ),
         ("credits", Value::Texts(panel.credits.iter().map(ToString::to_string).collect())),
         ("summary", Value::Texts(summary)),
-        (
-            "warnings",
-            Value::Texts(unchecked.map(|file| format!("{file} was taken unchecked")).collect()),
-        ),
+        ("warnings", Value::of_warnings(&migflux_api::unchecked_files(&panel))),
         ("handle", Value::Handle(Handle::new(panel))),
     ])
 }
@@ -60,7 +55,7 @@ fn rs_load_ensemble(path: &str) -> savvy::Result<Task> {
 #[savvy]
 fn rs_demo(reconcile: bool) -> savvy::Result<Task> {
     Task::start(0, move |_| {
-        let (panel, ensemble) = migflux::demo_inputs(reconcile)?;
+        let (panel, ensemble) = migflux_api::demo_inputs(reconcile)?;
         Ok(both(panel, Vec::new(), ensemble))
     })
 }
@@ -74,9 +69,10 @@ fn rs_world(
     from: Option<&str>,
     cache: Option<&str>,
 ) -> savvy::Result<Task> {
-    let [out, from, cache] = [out, from, cache].map(|path| path.map(PathBuf::from));
+    let fetch = Fetch::new(from.map(str::to_owned), cache.map(PathBuf::from), unchecked);
+    let out = out.map(PathBuf::from);
     Task::start(0, move |worker| {
-        let world = WorldOptions { out, until, from, unchecked, cache, reconcile }
+        let world = WorldOptions { out, until, fetch, reconcile }
             .world()?
             .cancel_when(worker.stop.watcher());
         let inputs = world.inputs(&|event| match event {
@@ -94,7 +90,7 @@ fn rs_world(
 fn rs_prepare(recipe: &str, data: Option<&str>, until: Option<i32>) -> savvy::Result<Task> {
     let (recipe, data) = (PathBuf::from(recipe), data.map(PathBuf::from));
     Task::start(0, move |_| {
-        let prepared = migflux_host::prepare(&recipe, data.as_deref(), until)?;
+        let prepared = migflux_api::prepare(&recipe, data.as_deref(), until, None)?;
         Ok(panel_value(prepared.panel, prepared.summary))
     })
 }
@@ -104,8 +100,7 @@ fn rs_reconcile(panel: &Handle, ensemble: &Handle, threads: i32) -> savvy::Resul
     let (panel, ensemble) = (panel.clone(), ensemble.clone());
     Task::start(threads as usize, move |worker| {
         let (panel, ensemble) = (panel.get::<Panel>()?, ensemble.get::<Ensemble>()?);
-        let fit = Reconcile::new(&panel, &ensemble).cancel_when(worker.stop.watcher());
-        Ok(ensemble_value(fit.on_progress(|share| worker.share.reach(share)).fit()?.ensemble))
+        Ok(ensemble_value(migflux_api::reconcile(&panel, &ensemble, &worker)?.ensemble))
     })
 }
 
@@ -116,7 +111,7 @@ fn rs_save(handle: &Handle, path: &str, overwrite: bool) -> savvy::Result<Task> 
         if let Ok(panel) = handle.get::<Panel>() {
             panel.save(Output::open(&path, OutputKind::Panel, overwrite)?)?;
         } else if let Ok(ensemble) = handle.get::<Ensemble>() {
-            migflux_host::save_ensemble(&ensemble, &path, overwrite)?;
+            migflux_api::save_ensemble(&ensemble, &path, overwrite)?;
         } else {
             let output = Output::open(&path, OutputKind::Estimates, overwrite)?;
             Folder::default().write(handle.get::<OwnedEstimates>()?.get(), output)?;

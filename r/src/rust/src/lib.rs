@@ -8,6 +8,7 @@ mod handle;
 mod inputs;
 mod results;
 mod run;
+mod scores;
 mod stepper;
 mod task;
 mod value;

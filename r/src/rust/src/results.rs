@@ -1,8 +1,7 @@
 //! The tables of estimates and of releases.
 
-use migflux_host::selection;
-use migflux_publish::Release;
-use migflux_runtime::OwnedEstimates;
+use migflux_api::host::selection;
+use migflux_api::{OwnedEstimates, Release};
 use savvy::{IntegerSexp, StringSexp, savvy};
 use serde_json::json;
 
@@ -14,11 +13,11 @@ use crate::value::Value;
 fn rs_open_release(location: &str, credentials: &str) -> savvy::Result<Task> {
     let (location, credentials) = (location.to_owned(), credentials.to_owned());
     Task::start(0, move |_| {
-        let release = migflux_host::open_release(&location, &credentials)?;
+        let release = migflux_api::open_release(&location, &credentials)?;
         Ok(Value::named([
             ("version", release.version().into()),
             ("tables", json!(release.tables()).into()),
-            ("provenance", migflux_host::provenance(&release.estimates().run).into()),
+            ("provenance", migflux_api::host::provenance(&release.estimates().run).into()),
             ("handle", Value::Handle(Handle::new(release))),
         ]))
     })
@@ -53,7 +52,7 @@ fn rs_table(
         }
         let owned = handle.get::<OwnedEstimates>()?;
         let of = owned.get().panel();
-        Value::of_batches(&migflux_publish::table_batches(
+        Value::of_batches(&migflux_api::table_batches(
             owned.get(),
             &name,
             &selection(years, countries, &of.places, &of.names)?,

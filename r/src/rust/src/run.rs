@@ -1,8 +1,7 @@
 //! A run's options, and all that can be asked of them.
 
-use migflux_host::{Arrays, Failure, labels_of_births};
-use migflux_prepare::{read_scenario, scenario_from_json};
-use migflux_runtime::{Ensemble, OwnedRun, Panel, RunOptions};
+use migflux_api::host::{Arrays, HostError, labels_of_births};
+use migflux_api::{Ensemble, OwnedRun, Panel, RunOptions, read_scenario, scenario_from_json};
 use savvy::{Sexp, StringSexp, savvy};
 use serde_json::{Value as Json, json};
 
@@ -22,7 +21,8 @@ fn rs_plan(
         (panel.clone(), ensemble.clone(), to_json(options)?, to_json(scenario)?);
     Task::start(1, move |_| {
         let (panel, ensemble) = (panel.get::<Panel>()?, ensemble.get::<Ensemble>()?);
-        let mut options: RunOptions = serde_json::from_value(options).map_err(Failure::mismatch)?;
+        let mut options: RunOptions =
+            serde_json::from_value(options).map_err(HostError::mismatch)?;
         options.births = options.births.map(|births| labels_of_births(&panel, births));
         options.scenario = match scenario {
             Json::Null => None,
@@ -33,7 +33,7 @@ fn rs_plan(
     })
 }
 
-fn watched(run: &Handle, worker: &Worker) -> Result<OwnedRun, Failure> {
+fn watched(run: &Handle, worker: &Worker) -> Result<OwnedRun, HostError> {
     let run = OwnedRun::clone(&*run.get()?);
     Ok(run.cancel_when(worker.stop.watcher()).on_progress(worker.share.follower()))
 }
@@ -45,10 +45,10 @@ fn rs_estimate(run: &Handle, threads: i32) -> savvy::Result<Task> {
         let owned = watched(&run, &worker)?.estimate()?;
         let estimates = owned.get();
         Ok(Value::named([
-            ("tables", json!(migflux_publish::table_names(estimates)).into()),
-            ("provenance", migflux_host::provenance(estimates.provenance()).into()),
+            ("tables", json!(migflux_api::table_names(estimates)).into()),
+            ("provenance", migflux_api::host::provenance(estimates.provenance()).into()),
             ("audit", json!(estimates.audit()).into()),
-            ("warnings", Value::Texts(estimates.provenance().warnings.clone())),
+            ("warnings", Value::of_warnings(&estimates.provenance().warnings)),
             ("handle", Value::Handle(Handle::new(owned))),
         ]))
     })
@@ -94,10 +94,10 @@ fn rs_elasticities(
     let labels: Vec<String> = labels.iter().map(str::to_owned).collect();
     Task::start(threads as usize, move |worker| {
         let (panel, ensemble) = (panel.get::<Panel>()?, ensemble.get::<Ensemble>()?);
-        let edges = migflux_host::edges(&panel, labels.as_chunks().0)?;
+        let edges = migflux_api::host::edges(&panel, labels.as_chunks().0)?;
         let run = watched(&run, &worker)?;
         worker.warn(&run.get().warnings()?);
         let found = run.get().edge_elasticities(member as usize, &edges)?;
-        Value::of_batches(&[migflux_publish::edge_elasticities_batch(&panel, &ensemble, &found)?])
+        Value::of_batches(&[migflux_api::edge_elasticities_batch(&panel, &ensemble, &found)?])
     })
 }

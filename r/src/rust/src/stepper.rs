@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use migflux_host::Flag;
-use migflux_runtime::{OwnedRun, OwnedStepper, Result, Stepper};
+use migflux_api::host::Flag;
+use migflux_api::{OwnedRun, OwnedStepper, Result, Stepper};
 use savvy::{RawSexp, RealSexp, savvy};
 
 use crate::handle::Handle;

@@ -3,26 +3,39 @@
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::time::Duration;
 
-use migflux_host::{Failure, Flag, Share, in_pool};
+use migflux_api::host::{Flag, Fraction, HostError, in_pool};
+use migflux_api::{Event, Observer, Warning};
 use savvy::{Sexp, savvy};
 
 use crate::value::Value;
 
 const TICK: Duration = Duration::from_millis(50);
 
-pub(crate) type Outcome = Result<Value, Failure>;
-
 /// What work is given.
 pub(crate) struct Worker<'a> {
     pub(crate) stop: &'a Flag,
-    pub(crate) share: &'a Share,
+    pub(crate) share: &'a Fraction,
     /// Hands over an item before the result, and waits until R has taken it.
     pub(crate) send: &'a (dyn Fn(Value) + Sync),
 }
 
 impl Worker<'_> {
-    pub(crate) fn warn(&self, texts: &[String]) {
-        (self.send)(Value::named([("warnings", Value::Texts(texts.into()))]));
+    pub(crate) fn warn(&self, warnings: &[Warning]) {
+        (self.send)(Value::named([("warnings", Value::of_warnings(warnings))]));
+    }
+}
+
+impl Observer for Worker<'_> {
+    fn event(&self, event: Event) {
+        match event {
+            Event::Note(text) => (self.send)(text.into()),
+            Event::Progress { done, total } => self.share.reach(done as f64 / total.max(1) as f64),
+            _ => {}
+        }
+    }
+
+    fn is_cancelled(&self) -> bool {
+        self.stop.is_cancelled()
     }
 }
 
@@ -30,17 +43,17 @@ impl Worker<'_> {
 pub struct Task {
     messages: Receiver<Value>,
     stop: Flag,
-    share: Share,
+    share: Fraction,
 }
 
 impl Task {
     pub(crate) fn start(
         threads: usize,
-        work: impl FnOnce(Worker) -> Outcome + Send + 'static,
+        work: impl FnOnce(Worker) -> Result<Value, HostError> + Send + 'static,
     ) -> savvy::Result<Self> {
         let stop = Flag::default();
         let (sender, messages) = sync_channel(0);
-        let task = Self { messages, stop: stop.clone(), share: Share::default() };
+        let task = Self { messages, stop: stop.clone(), share: Fraction::default() };
         let share = task.share.clone();
         std::thread::Builder::new().spawn(move || {
             let send = |item| drop(sender.send(Value::named([("item", item)])));
@@ -55,7 +68,7 @@ impl Task {
     }
 }
 
-fn failed(Failure(kind, message): Failure) -> Value {
+fn failed(HostError(kind, message): HostError) -> Value {
     Value::named([("kind", format!("{kind:?}").into()), ("message", message.into())])
 }
 
@@ -68,7 +81,7 @@ impl Task {
             Err(RecvTimeoutError::Timeout) => {
                 Value::named([("share", Value::Numbers(vec![self.share.get()]))])
             }
-            Err(RecvTimeoutError::Disconnected) => failed(Failure::panicked()),
+            Err(RecvTimeoutError::Disconnected) => failed(HostError::panicked()),
         }
         .into_r()
     }

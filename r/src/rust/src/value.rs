@@ -4,7 +4,8 @@ use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float64Type, Int32Type};
 use arrow_schema::DataType;
-use migflux_host::Failure;
+use migflux_api::Warning;
+use migflux_api::host::HostError;
 use savvy::{NotAvailableValue, NullSexp, OwnedListSexp, Sexp, TypedSexp};
 use serde_json::Value as Json;
 
@@ -25,6 +26,13 @@ pub(crate) enum Value {
 impl Value {
     pub(crate) fn named<const N: usize>(items: [(&str, Self); N]) -> Self {
         Self::List(items.into_iter().map(|(name, value)| (name.to_owned(), value)).collect())
+    }
+
+    /// Their texts, named by kind.
+    pub(crate) fn of_warnings(warnings: &[Warning]) -> Self {
+        let named =
+            |each: &Warning| (<&str>::from(each.kind()).to_owned(), each.to_string().into());
+        Self::List(warnings.iter().map(named).collect())
     }
 
     pub(crate) fn into_r(self) -> savvy::Result<Sexp> {
@@ -50,7 +58,7 @@ impl Value {
     }
 
     /// A list of columns. Null numbers are `NA`, and texts never are.
-    pub(crate) fn of_batches(batches: &[RecordBatch]) -> Result<Self, Failure> {
+    pub(crate) fn of_batches(batches: &[RecordBatch]) -> Result<Self, HostError> {
         let Some(schema) = batches.first().map(RecordBatch::schema) else {
             return Ok(Self::List(Vec::new()));
         };
@@ -74,7 +82,7 @@ impl Value {
                     let mut numbers = Vec::new();
                     for part in parts {
                         let part = arrow_cast::cast(part, &DataType::Float64)
-                            .map_err(Failure::mismatch)?;
+                            .map_err(HostError::mismatch)?;
                         numbers.extend(
                             part.as_primitive::<Float64Type>()
                                 .iter()

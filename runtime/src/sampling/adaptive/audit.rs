@@ -1,47 +1,16 @@
 //! Checking an adaptive run against exact samples of the same draws.
 
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
-use super::{Batch, Plan};
+use super::batch::Batch;
+use super::plan::Plan;
 use crate::effects::DrawnFactors;
-use crate::estimates::accumulator::Accumulator;
-use crate::estimates::moments::Moments;
+use crate::estimates::audit::BIRTHS;
 use crate::lanes::LANES;
-use crate::sampling::sampler::{SampleId, Sampler};
-use crate::{ElasticityEdges, Result, Table};
-
-const BIRTHS: usize = 8;
-/// For means and standard deviations, of the whole and of any one birth country.
-const BOUNDS: [[f64; 2]; 2] = [[0.001, 0.01], [0.01, 0.05]];
-
-/// How far some adaptive samples are from the exact ones of the same member and draws.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Audit {
-    /// The run's first.
-    pub member: usize,
-    /// Its first draws.
-    pub draws: usize,
-    /// Birth countries from the run's largest to its smallest, by their edges.
-    pub births: Vec<String>,
-    /// The share of their edges on which draws ran the network.
-    pub network_share: f64,
-    /// Of those birth countries together.
-    pub together: AuditedError,
-    /// The largest for any one of them.
-    pub worst: AuditedError,
-}
-
-/// Sums of absolute differences in the flows by birth, over the exact total.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct AuditedError {
-    /// In the means.
-    pub mean: f64,
-    /// In the standard deviations.
-    pub std: f64,
-}
+use crate::moments::Moments;
+use crate::sampling::exact;
+use crate::sampling::sampler::Sampler;
+use crate::{Audit, AuditedError, ElasticityEdges, Result, Table};
 
 /// The absolute differences and the exact totals, each of means and standard deviations.
 #[derive(Clone, Copy, Default)]
@@ -68,7 +37,7 @@ impl Sums {
 }
 
 impl Audit {
-    pub(crate) fn new(whole: &Sampler) -> Result<Self> {
+    pub(super) fn new(whole: &Sampler) -> Result<Self> {
         let (panel, member) = (whole.run.panel, whole.networks[0].rollouts.member);
         let mut ranked = whole.births.clone();
         ranked.sort_by_key(|&birth| std::cmp::Reverse(panel.edges_of(birth).len()));
@@ -80,18 +49,24 @@ impl Audit {
         let sampler = Sampler::new(&run, ElasticityEdges::Sample(0))?;
         let draws = Vec::from_iter(0..run.options.draws.min(LANES));
 
-        let (plan, mut adaptive) = (Plan::new(&sampler, 0)?, Accumulator::new(&sampler)?);
+        let (plan, mut adaptive) = (Plan::new(&sampler, 0)?, sampler.accumulator()?);
         let batch = Batch { sampler: &sampler, plan: &plan, draws: &draws };
-        let network_share = batch.tally(&mut DrawnFactors::default(), &mut adaptive, &|_| {})?;
+        let network_share = super::sink::roll_out(
+            &batch,
+            &mut DrawnFactors::default(),
+            Some(&mut adaptive),
+            &mut [],
+            &|_| {},
+        )?;
         let mut sample = sampler.empty_sample();
         let mut exact =
             Vec::from_iter(sample.rollouts.iter().map(|each| Moments::new(each.flows.len())));
         for &draw in &draws {
-            sampler.produce(&mut sample, SampleId { position: 0, draw }, &|_| {})?;
+            exact::roll_out(&sampler, &mut sample, 0, draw, &|_| {})?;
             exact
                 .par_iter_mut()
                 .zip(&sample.rollouts)
-                .for_each(|(all, each)| all.push(&each.flows));
+                .for_each(|(all, each)| all.push(each.flows.view().flat()));
         }
 
         let pairs = exact.iter().zip(adaptive.parts(Table::FlowsByBirth.declaration()));
@@ -109,27 +84,5 @@ impl Audit {
             together: sums.iter().copied().fold(Sums::default(), Sums::plus).error(),
             worst: AuditedError { mean: worst(|error| error.mean), std: worst(|error| error.std) },
         })
-    }
-
-    /// A message if the birth countries together are past 0.1% in the means or 1% in the standard
-    /// deviations, or one of them is past 1% or 5%. The first bounds are for eight or more.
-    pub fn warning(&self) -> Option<String> {
-        let is_whole = self.births.len() >= BIRTHS;
-        let checks = [(self.together, "together", is_whole), (self.worst, "for one of them", true)];
-        let is_over = |((error, _, applies), [mean, std]): &((AuditedError, _, bool), [f64; 2])| {
-            *applies && (error.mean > *mean || error.std > *std)
-        };
-        let ((error, which, _), [mean, std]) = checks.into_iter().zip(BOUNDS).find(is_over)?;
-        Some(format!(
-            "adaptive sampling is past its bounds: in {} draws of {} birth countries, it moved the mean flows by \
-             {:.2}% and their standard deviations by {:.1}% {which}, where {}% and {}% are allowed; \
-             `sampling` exact has no such error",
-            self.draws,
-            self.births.len(),
-            100.0 * error.mean,
-            100.0 * error.std,
-            100.0 * mean,
-            100.0 * std,
-        ))
     }
 }

@@ -2,22 +2,22 @@
 
 use std::ops::Range;
 
+use migflux_io::SpillArray;
 use rayon::prelude::*;
 
-use super::cohort::{Cohort, Step};
+use super::active_set::ActiveSet;
 use super::factors::{PlaceFactors, YearFactors};
+use super::flows::BatchFlows;
 use super::plan::{BirthPlan, Plan};
-use super::watched::Watched;
+use crate::axes::{Place, Shaped, Year};
 use crate::effects::{DrawnFactors, Packed};
-use crate::lanes::{LANES, Narrow, Wide, vectorised};
-use crate::sampling::produce::largest_first;
+use crate::lanes::{F32x16, F64x16, LANES, vectorised};
+use crate::model::step::{BirthState, Step};
+use crate::sampling::engine::largest_first;
+use crate::sampling::footprint::EDGES_PER_WAVE;
 use crate::sampling::sampler::Sampler;
-use crate::storage::shelf::Shelf;
 use crate::{Panel, Result};
 
-/// Birth countries go through a year in waves of about this many edges, whose flows are held until
-/// they are summed. Smaller ones leave threads waiting.
-pub(crate) const EDGES_PER_WAVE: usize = 1 << 20;
 const TASKS_PER_THREAD: usize = 6;
 
 pub(crate) struct Batch<'b, 'a> {
@@ -27,69 +27,73 @@ pub(crate) struct Batch<'b, 'a> {
 }
 
 /// One birth country in one year, in a scenario's baseline or in the run itself.
-pub(super) struct Outcome<'o> {
-    pub(super) flows: &'o [Narrow],
-    pub(super) cohort: &'o Cohort,
+pub(super) struct YearOfCase<'o> {
+    pub(super) flows: &'o [F32x16],
+    /// The stocks at its start.
+    pub(super) before: &'o [F64x16],
+    pub(super) people: &'o BirthState<F64x16>,
 }
 
 /// What takes the numbers of one birth country.
-pub(super) trait Taker: Send {
-    fn take(&mut self, year: usize, cases: &[Outcome]) -> Result<()>;
+pub(super) trait Sink: Send {
+    fn take(&mut self, year: Year, cases: &[YearOfCase]) -> Result<()>;
 }
 
 /// One birth country in the batch.
-struct Diaspora<'d, T> {
+struct BatchBirth<'d, T> {
     plan: &'d BirthPlan,
-    cohorts: Vec<Cohort>,
+    cases: Vec<(BirthState<F64x16>, ActiveSet)>,
     /// The baseline's stocks that decide the brakes.
-    braking: Vec<Wide>,
-    taker: T,
+    braking: Vec<F64x16>,
+    sink: T,
 }
 
 impl<'b> Batch<'b, '_> {
-    /// There is a taker for each birth country. After each year, `on_year` gets each case's flows
+    /// There is a sink for each birth country. After each year, `on_year` gets each case's flows
     /// as `[origin, destination]`, if they are `summed`. Gives the share of edges and draws on which
     /// the network ran.
-    pub(super) fn roll_out<T: Taker>(
+    pub(super) fn roll_out<T: Sink>(
         &self,
         room: &mut DrawnFactors,
-        takers: Vec<T>,
+        sinks: Vec<T>,
         summed: bool,
-        mut on_year: impl FnMut(usize, &[Vec<Wide>]) -> Result<()>,
+        mut on_year: impl FnMut(Year, &[Vec<F64x16>]) -> Result<()>,
     ) -> Result<f64> {
-        let (panel, cases) = (self.sampler.run.panel, self.sampler.rollouts_per_sample());
+        let (panel, cases) = (self.sampler.run.panel, self.sampler.cases());
         let (n, effects) = (panel.places.len(), self.sampler.run.ensemble.effects());
-        let mut diasporas = self.start(room, takers)?;
+        let mut births = self.start(room, sinks)?;
         let (waves, mut through) = (waves(panel, &self.sampler.births), Vec::new());
-        let mut corridors = vec![vec![Wide::default(); n * n]; if summed { cases } else { 0 }];
-        let size = |diaspora: &Diaspora<T>| panel.edges_of(diaspora.plan.birth).len();
-        let widest = waves.iter().map(|wave| diasporas[wave.clone()].iter().map(size).sum());
-        let mut flows = vec![Narrow::default(); cases * widest.max().unwrap_or(0)];
-        for year in 0..panel.years.len() {
+        let mut corridors = vec![vec![F64x16::default(); n * n]; if summed { cases } else { 0 }];
+        let size = |born: &BatchBirth<T>| panel.edges_of(born.plan.birth).len();
+        let widest = waves.iter().map(|wave| births[wave.clone()].iter().map(size).sum());
+        let mut flows = vec![F32x16::default(); cases * widest.max().unwrap_or(0)];
+        let network = &self.sampler.networks[self.plan.position].rollouts;
+        let accounting = self.sampler.model(&self.plan.inputs.changed, network, None).accounting();
+        accounting.roll_out(panel.years.len(), |step| {
             if effects.is_some() {
-                room.through(year, n, &mut through);
+                room.through(step.year.0, n, &mut through);
             }
             for (number, wave) in waves.iter().enumerate() {
                 let mut rest = &mut flows[..];
-                let tasks = diasporas[wave.clone()].iter_mut().map(|diaspora| {
-                    (rest.split_off_mut(..cases * size(diaspora)).unwrap_or_default(), diaspora)
+                let tasks = births[wave.clone()].iter_mut().map(|born| {
+                    (rest.split_off_mut(..cases * size(born)).unwrap_or_default(), born)
                 });
                 let done = largest_first(
                     tasks.collect(),
                     |task| task.0.len(),
-                    |(flows, diaspora)| {
-                        self.advance(diaspora, year, (room, &through), flows)?;
-                        Ok((diaspora.plan, &*flows))
+                    |(flows, born)| {
+                        self.advance(born, step, (room, &through), flows)?;
+                        Ok((born.plan, &*flows))
                     },
                 )?;
                 for (case, corridors) in corridors.iter_mut().enumerate() {
                     add_up(panel, &done, case, number == 0, corridors);
                 }
             }
-            on_year(year, &corridors)?;
-        }
-        let cohorts = diasporas.iter().flat_map(|diaspora| &diaspora.cohorts);
-        let slots: usize = cohorts.map(|cohort| cohort.watched.slots()).sum();
+            on_year(step.year, &corridors)
+        })?;
+        let all = births.iter().flat_map(|born| &born.cases);
+        let slots: usize = all.map(|(_, active)| active.slots()).sum();
         Ok(slots as f64 / (cases * self.sampler.edges * self.draws.len()).max(1) as f64)
     }
 
@@ -97,102 +101,101 @@ impl<'b> Batch<'b, '_> {
     fn start<T: Send>(
         &self,
         room: &mut DrawnFactors,
-        takers: Vec<T>,
-    ) -> Result<Vec<Diaspora<'b, T>>> {
+        sinks: Vec<T>,
+    ) -> Result<Vec<BatchBirth<'b, T>>> {
         let Self { sampler, plan, draws } = *self;
         let (panel, network) = (sampler.run.panel, &sampler.networks[plan.position].rollouts);
-        let (n, member) = (panel.places.len(), network.member);
-        let initial = |birth: usize| {
-            let drawn =
-                Vec::from_iter(draws.iter().map(|&at| sampler.initial_stocks(member, at, birth)));
-            let lanes =
-                |place: usize| Wide::of(&Vec::from_iter(drawn.iter().map(|stocks| stocks[place])));
+        let (n, keys) = (
+            panel.places.len(),
+            Vec::from_iter(draws.iter().map(|&draw| sampler.key(plan.position, draw))),
+        );
+        let initial = |birth: Place| {
+            let drawn = Vec::from_iter(keys.iter().map(|&key| sampler.initial_stocks(key, birth)));
+            let lanes = |place: usize| {
+                F64x16::of(&Vec::from_iter(drawn.iter().map(|stocks| stocks[place])))
+            };
             Vec::from_iter((0..n).map(lanes))
         };
         if let Some(effects) = sampler.run.ensemble.effects() {
-            let stocks: Vec<_> = (0..n).into_par_iter().flat_map_iter(initial).collect();
+            let stocks: Vec<_> = (0..n).into_par_iter().map(Place).flat_map_iter(initial).collect();
             let changes = stocks.into_iter().zip(&panel.initial_stocks);
             let changes = Vec::from_iter(changes.map(|(drawn, &given)| drawn - f64::from(given)));
-            let key = |&draw: &usize| [sampler.run.options.seed, member as u64, draw as u64];
-            effects.draw_batch(
-                &Vec::from_iter(draws.iter().map(key)),
-                &changes,
-                &sampler.pairs,
-                panel.years.len(),
-                room,
-            );
+            effects.draw_batch(&keys, &changes, &sampler.pairs, panel.years.len(), room);
         }
-        let cases = sampler.rollouts_per_sample();
+        let cases = sampler.cases();
         let lengths = sampler.births.iter().flat_map(|&birth| {
             let slots = (LANES * panel.edges_of(birth).len()).next_multiple_of(network.tile);
             std::iter::repeat_n(slots * network.latent, cases)
         });
-        let mut shelves = match sampler.shelves_latent_states() {
-            true => Shelf::several(lengths, true)?.into_iter(),
+        let mut spills = match sampler.spills_latent_states() {
+            true => SpillArray::several(lengths, true)?.into_iter(),
             false => Vec::new().into_iter(),
         };
-        let shelves = Vec::from_iter(
-            takers.iter().map(|_| Vec::from_iter((0..cases).map(|_| shelves.next()))),
-        );
-        let diaspora = |((plan, taker), shelves): ((&'b BirthPlan, T), Vec<_>)| {
+        let spills =
+            Vec::from_iter(sinks.iter().map(|_| Vec::from_iter((0..cases).map(|_| spills.next()))));
+        let born = |((plan, sink), spills): ((&'b BirthPlan, T), Vec<_>)| {
             // A scenario starts with its baseline's edges, to be alike where nothing has changed.
             let (stocks, edges, large) =
-                (initial(plan.birth), panel.edges_of(plan.birth), &plan.centres[0].large);
-            let cohort = |shelf| {
-                let watched = Watched::new(plan.birth, edges, large, draws.len(), shelf);
-                Cohort::new(stocks.clone(), watched)
+                (initial(plan.birth), panel.edges_of(plan.birth), &plan.paths[0].large);
+            let case = |spill| {
+                let active = ActiveSet::new(plan.birth, edges, large, draws.len(), spill);
+                (BirthState::new(plan.birth, stocks.clone()), active)
             };
-            Diaspora {
+            BatchBirth {
                 plan,
-                cohorts: shelves.into_iter().map(cohort).collect(),
+                cases: spills.into_iter().map(case).collect(),
                 braking: Vec::new(),
-                taker,
+                sink,
             }
         };
-        Ok(plan.births.par_iter().zip(takers).zip(shelves).map(diaspora).collect())
+        Ok(plan.births.par_iter().zip(sinks).zip(spills).map(born).collect())
     }
 
     /// `flows` has room for each case, one after another.
-    fn advance<T: Taker>(
+    fn advance<T: Sink>(
         &self,
-        diaspora: &mut Diaspora<T>,
-        year: usize,
+        born: &mut BatchBirth<T>,
+        step: &Step,
         (drawn, through): (&DrawnFactors, &[Packed]),
-        flows: &mut [Narrow],
+        flows: &mut [F32x16],
     ) -> Result<()> {
-        let (Self { sampler, draws, .. }, Diaspora { plan, cohorts, braking, taker }) =
-            (self, diaspora);
-        let (n, edges) = (sampler.run.panel.places.len(), flows.len() / cohorts.len());
+        let (sampler, year) = (self.sampler, step.year);
+        let BatchBirth { plan, cases, braking, sink } = born;
+        let (n, edges) = (sampler.run.panel.places.len(), flows.len() / cases.len());
+        let before = Vec::from_iter(cases.iter().map(|(people, _)| people.stocks.clone()));
         let places = sampler.run.ensemble.effects().map(|effects| {
-            let last = year.min(effects.spread.years);
-            if year >= plan.onward_from {
+            let last = year.min(Year(effects.covariance.years));
+            if year >= plan.projected_from {
                 // Nothing feeds back any more, and nobody there is no reason to brake.
-                braking.fill(Wide::default());
+                braking.fill(F64x16::default());
             } else if year == last {
-                braking.clone_from(&cohorts[0].stocks);
+                braking.clone_from(&before[0]);
             }
-            let centre = &effects.stocks[(last * n + plan.birth) * n..];
-            PlaceFactors::of(drawn, plan.birth, year, braking, centre)
+            let centre = effects.stocks.by_year_and_pair(n).at(last).row(plan.birth);
+            PlaceFactors::of(drawn, plan.birth.0, year.0, braking, centre)
         });
+        let factors = places.as_deref().map(|places| YearFactors { places, through });
         let network = &sampler.networks[self.plan.position].rollouts;
         for (case, binding) in self.plan.inputs.cases().into_iter().enumerate() {
-            let step = Step {
-                model: sampler.model(binding, network, self.plan.mode.as_ref()),
-                plan,
-                centre: &plan.centres[case],
-                year,
-                draws: draws.len(),
-                factors: places.as_deref().map(|places| YearFactors { places, through }),
-            };
-            cohorts[case].advance(step, &mut flows[case * edges..][..edges])?;
+            let model = sampler.model(binding, network, self.plan.mode.as_ref());
+            let (path, draws) = (&plan.paths[case], self.draws.len());
+            let source = BatchFlows { model, plan, path, year, draws, factors };
+            let ((people, active), flows) = (&mut cases[case], &mut flows[case * edges..][..edges]);
+            model
+                .accounting()
+                .step(step, people, flows, |stocks, flows| source.fill(stocks, active, flows))?;
         }
-        let outcome = |(case, cohort)| Outcome { flows: &flows[case * edges..][..edges], cohort };
-        taker.take(year, &Vec::from_iter(cohorts.iter().enumerate().map(outcome)))
+        let of_case = |case: usize| YearOfCase {
+            flows: &flows[case * edges..][..edges],
+            before: &before[case],
+            people: &cases[case].0,
+        };
+        sink.take(year, &Vec::from_iter((0..cases.len()).map(of_case)))
     }
 }
 
 /// Runs of positions among the births. They change no number.
-fn waves(panel: &Panel, births: &[usize]) -> Vec<Range<usize>> {
+fn waves(panel: &Panel, births: &[Place]) -> Vec<Range<usize>> {
     let (mut waves, mut start, mut edges) = (Vec::new(), 0, 0);
     for (at, &birth) in births.iter().enumerate() {
         edges += panel.edges_of(birth).len();
@@ -207,24 +210,26 @@ fn waves(panel: &Panel, births: &[usize]) -> Vec<Range<usize>> {
 /// Adds one case of a wave's flows to their corridors, in the order of births.
 fn add_up(
     panel: &Panel,
-    wave: &[(&BirthPlan, &[Narrow])],
+    wave: &[(&BirthPlan, &[F32x16])],
     case: usize,
     is_first: bool,
-    sums: &mut [Wide],
+    sums: &mut [F64x16],
 ) {
     let n = panel.places.len();
     let origins = n.div_ceil(TASKS_PER_THREAD * rayon::current_num_threads());
     sums.par_chunks_mut(origins * n).with_max_len(1).enumerate().for_each(|(task, rows)| {
         let (first, last) = (task * origins, task * origins + rows.len() / n - 1);
         if is_first {
-            rows.fill(Wide::default());
+            rows.fill(F64x16::default());
         }
         vectorised(
             #[inline(always)]
             || {
                 for &(plan, flows) in wave {
-                    let edges = panel.edges_of(plan.birth);
-                    let own = plan.leaving(first).start..plan.leaving(last).end;
+                    let by_origin = panel.edges_by_origin(plan.birth);
+                    let own =
+                        by_origin.leaving(Place(first)).start..by_origin.leaving(Place(last)).end;
+                    let edges = by_origin.all;
                     for (edge, flow) in
                         edges[own.clone()].iter().zip(&flows[case * edges.len() + own.start..])
                     {

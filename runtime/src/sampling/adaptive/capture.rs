@@ -1,47 +1,68 @@
 //! Taking a batch's draws out of their lanes, as whole samples.
 
-use super::batch::{Batch, Outcome, Taker};
-use crate::effects::DrawnFactors;
+use migflux_io::SpillArray;
+
+use super::batch::YearOfCase;
+use crate::axes::{Array, Year};
 use crate::lanes::Lanes;
-use crate::model::rollout::Rollout;
+use crate::sampling::sampler::Sampler;
 use crate::{Result, Sample};
 
-/// One birth country's rollouts, by draw and then case.
-struct Rollouts<'r>(Vec<Vec<&'r mut Rollout>>);
-
-fn copy<T: Copy>(lanes: &[Lanes<T>], lane: usize, year: usize, history: &mut [T]) {
-    let row = history[year * lanes.len()..].iter_mut();
-    row.zip(lanes).for_each(|(value, lanes)| *value = lanes.0[lane]);
+/// The arrays of one rollout, while they are filled a year at a time.
+pub(super) struct Captured {
+    flows: SpillArray<f32>,
+    arrivals: SpillArray<f64>,
+    stocks: SpillArray<f64>,
 }
 
-impl Taker for Rollouts<'_> {
-    fn take(&mut self, year: usize, cases: &[Outcome]) -> Result<()> {
-        for (lane, rollouts) in self.0.iter_mut().enumerate() {
-            for (rollout, Outcome { flows, cohort }) in rollouts.iter_mut().zip(cases) {
-                copy(flows, lane, year, &mut rollout.flows);
-                copy(&cohort.arrivals, lane, year, &mut rollout.arrivals);
-                copy(&cohort.before, lane, year, &mut rollout.stocks);
-                copy(&cohort.stocks, lane, year + 1, &mut rollout.stocks);
-            }
+/// For each of this many samples, room by birth and then by case.
+pub(super) fn room(sampler: &Sampler, samples: usize, spills: bool) -> Result<Vec<Vec<Captured>>> {
+    let (panel, years) = (sampler.run.panel, sampler.run.panel.years.len());
+    let births =
+        sampler.births.iter().flat_map(|&birth| std::iter::repeat_n(birth, sampler.cases()));
+    let by_place = |years: usize| {
+        SpillArray::several(births.clone().map(|_| years * panel.places.len()), spills)
+    };
+    let sample = |_| {
+        let flows = SpillArray::several(
+            births.clone().map(|birth| years * panel.edges_of(birth).len()),
+            spills,
+        )?;
+        let arrays = flows.into_iter().zip(by_place(years)?).zip(by_place(years + 1)?);
+        Ok(arrays.map(|((flows, arrivals), stocks)| Captured { flows, arrivals, stocks }).collect())
+    };
+    (0..samples).map(sample).collect()
+}
+
+impl Captured {
+    pub(super) fn take(&mut self, year: Year, lane: usize, case: &YearOfCase) -> Result<()> {
+        if year == Year(0) {
+            copy(case.before, lane, year, &mut self.stocks)?;
         }
-        Ok(())
+        copy(case.flows, lane, year, &mut self.flows)?;
+        copy(&case.people.arrivals, lane, year, &mut self.arrivals)?;
+        copy(&case.people.stocks, lane, year + 1, &mut self.stocks)
     }
 }
 
-impl Batch<'_, '_> {
-    /// Overwrites a sample for each draw.
-    pub(crate) fn capture(&self, room: &mut DrawnFactors, samples: &mut [Sample]) -> Result<()> {
-        let member = self.sampler.networks[self.plan.position].rollouts.member;
-        let mut takers = Vec::from_iter(self.sampler.births.iter().map(|_| Rollouts(Vec::new())));
-        for (sample, &draw) in samples.iter_mut().zip(self.draws) {
-            sample.name(member, draw);
-            for (taker, (own, baseline)) in takers.iter_mut().zip(sample.rollouts_with_baselines())
-            {
-                taker.0.push(baseline.into_iter().chain([own]).collect());
-            }
-        }
-        self.roll_out(room, takers, false, |_, _| Ok(()))?;
-        samples[..self.draws.len()].iter_mut().for_each(|sample| self.sampler.complete(sample));
-        Ok(())
+fn copy<T: bytemuck::Pod>(
+    row: &[Lanes<T>],
+    lane: usize,
+    year: Year,
+    history: &mut SpillArray<T>,
+) -> Result<()> {
+    history.write(year.0 * row.len(), &Vec::from_iter(row.iter().map(|lanes| lanes.0[lane])))
+}
+
+/// With its rollouts filled from one sample's [`room`].
+pub(super) fn sample<'a>(sampler: &Sampler<'a>, captured: Vec<Captured>) -> Result<Sample<'a>> {
+    let mut sample = sampler.empty_sample();
+    let births = sample.rollouts_with_baselines().into_iter();
+    let rollouts = births.flat_map(|(own, baseline)| baseline.into_iter().chain([own]));
+    for (rollout, Captured { flows, arrivals, stocks }) in rollouts.zip(captured) {
+        rollout.flows = Array::new(rollout.flows.raw_dim(), flows.into_vec()?);
+        rollout.arrivals = Array::new(rollout.arrivals.raw_dim(), arrivals.into_vec()?);
+        rollout.stocks = Array::new(rollout.stocks.raw_dim(), stocks.into_vec()?);
     }
+    Ok(sample)
 }

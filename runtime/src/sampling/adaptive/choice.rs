@@ -3,7 +3,7 @@
 //! Only years up to the present one, or those that are not projected, decide. A projection thus
 //! changes no earlier number.
 
-use crate::lanes::Narrow;
+use crate::lanes::F32x16;
 
 /// Every draw runs the heaviest edges, until the others carry at most this share of the flow. It is
 /// less without effects, where all of an edge's spread comes through its slopes.
@@ -75,7 +75,7 @@ impl Sizes {
 /// far, and for a flow that feeds back. It does so where it has a `slope` in the stock that it
 /// joins, and adds much to that, of which `per_person` is the inverse.
 #[inline(always)]
-pub(super) fn risk(moving: Narrow, shifted: Narrow, slope: f32, per_person: Narrow) -> Narrow {
+pub(super) fn risk(moving: F32x16, shifted: F32x16, slope: f32, per_person: F32x16) -> F32x16 {
     let (distance, feedback) =
         (shifted + LEAST_DISTANCE, moving * per_person * (FEEDBACK * slope * slope));
     moving * distance * (distance + 1.0) * (feedback + 1.0)

@@ -4,7 +4,7 @@ use crate::Edge;
 use crate::effects::{
     DrawnFactors, ENTERING, EXITING, LEAVING, Packed, RETURNING, brake, slowed, unpack, unpack_one,
 };
-use crate::lanes::{Narrow, Wide, vectorised};
+use crate::lanes::{F32x16, F64x16, vectorised};
 
 #[derive(Clone, Copy)]
 pub(super) struct YearFactors<'f> {
@@ -16,8 +16,8 @@ pub(super) struct YearFactors<'f> {
 #[derive(Clone, Copy)]
 pub(super) struct PlaceFactors {
     /// With arrivals slowed.
-    channels: [Narrow; 4],
-    pub(super) brake: Narrow,
+    channels: [F32x16; 4],
+    pub(super) brake: F32x16,
 }
 
 impl PlaceFactors {
@@ -26,7 +26,7 @@ impl PlaceFactors {
         drawn: &DrawnFactors,
         birth: usize,
         year: usize,
-        stocks: &[Wide],
+        stocks: &[F64x16],
         centre: &[f32],
     ) -> Vec<Self> {
         // In a loop of its own, many of these reads wait for memory at once.
@@ -38,7 +38,7 @@ impl PlaceFactors {
             #[inline(always)]
             || {
                 for ((packed, &stock), &centre) in packed.iter().zip(stocks).zip(centre) {
-                    let (mut factors, brake) = ([Narrow::default(); 4], brake(stock, centre));
+                    let (mut factors, brake) = ([F32x16::default(); 4], brake(stock, centre));
                     let slowed = slowed(brake).narrow();
                     for (arriving, departing) in [(LEAVING, RETURNING), (ENTERING, EXITING)] {
                         factors[arriving] = slowed * unpack(packed[arriving]);
@@ -54,7 +54,7 @@ impl PlaceFactors {
 
 impl YearFactors<'_> {
     #[inline(always)]
-    pub(super) fn of(self, edge: Edge) -> Narrow {
+    pub(super) fn of(self, edge: Edge) -> F32x16 {
         self.product(
             edge,
             |factors| *factors,
@@ -72,7 +72,7 @@ impl YearFactors<'_> {
     fn product<T: std::ops::Mul<Output = T>>(
         self,
         edge: Edge,
-        take: impl Fn(&Narrow) -> T,
+        take: impl Fn(&F32x16) -> T,
         unpack: impl Fn(&Packed) -> T,
     ) -> T {
         let [from, to] = [edge.origin.into(), usize::from(edge.destination)];

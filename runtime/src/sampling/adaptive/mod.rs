@@ -2,49 +2,90 @@
 //! their slopes in the stocks.
 //!
 //! A member first gets a [`Plan`], from its unperturbed rollout. Its draws then go through the years
-//! in batches, one in each vector lane, and their numbers go into the moments or into samples. What
+//! in batches, one in each vector lane, and their numbers go into the moments and into samples. What
 //! a draw gives does not depend on the others in its batch.
 
+mod active_set;
 mod audit;
 mod batch;
 mod capture;
 mod choice;
-mod cohort;
 mod factors;
+mod flows;
 mod plan;
+mod sink;
 mod tally;
-mod watched;
 
-pub use audit::{Audit, AuditedError};
-pub(crate) use batch::{Batch, EDGES_PER_WAVE};
-pub(crate) use plan::Plan;
-use serde::{Deserialize, Serialize};
+use batch::Batch;
+use plan::Plan;
 
-/// How a run makes its samples.
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    Default,
-    PartialEq,
-    Eq,
-    Serialize,
-    Deserialize,
-    strum::Display,
-    strum::EnumString,
-)]
-#[serde(rename_all = "lowercase")]
-#[strum(serialize_all = "lowercase", parse_err_ty = String, parse_err_fn = unknown)]
-#[non_exhaustive]
-pub enum Sampling {
-    /// Every draw runs the network on every edge.
-    #[default]
-    Exact,
-    /// The same draws run it only on the edges that carry most people. The stock equation and all
-    /// sums still hold, and the estimates come with an [`Audit`].
-    Adaptive,
+use super::engine::{Block, Engine, Workload};
+use super::sampler::Sampler;
+use crate::effects::DrawnFactors;
+use crate::lanes::LANES;
+use crate::{Audit, Result};
+
+/// Past this many bytes, the samples that a batch of a job will show wait in a file.
+const BYTES_SHOWN_IN_MEMORY: usize = 200_000_000;
+/// A draw's work on an edge without the network, and on the effects, beside an exact one's.
+const ALONG_SLOPES: f64 = 0.04;
+const EFFECTS_IN_LANES: f64 = 0.2;
+/// The rollouts in a member's plan.
+const PLAN: f64 = 3.0;
+
+/// Keeps one member's plan, and the room of its drawn effects.
+#[derive(Default)]
+pub(super) struct Adaptive<'a> {
+    plan: Option<Plan<'a>>,
+    factors: DrawnFactors,
 }
 
-fn unknown(_: &str) -> String {
-    "the ways of sampling are exact and adaptive".into()
+impl<'a> Engine<'a> for Adaptive<'a> {
+    fn width(&self) -> usize {
+        LANES
+    }
+
+    fn rank(&self, position: usize, draw: usize) -> [usize; 2] {
+        [position, draw]
+    }
+
+    fn make(&mut self, sampler: &Sampler<'a>, block: Block<'_, 'a>) -> Result<()> {
+        let Block { position, draws, mut moments, shown, visit, report } = block;
+        // Another member's goes first, since two at once would take twice the room.
+        let plan = match self.plan.take().filter(|plan| plan.position == position) {
+            Some(plan) => self.plan.insert(plan),
+            None => self.plan.insert(Plan::new(sampler, position)?),
+        };
+        let is_large = shown > sampler.samples_within(BYTES_SHOWN_IN_MEMORY);
+        let spills = is_large && moments.is_some() && sampler.uses_files();
+        sampler.require_memory(if spills { 1 } else { shown } * sampler.bytes_of_sample())?;
+        let mut captured = capture::room(sampler, shown, spills)?;
+        if let (Some(moments), 0) = (&mut moments, draws[0]) {
+            moments.elasticities.merge(&plan.elasticities(sampler)?);
+        }
+        let batch = Batch { sampler, plan, draws };
+        sink::roll_out(&batch, &mut self.factors, moments, &mut captured, report)?;
+        for (captured, &draw) in captured.into_iter().zip(draws) {
+            let mut sample = capture::sample(sampler, captured)?;
+            sampler.complete(&mut sample, position, draw);
+            visit(&sample)?;
+        }
+        Ok(())
+    }
+
+    fn audit(&mut self, sampler: &Sampler<'a>) -> Result<Option<Audit>> {
+        *self = Self::default();
+        Audit::new(sampler).map(Some)
+    }
+
+    fn bytes(&self, sampler: &Sampler) -> usize {
+        sampler.bytes_of_batch()
+    }
+
+    fn workload(&self, sampler: &Sampler, samples: usize, members: usize, _: usize) -> Workload {
+        let share = sampler.edges_chosen() as f64 / sampler.edges.max(1) as f64;
+        let rollouts = PLAN * members as f64 + (share + ALONG_SLOPES) * samples as f64;
+        let effects = EFFECTS_IN_LANES * samples as f64;
+        Workload { rollouts: sampler.cases() as f64 * rollouts, effects }
+    }
 }

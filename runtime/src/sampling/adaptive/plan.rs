@@ -1,58 +1,49 @@
 //! What all the draws of a member start from: its unperturbed rollout, with slopes.
 
+use migflux_io::SpillArray;
 use rayon::prelude::*;
 
 use super::choice::Sizes;
 use crate::Result;
+use crate::axes::{Array, Place, Year};
 use crate::effects::Factors;
-use crate::estimates::moments::Moments;
-use crate::lanes::{LANES, Lanes, Narrow, no_gathers, vectorised, within};
-use crate::model::binding::{Binding, End};
-use crate::model::cases::Bindings;
-use crate::model::elasticity;
-use crate::model::onward::{Onward, apply_rates};
-use crate::model::rollout::{Model, People, Year, settle};
-use crate::sampling::draws;
+use crate::lanes::{F32x16, LANES, Lanes, no_gathers, vectorised, within};
+use crate::model::binding::End;
+use crate::model::initial_stocks::unperturbed;
+use crate::model::network_flows::Model;
+use crate::model::projection::Projection;
+use crate::model::step::BirthState;
+use crate::moments::Moments;
+use crate::run::cases::Bindings;
+use crate::sampling::engine::largest_first;
 use crate::sampling::sampler::Sampler;
-use crate::storage::shelf::Shelf;
 
 /// The rise in the log of a stock over which slopes are taken, without effects and with them. Draws
 /// move stocks by about as much.
-const STEPS: [f32; 2] = [0.1, 0.5];
+const RISES: [f32; 2] = [0.1, 0.5];
 const MAX_SLOPE: f32 = 10.0;
 
 /// An edge's flow in one year before the stock rule, and the slopes of its log in the logs of the
 /// stocks at its origin and destination. Those are for a rise in all years, latent state included.
-/// A year that goes [onward](Onward) has only its rate.
-pub(super) type Line = [f32; 3];
+/// A year of a [`Projection`] has only its rate.
+pub(super) type Linearisation = [f32; 3];
 
 /// One birth country's unperturbed rollout.
-pub(super) struct Centre {
+pub(super) struct ReferencePath {
     /// `[year, edge]`.
-    pub(super) lines: Shelf<Line>,
-    /// `[year, residence]`.
-    stocks: Vec<f64>,
+    pub(super) lines: SpillArray<Linearisation>,
+    stocks: Array<f64, (Year, Place)>,
     /// From its [`Sizes`].
     pub(super) units: Vec<f32>,
     pub(super) large: Vec<u32>,
 }
 
 pub(super) struct BirthPlan {
-    pub(super) birth: usize,
+    pub(super) birth: Place,
     /// For each of [`Bindings::cases`].
-    pub(super) centres: Vec<Centre>,
-    /// The years from this one on go [onward](Onward).
-    pub(super) onward_from: usize,
-    /// Where each origin's edges start, and where the last one's end.
-    starts: Vec<u32>,
-}
-
-impl BirthPlan {
-    /// The positions of the edges from a place.
-    #[inline(always)]
-    pub(super) fn leaving(&self, origin: usize) -> std::ops::Range<usize> {
-        self.starts[origin] as usize..self.starts[origin + 1] as usize
-    }
+    pub(super) paths: Vec<ReferencePath>,
+    /// The first year of any [`Projection`].
+    pub(super) projected_from: Year,
 }
 
 pub(crate) struct Plan<'a> {
@@ -71,114 +62,98 @@ impl<'a> Plan<'a> {
         let cases = inputs.cases();
         let cells = sampler.births.iter().map(|&at| panel.edges_of(at).len() * panel.years.len());
         let lengths = cells.flat_map(|cells| std::iter::repeat_n(cells, cases.len()));
-        let mut shelves = Shelf::several(lengths, sampler.uses_files())?.into_iter();
+        let mut spills = SpillArray::several(lengths, sampler.uses_files())?.into_iter();
         let tasks = (sampler.births.iter())
-            .map(|&birth| (birth, Vec::from_iter(shelves.by_ref().take(cases.len()))));
-        let plan = |(birth, shelves): (usize, Vec<Shelf<Line>>)| {
-            let onward = sampler.onward(&inputs.baseline, network, mode.as_ref(), birth)?;
-            let centre = |(binding, lines)| {
-                Centre::new(
+            .map(|&birth| (birth, Vec::from_iter(spills.by_ref().take(cases.len()))));
+        let plan = |(birth, spills): (Place, Vec<SpillArray<Linearisation>>)| {
+            let projection = sampler.projection(&inputs.baseline, network, mode.as_ref(), birth)?;
+            let path = |(binding, lines)| {
+                ReferencePath::new(
                     sampler.model(binding, network, mode.as_ref()),
                     birth,
                     lines,
-                    onward.as_ref(),
+                    projection.as_ref(),
                 )
             };
-            let centres = cases.iter().copied().zip(shelves).map(centre).collect::<Result<_>>()?;
-            let start = |place| {
-                panel.edges_of(birth).partition_point(|edge| usize::from(edge.origin) < place)
-                    as u32
-            };
-            let starts = (0..=panel.places.len()).map(start).collect();
-            Ok(BirthPlan {
-                birth,
-                centres,
-                onward_from: onward.map_or(usize::MAX, |onward| onward.years),
-                starts,
-            })
+            let paths = cases.iter().copied().zip(spills).map(path).collect::<Result<_>>()?;
+            let projected_from = projection.map_or(Year(usize::MAX), |projection| projection.first);
+            Ok(BirthPlan { birth, paths, projected_from })
         };
-        let size = |task: &(usize, _)| panel.edges_of(task.0).len();
-        let births = crate::sampling::produce::largest_first(tasks.collect(), size, plan)?;
+        let size = |task: &(Place, _)| panel.edges_of(task.0).len();
+        let births = largest_first(tasks.collect(), size, plan)?;
         Ok(Self { position, inputs, mode, births })
     }
 
-    /// As [`Sampler::summarise`] gives them.
-    pub(crate) fn elasticities(&self, sampler: &Sampler) -> Result<Moments> {
-        let network = &sampler.networks[self.position].derivatives;
-        let model = sampler.model(&self.inputs.changed, network, None);
+    pub(super) fn elasticities(&self, sampler: &Sampler) -> Result<Moments> {
         let parts = self.births.par_iter().with_max_len(1).map(|plan| {
-            let stocks = &plan.centres[plan.centres.len() - 1].stocks;
-            elasticity::absolute(model, plan.birth, stocks, &sampler.traced[plan.birth])
+            let stocks = plan.paths[plan.paths.len() - 1].stocks.view();
+            sampler.elasticities(self.position, &self.inputs.changed, plan.birth, stocks)
         });
-        let mut all = Moments::new(sampler.run.ensemble.inputs().len());
-        for part in parts.collect::<Vec<_>>() {
-            all.merge(&part?);
-        }
-        Ok(all)
+        sampler.merged(parts.collect())
     }
 }
 
-impl Centre {
+impl ReferencePath {
     /// How far the logs of one more than a year's stocks are from its own.
     #[inline(always)]
-    pub(super) fn shifts(&self, year: usize, logs: &[Narrow]) -> Vec<Narrow> {
+    pub(super) fn shifts(&self, year: Year, logs: &[F32x16]) -> Vec<F32x16> {
         let mut shifts = Vec::with_capacity(logs.len());
-        for (&log, &own) in logs.iter().zip(&self.stocks[year * logs.len()..]) {
+        for (&log, &own) in logs.iter().zip(self.stocks.view().row(year)) {
             no_gathers();
-            shifts.push(log - Narrow::splat((own + 1.0) as f32).ln());
+            shifts.push(log - F32x16::splat((own + 1.0) as f32).ln());
         }
         shifts
     }
 
     fn new(
         model: Model,
-        birth: usize,
-        mut lines: Shelf<Line>,
-        onward: Option<&Onward>,
+        birth: Place,
+        mut lines: SpillArray<Linearisation>,
+        projection: Option<&Projection>,
     ) -> Result<Self> {
-        let (Binding { panel, ensemble, .. }, network) = (model.binding, model.network);
-        let (edges, mut stocks) = (panel.edges_of(birth), draws::unperturbed(panel, birth));
-        let [mut latent, mut raised_latents @ ..] =
-            [(); 3].map(|()| network.zero_latent(edges.len()));
-        let [mut flows, mut slopes @ ..] = [(); 3].map(|()| vec![0.0; edges.len()]);
-        let (mut history, mut arrivals) = (Vec::new(), stocks.clone());
-        let step = STEPS[usize::from(model.factors.is_some())];
-        let mut sizes = Sizes::new(edges.len());
-        for year in 0..panel.years.len() {
-            model.require_wanted()?;
-            history.extend(&stocks);
-            let (rule, when) = (ensemble.stock_rule(), Year::of_panel(panel, year));
-            let onward = onward.filter(|onward| year >= onward.years);
-            if let Some(onward) = onward {
-                onward.rates(model, &when, &mut flows)?;
-            } else {
-                let inputs = model.binding.year(birth, year, &stocks);
-                model.predict(&inputs.columns(), edges, &mut latent, &mut flows)?;
-                let ends = [End::Origin, End::Destination];
-                for ((end, latent), slopes) in
-                    ends.into_iter().zip(&mut raised_latents).zip(&mut slopes)
-                {
-                    let mut raised = inputs.clone();
-                    for (place, stock) in stocks.iter().enumerate() {
-                        raised.set_stock(end, place, (stock + 1.0) * f64::from(step).exp() - 1.0);
+        let (panel, accounting) = (model.panel(), model.accounting());
+        let mut state = BirthState::new(birth, unperturbed(panel, birth));
+        let (mut latent, mut flows) = model.start(birth);
+        let mut raised = [End::Origin, End::Destination].map(|end| (end, model.start(birth)));
+        let mut history = Array::filled([panel.years.len(), panel.places.len()], 0.0);
+        let rise = RISES[usize::from(model.factors.is_some())];
+        let mut sizes = Sizes::new(flows.len());
+        accounting.roll_out(panel.years.len(), |step| {
+            history.row_mut(step.year).copy_from_slice(&state.stocks);
+            let projection = projection.filter(|projection| step.year >= projection.first);
+            accounting.step(step, &mut state, &mut flows, |stocks, flows| {
+                if let Some(projection) = projection {
+                    projection.rates(model, step, flows)?;
+                } else {
+                    let inputs = model.binding.year(birth, step.year, stocks);
+                    model.predict(&inputs, &mut latent, flows)?;
+                    for (end, (latent, slopes)) in &mut raised {
+                        let mut inputs = inputs.clone();
+                        for (place, stock) in panel.all_places().zip(stocks) {
+                            inputs.set_stock(
+                                *end,
+                                place,
+                                (stock + 1.0) * f64::from(rise).exp() - 1.0,
+                            );
+                        }
+                        model.predict(&inputs, latent, slopes)?;
+                        into_slopes(slopes, flows, rise);
                     }
-                    model.predict(&raised.columns(), edges, latent, slopes)?;
-                    into_slopes(slopes, &flows, step);
+                    model.apply_effects(step.year, birth, &[], flows);
                 }
-                model.factors.iter().for_each(|mode| mode.apply(year, &[], edges, &mut flows));
-            }
-            let line = |at: usize| [flows[at], slopes[0][at], slopes[1][at]];
-            lines.write(year * edges.len(), &Vec::from_iter((0..edges.len()).map(line)))?;
-            if onward.is_some() {
-                apply_rates(edges, &stocks, &mut flows);
-            }
-            let (stocks, arrivals) = (&mut stocks, &mut arrivals);
-            let people =
-                People { birth, stocks, latent: &mut [], flows: &mut flows, arrivals, brakes: &[] };
-            settle(panel, rule, network.member, &when, people)?;
-            let is_projected = panel.projected_from.is_some_and(|first| first <= when.calendar);
-            sizes.add(&flows, arrivals.iter().sum(), is_projected);
-        }
+                let [by_origin, by_destination] = raised.each_ref().map(|(_, (_, slopes))| slopes);
+                let line = |at: usize| [flows[at], by_origin[at], by_destination[at]];
+                lines.write(
+                    step.year.0 * flows.len(),
+                    &Vec::from_iter((0..flows.len()).map(line)),
+                )?;
+                projection.iter().for_each(|projection| projection.apply_rates(stocks, flows));
+                Ok(())
+            })?;
+            let is_projected = !panel.observed_years().contains(&panel.calendar(step.year));
+            sizes.add(&flows, state.arrivals.iter().sum(), is_projected);
+            Ok(())
+        })?;
         Ok(Self {
             lines,
             stocks: history,
@@ -189,16 +164,16 @@ impl Centre {
 }
 
 /// Takes the flows with a raised stock.
-fn into_slopes(raised: &mut [f32], flows: &[f32], step: f32) {
+fn into_slopes(raised: &mut [f32], flows: &[f32], rise: f32) {
     vectorised(
         #[inline(always)]
         || {
             for (raised, flows) in raised.chunks_mut(LANES).zip(flows.chunks(LANES)) {
-                let mut ratios = Narrow::splat(1.0);
+                let mut ratios = F32x16::splat(1.0);
                 for (ratio, (raised, flow)) in ratios.0.iter_mut().zip(raised.iter().zip(flows)) {
                     *ratio = (raised + f32::MIN_POSITIVE) / (flow + f32::MIN_POSITIVE);
                 }
-                let Lanes(slopes) = (ratios.ln() / step).map(|x| within(x, -MAX_SLOPE, MAX_SLOPE));
+                let Lanes(slopes) = (ratios.ln() / rise).map(|x| within(x, -MAX_SLOPE, MAX_SLOPE));
                 raised.copy_from_slice(&slopes[..flows.len()]);
             }
         },

@@ -1,0 +1,86 @@
+//! The random streams. Each has a key of its own, so threads, shards and subsets change no number.
+//!
+//! Stored runs are resumed and repeated from these keys, so none may ever change.
+
+use rand::rngs::ChaCha8Rng;
+use rand::{Rng, SeedableRng};
+use statrs::distribution::{ContinuousCDF, Normal};
+
+use crate::axes::Place;
+
+/// No count of places, pairs or members reaches this, so its multiples keep streams apart.
+const BLOCK: u64 = 1 << 40;
+
+/// All that a sample's random numbers depend on.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SampleKey {
+    /// The run's.
+    pub seed: u64,
+    /// The member's position in its ensemble.
+    pub member: usize,
+    /// From 0.
+    pub draw: usize,
+}
+
+/// What a sample draws.
+#[derive(Clone, Copy)]
+pub(crate) enum Stream {
+    InitialStocks {
+        birth: Place,
+    },
+    /// A scenario's changes are counted from 1.
+    CovariateError {
+        change: u64,
+    },
+    PairEffects(usize),
+    PlaceEffects(usize),
+    WorldEffects,
+    ProjectedPairEffects(usize),
+    ProjectedPlaceEffects(usize),
+    ProjectedWorldEffects,
+}
+
+impl SampleKey {
+    pub(crate) fn stream(self, stream: Stream) -> ChaCha8Rng {
+        let key = match stream {
+            Stream::InitialStocks { birth } => birth.0 as u64,
+            Stream::CovariateError { change } => u64::MAX - change,
+            Stream::PairEffects(pair) => BLOCK + pair as u64,
+            Stream::PlaceEffects(place) => 2 * BLOCK + place as u64,
+            Stream::WorldEffects => 3 * BLOCK,
+            Stream::ProjectedPairEffects(pair) => 4 * BLOCK + pair as u64,
+            Stream::ProjectedPlaceEffects(place) => 5 * BLOCK + place as u64,
+            Stream::ProjectedWorldEffects => 6 * BLOCK,
+        };
+        keyed([self.seed, self.member as u64, self.draw as u64, key])
+    }
+}
+
+/// Chooses one birth country's edges for the summary of elasticities.
+pub(crate) fn elasticity_edges(seed: u64, birth: Place) -> ChaCha8Rng {
+    keyed([seed, u64::MAX, 0, birth.0 as u64])
+}
+
+/// Shares a shock to a covariate out among the members.
+pub(crate) fn covariate_shock(
+    seed: u64,
+    covariate: usize,
+    place: Place,
+    year: usize,
+) -> ChaCha8Rng {
+    keyed([seed, BLOCK + covariate as u64, place.0 as u64, year as u64])
+}
+
+fn keyed(key: [u64; 4]) -> ChaCha8Rng {
+    ChaCha8Rng::from_seed(bytemuck::cast(key.map(u64::to_le_bytes)))
+}
+
+/// Uniform between 0 and 1, both excluded.
+pub(crate) fn uniform(stream: &mut ChaCha8Rng) -> f64 {
+    ((stream.next_u64() >> 12) as f64 + 0.5) / (1_u64 << 52) as f64
+}
+
+/// The standard normal number with this share under it.
+pub(crate) fn normal_quantile(share: f64) -> f64 {
+    Normal::standard().inverse_cdf(share)
+}

@@ -1,0 +1,22 @@
+//! What a member's minibatches are drawn from.
+
+use migflux_runtime::Panel;
+
+use super::probe::PushPenalty;
+use super::sampling::PairSampler;
+use super::transit::Transit;
+use crate::config::Config;
+use crate::features::Features;
+use crate::history::History;
+use crate::targets::Targets;
+
+pub struct Pairs<'a> {
+    pub(super) panel: &'a Panel,
+    pub(super) config: &'a Config,
+    pub(super) features: &'a Features,
+    pub(super) targets: &'a Targets,
+    pub(super) history: History,
+    pub(super) transit: Transit,
+    pub(super) sampler: PairSampler,
+    pub probe: Option<&'a PushPenalty>,
+}
