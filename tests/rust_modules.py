@@ -55,7 +55,9 @@ class Crate:
             return None
         first = imported[0]
         is_own = first in ["crate", "self", "super"] or (*module, first) in self.files
-        return self.resolve(module, imported + rest) if is_own or first in self.names[module] else None
+        return (
+            self.resolve(module, imported + rest) if is_own or first in self.names[module] else None
+        )
 
     def uses(self, module):
         """The other modules whose items its own code names. A bare re-export is no use."""

@@ -46,7 +46,9 @@ def test_python_gives_the_commands_scores(tested, tmp_path, monkeypatch):
     monkeypatch.setenv("MIGFLUX_TRAINER", f"{BINARY}-train")
     flags = backtest(tested)[2:]
     options = {flag[2:]: value for flag, value in zip(flags[::2], flags[1::2], strict=True)}
-    rows = mf.backtest(tested / "recipe.toml", [CUT], tmp_path / "out", work=tested / "out.work", **options)
+    rows = mf.backtest(
+        tested / "recipe.toml", [CUT], tmp_path / "out", work=tested / "out.work", **options
+    )
     assert (tmp_path / "out/scores.csv").read_bytes() == (tested / "out/scores.csv").read_bytes()
     pd.testing.assert_frame_equal(pd.DataFrame(rows), pd.read_csv(tested / "out/scores.csv"))
     with pytest.raises(mf.errors.MismatchError, match="horizons"):

@@ -170,7 +170,7 @@ def test_projected_covariates_carry_on_and_each_member_has_its_own_future(world)
 
 
 def first_step(world):
-    """What the fitted outlook leaves of the calm places' last flows a year later, by its formula."""
+    """What the formula leaves of the calm places' last flows a year later."""
     with open(world / "reconciled/effects.bin", "rb") as effects:
         under, over = json.loads(effects.readline())["outlook"]["kept"]
     flows = run(world).estimate().table("flows_by_birth").to_pandas()

@@ -59,7 +59,8 @@ def test_a_crate_has_its_folders_name_and_hides_nothing(member):
 
 
 @pytest.mark.parametrize(
-    ("member", "others"), [("cli", {"migflux-train"}), ("python", {"migflux-cli"}), ("r/src/rust", set())]
+    ("member", "others"),
+    [("cli", {"migflux-train"}), ("python", {"migflux-cli"}), ("r/src/rust", set())],
 )
 def test_the_command_and_the_packages_use_only_the_facade(member, others):
     used = {name for name in manifest(member)["dependencies"] if name.startswith("migflux")}
@@ -69,7 +70,9 @@ def test_the_command_and_the_packages_use_only_the_facade(member, others):
 @pytest.mark.parametrize("member", MEMBERS)
 def test_a_librarys_first_example_runs_and_asserts(member):
     if manifest(member).get("lib", {}).get("crate-type") is None:
-        example = re.search(r"//! ```(.*?)//! ```", (ROOT / member / "src/lib.rs").read_text(), re.DOTALL)
+        example = re.search(
+            r"//! ```(.*?)//! ```", (ROOT / member / "src/lib.rs").read_text(), re.DOTALL
+        )
         assert example[1].startswith("\n")
         assert "assert" in example[1]
 

@@ -25,30 +25,57 @@ def blocks(page, language):
     return "".join(found)
 
 
-def loosely(line):
-    """Figures that depend on the processor are compared as being figures."""
-    return r"[-+\d.,\s]*".join(map(re.escape, re.split(r"[-+\d.,\s]+", line)))
+FIGURE = r"(\d+(?:\.\d+)?)"
 
 
-def follow_commands(page, folder, loose_from):
-    """Output must be as shown, and only loosely so from the first command with `loose_from`."""
+def shows(line, output, factor):
+    """Whether the output has the line, with figures within a factor and their last digit."""
+    parts = re.split(FIGURE, line.strip())
+    words = (r"\s+".join(map(re.escape, re.split(r"\s+", text))) for text in parts[::2])
+
+    def is_near(shown, found):
+        decimals = shown.partition(".")[2]
+        if not decimals and int(shown) < 100:
+            return found == shown
+        step = 10 ** -len(decimals) if factor > 1 else 0
+        return float(shown) / factor - step <= float(found) <= float(shown) * factor + step
+
+    return any(
+        all(map(is_near, parts[1::2], found.groups()))
+        for found in re.finditer(FIGURE.join(words), output)
+    )
+
+
+def test_figures_are_compared():
+    line = "27 files, 4.60 MB"
+    assert shows(line, "Wrote 27 files,  4.71 MB.", 1.1)
+    for other in ["28 files, 4.60 MB", "27 files, 5.60 MB", "27 files, 4.60 kB"]:
+        assert not shows(line, other, 1.1)
+    assert not shows(line, "27 files, 4.61 MB", 1)
+
+
+def follow_commands(page, folder, loose_from, factor):
+    """Figures depend on the processor from the first command with `loose_from`."""
     environment = os.environ | {"PATH": f"{Path(BINARY).parent}{os.pathsep}{os.environ['PATH']}"}
-    pattern = re.escape
+    allowed = 1
     for step in re.split(r"^\$ ", blocks(page, "console"), flags=re.MULTILINE)[1:]:
         command, *lines = step.splitlines()
-        pattern = loosely if loose_from in command else pattern
+        allowed = factor if loose_from in command else allowed
         done = subprocess.run(
             command, shell=True, cwd=folder, env=environment, stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT, text=True, check=False,
         )  # fmt: skip
         assert done.returncode == 0, done.stdout
         for line in lines:
-            assert line == "..." or re.search(pattern(line), done.stdout), (line, done.stdout)
+            assert line == "..." or shows(line, done.stdout, allowed), (line, done.stdout)
 
 
-class AnyFigures(doctest.OutputChecker):
+class NearFigures(doctest.OutputChecker):
+    def __init__(self, factor):
+        self.factor = factor
+
     def check_output(self, want, got, optionflags):
-        return bool(want) == bool(got) and bool(re.fullmatch(loosely(want), got))
+        return bool(want) == bool(got) and shows(want, got, self.factor)
 
 
 def follow_python(session, checker=None):
@@ -60,13 +87,13 @@ def follow_python(session, checker=None):
 def test_the_tutorial_says_what_happens(tmp_path):
     required(Path(BINARY).with_name("migflux-train"), "the trainer")
     folder = shutil.copytree(ROOT / "examples/tutorial", tmp_path / "tutorial")
-    follow_commands("tutorial.md", folder, loose_from="migflux train")
+    follow_commands("tutorial.md", folder, loose_from="migflux train", factor=1.25)
     assert "Capital" in (folder / "report.html").read_text()
 
 
 def test_the_guide_to_releases_says_what_happens(tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    follow_commands("guide-releases.md", tmp_path, loose_from="migflux demo")
+    follow_commands("guide-releases.md", tmp_path, loose_from="migflux demo", factor=1.05)
     assert list((tmp_path / "part/flows").glob("*.parquet"))
 
 
@@ -75,12 +102,16 @@ def test_the_guide_to_the_estimates_shows_their_figures(monkeypatch):
     follow_python(blocks("guide-estimates.md", "pycon"))
 
 
-def test_the_guide_to_pipelines_runs(world_panel, monkeypatch):
-    """Reconciling would take minutes, so the networks stand in, and the figures differ."""
-    inputs = mf.Panel.load(world_panel), mf.Ensemble.load(ROOT / "examples/world/ensemble")
-    monkeypatch.setattr(mf, "world", lambda _: inputs)
-    session = blocks("guide-pipelines.md", "pycon").replace("draws=10", "draws=1")
-    follow_python(session, AnyFigures())
+def test_the_guide_to_pipelines_shows_its_figures(world_panel, monkeypatch):
+    """Reconciling takes minutes, so the bare networks stand in, and give only the magnitudes.
+
+    scripts/check-installs names a reconciled world, on which the figures must be the guide's.
+    """
+    reconciled = os.environ.get("RECONCILED_WORLD")
+    panel = Path(reconciled, "panel.safetensors") if reconciled else world_panel
+    ensemble = Path(reconciled or ROOT / "examples/world", "ensemble")
+    monkeypatch.setattr(mf, "world", lambda _: (mf.Panel.load(panel), mf.Ensemble.load(ensemble)))
+    follow_python(blocks("guide-pipelines.md", "pycon"), NearFigures(1.02 if reconciled else 3))
 
 
 def prose(page):

@@ -1,8 +1,8 @@
 """The installed wheel, against the command line."""
 
 import inspect
-import json
 import io
+import json
 import subprocess
 import sys
 from pathlib import Path

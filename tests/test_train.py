@@ -1,6 +1,6 @@
 import json
-import re
 import os
+import re
 import shutil
 import subprocess
 import time
@@ -215,7 +215,9 @@ def test_checkpoints_of_the_earlier_paper_preset_go_on_with_it(train, tmp_path):
         first = re.sub(rf"(?m)^{key} = .*", f"{key} = {value}", first)
     options = ["--members", 2, "--out", tmp_path / "fit"]
     migflux(*train(*options, "--member", 0, config=first))
-    assert "so it is kept" in migflux(*train(*options, "--preset", "paper", config=RECURRENT)).stderr
+    assert (
+        "so it is kept" in migflux(*train(*options, "--preset", "paper", config=RECURRENT)).stderr
+    )
     manifest = json.loads((tmp_path / "fit/manifest.json").read_text())
     assert manifest["stock_rule"] == "conserve"
     # These are all the keys that the first checkpoints had.

@@ -17,7 +17,7 @@ const MIN_YEARS_ALONG: usize = 3;
 /// Whether the first of the estimates was trained on, or reconciled with, a figure's corridors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Training {
+pub enum Seen {
     /// On none of them.
     Unseen,
     /// On all of them, though perhaps from another source.
@@ -35,7 +35,7 @@ pub struct Row {
     /// Who reported it; `all` takes each cell from the first source that has it.
     pub source: String,
     /// Trained and unseen corridors are never in one row.
-    pub training: Training,
+    pub training: Seen,
     /// The estimates' name.
     pub estimates: String,
     /// The estimates have no flows by birth, so their flows by origin stand in.
@@ -182,7 +182,7 @@ fn grouped<'a>(
     cells: &'a [Observation],
     first: Option<&Estimated>,
     all: &[Observation],
-) -> BTreeMap<(&'a str, Training), Vec<&'a Observation>> {
+) -> BTreeMap<(&'a str, Seen), Vec<&'a Observation>> {
     let targets = all.iter().filter(|observation| observation.source == Observation::PANEL);
     let targets: BTreeSet<_> =
         targets.map(|observation| (observation.quantity, observation.places)).collect();
@@ -204,10 +204,7 @@ fn grouped<'a>(
                 _ => first.saw_panel.then(|| targets.contains(&(cell.quantity, cell.places))),
             }
         });
-        seen.map_or(
-            Training::Unknown,
-            |seen| if seen { Training::Trained } else { Training::Unseen },
-        )
+        seen.map_or(Seen::Unknown, |seen| if seen { Seen::Trained } else { Seen::Unseen })
     };
     let several = cells.iter().any(|cell| cell.source != cells[0].source);
     let (mut groups, mut taken) = (BTreeMap::<_, Vec<_>>::new(), BTreeSet::new());
@@ -296,7 +293,7 @@ fn row(
     Row {
         quantity,
         source: String::new(),
-        training: Training::Unknown,
+        training: Seen::Unknown,
         estimates: String::new(),
         by_origin: false,
         scores: Scores::of(pairs()),

@@ -16,7 +16,7 @@ mod scores;
 pub use baseline::{Method, Period, PeriodFlows};
 pub use conformal::{Coverage, calibrate};
 pub use estimated::Estimated;
-pub use evaluation::{Evaluation, Row, Training};
+pub use evaluation::{Evaluation, Row, Seen};
 pub use intervals::{Intervals, central};
 pub use observation::{Observation, Quantity};
 pub use scores::Scores;

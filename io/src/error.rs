@@ -88,11 +88,11 @@ macro_rules! require {
 /// Checks the `format` and `version` fields that begin every stored header.
 pub fn check_format(header: &[u8], format: &str, newest: u32) -> Result<(), String> {
     #[derive(serde::Deserialize)]
-    struct Stamp {
+    struct Versioned {
         format: String,
         version: u32,
     }
-    let stamp: Stamp =
+    let stamp: Versioned =
         serde_json::from_slice(header).map_err(|e| format!("not a {format} header: {e}"))?;
     require!(stamp.format == format, "the format is '{}', not '{format}'", stamp.format);
     require!(

@@ -124,18 +124,13 @@ impl Labelled {
             .map_or(records, Err)?;
         records.all.sort_by_key(|record| record.row);
 
-        let (file, n) =
-            (source.file.file_name().unwrap_or_default().to_string_lossy(), positions.len());
+        let file = source.file.file_name().unwrap_or_default().to_string_lossy();
         let rows = records.all.iter().map(|record| {
             let source = Vec::from_iter(columns.apart.iter().map(|&at| table.text(record.row, at)))
                 .join(", ");
             LabelledRow {
                 year: record.year,
-                places: if roles.len() == 1 {
-                    [record.cell; 2]
-                } else {
-                    [record.cell / n, record.cell % n]
-                },
+                places: [record.cell.0.0, record.cell.1.0],
                 value: record.value,
                 source: if source.is_empty() { file.to_string() } else { source },
             }

@@ -48,4 +48,4 @@ pub use tables::for_scoring::read_estimated;
 pub use tables::manifest::{FileEntry, Manifest};
 pub use tables::schema::is_table;
 pub use tables::selection::Selection;
-pub use work::{Loss, Opened, Work, merge_shards};
+pub use work::{LostSamples, Opened, Work, merge_shards};

@@ -277,6 +277,13 @@ impl<'a, T, A: Axis, B: Axis, C: Axis> View<'a, T, (A, B, C)> {
     }
 }
 
+impl<S: Data<Elem = T>, T, A: Axis, B: Axis, C: Axis> Typed<S, T, (A, B, C)> {
+    /// The values along the last axis.
+    pub fn along(&self, (first, second): (A, B)) -> &[T] {
+        self.view().at(first).row(second)
+    }
+}
+
 impl<S: RawDataClone<Elem = T>, T, A: Axes> Clone for Typed<S, T, A> {
     fn clone(&self) -> Self {
         Self(self.0.clone())

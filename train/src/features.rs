@@ -4,7 +4,7 @@ use migflux_runtime::{Edge, Input, InputKind, Panel, Role, Transform};
 use statrs::statistics::Statistics;
 use tch::{Device, Tensor};
 
-use crate::transfer::{Array, upload};
+use crate::transfer::{HostTensor, upload};
 
 /// The stocks at the origin and the destination.
 pub const STOCK_INPUTS: usize = 2;
@@ -51,7 +51,7 @@ impl Features {
                         .iter()
                         .map(|&value| input.apply(value.into()) as f32)
                         .collect(),
-                    None => (0..cells).map(|cell| f32::from(cell / n == cell % n)).collect(),
+                    None => panel.all_pairs().map(|pair| f32::from(pair.0 == pair.1)).collect(),
                 };
                 upload(&values, &[values.len() / cells, cells], device)
                     .expand([years as i64, -1], false)
@@ -66,11 +66,11 @@ impl Features {
     }
 
     /// `[table, edge]`: the row that each edge reads in the first year.
-    pub fn lookup(&self, edges: &[Edge]) -> Array {
+    pub fn lookup(&self, edges: &[Edge]) -> HostTensor {
         let rows = self.tables.iter().flat_map(|(role, _)| {
             edges.iter().map(|&edge| (role.cell(edge, self.places) * self.years) as i64)
         });
-        Array::new(&Vec::from_iter(rows), &[self.tables.len(), edges.len()])
+        HostTensor::new(&Vec::from_iter(rows), &[self.tables.len(), edges.len()])
     }
 
     /// `[row, input]`, without the stocks, for `[table, row]`: a lookup with the years added.

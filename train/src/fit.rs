@@ -4,6 +4,7 @@ use std::fmt;
 
 use migflux_evaluate::Scores;
 use migflux_runtime::Panel;
+use migflux_runtime::axes::{Axis, Place};
 use serde::Serialize;
 
 use crate::history::History;
@@ -12,34 +13,31 @@ use crate::holdout::Holdout;
 /// An estimate for each observed flow, then each observed stock difference, then each observed
 /// net migration, in the panel's order.
 pub fn estimates(panel: &Panel, history: &History) -> Vec<f32> {
-    let (observed, n) = (&panel.observations, panel.places.len());
-    let offset = |year: i32| (year - panel.years.start) as usize;
-    let at = |cell: usize, year: i32| cell * history.years + offset(year);
-    let flows = observed.flows.iter().map(|flow| {
-        history.flows[at(usize::from(flow.origin) * n + usize::from(flow.destination), flow.year)]
-    });
+    let observed = &panel.observations;
+    let flows = observed.flows.iter();
+    let flows = flows.map(|flow| history.flows.along(flow.corridor())[panel.year(flow.year)]);
     let differences = observed.stock_differences.iter().flat_map(|(span, table)| {
-        let cells = (0..n * n).filter(|&cell| table.weights[cell] > 0.0);
-        cells.map(|cell| {
-            history.stock(cell, offset(span.end)) - history.stock(cell, offset(span.start))
+        table.observed().map(|(cell, _)| {
+            let stocks = history.stocks.along(cell);
+            stocks[panel.year(span.end)] - stocks[panel.year(span.start)]
         })
     });
-    let net = observed
-        .net_migration
-        .iter()
-        .map(|net| history.net_migration[at(net.place.into(), net.year)] as f32);
+    let net = observed.net_migration.iter();
+    let net = net
+        .map(|net| history.net_migration[(Place(net.place.into()), panel.year(net.year))] as f32);
     flows.chain(differences).chain(net).collect()
 }
 
 /// Names the places whose population the member more than doubles or halves, which no score shows.
 pub fn population_warning(panel: &Panel, history: &History) -> Option<String> {
-    let (n, last) = (panel.places.len(), history.years - 1);
-    let is_astray = |&place: &usize| {
-        let residents: f32 = (0..n).map(|birth| history.stock(birth * n + place, last)).sum();
-        let population = panel.population[last * n + place];
+    let (n, last) = (panel.places.len(), panel.year(panel.years.end - 1));
+    let is_astray = |&place: &Place| {
+        let residents: f32 = Place::all(n).map(|birth| history.stocks[(birth, place, last)]).sum();
+        let population = panel.population()[(last, place)];
         population > 0.0 && !(0.5..=2.0).contains(&(residents / population))
     };
-    let astray: Vec<_> = (0..n).filter(is_astray).map(|place| &*panel.places[place]).collect();
+    let astray: Vec<_> =
+        Place::all(n).filter(is_astray).map(|place| &*panel.places[place]).collect();
     (!astray.is_empty()).then(|| {
         format!(
             "ends with more than twice, or under half, the panel's population in {} of {n} places, such as {}; a higher `loss.stocks_per_head` holds small places closer",

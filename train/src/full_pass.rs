@@ -53,7 +53,7 @@ struct Part {
 }
 
 /// A rollout under way.
-struct Rollout {
+struct PassState {
     parts: Vec<Part>,
     /// [`FullPass::cells`] in the order of the parts.
     cells: Vec<Tensor>,
@@ -96,16 +96,16 @@ impl<'a> FullPass<'a> {
             survival: 1.0 - upload(&panel.death_rates, &[years, n], device),
             births: upload(&panel.births, &[years, n], device),
             population: upload(&panel.population[..years * n], &[years, n], device),
-            flows: by_year(&targets.flows, n * n),
-            net_migration: by_year(&targets.net_migration, n),
+            flows: by_year(targets.flows.view().flat(), n * n),
+            net_migration: by_year(targets.net_migration.view().flat(), n),
             stock_differences: differences
-                .map(|(_, table)| target_array(table, &[n * n]).upload(device))
+                .map(|(_, table)| target_array(table.view().flat(), &[n * n]).upload(device))
                 .collect(),
         }
     }
 
     /// The `traced` edges carry gradients and come first. Both kinds keep the panel's order.
-    fn start(&self, model: &Model, traced: &[i64]) -> Rollout {
+    fn start(&self, model: &Model, traced: &[i64]) -> PassState {
         let (device, edges) = (self.features.device, self.panel.edges.len() as i64);
         let order = Tensor::ones([edges], (Kind::Int, device))
             .index_fill(0, &upload(traced, &[traced.len()], device), 0)
@@ -122,7 +122,7 @@ impl<'a> FullPass<'a> {
             latent: model.zero_latent((edges.end - edges.start) as usize),
             has_gradient: edges.start < traced,
         };
-        Rollout {
+        PassState {
             parts: (traced > 0).then_some(0..traced).into_iter().chain(rest).map(part).collect(),
             cells: cells.unbind(0),
             stocks: self.initial.shallow_clone(),
@@ -144,7 +144,7 @@ impl<'a> FullPass<'a> {
     }
 
     /// The network sees the stocks as `seen`.
-    fn advance(&self, forward: &Forward, state: &mut Rollout, seen: &Tensor, year: i64) -> Moves {
+    fn advance(&self, forward: &Forward, state: &mut PassState, seen: &Tensor, year: i64) -> Moves {
         let (n, rule) = (self.panel.places.len() as i64, self.config.network.stock_rule);
         let predict = |part: &mut Part| {
             let _guard = (!part.has_gradient).then(tch::no_grad_guard);

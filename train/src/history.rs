@@ -1,18 +1,18 @@
 //! A member's real rollout by the runtime, laid out for training and scoring.
 
+use migflux_runtime::axes::{Array, Axis, EdgeIndex, Place, Shaped, Year};
 use migflux_runtime::{Ensemble, Panel, Result, Run};
 
-/// Arrays have the year last, so that a window of years is contiguous.
+/// A pair of places by year. The year is last, so that a window of years is contiguous.
+pub type PairYears<T> = Array<T, (Place, Place, Year)>;
+
 pub struct History {
-    pub years: usize,
-    /// `[edge, year]`.
-    pub edge_flows: Vec<f32>,
-    /// `[birth, residence, year]`, with one more year.
-    pub stocks: Vec<f32>,
-    /// `[origin, destination, year]`.
-    pub flows: Vec<f32>,
-    /// `[place, year]`.
-    pub net_migration: Vec<f64>,
+    pub edge_flows: Array<f32, (EdgeIndex, Year)>,
+    /// By birth and residence, with one more year.
+    pub stocks: PairYears<f32>,
+    /// By origin and destination.
+    pub flows: PairYears<f32>,
+    pub net_migration: Array<f64, (Place, Year)>,
 }
 
 impl History {
@@ -49,66 +49,49 @@ impl History {
     /// and flows that are a few percent of them, with onward moves following the diaspora.
     pub fn prior(panel: &Panel) -> Self {
         let (years, n) = (panel.years.len(), panel.places.len());
-        let later = panel
-            .observations
-            .stocks
-            .iter()
-            .map(|(year, table)| ((year - panel.years.start) as usize, &table.values));
-        let tables: Vec<_> = [(0, &panel.initial_stocks)]
-            .into_iter()
-            .chain(later.filter(|table| table.0 > 0))
-            .collect();
-        let between = |cell: usize, year: usize| {
-            let next = tables.partition_point(|table| table.0 <= year);
+        let observed = panel.observations.stocks.iter();
+        let later = observed.map(|(year, table)| (panel.year(*year), table.values.by_pair()));
+        let first = (Year(0), panel.initial_stocks.by_pair());
+        let tables = Vec::from_iter([first].into_iter().chain(later.filter(|at| at.0 > Year(0))));
+        let stocks = PairYears::from_fn([n, n, years + 1], |(birth, place, year)| {
+            let (next, cell) = (tables.partition_point(|table| table.0 <= year), (birth, place));
             let (from, before) = tables[next - 1];
             tables.get(next).map_or(before[cell], |(to, after)| {
-                before[cell]
-                    + (after[cell] - before[cell]) * (year - from) as f32 / (to - from) as f32
+                let change = after[cell] - before[cell];
+                before[cell] + change * (year.0 - from.0) as f32 / (to.0 - from.0) as f32
             })
-        };
-        let stocks: Vec<f32> =
-            (0..n * n).flat_map(|cell| (0..=years).map(move |year| between(cell, year))).collect();
-        let stock = |birth: usize, place: usize, year: usize| {
-            1.0 + stocks[(birth * n + place) * (years + 1) + year]
-        };
-        let abroad: Vec<f32> = (0..n * years)
-            .map(|at| {
-                (0..n)
-                    .filter(|&place| place != at / years)
-                    .map(|place| stock(at / years, place, at % years))
-                    .sum()
-            })
-            .collect();
-        let mut edge_flows = Vec::with_capacity(panel.edges.len() * years);
-        for edge in &panel.edges {
-            let [birth, origin, destination] =
-                [edge.birth, edge.origin, edge.destination].map(usize::from);
-            edge_flows.extend((0..years).map(|year| {
+        });
+        let stock = |birth, place, year| 1.0 + stocks[(birth, place, year)];
+        let abroad = Array::from_fn([n, years], |(birth, year)| {
+            let others = Place::all(n).filter(|&place| place != birth);
+            others.map(|place| stock(birth, place, year)).sum::<f32>()
+        });
+        let edge_flows =
+            Array::from_fn([panel.edges.len(), years], |(edge, year): (EdgeIndex, _)| {
+                let [birth, origin, destination] = panel.edges[edge].places();
                 match (stock(birth, origin, year), stock(birth, destination, year)) {
                     (_, there) if birth == origin => 0.06 * there,
                     (here, _) if birth == destination => 0.02 * here,
-                    (here, there) => 0.01 * here * there / abroad[birth * years + year],
+                    (here, there) => 0.01 * here * there / abroad[(birth, year)],
                 }
-            }));
-        }
-        Self::new(panel, edge_flows, stocks)
+            });
+        Self::new(panel, edge_flows.into_flat(), stocks.into_flat())
     }
 
+    /// From the row-major values of the first two fields.
     pub fn new(panel: &Panel, edge_flows: Vec<f32>, stocks: Vec<f32>) -> Self {
         let (years, n) = (panel.years.len(), panel.places.len());
-        let (mut flows, mut net_migration) = (vec![0.0; n * n * years], vec![0.0; n * years]);
-        for (edge, series) in panel.edges.iter().zip(edge_flows.chunks(years)) {
-            let (origin, destination) = (usize::from(edge.origin), usize::from(edge.destination));
-            for (year, &flow) in series.iter().enumerate() {
-                flows[(origin * n + destination) * years + year] += flow;
-                net_migration[destination * years + year] += f64::from(flow);
-                net_migration[origin * years + year] -= f64::from(flow);
+        let edge_flows = Array::new([panel.edges.len(), years], edge_flows);
+        let mut flows = Array::filled([n, n, years], 0.0);
+        let mut net_migration = Array::filled([n, years], 0.0);
+        for (at, edge) in EdgeIndex::all(panel.edges.len()).zip(&panel.edges) {
+            let (origin, destination) = edge.corridor();
+            for (year, &flow) in Year::all(years).zip(edge_flows.view().row(at)) {
+                flows[(origin, destination, year)] += flow;
+                net_migration[(destination, year)] += f64::from(flow);
+                net_migration[(origin, year)] -= f64::from(flow);
             }
         }
-        Self { years, edge_flows, stocks, flows, net_migration }
-    }
-
-    pub fn stock(&self, cell: usize, year: usize) -> f32 {
-        self.stocks[cell * (self.years + 1) + year]
+        Self { edge_flows, stocks: Array::new([n, n, years + 1], stocks), flows, net_migration }
     }
 }

@@ -5,16 +5,16 @@ use tch::{Kind, Tensor};
 
 use crate::config::Loss;
 use crate::targets::Target;
-use crate::transfer::Array;
+use crate::transfer::HostTensor;
 
 /// Log errors count quadratically up to about here and linearly beyond, because some reported
 /// zeros are gaps in a survey.
 const LOG_SCALE: f64 = 0.5;
 
 /// Targets as `[shape..., channel]`.
-pub fn target_array(targets: &[Target], shape: &[usize]) -> Array {
+pub fn target_array(targets: &[Target], shape: &[usize]) -> HostTensor {
     let channels = Vec::from_iter(targets.iter().map(Target::channels));
-    Array::new(channels.as_flattened(), &[shape, &[Target::CHANNELS]].concat())
+    HostTensor::new(channels.as_flattened(), &[shape, &[Target::CHANNELS]].concat())
 }
 
 fn transform(values: &Tensor, lambda: f64) -> Tensor {

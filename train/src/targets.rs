@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
+use migflux_runtime::axes::{Array, Pair, Place, Shaped, View, Year};
 use migflux_runtime::{ObservedFlow, Panel, yeo_johnson};
 use statrs::statistics::Statistics;
 
 use crate::config::{Config, Loss, ScheduleKind, Term, Window};
+use crate::history::PairYears;
 
 /// Errors per head are counted per this many people.
 const HEADS: f32 = 1000.0;
@@ -49,14 +51,15 @@ impl Target {
     }
 }
 
+/// A span of years, and its changes of stocks by birth and residence.
+pub type Difference = (Range<usize>, Array<Target, Pair>);
+
 /// Years are offsets from the panel's first.
 pub struct Targets {
-    /// `[origin, destination, year]`.
-    pub flows: Vec<Target>,
-    /// `[birth, residence]` for each span of years.
-    pub stock_differences: Vec<(Range<usize>, Vec<Target>)>,
-    /// `[place, year]`.
-    pub net_migration: Vec<Target>,
+    /// By origin and destination.
+    pub flows: PairYears<Target>,
+    pub stock_differences: Vec<Difference>,
+    pub net_migration: Array<Target, (Place, Year)>,
     /// Spans that cover all years. None of them splits a stock difference.
     pub windows: Vec<Range<usize>>,
 }
@@ -77,24 +80,17 @@ impl Targets {
         }
     }
 
-    pub fn differences_in(
-        &self,
-        window: &Range<usize>,
-    ) -> impl Iterator<Item = &(Range<usize>, Vec<Target>)> {
+    pub fn differences_in(&self, window: &Range<usize>) -> impl Iterator<Item = &Difference> {
         self.stock_differences.iter().filter(move |(span, _)| window.contains(&span.start))
     }
 
     pub fn is_empty(&self) -> bool {
-        let differences = self.stock_differences.iter().flat_map(|(_, table)| table);
+        let differences = self.stock_differences.iter().flat_map(|(_, table)| table.iter());
         differences
-            .chain(&self.flows)
-            .chain(&self.net_migration)
+            .chain(self.flows.iter())
+            .chain(self.net_migration.iter())
             .all(|target| target.weight == 0.0 && target.log_weight == 0.0)
     }
-}
-
-fn offset(panel: &Panel, year: i32) -> usize {
-    (year - panel.years.start) as usize
 }
 
 /// Spans that cover all years, cut at the stock tables wherever that splits no stock difference.
@@ -105,7 +101,7 @@ fn intervals(panel: &Panel) -> Vec<Range<usize>> {
             && !spans().any(|span| span.start < year && year < span.end);
         year == panel.years.start || year == panel.years.end || between_tables
     };
-    let cuts = (panel.years.start..=panel.years.end).filter(is_cut).map(|year| offset(panel, year));
+    let cuts = (panel.years.start..=panel.years.end).filter(is_cut).map(|year| panel.year(year).0);
     Vec::from_iter(cuts).array_windows().map(|&[from, to]| from..to).collect()
 }
 
@@ -115,53 +111,54 @@ fn flows(
     loss: &Loss,
     visible: &[&ObservedFlow],
     spans: &[Range<usize>],
-) -> Vec<Target> {
+) -> PairYears<Target> {
     let (years, n) = (panel.years.len(), panel.places.len());
     // Upper bounds set a scale only where there is nothing else.
     let scaling = |flows: &[&ObservedFlow]| {
         let has_exact = flows.iter().any(|flow| !flow.below);
         Vec::from_iter(flows.iter().filter(|flow| flow.below != has_exact).map(|flow| flow.value))
     };
-    let (count, mut targets) = (scaling(visible).len(), vec![Target::default(); n * n * years]);
+    let (count, mut targets) =
+        (scaling(visible).len(), Array::filled([n, n, years], Target::default()));
     for span in spans {
-        let inside = visible.iter().filter(|flow| span.contains(&offset(panel, flow.year)));
+        let inside = visible.iter().filter(|flow| span.contains(&panel.year(flow.year).0));
         let inside = Vec::from_iter(inside.copied());
         let scale = Scale::new(&scaling(&inside), loss.flows, loss.forgive, count);
         for flow in inside {
             let weight = flow.weight * if flow.below { loss.upper_bounds as f32 } else { 1.0 };
             let log_weight = weight * loss.log_flows as f32 / count as f32;
-            let cell = usize::from(flow.origin) * n + usize::from(flow.destination);
-            targets[cell * years + offset(panel, flow.year)] =
+            let (origin, destination) = flow.corridor();
+            targets[(origin, destination, panel.year(flow.year))] =
                 Target { log_weight, bound: flow.below.into(), ..scale.target(flow.value, weight) };
         }
     }
     targets
 }
 
-fn stock_differences(panel: &Panel, config: &Config) -> Vec<(Range<usize>, Vec<Target>)> {
+fn stock_differences(panel: &Panel, config: &Config) -> Vec<Difference> {
     let (loss, observed, n) = (&config.loss, &panel.observations, panel.places.len());
     // The change in the native-born follows from the others, and belongs to no pair. A panel that
     // derived it from the population gives it no weight of its own.
     let has_natives = loss.native_stocks && config.schedule.kind == ScheduleKind::Full;
-    let weight = |weights: &[f32], cell: usize| match (cell / n == cell % n, has_natives) {
-        (true, true) if weights[cell] == 0.0 => 1.0,
+    let weight = |(cell, &weight): (Pair, &f32)| match (cell.0 == cell.1, has_natives) {
+        (true, true) if weight == 0.0 => 1.0,
         (true, false) => 0.0,
-        _ => weights[cell],
+        _ => weight,
     };
-    let tables = observed.stock_differences.iter().map(|(_, table)| &table.weights);
-    let counts = |weights: &[f32], cell: usize| weights[cell].max(weight(weights, cell)) > 0.0;
-    let count = tables.map(|table| (0..n * n).filter(|&cell| counts(table, cell)).count()).sum();
+    let tables = observed.stock_differences.iter();
+    let cells = tables.flat_map(|(_, table)| table.weights.by_pair().cells());
+    let count = cells.filter(|&cell| cell.1.max(weight(cell)) > 0.0).count();
     let mut differences = Vec::new();
     for (span, table) in &observed.stock_differences {
-        let cells = || (0..n * n).map(|cell| (table.values[cell], weight(&table.weights, cell)));
-        let values: Vec<f32> = cells().filter(|cell| cell.1 > 0.0).map(|cell| cell.0).collect();
+        let cells = table.values.iter().copied().zip(table.weights.by_pair().cells().map(weight));
+        let values = Vec::from_iter(cells.clone().filter(|cell| cell.1 > 0.0).map(|cell| cell.0));
         let scale = Scale::new(&values, loss.stocks, loss.forgive, count);
-        let mut targets: Vec<_> =
-            cells().map(|(value, weight)| scale.target(value, weight)).collect();
+        let targets = cells.map(|(value, weight)| scale.target(value, weight));
+        let mut targets = Array::new([n, n], targets.collect());
         if let Some(new) = loss.new_stocks {
             let first = observed.stocks.iter().find(|(year, _)| *year == span.start);
             let stocks = first.map_or(&panel.initial_stocks, |(_, table)| &table.values);
-            for (target, &stock) in targets.iter_mut().zip(stocks) {
+            for (target, &stock) in targets.flat_mut().iter_mut().zip(stocks) {
                 if f64::from(stock) < new.under {
                     target.shortfall = new.shortfall as f32;
                 }
@@ -169,24 +166,28 @@ fn stock_differences(panel: &Panel, config: &Config) -> Vec<(Range<usize>, Vec<T
         }
         if let Some(term) = loss.stocks_per_head {
             let weight = term.weight / (n * n * observed.stock_differences.len()) as f64;
-            let population = &panel.population[offset(panel, span.start) * n..][..n];
-            weigh_per_head(&mut targets, &table.values, population, weight as f32);
+            let population = panel.population().row(panel.year(span.start));
+            weigh_per_head(&mut targets, table.values.by_pair(), population, weight as f32);
         }
-        differences.push((offset(panel, span.start)..offset(panel, span.end), targets));
+        differences.push((panel.year(span.start).0..panel.year(span.end).0, targets));
     }
     differences
 }
 
 /// Each of the `spans` is standardised by itself.
-fn net_migration(panel: &Panel, loss: &Loss, spans: &[Range<usize>]) -> Vec<Target> {
+fn net_migration(
+    panel: &Panel,
+    loss: &Loss,
+    spans: &[Range<usize>],
+) -> Array<Target, (Place, Year)> {
     let (observed, years) = (&panel.observations.net_migration, panel.years.len());
-    let mut targets = vec![Target::default(); panel.places.len() * years];
+    let mut targets = Array::filled([panel.places.len(), years], Target::default());
     for span in spans {
-        let inside = || observed.iter().filter(|net| span.contains(&offset(panel, net.year)));
+        let inside = || observed.iter().filter(|net| span.contains(&panel.year(net.year).0));
         let values = Vec::from_iter(inside().map(|net| net.value));
         let scale = Scale::new(&values, loss.net_migration, loss.forgive, observed.len());
         for net in inside() {
-            targets[usize::from(net.place) * years + offset(panel, net.year)] =
+            targets[(Place(net.place.into()), panel.year(net.year))] =
                 scale.target(net.value, net.weight);
         }
     }
@@ -198,16 +199,16 @@ fn net_migration(panel: &Panel, loss: &Loss, spans: &[Range<usize>]) -> Vec<Targ
 /// A few dozen people too many on each of a small place's pairs are nothing to the other terms,
 /// and most of those pairs are unobserved. Together they can outnumber its population. An
 /// unobserved stock is held to the panel's filled value, which binds only where a place is small.
-fn weigh_per_head(targets: &mut [Target], changes: &[f32], population: &[f32], weight: f32) {
-    let n = population.len();
-    for (cell, target) in targets.iter_mut().enumerate().filter(|(cell, _)| cell / n != cell % n) {
-        let per_head = [cell / n, cell % n].map(|place| HEADS / population[place].max(HEADS));
-        *target = Target {
-            value: changes[cell],
-            head_weight: weight,
-            per_head: per_head[0] + per_head[1],
-            ..*target
-        };
+fn weigh_per_head(
+    targets: &mut Array<Target, Pair>,
+    changes: View<f32, Pair>,
+    population: &[f32],
+    weight: f32,
+) {
+    for (cell, &value) in changes.cells().filter(|(cell, _)| cell.0 != cell.1) {
+        let per_head = [cell.0, cell.1].map(|place| HEADS / population[place].max(HEADS));
+        let per_head = per_head[0] + per_head[1];
+        targets[cell] = Target { value, head_weight: weight, per_head, ..targets[cell] };
     }
 }
 

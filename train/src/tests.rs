@@ -1,6 +1,7 @@
 //! The two schedules against each other and against the runtime.
 
 use migflux_prepare::SyntheticWorld;
+use migflux_runtime::axes::{Place, Shaped};
 use migflux_runtime::{Ensemble, Input, Panel};
 use tch::{Device, Tensor};
 
@@ -90,9 +91,9 @@ fn an_exported_member_gives_the_same_rollout_in_the_runtime() {
         );
         let (expected, found) = (case.history(), case.full_pass().history(&case.model).unwrap());
         for (found, expected, floor) in [
-            (&found.edge_flows, &expected.edge_flows, 1.0),
-            (&found.flows, &expected.flows, 1.0),
-            (&found.stocks, &expected.stocks, 100.0),
+            (found.edge_flows.view().flat(), expected.edge_flows.view().flat(), 1.0),
+            (found.flows.view().flat(), expected.flows.view().flat(), 1.0),
+            (found.stocks.view().flat(), expected.stocks.view().flat(), 100.0),
         ] {
             assert_eq!(found.len(), expected.len());
             for (found, expected) in found.iter().zip(expected) {
@@ -188,11 +189,11 @@ fn the_loss_per_head_is_the_documented_mean_over_all_pairs() {
     let (panel, history, n) = (&case.panel, case.history(), case.panel.places.len());
     let (spans, mut sum) = (&panel.observations.stock_differences, 0.0);
     for (span, table) in spans {
-        let [from, to] = [span.start, span.end].map(|year| (year - panel.years.start) as usize);
-        for cell in (0..n * n).filter(|cell| cell / n != cell % n) {
-            let miss = history.stock(cell, to) - history.stock(cell, from) - table.values[cell];
-            let per_thousand = [cell / n, cell % n]
-                .map(|place| f64::from(1000.0 * miss.abs() / panel.population[from * n + place]));
+        let [from, to] = [span.start, span.end].map(|year| panel.year(year));
+        for (cell, change) in table.values.by_pair().cells().filter(|(cell, _)| cell.0 != cell.1) {
+            let miss = history.stocks.along(cell)[to] - history.stocks.along(cell)[from] - change;
+            let per_thousand = [cell.0, cell.1]
+                .map(|place| f64::from(1000.0 * miss.abs() / panel.population()[(from, place)]));
             sum += 2.0 * ((1.0 + per_thousand[0] + per_thousand[1]).sqrt() - 1.0);
         }
     }
@@ -216,8 +217,8 @@ fn populations_far_from_the_panels_are_named() {
     let panel = SyntheticWorld::new(1, false).unwrap().panel;
     let (mut history, n) = (History::prior(&panel), panel.places.len());
     assert_eq!(population_warning(&panel, &history), None);
-    let (years, last) = (history.years, history.years - 1);
-    history.stocks[4 * (years + 1) + last] += 1.5 * panel.population[last * n + 4];
+    let last = panel.year(panel.years.end - 1);
+    history.stocks[(Place(0), Place(4), last)] += 1.5 * panel.population()[(last, Place(4))];
     let warning = population_warning(&panel, &history).unwrap();
     assert!(
         warning.contains(&format!("1 of {n} places, such as {};", panel.places[4])),

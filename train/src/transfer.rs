@@ -9,13 +9,13 @@ use tch::{Device, Kind, Tensor};
 const ALIGNMENT: usize = 8;
 
 /// A row-major array on the host.
-pub struct Array {
+pub struct HostTensor {
     bytes: Vec<u8>,
     kind: Kind,
     shape: Vec<i64>,
 }
 
-impl Array {
+impl HostTensor {
     pub fn new<T: Element + Pod>(values: &[T], shape: &[usize]) -> Self {
         Self {
             bytes: bytemuck::cast_slice(values).to_vec(),
@@ -30,11 +30,11 @@ impl Array {
 }
 
 pub fn upload<T: Element + Pod>(values: &[T], shape: &[usize], device: Device) -> Tensor {
-    Array::new(values, shape).upload(device)
+    HostTensor::new(values, shape).upload(device)
 }
 
 /// In one copy.
-pub fn upload_all<const N: usize>(arrays: [Array; N], device: Device) -> [Tensor; N] {
+pub fn upload_all<const N: usize>(arrays: [HostTensor; N], device: Device) -> [Tensor; N] {
     let mut bytes = Vec::new();
     let starts = arrays.each_ref().map(|array| {
         let start = bytes.len();
@@ -44,7 +44,7 @@ pub fn upload_all<const N: usize>(arrays: [Array; N], device: Device) -> [Tensor
     });
     let packed = Tensor::from_slice(&bytes).to(device);
     std::array::from_fn(|at| {
-        let Array { bytes, kind, shape } = &arrays[at];
+        let HostTensor { bytes, kind, shape } = &arrays[at];
         packed.narrow(0, starts[at] as i64, bytes.len() as i64).view_dtype(*kind).view(&shape[..])
     })
 }

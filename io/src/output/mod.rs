@@ -18,7 +18,7 @@ use entry::Entry;
 pub use entry::OutputKind;
 use inventory::Inventory;
 pub use record::Record;
-use stage::Stage;
+use stage::Staging;
 pub use system::{Lock, sync, within_folder};
 pub use target::resolve;
 
@@ -132,7 +132,7 @@ impl Output {
     pub fn sparing(self, inputs: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self> {
         for input in inputs {
             let input = input.as_ref();
-            let found = target::resolve(&crate::follow_latest(input));
+            let found = target::resolve(crate::follow_latest(input));
             if found.is_ok_and(|found| found.starts_with(&self.target)) {
                 let cause = format!("that would remove {}, which is an input", input.display());
                 return Err(self.refuse(cause));
@@ -176,7 +176,7 @@ impl Output {
     /// # Errors
     /// The error of `fill`, and as [`Self::write_file`].
     pub fn stream_file<T>(self, fill: impl FnOnce(&mut File) -> Result<T>) -> Result<T> {
-        let stage = Stage::beside(&self.target).map_err(Error::io(&self.path))?;
+        let stage = Staging::beside(&self.target).map_err(Error::io(&self.path))?;
         let value = fill(&mut File::create(stage.content()).map_err(Error::io(&self.path))?)?;
         // A file that carries its own hash needs no record beside it.
         let is_sealed = |kind| {
@@ -196,7 +196,7 @@ impl Output {
     /// # Errors
     /// The error of `fill`, and as [`Self::write_file`].
     pub fn write_folder<T>(self, fill: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
-        let stage = Stage::beside(&self.target).map_err(Error::io(&self.path))?;
+        let stage = Staging::beside(&self.target).map_err(Error::io(&self.path))?;
         let staged = stage.content();
         fs::create_dir(&staged).map_err(Error::io(&self.path))?;
         let value = fill(&staged).map_err(|error| match error {
@@ -260,7 +260,7 @@ impl Output {
             return Err(Error::invalid(self.path.display(), cause));
         }
         target::check_movable(&self.target)
-            .and_then(|()| Stage::beside(&self.target))
+            .and_then(|()| Staging::beside(&self.target))
             .map_err(Error::io(&self.path))?;
         Ok(self)
     }
@@ -270,7 +270,7 @@ impl Output {
     }
 
     /// A file's `entry` is recorded first, so that after a kill it is known whether it is there or not.
-    fn commit(&self, stage: &Stage, entry: Option<&Entry>) -> Result<()> {
+    fn commit(&self, stage: &Staging, entry: Option<&Entry>) -> Result<()> {
         let failed = Error::io(&self.path);
         stage.sync().map_err(&failed)?;
         let _uninterrupted = cleanup::defer();

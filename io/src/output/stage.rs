@@ -16,14 +16,14 @@ const NEW: &str = "new";
 /// The earlier output, where the file system cannot exchange two names.
 const OLD: &str = "old";
 
-pub(super) struct Stage {
+pub(super) struct Staging {
     folder: PathBuf,
     /// Closed before the folder is removed, which a network file system would not allow otherwise.
     _lock: Option<Lock>,
     _cleanup: Cleanup,
 }
 
-impl Stage {
+impl Staging {
     /// Also makes the folders above `target`, which go again if no output appears in them.
     pub(super) fn beside(target: &Path) -> io::Result<Self> {
         let parent = target.parent().unwrap_or(target);

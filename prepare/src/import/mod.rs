@@ -19,7 +19,7 @@ use config::Config;
 use migflux_runtime::{
     Ensemble, Error, Input, Output, OutputKind, Panel, PanelData, Result, StockRule, Transform,
 };
-use targets::Targets;
+use targets::TargetFolder;
 
 use crate::method::stock_errors::stock_errors;
 
@@ -116,7 +116,7 @@ impl Import {
         let mut notes = Vec::new();
         source::check_data_folder(&self.data, TRANSFORMS)?;
         let configs = self.configs(&mut notes)?;
-        let targets = Targets::new(&self.data, &configs, &mut notes)?;
+        let targets = TargetFolder::new(&self.data, &configs, &mut notes)?;
         let transforms = transforms::read(&self.data.join(TRANSFORMS))?;
         let [years, places] = tables::size(&targets)?;
         let mut data = PanelData::default();

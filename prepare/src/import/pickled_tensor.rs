@@ -4,13 +4,13 @@
 //! number of elements, and the elements. Those pickles are read as data like any other.
 
 use super::pickle::{Id, Node, Pickle};
-use super::torch_file::{View, decode, storage, view};
+use super::torch_file::{Strides, decode, storage, view};
 
 /// The first of the five pickles, which is an integer too long for our reader.
 const MAGIC: &[u8] = b"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46\xf9\x20\x6a\xa8\x50\x19.";
 
 pub(super) fn number(pickle: &Pickle, id: Id) -> Option<f64> {
-    let View { storage: source, offset, shape, .. } = view(pickle, id)?;
+    let Strides { storage: source, offset, shape, .. } = view(pickle, id)?;
     let ("torch.storage._load_from_bytes", &[bytes]) = pickle.call(source)? else { return None };
     let bytes = pickle.bytes(bytes).filter(|_| shape.iter().all(|&length| length == 1))?;
     let mut rest = bytes.strip_prefix(MAGIC)?;

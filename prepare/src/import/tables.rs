@@ -1,17 +1,18 @@
 //! Edges, demography and observations in the authors' `Training_data` folder.
 
+use migflux_runtime::axes::{Array, Shaped, Year};
 use migflux_runtime::{
     Edge, Layout, ObservedFlow, ObservedNetMigration, ObservedStocks, Panel, PanelData, Result,
 };
 
-use super::targets::Targets;
+use super::targets::TargetFolder;
 use super::torch_file::Tensor;
 
 /// The folder does not say where each flow came from.
 const FLOW_SOURCE: &str = "imported";
 
 /// The numbers of years and countries.
-pub(super) fn size(targets: &Targets) -> Result<[usize; 2]> {
+pub(super) fn size(targets: &TargetFolder) -> Result<[usize; 2]> {
     let births = targets.read("total_births")?;
     let [years, n] = births.shape[..] else {
         return Err(births.invalid("the shape is not years by countries"));
@@ -21,7 +22,11 @@ pub(super) fn size(targets: &Targets) -> Result<[usize; 2]> {
 }
 
 /// Fills in everything but the covariates.
-pub(super) fn read(targets: &Targets, data: &mut PanelData, notes: &mut Vec<String>) -> Result<()> {
+pub(super) fn read(
+    targets: &TargetFolder,
+    data: &mut PanelData,
+    notes: &mut Vec<String>,
+) -> Result<()> {
     data.edges = edges(&targets.read("edge_indices")?, data.places.len())?;
     data.births = counts(targets, "total_births", data, f32::MAX)?;
     data.population = counts(targets, "total_population", data, f32::MAX)?;
@@ -29,22 +34,20 @@ pub(super) fn read(targets: &Targets, data: &mut PanelData, notes: &mut Vec<Stri
     stocks(targets, data, notes)?;
 
     let (years, n) = (data.years.len(), data.places.len());
-    let year = |offset: usize| data.years.start + offset as i32;
+    let year = |at: Year| data.years.start + at.0 as i32;
     let observed = &mut data.observations;
     let mut dropped = 0;
     observed.flow_sources = vec![FLOW_SOURCE.into()];
     let flows = masked(targets, "flow", &[years, n, n])?;
-    for (cell, (&value, &weight)) in
-        flows.values.iter().zip(&flows.weights).enumerate().filter(|cell| *cell.1.1 != 0.0)
-    {
-        let (origin, destination) = ((cell / n % n) as u16, (cell % n) as u16);
+    let weighted = flows.values.by_year_and_pair(n).cells().zip(&flows.weights);
+    for (((at, origin, destination), &value), &weight) in weighted.filter(|cell| *cell.1 != 0.0) {
         if origin == destination {
             dropped += 1;
         } else {
             observed.flows.push(ObservedFlow {
-                year: year(cell / (n * n)),
-                origin,
-                destination,
+                year: year(at),
+                origin: origin.0 as u16,
+                destination: destination.0 as u16,
                 value,
                 weight,
                 source: 0,
@@ -53,12 +56,11 @@ pub(super) fn read(targets: &Targets, data: &mut PanelData, notes: &mut Vec<Stri
         }
     }
     let net = masked(targets, "net_migration", &[years, n])?;
-    for (cell, (&value, &weight)) in
-        net.values.iter().zip(&net.weights).enumerate().filter(|cell| *cell.1.1 != 0.0)
-    {
+    let weighted = net.values.by_year(n).cells().zip(&net.weights);
+    for (((at, place), &value), &weight) in weighted.filter(|cell| *cell.1 != 0.0) {
         observed.net_migration.push(ObservedNetMigration {
-            year: year(cell / n),
-            place: (cell % n) as u16,
+            year: year(at),
+            place: place.0 as u16,
             value,
             weight,
         });
@@ -69,7 +71,7 @@ pub(super) fn read(targets: &Targets, data: &mut PanelData, notes: &mut Vec<Stri
     Ok(())
 }
 
-fn counts(targets: &Targets, name: &str, data: &PanelData, most: f32) -> Result<Vec<f32>> {
+fn counts(targets: &TargetFolder, name: &str, data: &PanelData, most: f32) -> Result<Vec<f32>> {
     let tensor = targets.read(name)?;
     if let Some(cell) = tensor.values.iter().position(|value| !(0.0..=most).contains(value)) {
         let (at, value) = (data.describe_cell(Layout::YearPlace, cell), tensor.values[cell]);
@@ -107,7 +109,7 @@ fn edges(tensor: &Tensor, places: usize) -> Result<Vec<Edge>> {
     }
 }
 
-fn masked(targets: &Targets, name: &str, shape: &[usize]) -> Result<ObservedStocks> {
+fn masked(targets: &TargetFolder, name: &str, shape: &[usize]) -> Result<ObservedStocks> {
     let values = targets.read(name)?;
     let mask = targets.read(&format!("{name}_mask"))?.shaped(shape)?;
     let weights = targets.read(&format!("{name}_weights"))?.shaped(shape)?;
@@ -116,7 +118,7 @@ fn masked(targets: &Targets, name: &str, shape: &[usize]) -> Result<ObservedStoc
 
 /// The authors train on differences, so the stocks themselves may lack their weights and mask.
 fn masked_stocks(
-    targets: &Targets,
+    targets: &TargetFolder,
     shape: &[usize; 3],
     notes: &mut Vec<String>,
 ) -> Result<ObservedStocks> {
@@ -128,11 +130,13 @@ fn masked_stocks(
             absent("stock_mask")
         ));
         let differences = targets.read("stock_diff_mask")?.shaped(&[tables - 1, n, n])?;
-        let mut mask = vec![0.0; tables * n * n];
-        for cell in (0..differences.len()).filter(|&cell| differences[cell] != 0.0) {
-            (mask[cell], mask[cell + n * n]) = (1.0, 1.0);
+        let mut mask = Array::filled(*shape, 0.0);
+        for ((at, birth, place), _) in
+            differences.by_year_and_pair(n).cells().filter(|cell| *cell.1 != 0.0)
+        {
+            (mask[(at, birth, place)], mask[(at + 1, birth, place)]) = (1.0, 1.0);
         }
-        mask
+        mask.into_flat()
     } else {
         targets.read("stock_mask")?.shaped(shape)?
     };
@@ -168,7 +172,7 @@ fn observed(
     Ok(ObservedStocks { values: values.shaped(shape)?, weights })
 }
 
-fn stocks(targets: &Targets, data: &mut PanelData, notes: &mut Vec<String>) -> Result<()> {
+fn stocks(targets: &TargetFolder, data: &mut PanelData, notes: &mut Vec<String>) -> Result<()> {
     let (range, n) = (targets.read("stock_range")?, data.places.len());
     let offsets = whole_numbers(&range, data.years.len() + 1)?;
     if offsets.first() != Some(&0) || !offsets.is_sorted_by(|a, b| a < b) {

@@ -33,13 +33,13 @@ const FOR_FITS: &[&str] = &[
     "net_migration_weights",
 ];
 
-pub(super) struct Targets<'a> {
+pub(super) struct TargetFolder<'a> {
     folder: &'a Path,
     /// The first member's, if there are members.
     config: Option<&'a Config>,
 }
 
-impl<'a> Targets<'a> {
+impl<'a> TargetFolder<'a> {
     /// Checks that the members can share one panel.
     pub(super) fn new(
         folder: &'a Path,

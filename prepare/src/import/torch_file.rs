@@ -70,7 +70,7 @@ struct TorchFile {
 }
 
 /// How a tensor's values lie in its storage.
-pub(super) struct View {
+pub(super) struct Strides {
     pub(super) storage: Id,
     pub(super) offset: usize,
     pub(super) shape: Vec<usize>,
@@ -109,7 +109,7 @@ impl TorchFile {
     }
 
     fn tensor(&mut self, id: Id) -> Result<Tensor, String> {
-        let View { storage: source, offset, shape, strides } =
+        let Strides { storage: source, offset, shape, strides } =
             view(&self.pickle, id).ok_or("not a dense tensor")?;
         let Storage { kind, key } = storage(&self.pickle, source).ok_or("not a dense tensor")?;
         let count =
@@ -163,7 +163,7 @@ fn entry(
     migflux_io::read_up_to(file, 0, limit).map_err(|cause| format!("{name}: {cause}"))
 }
 
-pub(super) fn view(pickle: &Pickle, id: Id) -> Option<View> {
+pub(super) fn view(pickle: &Pickle, id: Id) -> Option<Strides> {
     let id = match pickle.call(id)? {
         ("torch._utils._rebuild_parameter", &[tensor, ..]) => tensor,
         _ => id,
@@ -177,7 +177,7 @@ pub(super) fn view(pickle: &Pickle, id: Id) -> Option<View> {
         |id| pickle.list(id)?.iter().map(|&item| pickle.size(item)).collect::<Option<Vec<_>>>();
     let (shape, strides) = (sizes(shape)?, sizes(strides)?);
     let fits = shape.len() == strides.len() && shape.len() <= 8;
-    fits.then_some(View { storage, offset: pickle.size(offset)?, shape, strides })
+    fits.then_some(Strides { storage, offset: pickle.size(offset)?, shape, strides })
 }
 
 pub(super) fn storage(pickle: &Pickle, id: Id) -> Option<Storage<'_>> {

@@ -7,7 +7,7 @@ use migflux_runtime::{Covariate, Layout, Result, Role};
 use super::context::Context;
 use super::format::{self, Coordinates, PLACE, Timing};
 use super::gaps::Wanted;
-use super::series::Series;
+use super::series::SourceValues;
 use crate::method::transform_fit::fit_transform;
 use crate::source::{Dash, Reading, Record, Source};
 
@@ -53,13 +53,13 @@ pub(super) fn series(
     context: &mut Context,
     spec: &format::Covariate,
     table: &Source,
-) -> Result<Series> {
+) -> Result<SourceValues> {
     let dash = matches!(spec.fill[..], [format::Fill::Zero, ..]).then_some(Dash::Zero);
     let reading = Reading::new(&spec.name, spec.places(), spec.unit == "persons");
-    Series::read(table, context, &Reading { dash, ..reading })
+    SourceValues::read(table, context, &Reading { dash, ..reading })
 }
 
-pub(super) fn observed(context: &mut Context, spec: &format::Covariate) -> Result<Series> {
+pub(super) fn observed(context: &mut Context, spec: &format::Covariate) -> Result<SourceValues> {
     match (&spec.table, &spec.distance) {
         (Some(table), None) => series(context, spec, table),
         (None, Some(coordinates)) if spec.places() != PLACE => {
@@ -73,10 +73,10 @@ pub(super) fn observed(context: &mut Context, spec: &format::Covariate) -> Resul
 }
 
 /// Along great circles, in kilometres.
-fn distances(context: &mut Context, name: &str, coordinates: &Coordinates) -> Result<Series> {
+fn distances(context: &mut Context, name: &str, coordinates: &Coordinates) -> Result<SourceValues> {
     let mut read = |what: &str, source: &Source, most: f64| {
         let title = format!("{name}, {what}");
-        let series = Series::read(
+        let series = SourceValues::read(
             source,
             context,
             &Reading { signed: true, ..Reading::new(&title, PLACE, false) },
@@ -101,19 +101,19 @@ fn distances(context: &mut Context, name: &str, coordinates: &Coordinates) -> Re
             let half = haversine(other_latitude - latitude)
                 + latitude.cos() * other_latitude.cos() * haversine(other_longitude - longitude);
             let mut record = from;
-            record.cell = from.cell * context.data.places.len() + to.cell;
+            record.cell = (from.cell.0, to.cell.0);
             record.value = 2.0 * EARTH_RADIUS_KM * half.sqrt().min(1.0).asin();
             records.push(record);
         }
     }
-    Ok(Series { path: north.path, layout: Layout::Pair, records })
+    Ok(SourceValues { path: north.path, layout: Layout::Pair, records })
 }
 
 /// The values for these years, with no gap.
 pub(super) fn aligned(
     context: &mut Context,
     spec: &format::Covariate,
-    series: &Series,
+    series: &SourceValues,
     years: &Range<i32>,
 ) -> Result<Vec<f32>> {
     // The end of one year is the start of the next.

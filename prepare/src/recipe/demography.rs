@@ -8,7 +8,7 @@ use super::context::Context;
 use super::format::{self, Fill, PLACE, Projection};
 use super::gaps::Wanted;
 use super::outside;
-use super::series::Series;
+use super::series::SourceValues;
 use crate::source::{Reading, Source};
 
 const POPULATION: &str = "Population on 1 January";
@@ -169,21 +169,21 @@ fn complete(
     )
 }
 
-fn series(context: &mut Context, title: &str, source: &Source) -> Result<Series> {
+fn series(context: &mut Context, title: &str, source: &Source) -> Result<SourceValues> {
     let persons = title != DEATH_RATE;
-    let mut series = Series::read(source, context, &Reading::new(title, PLACE, persons))?;
+    let mut series = SourceValues::read(source, context, &Reading::new(title, PLACE, persons))?;
     let invalid = |cause: String| crate::files::invalid(&series.path)(cause);
     if series.layout != Layout::YearPlace {
         return Err(invalid(format!("{title} needs a column of years")));
     }
     if let Some(record) = series.records.iter().find(|record| !persons && record.value > 1.0) {
-        let (place, year, value) = (&context.data.places[record.cell], record.year, record.value);
+        let (place, year, value) = (&context.data.places[record.cell.0], record.year, record.value);
         return Err(invalid(format!(
             "{year}, {place}: a death rate of {value} is not a fraction; rates per 1,000 need scale = 0.001"
         )));
     }
-    if series.records.iter().any(|record| Some(record.cell) == context.outside) {
-        series.records.retain(|record| Some(record.cell) != context.outside);
+    if series.records.iter().any(|record| Some(record.cell.0.0) == context.outside) {
+        series.records.retain(|record| Some(record.cell.0.0) != context.outside);
         context.detail("dropped the rows of the place outside, whose population is steady");
     }
     Ok(series)

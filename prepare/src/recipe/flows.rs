@@ -3,18 +3,19 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
+use migflux_runtime::axes::Pair;
 use migflux_runtime::{ObservedFlow, ObservedNetMigration, Result, SeriesBreak};
 use statrs::statistics::{Data, Median};
 
 use super::context::Context;
 use super::format::{CORRIDOR, Flows, PLACE};
-use super::series::Series;
+use super::series::SourceValues;
 use crate::method::weights::weights;
 use crate::source::{Reading, Record, Source};
 use crate::tally::Tally;
 
 /// By year and cell: the record, and the position of the source that it came from.
-type Merged = BTreeMap<(i32, usize), (Record, usize)>;
+type Merged = BTreeMap<(i32, Pair), (Record, usize)>;
 
 fn merge<'a>(
     context: &mut Context,
@@ -36,7 +37,7 @@ fn merge<'a>(
             dash: None,
         };
         let mut outranked = Tally::new(true);
-        for record in Series::read(source, context, &reading)?.records {
+        for record in SourceValues::read(source, context, &reading)?.records {
             match merged.entry((record.year, record.cell)) {
                 Entry::Vacant(free) => drop(free.insert((record, at))),
                 Entry::Occupied(_) => outranked.add(record.value, None),
@@ -58,7 +59,7 @@ pub(super) fn read_flows(context: &mut Context, specs: &[Flows]) -> Result<()> {
         Some(f64::from(record.standard_error) / record.value).filter(|error| error.is_finite())
     };
     // A value without an error takes the median of its corridor's.
-    let mut by_corridor: BTreeMap<usize, Vec<f64>> = BTreeMap::new();
+    let mut by_corridor: BTreeMap<Pair, Vec<f64>> = BTreeMap::new();
     for (record, _) in merged.values() {
         own(record)
             .into_iter()
@@ -71,7 +72,7 @@ pub(super) fn read_flows(context: &mut Context, specs: &[Flows]) -> Result<()> {
     };
     let weights = weights(&merged.values().map(relative).collect::<Vec<_>>());
 
-    let (n, observed) = (context.data.places.len(), &mut context.data.observations);
+    let observed = &mut context.data.observations;
     for spec in specs {
         if !observed.flow_sources.contains(&spec.source) {
             observed.flow_sources.push(spec.source.clone());
@@ -80,8 +81,8 @@ pub(super) fn read_flows(context: &mut Context, specs: &[Flows]) -> Result<()> {
     for ((record, at), weight) in merged.into_values().zip(weights) {
         observed.flows.push(ObservedFlow {
             year: record.year,
-            origin: (record.cell / n) as u16,
-            destination: (record.cell % n) as u16,
+            origin: record.cell.0.0 as u16,
+            destination: record.cell.1.0 as u16,
             value: record.value as f32,
             weight,
             source: source_of(&observed.flow_sources, &specs[at]),
@@ -116,7 +117,7 @@ pub(super) fn read_net_migration(context: &mut Context, sources: &[Source]) -> R
         merge(context, sources.iter().map(|source| ("Net migration".to_owned(), source)), PLACE)?;
     let observed = |(record, _): (Record, usize)| ObservedNetMigration {
         year: record.year,
-        place: record.cell as u16,
+        place: record.cell.0.0 as u16,
         value: record.value as f32,
         weight: 1.0,
     };

@@ -2,12 +2,14 @@
 
 use std::ops::Range;
 
-use migflux_runtime::Result;
+use migflux_runtime::axes::{Pair, Place};
+use migflux_runtime::{Layout, PanelData, Result};
+use ndarray::Array2;
 
 use super::context::Context;
 use super::format::Fill;
 use super::outside;
-use super::series::Series;
+use super::series::SourceValues;
 use crate::source::Record;
 use crate::tally::{Tally, grouped};
 
@@ -20,17 +22,21 @@ pub(super) struct Wanted<'a> {
     pub(super) diagonal_unused: bool,
 }
 
-impl Series {
+/// One year's cells in row-major order, as records name them.
+fn cells(panel: &PanelData, layout: Layout) -> Vec<Pair> {
+    panel.all_pairs().filter(|pair| layout.is_pair() || pair.0 == pair.1).collect()
+}
+
+impl SourceValues {
     /// A row-major array in the series' layout, with no gap.
     pub(super) fn complete(&self, context: &mut Context, wanted: &Wanted) -> Result<Vec<f32>> {
-        let n = context.data.places.len();
         let years = if self.layout.is_yearly() { wanted.years.clone() } else { 0..1 };
-        let cells = if self.layout.is_pair() { n * n } else { n };
-        let mut values = vec![0.0_f32; years.len() * cells];
+        let cells = cells(&context.data, self.layout);
+        let mut values = Array2::<f32>::zeros([years.len(), cells.len()]);
         let mut filled: Vec<_> = wanted.fills.iter().map(|_| Tally::new(wanted.persons)).collect();
         let donors = self.donors(context, wanted.fills)?;
         let cut = context.cut.filter(|_| self.layout.is_yearly());
-        for cell in 0..cells {
+        for (&cell, mut column) in cells.iter().zip(values.columns_mut()) {
             // Years outside the panel can still fill those inside.
             let own = self.of(cell);
             let span = own.first().map_or(years.start, |r| r.year.min(years.start))
@@ -42,8 +48,8 @@ impl Series {
                 let before = series[inside.clone()].to_vec();
                 let donor = donors
                     .iter()
-                    .find(|donor| donor[..2] == [step, cell])
-                    .map(|donor| spread(self.of(donor[2]), &span));
+                    .find(|donor| donor[..2] == [step, cell.0.0])
+                    .map(|donor| spread(self.of((Place(donor[2]), Place(donor[2]))), &span));
                 apply(fill, &mut series, donor.as_deref());
                 if let (Some(cut), Fill::Interpolate | Fill::Next) = (cut, fill) {
                     // These would have filled the last years from later ones.
@@ -58,13 +64,13 @@ impl Series {
             if let Some(cut) = cut {
                 hold_last(&mut series, (cut - span.start) as usize);
             }
-            let unused = wanted.diagonal_unused && cell / n == cell % n;
-            for (year, &value) in series[inside].iter().enumerate() {
-                values[year * cells + cell] =
-                    if unused && value.is_nan() { 0.0 } else { value as f32 };
+            let unused = wanted.diagonal_unused && cell.0 == cell.1;
+            for (kept, &value) in column.iter_mut().zip(&series[inside]) {
+                *kept = if unused && value.is_nan() { 0.0 } else { value as f32 };
             }
         }
-        outside::fill_with_means(context, self.layout, &mut values);
+        let mut values = values.into_raw_vec_and_offset().0;
+        outside::fill_with_means(context, &cells, &mut values);
         if let Some(first) = values.iter().position(|value| value.is_nan()) {
             let mut labels = context.data.clone();
             labels.years = years;
@@ -89,7 +95,7 @@ impl Series {
         Ok(values)
     }
 
-    pub(super) fn of(&self, cell: usize) -> &[Record] {
+    pub(super) fn of(&self, cell: Pair) -> &[Record] {
         let rest = &self.records[self.records.partition_point(|record| record.cell < cell)..];
         &rest[..rest.partition_point(|record| record.cell == cell)]
     }

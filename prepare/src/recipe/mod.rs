@@ -102,7 +102,7 @@ impl Recipe {
             // The rows left out may have stopped it early. Other faults can wait until the names are known.
             for (source, places) in self.file.sources() {
                 let reading = Reading { signed: true, ..Reading::new("", places, false) };
-                drop(series::Series::read(source, &mut context, &reading));
+                drop(series::SourceValues::read(source, &mut context, &reading));
             }
         }
         context.unknown.error("under [places]").map_or(filled, Err)?;

@@ -3,6 +3,7 @@
 //! It has the other places' mean covariates and an indicator that tells it from them. Its people are
 //! only a pool that arrivals come from, so they are many and their number is steady.
 
+use migflux_runtime::axes::{Pair, Place};
 use migflux_runtime::{Covariate, Layout, PanelData, Role};
 
 use super::context::Context;
@@ -19,17 +20,15 @@ pub(super) fn indicator(context: &Context) -> Option<Covariate> {
 }
 
 /// Gives its gaps in each year of `values` the mean of the other places or pairs.
-pub(super) fn fill_with_means(context: &Context, layout: Layout, values: &mut [f32]) {
-    let (Some(outside), n) = (context.outside, context.data.places.len()) else { return };
-    let is_own = |cell: usize| cell % n == outside || (layout.is_pair() && cell / n == outside);
-    for year in values.chunks_mut(if layout.is_pair() { n * n } else { n }) {
-        let others = (0..year.len()).filter(|&cell| !is_own(cell) && !year[cell].is_nan());
-        let (sum, cells) = others
-            .fold((0.0, 0.0), |(sum, cells), cell| (sum + f64::from(year[cell]), cells + 1.0));
-        for (_, gap) in
-            year.iter_mut().enumerate().filter(|(cell, value)| is_own(*cell) && value.is_nan())
-        {
-            *gap = (sum / cells) as f32;
+pub(super) fn fill_with_means(context: &Context, cells: &[Pair], values: &mut [f32]) {
+    let Some(outside) = context.outside.map(Place) else { return };
+    let is_own = |cell: &Pair| cell.0 == outside || cell.1 == outside;
+    for year in values.chunks_mut(cells.len()) {
+        let others = year.iter().zip(cells).filter(|(value, at)| !is_own(at) && !value.is_nan());
+        let (sum, count) =
+            others.fold((0.0, 0.0), |(sum, count), cell| (sum + f64::from(*cell.0), count + 1.0));
+        for (gap, _) in year.iter_mut().zip(cells).filter(|(gap, at)| is_own(at) && gap.is_nan()) {
+            *gap = (sum / count) as f32;
         }
     }
 }

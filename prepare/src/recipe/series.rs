@@ -8,14 +8,14 @@ use super::context::Context;
 use crate::source::{Columns, Reading, Record, Setting, Source};
 use crate::tally::Tally;
 
-pub(super) struct Series {
+pub(super) struct SourceValues {
     pub(super) path: PathBuf,
     pub(super) layout: Layout,
     /// Sorted by cell and year, with one record for each.
     pub(super) records: Vec<Record>,
 }
 
-impl Series {
+impl SourceValues {
     pub(super) fn read(source: &Source, context: &mut Context, reading: &Reading) -> Result<Self> {
         let (title, count) = (reading.title, reading.places.len());
         if ![0, count].contains(&source.places.len()) {

@@ -8,7 +8,7 @@ use migflux_runtime::{Layout, ObservedStocks, ObservedTotal, ReportedStocks, Res
 use super::context::Context;
 use super::demography::Demography;
 use super::format::{STOCK, Stocks, Timing};
-use super::series::Series;
+use super::series::SourceValues;
 use super::stock_weights;
 use crate::method::start_of_year::move_to_january;
 use crate::method::stock_fill::fill_stocks;
@@ -37,12 +37,11 @@ pub(super) fn read(context: &mut Context, spec: &Stocks) -> Result<Tables> {
     let mut tables = Tables::new();
     for source in &spec.tables {
         let (mut outranked, mut reported) = (Tally::new(true), BTreeMap::<_, Vec<_>>::new());
-        for record in Series::read(source, context, &reading)?.records {
-            let places = [record.cell / n, record.cell % n].map(|place| place as u16);
+        for record in SourceValues::read(source, context, &reading)?.records {
+            let places = [record.cell.0, record.cell.1].map(|place| place.0 as u16);
             reported.entry(record.year).or_default().push((places, record.value));
-            let stock = &mut tables
-                .entry(record.year + shift)
-                .or_insert_with(|| vec![f64::NAN; n * n])[record.cell];
+            let table = tables.entry(record.year + shift).or_insert_with(|| vec![f64::NAN; n * n]);
+            let stock = &mut table.by_pair_mut()[record.cell];
             if stock.is_nan() { *stock = record.value } else { outranked.add(record.value, None) }
         }
         if outranked.count > 0 {
@@ -256,17 +255,17 @@ pub(super) fn read_totals(
     let reading = Reading { years, ..Reading::new("Totals of foreign-born", &STOCK[1..], true) };
     let mid_year =
         demography.mid_year_population.as_ref().filter(|_| spec.timing == Timing::MidYear);
-    for record in Series::read(source, context, &reading)?.records {
+    for record in SourceValues::read(source, context, &reading)?.records {
         let (year, mut value) = (record.year + shift, record.value as f32);
         // Past the demography's last year, that year's growth stands in.
         let january = demography.population.by_year(n);
-        let at = (context.data.year(year).min(Year(january.nrows() - 1)), Place(record.cell));
+        let at = (context.data.year(year).min(Year(january.nrows() - 1)), record.cell.0);
         let residents = mid_year.map_or(january, |people| people.by_year(n))[at];
         // The UN has places whose people are all foreign-born, give or take its rounding.
         if value > 1.01 * residents {
             return Err(context.invalid(format_args!(
                 "{year}, {}: a total of {value:.0} foreign-born exceeds the population of {residents:.0}; check the units (`scale`)",
-                context.data.places[record.cell]
+                context.data.places[record.cell.0]
             )));
         }
         if residents > 0.0 {
@@ -274,7 +273,7 @@ pub(super) fn read_totals(
         }
         context.data.observations.foreign_born.push(ObservedTotal {
             year,
-            place: record.cell as u16,
+            place: record.cell.0.0 as u16,
             value,
         });
     }

@@ -7,14 +7,14 @@ use migflux_runtime::{Error, Result};
 use super::{Choice, Reading, Scalar, Source};
 use crate::places::Gazetteer;
 use crate::places::spelling::folded;
-use crate::table::{Axis, Origin, Table, Time};
+use crate::table::{Origin, PlaceColumns, Table, Time};
 use crate::tally::listed;
 
 pub(crate) struct Columns {
     pub(crate) year: Option<usize>,
     /// The year of every row, if no column gives it.
     pub(crate) fixed_year: Option<i32>,
-    pub(crate) axes: Vec<Axis>,
+    pub(crate) axes: Vec<PlaceColumns>,
     pub(super) value: usize,
     pub(super) standard_error: Option<usize>,
     /// Columns with the values to keep, in lower case.
@@ -100,17 +100,17 @@ fn axes(
     table: &Table,
     places: &Gazetteer,
     reading: &Reading,
-) -> Result<Vec<Axis>> {
+) -> Result<Vec<PlaceColumns>> {
     let own: Vec<_> = source.places.iter().map(String::as_str).collect();
     let names = if own.is_empty() { reading.places } else { &own };
     let find = |name: &&str| {
         let lead = table.column(name)?.filter(|_| !own.is_empty());
-        Ok(table.axis(name, places)?.map(|axis| lead.into_iter().fold(axis, Axis::led_by)))
+        Ok(table.axis(name, places)?.map(|axis| lead.into_iter().fold(axis, PlaceColumns::led_by)))
     };
     let mut axes: Vec<_> = names.iter().map(find).collect::<Result<_>>()?;
     // The headings of a wide table have no name, and a lone column of places needs none.
     let taken: Vec<_> = axes.iter().flatten().map(|axis| axis.name.clone()).collect();
-    let is_spare = |axis: &&Axis| {
+    let is_spare = |axis: &&PlaceColumns| {
         let headings =
             Table::columns_of(axis).any(|at| table.columns[at].origin == Origin::PlaceHeadings);
         !taken.contains(&axis.name)
@@ -120,7 +120,7 @@ fn axes(
     if let Some(gap) = axes.iter_mut().find(|axis| axis.is_none()) {
         *gap = table.axes.iter().find(is_spare).cloned();
     }
-    let found = |(axis, name): (Option<Axis>, &&str)| {
+    let found = |(axis, name): (Option<PlaceColumns>, &&str)| {
         axis.ok_or_else(|| {
             table.lacks(&format!("column '{name}' for the places of {}", reading.title))
         })

@@ -1,14 +1,15 @@
 //! Merges a source's records: first repeats, then the parts of a year, then the places outside.
 
 use migflux_runtime::Result;
+use migflux_runtime::axes::Pair;
 
 use super::Duplicates;
 use crate::table::{Cell, Table};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Record {
-    /// A place, or the first place times their number plus the second.
-    pub(crate) cell: usize,
+    /// A table of single places has its place twice.
+    pub(crate) cell: Pair,
     /// Zero in a table without years.
     pub(crate) year: i32,
     pub(crate) value: f64,

@@ -5,7 +5,7 @@ use migflux_runtime::{Error, Result};
 use super::Reading;
 use crate::places::spelling::folded;
 use crate::places::{Gazetteer, Named};
-use crate::table::{Axis, BIRTH, DESTINATION, ORIGIN, RESIDENCE, Table};
+use crate::table::{BIRTH, DESTINATION, ORIGIN, PlaceColumns, RESIDENCE, Table};
 
 const CITIZENSHIP: &[&str] = &[
     "citizen",
@@ -39,7 +39,7 @@ fn mentions(heading: &str, list: &[&str]) -> bool {
 
 pub(super) fn check(
     table: &Table,
-    axes: &[Axis],
+    axes: &[PlaceColumns],
     filters: &[(usize, Vec<String>)],
     places: &Gazetteer,
     reading: &Reading,

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use migflux_runtime::axes::{Pair, Place};
 use migflux_runtime::{Error, Result};
 
 use super::periods::Calendar;
@@ -130,11 +131,10 @@ impl Source {
                 if !reader.keeps(&record, is_known, self.negatives)? {
                     continue;
                 }
-                let n = setting.positions.len();
                 match is_dash && dash.is_none() {
                     false => all.push(record),
                     // A matrix has dashes where a place meets itself.
-                    true if columns.axes.len() == 2 && cell / n == cell % n => {}
+                    true if columns.axes.len() == 2 && cell.0 == cell.1 => {}
                     true => return Err(reader.fault(row, DASH_UNSTATED)),
                 }
             }
@@ -157,11 +157,11 @@ impl Source {
 
 impl<'a> Reader<'a> {
     /// A row's cell and group, unless it is dropped for its places.
-    fn places(&mut self, row: usize, value: f64) -> Result<Option<(usize, u32)>> {
+    fn places(&mut self, row: usize, value: f64) -> Result<Option<(Pair, u32)>> {
         let (table, setting) = (self.table, self.setting);
         let outside = setting.outside.filter(|_| self.reading.sums_outside);
         let mut group: Vec<_> = self.columns.apart.iter().map(|&at| table.text(row, at)).collect();
-        let (mut cell, mut moved) = (Some(0), None);
+        let (mut places, mut moved) = ([None; 2], None);
         for (side, axis) in self.columns.axes.iter().enumerate() {
             let at = match table.place(row, axis) {
                 (Named::Place(label), _) if let Some(&at) = setting.positions.get(label) => {
@@ -189,8 +189,9 @@ impl<'a> Reader<'a> {
                     return Ok(None);
                 }
             };
-            cell = cell.zip(at).map(|(cell, at)| cell * setting.positions.len() + at);
+            places[side..].fill(at.map(Place));
         }
+        let cell = places[0].zip(places[1]);
         if cell.is_some() && moved.is_some() {
             self.tallies.summed_outside.add(value, moved);
         }
@@ -200,11 +201,11 @@ impl<'a> Reader<'a> {
     }
 
     fn keeps(&mut self, record: &Record, is_known: bool, negatives: Negatives) -> Result<bool> {
-        let (reading, n, value) = (self.reading, self.setting.positions.len(), record.value);
+        let (reading, value) = (self.reading, record.value);
         let is_wanted = reading.years.as_ref().is_none_or(|years| years.contains(&record.year));
         let tally = match negatives {
             _ if !is_wanted || !is_known => &mut self.tallies.other_years,
-            _ if reading.off_diagonal && record.cell / n == record.cell % n => {
+            _ if reading.off_diagonal && record.cell.0 == record.cell.1 => {
                 &mut self.tallies.diagonal
             }
             _ if !(value as f32).is_finite() => return Err(self.fault(record.row, "is too large")),

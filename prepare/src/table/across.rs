@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::column::{Column, Origin};
 use super::grid::{Grid, Values};
-use super::numbers::Reading;
+use super::numbers::Numeral;
 use super::time::{Time, is_mark, year_among_words};
 use crate::places::spelling::{folded, without_role};
 use crate::places::{Gazetteer, Named};
@@ -106,7 +106,7 @@ fn holds_flags(column: &Column, values: &Values) -> bool {
         |text: &str| text.len() <= 2 && text.bytes().all(|byte| byte.is_ascii_lowercase());
     let mut filled = column.distinct(20).into_iter().map(|cell| values.text(cell)).peekable();
     filled.peek().is_some()
-        && filled.all(|text| is_flag(text) && Reading::of(text) == Reading::Text)
+        && filled.all(|text| is_flag(text) && Numeral::of(text) == Numeral::Text)
 }
 
 /// Headings are places if the rows have the same labels, or if most of them name known places. Short
@@ -124,7 +124,7 @@ pub(super) fn by_place(
     let in_rows =
         labels.iter().flat_map(|column| column.distinct(most)).map(|cell| values.text(cell));
     let in_rows: BTreeSet<&str> =
-        in_rows.filter(|text| Reading::of(text) == Reading::Text).collect();
+        in_rows.filter(|text| Numeral::of(text) == Numeral::Text).collect();
     let row_places: BTreeSet<_> = in_rows.iter().map(|text| places.resolve(text)).collect();
     let row_texts: BTreeSet<_> = in_rows.iter().map(|text| folded(without_role(text))).collect();
     let is_place = |text: &str| matches!(places.resolve(text), Named::Place(_));
@@ -135,7 +135,7 @@ pub(super) fn by_place(
     };
 
     let holds_values =
-        |column: &Column| column.share(values, |text| Reading::of(text) == Reading::Text) <= 0.5;
+        |column: &Column| column.share(values, |text| Numeral::of(text) == Numeral::Text) <= 0.5;
     let numeric = free.iter().filter(|&&(at, column, levels)| {
         (at > 0 || levels.iter().any(|text| is_place(text) || places.nearest(text).is_some()))
             && !levels.is_empty()

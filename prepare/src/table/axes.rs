@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::column::{Column, Origin};
 use super::grid::{Cell, EMPTY, Values};
-use super::numbers::Reading;
+use super::numbers::Numeral;
 use crate::places::countries::{is_bare_korea, is_bare_micronesia};
 use crate::places::spelling::{folded, mentions, without_role, words};
 use crate::places::{Gazetteer, Named};
@@ -53,7 +53,7 @@ const STATE_CODES: &[&str] = &[
 
 /// One place in each row, given by one column or by several that agree.
 #[derive(Clone)]
-pub(crate) struct Axis {
+pub(crate) struct PlaceColumns {
     pub(crate) name: String,
     /// The most trusted first.
     pub(super) parts: Vec<Part>,
@@ -94,7 +94,7 @@ impl Part {
         let countries = meanings.iter().filter(|entry| matches!(entry.1, Named::Place(_)));
         let others = countries.map(|entry| values.text(*entry.0)).filter(|&text| text != "NA");
         let (short, long): (Vec<_>, Vec<_>) =
-            others.partition(|text| text.len() == 2 && !Reading::of(text).is_number());
+            others.partition(|text| text.len() == 2 && !Numeral::of(text).is_number());
         if short.len() < long.len() {
             meanings
                 .extend(spelt(&|text| text == "NA").into_iter().map(|cell| (cell, Named::Unknown)));
@@ -135,7 +135,7 @@ impl Part {
             || ROLES.iter().any(|role| mentions(&column.name, role));
         let places = self.count(|named| matches!(named, Named::Place(_)));
         let texts = || self.meanings.keys().map(|&cell| values.text(cell));
-        if 2 * texts().filter(|text| Reading::of(text).is_number()).count() >= self.meanings.len() {
+        if 2 * texts().filter(|text| Numeral::of(text).is_number()).count() >= self.meanings.len() {
             // Over a quarter of the numbers under 900 are some country's code.
             let unknown = self.count(|named| *named == Named::Unknown);
             return if hinted {
@@ -172,7 +172,7 @@ impl Part {
     }
 }
 
-impl Axis {
+impl PlaceColumns {
     /// Trusts this column first, and the others only for names that it does not know.
     pub(crate) fn led_by(mut self, column: usize) -> Self {
         self.parts.sort_by_key(|part| part.column != column);
@@ -191,7 +191,7 @@ pub(super) fn find(
     values: &Values,
     places: &Gazetteer,
     has_scheme: bool,
-) -> Vec<Axis> {
+) -> Vec<PlaceColumns> {
     // Far more distinct values than a panel has places are measurements.
     let most = 3 * migflux_runtime::Panel::MAX_PLACES;
     let could_be = |&at: &usize| {
@@ -216,7 +216,7 @@ pub(super) fn find(
         .into_iter()
         .partition(|part| !across.is_empty() && labels(part).intersection(&across).count() > 1);
     rows.extend(sure);
-    let (sure, mut axes) = (rows, Vec::<Axis>::new());
+    let (sure, mut axes) = (rows, Vec::<PlaceColumns>::new());
     for (part, alone) in sure
         .into_iter()
         .map(|part| (part, true))
@@ -224,7 +224,7 @@ pub(super) fn find(
     {
         match axes.iter_mut().find(|axis| axis.parts[0].agrees_with(&part, columns)) {
             Some(axis) => axis.parts.push(part),
-            None if alone => axes.push(Axis { name: String::new(), parts: vec![part] }),
+            None if alone => axes.push(PlaceColumns { name: String::new(), parts: vec![part] }),
             None => {}
         }
     }
@@ -248,7 +248,7 @@ fn role_in_labels(part: &Part, values: &Values) -> Option<&'static str> {
     ROLES.iter().map(|role| role[0]).find(|role| ends_with(role))
 }
 
-fn name(axes: &mut [Axis], columns: &[Column], values: &Values) {
+fn name(axes: &mut [PlaceColumns], columns: &[Column], values: &Values) {
     let mut names: Vec<String> = Vec::new();
     for axis in &*axes {
         let heading = &columns[axis.parts[0].column];

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::grid::{Cell, EMPTY, Values};
-use super::numbers::Reading;
+use super::numbers::Numeral;
 use crate::places::spelling::folded;
 
 /// Columns whose numbers are labels.
@@ -74,8 +74,8 @@ impl Column {
 
     /// Whether it holds numbers that measure something.
     pub(super) fn is_measured(&self, values: &Values) -> bool {
-        let [numbers, texts] = [Reading::is_number, |reading| reading == Reading::Text]
-            .map(|test| self.share(values, |text| test(Reading::of(text))));
+        let [numbers, texts] = [Numeral::is_number, |reading| reading == Numeral::Text]
+            .map(|test| self.share(values, |text| test(Numeral::of(text))));
         let is_label =
             self.is_headed(LABEL_WORDS) || self.is_multiplier() || self.parts_of_year().is_some();
         numbers > 0.0 && numbers >= texts && !is_label

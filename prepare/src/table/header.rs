@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use super::ReadOptions;
 use super::fault::Fault;
 use super::grid::{EMPTY, Form, Grid};
-use super::numbers::Reading;
+use super::numbers::Numeral;
 use super::rows::{Rows, SAMPLE, is_remark};
 use crate::places::spelling::folded;
 
@@ -108,7 +108,7 @@ fn tell_apart(rows: &Rows, header: RangeInclusive<usize>) -> bool {
     let grid = rows.grid;
     let mut columns = BTreeSet::from_iter(rows.body.iter().copied());
     for row in (header.end() + 1..grid.len()).take(20) {
-        let is_number = |&at: &usize| Reading::of(grid.values.text(grid.cell(row, at))).is_number();
+        let is_number = |&at: &usize| Numeral::of(grid.values.text(grid.cell(row, at))).is_number();
         columns.extend((0..grid.row(row).len()).filter(is_number));
     }
     let headings = headings(grid, header, columns.last().map_or(0, |last| last + 1));

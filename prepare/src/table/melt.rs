@@ -8,7 +8,7 @@ use super::fault::Fault;
 use super::frame::Frame;
 use super::grid::{EMPTY, Form, Grid, check_size};
 use super::labels;
-use super::numbers::{Reading, is_dash};
+use super::numbers::{Numeral, is_dash};
 use super::time::Time;
 use crate::places::Gazetteer;
 
@@ -126,7 +126,7 @@ fn stack(
         .filter(|&(row, at)| wide[at].cells[row] != EMPTY);
     let (cells, missing): (Vec<_>, Vec<_>) = filled.partition(|&(row, at)| {
         let text = grid.values.text(wide[at].cells[row]);
-        Reading::of(text) != Reading::Missing || is_dash(text)
+        Numeral::of(text) != Numeral::Missing || is_dash(text)
     });
     check_size(cells.len(), 0, cells.len() * (columns.len() + 3))?;
     notes.extend(

@@ -27,13 +27,13 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
-pub(crate) use axes::{Axis, BIRTH, DESTINATION, ORIGIN, RESIDENCE};
+pub(crate) use axes::{BIRTH, DESTINATION, ORIGIN, PlaceColumns, RESIDENCE};
 pub(crate) use column::{Column, Origin};
 use fault::Fault;
 pub(crate) use grid::Cell;
 use grid::{Form, Grid, Values};
 use migflux_runtime::{Error, Result};
-use numbers::Reading;
+use numbers::Numeral;
 pub(crate) use options::NamedColumns;
 pub use options::ReadOptions;
 pub(crate) use time::Time;
@@ -50,7 +50,7 @@ pub(crate) struct Table {
     pub(crate) columns: Vec<Column>,
     /// The columns that could give the year, the likeliest first.
     pub(crate) years: Vec<usize>,
-    pub(crate) axes: Vec<Axis>,
+    pub(crate) axes: Vec<PlaceColumns>,
     /// The options that read it again without a guess.
     pub(crate) found: ReadOptions,
     /// What was skipped or chosen on the way.
@@ -164,7 +164,7 @@ impl Table {
             .filter(|text| text.contains(['.', ',']))
         {
             commas |= text.contains(',');
-            if let Reading::Number([point, comma]) = Reading::of(text)
+            if let Numeral::Number([point, comma]) = Numeral::of(text)
                 && point.is_some() != comma.is_some()
             {
                 votes[usize::from(comma.is_some())] += 1;
@@ -229,17 +229,17 @@ impl Table {
                 format_args!("'{text}' in column {} {cause}", self.columns[column].name),
             ))
         };
-        match (Reading::of(text), decimal) {
-            (Reading::Missing, _) => Ok(None),
-            (Reading::Text, _) => refuse("is not a number"),
-            (Reading::Number(values), Some(mark)) if values[mark].is_none() => {
+        match (Numeral::of(text), decimal) {
+            (Numeral::Missing, _) => Ok(None),
+            (Numeral::Text, _) => refuse("is not a number"),
+            (Numeral::Number(values), Some(mark)) if values[mark].is_none() => {
                 refuse("does not have the decimal mark of the rest of the table")
             }
-            (Reading::Number(values), Some(mark)) => Ok(values[mark]),
-            (Reading::Number([Some(point), Some(comma)]), None) if point != comma => refuse(
+            (Numeral::Number(values), Some(mark)) => Ok(values[mark]),
+            (Numeral::Number([Some(point), Some(comma)]), None) if point != comma => refuse(
                 &format!("is ambiguous: {point} or {comma}; give the decimal mark with `decimal`"),
             ),
-            (Reading::Number([point, comma]), None) => Ok(point.or(comma)),
+            (Numeral::Number([point, comma]), None) => Ok(point.or(comma)),
         }
     }
 
@@ -288,7 +288,7 @@ impl Table {
     }
 
     /// What a row names on an axis, and the text that says so: a name if there is one.
-    pub(crate) fn place<'a>(&'a self, row: usize, axis: &'a Axis) -> (&'a Named, &'a str) {
+    pub(crate) fn place<'a>(&'a self, row: usize, axis: &'a PlaceColumns) -> (&'a Named, &'a str) {
         let filled = || {
             axis.parts.iter().filter_map(|part| {
                 Some((part, part.meanings.get(&self.columns[part.column].cells[row])?))
@@ -342,13 +342,13 @@ impl Table {
     }
 
     /// The axis with this tidy name or heading. A column that was not taken for places becomes one.
-    pub(crate) fn axis(&self, name: &str, places: &Gazetteer) -> Result<Option<Axis>> {
+    pub(crate) fn axis(&self, name: &str, places: &Gazetteer) -> Result<Option<PlaceColumns>> {
         let Some(at) = self.column(name)? else {
             return Ok(self.axes.iter().find(|axis| axis.name == folded(name)).cloned());
         };
         let (places, has_scheme) =
             (places.numbered_by(self.found.codes), self.found.codes.is_some());
-        let alone = || Axis {
+        let alone = || PlaceColumns {
             name: name.to_owned(),
             parts: vec![axes::Part::new(at, &self.columns[at], &self.values, &places, has_scheme)],
         };
@@ -356,7 +356,7 @@ impl Table {
     }
 
     /// The positions of the columns that make up an axis.
-    pub(crate) fn columns_of(axis: &Axis) -> impl Iterator<Item = usize> {
+    pub(crate) fn columns_of(axis: &PlaceColumns) -> impl Iterator<Item = usize> {
         axis.parts.iter().map(|part| part.column)
     }
 }

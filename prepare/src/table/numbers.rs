@@ -13,14 +13,14 @@ const SPACES: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
 /// What a cell says, before the table's decimal mark is known.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Reading {
+pub(super) enum Numeral {
     Missing,
     /// Its value if the decimal mark is a point, and if it is a comma. One at least is there.
     Number([Option<f64>; 2]),
     Text,
 }
 
-impl Reading {
+impl Numeral {
     pub(super) fn of(text: &str) -> Self {
         let text = match text.rsplit_once(' ') {
             Some((value, flags))
@@ -101,13 +101,13 @@ mod tests {
             ("−1.5e3", [Some(-1500.0), None]),
         ];
         cases.into_iter().for_each(|(text, values)| {
-            assert_eq!(Reading::of(text), Reading::Number(values), "{text}")
+            assert_eq!(Numeral::of(text), Numeral::Number(values), "{text}")
         });
         ["..", ":", ": c", "NA", "~", "#VALUE!"]
             .into_iter()
-            .for_each(|text| assert_eq!(Reading::of(text), Reading::Missing, "{text}"));
+            .for_each(|text| assert_eq!(Numeral::of(text), Numeral::Missing, "{text}"));
         ["12 34", "1,2,3", "5 k", "inf", "1e999", "12%", "1O"]
             .into_iter()
-            .for_each(|text| assert_eq!(Reading::of(text), Reading::Text, "{text}"));
+            .for_each(|text| assert_eq!(Numeral::of(text), Numeral::Text, "{text}"));
     }
 }

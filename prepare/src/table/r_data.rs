@@ -61,21 +61,21 @@ fn parse(bytes: &[u8]) -> Result<RObject, String> {
     Ok(parsed.map_err(|cause| format!("not readable R data ({cause})"))?.object.into_concrete())
 }
 
-struct Frame {
+struct RFrame {
     names: Vec<Option<Arc<str>>>,
     columns: Vec<RObject>,
     /// Empty unless they are text.
     row_names: Vec<Option<Arc<str>>>,
 }
 
-fn as_frame(object: RObject) -> Option<Frame> {
+fn as_frame(object: RObject) -> Option<RFrame> {
     let (RObject::List(columns), meaning) = peel(object) else { return None };
     let Meaning { class, names, row_names, .. } = meaning;
     let is_frame = class.iter().any(|each| each == LIST_CLASS) && names.len() == columns.len();
-    is_frame.then_some(Frame { names, columns, row_names })
+    is_frame.then_some(RFrame { names, columns, row_names })
 }
 
-fn to_grid(description: String, frame: Frame) -> Result<Grid, String> {
+fn to_grid(description: String, frame: RFrame) -> Result<Grid, String> {
     let (mut grid, mut header, mut columns) =
         (Grid::new(Form::Columns, description), vec![], vec![]);
     // Row numbers say nothing, but names often are the places.

@@ -1,7 +1,7 @@
 //! Tells what a row of a grid is: headings, data or a note.
 
 use super::grid::{EMPTY, Grid};
-use super::numbers::Reading;
+use super::numbers::Numeral;
 use super::time::Time;
 use crate::places::spelling::{folded, words};
 use crate::places::{Gazetteer, Named};
@@ -73,7 +73,7 @@ impl<'a> Rows<'a> {
         let (years, others): (Vec<_>, Vec<_>) =
             self.grid.filled(row).partition(|text| Time::plausible(text).is_some());
         let is_label = |text: &&str| {
-            Reading::of(text) == Reading::Text
+            Numeral::of(text) == Numeral::Text
                 && !matches!(self.places.resolve(text), Named::Place(_))
         };
         years.len() > 1 && years.iter().any(|&year| year != years[0]) && others.iter().all(is_label)
@@ -83,10 +83,10 @@ impl<'a> Rows<'a> {
     pub(super) fn is_data(&self, row: usize) -> bool {
         let is_place = |text: &str| matches!(self.places.resolve(text), Named::Place(_));
         let has_name =
-            self.grid.filled(row).any(|text| !Reading::of(text).is_number() && is_place(text));
+            self.grid.filled(row).any(|text| !Numeral::of(text).is_number() && is_place(text));
         let is_value = |text: &str| {
             let is_code = !has_name && self.places.resolve(text) != Named::Unknown;
-            Reading::of(text).is_number() && Time::plausible(text).is_none() && !is_code
+            Numeral::of(text).is_number() && Time::plausible(text).is_none() && !is_code
         };
         self.names_place(row) && self.grid.filled(row).any(is_value)
     }
@@ -123,11 +123,11 @@ impl<'a> Rows<'a> {
 }
 
 fn has_number(grid: &Grid, row: usize) -> bool {
-    grid.filled(row).any(|text| Reading::of(text).is_number())
+    grid.filled(row).any(|text| Numeral::of(text).is_number())
 }
 
 pub(super) fn is_text(grid: &Grid, row: usize) -> bool {
-    grid.filled(row).all(|text| Reading::of(text) == Reading::Text)
+    grid.filled(row).all(|text| Numeral::of(text) == Numeral::Text)
 }
 
 /// Starts as a comment or a footnote does.

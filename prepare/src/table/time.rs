@@ -2,7 +2,7 @@
 
 use super::column::{Column, Origin};
 use super::grid::Values;
-use super::numbers::Reading;
+use super::numbers::Numeral;
 use crate::places::spelling::{folded, mentions};
 
 const YEAR_WORDS: &[&str] = &[
@@ -164,7 +164,7 @@ pub(super) fn columns(columns: &[Column], free: &[usize], values: &Values) -> Ve
     }
     // Unnamed years must not be the table's only numbers, which are more likely its values.
     let is_numeric =
-        |column: &&Column| column.share(values, |text| Reading::of(text).is_number()) > 0.5;
+        |column: &&Column| column.share(values, |text| Numeral::of(text).is_number()) > 0.5;
     let has_other_numbers = columns.iter().filter(is_numeric).count() > 1;
     all(&|column| has_other_numbers && share(column, |_| true) == 1.0)
 }

@@ -37,7 +37,7 @@ impl<'a> Workbook<'a> {
 
     pub(super) fn read(&mut self, sheet: &str) -> Result<Grid, String> {
         let grid = Grid::new(Form::Sheet, format!("sheet '{sheet}' of an Excel workbook"));
-        let mut rows = Rows { grid, line: 0, cells: Vec::new() };
+        let mut rows = SheetRows { grid, line: 0, cells: Vec::new() };
         match self {
             Self::Xls(book) => {
                 let range = book.worksheet_range(sheet).map_err(damaged)?;
@@ -60,13 +60,13 @@ impl<'a> Workbook<'a> {
     }
 }
 
-struct Rows {
+struct SheetRows {
     grid: Grid,
     line: usize,
     cells: Vec<Cell>,
 }
 
-impl Rows {
+impl SheetRows {
     fn put(&mut self, row: usize, column: usize, value: &Data) -> Result<(), String> {
         let values = &mut self.grid.values;
         let cell = match value {

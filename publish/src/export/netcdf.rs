@@ -22,25 +22,25 @@ const MOMENTS: [&str; 2] = ["mean", "std"];
 /// Of one year: 1 GiB for both moments.
 const MAX_CELLS: usize = 1 << 27;
 
-pub(super) struct Layout {
+pub(super) struct NetcdfLayout {
     pub(super) table: &'static str,
     file: &'static str,
     axes: &'static [&'static str],
 }
 
 /// The last is written only if it is asked for.
-const LAYOUTS: [Layout; 4] = [
-    Layout { table: "flows", file: "flows.nc", axes: &["Origin ISO", "Destination ISO"] },
-    Layout { table: "stocks", file: "stocks.nc", axes: &["Origin ISO", "Destination ISO"] },
-    Layout { table: "net_migration", file: "net_migration.nc", axes: &["Country ISO"] },
-    Layout {
+const LAYOUTS: [NetcdfLayout; 4] = [
+    NetcdfLayout { table: "flows", file: "flows.nc", axes: &["Origin ISO", "Destination ISO"] },
+    NetcdfLayout { table: "stocks", file: "stocks.nc", axes: &["Origin ISO", "Destination ISO"] },
+    NetcdfLayout { table: "net_migration", file: "net_migration.nc", axes: &["Country ISO"] },
+    NetcdfLayout {
         table: "flows_by_birth",
         file: "T.nc",
         axes: &["Birth ISO", "Origin ISO", "Destination ISO"],
     },
 ];
 
-pub(super) fn chosen(export: &Export) -> Result<Vec<&'static Layout>> {
+pub(super) fn chosen(export: &Export) -> Result<Vec<&'static NetcdfLayout>> {
     export.require_whole("netcdf")?;
     let Some(names) = &export.selection.tables else {
         let present = export.manifest.tables();
@@ -55,7 +55,7 @@ pub(super) fn chosen(export: &Export) -> Result<Vec<&'static Layout>> {
     Ok(LAYOUTS.iter().filter(|layout| names.iter().any(|name| name == layout.table)).collect())
 }
 
-pub(super) fn write(export: &Export, layout: &Layout, folder: &Path) -> Result<u64> {
+pub(super) fn write(export: &Export, layout: &NetcdfLayout, folder: &Path) -> Result<u64> {
     let (manifest, places) = (&export.manifest, export.sorted_places());
     let last = manifest.last_year.saturating_add(i32::from(layout.table == "stocks"));
     let years: Vec<i32> =
@@ -137,7 +137,7 @@ fn set_fill_values(path: &Path) -> std::io::Result<()> {
 
 /// Zero where the model puts nobody, and NaN where a row was not selected, its births were not run
 /// or it is of the people in the place outside.
-fn blank_year(export: &Export, layout: &Layout, places: &[&str]) -> Result<Vec<f32>> {
+fn blank_year(export: &Export, layout: &NetcdfLayout, places: &[&str]) -> Result<Vec<f32>> {
     let (n, depth) = (places.len(), layout.axes.len() as u32);
     let cells = n.saturating_pow(depth);
     if cells > MAX_CELLS {
@@ -164,7 +164,7 @@ fn blank_year(export: &Export, layout: &Layout, places: &[&str]) -> Result<Vec<f
 
 fn define(
     export: &Export,
-    layout: &Layout,
+    layout: &NetcdfLayout,
     years: usize,
     width: usize,
 ) -> Result<DataSet, InvalidDataSet> {

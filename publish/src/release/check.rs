@@ -10,7 +10,7 @@ use arrow_cast::display::array_value_to_string;
 use migflux_runtime::Error;
 
 use super::manifest::{ReleaseFile, TablePart};
-use super::{Event, Problem, ReleaseError, Result, Tally};
+use super::{Event, FileCount, Problem, ReleaseError, Result};
 use crate::tables::schema::TableSchema;
 use crate::tables::table_file::TableFile;
 use crate::{FileEntry, Manifest};
@@ -28,7 +28,7 @@ pub(super) fn tables(
     tell: &dyn Fn(Event),
 ) -> Result<Vec<ReleaseFile>> {
     let (mut files, mut problems, mut balances) = (Vec::new(), Vec::new(), Balances::new());
-    let mut tally = Tally::new(estimates.files.iter().map(|entry| entry.bytes), tell);
+    let mut tally = FileCount::new(estimates.files.iter().map(|entry| entry.bytes), tell);
     for entry in &estimates.files {
         match file(folder, estimates, entry, &mut balances) {
             Ok(file) => files.push(file),

@@ -8,7 +8,7 @@ use migflux_runtime::{Error, Output};
 
 use super::kept::Kept;
 use super::manifest::{CHECKSUMS, ReleaseFile, ReleaseManifest};
-use super::{Event, Problem, ReleaseError, Result, Tally, documents, latest, stored};
+use super::{Event, FileCount, Problem, ReleaseError, Result, documents, latest, stored};
 use crate::layout::{ENSEMBLE, PANEL, REPORT};
 use crate::tables::manifest::{MAX_BYTES, NAME};
 use crate::tables::table_file::TableFile;
@@ -219,7 +219,7 @@ impl Release {
         tell: &dyn Fn(Event),
     ) -> Result<Vec<Problem>> {
         let mut problems: Vec<_> = self.check_manifest(tell)?.into_iter().collect();
-        let mut tally = Tally::new(files.iter().map(|file| file.bytes), tell);
+        let mut tally = FileCount::new(files.iter().map(|file| file.bytes), tell);
         for file in files {
             match fetch(file, &|event| tally.within(event)) {
                 Err(ReleaseError::Damaged(found)) => problems.extend(found),

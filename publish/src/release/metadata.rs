@@ -20,7 +20,7 @@ pub struct Metadata {
     pub(super) licence: String,
     pub(super) creators: Vec<Creator>,
     #[serde(default)]
-    pub(super) sources: Vec<Source>,
+    pub(super) sources: Vec<CitedSource>,
     #[serde(default)]
     pub(super) keywords: Vec<String>,
     pub(super) publisher: Option<String>,
@@ -45,7 +45,7 @@ pub(super) struct Creator {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Source {
+pub(super) struct CitedSource {
     pub(super) title: String,
     pub(super) url: Option<String>,
     #[serde(alias = "license")]
@@ -81,7 +81,7 @@ impl Metadata {
             let title = format!("{}{mark}", credit.title);
             if self.sources.iter().all(|source| source.title != title) {
                 let url = credit.url.clone().filter(|url| is_web(url));
-                self.sources.push(Source { title, url, licence: credit.terms.clone() });
+                self.sources.push(CitedSource { title, url, licence: credit.terms.clone() });
             }
         }
     }

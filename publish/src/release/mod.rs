@@ -25,13 +25,13 @@ pub use publication::Publication;
 pub use send::{Checked, Published};
 
 /// Counts whole files towards an [`Event::Progress`].
-struct Tally<'a> {
+struct FileCount<'a> {
     done: u64,
     total: u64,
     tell: &'a dyn Fn(Event),
 }
 
-impl<'a> Tally<'a> {
+impl<'a> FileCount<'a> {
     fn new(sizes: impl Iterator<Item = u64>, tell: &'a dyn Fn(Event)) -> Self {
         Self { done: 0, total: sizes.fold(0, u64::saturating_add), tell }
     }

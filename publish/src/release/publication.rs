@@ -9,7 +9,7 @@ use migflux_runtime::{Ensemble, Error, Panel, PanelData};
 use semver::Version;
 
 use super::manifest::{ReleaseFile, ReleaseManifest};
-use super::send::{Checked, Source};
+use super::send::{Checked, Content};
 use super::{Event, Metadata, ReleaseError, Result, check, documents};
 use crate::Manifest;
 use crate::layout::{ENSEMBLE, PANEL, REPORT};
@@ -90,7 +90,7 @@ impl Publication {
             others.push(self.gather_panel(&estimates)?);
         }
         let mut sources: BTreeMap<_, _> = (files.iter())
-            .map(|file| (file.path.clone(), Source::File(self.estimates.join(&file.path))))
+            .map(|file| (file.path.clone(), Content::File(self.estimates.join(&file.path))))
             .collect();
         for (file, source) in others {
             sources.insert(file.path.clone(), source);
@@ -99,7 +99,7 @@ impl Publication {
         let mut manifest = ReleaseManifest::new(self.version, self.metadata, estimates, files);
         let documents = documents::describe(&mut manifest)?;
         manifest.check_paths().map_err(|cause| Error::invalid(self.estimates.display(), cause))?;
-        sources.extend(documents.into_iter().map(|(name, bytes)| (name, Source::Bytes(bytes))));
+        sources.extend(documents.into_iter().map(|(name, bytes)| (name, Content::Bytes(bytes))));
         Ok(Checked { manifest, sources })
     }
 
@@ -111,7 +111,7 @@ impl Publication {
         estimates.run.synthetic || stored.observations().is_ok_and(|all| all.iter().any(is_made_up))
     }
 
-    fn gather_ensemble(&self, estimates: &mut Manifest) -> Result<Vec<(ReleaseFile, Source)>> {
+    fn gather_ensemble(&self, estimates: &mut Manifest) -> Result<Vec<(ReleaseFile, Content)>> {
         let copy = self.estimates.join(ensemble_copy::NAME);
         let (loaded, folder) = match &self.ensemble {
             Some(folder) => (Ensemble::load(folder), folder),
@@ -139,7 +139,7 @@ impl Publication {
     }
 
     /// A report draws the sources' figures, so without the panel it is made again without them.
-    fn gather_report(&self, estimates: &Manifest) -> Result<Option<(ReleaseFile, Source)>> {
+    fn gather_report(&self, estimates: &Manifest) -> Result<Option<(ReleaseFile, Content)>> {
         let beside = Some(self.estimates.join(REPORT)).filter(|path| path.exists());
         let Some(path) = self.report.as_ref().map(follow_latest).or(beside) else {
             return Ok(None);
@@ -157,7 +157,7 @@ impl Publication {
         Err(ReleaseError::damaged(path.display(), cause))
     }
 
-    fn gather_panel(&self, estimates: &Manifest) -> Result<(ReleaseFile, Source)> {
+    fn gather_panel(&self, estimates: &Manifest) -> Result<(ReleaseFile, Content)> {
         let path = self.panel.clone().map_or_else(|| panel_link::find(&self.estimates), Ok)?;
         let found = of_file(PANEL, &follow_latest(&path))?;
         let recorded = &estimates.run.panel_sha256;
@@ -171,14 +171,14 @@ impl Publication {
     }
 }
 
-fn of_bytes(name: &str, bytes: Vec<u8>) -> (ReleaseFile, Source) {
-    (ReleaseFile::of_bytes(name, &bytes), Source::Bytes(bytes))
+fn of_bytes(name: &str, bytes: Vec<u8>) -> (ReleaseFile, Content) {
+    (ReleaseFile::of_bytes(name, &bytes), Content::Bytes(bytes))
 }
 
-fn of_file(name: &str, path: &Path) -> Result<(ReleaseFile, Source)> {
+fn of_file(name: &str, path: &Path) -> Result<(ReleaseFile, Content)> {
     let (bytes, sha256) = migflux_io::fingerprint::<Sha256>(path)?;
     if bytes == 0 {
         return Err(ReleaseError::damaged(path.display(), "empty"));
     }
-    Ok((ReleaseFile { path: name.into(), bytes, sha256, table: None }, Source::File(path.into())))
+    Ok((ReleaseFile { path: name.into(), bytes, sha256, table: None }, Content::File(path.into())))
 }

@@ -11,11 +11,11 @@ use migflux_runtime::Error;
 use serde::Serialize;
 
 use super::manifest::{CHECKSUMS, ReleaseFile, ReleaseManifest};
-use super::{Event, ReleaseError, Result, Tally, documents, latest, stored};
+use super::{Event, FileCount, ReleaseError, Result, documents, latest, stored};
 use crate::Store;
 use crate::tables::manifest::{MAX_BYTES, NAME};
 
-pub(super) enum Source {
+pub(super) enum Content {
     File(PathBuf),
     Bytes(Vec<u8>),
 }
@@ -24,7 +24,7 @@ pub(super) enum Source {
 pub struct Checked {
     pub(super) manifest: ReleaseManifest,
     /// By path, with the manifest and the checksums.
-    pub(super) sources: BTreeMap<String, Source>,
+    pub(super) sources: BTreeMap<String, Content>,
 }
 
 /// The outcome of [`Checked::send`].
@@ -77,7 +77,7 @@ impl Checked {
 
     fn bytes(&self, name: &str) -> &[u8] {
         match self.sources.get(name) {
-            Some(Source::Bytes(bytes)) => bytes,
+            Some(Content::Bytes(bytes)) => bytes,
             _ => &[],
         }
     }
@@ -129,11 +129,11 @@ impl Checked {
         sent: &mut usize,
         tell: &dyn Fn(Event),
     ) -> Result<bool> {
-        let mut tally = Tally::new(files.iter().map(|file| file.bytes), tell);
+        let mut tally = FileCount::new(files.iter().map(|file| file.bytes), tell);
         let mut is_repaired = false;
         for file in files {
             if let Some(fault) = fault(store, file, &tally)? {
-                if let Some(Source::Bytes(ours)) = self.sources.get(&file.path)
+                if let Some(Content::Bytes(ours)) = self.sources.get(&file.path)
                     && migflux_io::sha256(ours) != file.sha256
                 {
                     let cause = format!("{fault}; only the migflux that wrote it can repair it");
@@ -154,14 +154,14 @@ impl Checked {
 
     fn put(&self, store: &Store, file: &ReleaseFile) -> Result<()> {
         match &self.sources[&file.path] {
-            Source::File(path) => store.upload(&file.path, path, &file.sha256),
-            Source::Bytes(bytes) => store.put(&file.path, bytes.clone()),
+            Content::File(path) => store.upload(&file.path, path, &file.sha256),
+            Content::Bytes(bytes) => store.put(&file.path, bytes.clone()),
         }
     }
 
     fn write(&self, store: &Store, sent: &mut usize, tell: &dyn Fn(Event)) -> Result<()> {
         let resumed = self.claim(store, tell)?;
-        let mut tally = Tally::new(self.manifest.files.iter().map(|file| file.bytes), tell);
+        let mut tally = FileCount::new(self.manifest.files.iter().map(|file| file.bytes), tell);
         for file in &self.manifest.files {
             if !resumed || fault(store, file, &tally)?.is_some() {
                 self.put(store, file)?;
@@ -211,6 +211,6 @@ fn contended(store: &Store, name: &str) -> ReleaseError {
     ))
 }
 
-fn fault(store: &Store, file: &ReleaseFile, tally: &Tally) -> Result<Option<&'static str>> {
+fn fault(store: &Store, file: &ReleaseFile, tally: &FileCount) -> Result<Option<&'static str>> {
     stored::fault(store, &file.path, file, &mut std::io::sink(), &|event| tally.within(event))
 }

@@ -7,7 +7,7 @@ use migflux_runtime::{PanelData, Result};
 use serde_json::{Value, json};
 
 use super::Byline;
-use super::pairs::{Pairs, columns};
+use super::pairs::{PairSeries, columns};
 use super::reported::{Reported, ReportedValues};
 use crate::tables::ensemble_copy;
 use crate::tables::read::Stored;
@@ -71,7 +71,7 @@ pub(super) fn collect(folder: &Path, byline: &Byline, figures: bool, room: usize
     add_small_tables(&mut data, &stored, &manifest)?;
 
     let room = room.saturating_sub(data.to_string().len() + 10_000);
-    let stocks = Pairs {
+    let stocks = PairSeries {
         table: "stocks",
         keys: ["birth", "residence"],
         reported: &reported.stocks,
@@ -79,13 +79,13 @@ pub(super) fn collect(folder: &Path, byline: &Byline, figures: bool, room: usize
     };
     data["stocks"] = stocks.packed(&stored, &manifest, room / 100 * STOCKS_PERCENT)?;
     let moves = match run.births {
-        None => Pairs {
+        None => PairSeries {
             table: "flows",
             keys: ["origin", "destination"],
             reported: &reported.flows,
             has_bounds: run.has_bounds() || run.calibration.is_some(),
         },
-        Some(_) => Pairs {
+        Some(_) => PairSeries {
             table: "flows_birth_destination",
             keys: ["birth", "destination"],
             reported: &ReportedValues::default(),

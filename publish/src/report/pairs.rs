@@ -16,7 +16,7 @@ const LOG_STEPS: f64 = 2800.0;
 const MISSING: u16 = u16::MAX;
 const BYTES_PER_OBSERVATION: usize = 18;
 
-pub(super) struct Pairs<'a> {
+pub(super) struct PairSeries<'a> {
     pub(super) table: &'a str,
     pub(super) keys: [&'a str; 2],
     pub(super) reported: &'a ReportedValues,
@@ -39,7 +39,7 @@ pub(super) fn columns(
     names.map(|name| if has(name) { name } else { names[0] })
 }
 
-impl Pairs<'_> {
+impl PairSeries<'_> {
     /// The weightiest pairs that fit in `room` bytes, each as its two places and then each year's
     /// mean, its bounds and, in a scenario, its baseline.
     pub(super) fn packed(

@@ -12,7 +12,7 @@ use checkpoint_dir::CheckpointDir;
 use migflux_io::Record;
 use migflux_runtime::{Error, Job, Output, OutputKind, Provenance, Result, Sample};
 pub use shard::merge_shards;
-pub use update::Loss;
+pub use update::LostSamples;
 
 use crate::layout::CHECKPOINT;
 use crate::tables::kept_samples;

@@ -15,7 +15,7 @@ use crate::tables::{kept_samples, manifest};
 /// Samples in a folder of estimates, or in its checkpoint, that another run would not make again.
 #[derive(Debug)]
 #[non_exhaustive]
-pub struct Loss {
+pub struct LostSamples {
     /// The folder that has them.
     pub path: PathBuf,
     /// The keys of the manifest, and of `keep_samples`, in which their run differs.
@@ -49,16 +49,16 @@ impl Work {
     ///
     /// # Errors
     /// If a link beside the folder cannot be followed.
-    pub fn losses(&self, run: &Provenance, folder: &Path) -> Result<Vec<Loss>> {
+    pub fn losses(&self, run: &Provenance, folder: &Path) -> Result<Vec<LostSamples>> {
         let finished = manifest::of_estimates(folder).map(|found| {
             let mut differences = run.differences(&json!(found.run));
             let keeps_fewer = (1..kept_samples::count(&found)).contains(&self.keep);
             differences.extend(keeps_fewer.then_some("keep_samples"));
-            Loss { path: folder.to_owned(), differences }
+            LostSamples { path: folder.to_owned(), differences }
         });
         let dir = checkpoint_dir_of(folder)?;
         let begun = checkpoint_header(&dir.join(CHECKPOINT))
-            .map(|header| Loss { differences: run.differences(&header["run"]), path: dir });
+            .map(|header| LostSamples { differences: run.differences(&header["run"]), path: dir });
         Ok(finished.into_iter().chain(begun).filter(|loss| !loss.differences.is_empty()).collect())
     }
 

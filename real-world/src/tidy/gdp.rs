@@ -15,14 +15,14 @@ const VARIABLES: [&str; 2] = ["GDP_capita (2015 USD)", "GDP % annual growth"];
 const MAX_BYTES: u64 = 128 << 20;
 const CODE_BYTES: usize = 3;
 
-struct Arrays {
+struct NetcdfFile {
     years: Vec<i32>,
     codes: Vec<u8>,
     /// Each of [`VARIABLES`], as `[year, country]`.
     values: Vec<Vec<f64>>,
 }
 
-fn read(mut bytes: Vec<u8>) -> Result<Arrays, String> {
+fn read(mut bytes: Vec<u8>) -> Result<NetcdfFile, String> {
     let failed =
         |cause: netcdf3::error::ReadError| format!("not a readable NetCDF-3 file ({cause})");
     // The format forbids a slash in a name, and the reader holds the file to that.
@@ -47,7 +47,7 @@ fn read(mut bytes: Vec<u8>) -> Result<Arrays, String> {
     let (years, codes) = (file.read_var_i32(YEAR), file.read_var_u8(COUNTRY));
     let (years, codes) = (years.map_err(failed)?, codes.map_err(failed)?);
     match values[0].len() * CODE_BYTES == years.len() * codes.len() {
-        true => Ok(Arrays { years, codes, values }),
+        true => Ok(NetcdfFile { years, codes, values }),
         false => Err(format!("'{COUNTRY}' is not a list of alpha-3 codes")),
     }
 }
@@ -55,7 +55,8 @@ fn read(mut bytes: Vec<u8>) -> Result<Arrays, String> {
 pub(super) fn write(Context { files, countries, out, .. }: &Context) -> Result<()> {
     let path = files.path("gdp");
     let invalid = |cause: String| Error::invalid(path.display(), cause);
-    let Arrays { years, codes, values } = read(read_limited(&path, MAX_BYTES)?).map_err(invalid)?;
+    let NetcdfFile { years, codes, values } =
+        read(read_limited(&path, MAX_BYTES)?).map_err(invalid)?;
     let mut rows = Vec::new();
     for year in YEARS {
         for country in countries.all() {

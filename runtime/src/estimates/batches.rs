@@ -33,7 +33,7 @@ impl Accumulator {
 }
 
 /// Merges the moments of `own`, less any `baseline`, into `cells`, and adds them to any `sums`.
-struct Push<'p, T> {
+struct MergeBatch<'p, T> {
     draws: Draws,
     cells: &'p mut [Cell],
     sums: Option<&'p mut [f64]>,
@@ -41,7 +41,7 @@ struct Push<'p, T> {
     baseline: Option<&'p [Lanes<T>]>,
 }
 
-impl<T: Into<f64> + Copy + Default> WithSimd for Push<'_, T> {
+impl<T: Into<f64> + Copy + Default> WithSimd for MergeBatch<'_, T> {
     type Output = ();
 
     #[inline(always)]
@@ -78,7 +78,7 @@ impl Series {
         let (own, range) = (cases[cases.len() - 1], start..start + cases[0].len());
         let cells = &mut self.all.cells[range.clone()];
         let mut push = |sums: Option<&mut [f64]>| {
-            pulp::Arch::new().dispatch(Push { draws, cells, sums, own, baseline: None });
+            pulp::Arch::new().dispatch(MergeBatch { draws, cells, sums, own, baseline: None });
         };
         match self.by_member.get_mut(draws.member) {
             Some(spill) => spill.update(range.clone(), |sums| push(Some(sums)))?,
@@ -86,7 +86,7 @@ impl Series {
         }
         if let Some(difference) = &mut self.difference {
             let (cells, baseline) = (&mut difference.cells[range], Some(cases[0]));
-            pulp::Arch::new().dispatch(Push { draws, cells, sums: None, own, baseline });
+            pulp::Arch::new().dispatch(MergeBatch { draws, cells, sums: None, own, baseline });
         }
         if let Some(histograms) = &mut self.histograms {
             histograms.push_draws(start, own, draws.count);
@@ -104,7 +104,7 @@ impl Series {
         let own = cases[cases.len() - 1];
         for (spill, baseline) in self.spills.iter_mut().zip([None, Some(cases[0])]) {
             spill.update(start..start + own.len(), |cells| {
-                pulp::Arch::new().dispatch(Push { draws, cells, sums: None, own, baseline });
+                pulp::Arch::new().dispatch(MergeBatch { draws, cells, sums: None, own, baseline });
             })?;
         }
         Ok(())

@@ -14,7 +14,7 @@ const CELLS_PER_TASK: usize = 1 << 12;
 
 /// What the bins are even in.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Axis {
+pub(crate) enum BinScale {
     Linear,
     /// For counts, whose lower tail would otherwise share one bin.
     FourthRoot,
@@ -22,7 +22,7 @@ pub(crate) enum Axis {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Histograms {
-    pub(crate) axis: Axis,
+    pub(crate) axis: BinScale,
     /// The least and the greatest value on the axis.
     pub(crate) ranges: Vec<Range>,
     pub(crate) counts: Vec<Counts>,
@@ -100,7 +100,7 @@ fn push(range: &mut Range, counts: &mut Counts, value: f32) {
 
 /// As [`push`], for each cell's first `count` lanes.
 struct PushDraws<'p> {
-    axis: Axis,
+    axis: BinScale,
     ranges: &'p mut [Range],
     counts: &'p mut [Counts],
     values: &'p [F64x16],
@@ -116,7 +116,7 @@ impl WithSimd for PushDraws<'_> {
         const SHIFTER: f64 = (1_u64 << 52) as f64;
         for ((range, counts), values) in self.ranges.iter_mut().zip(self.counts).zip(self.values) {
             let mut values = values.narrow();
-            if self.axis == Axis::FourthRoot {
+            if self.axis == BinScale::FourthRoot {
                 values = values.map(|value| value.sqrt().sqrt());
             }
             let [least, greatest] = values.range(simd);
@@ -139,7 +139,7 @@ impl WithSimd for PushDraws<'_> {
 impl Histograms {
     pub(crate) const BYTES_PER_CELL: usize = size_of::<Range>() + size_of::<Counts>();
 
-    pub(crate) fn new(axis: Axis, cells: usize) -> Self {
+    pub(crate) fn new(axis: BinScale, cells: usize) -> Self {
         Self { axis, ranges: vec![EMPTY; cells], counts: vec![[0; BINS]; cells] }
     }
 
@@ -147,7 +147,7 @@ impl Histograms {
         let (axis, cells) = (self.axis, self.ranges.par_iter_mut().zip(&mut self.counts));
         cells.zip(values).with_min_len(CELLS_PER_TASK).for_each(|((range, counts), &value)| {
             let value = value.into() as f32;
-            push(range, counts, if axis == Axis::Linear { value } else { value.sqrt().sqrt() });
+            push(range, counts, if axis == BinScale::Linear { value } else { value.sqrt().sqrt() });
         });
     }
 
@@ -180,7 +180,7 @@ impl Histograms {
         }
         let [start, end] = Grid::new(range).ends(bin, range);
         let found = start + (end - start) * left / counts[bin];
-        if self.axis == Axis::Linear { found } else { found.powi(4) }
+        if self.axis == BinScale::Linear { found } else { found.powi(4) }
     }
 }
 
@@ -196,7 +196,7 @@ mod tests {
             .map(|step| Normal::standard().inverse_cdf((step as f64 * 0.618_033_988_75).fract()))
     }
 
-    fn of(axis: Axis, values: impl Iterator<Item = f64>) -> Histograms {
+    fn of(axis: BinScale, values: impl Iterator<Item = f64>) -> Histograms {
         let mut histograms = Histograms::new(axis, 1);
         values.for_each(|value| histograms.push(&[value]));
         histograms
@@ -204,11 +204,11 @@ mod tests {
 
     #[test]
     fn quantiles_are_within_a_twentieth_of_a_standard_deviation() {
-        type Shape = (Axis, fn(f64) -> f64);
+        type Shape = (BinScale, fn(f64) -> f64);
         let shapes: [Shape; 3] = [
-            (Axis::Linear, |z| 3e4 * z - 1e4),
-            (Axis::FourthRoot, |z| 50.0 * z.exp()),
-            (Axis::FourthRoot, |z| 1.4e9 + 2e5 * z),
+            (BinScale::Linear, |z| 3e4 * z - 1e4),
+            (BinScale::FourthRoot, |z| 50.0 * z.exp()),
+            (BinScale::FourthRoot, |z| 1.4e9 + 2e5 * z),
         ];
         // The last is past what a count can hold.
         for (count, (axis, value)) in [1500, 1500, 1_000_000].into_iter().zip(shapes) {
@@ -228,7 +228,7 @@ mod tests {
         for count in [19, 30, 60] {
             let covered = (0..2000).map(|_| {
                 let values = (0..count).map(|_| normal.inverse_cdf(random.random()));
-                let histograms = of(Axis::Linear, values);
+                let histograms = of(BinScale::Linear, values);
                 normal.cdf(histograms.quantile(0, 0.95)) - normal.cdf(histograms.quantile(0, 0.05))
             });
             let coverage = covered.sum::<f64>() / 2000.0;
@@ -239,7 +239,9 @@ mod tests {
     #[test]
     fn batches_give_the_histogram_of_their_values_one_by_one() {
         let values = Vec::from_iter(normals(60).map(|z| 40.0 * z.exp()).chain([0.0, 0.0, 9e6]));
-        for (axis, size) in [(Axis::Linear, 16), (Axis::FourthRoot, 16), (Axis::FourthRoot, 1)] {
+        for (axis, size) in
+            [(BinScale::Linear, 16), (BinScale::FourthRoot, 16), (BinScale::FourthRoot, 1)]
+        {
             let (single, mut batched) =
                 (of(axis, values.iter().copied()), Histograms::new(axis, 1));
             for batch in values.chunks(size) {
@@ -252,10 +254,10 @@ mod tests {
     #[test]
     fn any_split_merges_to_the_same_histogram() {
         let values = normals(60).map(|z| 7.0 * z).chain([0.0, 0.0, -900.0]);
-        let whole = of(Axis::Linear, values.clone());
+        let whole = of(BinScale::Linear, values.clone());
         for split in 0..=63 {
-            let mut later = of(Axis::Linear, values.clone().skip(split));
-            later.merge(of(Axis::Linear, values.clone().take(split)));
+            let mut later = of(BinScale::Linear, values.clone().skip(split));
+            later.merge(of(BinScale::Linear, values.clone().take(split)));
             assert_eq!((&later.ranges, &later.counts), (&whole.ranges, &whole.counts));
         }
     }

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 
 use strum::{IntoStaticStr, VariantArray};
 
-use super::quantiles::Axis;
+use super::quantiles::BinScale;
 use crate::axes::{Array, Pair, Place, Shaped, Year};
 use crate::lanes::Number;
 use crate::sample::regions::Regions;
@@ -56,7 +56,7 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
         sum: Sum::Corridors,
         keys: &["origin", "destination"],
         by_member: true,
-        bounds: Some(Axis::FourthRoot),
+        bounds: Some(BinScale::FourthRoot),
         rows: |at| {
             let mut has_edge = Array::<bool, Pair>::filled([at.shape.places(); 2], false);
             at.shape.panel.edges.iter().for_each(|edge| has_edge[edge.corridor()] = true);
@@ -83,7 +83,7 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
         name: "flows_birth_destination",
         sum: Sum::Arrivals,
         keys: &["birth", "destination"],
-        bounds: Some(Axis::FourthRoot),
+        bounds: Some(BinScale::FourthRoot),
         rows: |at| at.of_places(at.destinations()),
         ..PLAIN
     },
@@ -92,7 +92,7 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
         sum: Sum::Stocks,
         keys: &["birth", "residence"],
         by_member: true,
-        bounds: Some(Axis::FourthRoot),
+        bounds: Some(BinScale::FourthRoot),
         rows: |at| {
             let is_peopled = |&place: &Place| {
                 (0..=at.shape.years()).any(|year| !(at.is_zero)(at.cell(Year(year), place)))
@@ -112,7 +112,7 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
             ["immigration_mean", "immigration_std", "immigration_lower_90", "immigration_upper_90"],
             ["emigration_mean", "emigration_std", "emigration_lower_90", "emigration_upper_90"],
         ],
-        bounds: Some(Axis::Linear),
+        bounds: Some(BinScale::Linear),
         by_member: true,
         rows: |at| {
             let outside = at.shape.panel.outside();
@@ -149,7 +149,7 @@ pub(crate) struct Declaration {
     /// The columns of each mean, standard deviation and bounds. Their cells are in blocks of equal size.
     pub(crate) measures: &'static [[&'static str; 4]],
     /// The axis of its histograms, if it has bounds from the samples.
-    pub(crate) bounds: Option<Axis>,
+    pub(crate) bounds: Option<BinScale>,
     /// Whether the spread between members is kept.
     pub(crate) by_member: bool,
     /// The rows that a part gives one year of the table.
@@ -219,7 +219,7 @@ impl Sum {
 
 impl Declaration {
     /// Effects hold most of the uncertainty, so without draws of them bounds would mislead.
-    pub(crate) fn axis(&self, shape: Shape) -> Option<Axis> {
+    pub(crate) fn axis(&self, shape: Shape) -> Option<BinScale> {
         self.bounds.filter(|_| shape.has_effects && shape.has_draws)
     }
 

@@ -15,13 +15,13 @@ use crate::kernel::{
 use crate::onnx::Graph;
 use crate::{Backend, Ensemble, Error, InputKind, Result};
 
-enum Engine {
+enum Evaluator {
     Kernel(Box<Predictor>, Differentiator, SplitLayer),
     Graph(Graph),
 }
 
 pub(crate) struct Network {
-    engine: Engine,
+    engine: Evaluator,
     /// The member's position in its ensemble.
     pub(crate) member: usize,
     pub(crate) backend: Backend,
@@ -63,7 +63,7 @@ impl Network {
         let is_stock =
             Vec::from_iter(ensemble.inputs().iter().map(|input| input.kind == InputKind::Stock));
         let (engine, tile) = if backend == Backend::Tract {
-            (Engine::Graph(member.graph().map_err(|cause| failed(at, cause))?), Graph::TILE)
+            (Evaluator::Graph(member.graph().map_err(|cause| failed(at, cause))?), Graph::TILE)
         } else {
             let set = InstructionSet::detect(backend).ok_or_else(|| {
                 Error::Mismatch(format!("this processor cannot run the {backend} backend"))
@@ -78,7 +78,7 @@ impl Network {
             let predictor = Box::new(Predictor::new(set, dense, &ends, int16));
             let split = SplitLayer::new(set, dense, &is_stock);
             (
-                Engine::Kernel(predictor, Differentiator::new(set, dense, inputs), split),
+                Evaluator::Kernel(predictor, Differentiator::new(set, dense, inputs), split),
                 set.shape()[0],
             )
         };
@@ -99,7 +99,7 @@ impl Network {
     }
 
     pub(crate) fn has_int16(&self) -> bool {
-        matches!(&self.engine, Engine::Kernel(predictor, ..) if predictor.has_int16())
+        matches!(&self.engine, Evaluator::Kernel(predictor, ..) if predictor.has_int16())
     }
 
     /// The latent state of this many edges before their first year, as `[tile, column, edge]`.
@@ -118,8 +118,8 @@ impl Network {
     /// Writes the task's flows, and advances its latent state by a year.
     pub(crate) fn predict(&self, task: Task) -> Result<()> {
         match &self.engine {
-            Engine::Kernel(predictor, ..) => predictor.predict(task),
-            Engine::Graph(graph) => {
+            Evaluator::Kernel(predictor, ..) => predictor.predict(task),
+            Evaluator::Graph(graph) => {
                 let (mut scratch, state) = (self.scratch(), self.tile * self.latent);
                 let tiles = task.edges.chunks(self.tile).zip(task.flows.chunks_mut(self.tile));
                 for (at, (edges, flows)) in tiles.enumerate() {
@@ -140,8 +140,8 @@ impl Network {
     /// The same for variants of edges.
     pub(crate) fn predict_variants(&self, task: Variants) -> Result<()> {
         match &self.engine {
-            Engine::Kernel(predictor, _, split) => split.predict(predictor, task),
-            Engine::Graph(graph) => {
+            Evaluator::Kernel(predictor, _, split) => split.predict(predictor, task),
+            Evaluator::Graph(graph) => {
                 let (mut scratch, state) = (self.scratch(), self.tile * self.latent);
                 let (mut stocks, mut others) =
                     (task.stocks.chunks(self.tile), vec![0.0; task.columns.len() * self.tile]);
@@ -187,8 +187,8 @@ impl Network {
 
     pub(crate) fn scratch(&self) -> Scratch {
         let layers = match &self.engine {
-            Engine::Kernel(_, differentiator, _) => differentiator.scratch_rows(),
-            Engine::Graph(_) => 1,
+            Evaluator::Kernel(_, differentiator, _) => differentiator.scratch_rows(),
+            Evaluator::Graph(_) => 1,
         };
         let [inputs, gradient, layers] = [self.is_stock.len(), self.is_stock.len(), layers]
             .map(|rows| aligned_zeros(rows * self.tile));
@@ -199,10 +199,10 @@ impl Network {
     pub(crate) fn differentiate(&self, scratch: &mut Scratch, latent: &mut [f32]) -> Result<()> {
         let Scratch { inputs, gradient, layers } = scratch;
         match &self.engine {
-            Engine::Kernel(_, differentiator, _) => {
+            Evaluator::Kernel(_, differentiator, _) => {
                 differentiator.step(inputs, latent, layers, gradient)
             }
-            Engine::Graph(graph) => (graph.gradient(inputs, latent, gradient))
+            Evaluator::Graph(graph) => (graph.gradient(inputs, latent, gradient))
                 .and_then(|()| graph.step(inputs, latent, layers))
                 .map_err(|cause| failed(self.member, cause))?,
         }

@@ -5,30 +5,35 @@
 //! Rows are the edges that the network sees: every side's outward edge, every return edge, the
 //! drawn transit edges, and last the probe's copies of outward edges.
 
-use migflux_runtime::{Edge, Role};
+use migflux_runtime::Edge;
+use migflux_runtime::axes::{EdgeIndex, Pair, Place, Year};
 use rand::{Rng, RngExt};
 use tch::Tensor;
 
 use super::Pairs;
 use super::sampling::Unit;
-use super::transit::SUMS;
+use super::transit::{Group, SUMS};
 use crate::loss::{slope, target_array};
 use crate::targets::Target;
-use crate::transfer::{Array, upload_all};
+use crate::transfer::{HostTensor, upload_all};
 
 /// A side's outward flow and its returns, which come before its transit [`SUMS`].
 const MAIN_EDGES: usize = 2;
 
 pub struct Side<'a> {
     pub unit: &'a Unit,
-    pub from: usize,
-    pub to: usize,
+    pub from: Place,
+    pub to: Place,
 }
 
 impl Side<'_> {
+    fn cell(&self) -> Pair {
+        (self.from, self.to)
+    }
+
     /// The year at this step of the window. Shorter windows repeat their last, to no effect.
-    fn year(&self, step: usize) -> usize {
-        (self.unit.years.start + step).min(self.unit.years.end - 1)
+    fn year(&self, step: usize) -> Year {
+        Year((self.unit.years.start + step).min(self.unit.years.end - 1))
     }
 
     /// The inverse of its chance while inside its window, and zero after.
@@ -39,10 +44,9 @@ impl Side<'_> {
 
 /// A transit edge that stands for one sum of one side.
 struct Drawn {
-    sum: usize,
     side: usize,
-    group: usize,
-    edge: usize,
+    group: Group,
+    edge: EdgeIndex,
 }
 
 /// The first axis is the step of the window wherever there is one.
@@ -95,7 +99,6 @@ impl Minibatch {
         let steps = sides.iter().map(|side| side.unit.years.len()).max().unwrap_or(0);
         let parts = Parts { pairs, sides, steps };
         let Pairs { panel, history, features, probe, .. } = pairs;
-        let n = panel.places.len();
 
         let drawn = parts.draw_transit(rng);
         let (probed, raised) =
@@ -106,9 +109,9 @@ impl Minibatch {
         let of_rows =
             |value: fn(&Row) -> usize| Vec::from_iter(rows.iter().map(|row| value(row) as i64));
         let years = (0..steps)
-            .flat_map(|step| rows.iter().map(move |row| sides[row.side].year(step) as i64));
+            .flat_map(|step| rows.iter().map(move |row| sides[row.side].year(step).0 as i64));
         let stock_inputs = rows.iter().flat_map(|row| row.stocks.map(|at| at as i64));
-        let initial = sides.iter().map(|side| history.stock(parts.cell(side), side.year(0)));
+        let initial = sides.iter().map(|side| history.stocks[(side.from, side.to, side.year(0))]);
         let (differences, ends) = parts.differences();
         let [
             lookup,
@@ -131,22 +134,22 @@ impl Minibatch {
         ] = upload_all(
             [
                 features.lookup(&Vec::from_iter(rows.iter().map(|row| row.edge))),
-                Array::new(&Vec::from_iter(years), &[steps, rows.len()]),
-                Array::new(&Vec::from_iter(initial), &[sides.len()]),
-                Array::new(&by_step.stocks, &[steps, sides.len() + 2 * drawn.len()]),
-                Array::new(&Vec::from_iter(stock_inputs), &[2 * rows.len()]),
-                parts.by_side(|side, step| 1.0 - panel.death_rates[side.year(step) * n + side.to]),
+                HostTensor::new(&Vec::from_iter(years), &[steps, rows.len()]),
+                HostTensor::new(&Vec::from_iter(initial), &[sides.len()]),
+                HostTensor::new(&by_step.stocks, &[steps, sides.len() + 2 * drawn.len()]),
+                HostTensor::new(&Vec::from_iter(stock_inputs), &[2 * rows.len()]),
+                parts.by_side(|side, step| 1.0 - panel.death_rates()[(side.year(step), side.to)]),
                 parts.by_side(|side, step| side.weight(step)),
                 parts.by_side(|side, step| parts.net_slope(side, step)),
-                Array::new(&by_step.sums, &[steps, (MAIN_EDGES + SUMS.len()) * sides.len()]),
-                Array::new(&of_rows(|row| row.slot), &[rows.len()]),
-                Array::new(&Vec::from_iter(rows.iter().map(|row| row.boost)), &[rows.len()]),
-                Array::new(&by_step.multipliers, &[steps, rows.len()]),
+                HostTensor::new(&by_step.sums, &[steps, (MAIN_EDGES + SUMS) * sides.len()]),
+                HostTensor::new(&of_rows(|row| row.slot), &[rows.len()]),
+                HostTensor::new(&Vec::from_iter(rows.iter().map(|row| row.boost)), &[rows.len()]),
+                HostTensor::new(&by_step.multipliers, &[steps, rows.len()]),
                 target_array(&parts.flows(), &[steps, sides.len()]),
                 target_array(&differences, &[differences.len()]),
-                Array::new(&ends.concat(), &[2 * differences.len()]),
-                Array::new(&probed, &[probed.len()]),
-                Array::new(&raised, &[steps, probed.len(), 1]),
+                HostTensor::new(&ends.concat(), &[2 * differences.len()]),
+                HostTensor::new(&probed, &[probed.len()]),
+                HostTensor::new(&raised, &[steps, probed.len(), 1]),
             ],
             features.device,
         );
@@ -189,36 +192,31 @@ struct ByStep {
 }
 
 impl Parts<'_> {
-    fn cell(&self, side: &Side) -> usize {
-        side.from * self.pairs.panel.places.len() + side.to
-    }
-
     /// That an edge is drawn for this sum.
     fn chance(&self, sum: usize) -> f64 {
         if sum == 0 { 1.0 } else { self.pairs.config.schedule.transit_share }
     }
 
-    /// Each sum, side and group of transit edges, in the order of [`Minibatch::sums`].
-    fn slots(&self) -> impl Iterator<Item = (usize, usize, usize)> {
-        let cells = self.pairs.panel.places.len().pow(2);
-        (0..SUMS.len()).flat_map(move |sum| {
+    /// Each side and group of transit edges, in the order of [`Minibatch::sums`].
+    fn slots(&self) -> impl Iterator<Item = (usize, Group)> {
+        (0..SUMS).flat_map(move |sum| {
             let sides = self.sides.iter().enumerate();
-            sides.map(move |(at, side)| (sum, at, sum * cells + self.cell(side)))
+            sides.map(move |(at, side)| (at, Group { sum, cell: side.cell() }))
         })
     }
 
     fn slot(&self, drawn: &Drawn) -> usize {
-        (MAIN_EDGES + drawn.sum) * self.sides.len() + drawn.side
+        (MAIN_EDGES + drawn.group.sum) * self.sides.len() + drawn.side
     }
 
     fn draw_transit(&self, rng: &mut impl Rng) -> Vec<Drawn> {
         let Pairs { history, transit, .. } = self.pairs;
         let mut drawn = Vec::new();
-        for (sum, side, group) in self.slots() {
-            if rng.random_bool(self.chance(sum))
+        for (side, group) in self.slots() {
+            if rng.random_bool(self.chance(group.sum))
                 && let Some(edge) = transit.draw(history, group, &self.sides[side].unit.years, rng)
             {
-                drawn.push(Drawn { sum, side, group, edge });
+                drawn.push(Drawn { side, group, edge });
             }
         }
         drawn
@@ -229,7 +227,7 @@ impl Parts<'_> {
         let (sides, mut rows) = (self.sides.len(), Vec::new());
         for returns in [false, true] {
             for (at, side) in self.sides.iter().enumerate() {
-                let (home, abroad) = ((side.from as u16, sides + at), (side.to as u16, at));
+                let (home, abroad) = ((side.from.0 as u16, sides + at), (side.to.0 as u16, at));
                 let (from, to) = if returns { (abroad, home) } else { (home, abroad) };
                 let edge = Edge { birth: home.0, origin: from.0, destination: to.0 };
                 rows.push(Row {
@@ -246,26 +244,26 @@ impl Parts<'_> {
             side: drawn.side,
             stocks: [0, 1].map(|end| 2 * sides + 2 * at + end),
             slot: self.slot(drawn),
-            boost: 1.0 / self.chance(drawn.sum) as f32,
+            boost: 1.0 / self.chance(drawn.group.sum) as f32,
         }));
         rows
     }
 
     fn by_step(&self, rows: &[Row], drawn: &[Drawn], probed: usize) -> ByStep {
         let Pairs { panel, history, transit, .. } = self.pairs;
-        let (main, n) = (MAIN_EDGES * self.sides.len(), panel.places.len());
+        let main = MAIN_EDGES * self.sides.len();
         let exists = |row: &Row| f32::from(panel.edges.binary_search(&row.edge).is_ok());
         let exists = Vec::from_iter(rows[..main].iter().map(exists));
         let mut arrays = ByStep::default();
         for step in 0..self.steps {
             let start = arrays.sums.len();
             arrays.sums.resize(start + main, 0.0);
-            for (_, side, group) in self.slots() {
-                arrays.sums.push(transit.total(history, group, self.sides[side].year(step)));
+            for (side, group) in self.slots() {
+                arrays.sums.push(transit.totals(group)[self.sides[side].year(step)]);
             }
             arrays.multipliers.extend(&exists);
             for side in self.sides {
-                arrays.stocks.push(history.stock(side.from * n + side.from, side.year(step)));
+                arrays.stocks.push(history.stocks[(side.from, side.from, side.year(step))]);
             }
             for drawn in drawn {
                 let (edge, year) = (panel.edges[drawn.edge], self.sides[drawn.side].year(step));
@@ -274,9 +272,8 @@ impl Parts<'_> {
                     arrays.sums[start + self.slot(drawn)] = 0.0;
                 }
                 arrays.multipliers.push(multiplier.unwrap_or(0.0));
-                for role in [Role::BirthOrigin, Role::BirthDestination] {
-                    arrays.stocks.push(history.stock(role.cell(edge, n), year));
-                }
+                let [birth, ends @ ..] = edge.places();
+                arrays.stocks.extend(ends.map(|place| history.stocks[(birth, place, year)]));
             }
             arrays.multipliers.extend(std::iter::repeat_n(0.0, probed));
         }
@@ -284,10 +281,9 @@ impl Parts<'_> {
     }
 
     fn flows(&self) -> Vec<Target> {
-        let Pairs { targets, history, .. } = self.pairs;
+        let flows = &self.pairs.targets.flows;
         self.each(|side, step| {
-            targets.flows[self.cell(side) * history.years + side.year(step)]
-                .scaled(side.weight(step))
+            flows[(side.from, side.to, side.year(step))].scaled(side.weight(step))
         })
     }
 
@@ -296,7 +292,7 @@ impl Parts<'_> {
         let (mut differences, mut ends): (Vec<Target>, [Vec<i64>; 2]) = Default::default();
         for (at, side) in self.sides.iter().enumerate() {
             for (span, table) in self.pairs.targets.differences_in(&side.unit.years) {
-                differences.push(table[self.cell(side)].scaled(side.weight(0)));
+                differences.push(table[side.cell()].scaled(side.weight(0)));
                 for (ends, year) in ends.iter_mut().zip([span.start, span.end]) {
                     ends.push(((year - side.unit.years.start) * self.sides.len() + at) as i64);
                 }
@@ -307,8 +303,8 @@ impl Parts<'_> {
 
     fn net_slope(&self, side: &Side, step: usize) -> f32 {
         let Pairs { config, targets, history, .. } = self.pairs;
-        let of_place = |place: usize| {
-            let at = place * history.years + side.year(step);
+        let of_place = |place: Place| {
+            let at = (place, side.year(step));
             let lambda = config.loss.net_migration.lambda;
             slope(history.net_migration[at], &targets.net_migration[at], lambda) as f32
         };
@@ -322,7 +318,7 @@ impl Parts<'_> {
         cells.map(|(side, step)| value(side, step)).collect()
     }
 
-    fn by_side(&self, value: impl Fn(&Side, usize) -> f32) -> Array {
-        Array::new(&self.each(value), &[self.steps, self.sides.len()])
+    fn by_side(&self, value: impl Fn(&Side, usize) -> f32) -> HostTensor {
+        HostTensor::new(&self.each(value), &[self.steps, self.sides.len()])
     }
 }

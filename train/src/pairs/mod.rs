@@ -13,6 +13,7 @@ mod transit;
 use anyhow::Result;
 use batch::{Minibatch, Side};
 use migflux_runtime::Panel;
+use migflux_runtime::axes::Year;
 pub use probe::PushPenalty;
 use rand::Rng;
 use sampling::PairSampler;
@@ -82,19 +83,14 @@ impl<'a> Pairs<'a> {
 
         let [flows, stocks, loss] = download_all([&flows, &stocks, &loss])?;
         let history = &mut self.history;
-        for (at, Side { unit, from, to }) in sides.iter().enumerate() {
-            let cell = from * self.panel.places.len() + to;
-            for (step, year) in unit.years.clone().enumerate() {
-                let flow = flows[step * sides.len() + at];
-                let change = f64::from(flow)
-                    - f64::from(std::mem::replace(
-                        &mut history.flows[cell * history.years + year],
-                        flow,
-                    ));
-                history.net_migration[to * history.years + year] += change;
-                history.net_migration[from * history.years + year] -= change;
-                history.stocks[cell * (history.years + 1) + year + 1] =
-                    stocks[(step + 1) * sides.len() + at];
+        for (at, &Side { unit, from, to }) in sides.iter().enumerate() {
+            let steps = flows.chunks(sides.len()).zip(stocks.chunks(sides.len()).skip(1));
+            for (year, (flows, stocks)) in unit.years.clone().map(Year).zip(steps) {
+                let before = std::mem::replace(&mut history.flows[(from, to, year)], flows[at]);
+                let change = f64::from(flows[at]) - f64::from(before);
+                history.net_migration[(to, year)] += change;
+                history.net_migration[(from, year)] -= change;
+                history.stocks[(from, to, year + 1)] = stocks[at];
             }
         }
         Ok(loss[0].into())

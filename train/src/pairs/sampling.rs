@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use migflux_runtime::axes::{Axis, Place, Year};
 use migflux_runtime::yeo_johnson;
 use rand::seq::SliceRandom;
 use rand::{Rng, RngExt};
@@ -16,7 +17,7 @@ const TEMPER: f64 = 0.8;
 /// Two places in one window of years.
 #[derive(Clone)]
 pub struct Unit {
-    pub places: [usize; 2],
+    pub places: [Place; 2],
     pub years: Range<usize>,
     /// Of being in a minibatch; its terms are divided by this.
     pub chance: f64,
@@ -37,10 +38,10 @@ impl PairSampler {
         rng: &mut impl Rng,
     ) -> Self {
         let mut units = Vec::new();
-        for (a, b) in (0..n).flat_map(|a| (0..a).map(move |b| (a, b))) {
+        for (a, b) in Place::all(n).flat_map(|a| Place::all(a.0).map(move |b| (a, b))) {
             for years in &targets.windows {
                 let size: f64 = [[a, b], [b, a]]
-                    .map(|side| gradient_size(config, targets, history, n, side, years))
+                    .map(|side| gradient_size(config, targets, history, side, years))
                     .iter()
                     .sum();
                 units.extend((size > 0.0).then(|| Unit {
@@ -84,11 +85,10 @@ fn gradient_size(
     config: &Config,
     targets: &Targets,
     history: &History,
-    n: usize,
-    [from, to]: [usize; 2],
+    [from, to]: [Place; 2],
     years: &Range<usize>,
 ) -> f64 {
-    let (loss, cell) = (&config.loss, from * n + to);
+    let (loss, cell) = (&config.loss, (from, to));
     // An error is taken to be a third of the larger of the target and the estimate.
     let power = |target: &Target, estimate: f32, lambda: f64| match target.weight {
         0.0 => 0.0,
@@ -100,21 +100,18 @@ fn gradient_size(
         }
     };
     let mut size = 0.0;
-    for year in years.clone() {
-        let (target, flow) = (
-            &targets.flows[cell * history.years + year],
-            history.flows[cell * history.years + year],
-        );
+    for year in years.clone().map(Year) {
+        let (target, flow) = (&targets.flows[(from, to, year)], history.flows[(from, to, year)]);
         let met = target.bound > 0.0 && 3.0 * flow < target.value;
         size += (power(target, flow, loss.flows.lambda) + f64::from(target.log_weight))
             * if met { 0.2 } else { 1.0 };
         for place in [from, to] {
-            let net = &targets.net_migration[place * history.years + year];
+            let net = &targets.net_migration[(place, year)];
             size += power(net, 0.0, loss.net_migration.lambda)
                 * f64::from((flow + 1.0) / (net.value.abs() + flow + 1.0));
         }
     }
-    let moved: f32 = history.flows[cell * history.years..][years.clone()].iter().sum();
+    let moved: f32 = history.flows.along(cell)[years.clone()].iter().sum();
     let per_head = |target: &Target| {
         loss.stocks_per_head.map_or(0.0, |term| {
             let miss = f64::from((moved.max(target.value.abs()) + 1.0) * target.per_head) / 3.0;

@@ -7,76 +7,81 @@
 
 use std::ops::Range;
 
-use migflux_runtime::{Edge, Panel, Role, StockRule};
+use migflux_runtime::axes::{Array, Axis, EdgeIndex, Pair, Year};
+use migflux_runtime::{Edge, Panel, StockRule};
 use rand::{Rng, RngExt};
 
-use crate::history::History;
+use crate::history::{History, PairYears};
 
-/// The cells that a transit edge adds to: a corridor's flow, and a stock's arrivals and departures.
-pub const SUMS: [Role; 3] = [Role::OriginDestination, Role::BirthDestination, Role::BirthOrigin];
+/// How many cells a transit edge adds to.
+pub const SUMS: usize = 3;
+
+/// Those cells: a corridor's flow, and a stock's arrivals and departures.
+fn cells(edge: Edge) -> [Pair; SUMS] {
+    let [birth, origin, destination] = edge.places();
+    [(origin, destination), (birth, destination), (birth, origin)]
+}
+
+/// The transit edges that add to one cell of one of the sums.
+#[derive(Clone, Copy)]
+pub struct Group {
+    pub sum: usize,
+    pub cell: Pair,
+}
 
 pub struct Transit {
-    /// The edges of each `[sum, cell]`.
-    members: Vec<Vec<u32>>,
-    /// `[sum, cell, year]`.
-    totals: Vec<f32>,
-    /// `[birth, origin, year]`: everyone left, so asking for more would change nothing.
-    exhausted: Vec<bool>,
+    members: [Array<Vec<EdgeIndex>, Pair>; SUMS],
+    totals: [PairYears<f32>; SUMS],
+    /// By birth and origin: everyone left, so asking for more would change nothing.
+    exhausted: PairYears<bool>,
 }
 
 impl Transit {
     pub fn new(panel: &Panel, history: &History, rule: StockRule) -> Self {
-        let (years, n) = (history.years, panel.places.len());
-        let (mut members, mut totals) = (vec![Vec::new(); 3 * n * n], vec![0.0; 3 * n * n * years]);
-        let mut departures = vec![0.0; n * n * years];
-        let add = |totals: &mut [f32], series: &[f32]| {
-            totals.iter_mut().zip(series).for_each(|(total, flow)| *total += flow)
-        };
-        for ((at, &edge), series) in (0..).zip(&panel.edges).zip(history.edge_flows.chunks(years)) {
-            add(&mut departures[Role::BirthOrigin.cell(edge, n) * years..], series);
-            for (sum, role) in SUMS
-                .iter()
-                .enumerate()
-                .filter(|_| edge.birth != edge.origin && edge.birth != edge.destination)
-            {
-                let group = sum * n * n + role.cell(edge, n);
-                members[group].push(at);
-                add(&mut totals[group * years..], series);
+        let (years, n) = (panel.years.len(), panel.places.len());
+        let mut members = [(); SUMS].map(|_| Array::filled([n, n], Vec::new()));
+        let mut totals = [(); SUMS].map(|_| PairYears::filled([n, n, years], 0.0));
+        let mut departures = PairYears::filled([n, n, years], 0.0);
+        for (at, &edge) in EdgeIndex::all(panel.edges.len()).zip(&panel.edges) {
+            let add = |totals: &mut PairYears<f32>, cell: Pair| {
+                for (year, flow) in Year::all(years).zip(history.edge_flows.view().row(at)) {
+                    totals[(cell.0, cell.1, year)] += flow;
+                }
+            };
+            let [birth, origin, destination] = edge.places();
+            add(&mut departures, (birth, origin));
+            if birth != origin && birth != destination {
+                for (sum, cell) in cells(edge).into_iter().enumerate() {
+                    members[sum][cell].push(at);
+                    add(&mut totals[sum], cell);
+                }
             }
         }
-        let is_exhausted = |(at, &leaving): (usize, &f32)| {
-            let (cell, year) = (at / years, at % years);
-            rule == StockRule::Conserve
-                && leaving
-                    >= 0.999
-                        * history.stock(cell, year)
-                        * (1.0 - panel.death_rates[year * n + cell % n])
-        };
-        Self {
-            members,
-            totals,
-            exhausted: departures.iter().enumerate().map(is_exhausted).collect(),
-        }
+        let exhausted = PairYears::from_fn([n, n, years], |at @ (_, origin, year)| {
+            let survival = 1.0 - panel.death_rates()[(year, origin)];
+            rule == StockRule::Conserve && departures[at] >= 0.999 * history.stocks[at] * survival
+        });
+        Self { members, totals, exhausted }
     }
 
-    pub fn total(&self, history: &History, group: usize, year: usize) -> f32 {
-        self.totals[group * history.years + year]
+    /// By year.
+    pub fn totals(&self, group: Group) -> &[f32] {
+        self.totals[group.sum].along(group.cell)
     }
 
     /// One edge of a group, in proportion to its flow in these years.
     pub fn draw(
         &self,
         history: &History,
-        group: usize,
+        group: Group,
         years: &Range<usize>,
         rng: &mut impl Rng,
-    ) -> Option<usize> {
-        let total: f32 = self.totals[group * history.years..][years.clone()].iter().sum();
+    ) -> Option<EdgeIndex> {
+        let total: f32 = self.totals(group)[years.clone()].iter().sum();
         let mut left = total * rng.random::<f32>();
-        let mut edges =
-            self.members[group].iter().map(|&edge| edge as usize).filter(|_| total > 0.0);
+        let mut edges = self.members[group.sum][group.cell].iter().copied().filter(|_| total > 0.0);
         edges.find(|&edge| {
-            left -= history.edge_flows[edge * history.years..][years.clone()].iter().sum::<f32>();
+            left -= history.edge_flows.view().row(edge)[years.clone()].iter().sum::<f32>();
             left < 0.0
         })
     }
@@ -85,13 +90,12 @@ impl Transit {
     pub fn multiplier(
         &self,
         history: &History,
-        group: usize,
-        (at, edge): (usize, Edge),
-        year: usize,
+        group: Group,
+        (at, edge): (EdgeIndex, Edge),
+        year: Year,
     ) -> Option<f32> {
-        let origin = Role::BirthOrigin.cell(edge, (self.members.len() / SUMS.len()).isqrt());
-        let multiplier =
-            self.total(history, group, year) / history.edge_flows[at * history.years + year];
-        (multiplier < 1e6 && !self.exhausted[origin * history.years + year]).then_some(multiplier)
+        let [birth, origin, _] = edge.places();
+        let multiplier = self.totals(group)[year] / history.edge_flows[(at, year)];
+        (multiplier < 1e6 && !self.exhausted[(birth, origin, year)]).then_some(multiplier)
     }
 }

@@ -13,7 +13,7 @@ use super::client::{Body, Client, id_of};
 use super::licence::Licence;
 use super::outage::{Attempt, Failure, if_there};
 use super::{remarks, versions};
-use crate::release::{Event, ReleaseError, Result, Tally};
+use crate::release::{Event, FileCount, ReleaseError, Result};
 
 pub(super) struct Draft<'a> {
     client: &'a Client<'a>,
@@ -136,7 +136,7 @@ impl<'a> Draft<'a> {
                 self.client.retrying(|_| self.delete(&key))?;
             }
         }
-        let mut tally = Tally::new(missing.values().map(|file| file.0), self.client.tell);
+        let mut tally = FileCount::new(missing.values().map(|file| file.0), self.client.tell);
         for (&key, (bytes, checksum)) in &missing {
             self.client
                 .retrying(|again| self.upload(key, &files[key], checksum.as_deref(), again))?;

@@ -21,7 +21,7 @@ use crate::ReleaseError;
 use crate::release::Result;
 
 #[derive(Clone)]
-pub(super) enum Backend {
+pub(super) enum Service {
     Folder(Arc<LocalFileSystem>),
     /// Two clients, because reads and writes need different timeouts.
     Bucket {
@@ -35,7 +35,7 @@ pub(super) enum Backend {
     },
 }
 
-type Connection = (Backend, Key);
+type Connection = (Service, Key);
 
 /// An upload is silent until it is answered, so only its whole time can be limited. This lets the
 /// parts that go up at once share a line of 20 kB/s.
@@ -75,7 +75,7 @@ pub(super) fn connect(
         "https" | "http" => {
             let client = Client::new(patience)
                 .map_err(|cause| ReleaseError::Unavailable(format!("{location}: {cause}")))?;
-            return Ok((Backend::Web { client: Arc::new(client), origin: url }, root));
+            return Ok((Service::Web { client: Arc::new(client), origin: url }, root));
         }
         _ => return Err(invalid(&"use a path, or file://, s3://, gs://, az:// or https://").into()),
     };
@@ -84,7 +84,7 @@ pub(super) fn connect(
     };
     let reader = build(patience.stall).map_err(unusable)?;
     let writer = build(UPLOAD_TIMEOUT).map_err(unusable)?;
-    Ok((Backend::Bucket { reader, writer }, root))
+    Ok((Service::Bucket { reader, writer }, root))
 }
 
 /// Makes a client that drops a connection after this much silence.
@@ -100,7 +100,7 @@ fn local(path: &Path) -> Result<Connection> {
     let inside: Vec<_> = inside.collect::<Option<_>>().ok_or_else(|| invalid(&"not UTF-8"))?;
     let root = Key::parse(inside.join("/")).map_err(|cause| invalid(&cause))?;
     let files = LocalFileSystem::new_with_prefix(volume).map_err(|cause| invalid(&cause))?;
-    Ok((Backend::Folder(Arc::new(files)), root))
+    Ok((Service::Folder(Arc::new(files)), root))
 }
 
 fn client(silence: Duration) -> [(ClientConfigKey, String); 4] {

@@ -12,7 +12,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use connect::Backend;
+use connect::Service;
 pub use credentials::Credentials;
 pub(crate) use credentials::Secrets;
 use futures_util::{StreamExt, TryStreamExt};
@@ -35,7 +35,7 @@ const PARTS_AT_ONCE: usize = 4;
 /// Its calls block, so they must not be made from async code.
 #[derive(Clone)]
 pub struct Store {
-    backend: Backend,
+    backend: Service,
     root: Key,
     /// As the user wrote it, with no final `/`.
     shown: String,
@@ -75,7 +75,7 @@ impl Store {
     }
 
     pub(crate) fn is_local(&self) -> bool {
-        matches!(self.backend, Backend::Folder(_))
+        matches!(self.backend, Service::Folder(_))
     }
 
     pub(crate) fn check_writable(&self) -> Result<()> {
@@ -84,16 +84,16 @@ impl Store {
 
     fn reader(&self) -> Result<&dyn ObjectStore> {
         match &self.backend {
-            Backend::Bucket { reader, .. } => Ok(reader.as_ref()),
+            Service::Bucket { reader, .. } => Ok(reader.as_ref()),
             _ => self.writer(),
         }
     }
 
     fn writer(&self) -> Result<&dyn ObjectStore> {
         match &self.backend {
-            Backend::Folder(files) => Ok(files.as_ref()),
-            Backend::Bucket { writer, .. } => Ok(writer.as_ref()),
-            Backend::Web { .. } => {
+            Service::Folder(files) => Ok(files.as_ref()),
+            Service::Bucket { writer, .. } => Ok(writer.as_ref()),
+            Service::Web { .. } => {
                 let cause =
                     "a web server can only be read; publish to a folder, s3://, gs:// or az://";
                 Err(Error::invalid(&self.shown, cause).into())
@@ -112,7 +112,7 @@ impl Store {
     }
 
     fn local_path(&self, name: &str) -> Option<PathBuf> {
-        let Backend::Folder(files) = &self.backend else { return None };
+        let Service::Folder(files) = &self.backend else { return None };
         files.path_to_filesystem(&self.key(name)).ok()
     }
 

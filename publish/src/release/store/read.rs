@@ -10,7 +10,7 @@ use migflux_runtime::Error;
 use object_store::ObjectStoreExt;
 use url::Url;
 
-use super::{Backend, Store};
+use super::{Service, Store};
 use crate::release::Result;
 use crate::{Event, ReleaseError};
 
@@ -37,7 +37,7 @@ impl Store {
     ) -> Result<Found> {
         let sink = Hashing { sink, bytes: 0, hash: Hasher::default() };
         match &self.backend {
-            Backend::Web { client, origin } => {
+            Service::Web { client, origin } => {
                 self.read_url(client, &self.url(origin, name)?, name, size, sink, tell)
             }
             _ => self.runtime.block_on(self.read_object(name, size.limit(), sink, tell)),

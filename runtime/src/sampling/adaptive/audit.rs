@@ -14,9 +14,9 @@ use crate::{Audit, AuditedError, ElasticityEdges, Result, Table};
 
 /// The absolute differences and the exact totals, each of means and standard deviations.
 #[derive(Clone, Copy, Default)]
-struct Sums([f64; 4]);
+struct Differences([f64; 4]);
 
-impl Sums {
+impl Differences {
     fn of(exact: &Moments, adaptive: &Moments) -> Self {
         let cells = (0..exact.cells.len()).map(|cell| (exact.get(cell), adaptive.get(cell)));
         let sums = cells
@@ -70,8 +70,9 @@ impl Audit {
         }
 
         let pairs = exact.iter().zip(adaptive.parts(Table::FlowsByBirth.declaration()));
-        let sums = pairs
-            .map(|(exact, series)| Ok(Sums::of(exact, &series.stretch(0..series.cells())?.all)));
+        let sums = pairs.map(|(exact, series)| {
+            Ok(Differences::of(exact, &series.stretch(0..series.cells())?.all))
+        });
         let sums = sums.collect::<Result<Vec<_>>>()?;
         let worst = |of: fn(AuditedError) -> f64| {
             sums.iter().map(|sums| of(sums.error())).fold(0.0, f64::max)
@@ -81,7 +82,7 @@ impl Audit {
             draws: draws.len(),
             births,
             network_share,
-            together: sums.iter().copied().fold(Sums::default(), Sums::plus).error(),
+            together: sums.iter().copied().fold(Differences::default(), Differences::plus).error(),
             worst: AuditedError { mean: worst(|error| error.mean), std: worst(|error| error.std) },
         })
     }
