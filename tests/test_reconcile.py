@@ -62,17 +62,18 @@ def test_errors_fall_and_the_samples_cover_the_true_flows_by_birth(made, tmp_pat
     pure = ["--panel", made / "panel.safetensors", "--ensemble", NETWORKS]
     for name, options in [("true", clean), ("before", pure), ("after", inputs(made))]:
         migflux("run", *options, "--draws", 0, "--out", tmp_path / name)
-    # No observation tells the births within a corridor apart, so edges are left as they were.
-    for name, most in [
-        ("net_migration", 0.7),
-        ("flows", 1),
-        ("flows_birth_destination", 1),
-        ("flows_by_birth", 1.03),
-    ]:
+
+    def share_left(name):
         true, before, after = (
             table(tmp_path / f, name)["mean"] for f in ["true", "before", "after"]
         )
-        assert median_error(after, true) < most * median_error(before, true), name
+        return median_error(after, true) / median_error(before, true)
+
+    assert share_left("net_migration") < 0.65
+    assert share_left("flows") < 0.95
+    assert share_left("flows_birth_destination") < 0.99
+    # No observation tells the births within a corridor apart, so edges are left as they were.
+    assert share_left("flows_by_birth") == pytest.approx(1, abs=0.025)
 
     true, drawn = (table(f, "flows_by_birth") for f in [tmp_path / "true", made / "run"])
     # Edges have no bounds, so theirs are those of a log-normal with their moments.
@@ -260,8 +261,11 @@ def test_evaluate_scores_the_intervals_and_counts_reconciled_figures_as_seen(mad
     clean = ["--panel", made / "clean/panel.safetensors", "--json"]
     rows = pd.json_normalize(json.loads(migflux("evaluate", made / "run", *clean).stdout)["scores"])
     unseen = rows.query("training == 'unseen'").set_index("quantity")
-    for quantity in ["flows", "flow_sums", "stocks", "net_migration"]:
-        assert 0.6 < unseen["intervals.coverage"][quantity] <= 1, quantity
+    # Any interval covers if it is wide enough, so each has a limit on its width too.
+    widths = {"flows": 1.1, "flow_sums": 0.55, "stocks": 0.4, "net_migration": 3.2}
+    for quantity, widest in widths.items():
+        assert unseen["intervals.coverage"][quantity] > 0.88, quantity
+        assert unseen["intervals.median_width"][quantity] < widest, quantity
     assert (unseen["count"]["net_migration"], unseen["count"]["flows"] % 10) == (240, 0)
 
     observed = table(made / "run", "observations").query("quantity == 'flows'")
