@@ -1,6 +1,7 @@
 """The manual's commands give what it shows, and its links lead somewhere."""
 
 import doctest
+import math
 import os
 import re
 import shutil
@@ -81,7 +82,8 @@ class NearFigures(doctest.OutputChecker):
 def follow_python(session, checker=None):
     examples = doctest.DocTestParser().get_doctest(session, {}, "guide", None, 0)
     runner = doctest.DocTestRunner(checker, verbose=False, optionflags=doctest.NORMALIZE_WHITESPACE)
-    assert runner.run(examples).failed == 0
+    assert runner.run(examples, clear_globs=False).failed == 0
+    return examples.globs
 
 
 def test_the_tutorial_says_what_happens(tmp_path):
@@ -102,16 +104,22 @@ def test_the_guide_to_the_estimates_shows_their_figures(monkeypatch):
     follow_python(blocks("guide-estimates.md", "pycon"))
 
 
-def test_the_guide_to_pipelines_shows_its_figures(world_panel, monkeypatch):
-    """Reconciling takes minutes, so the bare networks stand in, and give only the magnitudes.
+def test_the_guide_to_pipelines_counts_the_cases_of_the_tables(world_panel, monkeypatch):
+    """Reconciling takes minutes, so the bare networks stand in, and give other figures.
 
-    scripts/check-installs names a reconciled world, on which the figures must be the guide's.
+    scripts/check-installs names a reconciled world, on which they must be the guide's.
     """
-    reconciled = os.environ.get("RECONCILED_WORLD")
+    session, reconciled = blocks("guide-pipelines.md", "pycon"), os.environ.get("RECONCILED_WORLD")
     panel = Path(reconciled, "panel.safetensors") if reconciled else world_panel
     ensemble = Path(reconciled or ROOT / "examples/world", "ensemble")
     monkeypatch.setattr(mf, "world", lambda _: (mf.Panel.load(panel), mf.Ensemble.load(ensemble)))
-    follow_python(blocks("guide-pipelines.md", "pycon"), NearFigures(1.02 if reconciled else 3))
+    session = session if reconciled else session.replace("draws=10", "draws=1")
+    made = follow_python(session, NearFigures(1.02 if reconciled else math.inf))
+
+    rows = made["run"].estimate().table("flows_birth_destination").to_pandas()
+    rows = rows[rows.destination == "SWE"]
+    cases = (rows["mean"] * rows.birth.map(made["prevalence"]).astype(float)).groupby(rows.year)
+    assert made["cases"].mean(axis=0) == pytest.approx(cases.sum().to_numpy(float), rel=1e-5)
 
 
 def prose(page):

@@ -38,5 +38,8 @@ pub(crate) fn _backtest<'py>(
         serde_json::from_str(options).map_err(|cause| mismatch(cause.to_string()))?;
     let (output, stop) = (Output::open(out, OutputKind::Backtest, overwrite)?, Flag::default());
     let test = || Ok(migflux_api::backtest(&options, output, &stop)?);
-    Ok(from_json(py, &json!(stoppable(py, 0, &stop, &|| Ok(()), test)?))?)
+    let rows = stoppable(py, 0, &stop, &|| Ok(()), test)?;
+    // Text keeps the order of the columns, which a JSON value would sort.
+    let text = serde_json::to_string(&rows).map_err(|cause| mismatch(cause.to_string()))?;
+    Ok(py.import("json")?.call_method1("loads", (text,))?)
 }

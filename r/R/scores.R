@@ -5,7 +5,9 @@ as_data_frame <- function(rows) {
   flatten <- function(row) do.call(c, lapply(row, function(x) if (is.list(x)) x else list(x)))
   rows <- lapply(rows, function(row) Filter(function(x) length(x) == 1, flatten(row)))
   column <- function(name) unlist(lapply(rows, function(row) if (is.null(row[[name]])) NA else row[[name]]))
-  as.data.frame(sapply(unique(unlist(lapply(rows, names))), column, simplify = FALSE))
+  columns <- unique(unlist(lapply(rows, names)))
+  keys <- intersect(c("cut", "estimates", "quantity", "horizon", "method", "source", "training"), columns)
+  as.data.frame(sapply(union(keys, columns), column, simplify = FALSE))
 }
 
 evaluate <- function(estimates, panel, observed = character()) {
