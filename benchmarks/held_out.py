@@ -3,9 +3,10 @@
     python benchmarks/held_out.py PANEL ENSEMBLE --folds 0 1 --draws 7
 
 For each fold it takes the members that were trained without that fold's corridors. It hides 60% of
-those corridors from reconciling, and leaves the rest for the prior's scales. It also hides 5% of
-the series of stocks, 5% of single stocks, and a third of the places' net migration; the networks
-were trained on those. A fold takes about four minutes on two cores.
+those corridors from reconciling, with every source's figures, and leaves the rest for the prior's
+scales. It also hides 5% of the series of stocks, 5% of single stocks, and the net migration and
+totals of a third of the places; the networks were trained on those. Flows and net migration are
+scored where they count a stay of twelve months. A fold takes about five minutes on two cores.
 """
 
 import argparse
@@ -19,8 +20,17 @@ from typing import Any
 import migflux
 import numpy as np
 from numpy.typing import NDArray
-from safetensors import safe_open
-from safetensors.numpy import save_file
+from panel_file import (
+    ALL,
+    STOCK,
+    as_tensors,
+    corridor_flows,
+    net_migration,
+    observations,
+    read_panel,
+    twelve_month_counts,
+    write_panel,
+)
 
 Array = NDArray[Any]
 # The observations, the unperturbed estimates, and the samples as [sample, observation].
@@ -45,58 +55,55 @@ class Split:
     """A panel's observations, with some hidden."""
 
     def __init__(self, panel: Path, corridors: Array, fold: int) -> None:
-        with safe_open(panel, "numpy") as file:
-            self.header = file.metadata()["migflux"]
-            self.tensors = {name: file.get_tensor(name) for name in list(file.keys())}
-        header, random = json.loads(self.header), np.random.default_rng(fold)
+        self.header, self.tensors = read_panel(panel)
+        header, rows, random = self.header, observations(self.tensors), np.random.default_rng(fold)
         self.first_year, self.stock_years = header["first_year"], header["stock_years"]
-        self.flows, self.net = (
-            self.tensors["observed_flows/keys"],
-            self.tensors["observed_net/keys"],
-        )
         hidden = corridors & (random.random(corridors.shape) < 0.6)
-        self.hidden_flows = hidden[self.flows[:, 1], self.flows[:, 2]]
-        self.hidden_series = random.random(corridors.shape) < 0.05
+        hidden_series = random.random(corridors.shape) < 0.05
         self.hidden_stocks = random.random((len(self.stock_years), *corridors.shape)) < 0.05
-        self.hidden_stocks |= self.hidden_series
+        self.hidden_stocks |= hidden_series
         self.hidden_stocks[0] = False
-        self.hidden_net = np.isin(self.net[:, 1], np.unique(self.net[:, 1])[fold % 3 :: 3])
+
+        is_of_place = (rows.origin == ALL) | (rows.destination == ALL)
+        is_hidden = np.where(
+            is_of_place,
+            np.maximum(rows.origin, rows.destination) % 3 == fold % 3,
+            hidden[rows.origin, rows.destination],
+        ) & (rows.quantity != STOCK)
+        self.seen = rows[~is_hidden]
+        scored = twelve_month_counts(header, rows[is_hidden & (rows.year <= header["last_year"])])
+        self.flows, self.net = corridor_flows(scored), net_migration(scored)
 
     def write(self, path: Path) -> None:
-        tensors = dict(self.tensors)
-        for name, hidden in [("flows", self.hidden_flows), ("net", self.hidden_net)]:
-            for part in ["keys", "values"]:
-                tensors[f"observed_{name}/{part}"] = tensors[f"observed_{name}/{part}"][~hidden]
+        tensors = self.tensors | as_tensors(self.seen)
         for year, hidden in zip(self.stock_years, self.hidden_stocks, strict=True):
             name = f"observed_stocks/{year}/weights"
             tensors[name] = np.where(hidden, np.float32(0), tensors[name])
-        save_file(tensors, path, {"migflux": self.header})
+        write_panel(path, self.header, tensors)
 
     def stocks(self, part: str) -> Array:
         return np.stack([self.tensors[f"observed_stocks/{y}/{part}"] for y in self.stock_years])
 
     def hidden(self, flows: Array, stocks: Array, net: Array) -> dict[str, Array]:
-        """The hidden ones, from values in the order of the panel's observations."""
-        chosen = self.hidden_flows & (self.flows[:, 4] == 0)
-        groups = np.unique(self.flows[chosen][:, [0, 2]], axis=0, return_inverse=True)[1]
+        groups = self.flows.groupby(["year", "destination"]).ngroup()
         return {
-            "flows": flows[chosen],
-            "their sums by destination and year": np.bincount(groups, flows[chosen]),
+            "flows": flows,
+            "their sums by destination and year": np.bincount(groups, flows),
             "stocks": stocks[self.hidden_stocks & (self.stocks("weights") > 0)],
-            "net migration": net[self.hidden_net],
+            "net migration": net,
         }
 
     def observed(self) -> dict[str, Array]:
-        flows, net = (self.tensors[f"observed_{name}/values"][:, 0] for name in ["flows", "net"])
-        return self.hidden(flows, self.stocks("values"), net)
+        return self.hidden(self.flows.value.values, self.stocks("values"), self.net.value.values)
 
     def estimated(self, sample: migflux.Sample) -> dict[str, Array]:
         assert sample.flows is not None
         assert sample.net_migration is not None
+        flows, net = self.flows, self.net
         return self.hidden(
-            sample.flows[self.flows[:, 0] - self.first_year, self.flows[:, 1], self.flows[:, 2]],
+            sample.flows[flows.year - self.first_year, flows.origin, flows.destination],
             sample.stocks[np.array(self.stock_years) - self.first_year],
-            sample.net_migration[self.net[:, 0] - self.first_year, self.net[:, 1]],
+            sample.net_migration[net.year - self.first_year, net.destination],
         )
 
 

@@ -152,6 +152,20 @@ class Model:
             stocks, latent[0] = stocks.detach(), latent[0].detach()
         return total
 
+    def observed(self, name: str) -> tuple[Tensor, Tensor]:
+        """The year and places, and the value and weight, of each sum's first yearly figure."""
+        keys, values = (self.data[f"observations/{part}"] for part in ["keys", "values"])
+        quantity, start, end, birth, origin, destination, *_, bound, _ = keys.T
+        places = [origin, destination] if name == "flows" else [destination]
+        sums = torch.stack([start // 1000, *places], 1)
+        is_plain = (quantity == (name == "net")) & (birth < 0) & (bound < 0) & (sums >= 0).all(1)
+        rows = (is_plain & (start % 1000 == 0) & (end - start == 1000)).nonzero()[:, 0]
+        distinct, positions = sums[rows].unique(dim=0, return_inverse=True)
+        firsts = rows.new_empty(len(distinct)).scatter_reduce(
+            0, positions, rows, "amin", include_self=False
+        )
+        return distinct, values[firsts][:, [0, 2]].float()
+
     def loss(self, start: int, flows: Tensor, change: Tensor) -> Tensor:
         """One interval's share of it, from its [year, origin, destination] flows."""
         first, years = self.header["first_year"] + start, len(flows)
@@ -159,9 +173,7 @@ class Model:
         loss: Tensor = PENALTY * over.relu().sum() / self.network["output_scale"]
         loss = loss / (self.years * self.n)
         for name, estimates in [("flows", flows), ("net", flows.sum(1) - flows.sum(2))]:
-            keys, values = (self.data[f"observed_{name}/{part}"] for part in ["keys", "values"])
-            if name == "flows":
-                keys, values = keys[keys[:, 4] == 0, :3], values[keys[:, 4] == 0]
+            keys, values = self.observed(name)
             inside = (keys[:, 0] >= first) & (keys[:, 0] < first + years)
             year, *places = keys[inside].long().T
             found = estimates[(year - first, *places)]

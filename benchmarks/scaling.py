@@ -1,26 +1,16 @@
 """How a sample's time grows with edges and years, and falls with threads."""
 
 import argparse
-import json
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from safetensors import safe_open
-from safetensors.numpy import save_file
+from panel_file import Tensors, read_panel, write_panel
 from timed_runs import timed_runs
 
-Tensors = dict[str, NDArray[Any]]
 # As in runtime/src/model/rollout.rs.
 EDGES_PER_TASK = 4096
-
-
-def read_panel(path: Path) -> tuple[dict[str, Any], Tensors]:
-    with safe_open(path, "numpy") as file:
-        tensors = {name: file.get_tensor(name) for name in list(file.keys())}
-        return json.loads(file.metadata()["migflux"]), tensors
 
 
 def resized(header: dict[str, Any], tensors: Tensors, edges: int, years: int, path: Path) -> None:
@@ -29,7 +19,7 @@ def resized(header: dict[str, Any], tensors: Tensors, edges: int, years: int, pa
     cells = np.sort(np.random.default_rng(0).choice(n * n * (n - 1), edges, replace=False))
     birth, origin, other = np.unravel_index(cells, (n, n, n - 1))
     kept = {
-        name: values[:0] if "observed" in name and "covariates" not in name else values
+        name: values[:0] if name.startswith("observations/") else values
         for name, values in tensors.items()
         if not name.startswith("observed_stock")
     }
@@ -39,7 +29,7 @@ def resized(header: dict[str, Any], tensors: Tensors, edges: int, years: int, pa
     kept["edges"] = np.stack([birth, origin, other + (other >= origin)], 1).astype(np.int32)
     header = header | {"last_year": header["first_year"] + years - 1}
     header |= {"stock_years": [], "stock_difference_years": []}
-    save_file(kept, path, {"migflux": json.dumps(header)})
+    write_panel(path, header, kept)
 
 
 def main() -> None:

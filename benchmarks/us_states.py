@@ -7,7 +7,6 @@ them from reconciling and from the gravity model. Reconciling needs the rest for
 """
 
 import argparse
-import json
 import tempfile
 from pathlib import Path
 
@@ -15,8 +14,7 @@ import migflux
 import numpy as np
 import pandas as pd
 from held_out import Array, members_of
-from safetensors import safe_open
-from safetensors.numpy import save_file
+from panel_file import as_tensors, corridor_flows, observations, read_panel, write_panel
 
 YEARS, OUTSIDE, FOLDS = range(2011, 2020), "ABROAD", 5
 # The IRS changed its method in these years.
@@ -25,14 +23,11 @@ ANOMALOUS = [2015, 2017]
 
 class States:
     def __init__(self, panel: Path) -> None:
-        with safe_open(panel, "numpy") as file:
-            self.metadata = file.metadata()
-            self.tensors = {name: file.get_tensor(name) for name in list(file.keys())}
-        self.header = json.loads(self.metadata["migflux"])
-        self.places = self.header["places"]
-        year, self.origin, self.destination = self.tensors["observed_flows/keys"][:, :3].T
-        self.year = year - self.header["first_year"]
-        self.flow = self.tensors["observed_flows/values"][:, 0].astype(float)
+        self.header, self.tensors = read_panel(panel)
+        self.places, self.rows = self.header["places"], observations(self.tensors)
+        self.flows = corridor_flows(self.rows)
+        year, self.origin, self.destination = self.flows[["year", "origin", "destination"]].values.T
+        self.year, self.flow = year - self.header["first_year"], self.flows.value.to_numpy()
         outside = self.places.index(OUTSIDE)
         self.scored = (
             np.isin(year, YEARS) & (self.origin != outside) & (self.destination != outside)
@@ -40,8 +35,8 @@ class States:
 
     def reconciled(self, ensemble: Path, hidden: Array, folder: Path) -> Array:
         """The flows as [year, origin, destination]."""
-        flows = {k: v[~hidden] for k, v in self.tensors.items() if k.startswith("observed_flows/")}
-        save_file(self.tensors | flows, folder / "panel", self.metadata)
+        seen = as_tensors(self.rows.drop(self.flows.index[hidden]))
+        write_panel(folder / "panel", self.header, self.tensors | seen)
         panel = migflux.Panel.load(folder / "panel")
         fitted = migflux.reconcile(panel, migflux.Ensemble.load(ensemble))
         samples = migflux.Run(panel, fitted, draws=0).samples()

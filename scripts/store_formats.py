@@ -78,10 +78,9 @@ def store_panel() -> None:
         for name, values in whole.items()
     }
     cut["edges"] = whole["edges"][(whole["edges"] < PLACES).all(axis=1)]
-    for name, places in [("observed_flows", [1, 2]), ("observed_net", [1])]:
-        keys = whole[f"{name}/keys"]
-        kept = (keys[:, 0] < end) & (keys[:, places] < PLACES).all(axis=1)
-        cut |= {f"{name}/{part}": whole[f"{name}/{part}"][kept] for part in ("keys", "values")}
+    keys = whole["observations/keys"]
+    kept = (keys[:, 2] <= 1000 * end) & (keys[:, 3:6] < PLACES).all(axis=1)
+    cut |= {name: whole[name][kept] for name in ("observations/keys", "observations/values")}
     header |= {key: header[key][:PLACES] for key in ("places", "names", "regions")}
     header["last_year"] = end - 1
     header["stock_years"] = [year for year in header["stock_years"] if year <= end]
@@ -132,6 +131,7 @@ def store_world(mirror: str) -> None:
     for name in ["steps.json", "data/manifest.json", "data/credits.toml"]:
         shutil.copy(f"whole/{name}", f"world/{name}")
     shutil.rmtree("whole")
+    shutil.copy(Path(__file__).parents[1] / "examples/world/recipe.toml", "world-recipe.toml")
     compact = Path(__file__).parents[1] / "examples/world/estimates"
     manifest = json.loads((compact / "manifest.json").read_text())
     for file in manifest["files"]:

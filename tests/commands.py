@@ -8,8 +8,6 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from safetensors import safe_open
-from safetensors.numpy import save_file
 
 ROOT = Path(__file__).resolve().parents[1]
 BINARY = os.environ.get("MIGFLUX", ROOT / "target/debug/migflux")
@@ -50,16 +48,6 @@ def inputs(folder):
 
 def table(folder, name):
     return pd.read_parquet(folder / name)
-
-
-def read_panel(path):
-    with safe_open(path, "numpy") as file:
-        tensors = {name: file.get_tensor(name) for name in list(file.keys())}
-        return json.loads(file.metadata()["migflux"]), tensors
-
-
-def write_panel(path, header, tensors):
-    save_file(tensors, path, {"migflux": json.dumps(header)})
 
 
 def started(arguments, out):

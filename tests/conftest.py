@@ -1,3 +1,4 @@
+import fcntl
 import os
 import shutil
 from pathlib import Path
@@ -24,18 +25,33 @@ def imported(toy, tmp_path):
     return tmp_path / "imported"
 
 
-@pytest.fixture(scope="session")
-def world_panel(shared, tmp_path_factory):
-    path = tmp_path_factory.mktemp("world") / "panel.safetensors"
-    migflux(
-        "prepare",
-        ROOT / "examples/world/recipe.toml",
-        "--data",
-        shared / "data/world",
-        "--out",
-        path,
-    )
+def made_once(tmp_path_factory, name, *arguments):
+    """The output of a slow command, which all workers share."""
+    folder = tmp_path_factory.getbasetemp()
+    path = (folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder) / name
+    with open(f"{path}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not path.exists():
+            migflux(*arguments, "--out", path)
     return path
+
+
+@pytest.fixture(scope="session")
+def world_data(shared, tmp_path_factory):
+    return made_once(tmp_path_factory, "fetched", "fetch", "--from", shared / "sources/mirror")
+
+
+@pytest.fixture(scope="session")
+def world_panel(world_data, tmp_path_factory):
+    recipe = [ROOT / "examples/world/recipe.toml", "--data", world_data]
+    return made_once(tmp_path_factory, "world.safetensors", "prepare", *recipe)
+
+
+@pytest.fixture(scope="session")
+def gathered_panel(shared, tmp_path_factory):
+    """From the tables that were gathered by hand, by a released recipe."""
+    recipe = [ROOT / "tests/released/1a9ac31/world-recipe.toml", "--data", shared / "data/world"]
+    return made_once(tmp_path_factory, "gathered.safetensors", "prepare", *recipe)
 
 
 @pytest.fixture(scope="session")

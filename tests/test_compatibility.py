@@ -12,7 +12,10 @@ import numpy as np
 import onnx
 import pandas as pd
 import pytest
-from commands import ROOT, migflux, read_panel, table
+from commands import ROOT, migflux, table
+from panel_file import (
+    read_panel,
+)
 
 RUN = (
     "run --panel panel.safetensors --ensemble ensemble --scenario scenario.toml --seed 7"
@@ -57,9 +60,22 @@ def test_the_panel_and_ensemble_give_the_stored_estimates():
 def test_the_recipe_gives_the_stored_panel():
     command("prepare recipe.toml --out again.safetensors")
     (header, tensors), stored = map(read_panel, ["again.safetensors", "prepared.safetensors"])
+    assert (stored[0].pop("version"), stored[0].pop("flow_sources")) == (1, [])
     assert header | stored[0] == header
     for name, values in stored[1].items():
-        np.testing.assert_allclose(tensors[name], values, rtol=1e-6)
+        if values.size:
+            np.testing.assert_allclose(tensors[name], values, rtol=1e-6)
+
+
+def test_a_panel_keeps_every_observation():
+    command("run --panel panel.safetensors --ensemble ensemble --draws 0 --out again")
+    found, stored = (table(Path(folder), "observations") for folder in ["again", "estimates"])
+    assert "flows" in set(stored.quantity)
+    keys = list(stored.select_dtypes(exclude="float"))
+    found, stored = (
+        rows[stored.columns].sort_values(keys, ignore_index=True) for rows in [found, stored]
+    )
+    pd.testing.assert_frame_equal(found, stored)
 
 
 def test_estimates_are_topped_up():

@@ -12,7 +12,11 @@ import migflux as mf
 import numpy as np
 import onnx
 import pytest
-from commands import BINARY, ROOT, attempt, migflux, read_panel, refused, required, write_panel
+from commands import BINARY, ROOT, attempt, migflux, refused, required
+from panel_file import (
+    read_panel,
+    write_panel,
+)
 
 RUN = "run --panel panel.safetensors --ensemble ensemble"
 PUBLISH = "publish out releases --version 2.0.0 --metadata release.toml"

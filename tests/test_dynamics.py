@@ -8,7 +8,10 @@ import migflux as mf
 import numpy as np
 import pytest
 import warring
-from commands import ROOT, migflux, read_panel, refused, table
+from commands import ROOT, migflux, refused, table
+from panel_file import (
+    read_panel,
+)
 
 NAMES = ["Income", "Growth", "Deaths", "Fled", "Fled_change"]
 WAR = {"covariate": "Deaths", "places": ["P03"], "since": 2010, "until": 2012, "set": 20_000}

@@ -6,7 +6,10 @@ import jsonschema
 import numpy as np
 import pandas as pd
 import pytest
-from commands import ROOT, inputs, migflux, read_panel, refused, table
+from commands import ROOT, inputs, migflux, refused, table
+from panel_file import (
+    read_panel,
+)
 
 KEYS = ["year", "origin", "destination"]
 DEMO = ROOT / "examples/demo/ensemble"

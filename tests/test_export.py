@@ -5,7 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
-from commands import ROOT, migflux, read_panel, refused, table, write_panel
+from commands import ROOT, migflux, refused, table
+from panel_file import (
+    read_panel,
+    write_panel,
+)
 from targets import local
 
 

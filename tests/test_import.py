@@ -6,7 +6,12 @@ import numpy as np
 import pytest
 import torch
 from authors_layout import FUNCTIONS, PLACES, TRANSFORMS, YEARS, N
-from commands import attempt, inputs, migflux, read_panel, refused, table
+from commands import attempt, inputs, migflux, refused, table
+from panel_file import (
+    corridor_flows,
+    observations,
+    read_panel,
+)
 
 
 @pytest.mark.parametrize("backend", ["auto", "portable", "tract"])
@@ -42,8 +47,8 @@ def test_data_alone_keeps_observations_and_natural_units(toy, tmp_path, protocol
     assert set(os.listdir(tmp_path / "in")) == {".migflux-outputs", "panel.safetensors"}
     header, tensors = read_panel(tmp_path / "in/panel.safetensors")
     assert header["places"] == PLACES
-    assert tensors["observed_flows/keys"].tolist() == [[2012, 0, 2, 0, 0]]
-    assert tensors["observed_flows/values"].tolist() == [[77, 1]]
+    flows = corridor_flows(observations(tensors))[["year", "origin", "destination", "value"]]
+    assert flows.values.tolist() == [[2012, 0, 2, 77]]
     np.testing.assert_array_equal(tensors["observed_stocks/2015/values"], toy.stock[1])
     np.testing.assert_allclose(tensors["covariates/Wage"], toy.wage, rtol=1e-4)
 

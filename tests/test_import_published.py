@@ -9,7 +9,10 @@ import pytest
 import torch
 import yaml
 from authors_layout import TENSOR_TRANSFORMS, TRANSFORMS, Toy
-from commands import attempt, inputs, migflux, read_panel, refused, table
+from commands import attempt, inputs, migflux, refused, table
+from panel_file import (
+    read_panel,
+)
 
 MEMBERS = ["Trained_networks"]
 SOURCE = "https://huggingface.co/datasets/ThGaskin/Migration_flows"

@@ -5,7 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
-from commands import ROOT, read_panel, write_panel
+from commands import ROOT
+from panel_file import (
+    read_panel,
+    write_panel,
+)
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import table_forms
-from commands import ROOT, migflux, read_panel, refused
+from commands import ROOT, migflux, refused
+from panel_file import (
+    AT_MOST,
+    corridor_flows,
+    observations,
+    read_panel,
+)
 
 CODES = sorted(table_forms.SPELLINGS)
 RECIPE = """
@@ -87,6 +93,9 @@ class Kitchen:
     def prepare(self):
         self.summary = migflux("prepare", self.recipe, "--out", self.out, "--overwrite").stdout
         return read_panel(self.out)[1]
+
+    def flows(self):
+        return corridor_flows(observations(self.prepare()))
 
     def refused(self):
         return refused("prepare", self.recipe, out=self.folder / "refused")
@@ -171,7 +180,7 @@ def test_gaps_are_filled_only_as_the_recipe_says(kitchen, options, expected):
     assert kitchen.prepare()["covariates/Wage"][:, 0].tolist() == expected
 
 
-def test_flow_sources_keep_their_priority_bounds_and_weights(kitchen):
+def test_every_source_of_flows_is_kept_with_its_bounds_and_weights(kitchen):
     (kitchen.folder / "survey").write_text(
         "year,origin,destination,n,se\n2001,CIV,GRC,100,10\n2002,CIV,KOR,100,50\n"
     )
@@ -186,22 +195,18 @@ def test_flow_sources_keep_their_priority_bounds_and_weights(kitchen):
     kitchen.append(
         "recipe.toml", '[[flows]]\nsource = "phones"\nbelow = true\ntable = { file = "small" }'
     )
-    tensors = kitchen.prepare()
-    flows = dict(
-        zip(
-            map(tuple, tensors["observed_flows/keys"].tolist()),
-            tensors["observed_flows/values"].tolist(),
-            strict=True,
-        )
-    )
-    assert len(flows) == 39
-    assert (flows[2001, 0, 1, 0, 0], flows[2002, 0, 2, 0, 0], flows[2000, 1, 0, 2, 1]) == (
-        [100, 2],
-        [100, 0.5],
-        [50, 1],
-    )
+    flows = kitchen.flows()
+    sources = [each["source"] for each in read_panel(kitchen.out)[0]["definitions"]]
+    flows = flows.assign(source=np.take(sources, flows.definition))
+    assert flows.source.tolist() == 2 * ["survey"] + 38 * ["register"] + 2 * ["phones"]
+    flows = flows.set_index(["source", "year", "origin", "destination"]).sort_index()
+    assert flows.loc["survey", ["value", "error", "weight"]].values.tolist() == [
+        [100, 10, 2],
+        [100, 50, 0.5],
+    ]
+    assert flows[flows.bound == AT_MOST].index.unique("source").tolist() == ["phones"]
     # The register's value on the survey's corridor takes that corridor's error.
-    assert (flows[2002, 0, 1, 1, 0][1], flows[2002, 1, 2, 1, 0][1]) == (2, 1)
+    assert (flows.weight["register", 2002, 0, 1], flows.weight["register", 2002, 1, 2]) == (2, 1)
 
 
 def test_every_pair_adds_edges_and_marks_unobserved_stocks(kitchen):
@@ -219,8 +224,8 @@ def test_recipe_faults_are_named(kitchen):
     assert "unknown field `timming`" in kitchen.refused()
 
 
-def test_the_world(shared, world_panel):
-    header, tensors = read_panel(world_panel)
+def test_the_world(shared, gathered_panel):
+    header, tensors = read_panel(gathered_panel)
     assert (len(header["places"]), header["first_year"], header["last_year"]) == (231, 1990, 2023)
     january = pd.read_csv(shared / "data/world/demography.csv").pivot(
         index="year", columns="country", values="population_jan"
@@ -240,9 +245,9 @@ def test_the_world(shared, world_panel):
     assert (birth == origin).sum() == (birth == destination).sum() == 231 * 230
 
 
-def test_the_world_agrees_with_the_reference_inputs(shared, world_panel, tmp_path):
+def test_the_world_agrees_with_the_reference_inputs(shared, gathered_panel, tmp_path):
     migflux("import", "--data", shared / "reference/world/Training_data", "--out", tmp_path / "in")
-    ours, theirs = read_panel(world_panel)[1], read_panel(tmp_path / "in/panel.safetensors")[1]
+    ours, theirs = read_panel(gathered_panel)[1], read_panel(tmp_path / "in/panel.safetensors")[1]
     for name in ["GDP_cap", "Distance", "Refugees_diff", "Colonial_ties", "EU"]:
         np.testing.assert_allclose(
             ours[f"covariates/{name}"], theirs[f"covariates/{name}"], rtol=1e-6
@@ -264,7 +269,7 @@ def test_flows_by_birth_are_not_read_as_flows_by_previous_residence(kitchen, hea
     frame = tables()["flows"].rename(columns={"origin": heading})
     frame.to_csv(kitchen.folder / "flows", index=False)
     kitchen.edit('file = "flows"', f'file = "flows", places = ["{heading}", "destination"]')
-    assert "flows are by previous residence" in kitchen.refused()
+    assert "as [[observations]]" in kitchen.refused()
 
 
 def test_places_in_the_wrong_order_are_refused(kitchen):
@@ -274,12 +279,12 @@ def test_places_in_the_wrong_order_are_refused(kitchen):
 
 @pytest.mark.parametrize("ends", [["from", "to"], ["previous residence", "current residence"]])
 def test_flows_are_not_read_backwards(kitchen, ends):
-    expected = kitchen.prepare()["observed_flows/keys"]
+    expected = kitchen.flows()
     tables()["flows"].set_axis(["year", *ends, "n"], axis=1).to_csv(
         kitchen.folder / "flows", index=False
     )
     kitchen.edit('file = "flows"', f'file = "flows", places = {ends}')
-    assert np.array_equal(kitchen.prepare()["observed_flows/keys"], expected)
+    pd.testing.assert_frame_equal(kitchen.flows(), expected)
     kitchen.edit(str(ends), str(ends[::-1]))
     assert "check the order of `places`" in kitchen.refused()
 
@@ -309,7 +314,7 @@ def test_a_few_stocks_of_another_year_take_no_observation_away(kitchen):
 
 @pytest.mark.parametrize("is_wide", [False, True])
 def test_a_dash_is_zero_or_missing_as_the_recipe_says(kitchen, is_wide):
-    count = len(kitchen.prepare()["observed_flows/values"])
+    count = len(kitchen.flows())
     flows = tables()["flows"].astype({"n": object})
     flows.loc[5, "n"] = "-"
     if is_wide:
@@ -319,7 +324,7 @@ def test_a_dash_is_zero_or_missing_as_the_recipe_says(kitchen, is_wide):
     flows.to_csv(kitchen.folder / "flows", index=False)
     assert 'dash = "zero" or dash = "missing"' in kitchen.refused()
     kitchen.edit('file = "flows"', 'file = "flows", dash = "zero"')
-    values = kitchen.prepare()["observed_flows/values"][:, 0]
+    values = kitchen.flows().value
     assert (len(values), values.min()) == (count, 0)
     kitchen.edit('dash = "zero"', 'dash = "missing"')
-    assert len(kitchen.prepare()["observed_flows/values"]) == count - 1
+    assert len(kitchen.flows()) == count - 1

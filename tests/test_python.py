@@ -100,10 +100,10 @@ def test_signed_elasticities_agree_with_a_small_scenario(world):
     assert abs(slope) > 0.02
 
 
-def test_prepare(shared, world_panel, tmp_path):
-    panel = mf.prepare(ROOT / "examples/world/recipe.toml", shared / "data/world")
+def test_prepare(shared, gathered_panel, tmp_path):
+    panel = mf.prepare(ROOT / "tests/released/1a9ac31/world-recipe.toml", shared / "data/world")
     panel.save(tmp_path / "panel")
-    assert (tmp_path / "panel").read_bytes() == world_panel.read_bytes()
+    assert (tmp_path / "panel").read_bytes() == gathered_panel.read_bytes()
     assert panel.summary[0].startswith("Places: 231")
 
 

@@ -8,7 +8,14 @@ import migflux as mf
 import numpy as np
 import pandas as pd
 import pytest
-from commands import ROOT, inputs, migflux, read_panel, refused, table, write_panel
+from commands import ROOT, inputs, migflux, refused, table
+from panel_file import (
+    as_tensors,
+    corridor_flows,
+    observations,
+    read_panel,
+    write_panel,
+)
 
 NETWORKS = ROOT / "examples/demo/ensemble"
 SCENARIO = ROOT / "examples/demo/scenario.toml"
@@ -119,10 +126,16 @@ def test_exact_observations_are_honoured_by_every_member(made, truth):
 
 def test_a_break_in_a_series_becomes_its_level_and_a_wild_figure_is_named(made, truth, tmp_path):
     def change(header, tensors):
-        keys, values = tensors["observed_flows/keys"], tensors["observed_flows/values"]
-        values[(keys[:, 2] == 3) & (keys[:, 0] < 2015), 0] *= 1.7
-        values[(keys[:, :3] == [2017, 5, 8]).all(axis=1), 0] *= 300
-        header["breaks"] = [{"year": 2015, "destination": 3, "source": 0}]
+        rows = observations(tensors)
+        flows, first = corridor_flows(rows), len(header["definitions"])
+        series = header["definitions"][0] | {"reporter": 3}
+        header["definitions"] += [series, series | {"since": 2015}]
+        rows.loc[flows.query("destination == 3").index, "definition"] = first + (flows.year >= 2015)
+        rows.loc[flows.query("destination == 3 and year < 2015").index, "value"] *= 1.7
+        rows.loc[
+            flows.query("year == 2017 and origin == 5 and destination == 8").index, "value"
+        ] *= 300
+        tensors |= as_tensors(rows)
 
     panel = mf.Panel.load(edited(made, tmp_path, change, "clean/panel.safetensors"))
     ensemble = mf.reconcile(panel, mf.Ensemble.load(NETWORKS))
@@ -134,21 +147,36 @@ def test_a_break_in_a_series_becomes_its_level_and_a_wild_figure_is_named(made, 
     assert worst["against"]
 
 
+def with_only(made, tmp_path, **columns):
+    """The true network, reconciled with these sums and no other observation, and its panel."""
+
+    def change(_, tensors):
+        tensors |= as_tensors(observations(tensors)[:0])
+        tensors |= {name: 0 * tensors[name] for name in tensors if name.endswith("/weights")}
+
+    panel = mf.Panel.load(edited(made, tmp_path, change, "clean/panel.safetensors"))
+    network = mf.Ensemble.load(made / "clean/truth")
+    return panel, mf.reconcile(panel, network, observations=pd.DataFrame(columns))
+
+
 def test_bounds_and_totals_of_foreign_born_move_the_estimates(made, truth, tmp_path):
     total, bound = (
         1.15 * (truth.stocks[-1, :, 2].sum() - truth.stocks[-1, 2, 2]),
         truth.flows[4, 0, 1] / 4,
     )
 
-    def change(header, tensors):
-        header["foreign_born"] = [{"year": 2020, "place": 2, "value": total}]
-        tensors["observed_flows/keys"] = np.array([[2014, 0, 1, 0, 1]], "i4")
-        tensors["observed_flows/values"] = np.array([[bound, 1]], "f4")
-        for name in [name for name in tensors if name.endswith("weights") or "_net/" in name]:
-            tensors[name] = tensors[name][:0] if "_net/" in name else 0 * tensors[name]
-
-    panel = mf.Panel.load(edited(made, tmp_path, change, "clean/panel.safetensors"))
-    ensemble = mf.reconcile(panel, mf.Ensemble.load(made / "clean/truth"))
+    panel, ensemble = with_only(
+        made,
+        tmp_path,
+        quantity=["stock", "flow"],
+        year=[2020, 2014],
+        birth=["foreign", None],
+        origin=[None, "P01"],
+        destination=[None, "P02"],
+        residence=["P03", None],
+        value=[total, bound],
+        bound=[None, "at_most"],
+    )
     (sample,) = mf.Run(panel, ensemble, draws=0).samples()
     assert sample.stocks[-1, :, 2].sum() - sample.stocks[-1, 2, 2] == pytest.approx(total, rel=0.04)
     assert sample.flows[4, 0, 1] < 1.1 * bound
@@ -157,14 +185,10 @@ def test_bounds_and_totals_of_foreign_born_move_the_estimates(made, truth, tmp_p
 def test_a_wild_jump_in_a_total_moves_all_arrivals_and_makes_no_surge(made, truth, tmp_path):
     foreign, jump = truth.stocks[:, :, 2].sum(axis=1) - truth.stocks[:, 2, 2], 2e6
 
-    def change(header, tensors):
-        totals = {2017: foreign[7], 2020: foreign[10] + jump}
-        header["foreign_born"] = [{"year": y, "place": 2, "value": v} for y, v in totals.items()]
-        for name in [name for name in tensors if "observed" in name]:
-            tensors[name] = 0 * tensors[name] if "stock" in name else tensors[name][:0]
-
-    panel = mf.Panel.load(edited(made, tmp_path, change, "clean/panel.safetensors"))
-    ensemble = mf.reconcile(panel, mf.Ensemble.load(made / "clean/truth"))
+    totals = {"year": [2017, 2020], "value": [foreign[7], foreign[10] + jump]}
+    panel, ensemble = with_only(
+        made, tmp_path, quantity="stock", birth="foreign", residence="P03", **totals
+    )
     found = mean_of(panel, ensemble, "flows", draws=0)
     ratios = np.delete(found[7:, :, 2], 2, axis=1) / np.delete(truth.flows[7:, :, 2], 2, axis=1)
     assert 1.3 < ratios.min() < ratios.max() < 4
@@ -294,17 +318,11 @@ def test_effects_are_refused_on_other_places_years_and_inputs(made, tmp_path):
     def earlier(header, _):
         header["first_year"] -= 1
         header["last_year"] -= 1
-        header["stock_years"] = header["stock_difference_years"] = header["reported_stocks"] = []
+        header["stock_years"] = header["stock_difference_years"] = []
 
     def unobserved(header, tensors):
         earlier(header, tensors)
-        tensors.update(
-            {
-                name: tensors[name][:0]
-                for name in tensors
-                if name.startswith(("observed_flows", "observed_net"))
-            }
-        )
+        tensors |= as_tensors(observations(tensors)[:0])
 
     assert "start in 2010, and the panel in 2009" in refused(*run(unobserved), out=tmp_path / "out")
     richer = run(lambda _, tensors: tensors.update(births=tensors["births"] + 1))

@@ -6,7 +6,10 @@ import numpy as np
 import onnx
 import pandas as pd
 import pytest
-from commands import attempt, inputs, migflux, read_panel, table
+from commands import attempt, inputs, migflux, table
+from panel_file import (
+    read_panel,
+)
 from plain_rollout import Model, with_onnxruntime
 
 EXACT = ["--draws", 0, "--no-stock-offset"]

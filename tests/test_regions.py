@@ -6,7 +6,10 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from commands import ROOT, inputs, migflux, read_panel, refused
+from commands import ROOT, inputs, migflux, refused
+from panel_file import (
+    read_panel,
+)
 
 STATES = ROOT / "examples/us-states"
 

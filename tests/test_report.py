@@ -3,7 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from commands import ROOT, migflux, read_panel, table, write_panel
+from commands import ROOT, migflux, table
+from panel_file import (
+    read_panel,
+    write_panel,
+)
 from playwright.sync_api import expect
 
 MARKUP = [

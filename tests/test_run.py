@@ -15,7 +15,11 @@ import pandas as pd
 import polars as pl
 import pyarrow.parquet as pq
 import pytest
-from commands import ROOT, allow_edits, inputs, migflux, read_panel, refused, table, write_panel
+from commands import ROOT, allow_edits, inputs, migflux, refused, table
+from panel_file import (
+    read_panel,
+    write_panel,
+)
 
 DEFINED = tomllib.loads((ROOT / "schemas/tables.toml").read_text())
 ELSEWHERE = ["baseline_", "_samples", "edge_elasticities"]

@@ -5,7 +5,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from commands import ROOT, inputs, migflux, read_panel, refused, table
+from commands import ROOT, inputs, migflux, refused, table
+from panel_file import (
+    read_panel,
+)
 from targets import local
 
 OPTIONS = ["--draws", 3, "--stock-error", 0.1, "--seed", 1]
@@ -116,8 +119,8 @@ def test_kept_samples_are_spread_over_members_and_make_the_moments(demo, tmp_pat
     assert "only 6" in refused(*run, "--keep-samples", 7, out=tmp_path / "no")
 
 
-def test_the_world_projected_and_with_more_conflict(shared, world_panel, tmp_path):
-    data, world, path = shared / "data/world", ROOT / "examples/world", tmp_path / "panel"
+def test_the_world_projected_and_with_more_conflict(world_data, world_panel, tmp_path):
+    data, world, path = world_data, ROOT / "examples/world", tmp_path / "panel"
     migflux("prepare", world / "recipe.toml", "--data", data, "--until", 2030, "--out", path)
     (header, longer), (plain_header, plain) = read_panel(path), read_panel(world_panel)
     held = [each["name"] for each in header["covariates"] if each.pop("is_held", False)]
@@ -130,20 +133,21 @@ def test_the_world_projected_and_with_more_conflict(shared, world_panel, tmp_pat
         "Refugees_diff",
         "EU",
     ]
-    assert header == plain_header | {"last_year": 2030, "projected_from": 2024}
-    assert all(np.array_equal(longer[name][: len(plain[name])], plain[name]) for name in plain)
+    assert header == plain_header | {"last_year": 2030, "projected_from": 2025}
+    for name, values in plain.items():
+        np.testing.assert_array_equal(longer[name][: len(values)], values, name)
     rows = pd.concat(
         pd.read_csv(data / name, keep_default_na=False)
         for name in ["demography.csv", "demography_projections.csv"]
-    ).query("2024 <= year <= 2030")
+    ).query("2025 <= year <= 2030")
     for tensor, column in [("births", "births"), ("covariates/Life_expectancy", "life_expectancy")]:
         expected = rows.pivot(index="year", columns="country", values=column)[header["places"]]
-        assert longer[tensor][-7:] == pytest.approx(expected.to_numpy())
+        assert longer[tensor][-6:] == pytest.approx(expected.to_numpy())
     assert longer["covariates/GDP_cap"][-1] == pytest.approx(
-        longer["covariates/GDP_cap"][-8] * 1.015**7
+        longer["covariates/GDP_cap"][-7] * 1.015**6
     )
-    assert np.array_equal(longer["covariates/Trade"][-1], longer["covariates/Trade"][-8])
-    assert not longer["covariates/Refugees_diff"][-7:].any()
+    assert np.array_equal(longer["covariates/Trade"][-1], longer["covariates/Trade"][-7])
+    assert not longer["covariates/Refugees_diff"][-6:].any()
 
     run = [
         "run",

@@ -7,7 +7,14 @@ import migflux as mf
 import numpy as np
 import pandas as pd
 import pytest
-from commands import ROOT, migflux, read_panel, table
+from commands import ROOT, migflux, table
+from panel_file import (
+    FOREIGN,
+    STOCK,
+    YEAR,
+    observations,
+    read_panel,
+)
 
 
 @pytest.mark.parametrize("name", ["demo", "world"])
@@ -89,7 +96,7 @@ def test_the_world_ensemble_keeps_small_places_near_their_population(world_panel
     panel = mf.Panel.load(world_panel)
     ensemble = mf.Ensemble.load(ROOT / "examples/world/ensemble")
     samples = mf.Run(panel, ensemble, draws=0, members=[0, 1, 2]).samples()
-    residents = np.mean([sample.stocks[-1].sum(axis=0) for sample in samples], axis=0)
+    residents = np.mean([sample.stocks[2024 - 1990].sum(axis=0) for sample in samples], axis=0)
     demography = pd.read_csv(shared / "data/world/demography.csv", keep_default_na=False)
     population = demography.query("year == 2024").set_index("country").population_jan
     ratios = pd.Series(residents, panel.places) / population
@@ -100,21 +107,17 @@ def test_the_world_ensemble_keeps_small_places_near_their_population(world_panel
     assert ratios[population > 10_000_000].between(0.9, 1.1).mean() > 0.85
 
 
-def test_the_worlds_recipe_gives_reconciling_its_totals_and_its_break(world_panel, shared):
-    header, _ = read_panel(world_panel)
-    germany = header["places"].index("DEU")
-    assert header["breaks"] == [{"year": 2009, "destination": germany, "source": 0}]
-    totals, demography = (
-        pd.read_csv(shared / f"data/world/{name}.csv", keep_default_na=False)
-        for name in ["stock_totals", "demography"]
-    )
-    rows = totals.merge(demography.rename(columns={"country": "residence"}))
-    found = pd.DataFrame(header["foreign_born"])
-    found["residence"] = [header["places"][place] for place in found.place]
-    rows = rows.merge(found)
-    assert len(rows) == len(totals)
-    january = rows.total * rows.population_jan / rows.population_jul
-    np.testing.assert_allclose(rows.value, january, rtol=1e-5)
+def test_the_world_has_the_totals_of_foreign_born_at_their_real_dates(world_panel, shared):
+    header, tensors = read_panel(world_panel)
+    sources = np.array([each["source"] for each in header["definitions"]])
+    rows = observations(tensors)
+    rows = rows[(rows.quantity == STOCK) & (rows.birth == FOREIGN)]
+    rows = rows[sources[rows.definition] == "un_desa_stocks_2024"]
+    found = rows.assign(residence=np.take(header["places"], rows.destination))
+    totals = pd.read_csv(shared / "data/world/stock_totals.csv", keep_default_na=False)
+    found = totals.merge(found, how="outer")
+    assert found.value.equals(found.total.astype(float))
+    assert found.start.mod(YEAR).isin([181, 182]).all()
 
 
 COMPACT = ROOT / "examples/world/estimates"
@@ -141,7 +144,7 @@ def test_the_repositorys_flows_add_up_to_its_net_migration_but_for_the_share_lef
     for rows in [flows, net]:
         assert rows["mean"].between(rows.lower_90, rows.upper_90).all()
     net = net.set_index(["year", "country"])
-    assert len(net) == 34 * 231
+    assert len(net) == 35 * 231
     for end, total in [("destination", net.immigration_mean), ("origin", net.emigration_mean)]:
         sums = flows.groupby(["year", end])["mean"].sum().rename_axis(net.index.names)
         # Each of a place's flows is rounded, or left out, by under one person.

@@ -8,7 +8,14 @@ import zipfile
 
 import pandas as pd
 import pytest
-from commands import attempt, migflux, read_panel, refused
+from commands import attempt, migflux, refused
+from panel_file import (
+    ALL,
+    corridor_flows,
+    net_migration,
+    observations,
+    read_panel,
+)
 
 
 @pytest.fixture
@@ -34,10 +41,13 @@ def observed(folder, name="net", **keys):
     (folder / "more.toml").write_text(recipe + more)
     summary = migflux("prepare", folder / "more.toml", "--out", folder / "p", "--overwrite").stdout
     header, tensors = read_panel(folder / "p")
-    keys, values = (tensors[f"observed_{name}/{part}"].tolist() for part in ["keys", "values"])
-    width = 2 if name == "net" else 3
-    labels = [" ".join([str(k[0]), *(header["places"][at] for at in k[1:width])]) for k in keys]
-    return {label: value[0] for label, value in zip(labels, values, strict=True)}, summary
+    rows = (net_migration if name == "net" else corridor_flows)(observations(tensors))
+
+    def label(row):
+        places = [header["places"][at] for at in [row.origin, row.destination] if at != ALL]
+        return " ".join([str(row.year), *places])
+
+    return {label(row): row.value for row in rows.itertuples()}, summary
 
 
 def refusal(folder):

@@ -10,7 +10,14 @@ import migflux as mf
 import numpy as np
 import pandas as pd
 import pytest
-from commands import BINARY, ROOT, attempt, inputs, migflux, read_panel, refused, table, write_panel
+from commands import BINARY, ROOT, attempt, inputs, migflux, refused, table
+from panel_file import (
+    corridor_flows,
+    net_migration,
+    observations,
+    read_panel,
+    write_panel,
+)
 
 SHORT = "network.widths = [6]\nschedule = { steps = 120, rounds = 12, pairs = 40 }\n"
 RECURRENT = """
@@ -65,12 +72,9 @@ def test_the_noisy_world_has_the_supplements_noise_and_masks(clean, tmp_path):
     exact, noisy = (
         read_panel(folder / "panel.safetensors")[1] for folder in [clean, tmp_path / "noisy"]
     )
-    for name, keys, kept, noise in [
-        ("observed_flows", 3, 0.2, 0.2),
-        ("observed_net", 2, 0.2, 0.05),
-    ]:
+    for kind, kept, noise in [(corridor_flows, 0.2, 0.2), (net_migration, 0.2, 0.05)]:
         a, b = (
-            pd.Series(t[f"{name}/values"][:, 0], list(t[f"{name}/keys"].T[:keys]))
+            kind(observations(t)).set_index(["year", "origin", "destination"]).value
             for t in [noisy, exact]
         )
         assert (len(a) / len(b), (a / b).std()) == pytest.approx((kept, noise), rel=0.2)
@@ -120,8 +124,8 @@ def test_held_out_corridors_are_recorded_and_never_seen(clean, train, tmp_path):
     assert 0.25 < hidden.mean() < 0.35
 
     header, tensors = read_panel(clean / "panel.safetensors")
-    _, origin, destination, *_ = tensors["observed_flows/keys"].T
-    tensors["observed_flows/values"][hidden[origin, destination], 0] *= 100
+    flows = corridor_flows(observations(tensors))
+    tensors["observations/values"][flows.index[hidden[flows.origin, flows.destination]], 0] *= 100
     write_panel(tmp_path / "panel.safetensors", header, tensors)
     migflux(
         *train(

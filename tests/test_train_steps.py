@@ -9,7 +9,11 @@ import numpy as np
 import pytest
 import torch
 from check_gpu import ONE_STEP
-from commands import BINARY, ROOT, migflux, read_panel, write_panel
+from commands import BINARY, ROOT, migflux
+from panel_file import (
+    read_panel,
+    write_panel,
+)
 from plain_training import Checkpoint, Model, read
 
 SMALL = "network = { widths = [9, 7], latent = 3 }\n"

@@ -6,19 +6,22 @@ import subprocess
 import time
 import tomllib
 from contextlib import contextmanager
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 import migflux as mf
 import numpy as np
 import pandas as pd
 import pytest
-from commands import BINARY, ROOT, attempt, inputs, migflux, read_panel, refused, table
+from commands import BINARY, ROOT, attempt, inputs, migflux, refused, table
+from panel_file import (
+    read_panel,
+)
 from playwright.sync_api import expect
 from servers import Handler, environment, free_ports, serving
 
 SOURCES = tomllib.loads((ROOT / "real-world/data/sources.toml").read_text())["sources"]
 FILES = {file["name"]: file for source in SOURCES for file in source["files"]}
-PATHS = {name: urlsplit(file["url"]).path[1:] for name, file in FILES.items()}
+PATHS = {name: unquote(urlsplit(file["url"]).path[1:]) for name, file in FILES.items()}
 RECORDS = ["manifest.json", ".migflux-outputs"]
 # Reconciling the world takes minutes, so scripts/check-installs tries that.
 ONE_MEMBER = ["--no-reconcile", "--members", 0, "--elasticity-edges", 0]
@@ -36,7 +39,7 @@ def served(mirror, change=lambda name, content: content):
 
     class Mirror(Handler):
         def handle_request(self, _):
-            path = self.path.removeprefix("/copies/")
+            path = unquote(self.path.removeprefix("/copies/"))
             asked.append(names[path])
             content = change(names[path], (mirror / path).read_bytes())
             self.answer(404) if content is None else self.answer(200, content)
@@ -74,7 +77,10 @@ def read(path):
 
 
 def test_the_list_of_sources_is_the_pinned_one(shared):
-    pinned = pd.read_csv(shared / "sources/sources.csv", keep_default_na=False)
+    lists = [pd.read_csv(shared / f"sources/{name}.csv") for name in ["sources", "more_sources"]]
+    pinned = pd.concat(lists).fillna("")
+    by_sex_or_age = "demographics|imm8|emi2|mortality|by_sex|by_age"
+    pinned = pinned[~pinned.input.str.contains(by_sex_or_age)]
     expected = {r.input: (r.url, r.fallback_url, r.sha256, r.bytes) for r in pinned.itertuples()}
     assert expected == {
         name: (file["url"], file.get("fallback", ""), file["sha256"], file["bytes"])
@@ -82,22 +88,28 @@ def test_the_list_of_sources_is_the_pinned_one(shared):
     }
 
 
-def test_every_table_is_the_one_that_was_gathered_by_hand(made, shared):
+def test_what_needed_no_mending_is_as_it_was_gathered_by_hand(made, shared):
+    """tests/test_evidence.py has the rest."""
     data = made[0] / "world/data"
     names = {path.name for path in (shared / "data/world").iterdir()}
-    assert {path.name for path in data.iterdir()} == names | {*RECORDS, "credits.toml"}
-    for name in sorted(names - {"conflict.csv"}):
+    more = {*RECORDS, "credits.toml", "observations.csv.gz", "refugee_moves.csv"}
+    assert {path.name for path in data.iterdir()} == names | more
+    for name in sorted(names - {"conflict.csv", "net_migration.csv", "trade.csv.gz"}):
         found, expected = read(data / name), read(shared / "data/world" / name)
-        if name == "flows.csv":
-            extra = found.loc[found.index.difference(expected.index)]
-            assert extra.flow.tolist() == [0, 0]
-            found = found.drop(extra.index)
-        assert found.index.equals(expected.index), name
+        if name == "demography_projections.csv":
+            expected = expected.loc[found.index]
+        if name == "pairs.csv":
+            expected["religious_similarity"] /= 2
+            expected["linguistic_similarity"] = expected.linguistic_similarity.clip(upper=1)
+            expected.loc[("ROU", "MDA"), "colony_of_destination"] = 0
+        # Every source's flows are now kept where they overlap, and the tables reach a year further.
+        assert expected.index.isin(found.index).all(), name
+        found = found.loc[expected.index]
         assert list(found) == list(expected)
         for column in found:
             is_count = pd.api.types.is_integer_dtype(expected[column])
             # Demography has no July or deaths of its own; they follow from Januaries and rates.
-            atol = {"population_jul": 33, "population_jan": 1, "value": 1}.get(column, 0)
+            atol = {"population_jul": 33, "population_jan": 1}.get(column, 0)
             if column == "deaths":
                 atol = 2 + 1e-3 * expected[column]
             elif not is_count:
@@ -115,13 +127,14 @@ def test_every_name_of_stats_nz_is_known(shared, tmp_path):
 
 def test_conflict_deaths_are_ucdps(made, mirror):
     deaths = read(made[0] / "world/data/conflict.csv").conflict_deaths
-    assert len(deaths) == 231 * 34
+    assert len(deaths) == 231 * 35
+    deaths = deaths.loc[:2023]
     assert (deaths.sum(), deaths[2023, "SDN"]) == (3_728_532, 7837)
     # By the file's names of countries, which the product does not read.
     ucdp = pd.read_csv(mirror / PATHS["conflict"]).query("1990 <= year_cy <= 2023")
     by_name = ucdp.groupby("country_cy").cumulative_total_deaths_in_orgvio_best_cy.sum()
     by_code = deaths.groupby("country").sum()
-    assert ((by_code > 0).sum(), by_code["MAC"]) == (120, 0)
+    assert ((by_code > 0).sum(), by_code["MAC"]) == (121, 0)
     for code, name in [
         ("COD", "DR Congo"),
         ("NGA", "Nigeria"),
@@ -147,25 +160,44 @@ def test_the_credits_reach_the_panel_the_report_and_a_release(made, tmp_path):
     assert str(folder) not in places[-1]
 
 
-def test_the_cache_is_a_mirror(made, mirror, tmp_path):
+def test_the_cache_is_a_mirror(made, mirror, world_data):
     cache = made[0] / "cache/migflux/mirror"
     assert all((cache / p).read_bytes() == (mirror / p).read_bytes() for p in PATHS.values())
     assert sum(path.is_file() for path in cache.rglob("*")) == len(PATHS)
-    migflux("fetch", "--from", cache, "--out", tmp_path / "data")
-    assert contents(tmp_path / "data") == contents(made[0] / "world/data")
+    assert contents(world_data).keys() == contents(made[0] / "world/data").keys()
+    for name in ["observations.csv.gz", "trade.csv.gz"]:
+        assert (world_data / name).read_bytes() == (made[0] / "world/data" / name).read_bytes()
 
 
-def test_a_file_with_other_bytes_is_taken_only_unchecked_and_is_named(mirror, tmp_path):
+def test_other_bytes_are_taken_only_unchecked_and_evidence_is_skipped_only_if_asked(
+    mirror, tmp_path
+):
     copy = shutil.copytree(mirror, tmp_path / "mirror", copy_function=shutil.copyfile)
     (copy / PATHS["eu"]).write_bytes((mirror / PATHS["eu"]).read_bytes() + b"\n")
-    message = refused("fetch", "--from", copy, out=tmp_path / "data")
-    assert "1 of 32 files" in message
+    message = refused("fetch", "--from", copy, "--skip-missing", out=tmp_path / "data")
+    assert f"1 of {len(FILES)} files" in message
     assert "--unchecked" in message
+
+    gone = [name for name in PATHS if name.startswith(("un_flows", "oecd", "flows_meta"))]
+    for name in gone:
+        (copy / PATHS[name]).unlink()
+    message = refused("fetch", "--from", copy, "--unchecked", out=tmp_path / "data")
+    assert f"{len(gone)} of {len(FILES)} files" in message
+    assert "OECD, International Migration Database" in message
+    assert "--skip-missing" in message
+
+    own = pd.DataFrame({"quantity": ["net"], "year": 2024, "residence": "Peru", "value": 5})
+    options = {"unchecked": True, "skip_missing": True, "reconcile": False}
     with pytest.warns(UserWarning, match="eu.csv was taken unchecked"):
-        panel, _ = mf.world(tmp_path / "world", from_=copy, unchecked=True, reconcile=False)
+        panel, _ = mf.world(tmp_path / "world", from_=copy, observations=own, **options)
     assert sum("unchecked" in credit for credit in panel.credits) == 1
+    assert len(panel.credits) == len(SOURCES) - 3
+    definitions = read_panel(tmp_path / "world/panel.safetensors")[0]["definitions"]
+    sources = [each["source"] for each in definitions]
+    assert (sources[0], "oecd" in sources, "eurostat" in sources) == ("observations", False, True)
     (copy / PATHS["eu"]).write_text("a corrected copy is read again")
-    assert "eu.csv" in refused("world", "--from", copy, "--unchecked", out=tmp_path / "world")
+    flags = ["--unchecked", "--skip-missing"]
+    assert "eu.csv" in refused("world", "--from", copy, *flags, out=tmp_path / "world")
 
 
 def test_one_message_lists_every_bad_file_and_the_good_ones_are_kept(mirror, tmp_path):
@@ -274,16 +306,16 @@ def test_only_the_steps_that_must_be_are_repeated(world, tmp_path):
         process.kill()
     shutil.rmtree(world / "estimates")
     assert "estimates.checkpoint has samples" in refused(*base, "--draws", 2, "--seed", 1, *few)
-    changed, said = repeated("--draws", 0, "--until", 2025, "--overwrite", *few)
+    changed, said = repeated("--draws", 0, "--until", 2026, "--overwrite", *few)
     assert changed == ["panel.safetensors", "estimates", "estimates/report.html"]
     assert "Continuing" not in said
     assert not (world / "estimates.checkpoint").exists()
-    assert table(world / "estimates", "stocks").year.max() == 2026
+    assert table(world / "estimates", "stocks").year.max() == 2027
 
     own_run = ["--draws", 0, "--members", 1, "--births", "TON", "--out", world / "estimates"]
     migflux("run", *inputs(world), *own_run, "--overwrite")
     assert "--overwrite" in refused(*base, "--draws", 0, env=home(tmp_path))
-    assert repeated("--draws", 0, "--until", 2025, "--overwrite", *few)[0] == parts[3:]
+    assert repeated("--draws", 0, "--until", 2026, "--overwrite", *few)[0] == parts[3:]
 
 
 def test_samples_are_never_replaced_unasked(world):
@@ -295,7 +327,7 @@ def test_samples_are_never_replaced_unasked(world):
         (["--draws", 2], "draws"),
         (["--draws", 3, "--seed", 1], "seed"),
         (["--draws", 4, "--sampling", "exact"], "sampling"),
-        (["--draws", 3, "--until", 2024], "panel"),
+        (["--draws", 3, "--until", 2025], "panel"),
     ]:
         message = refused(*base, *other)
         assert re.search(f"differs in .*{key}.*--overwrite", message), message
@@ -304,10 +336,10 @@ def test_samples_are_never_replaced_unasked(world):
     assert "differs in reconciled" in message
     assert "reconciling" not in message
     assert "absent.toml" in refused(
-        *base, "--until", 2024, "--scenario", "absent.toml", "--overwrite"
+        *base, "--until", 2025, "--scenario", "absent.toml", "--overwrite"
     )
-    panel, _ = mf.world(world, from_=base[2], cache=base[4], until=2025, reconcile=False)
-    assert (panel.projected_from, panel.years[-1]) == (2024, 2025)
+    panel, _ = mf.world(world, from_=base[2], cache=base[4], until=2026, reconcile=False)
+    assert (panel.projected_from, panel.years[-1]) == (2025, 2026)
     assert contents(world) == before
 
 
@@ -381,15 +413,15 @@ def test_every_long_and_short_name_chooses_its_country(made, tmp_path):
             assert rows.country.tolist() == countries.country[half].tolist()
 
 
-def test_a_folder_gathered_by_hand_gives_the_same_panel_but_for_conflict(made, world_panel):
-    (header, found), (by_hand, expected) = map(
-        read_panel, [made[0] / "world/panel.safetensors", world_panel]
-    )
+def test_a_released_recipe_works_on_what_is_fetched_now(world_data, gathered_panel, tmp_path):
+    recipe = ROOT / "tests/released/1a9ac31/world-recipe.toml"
+    migflux("prepare", recipe, "--data", world_data, "--out", tmp_path / "panel")
+    (header, found), (by_hand, expected) = map(read_panel, [tmp_path / "panel", gathered_panel])
     assert "credits" not in by_hand
     assert (header["places"], header["names"]) == (by_hand["places"], by_hand["names"])
     assert found.keys() == expected.keys()
     for name in found:
-        if name.startswith("covariates") and "Conflict" not in name:
+        if name.startswith("covariates") and not re.search("Conflict|Trade|similarity|Colon", name):
             np.testing.assert_allclose(
                 found[name], expected[name], rtol=1e-3, atol=2e-4, err_msg=name
             )
@@ -413,7 +445,7 @@ def test_reported_figures_are_those_of_the_fetched_files(visit, made):
     assert chosen.stock.item() == 203_711
     by_year = stocks.query("year < 2024").groupby("year").sample(2, random_state=0)
     for row in pd.concat([chosen, by_year]).itertuples():
-        text = f"{row.stock:,.0f} (stocks_2024_revision.csv, mid-{row.year})"
+        text = f"{row.stock:,.0f} (un_desa_stocks_2024, mid-{row.year})"
         expect(summary(row.year, row.birth, row.residence)).to_contain_text(text)
     keys = ["year", "origin", "destination"]
     flows = fetched("flows.csv").drop_duplicates(keys, keep=False)

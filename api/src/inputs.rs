@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use include_dir::{Dir, include_dir};
 use migflux_io::Event;
-use migflux_prepare::{Prepared, Recipe, SyntheticWorld};
+use migflux_prepare::{Prepared, Recipe, SumsTable, SyntheticWorld, read_observations};
 use migflux_publish::{Credentials, Release, ReleaseError, Store};
 use migflux_real_world::{Fetch, World};
 use migflux_reconcile::{Reconcile, Reconciled};
@@ -25,6 +25,8 @@ pub struct WorldOptions {
     pub fetch: Fetch,
     /// False for the paper's method.
     pub reconcile: bool,
+    /// Tables of sums, whose figures go before the sources'.
+    pub observations: Vec<SumsTable>,
 }
 
 impl WorldOptions {
@@ -37,7 +39,12 @@ impl WorldOptions {
             Some(folder) => World::new(folder, self.fetch),
             None => World::in_cache(self.fetch)?,
         };
-        Ok(self.until.into_iter().fold(world, World::until).reconcile(self.reconcile))
+        Ok(self
+            .until
+            .into_iter()
+            .fold(world, World::until)
+            .reconcile(self.reconcile)
+            .observations(self.observations))
     }
 }
 
@@ -56,23 +63,30 @@ pub fn demo_inputs(reconciled: bool) -> Result<(Panel, Ensemble)> {
     let files = DEMO.files().filter_map(|file| Some((file.path().to_str()?, file.contents())));
     let networks = Ensemble::from_files(&Vec::from_iter(files))?;
     let panel = SyntheticWorld::new(0, true)?.panel;
-    let ensemble = if reconciled { reconcile(&panel, &networks, &())?.ensemble } else { networks };
+    let ensemble =
+        if reconciled { reconcile(&panel, &networks, &[], &())?.ensemble } else { networks };
     Ok((panel, ensemble))
 }
 
-/// Gives the networks effects that make them honour the panel's observations.
+/// Gives the networks effects that make them honour the `observations`, and then the panel's own.
 ///
 /// # Errors
-/// As [`Reconcile::fit`].
+/// The first bad row of a table, and as [`Reconcile::fit`].
 pub fn reconcile(
     panel: &Panel,
     ensemble: &Ensemble,
+    observations: &[SumsTable],
     observer: &dyn Observer,
 ) -> Result<Reconciled> {
+    let own = read_observations(observations, panel)?;
     observer.stage(Stage::Reconciling);
     let show =
         |share: f64| observer.event(Event::Progress { done: (1000.0 * share) as u64, total: 1000 });
-    Reconcile::new(panel, ensemble).cancel_when(|| observer.is_cancelled()).on_progress(show).fit()
+    Reconcile::new(panel, ensemble)
+        .with_observations(own)
+        .cancel_when(|| observer.is_cancelled())
+        .on_progress(show)
+        .fit()
 }
 
 /// Effects can be fitted again in minutes and networks cannot, so `overwrite` replaces only an
@@ -85,7 +99,8 @@ pub fn save_ensemble(ensemble: &Ensemble, path: &Path, overwrite: bool) -> Resul
     ensemble.save(Output::open(path, OutputKind::Reconciled, overwrite)?.recorded_instead_as(kind))
 }
 
-/// Makes a panel, with [`Recipe::until`] and [`Recipe::cut`]. The tables are in `data` or beside the recipe.
+/// Makes a panel, with [`Recipe::until`], [`Recipe::cut`] and [`Recipe::observations`]. The tables
+/// are in `data` or beside the recipe.
 ///
 /// # Errors
 /// As [`Recipe::prepare`].
@@ -94,10 +109,11 @@ pub fn prepare(
     data: Option<&Path>,
     until: Option<i32>,
     cut: Option<i32>,
+    observations: Vec<SumsTable>,
 ) -> Result<Prepared> {
     let folder = data.or(recipe.parent()).unwrap_or(Path::new(""));
     let recipe = cut.into_iter().fold(Recipe::load(recipe)?, Recipe::cut);
-    until.into_iter().fold(recipe, Recipe::until).prepare(folder)
+    until.into_iter().fold(recipe, Recipe::until).observations(observations).prepare(folder)
 }
 
 /// From a folder or a URL.

@@ -21,6 +21,7 @@ mod evaluate;
 pub mod host;
 mod inputs;
 mod observer;
+mod query;
 mod run;
 pub mod trainer;
 mod world;
@@ -33,8 +34,8 @@ pub use inputs::{
 pub use migflux_evaluate::{Evaluation, Method, Quantity};
 pub use migflux_io::{Cleanup, Event};
 pub use migflux_prepare::{
-    Import, Inspection, PlaceNames, ReadOptions, Scheme, SyntheticWorld, m49, read_scenario,
-    scenario_from_json,
+    Import, Inspection, Key, PlaceNames, Question, ReadOptions, Scheme, SumsTable, SyntheticWorld,
+    m49, read_scenario, scenario_from_json,
 };
 pub use migflux_publish::{
     Credentials, Deposit, Export, Folder, Manifest, Metadata, Publication, Release, ReleaseError,
@@ -44,5 +45,6 @@ pub use migflux_publish::{
 pub use migflux_real_world::{Fetch, Inputs};
 pub use migflux_runtime::*;
 pub use observer::{Observer, Stage};
+pub use query::{Answers, query, query_run};
 pub use run::{RunSettings, demo, labels, run};
 pub use world::world;

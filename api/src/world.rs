@@ -7,7 +7,7 @@ use migflux_publish::{Folder, Manifest, Work, write_report};
 use migflux_runtime::{Error, Output, OutputKind, Provenance, Result};
 
 use crate::run::write;
-use crate::{Observer, RunSettings, Stage, WorldOptions};
+use crate::{Observer, RunSettings, Stage, SumsTable, WorldOptions};
 
 const REPORT: &str = "report.html";
 /// The keys of a run that are known only once the ensemble is reconciled.
@@ -33,12 +33,14 @@ pub fn world(
     if let Some(earlier) = &settings.like {
         options.reconcile &= Manifest::load(earlier)?.run.reconciled;
     }
+    let tables =
+        Vec::from_iter(options.observations.iter().filter_map(SumsTable::path).map(Path::to_owned));
     let world = options.world()?;
     let _hold = world.hold()?;
     let (path, tell) = (world.estimates_path(), &|event| observer.event(event));
     // Something of the user's among the estimates is an error only if they have to be replaced.
     let output = match Output::open(&path, OutputKind::Estimates, true)
-        .and_then(|output| output.sparing(settings.files()))
+        .and_then(|output| output.sparing(settings.files().chain(&tables)))
     {
         Err(error) if !path.join("manifest.json").exists() => return Err(error),
         output => output,

@@ -23,8 +23,8 @@ static void print(const char *name, const double *numbers, size_t length) {
 
 static MigfluxFile read_file(const char *path) {
     FILE *file = fopen(path, "rb");
-    uint8_t *bytes = malloc(1 << 20);
-    MigfluxFile read = {strrchr(path, '/') + 1, bytes, fread(bytes, 1, 1 << 20, file)};
+    uint8_t *bytes = malloc(1 << 23);
+    MigfluxFile read = {strrchr(path, '/') + 1, bytes, fread(bytes, 1, 1 << 23, file)};
     fclose(file);
     return read;
 }

@@ -7,7 +7,9 @@ use migflux_api::{Credit, Event, Inputs, Job, Manifest, Observer, Result, Stage}
 
 use crate::messages::{count, describe_panel, describe_time, note, say, warn};
 
-const RECONCILING: &str = "Reconciling";
+/// The work whose tenths a log is told of, and the word for its being done.
+const LOGGED: [(&str, &str); 3] =
+    [("Reconciling", "reconciled"), ("Fetching", "downloaded"), ("Preparing", "downloaded")];
 /// The program itself, and the tables that it is writing.
 const MARGIN: (u64, f64) = (60_000_000, 1.15);
 
@@ -29,15 +31,15 @@ impl Console {
         if before == 0 {
             bar.reset_eta();
         }
-        // A log has no bar, and a long fit should not look stuck.
+        // A log has no bar, and a long fit or download should not look stuck.
         let [was, tenth] =
             [before, done].map(|position| position.saturating_mul(10) / total.max(1));
         if was < tenth
             && bar.is_hidden()
             && bar.elapsed().as_secs() >= 10
-            && bar.message() == RECONCILING
+            && let Some((_, done)) = LOGGED.iter().find(|(doing, _)| bar.message() == *doing)
         {
-            note(format_args!("{}% reconciled", 10 * tenth));
+            note(format_args!("{}% {done}", 10 * tenth));
         }
     }
 }

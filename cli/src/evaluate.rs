@@ -16,7 +16,7 @@ pub(crate) struct Arguments {
     /// The panel file
     #[arg(long, value_name = "FILE")]
     panel: PathBuf,
-    /// A further table of flows, stocks or net migration, or a recipe's entry for one, such as
+    /// A further table of sums, flows, stocks or net migration, or a recipe's entry for one, such as
     /// '{ file = "irs.csv", value = "n" }'; may be repeated
     #[arg(long, value_name = "FILE_OR_ENTRY")]
     observed: Vec<PathBuf>,

@@ -24,6 +24,9 @@ pub(crate) struct Sources {
     /// Take files that do not have their pinned hashes, and record which
     #[arg(long)]
     unchecked: bool,
+    /// Go on without any files of evidence that cannot be had, and say which
+    #[arg(long)]
+    skip_missing: bool,
     /// Keep downloads here, laid out as a mirror [default: migflux/mirror in your cache folder]
     #[arg(long, value_name = "DIR")]
     cache: Option<PathBuf>,
@@ -31,7 +34,7 @@ pub(crate) struct Sources {
 
 impl Sources {
     pub(crate) fn fetch(self) -> Fetch {
-        Fetch::new(self.from, self.cache, self.unchecked)
+        Fetch::new(self.from, self.cache, self.unchecked).skip_missing(self.skip_missing)
     }
 }
 

@@ -18,8 +18,10 @@ mod import;
 mod inspect;
 mod merge;
 mod messages;
+mod observations;
 mod out;
 mod prepare;
+mod query;
 mod reconcile;
 mod release;
 mod report;
@@ -68,6 +70,8 @@ enum Command {
     Run(run::Arguments),
     /// Make the tables of a whole run from its shards
     Merge(merge::Arguments),
+    /// Give any sums of flows, stocks or net migration, with their intervals
+    Query(query::Arguments),
     /// Score estimates against observations
     Evaluate(evaluate::Arguments),
     /// Refit on the years up to a cut, and score forecasts of the later ones (needs scripts/build-trainer)
@@ -122,6 +126,7 @@ fn dispatch(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Reconcile(arguments) => reconcile::main(arguments),
         Command::Run(arguments) => run::main(arguments),
         Command::Merge(arguments) => merge::main(arguments),
+        Command::Query(arguments) => query::main(arguments),
         Command::Evaluate(arguments) => evaluate::main(arguments),
         Command::Backtest(arguments) => backtest::main(arguments),
         Command::Baseline(arguments) => baseline::main(arguments),

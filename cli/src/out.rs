@@ -16,6 +16,10 @@ pub(crate) struct Out {
 }
 
 impl Out {
+    pub(crate) fn new(out: PathBuf, overwrite: bool) -> Self {
+        Self { out, overwrite }
+    }
+
     pub(crate) fn path(&self) -> &Path {
         &self.out
     }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use migflux_api::OutputKind;
 
 use crate::messages::{describe_panel, say};
+use crate::observations::Observations;
 use crate::out::Out;
 
 #[derive(clap::Args)]
@@ -21,6 +22,8 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "YEAR")]
     cut: Option<i32>,
     #[command(flatten)]
+    observations: Observations,
+    #[command(flatten)]
     out: Out,
 }
 
@@ -31,6 +34,7 @@ pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
         arguments.data.as_deref(),
         arguments.until,
         arguments.cut,
+        arguments.observations.tables(),
     )?;
     prepared.panel.save(output)?;
     prepared.summary.iter().for_each(say);

@@ -7,6 +7,7 @@ use migflux_api::{Ensemble, OutputKind, Panel};
 
 use crate::console::Console;
 use crate::messages::{count, say};
+use crate::observations::Observations;
 use crate::out::Out;
 use crate::threads::Threads;
 
@@ -18,6 +19,8 @@ pub(crate) struct Arguments {
     /// The ensemble's folder; any effects that it has are replaced
     #[arg(long, value_name = "DIR")]
     ensemble: PathBuf,
+    #[command(flatten)]
+    observations: Observations,
     #[command(flatten)]
     out: Out,
     #[command(flatten)]
@@ -32,9 +35,15 @@ fn reconcile(arguments: &Arguments) -> Result<()> {
     let output = arguments
         .out
         .open(OutputKind::Reconciled)?
-        .sparing([&arguments.panel, &arguments.ensemble])?;
+        .sparing([&arguments.panel, &arguments.ensemble])?
+        .sparing(arguments.observations.paths())?;
     let (panel, ensemble) = (Panel::load(&arguments.panel)?, Ensemble::load(&arguments.ensemble)?);
-    let reconciled = migflux_api::reconcile(&panel, &ensemble, &Console::new("Reconciling"))?;
+    let reconciled = migflux_api::reconcile(
+        &panel,
+        &ensemble,
+        &arguments.observations.tables(),
+        &Console::new("Reconciling"),
+    )?;
     reconciled.ensemble.save(output)?;
     say(&reconciled.summary);
     let members = count(ensemble.members().len(), "member");

@@ -7,6 +7,7 @@ use migflux_api::{Sampling, WorldOptions};
 use crate::console::Console;
 use crate::fetch::Sources;
 use crate::messages::say;
+use crate::observations::Observations;
 use crate::run::Shared;
 
 #[derive(clap::Args)]
@@ -21,6 +22,8 @@ pub(crate) struct Arguments {
     #[arg(long)]
     no_reconcile: bool,
     #[command(flatten)]
+    observations: Observations,
+    #[command(flatten)]
     sources: Sources,
     #[command(flatten)]
     shared: Shared,
@@ -30,9 +33,15 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
-    let Arguments { out, until, no_reconcile, sources, shared, overwrite } = arguments;
-    let options =
-        WorldOptions { out: Some(out), until, fetch: sources.fetch(), reconcile: !no_reconcile };
+    let Arguments { out, until, no_reconcile, observations, sources, shared, overwrite } =
+        arguments;
+    let options = WorldOptions {
+        out: Some(out),
+        until,
+        fetch: sources.fetch(),
+        reconcile: !no_reconcile,
+        observations: observations.tables(),
+    };
     shared.threads.in_pool(|| {
         let settings = shared.settings(Sampling::Adaptive);
         let report = migflux_api::world(options, &settings, overwrite, &Console::new("Preparing"))?;

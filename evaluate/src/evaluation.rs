@@ -1,14 +1,15 @@
 //! Scores by quantity, source and training, after Abel & Cohen (2019).
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, HashSet};
 use std::fmt;
-use std::ops::Range;
 
 use migflux_runtime::PanelData;
+use migflux_runtime::sums::{Cell, Observation, Observations, Places, Sum};
 use serde::Serialize;
 
+use crate::scored::{summed, timeless};
 use crate::scores::{median, pearson};
-use crate::{Coverage, Estimated, Intervals, Observation, Quantity, Scores};
+use crate::{Coverage, Estimated, Intervals, Quantity, Scores};
 
 /// Stands for all of a quantity's sources together.
 const ALL_SOURCES: &str = "all";
@@ -68,45 +69,36 @@ pub struct Evaluation {
 impl Evaluation {
     /// If any estimates are for periods of several years, yearly observations are summed over
     /// those periods where they are complete. Without a panel there are no rates.
-    pub fn new(
-        estimates: &[Estimated],
-        observations: &[Observation],
-        panel: Option<&PanelData>,
-    ) -> Self {
+    pub fn new(estimates: &[Estimated], all: &Observations, panel: Option<&PanelData>) -> Self {
         let (mut scores, mut sums, mut left_out) = (Vec::new(), Vec::new(), Vec::new());
+        let own = panel.map_or_else(|| all.sources(), |panel| panel.observations.sources());
+        let is_own = |row: &Observation| {
+            let source = all.definition(row).source.as_str();
+            source == Observations::PANEL || own.contains(&source)
+        };
         // Without effects, stocks are shifted onto their observations, and sums have no intervals to judge.
         let has_effects = estimates.iter().any(|each| each.reconciled.is_some());
-        let is_own = |each: &Observation| {
-            each.quantity == Quantity::Stocks && each.source != Observation::PANEL
-        };
-        if !has_effects && observations.iter().any(is_own) {
+        let is_level = |quantity| matches!(quantity, Quantity::Stocks | Quantity::StockTotals);
+        if !has_effects
+            && all.rows.iter().any(|row| is_level(Quantity::of(&row.sum)) && !is_own(row))
+        {
             left_out.push("stocks are scored only by their changes, since none of the estimates is reconciled".into());
         }
-        for &quantity in
-            Quantity::ALL.iter().filter(|&&each| has_effects || each != Quantity::Stocks)
-        {
-            let stands_in = |estimated: &Estimated| {
-                quantity == Quantity::FlowsByBirth && !estimated.has(quantity)
+        for &quantity in Quantity::ALL.iter().filter(|&&each| has_effects || !is_level(each)) {
+            let rows = || {
+                all.rows
+                    .iter()
+                    .filter(|row| Quantity::of(&row.sum) == quantity && all.bound(row).is_none())
             };
-            let own = |estimated: &Estimated| {
-                if stands_in(estimated) { Quantity::Flows } else { quantity }
-            };
-            let able: Vec<_> =
-                estimates.iter().filter(|estimated| estimated.has(own(estimated))).collect();
-            let periods = able
-                .iter()
-                .map(|e| e.periods(own(e)).collect::<Vec<_>>())
-                .max_by_key(|periods| periods[0].len())
-                .unwrap_or_default();
-            let mut cells = summed(
-                observations.iter().filter(|observation| observation.quantity == quantity),
-                &periods,
-            );
+            let has = |each: &&Estimated| each.periods(quantity).next().is_some();
+            let able = Vec::from_iter(estimates.iter().filter(has));
+            let periods = able.iter().map(|each| Vec::from_iter(each.periods(quantity)));
+            let periods = periods.max_by_key(|periods| periods[0].len()).unwrap_or_default();
+            let mut cells = summed(rows(), all, &periods);
             for each in estimates.iter().filter(|_| !cells.is_empty()) {
-                let lacks =
-                    |cell: &&Observation| each.value(own(each), &cell.years, cell.places).is_none();
+                let lacks = |cell: &&Observation| each.value(&cell.sum).is_none();
                 let (name, what) = (&each.name, quantity.name());
-                left_out.extend(match (each.has(own(each)), cells.iter().filter(lacks).count()) {
+                left_out.extend(match (has(&each), cells.iter().filter(lacks).count()) {
                     (false, _) => Some(format!("{name} is left out of the scores of {what}, since it has none")),
                     (true, 0) => None,
                     (true, count) => Some(format!(
@@ -115,28 +107,33 @@ impl Evaluation {
                     )),
                 });
             }
-            cells.retain(|cell| {
-                able.iter().all(|e| e.value(own(e), &cell.years, cell.places).is_some())
-            });
-            for ((source, training), cells) in grouped(&cells, estimates.first(), observations) {
+            cells.retain(|cell| able.iter().all(|each| each.value(&cell.sum).is_some()));
+            let learned = rows().filter(|row| is_own(row) && all.is_direct(row));
+            let targets = HashSet::from_iter(learned.map(|row| timeless(&row.sum)));
+            let seen = |sum: &Sum| match estimates
+                .first()
+                .and_then(|first| has_seen(first, sum, &targets))
+            {
+                Some(true) => Seen::Trained,
+                Some(false) => Seen::Unseen,
+                None => Seen::Unknown,
+            };
+            for ((source, training), cells) in grouped(&cells, all, seen) {
                 for &estimated in &able {
-                    let values: Vec<f64> = cells
-                        .iter()
-                        .filter_map(|cell| {
-                            estimated.value(own(estimated), &cell.years, cell.places)
-                        })
-                        .collect();
+                    let values =
+                        Vec::from_iter(cells.iter().filter_map(|cell| estimated.value(&cell.sum)));
                     let labelled = |row: Row| Row {
                         source: source.into(),
                         training,
                         estimates: estimated.name.clone(),
-                        by_origin: stands_in(estimated),
+                        by_origin: estimated.stands_in(quantity),
                         ..row
                     };
-                    let interval =
-                        |(cell, &value): (&&Observation, &f64)| estimated.interval(cell, value);
+                    let interval = |(cell, &value): (&&Observation, &f64)| {
+                        estimated.interval(&cell.sum, value)
+                    };
                     let intervals = cells.iter().zip(&values).map(interval).collect();
-                    scores.push(labelled(row(&values, intervals, &cells, panel)));
+                    scores.push(labelled(row(quantity, &values, intervals, &cells, panel)));
                     if has_effects
                         && quantity == Quantity::Flows
                         && able.iter().any(|each| !each.samples.is_empty())
@@ -151,73 +148,51 @@ impl Evaluation {
     }
 }
 
-/// Yearly observations summed over each longer period that they cover in full; others as they are.
-fn summed<'a>(
-    observations: impl Iterator<Item = &'a Observation>,
-    periods: &[Range<i32>],
-) -> Vec<Observation> {
-    let (mut cells, mut positions) = (Vec::<(Observation, usize)>::new(), BTreeMap::new());
-    for observation in observations {
-        let period = periods.iter().find(|period| {
-            observation.years.len() == 1 && period.contains(&observation.years.start)
-        });
-        let years = period.unwrap_or(&observation.years).clone();
-        let at = *positions
-            .entry((&observation.source, observation.places, years.start, years.end))
-            .or_insert_with(|| {
-                cells.push((Observation { years, value: 0.0, ..observation.clone() }, 0));
-                cells.len() - 1
-            });
-        cells[at].0.value += observation.value;
-        cells[at].1 += observation.years.len();
+/// `targets` are the series that the panel has.
+fn has_seen(estimated: &Estimated, sum: &Sum, targets: &HashSet<Sum>) -> Option<bool> {
+    let reconciled = estimated.reconciled.as_ref();
+    let was_fitted = |cell, year| reconciled.is_some_and(|all| all.contains(&(cell, year)));
+    if let Some((from, to)) = sum.reveals().next() {
+        let is_trained = estimated.trained.as_ref().map(|trained| trained[(from, to)]);
+        return if was_fitted(Cell::Corridor(from, to), None) { Some(true) } else { is_trained };
     }
-    cells
-        .into_iter()
-        .filter(|(cell, covered)| cell.years.len() == *covered)
-        .map(|entry| entry.0)
-        .collect()
+    let stock =
+        sum.birth.one().zip(sum.destination.one()).map(|(birth, at)| Cell::Stock(birth, at));
+    match (Quantity::of(sum), stock, sum.net_of()) {
+        (Quantity::Stocks, Some(cell), _) if reconciled.is_some() => {
+            Some(was_fitted(cell, Some(sum.period.start.year())))
+        }
+        (.., Some(place)) if reconciled.is_some() => {
+            Some(sum.period.touched_years().any(|year| was_fitted(Cell::Net(place), Some(year))))
+        }
+        (Quantity::StockDifferences, Some(cell), _)
+            if was_fitted(cell, Some(sum.period.end.year())) =>
+        {
+            Some(true)
+        }
+        _ => estimated.saw_panel.then(|| targets.contains(&timeless(sum))),
+    }
 }
 
 fn grouped<'a>(
     cells: &'a [Observation],
-    first: Option<&Estimated>,
-    all: &[Observation],
+    all: &'a Observations,
+    seen: impl Fn(&Sum) -> Seen,
 ) -> BTreeMap<(&'a str, Seen), Vec<&'a Observation>> {
-    let targets = all.iter().filter(|observation| observation.source == Observation::PANEL);
-    let targets: BTreeSet<_> =
-        targets.map(|observation| (observation.quantity, observation.places)).collect();
-    let training = |cell: &Observation| {
-        let seen = first.and_then(|first| {
-            let reconciled = first.reconciled.as_ref();
-            let has = |quantity, year| {
-                reconciled.is_some_and(|all| all.contains(&(quantity, cell.places, year)))
-            };
-            match cell.quantity {
-                Quantity::Flows | Quantity::FlowsByBirth if has(Quantity::Flows, None) => {
-                    Some(true)
-                }
-                Quantity::Flows | Quantity::FlowsByBirth => first.is_trained(cell.places),
-                Quantity::Stocks | Quantity::NetMigration if reconciled.is_some() => {
-                    Some(cell.years.clone().any(|year| has(cell.quantity, Some(year))))
-                }
-                _ if has(Quantity::Stocks, Some(cell.years.end)) => Some(true),
-                _ => first.saw_panel.then(|| targets.contains(&(cell.quantity, cell.places))),
-            }
-        });
-        seen.map_or(Seen::Unknown, |seen| if seen { Seen::Trained } else { Seen::Unseen })
-    };
-    let several = cells.iter().any(|cell| cell.source != cells[0].source);
-    let (mut groups, mut taken) = (BTreeMap::<_, Vec<_>>::new(), BTreeSet::new());
+    let source = |cell: &Observation| all.definition(cell).source.as_str();
+    let several = cells.iter().any(|cell| source(cell) != source(&cells[0]));
+    let (mut groups, mut taken) = (BTreeMap::<_, Vec<_>>::new(), HashSet::new());
     for cell in cells {
-        groups.entry((cell.source.as_str(), training(cell))).or_default().push(cell);
-        if several && taken.insert((cell.places, cell.years.start, cell.years.end)) {
-            groups.entry((ALL_SOURCES, training(cell))).or_default().push(cell);
+        let training = seen(&cell.sum);
+        groups.entry((source(cell), training)).or_default().push(cell);
+        if several && taken.insert(&cell.sum) {
+            groups.entry((ALL_SOURCES, training)).or_default().push(cell);
         }
     }
     groups
 }
 
-/// Of flows summed by destination and year.
+/// Of flows summed by destination and period.
 fn row_of_sums(
     estimated: &Estimated,
     values: &[f64],
@@ -226,37 +201,37 @@ fn row_of_sums(
 ) -> Row {
     let mut groups = BTreeMap::<_, (f64, Vec<&Observation>)>::new();
     for (&flow, value) in flows.iter().zip(values) {
-        let (sum, parts) = groups.entry((flow.places.1, flow.years.start)).or_default();
+        let (sum, parts) =
+            groups.entry(Sum { origin: Places::All, ..flow.sum.clone() }).or_default();
         *sum += value;
         parts.push(flow);
     }
-    let sum = |(_, parts): &(f64, Vec<&Observation>)| Observation {
-        quantity: Quantity::FlowSums,
-        places: (parts[0].places.1, parts[0].places.1),
-        value: parts.iter().map(|part| part.value).sum(),
-        ..parts[0].clone()
+    let total = |(sum, (_, parts)): (&Sum, &(f64, Vec<&Observation>))| {
+        Observation::new(
+            sum.clone(),
+            parts.iter().map(|part| part.value).sum(),
+            parts[0].definition,
+        )
     };
-    let (sums, values) = (
-        Vec::from_iter(groups.values().map(sum)),
-        Vec::from_iter(groups.values().map(|group| group.0)),
-    );
+    let sums = Vec::from_iter(groups.iter().map(total));
+    let values = Vec::from_iter(groups.values().map(|group| group.0));
     let intervals = groups.values().map(|(_, parts)| estimated.interval_of_sum(parts)).collect();
-    row(&values, intervals, &Vec::from_iter(&sums), panel)
+    row(Quantity::FlowSums, &values, intervals, &Vec::from_iter(&sums), panel)
 }
 
 /// Its labels are left to be filled in.
 fn row(
+    quantity: Quantity,
     values: &[f64],
     intervals: Option<Vec<[f64; 2]>>,
     cells: &[&Observation],
     panel: Option<&PanelData>,
 ) -> Row {
-    let (quantity, observed) =
-        (cells[0].quantity, cells.iter().map(|cell| cell.value).collect::<Vec<_>>());
+    let observed = Vec::from_iter(cells.iter().map(|cell| cell.value));
     let both = |change: &dyn Fn(&[f64]) -> Vec<f64>| pearson(&change(values), &change(&observed));
     let proportions = |values: &[f64]| {
         let mut totals = BTreeMap::new();
-        let key = |cell: &Observation| (cell.places.1, cell.years.start);
+        let key = |cell: &Observation| (cell.sum.destination.clone(), cell.sum.period);
         cells
             .iter()
             .zip(values)
@@ -268,8 +243,9 @@ fn row(
             .collect()
     };
     let rates = |panel: &PanelData, values: &[f64]| {
-        let population = |cell: &Observation| {
-            Some(panel.population()[(panel.year_of_flows(cell.years.start)?, cell.places.0)])
+        let population = |Observation { sum, .. }: &Observation| {
+            let place = sum.origin.one().or(sum.birth.one()).or(sum.destination.one())?;
+            Some(panel.population()[(panel.year_of_flows(sum.period.start.year())?, place)])
         };
         cells
             .iter()
@@ -281,7 +257,7 @@ fn row(
     };
     let mut corridors = BTreeMap::<_, (Vec<f64>, Vec<f64>)>::new();
     for (cell, &value) in cells.iter().zip(values) {
-        corridors.entry(cell.places).or_default().extend([(value, cell.value)]);
+        corridors.entry(timeless(&cell.sum)).or_default().extend([(value, cell.value)]);
     }
     let along = corridors
         .values()

@@ -10,7 +10,8 @@ mod conformal;
 mod estimated;
 mod evaluation;
 mod intervals;
-mod observation;
+mod quantity;
+mod scored;
 mod scores;
 
 pub use baseline::{Method, Period, PeriodFlows};
@@ -18,5 +19,6 @@ pub use conformal::{Coverage, calibrate};
 pub use estimated::Estimated;
 pub use evaluation::{Evaluation, Row, Seen};
 pub use intervals::{Intervals, central};
-pub use observation::{Observation, Quantity};
+pub use quantity::Quantity;
+pub use scored::{scored, stock_differences, timeless};
 pub use scores::Scores;

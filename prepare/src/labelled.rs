@@ -4,12 +4,14 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
+use migflux_runtime::sums::{Definition, Observation, Observations, Period, Places, Sum};
 use migflux_runtime::{Error, PanelData, Result};
 
 use crate::places::spelling::near_twins;
 use crate::places::{Gazetteer, Named};
 use crate::source::{Columns, Reading, Setting, Source, Unknown};
 use crate::table::Table;
+use crate::{Evidence, ReadOptions, SumsTable};
 
 /// The places of each `quantity`, in the order in which a table's headings are tried.
 const QUANTITIES: [(&str, &[&str]); 4] = [
@@ -23,33 +25,16 @@ const VALUES: [&str; 6] = ["flow", "net_migration", "stock", "mean", "value", "e
 /// Columns that tell sources apart.
 const SOURCES: [&str; 2] = ["source", "definition"];
 
-/// A table of values by year and by one or two of a panel's places.
+/// A table of sums, or one of values by year and by one or two of a panel's places.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Labelled {
-    /// The first that the table has of birth and destination, origin and destination, birth and
-    /// residence, or else `country` alone.
-    pub roles: Vec<&'static str>,
-    /// The rows that have a value.
-    pub rows: Vec<LabelledRow>,
+    /// Their source is in the columns `source` and `definition`, or else it is the file's name.
+    pub observations: Observations,
     /// Rows left out because they name an aggregate or a place outside the panel.
     pub dropped: usize,
     /// What was dropped, merged or chosen on the way.
     pub notes: Vec<String>,
-}
-
-/// One row of a [`Labelled`] table.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct LabelledRow {
-    /// The year.
-    pub year: i32,
-    /// Positions in the panel; a lone place stands twice.
-    pub places: [usize; 2],
-    /// The value.
-    pub value: f64,
-    /// The columns `source` and `definition`, or else the file's name.
-    pub source: String,
 }
 
 impl Labelled {
@@ -58,7 +43,14 @@ impl Labelled {
     /// # Errors
     /// Unknown names, a bad number, a negative count or a conflicting duplicate, with its line.
     pub fn read(path: impl AsRef<Path>, panel: &PanelData) -> Result<Self> {
-        Self::of_source(Source::of_file(path.as_ref()), None, panel)
+        let (path, evidence) = (path.as_ref(), Evidence::new(panel));
+        if !SumsTable::File(path.into()).has_sums() {
+            return Self::of_source(Source::of_file(path), None, panel);
+        }
+        let (observations, notes) =
+            evidence.stated(&SumsTable::File(path.into()), ReadOptions::default(), true)?;
+        let notes = notes.iter().skip(1).map(|note| note.trim().to_owned()).collect();
+        Ok(Self { observations, dropped: 0, notes })
     }
 
     /// Reads the table that an entry such as `{ file = "irs.csv", value = "n" }` describes, and gives
@@ -125,22 +117,22 @@ impl Labelled {
         records.all.sort_by_key(|record| record.row);
 
         let file = source.file.file_name().unwrap_or_default().to_string_lossy();
-        let rows = records.all.iter().map(|record| {
-            let source = Vec::from_iter(columns.apart.iter().map(|&at| table.text(record.row, at)))
-                .join(", ");
-            LabelledRow {
-                year: record.year,
-                places: [record.cell.0.0, record.cell.1.0],
-                value: record.value,
-                source: if source.is_empty() { file.to_string() } else { source },
-            }
-        });
-        Ok(Self {
-            roles: roles.into(),
-            rows: rows.collect(),
-            dropped: records.of_others,
-            notes: records.notes,
-        })
+        let mut observations = Observations::default();
+        for record in &records.all {
+            let names = Vec::from_iter(columns.apart.iter().map(|&at| table.text(record.row, at)));
+            let source = Some(names.join(", ")).filter(|name| !name.is_empty());
+            let definition =
+                observations.define(Definition::of(source.unwrap_or_else(|| file.to_string())));
+            let ((first, second), period) = (record.cell, Period::year(record.year));
+            let sum = match roles {
+                ["origin", _] => Sum::flow(period, first, second),
+                ["birth", "destination"] => Sum::flow(period, Places::All, second).born_in(first),
+                [_, _] => Sum::stock(period.start, second).born_in(first),
+                _ => Sum::net(period, first),
+            };
+            observations.rows.push(Observation::new(sum, record.value, definition));
+        }
+        Ok(Self { observations, dropped: records.of_others, notes: records.notes })
     }
 }
 

@@ -23,19 +23,23 @@ mod places;
 mod recipe;
 mod scenario;
 mod source;
+mod sums;
 mod synthetic;
 mod table;
 mod tally;
 
 pub use import::{Import, Imported};
 pub use inspect::Inspection;
-pub use labelled::{Labelled, LabelledRow, read_regions};
+pub use labelled::{Labelled, read_regions};
 pub use places::countries::m49;
 pub use places::country_code;
 pub use places::lists::PlaceNames;
 pub use places::schemes::{Scheme, state_numbers};
 pub use recipe::{Prepared, Recipe};
 pub use scenario::{read_scenario, scenario_from_json};
+pub use sums::{
+    Entry, Evidence, Key, Question, Questions, SumsTable, read_observations, write_observations,
+};
 pub use synthetic::SyntheticWorld;
 pub use table::ReadOptions;
 pub use table::records::{Record, Records};

@@ -4,10 +4,10 @@
 //! network of one linear layer, so the runtime itself rolls the world out.
 
 use migflux_runtime::axes::Shaped;
+use migflux_runtime::sums::{CountedBy, Date, Definition, Observation, Observations, Period, Sum};
 use migflux_runtime::{
-    Activation, Backend, Covariate, Ensemble, Input, Layer, Layout, Member, Observations,
-    ObservedFlow, ObservedNetMigration, ObservedStocks, Output, OutputKind, Panel, PanelData,
-    ReportedStocks, Result, Role, Run, Sample, StockRule,
+    Activation, Backend, Covariate, Ensemble, Input, Layer, Layout, Member, ObservedStocks, Output,
+    OutputKind, Panel, PanelData, Result, Role, Run, Sample, StockRule,
 };
 use rand::rngs::ChaCha8Rng;
 use rand::seq::SliceRandom;
@@ -121,7 +121,7 @@ impl SyntheticWorld {
             .draws(0)
             .backend(Backend::Portable)
             .for_each_sample(|sample| observe(sample, damage, random, &mut data))?;
-        data.initial_stocks = data.observations.stocks[0].1.values.clone();
+        data.initial_stocks = data.stock_tables[0].1.values.clone();
         data.initial_stock_errors =
             Some(data.initial_stocks.iter().map(|stock| stock * damage[0].noise as f32).collect());
         Ok(Self { panel: Panel::new(data)?, truth })
@@ -199,54 +199,41 @@ fn observe(
         let weights =
             seen.map(|((birth, residence), seen)| f32::from(seen && birth != residence)).collect();
         let values = table.iter().map(|&stock| random.measured(stock, stocks)).collect();
-        observed.stocks.push((year, ObservedStocks { values, weights }));
+        data.stock_tables.push((year, ObservedStocks { values, weights }));
     }
-    for (year, table) in &observed.stocks {
-        let cells = table.observed().map(|((birth, residence), value)| {
-            ([birth, residence].map(|at| at.0 as u16), value.into())
-        });
-        observed.reported_stocks.push(ReportedStocks {
-            source: PanelData::SYNTHETIC_SOURCE.into(),
-            date: format!("1 January {year}"),
-            year: *year,
-            cells: cells.collect(),
-        });
-    }
-    observed.stock_differences = observed
-        .stocks
+    data.stock_differences = data
+        .stock_tables
         .array_windows()
         .map(|[(from, earlier), (to, later)]| (*from..*to, difference(earlier, later)))
         .collect();
-    observed.flow_sources = vec![PanelData::SYNTHETIC_SOURCE.into()];
+    let source = Definition::of(PanelData::SYNTHETIC_SOURCE);
+    let by_birth = Definition { counted_by: CountedBy::Birth, ..source.clone() };
+    let [of_flows, of_net, of_stocks] =
+        [source, Definition::of(Observations::PANEL), by_birth].map(|each| observed.define(each));
     let (corridors, places) = (random.seen(n * n, flows), random.seen(n, net));
     for year in YEARS {
         let cells = sample.flows(year).unwrap_or_default().by_pair().cells();
         for ((from, to), &flow) in
             cells.filter(|&(cell, _)| corridors.by_pair()[cell] && cell.0 != cell.1)
         {
-            let (origin, destination, value) =
-                (from.0 as u16, to.0 as u16, random.measured(flow, flows));
-            observed.flows.push(ObservedFlow {
-                year,
-                origin,
-                destination,
-                value,
-                weight: 1.0,
-                source: 0,
-                below: false,
-            });
+            let sum = Sum::flow(Period::year(year), from, to);
+            observed.rows.push(Observation::new(
+                sum,
+                random.measured(flow, flows).into(),
+                of_flows,
+            ));
         }
-        for (place, &value) in (0..)
-            .zip(sample.net_migration(year).unwrap_or_default())
-            .filter(|entry| places[usize::from(entry.0)])
-        {
-            observed.net_migration.push(ObservedNetMigration {
-                year,
-                place,
-                value: random.measured(value, net),
-                weight: 1.0,
-            });
+        let all = panel.all_places().zip(sample.net_migration(year).unwrap_or_default());
+        for (place, &value) in all.filter(|&(place, _)| places[place]) {
+            let sum = Sum::net(Period::year(year), place);
+            observed.rows.push(Observation::new(sum, random.measured(value, net).into(), of_net));
         }
+    }
+    for (year, table) in &data.stock_tables {
+        observed.rows.extend(table.observed().map(|((birth, residence), value)| {
+            let sum = Sum::stock(Date::january(*year), residence).born_in(birth);
+            Observation::new(sum, value.into(), of_stocks)
+        }));
     }
     data.observations = observed;
 }

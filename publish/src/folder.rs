@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use migflux_runtime::{Estimates, Output, OutputKind, Result};
+use migflux_runtime::{Ensemble, Estimates, Output, OutputKind, Panel, Result};
 
 use crate::layout::{PANEL, REPORT};
 use crate::tables::{ensemble_copy, manifest, panel_link, write};
@@ -68,4 +68,15 @@ impl Folder {
         }
         Ok(manifest)
     }
+}
+
+/// The panel and the ensemble behind a folder of estimates or a release. A `panel` that is given
+/// takes the place of the folder's own, or of the one that it links to.
+///
+/// # Errors
+/// If either is missing or damaged.
+pub fn inputs_of(folder: &Path, panel: Option<&Path>) -> Result<(Panel, Ensemble)> {
+    let folder = &migflux_io::follow_latest(folder);
+    let panel = panel.map_or_else(|| panel_link::find(folder), |path| Ok(path.to_owned()))?;
+    Ok((Panel::load(panel)?, ensemble_copy::find(folder)?))
 }

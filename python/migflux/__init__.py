@@ -22,6 +22,7 @@ from ._migflux import (
     Table,
     __version__,
     _backtest,
+    _query,
     demo,
     evaluate,
     open_release,
@@ -46,6 +47,7 @@ __all__ = [
     "evaluate",
     "open_release",
     "prepare",
+    "query",
     "reconcile",
     "run",
     "world",
@@ -68,3 +70,35 @@ def backtest(
     """`migflux backtest`, with its flags as keywords. Gives the rows of `scores.csv`."""
     options |= {"recipe": recipe, "cut": list(cut)}
     return _backtest(json.dumps(options, default=os.fspath), out, overwrite)
+
+
+def query(
+    estimates: Estimates | Run | str | os.PathLike[str],
+    sums: Any = None,
+    *,
+    quantity: str | None = None,
+    year: int | str | range | None = None,
+    birth: str | Iterable[str] | None = None,
+    origin: str | Iterable[str] | None = None,
+    destination: str | Iterable[str] | None = None,
+    residence: str | Iterable[str] | None = None,
+    by: str | Iterable[str] = (),
+    panel: str | os.PathLike[str] | None = None,
+    threads: int | None = None,
+) -> Table:
+    """`migflux query`: any sums, each with its mean, median, std, lower_90 and upper_90.
+
+    `sums` is a path or a data frame. For one sum, give its cells as keywords instead.
+    """
+    if isinstance(year, range):
+        if year.step != 1 or not year:
+            raise ValueError("a range of years must have every year from its first to its last")
+        year = f"{year[0]}-{year[-1]}"
+    places = {"birth": birth, "origin": origin, "destination": destination, "residence": residence}
+    cells = {
+        name: each if isinstance(each, str) else ";".join(each) or ";"
+        for name, each in places.items()
+        if each is not None
+    }
+    cells |= {name: str(text) for name, text in [("quantity", quantity), ("year", year)] if text}
+    return _query(estimates, sums, cells, [by] if isinstance(by, str) else list(by), panel, threads)

@@ -25,6 +25,8 @@ __all__ = [
 ]
 
 _Path: TypeAlias = str | PathLike[str]
+# A path, or a data frame of pandas or polars.
+_Sums: TypeAlias = Any
 _Years: TypeAlias = int | tuple[int, int]
 _Status: TypeAlias = Literal["estimate", "forecast", "projection"]
 _Values: TypeAlias = ArrayLike | Mapping[str, float]
@@ -39,14 +41,36 @@ def evaluate(
 def _backtest(options: str, out: _Path, overwrite: bool) -> list[dict[str, Any]]: ...
 def main(arguments: Sequence[str]) -> int: ...
 def _clean_up_on_signals() -> None: ...
-def prepare(recipe: _Path, data: _Path | None = None, *, until: int | None = None) -> Panel: ...
-def reconcile(panel: Panel, ensemble: Ensemble, *, threads: int | None = None) -> Ensemble: ...
+def _query(
+    estimates: Estimates | Run | _Path,
+    sums: _Sums | None,
+    cells: dict[str, str],
+    by: list[str],
+    panel: _Path | None,
+    threads: int | None,
+) -> Table: ...
+def prepare(
+    recipe: _Path,
+    data: _Path | None = None,
+    *,
+    until: int | None = None,
+    observations: _Sums | Sequence[_Sums] | None = None,
+) -> Panel: ...
+def reconcile(
+    panel: Panel,
+    ensemble: Ensemble,
+    *,
+    observations: _Sums | Sequence[_Sums] | None = None,
+    threads: int | None = None,
+) -> Ensemble: ...
 def world(
     out: _Path | None = None,
     *,
     until: int | None = None,
+    observations: _Sums | Sequence[_Sums] | None = None,
     from_: _Path | None = None,
     unchecked: bool = False,
+    skip_missing: bool = False,
     cache: _Path | None = None,
     reconcile: bool = True,
 ) -> tuple[Panel, Ensemble]: ...

@@ -24,6 +24,10 @@ impl Estimates {
         Self { owned, threads }
     }
 
+    pub(crate) fn run(&self) -> runtime::OwnedRun {
+        self.owned.run().clone()
+    }
+
     pub(crate) fn inner(&self) -> &runtime::Estimates<'_> {
         self.owned.get()
     }

@@ -8,6 +8,7 @@ use pyo3::prelude::*;
 
 use crate::errors::{Result, warn};
 use crate::estimates::from_json;
+use crate::sums::tables;
 use crate::waiting::{Flag, abandonable, in_pool, stoppable};
 
 /// Places, years, covariates, demography and initial stocks.
@@ -120,17 +121,18 @@ pub(crate) fn demo(py: Python, reconcile: bool) -> Result<(Panel, Ensemble)> {
     Ok((panel.into(), Ensemble(ensemble.into())))
 }
 
-/// The same networks, with effects that make them honour the panel's observations.
+/// The same networks, with effects that make them honour any `observations`, and the panel's own.
 #[pyfunction]
-#[pyo3(signature = (panel, ensemble, *, threads = None))]
+#[pyo3(signature = (panel, ensemble, *, observations = None, threads = None))]
 pub(crate) fn reconcile(
     py: Python,
     panel: &Panel,
     ensemble: &Ensemble,
+    observations: Option<Bound<PyAny>>,
     threads: Option<u8>,
 ) -> Result<Ensemble> {
-    let stop = Flag::default();
-    let fit = || Ok(migflux_api::reconcile(&panel.inner, &ensemble.0, &stop)?);
+    let (stop, observations) = (Flag::default(), tables(observations)?);
+    let fit = || Ok(migflux_api::reconcile(&panel.inner, &ensemble.0, &observations, &stop)?);
     let reconciled = stoppable(py, threads.map_or(0, usize::from), &stop, &|| Ok(()), fit)?;
     Ok(Ensemble(reconciled.ensemble.into()))
 }
@@ -138,18 +140,25 @@ pub(crate) fn reconcile(
 /// The real world and its shipped ensemble. As `migflux world` does, it downloads, prepares and
 /// reconciles only what the folder `out` lacks. That is by default in the user's cache folder.
 #[pyfunction]
-#[pyo3(signature = (out = None, *, until = None, from_ = None, unchecked = false, cache = None, reconcile = true))]
+#[pyo3(signature = (
+    out = None, *, until = None, observations = None, from_ = None, unchecked = false,
+    skip_missing = false, cache = None, reconcile = true
+))]
+#[allow(clippy::too_many_arguments, reason = "they are keywords")]
 pub(crate) fn world(
     py: Python,
     out: Option<PathBuf>,
     until: Option<i32>,
+    observations: Option<Bound<PyAny>>,
     from_: Option<PathBuf>,
     unchecked: bool,
+    skip_missing: bool,
     cache: Option<PathBuf>,
     reconcile: bool,
 ) -> Result<(Panel, Ensemble)> {
     let fetch = Fetch::new(from_.map(|from| from.to_string_lossy().into_owned()), cache, unchecked);
-    let world = WorldOptions { out, until, fetch, reconcile }.world()?;
+    let (fetch, observations) = (fetch.skip_missing(skip_missing), tables(observations)?);
+    let world = WorldOptions { out, until, fetch, reconcile, observations }.world()?;
     let inputs = abandonable(py, move || in_pool(0, || Ok(world.inputs(&|_| {})?)))?;
     warn(py, &migflux_api::unchecked_files(&inputs.panel))?;
     let panel = Panel { inner: inputs.panel.into(), summary: inputs.summary };
@@ -158,15 +167,17 @@ pub(crate) fn world(
 
 /// Makes a panel from a recipe's tables, which are in `data` or beside the recipe.
 #[pyfunction]
-#[pyo3(signature = (recipe, data = None, *, until = None))]
+#[pyo3(signature = (recipe, data = None, *, until = None, observations = None))]
 pub(crate) fn prepare(
     py: Python,
     recipe: PathBuf,
     data: Option<PathBuf>,
     until: Option<i32>,
+    observations: Option<Bound<PyAny>>,
 ) -> Result<Panel> {
+    let observations = tables(observations)?;
     abandonable(py, move || {
-        let prepared = migflux_api::prepare(&recipe, data.as_deref(), until, None)?;
+        let prepared = migflux_api::prepare(&recipe, data.as_deref(), until, None, observations)?;
         Ok(Panel { inner: prepared.panel.into(), summary: prepared.summary })
     })
 }

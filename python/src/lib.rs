@@ -4,11 +4,13 @@ mod errors;
 mod estimates;
 mod inputs;
 mod labels;
+mod query;
 mod release;
 mod run;
 mod samples;
 mod scores;
 mod stepper;
+mod sums;
 mod table;
 mod waiting;
 
@@ -42,6 +44,7 @@ fn _migflux(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(command, module)?)?;
     module.setattr("_clean_up_on_signals", wrap_pyfunction!(_clean_up_on_signals, module)?)?;
     module.setattr("_backtest", wrap_pyfunction!(scores::_backtest, module)?)?;
+    module.setattr("_query", wrap_pyfunction!(query::_query, module)?)?;
     module.add_function(wrap_pyfunction!(scores::evaluate, module)?)?;
     module.add_function(wrap_pyfunction!(inputs::demo, module)?)?;
     module.add_function(wrap_pyfunction!(inputs::prepare, module)?)?;

@@ -32,7 +32,7 @@ pub(crate) struct Run {
 }
 
 impl Run {
-    fn owned(&self, stop: &Flag) -> OwnedRun {
+    pub(crate) fn owned(&self, stop: &Flag) -> OwnedRun {
         OwnedRun::new(self.panel.clone(), self.ensemble.clone(), self.options.clone())
             .cancel_when(stop.watcher())
     }

@@ -96,15 +96,21 @@ NULL
 }
 
 
-`rs_prepare` <- function(`recipe`, `data` = NULL, `until` = NULL) {
-  .savvy_wrap_Task(.Call(savvy_rs_prepare__impl, `recipe`, `data`, `until`))
+`rs_prepare` <- function(`recipe`, `observations`, `data` = NULL, `until` = NULL) {
+  .savvy_wrap_Task(.Call(savvy_rs_prepare__impl, `recipe`, `observations`, `data`, `until`))
 }
 
 
-`rs_reconcile` <- function(`panel`, `ensemble`, `threads`) {
+`rs_query` <- function(`sums`, `cells`, `by`, `threads`, `estimates` = NULL, `folder` = NULL, `panel` = NULL) {
+  `estimates` <- .savvy_extract_ptr(`estimates`, "migflux::Handle")
+  .savvy_wrap_Task(.Call(savvy_rs_query__impl, `sums`, `cells`, `by`, `threads`, `estimates`, `folder`, `panel`))
+}
+
+
+`rs_reconcile` <- function(`panel`, `ensemble`, `observations`, `threads`) {
   `panel` <- .savvy_extract_ptr(`panel`, "migflux::Handle")
   `ensemble` <- .savvy_extract_ptr(`ensemble`, "migflux::Handle")
-  .savvy_wrap_Task(.Call(savvy_rs_reconcile__impl, `panel`, `ensemble`, `threads`))
+  .savvy_wrap_Task(.Call(savvy_rs_reconcile__impl, `panel`, `ensemble`, `observations`, `threads`))
 }
 
 
@@ -168,8 +174,8 @@ NULL
 }
 
 
-`rs_world` <- function(`unchecked`, `reconcile`, `out` = NULL, `until` = NULL, `from` = NULL, `cache` = NULL) {
-  .savvy_wrap_Task(.Call(savvy_rs_world__impl, `unchecked`, `reconcile`, `out`, `until`, `from`, `cache`))
+`rs_world` <- function(`observations`, `unchecked`, `skip_missing`, `reconcile`, `out` = NULL, `until` = NULL, `from` = NULL, `cache` = NULL) {
+  .savvy_wrap_Task(.Call(savvy_rs_world__impl, `observations`, `unchecked`, `skip_missing`, `reconcile`, `out`, `until`, `from`, `cache`))
 }
 
 ### wrapper functions for Handle

@@ -11,21 +11,26 @@ as_inputs <- function(both) {
 demo_world <- function(reconcile = TRUE) as_inputs(await(rs_demo(reconcile)))
 
 world <- function(out = NULL, until = NULL, from = NULL, unchecked = FALSE, cache = NULL,
-                  reconcile = TRUE, progress = interactive()) {
+                  reconcile = TRUE, progress = interactive(), observations = NULL, skip_missing = FALSE) {
   as_inputs(await(
-    rs_world(unchecked, reconcile, as_path(out), as_count(until, "until"), as_path(from), as_path(cache)),
+    rs_world(
+      as_sums_tables(observations, "observations"), unchecked, skip_missing, reconcile,
+      as_path(out), as_count(until, "until"), as_path(from), as_path(cache)
+    ),
     function(note) if (!isFALSE(progress)) message(note),
     progress
   ))
 }
 
-prepare <- function(recipe, data = NULL, until = NULL) {
-  as_object(await(rs_prepare(as_path(recipe), as_path(data), as_count(until, "until"))), "panel")
+prepare <- function(recipe, data = NULL, until = NULL, observations = NULL) {
+  own <- as_sums_tables(observations, "observations")
+  as_object(await(rs_prepare(as_path(recipe), own, as_path(data), as_count(until, "until"))), "panel")
 }
 
-reconcile <- function(panel, ensemble, threads = NULL, progress = interactive()) {
+reconcile <- function(panel, ensemble, threads = NULL, progress = interactive(), observations = NULL) {
+  own <- as_sums_tables(observations, "observations")
   as_object(await(
-    rs_reconcile(handle_of(panel, "panel"), handle_of(ensemble, "ensemble"), as_threads(threads)),
+    rs_reconcile(handle_of(panel, "panel"), handle_of(ensemble, "ensemble"), own, as_threads(threads)),
     progress = progress
   ), "ensemble")
 }

@@ -8,7 +8,7 @@
 \code{prepare} makes a panel from the tables that a recipe names. The files are the same as those of the command line.
 }
 \usage{
-prepare(recipe, data = NULL, until = NULL)
+prepare(recipe, data = NULL, until = NULL, observations = NULL)
 load_panel(path)
 load_ensemble(path)
 save_to(x, path, overwrite = FALSE)
@@ -17,6 +17,7 @@ save_to(x, path, overwrite = FALSE)
   \item{recipe}{The path of a recipe.}
   \item{data}{The folder of its tables; by default, its own.}
   \item{until}{A last year to extend the panel to.}
+  \item{observations}{Tables of sums, as paths or data frames, whose figures go before all others.}
   \item{path}{A panel's file, or the folder of an ensemble or of estimates.}
   \item{x}{A panel, an ensemble or estimates.}
   \item{overwrite}{Whether to replace an earlier output of the same kind. No other file is ever replaced.}

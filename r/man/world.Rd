@@ -8,7 +8,7 @@ That takes some minutes the first time, and later only what is missing is done. 
 }
 \usage{
 world(out = NULL, until = NULL, from = NULL, unchecked = FALSE, cache = NULL,
-      reconcile = TRUE, progress = interactive())
+      reconcile = TRUE, progress = interactive(), observations = NULL, skip_missing = FALSE)
 demo_world(reconcile = TRUE)
 }
 \arguments{
@@ -19,6 +19,8 @@ demo_world(reconcile = TRUE)
   \item{cache}{A folder for the downloads.}
   \item{reconcile}{Whether to make the ensemble honour the observations.}
   \item{progress}{\code{TRUE} for a progress bar, or a function that is given the share that is done.}
+  \item{observations}{Tables of sums, as paths or data frames, whose figures go before all others.}
+  \item{skip_missing}{Whether to go on without any files of evidence that cannot be had.}
 }
 \value{
 A list of \code{panel} and \code{ensemble}. A panel has \code{places}, \code{names}, \code{years}, \code{covariates} and \code{credits}.

@@ -1,4 +1,3 @@
-
 // clang-format sorts includes unless SortIncludes: Never. However, the ordering
 // does matter here. So, we need to disable clang-format for safety.
 
@@ -89,13 +88,18 @@ SEXP savvy_rs_plan__impl(SEXP c_arg__panel, SEXP c_arg__ensemble, SEXP c_arg__op
     return handle_result(res);
 }
 
-SEXP savvy_rs_prepare__impl(SEXP c_arg__recipe, SEXP c_arg__data, SEXP c_arg__until) {
-    SEXP res = savvy_rs_prepare__ffi(c_arg__recipe, c_arg__data, c_arg__until);
+SEXP savvy_rs_prepare__impl(SEXP c_arg__recipe, SEXP c_arg__observations, SEXP c_arg__data, SEXP c_arg__until) {
+    SEXP res = savvy_rs_prepare__ffi(c_arg__recipe, c_arg__observations, c_arg__data, c_arg__until);
     return handle_result(res);
 }
 
-SEXP savvy_rs_reconcile__impl(SEXP c_arg__panel, SEXP c_arg__ensemble, SEXP c_arg__threads) {
-    SEXP res = savvy_rs_reconcile__ffi(c_arg__panel, c_arg__ensemble, c_arg__threads);
+SEXP savvy_rs_query__impl(SEXP c_arg__sums, SEXP c_arg__cells, SEXP c_arg__by, SEXP c_arg__threads, SEXP c_arg__estimates, SEXP c_arg__folder, SEXP c_arg__panel) {
+    SEXP res = savvy_rs_query__ffi(c_arg__sums, c_arg__cells, c_arg__by, c_arg__threads, c_arg__estimates, c_arg__folder, c_arg__panel);
+    return handle_result(res);
+}
+
+SEXP savvy_rs_reconcile__impl(SEXP c_arg__panel, SEXP c_arg__ensemble, SEXP c_arg__observations, SEXP c_arg__threads) {
+    SEXP res = savvy_rs_reconcile__ffi(c_arg__panel, c_arg__ensemble, c_arg__observations, c_arg__threads);
     return handle_result(res);
 }
 
@@ -149,8 +153,8 @@ SEXP savvy_rs_verify__impl(SEXP c_arg__release) {
     return handle_result(res);
 }
 
-SEXP savvy_rs_world__impl(SEXP c_arg__unchecked, SEXP c_arg__reconcile, SEXP c_arg__out, SEXP c_arg__until, SEXP c_arg__from, SEXP c_arg__cache) {
-    SEXP res = savvy_rs_world__ffi(c_arg__unchecked, c_arg__reconcile, c_arg__out, c_arg__until, c_arg__from, c_arg__cache);
+SEXP savvy_rs_world__impl(SEXP c_arg__observations, SEXP c_arg__unchecked, SEXP c_arg__skip_missing, SEXP c_arg__reconcile, SEXP c_arg__out, SEXP c_arg__until, SEXP c_arg__from, SEXP c_arg__cache) {
+    SEXP res = savvy_rs_world__ffi(c_arg__observations, c_arg__unchecked, c_arg__skip_missing, c_arg__reconcile, c_arg__out, c_arg__until, c_arg__from, c_arg__cache);
     return handle_result(res);
 }
 
@@ -177,8 +181,9 @@ static const R_CallMethodDef CallEntries[] = {
     {"savvy_rs_load_panel__impl", (DL_FUNC) &savvy_rs_load_panel__impl, 1},
     {"savvy_rs_open_release__impl", (DL_FUNC) &savvy_rs_open_release__impl, 2},
     {"savvy_rs_plan__impl", (DL_FUNC) &savvy_rs_plan__impl, 4},
-    {"savvy_rs_prepare__impl", (DL_FUNC) &savvy_rs_prepare__impl, 3},
-    {"savvy_rs_reconcile__impl", (DL_FUNC) &savvy_rs_reconcile__impl, 3},
+    {"savvy_rs_prepare__impl", (DL_FUNC) &savvy_rs_prepare__impl, 4},
+    {"savvy_rs_query__impl", (DL_FUNC) &savvy_rs_query__impl, 7},
+    {"savvy_rs_reconcile__impl", (DL_FUNC) &savvy_rs_reconcile__impl, 4},
     {"savvy_rs_restore_state__impl", (DL_FUNC) &savvy_rs_restore_state__impl, 2},
     {"savvy_rs_samples__impl", (DL_FUNC) &savvy_rs_samples__impl, 2},
     {"savvy_rs_save__impl", (DL_FUNC) &savvy_rs_save__impl, 3},
@@ -189,7 +194,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"savvy_rs_stepper__impl", (DL_FUNC) &savvy_rs_stepper__impl, 4},
     {"savvy_rs_table__impl", (DL_FUNC) &savvy_rs_table__impl, 4},
     {"savvy_rs_verify__impl", (DL_FUNC) &savvy_rs_verify__impl, 1},
-    {"savvy_rs_world__impl", (DL_FUNC) &savvy_rs_world__impl, 6},
+    {"savvy_rs_world__impl", (DL_FUNC) &savvy_rs_world__impl, 8},
 
     {"savvy_Task_cancel__impl", (DL_FUNC) &savvy_Task_cancel__impl, 1},
     {"savvy_Task_poll__impl", (DL_FUNC) &savvy_Task_poll__impl, 1},

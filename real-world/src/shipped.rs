@@ -1,9 +1,14 @@
 //! The recipe and the ensemble that are built into the program.
 
 use include_dir::{Dir, include_dir};
+use migflux_prepare::Recipe;
 use migflux_runtime::{Ensemble, Result};
 
 pub(crate) const RECIPE: &str = include_str!("../recipe.toml");
+
+pub(crate) fn recipe() -> Result<Recipe> {
+    Recipe::from_text("the world's recipe", RECIPE)
+}
 
 static ENSEMBLE: Dir = include_dir!("$CARGO_MANIFEST_DIR/ensemble");
 

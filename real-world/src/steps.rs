@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use migflux_io::{Event, Record, sha256};
-use migflux_prepare::Recipe;
+use migflux_io::{Event, Record, sha256, sha256_of_file};
+use migflux_prepare::{Recipe, SumsTable};
 use migflux_publish::Work;
 use migflux_reconcile::{Reconcile, Summary};
 use migflux_runtime::{Ensemble, Error, Output, OutputKind, Panel, Result};
@@ -28,6 +28,7 @@ pub struct World {
     fetch: Fetch,
     until: Option<i32>,
     reconcile: bool,
+    observations: Vec<SumsTable>,
 }
 
 /// Says whether to stop.
@@ -66,6 +67,7 @@ impl World {
             fetch,
             until: None,
             reconcile: true,
+            observations: Vec::new(),
         }
     }
 
@@ -87,6 +89,12 @@ impl World {
     #[must_use]
     pub fn reconcile(self, reconcile: bool) -> Self {
         Self { reconcile, ..self }
+    }
+
+    /// Adds tables of sums to the panel, whose figures go before the sources'.
+    #[must_use]
+    pub fn observations(self, observations: Vec<SumsTable>) -> Self {
+        Self { observations, ..self }
     }
 
     /// Reconciling stops with [`Error::Cancelled`] once this is true.
@@ -152,6 +160,8 @@ impl World {
     /// As [`Fetch::write`] and [`Recipe::prepare`], and before any work if a file that is not this
     /// step's own is in the way.
     pub fn draft(&self, tell: &dyn Fn(Event)) -> Result<Inputs> {
+        // A mistyped name is found before the download.
+        self.keys()?;
         // A user's note beside our files is in nobody's way, unless they have to be replaced.
         if !self.has_panel(None) {
             self.output(PANEL)?;
@@ -173,7 +183,7 @@ impl World {
             None => Ensemble::load(self.folder.join(ENSEMBLE))?,
         };
         let (panel, summary) = if new_panel.is_some() {
-            let recipe = Recipe::from_text("the world's recipe", shipped::RECIPE)?;
+            let recipe = shipped::recipe()?.observations(self.observations.clone());
             let prepared = self.until.into_iter().fold(recipe, Recipe::until).prepare(data)?;
             (prepared.panel, prepared.summary)
         } else {
@@ -246,7 +256,13 @@ impl World {
     fn keys(&self) -> Result<[String; 2]> {
         let tables =
             fetch::FetchManifest::read(&self.folder.join(DATA)).map(|manifest| manifest.files);
-        let observed = json!([CODE, shipped::RECIPE, tables]);
+        let own = self.observations.iter().map(|table| match table {
+            SumsTable::File(path) => {
+                Ok((path.file_name().unwrap_or_default().to_string_lossy(), sha256_of_file(path)?))
+            }
+            SumsTable::Frame { name, csv } => Ok((name.into(), sha256(csv))),
+        });
+        let observed = json!([CODE, shipped::RECIPE, tables, own.collect::<Result<Vec<_>>>()?]);
         let ensemble =
             json!([shipped::shipped_ensemble()?.sha256(), self.reconcile.then_some(&observed)]);
         Ok([json!([observed, self.until]), ensemble].map(|key| sha256(key.to_string().as_bytes())))

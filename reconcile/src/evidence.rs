@@ -1,12 +1,14 @@
 //! A panel's observations, sorted by the pair or the place that they bear on.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap, HashSet};
 
+use migflux_runtime::axes::{Pair, Place};
 use migflux_runtime::effects::{Observable, Scales, pair_of};
+use migflux_runtime::sums::{self, Bound, CountedBy, Date, Observations, Quantity, Sum};
 use migflux_runtime::{Error, Panel, Result};
 
 use crate::figures::{self, PlaceObservation};
-use crate::noise::{COUNT_VARIANCE, Noise, STOCK_FLOOR, widened};
+use crate::noise::{self, COUNT_VARIANCE, Noise, STOCK_FLOOR, widened};
 
 /// Of the log of a source's level in one destination.
 const LEVEL: Scales = Scales { constant: 0.02, lasting: 0.02, yearly: 0.05 };
@@ -20,8 +22,12 @@ const BOUND: [f64; 2] = [0.9, 0.25];
 pub(crate) struct Observation {
     /// The position of its [`Observable`].
     pub(crate) outcome: usize,
+    /// For a stock that was counted during a year, the share of the year that was still to come.
+    pub(crate) early: f64,
     pub(crate) value: f64,
     weight: f64,
+    /// Of its log, if that is not what its source's noise gives.
+    variance: Option<f64>,
     /// For a flow, a position in [`Evidence::levels`].
     pub(crate) level: Option<usize>,
     pub(crate) is_bound: bool,
@@ -46,14 +52,32 @@ pub(crate) struct Residual {
     pub(crate) std: f64,
 }
 
-pub(crate) struct Evidence {
+pub(crate) struct Evidence<'a> {
     pub(crate) years: usize,
+    /// The names that levels point to.
+    pub(crate) sources: Vec<&'a str>,
+    /// For each of them, the largest flow that it gives only a bound for.
+    pub(crate) bounds: Vec<f64>,
+    /// The rows that the reports and figures are from.
+    pub(crate) used: Vec<&'a sums::Observation>,
     /// For each pair.
     pub(crate) reports: Vec<Vec<Observation>>,
     /// For each place.
     pub(crate) figures: Vec<Vec<PlaceObservation>>,
     pub(crate) levels: Vec<Level>,
     pub(crate) noise: Noise,
+}
+
+impl Observation {
+    /// The outcomes that it is a weighted sum of.
+    pub(crate) fn terms(self) -> impl Iterator<Item = (usize, f64)> {
+        let before = (self.early > 0.0).then(|| (self.outcome - 1, self.early));
+        [(self.outcome, 1.0 - self.early)].into_iter().chain(before)
+    }
+
+    pub(crate) fn modelled(self, outcomes: &[f64]) -> f64 {
+        self.terms().map(|(at, weight)| weight * outcomes[at]).sum()
+    }
 }
 
 impl Level {
@@ -82,19 +106,23 @@ impl Residual {
     }
 }
 
-impl Evidence {
+impl<'a> Evidence<'a> {
     /// Those of the first `years`. The first stock table is where rollouts start, and no evidence.
-    pub(crate) fn new(panel: &Panel, years: usize) -> Result<Self> {
-        let n = panel.places.len();
+    pub(crate) fn new(panel: &Panel, all: &'a Observations, years: usize) -> Result<Self> {
+        let (n, sources) = (panel.places.len(), all.sources());
+        let (figures, used) = figures::of_places(panel, all, years);
         let mut evidence = Self {
             years,
+            bounds: vec![0.0; sources.len()],
+            sources,
+            used,
             reports: vec![Vec::new(); n * (n - 1) / 2],
-            figures: (0..n).map(|place| figures::of_place(panel, place, years)).collect(),
+            figures,
             levels: Vec::new(),
-            noise: Noise::default(),
+            noise: Noise { flows: Vec::new(), stocks: noise::of_stocks(panel) },
         };
-        evidence.add_flows(panel);
-        evidence.add_stocks(panel);
+        evidence.add_flows(panel, all);
+        evidence.add_stocks(panel, all);
         if evidence.reports.iter().all(Vec::is_empty) && evidence.figures.iter().all(Vec::is_empty)
         {
             return Err(Error::Mismatch(
@@ -105,60 +133,121 @@ impl Evidence {
         Ok(evidence)
     }
 
+    /// By source, the number of rows that are not used.
+    pub(crate) fn left_out(&self, all: &Observations) -> BTreeMap<String, usize> {
+        let used = HashSet::<_>::from_iter(self.used.iter().map(|&row| std::ptr::from_ref(row)));
+        let mut counts = BTreeMap::new();
+        for row in all.rows.iter().filter(|&row| !used.contains(&std::ptr::from_ref(row))) {
+            *counts.entry(&all.definition(row).source).or_default() += 1;
+        }
+        counts.into_iter().map(|(source, count)| (source.clone(), count)).collect()
+    }
+
     /// The number of a calendar year among those that are reconciled.
     fn year(&self, panel: &Panel, calendar: i32) -> Option<usize> {
         usize::try_from(calendar - panel.years.start).ok().filter(|&year| year < self.years)
     }
 
-    fn add_flows(&mut self, panel: &Panel) {
-        let (observed, mut levels) = (&panel.observations, BTreeMap::new());
-        for flow in observed.flows.iter().filter(|flow| flow.weight > 0.0) {
-            let Some(year) = self.year(panel, flow.year) else { continue };
-            let [origin, destination, source] =
-                [flow.origin, flow.destination, flow.source].map(usize::from);
-            let later = observed.breaks.iter().filter(|each| {
-                (each.source, each.destination) == (flow.source, flow.destination)
-                    && each.year > flow.year
-            });
-            let has_net =
-                self.figures[destination].iter().any(|figure| figure.of == Observable::Flow);
-            let level = Level {
-                source,
-                destination,
-                until: later.map(|each| each.year).min(),
-                year: has_net.then_some(year),
+    /// Those of one corridor in one calendar year.
+    fn add_flows(&mut self, panel: &Panel, all: &'a Observations) {
+        let series = Vec::from_iter(all.definitions.iter().map(|own| {
+            let same = all
+                .definitions
+                .iter()
+                .filter(|other| (&other.source, other.reporter) == (&own.source, own.reporter));
+            let until =
+                same.filter_map(|other| other.since).filter(|&year| Some(year) > own.since).min();
+            (self.sources.iter().take_while(|&&name| name != own.source).count(), until)
+        }));
+        let mut levels = BTreeMap::new();
+        for row in
+            all.preferred(|row| row.sum.corridor().is_some() && row.bound != Some(Bound::AtLeast))
+        {
+            let year = row.sum.period.single_year().and_then(|year| self.year(panel, year));
+            let Some(((Place(origin), Place(destination)), year)) = row.sum.corridor().zip(year)
+            else {
+                continue;
             };
+            let ((source, until), is_bound) =
+                (series[row.definition as usize], all.bound(row).is_some());
+            let has_net = self.figures[destination].iter().any(PlaceObservation::is_of_moves);
+            let level = Level { source, destination, until, year: has_net.then_some(year) };
             let level = *levels.entry(level).or_insert_with(|| {
                 self.levels.push(level);
                 self.levels.len() - 1
             });
+            if is_bound {
+                self.bounds[source] = self.bounds[source].max(row.value);
+            }
+            self.used.push(row);
             self.reports[pair_of(origin, destination)].push(Observation {
                 outcome: Observable::Flow.at(self.years, usize::from(origin > destination), year),
-                value: flow.value.into(),
-                weight: flow.weight.into(),
+                early: 0.0,
+                value: row.value,
+                weight: row.weight.into(),
+                variance: None,
                 level: Some(level),
-                is_bound: flow.below,
+                is_bound,
             });
         }
     }
 
-    fn add_stocks(&mut self, panel: &Panel) {
-        let n = panel.places.len();
-        for (calendar, table) in &panel.observations.stocks {
-            let Some(year) = self.year(panel, calendar - 1) else { continue };
-            for cell in (0..n * n).filter(|cell| cell / n != cell % n && table.weights[*cell] > 0.0)
-            {
-                self.reports[pair_of(cell / n, cell % n)].push(Observation {
-                    outcome: Observable::Stock.at(
-                        self.years,
-                        usize::from(cell / n > cell % n),
-                        year,
-                    ),
-                    value: table.values[cell].into(),
-                    weight: table.weights[cell].into(),
-                    level: None,
-                    is_bound: false,
+    /// Those of the panel's tables. One that was counted at mid-year is taken at that date, and as
+    /// its source gives it, unless the fit ends before then.
+    fn add_stocks(&mut self, panel: &Panel, all: &'a Observations) {
+        let date = if panel.stocks_at_mid_year { Date::july } else { Date::january };
+        let mut reported = HashMap::<(i32, Pair), Vec<&sums::Observation>>::new();
+        for row @ sums::Observation { sum, bound, .. } in &all.rows {
+            let (year, cell) =
+                (sum.period.start.year(), sum.birth.one().zip(sum.destination.one()));
+            let is_whole =
+                sum.quantity == Quantity::Stock && bound.is_none() && !sum.is_by_sex_or_age();
+            if let Some(cell) = cell.filter(|_| is_whole && sum.period.start == date(year)) {
+                reported.entry((year, cell)).or_default().push(row);
+            }
+        }
+        let pairs = reported.values().filter_map(|rows| Some([rows[0].value, rows.get(1)?.value]));
+        let of_proxies = self.noise.stocks.powi(2) + noise::of_revisions(pairs).powi(2);
+
+        for &(calendar, ref table) in &panel.stock_tables {
+            let is_mid_year = panel.stocks_at_mid_year && self.year(panel, calendar).is_some();
+            let shares = Sum::stock(date(calendar), Place(0)).compile(1).years;
+            for (cell @ (Place(birth), Place(residence)), value) in table.observed() {
+                let row = reported.get(&(calendar, cell)).map(|rows| rows[0]);
+                self.used.extend(row);
+                let Some(year) = self.year(panel, calendar - 1).filter(|_| birth != residence)
+                else {
+                    continue;
+                };
+                let is_dated = is_mid_year && row.is_some();
+                let outcome = Observable::Stock.at(
+                    self.years,
+                    usize::from(birth > residence),
+                    year + usize::from(is_dated),
+                );
+                let reports = &mut self.reports[pair_of(birth, residence)];
+                let is_proxy = row.is_some_and(|row| {
+                    matches!(
+                        all.definition(row).counted_by,
+                        CountedBy::Citizenship | CountedBy::Model
+                    )
                 });
+                if !panel.stocks_at_mid_year
+                    || is_dated
+                    || reports.iter().all(|other| other.outcome != outcome)
+                {
+                    reports.push(Observation {
+                        outcome,
+                        early: if is_dated { shares[0].1 } else { 0.0 },
+                        value: row
+                            .filter(|_| is_dated || !panel.stocks_at_mid_year)
+                            .map_or(value.into(), |row| row.value),
+                        weight: table.weights[birth * panel.places.len() + residence].into(),
+                        variance: is_proxy.then_some(of_proxies),
+                        level: None,
+                        is_bound: false,
+                    });
+                }
             }
         }
     }
@@ -172,7 +261,7 @@ impl Evidence {
         levels: &[f64],
     ) -> Option<Residual> {
         let (mut value, mut floor, mut variance) =
-            (report.value, STOCK_FLOOR, self.noise.stocks.powi(2));
+            (report.value, STOCK_FLOOR, report.variance.unwrap_or(self.noise.stocks.powi(2)));
         if let Some(level) = report.level {
             (value, floor) = (value * (-levels[level]).exp(), 1.0);
             variance = self.noise.flows[self.levels[level].source].powi(2)

@@ -16,9 +16,10 @@
 //!
 //! let error = |ensemble| {
 //!     let estimates = Run::new(panel, ensemble).draws(0).estimate().unwrap();
-//!     let errors = panel.observations.flows.iter().map(|flow| {
-//!         let [from, to] = [flow.origin, flow.destination].map(|at| &panel.places[at as usize]);
-//!         (estimates.flow(flow.year, from, to).unwrap().mean - f64::from(flow.value)).abs()
+//!     let errors = panel.observations.rows.iter().filter_map(|row| {
+//!         let ((from, to), year) = (row.sum.corridor()?, row.sum.period.single_year()?);
+//!         let flow = estimates.flow(year, &panel.places[from], &panel.places[to])?;
+//!         Some((flow.mean - row.value).abs())
 //!     });
 //!     errors.sum::<f64>()
 //! };
@@ -43,8 +44,11 @@ mod shifts;
 mod summary;
 mod watch;
 
+use std::borrow::Cow;
+
 pub use dynamics::with_dynamics;
 use migflux_runtime::effects::{Basis, Effects};
+use migflux_runtime::sums::Observations;
 use migflux_runtime::{Ensemble, Error, Panel, Probe, Result};
 pub use summary::Summary;
 
@@ -64,6 +68,7 @@ const BYTES_PER_CELL: [usize; 2] = [400, 10];
 pub struct Reconcile<'a> {
     panel: &'a Panel,
     ensemble: &'a Ensemble,
+    observations: Cow<'a, Observations>,
     watch: Watch<'a>,
 }
 
@@ -80,7 +85,23 @@ pub struct Reconciled {
 impl<'a> Reconcile<'a> {
     /// For all of the panel's years that are not projected.
     pub fn new(panel: &'a Panel, ensemble: &'a Ensemble) -> Self {
-        Self { panel, ensemble, watch: Watch::default() }
+        Self {
+            panel,
+            ensemble,
+            observations: Cow::Borrowed(&panel.observations),
+            watch: Watch::default(),
+        }
+    }
+
+    /// Adds observations, which go before the panel's own. The effects still belong to the panel as it is.
+    #[must_use]
+    pub fn with_observations(mut self, mut own: Observations) -> Self {
+        if !own.rows.is_empty() {
+            own.append(self.observations.into_owned());
+            own.drop_repeats();
+            self.observations = Cow::Owned(own);
+        }
+        self
     }
 
     /// Called with the share of the work that is done, from 0 to 1.
@@ -104,7 +125,7 @@ impl<'a> Reconcile<'a> {
     /// years, [`Error::Invalid`] if the work cannot fit in memory, and [`Error::Overflow`].
     pub fn fit(&self) -> Result<Reconciled> {
         let (panel, ensemble) = (self.panel, self.ensemble);
-        let years = (panel.years.start..panel.projected_from.unwrap_or(panel.years.end)).len();
+        let years = panel.observed_years().len();
         if !(1..=MAX_YEARS).contains(&years) {
             return Err(Error::Mismatch(format!(
                 "the panel has {years} years that are not projected; reconciling needs 1 to {MAX_YEARS}"
@@ -114,7 +135,7 @@ impl<'a> Reconcile<'a> {
         let cells = panel.places.len().pow(2) * (BYTES_PER_CELL[0] + members * BYTES_PER_CELL[1]);
         let bytes = years * (cells + panel.edges.len() * size_of::<f32>());
         let probe = Probe::new(panel, ensemble, bytes)?;
-        let mut evidence = Evidence::new(panel, years)?;
+        let mut evidence = Evidence::new(panel, &self.observations, years)?;
 
         let prior_mean =
             PriorMean::new(panel, ensemble, &probe, years, &self.watch.part(0.0..0.35))?;
@@ -126,12 +147,13 @@ impl<'a> Reconcile<'a> {
         let shifts = shifts::estimate(&spread, &probe, &self.watch.part(0.6..0.65))?;
         let anchored = anchor::members(&fit, &probe, members, &self.watch.part(0.65..1.0))?;
 
-        let summary = Summary::new(&fit, &learned, &anchored.means)?;
+        let summary =
+            Summary::new(&fit, &learned, &anchored.means, evidence.left_out(&self.observations))?;
         let (shared, own_rows, own) = (anchored.shared, anchored.own_rows, anchored.own);
         let later = anchored.means.stocks.iter().map(|&stock| stock as f32);
         let stocks = panel.initial_stocks.iter().copied().chain(later).collect();
         let effects = Effects {
-            basis: Basis::of(panel, years),
+            basis: Basis::of(panel, years, evidence.used.iter().copied()),
             shared,
             own_rows,
             own,

@@ -33,10 +33,9 @@ pub(crate) fn widened(std: f64, miss: f64) -> f64 {
 /// From how far each observed stock is from the line through its neighbours in time. Some of that
 /// is real, so this errs on the side of doubting the stocks.
 pub(crate) fn of_stocks(panel: &Panel) -> f64 {
-    let mut product = Vec::new();
+    let mut bends = Vec::new();
     for cell in 0..panel.initial_stocks.len() {
-        let observed =
-            panel.observations.stocks.iter().filter(|(_, table)| table.weights[cell] > 0.0);
+        let observed = panel.stock_tables.iter().filter(|(_, table)| table.weights[cell] > 0.0);
         let series = Vec::from_iter(
             observed.map(|(year, table)| (f64::from(*year), f64::from(table.values[cell]))),
         );
@@ -45,11 +44,23 @@ pub(crate) fn of_stocks(panel: &Panel) -> f64 {
             let share = (year - before) / (after - before);
             let unit = (1.0 + share.powi(2) + (1.0 - share).powi(2)).sqrt();
             let [before, own, after] = points.map(|(_, stock)| (stock + STOCK_FLOOR).ln());
-            product.push((own - before - share * (after - before)).abs() / unit);
+            bends.push((own - before - share * (after - before)).abs() / unit);
         }
     }
-    if product.len() < MIN_CASES {
+    if bends.len() < MIN_CASES {
         return DEFAULT_STOCKS;
     }
-    (Data::new(product).median() / MEDIAN_DEVIATION).clamp(*STOCKS.start(), *STOCKS.end())
+    (Data::new(bends).median() / MEDIAN_DEVIATION).clamp(*STOCKS.start(), *STOCKS.end())
+}
+
+/// The error that two differing sources of the same stocks show, or zero if there are too few.
+/// Stocks that nobody counted by birth are taken to have it on top of the others' noise.
+pub(crate) fn of_revisions(stocks: impl Iterator<Item = [f64; 2]>) -> f64 {
+    let large = stocks.filter(|both| both[0].max(both[1]) > 5.0 * STOCK_FLOOR);
+    let gaps =
+        Vec::from_iter(large.map(|[a, b]| ((a + STOCK_FLOOR) / (b + STOCK_FLOOR)).ln().abs()));
+    if gaps.len() < MIN_CASES {
+        return 0.0;
+    }
+    Data::new(gaps).median() / MEDIAN_DEVIATION / std::f64::consts::SQRT_2
 }

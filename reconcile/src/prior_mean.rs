@@ -101,7 +101,7 @@ fn guide(panel: &Panel, birth: usize, years: usize) -> Vec<Option<f64>> {
     for residence in (0..n).filter(|&residence| residence != birth) {
         let cell = birth * n + residence;
         let (mut from, mut before) = (0, f64::from(panel.initial_stocks[cell]) + SMALL_STOCK);
-        for (year, table) in &panel.observations.stocks {
+        for (year, table) in &panel.stock_tables {
             let to = (year - panel.years.start) as usize;
             if to > 0 && table.weights[cell] > 0.0 {
                 let after = f64::from(table.values[cell]) + SMALL_STOCK;

@@ -35,11 +35,7 @@ pub(crate) fn residuals(
     evidence: &Evidence,
     prior_mean: &PriorMean,
 ) -> Vec<Residual> {
-    let (n, mut bounds) = (panel.places.len(), vec![0.0; panel.observations.flow_sources.len()]);
-    for flow in panel.observations.flows.iter().filter(|flow| flow.below) {
-        let bound = &mut bounds[usize::from(flow.source)];
-        *bound = f64::from(flow.value).max(*bound);
-    }
+    let (n, bounds) = (panel.places.len(), &evidence.bounds);
     let mut found = Vec::new();
     for (places, reports) in pairs(n).zip(&evidence.reports) {
         for report in reports.iter().filter(|report| !report.is_bound) {

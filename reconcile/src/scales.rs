@@ -80,8 +80,8 @@ impl Hyperparameters {
         let held = Vec::from_iter(all.iter().copied().filter(is_held_out));
         let held_out = count_corridors(&held) >= MIN_CORRIDORS;
         let residuals = if held_out { held } else { all };
-        let sources = panel.observations.flow_sources.len();
-        let noise = Noise { flows: vec![DEFAULT_NOISE; sources], stocks: noise::of_stocks(panel) };
+        let sources = evidence.sources.len();
+        let noise = Noise { flows: vec![DEFAULT_NOISE; sources], stocks: evidence.noise.stocks };
         let mut learned = Self {
             prior: DEFAULT,
             outlook,

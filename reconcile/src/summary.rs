@@ -1,5 +1,6 @@
 //! What the reconciled ensemble matches, and which observations contradict each other.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use migflux_runtime::Result;
@@ -9,7 +10,7 @@ use statrs::statistics::{Data, Median, Statistics};
 
 use crate::anchor::Means;
 use crate::evidence::{Observation, Residual};
-use crate::figures::PlaceObservation;
+use crate::figures::{Kind, PlaceObservation};
 use crate::fit::Fit;
 use crate::scales::Hyperparameters;
 
@@ -24,6 +25,8 @@ const SHOWN: usize = 10;
 #[derive(Clone, Debug, Serialize)]
 pub struct Summary {
     matched: Vec<Matched>,
+    /// By source, the number of observations that the fit did not use.
+    left_out: BTreeMap<String, usize>,
     /// The largest in persons first.
     contradictions: Vec<Contradiction>,
     breaks: Vec<Break>,
@@ -87,7 +90,12 @@ impl Case {
 }
 
 impl Summary {
-    pub(crate) fn new(fit: &Fit, learned: &Hyperparameters, means: &Means) -> Result<Self> {
+    pub(crate) fn new(
+        fit: &Fit,
+        learned: &Hyperparameters,
+        means: &Means,
+        left_out: BTreeMap<String, usize>,
+    ) -> Result<Self> {
         let mut cases = fit.cases(means);
         cases.sort_by_cached_key(|case| fit.kind(case.item).0);
         let kinds = cases.chunk_by(|a, b| fit.kind(a.item).0 == fit.kind(b.item).0);
@@ -105,7 +113,7 @@ impl Summary {
         levels.sort_by_key(|(level, _)| **level);
         let breaks = levels.chunk_by(|a, b| a.0.is_like(*b.0)).filter_map(|years| {
             Some(Break {
-                source: fit.panel.observations.flow_sources[years[0].0.source].clone(),
+                source: fit.evidence.sources[years[0].0.source].to_owned(),
                 destination: fit.panel.places[years[0].0.destination].clone(),
                 year: years[0].0.until?,
                 level: years.iter().map(|(_, log)| **log).mean().exp(),
@@ -113,6 +121,7 @@ impl Summary {
         });
         Ok(Self {
             matched,
+            left_out,
             contradictions: cases.iter().take(KEPT).map(contradiction).collect(),
             breaks: breaks.collect(),
             prior: learned.prior,
@@ -127,14 +136,14 @@ impl Summary {
 impl Fit<'_> {
     fn cases(&self, means: &Means) -> Vec<Case> {
         let (n, years, mut cases) = (self.places.len(), self.evidence.years, Vec::new());
-        let value = |outcome, year: usize, first: usize, second: usize| {
-            (if outcome == Observable::Flow { &means.flows } else { &means.stocks })
-                [(year * n + first) * n + second]
+        let value = |places: [usize; 2], (at, weight): (usize, f64)| {
+            let (outcome, side, year) = Observable::of(years, at);
+            let table = if outcome == Observable::Flow { &means.flows } else { &means.stocks };
+            weight * table[(year * n + places[side]) * n + places[1 - side]]
         };
         for (places, reports) in pairs(n).zip(&self.evidence.reports) {
             for report in reports {
-                let (outcome, side, year) = Observable::of(years, report.outcome);
-                let estimated = value(outcome, year, places[side], places[1 - side]);
+                let estimated: f64 = report.terms().map(|term| value(places, term)).sum();
                 let is_kept = report.is_bound && estimated <= report.value;
                 let miss = self.evidence.miss(report, estimated, &self.levels).filter(|_| !is_kept);
                 cases.push(Case {
@@ -146,15 +155,12 @@ impl Fit<'_> {
             }
         }
         for (place, figures) in self.evidence.figures.iter().enumerate() {
-            for (at, &PlaceObservation { of, year, value: reported, std }) in
+            for (at, figure @ &PlaceObservation { value: reported, std, .. }) in
                 figures.iter().enumerate()
             {
-                let leaving = |other| {
-                    if of == Observable::Flow { value(of, year, place, other) } else { 0.0 }
-                };
-                let others = (0..n).filter(|&other| other != place);
-                let estimated: f64 =
-                    others.map(|other| value(of, year, other, place) - leaving(other)).sum();
+                let with =
+                    |other| figure.terms(years, 0).map(move |term| value([place, other], term));
+                let estimated: f64 = (0..n).filter(|&other| other != place).flat_map(with).sum();
                 let miss = Some(Residual { size: reported - estimated, std });
                 cases.push(Case {
                     item: Item::PlaceObservation(place, at),
@@ -178,23 +184,20 @@ impl Fit<'_> {
                     None => ((2, 0), LARGE[1], Some(noise.stocks)),
                 }
             }
-            Item::PlaceObservation(place, at) => (
-                (3, usize::from(self.evidence.figures[place][at].of == Observable::Flow)),
-                1.0,
-                None,
-            ),
+            Item::PlaceObservation(place, at) => {
+                ((3, self.evidence.figures[place][at].kind as usize), 1.0, None)
+            }
         }
     }
 
     fn matched(&self, cases: &[Case]) -> Matched {
         let (kind, least, noise) = self.kind(cases[0].item);
-        let sources = &self.panel.observations.flow_sources;
+        let sources = &self.evidence.sources;
         let what = match kind {
             (0, source) => format!("flows ({})", sources[source]),
             (1, source) => format!("upper bounds ({})", sources[source]),
             (2, _) => "stocks".into(),
-            (_, 0) => "totals of foreign-born".into(),
-            _ => "net migration".into(),
+            (_, kind) => Kind::ALL[kind].name().into(),
         };
         let large = cases.iter().filter(|case| case.reported.abs() >= least);
         let errors = Vec::from_iter(large.map(|case| (case.estimated / case.reported - 1.0).abs()));
@@ -215,21 +218,20 @@ impl Fit<'_> {
                 let (first, second, year) =
                     (label(places[side]), label(places[1 - side]), start + year as i32);
                 let Some(level) = report.level else {
-                    return format!("the stock born in {first} in {second} in {}", year + 1);
+                    let year = year + i32::from(report.early == 0.0);
+                    return format!("the stock born in {first} in {second} in {year}");
                 };
-                let source =
-                    &self.panel.observations.flow_sources[self.evidence.levels[level].source];
+                let source = self.evidence.sources[self.evidence.levels[level].source];
                 let what = if report.is_bound { "bound on the flow" } else { "flow" };
                 format!("the {what} from {first} to {second} in {year} ({source})")
             }
-            Item::PlaceObservation(place, at) => match self.evidence.figures[place][at] {
-                PlaceObservation { of: Observable::Flow, year, .. } => {
-                    format!("the net migration of {} in {}", label(place), start + year as i32)
-                }
-                PlaceObservation { year, .. } => {
-                    format!("the foreign-born of {} in {}", label(place), start + year as i32 + 1)
-                }
-            },
+            Item::PlaceObservation(place, at) => {
+                let PlaceObservation { kind, period, .. } = self.evidence.figures[place][at];
+                let what = if kind == Kind::ForeignBorn { "foreign-born" } else { kind.name() };
+                let (first, last) = (period.start.year(), period.touched_years().end - 1);
+                let until = if last > first { format!("-{last}") } else { String::new() };
+                format!("the {what} of {} in {first}{until}", label(place))
+            }
         }
     }
 
@@ -299,6 +301,17 @@ impl fmt::Display for Summary {
             let error =
                 median_relative_error.map_or("-".into(), |error| format!("{:.1}%", 100.0 * error));
             write!(out, "\n{what:width$}  {observations:8}  {contradicted:12}  {error:>12}")?;
+        }
+        if !self.left_out.is_empty() {
+            let each = Vec::from_iter(
+                self.left_out.iter().map(|(source, count)| format!("{count} of {source}")),
+            );
+            write!(
+                out,
+                "\nLeft out {} observations, which are of a kind or year that reconciling cannot use, or of a sum that an earlier source has: {}.",
+                self.left_out.values().sum::<usize>(),
+                each.join(", ")
+            )?;
         }
         for Break { source, destination, year, level } in &self.breaks {
             write!(

@@ -8,9 +8,9 @@ use statrs::statistics::{Data, Median};
 /// The unperturbed flows of every observed corridor and year of `observed`.
 fn flows(panel: &Panel, ensemble: &Ensemble, observed: &Panel) -> Vec<f64> {
     let estimates = Run::new(panel, ensemble).draws(0).stock_offset(false).estimate().unwrap();
-    let flows = observed.observations.flows.iter().map(|flow| {
-        let (origin, destination) = flow.corridor();
-        estimates.flow(flow.year, &panel.places[origin], &panel.places[destination]).unwrap().mean
+    let flows = observed.observations.rows.iter().filter_map(|row| {
+        let ((origin, destination), year) = (row.sum.corridor()?, row.sum.period.single_year()?);
+        Some(estimates.flow(year, &panel.places[origin], &panel.places[destination])?.mean)
     });
     flows.collect()
 }
@@ -41,7 +41,9 @@ fn noisy_reports_mend_a_wrong_network_and_end_nearer_the_truth_than_they_are() {
     let reconciled = Reconcile::new(panel, &wrong).fit().unwrap().ensemble;
 
     let truth = flows(&clean.panel, &clean.truth, panel);
-    let reports = Vec::from_iter(panel.observations.flows.iter().map(|flow| flow.value.into()));
+    let reports = Vec::from_iter(
+        panel.observations.rows.iter().filter_map(|row| row.sum.corridor().map(|_| row.value)),
+    );
     let [reported, before, after] =
         [reports, flows(panel, &wrong, panel), flows(panel, &reconciled, panel)]
             .map(|found| median_error(&found, &truth));

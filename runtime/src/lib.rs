@@ -36,7 +36,8 @@
 //! ```
 //!
 //! [`Run::for_each_sample`] shows the joint samples, [`Run::stepper`] lets a host model act between
-//! years, and [`Run::scenario`] changes covariates. The crate never prints, and works in the caller's rayon pool.
+//! years, [`Run::scenario`] changes covariates, and [`Run::sample_sums`] answers any [sums]. The
+//! crate never prints, and works in the caller's rayon pool.
 //!
 //! # Features
 //!
@@ -67,6 +68,7 @@ mod sample;
 mod sampling;
 mod scenario;
 mod stepper;
+pub mod sums;
 mod transform;
 mod warning;
 
@@ -93,8 +95,7 @@ pub use moments::Moment;
 pub use network::Precision;
 pub use owned::{OwnedEstimates, OwnedRun, OwnedStepper};
 pub use panel::{
-    Covariate, Credit, Follows, Layout, Observations, ObservedFlow, ObservedNetMigration,
-    ObservedStocks, ObservedTotal, Panel, PanelData, ReportedStocks, Role, SeriesBreak, Status,
+    Covariate, Credit, Follows, Layout, ObservedStocks, Panel, PanelData, Role, Status,
 };
 pub use random::SampleKey;
 pub use run::{Progress, Run, RunOptions, Sampling};

@@ -87,6 +87,11 @@ self_cell!(
 pub struct OwnedEstimates(EstimatesCell);
 
 impl OwnedEstimates {
+    /// The run that made them.
+    pub fn run(&self) -> &OwnedRun {
+        self.0.borrow_owner()
+    }
+
     /// The estimates.
     pub fn get(&self) -> &Estimates<'_> {
         self.0.borrow_dependent()

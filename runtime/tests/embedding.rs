@@ -215,7 +215,7 @@ fn a_projected_year_changes_no_earlier_stock() {
     let stocks = |births: f32, trade: f32| {
         let mut data = panel.clone().into_data();
         data.projected_from = Some(2004);
-        data.observations.stocks.pop();
+        data.stock_tables.pop();
         data.births[3 * N..].fill(births);
         data.covariates[1].values[3 * N * N..].fill(trade);
         let panel = Panel::new(data).unwrap();

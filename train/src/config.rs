@@ -68,6 +68,8 @@ pub struct Loss {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub stocks_per_head: Option<Term>,
     pub upper_bounds: f64,
+    #[serde(default, skip_serializing_if = "is_unset")]
+    pub other_sums: f64,
     pub forgive: f64,
     pub departures: f64,
     #[serde(default, skip_serializing_if = "is_unset")]
@@ -216,6 +218,7 @@ impl Config {
         let weights = [
             loss.log_flows,
             loss.upper_bounds,
+            loss.other_sums,
             loss.forgive,
             loss.departures,
             loss.over_population,

@@ -11,7 +11,7 @@ pub const STOCK_INPUTS: usize = 2;
 
 /// The inputs of a new ensemble: the panel's covariates grouped by role, then the two stocks.
 pub fn inputs(panel: &Panel) -> Vec<Input> {
-    let tables = panel.observations.stocks.iter().flat_map(|(_, table)| &table.values);
+    let tables = panel.stock_tables.iter().flat_map(|(_, table)| &table.values);
     let stocks: Vec<f32> = tables.chain(&panel.initial_stocks).copied().collect();
     let logs =
         || stocks.iter().filter(|&&stock| stock > 0.0).map(|&stock| f64::from(stock).ln_1p());

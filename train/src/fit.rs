@@ -5,27 +5,32 @@ use std::fmt;
 use migflux_evaluate::Scores;
 use migflux_runtime::Panel;
 use migflux_runtime::axes::{Axis, Place};
+use migflux_runtime::sums::Observation;
 use serde::Serialize;
 
 use crate::history::History;
 use crate::holdout::Holdout;
+use crate::observed::Observed;
 
 /// An estimate for each observed flow, then each observed stock difference, then each observed
-/// net migration, in the panel's order.
-pub fn estimates(panel: &Panel, history: &History) -> Vec<f32> {
-    let observed = &panel.observations;
-    let flows = observed.flows.iter();
-    let flows = flows.map(|flow| history.flows.along(flow.corridor())[panel.year(flow.year)]);
-    let differences = observed.stock_differences.iter().flat_map(|(span, table)| {
+/// net migration, and last each sum by birth.
+pub fn estimates(panel: &Panel, observed: &Observed, history: &History) -> Vec<f32> {
+    let of = |rows: &[Observation]| {
+        Vec::from_iter(rows.iter().map(|row| history.value(&row.sum, panel) as f32))
+    };
+    let differences = panel.stock_differences.iter().flat_map(|(span, table)| {
         table.observed().map(|(cell, _)| {
             let stocks = history.stocks.along(cell);
             stocks[panel.year(span.end)] - stocks[panel.year(span.start)]
         })
     });
-    let net = observed.net_migration.iter();
-    let net = net
-        .map(|net| history.net_migration[(Place(net.place.into()), panel.year(net.year))] as f32);
-    flows.chain(differences).chain(net).collect()
+    [
+        of(&observed.flows),
+        differences.collect(),
+        of(&observed.net_migration),
+        of(&observed.by_birth),
+    ]
+    .concat()
 }
 
 /// Names the places whose population the member more than doubles or halves, which no score shows.
@@ -50,17 +55,20 @@ pub fn population_warning(panel: &Panel, history: &History) -> Option<String> {
 /// Members by number, each with its [`estimates`].
 pub struct Fitted<'a> {
     pub panel: &'a Panel,
+    pub observed: &'a Observed,
     pub holdout: &'a Holdout,
     pub members: Vec<(usize, &'a [f32])>,
 }
 
-/// Upper bounds are not scored.
+/// Bounds are not scored.
 #[derive(Serialize)]
 pub struct Fit {
     pub trained_flows: Scores,
     pub held_out_flows: Scores,
     pub stock_differences: Scores,
     pub net_migration: Scores,
+    pub trained_by_birth: Scores,
+    pub held_out_by_birth: Scores,
 }
 
 impl Fitted<'_> {
@@ -77,38 +85,33 @@ impl Fitted<'_> {
 
     /// The mean estimate of an observed flow over the members that never saw it, or that did.
     pub fn flow(&self, at: usize, hidden: bool) -> Option<f64> {
-        self.mean(at, |member| {
-            self.holdout.hides(member, &self.panel.observations.flows[at]) == hidden
-        })
+        self.mean(at, |member| self.holdout.hides(member, &self.observed.flows[at].sum) == hidden)
     }
 
     pub fn scores(&self) -> Fit {
-        let observed = &self.panel.observations;
-        let flows = |hidden: bool| {
-            let exact = observed.flows.iter().enumerate().filter(|entry| !entry.1.below);
-            Scores::of(
-                exact.filter_map(|(at, flow)| Some((self.flow(at, hidden)?, flow.value.into()))),
-            )
+        let of = |start: usize, rows: &[Observation], hidden: bool| {
+            let exact = (start..).zip(rows).filter(|(_, row)| row.bound.is_none());
+            Scores::of(exact.filter_map(|(at, row)| {
+                Some((
+                    self.mean(at, |member| self.holdout.hides(member, &row.sum) == hidden)?,
+                    row.value,
+                ))
+            }))
         };
-        let rest = |start: usize, values: &[f32]| {
-            Scores::of(
-                (start..)
-                    .zip(values)
-                    .filter_map(|(at, &value)| Some((self.mean(at, |_| true)?, value.into()))),
-            )
-        };
-        let cells = observed
-            .stock_differences
-            .iter()
-            .flat_map(|(_, table)| table.values.iter().zip(&table.weights));
-        let differences: Vec<f32> =
-            cells.filter(|cell| *cell.1 > 0.0).map(|cell| *cell.0).collect();
-        let net: Vec<f32> = observed.net_migration.iter().map(|net| net.value).collect();
+        let Observed { flows, net_migration, by_birth, .. } = self.observed;
+        let tables = self.panel.stock_differences.iter();
+        let differences = Vec::from_iter(tables.flat_map(|(_, table)| table.observed()));
+        let estimated = (flows.len()..)
+            .zip(&differences)
+            .filter_map(|(at, cell)| Some((self.mean(at, |_| true)?, cell.1.into())));
+        let first_net = flows.len() + differences.len();
         Fit {
-            trained_flows: flows(false),
-            held_out_flows: flows(true),
-            stock_differences: rest(observed.flows.len(), &differences),
-            net_migration: rest(observed.flows.len() + differences.len(), &net),
+            trained_flows: of(0, flows, false),
+            held_out_flows: of(0, flows, true),
+            stock_differences: Scores::of(estimated),
+            net_migration: of(first_net, net_migration, false),
+            trained_by_birth: of(first_net + net_migration.len(), by_birth, false),
+            held_out_by_birth: of(first_net + net_migration.len(), by_birth, true),
         }
     }
 }
@@ -120,6 +123,8 @@ impl fmt::Display for Fit {
             ("test flows", self.held_out_flows),
             ("stock changes", self.stock_differences),
             ("net migration", self.net_migration),
+            ("train births", self.trained_by_birth),
+            ("test births", self.held_out_by_birth),
         ];
         parts
             .iter()

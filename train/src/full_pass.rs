@@ -1,12 +1,14 @@
 //! The paper's schedule: every edge in every year, with gradients on a random subset of edges.
 
+use std::ops::Range;
 use std::sync::Mutex;
 
 use anyhow::Result;
-use migflux_runtime::{Panel, Role};
+use migflux_runtime::{Edge, Panel, Role};
 use rand::Rng;
 use tch::{Device, Kind, Tensor};
 
+use crate::channel::Channel;
 use crate::config::Config;
 use crate::features::Features;
 use crate::history::History;
@@ -30,17 +32,62 @@ pub struct FullPass<'a> {
     pub part: i64,
     /// `[table, edge]`.
     lookup: Tensor,
-    /// `[3, edge]`: its `[birth, origin]`, `[birth, destination]` and `[origin, destination]` cell.
+    /// `[5, edge]`: its `[birth, origin]`, `[birth, destination]` and `[origin, destination]` cell, and
+    /// its pair as an outward and as a return move. If it is not one, that pair is the first, which no sum has.
     cells: Tensor,
     initial: Tensor,
     /// `[year, place]`.
     survival: Tensor,
     births: Tensor,
     population: Tensor,
-    /// `[year, origin * destination, channel]` and `[year, place, channel]`.
-    flows: Tensor,
-    net_migration: Tensor,
+
+    /// For each window.
+    sums: Vec<WindowSums>,
     stock_differences: Vec<Tensor>,
+}
+
+/// What one window of years adds to the observed sums.
+struct WindowSums {
+    /// `[entry]`: its position in `[year, channel, pair]`, that of its sum, and its weight.
+    cells: Tensor,
+    rows: Tensor,
+    weights: Tensor,
+    /// The sums that are whole once the window has ended, and their `[sum, field]` targets.
+    ended: Tensor,
+    targets: Tensor,
+}
+
+impl WindowSums {
+    fn new(targets: &Targets, window: &Range<usize>, device: Device) -> Self {
+        let (mut cells, mut rows, mut weights) = (Vec::new(), Vec::new(), Vec::new());
+        let mut last_years = vec![0; targets.sums.len()];
+        for (pair, entries) in targets.entries.iter().enumerate() {
+            for entry in entries {
+                let (sum, year) = (entry.sum as usize, entry.year().0);
+                last_years[sum] = year.max(last_years[sum]);
+                if window.contains(&year) {
+                    let table = (year - window.start) * Channel::COUNT + entry.channel as usize;
+                    cells.push((table * targets.entries.len() + pair) as i64);
+                    rows.push(sum as i64);
+                    weights.push(entry.weight);
+                }
+            }
+        }
+        let ended =
+            Vec::from_iter((0..last_years.len()).filter(|&sum| window.contains(&last_years[sum])));
+        Self {
+            cells: upload(&cells, &[cells.len()], device),
+            rows: upload(&rows, &[rows.len()], device),
+            weights: upload(&weights, &[weights.len()], device),
+            ended: upload(
+                &Vec::from_iter(ended.iter().map(|&sum| sum as i64)),
+                &[ended.len()],
+                device,
+            ),
+            targets: target_array(&Vec::from_iter(ended.iter().map(|&sum| targets.sums[sum])))
+                .upload(device),
+        }
+    }
 }
 
 /// Some edges, with their latent state.
@@ -59,6 +106,8 @@ struct PassState {
     cells: Vec<Tensor>,
     /// `[birth * residence]`.
     stocks: Tensor,
+    /// The observed sums, over the windows so far.
+    sums: Tensor,
 }
 
 /// What a year gives.
@@ -80,9 +129,15 @@ impl<'a> FullPass<'a> {
         let roles = [Role::BirthOrigin, Role::BirthDestination, Role::OriginDestination];
         let cells =
             roles.iter().flat_map(|role| panel.edges.iter().map(|&edge| role.cell(edge, n) as i64));
-        let by_year = |targets, cells| {
-            target_array(targets, &[cells, years]).upload(device).transpose(0, 1).contiguous()
+        let of_natives = |role: Role, is_one: fn(&Edge) -> bool| {
+            panel
+                .edges
+                .iter()
+                .map(move |edge| if is_one(edge) { role.cell(*edge, n) as i64 } else { 0 })
         };
+        let cells = cells
+            .chain(of_natives(Role::BirthDestination, |edge| edge.birth == edge.origin))
+            .chain(of_natives(Role::BirthOrigin, |edge| edge.birth == edge.destination));
         let differences = targets.stock_differences.iter();
         Self {
             panel,
@@ -91,15 +146,18 @@ impl<'a> FullPass<'a> {
             targets,
             part: if device == Device::Cpu { CPU_PART } else { GPU_PART },
             lookup: features.lookup(&panel.edges).upload(device),
-            cells: upload(&Vec::from_iter(cells), &[roles.len(), panel.edges.len()], device),
+            cells: upload(&Vec::from_iter(cells), &[Channel::COUNT, panel.edges.len()], device),
             initial: upload(&panel.initial_stocks, &[n * n], device),
             survival: 1.0 - upload(&panel.death_rates, &[years, n], device),
             births: upload(&panel.births, &[years, n], device),
             population: upload(&panel.population[..years * n], &[years, n], device),
-            flows: by_year(targets.flows.view().flat(), n * n),
-            net_migration: by_year(targets.net_migration.view().flat(), n),
+            sums: targets
+                .windows
+                .iter()
+                .map(|window| WindowSums::new(targets, window, device))
+                .collect(),
             stock_differences: differences
-                .map(|(_, table)| target_array(table.view().flat(), &[n * n]).upload(device))
+                .map(|(_, table)| target_array(table.view().flat()).upload(device))
                 .collect(),
         }
     }
@@ -116,7 +174,7 @@ impl<'a> FullPass<'a> {
         let rest = (traced..edges)
             .step_by(self.part as usize)
             .map(|from| from..edges.min(from + self.part));
-        let part = |edges: std::ops::Range<i64>| Part {
+        let part = |edges: Range<i64>| Part {
             lookup: lookup.slice(1, edges.start, edges.end, 1),
             stocks: cells.slice(1, edges.start, edges.end, 1).narrow(0, 0, 2).tr().flatten(0, 1),
             latent: model.zero_latent((edges.end - edges.start) as usize),
@@ -126,6 +184,7 @@ impl<'a> FullPass<'a> {
             parts: (traced > 0).then_some(0..traced).into_iter().chain(rest).map(part).collect(),
             cells: cells.unbind(0),
             stocks: self.initial.shallow_clone(),
+            sums: Tensor::zeros([self.targets.sums.len() as i64], (Kind::Float, device)),
         }
     }
 
@@ -189,7 +248,7 @@ impl<'a> FullPass<'a> {
         let traced = rand::seq::index::sample(rng, edges, schedule.gradient_edges.min(edges));
         let traced = Vec::from_iter(traced.iter().map(|edge| edge as i64));
         let (mut state, mut losses) = (self.start(model, &traced), Vec::new());
-        for window in &self.targets.windows {
+        for (window, sums) in self.targets.windows.iter().zip(&self.sums) {
             let forward = model.forward();
             let (mut years, mut stocks) = (Vec::new(), vec![state.stocks.shallow_clone()]);
             for year in window.start as i64..window.end as i64 {
@@ -200,37 +259,39 @@ impl<'a> FullPass<'a> {
                 years.push(self.advance(&forward, &mut state, &seen, year));
                 stocks.push(state.stocks.shallow_clone());
             }
-            let loss = self.loss(window, &years, &stocks, &state.cells[2]);
+            let channels = self.channels(&years, &state.cells);
+            let own = channels.flatten(0, -1).index_select(0, &sums.cells) * &sums.weights;
+            let so_far = state.sums.index_add(0, &sums.rows, &own);
+            let loss = error(&so_far.index_select(0, &sums.ended), &sums.targets)
+                + self.other_terms(window, &years, &stocks, &channels);
             (&loss * (edges as f64 / traced.len() as f64)).backward();
             losses.push(loss.detach());
-            state.stocks = state.stocks.detach();
+            (state.stocks, state.sums) = (state.stocks.detach(), so_far.detach());
             state.parts[0].latent = state.parts[0].latent.detach();
         }
         Ok(download(&Tensor::stack(&losses, 0))?.into_iter().map(f64::from).sum())
     }
 
-    /// Of one window. It has one more of the `stocks` than of the `years`.
-    fn loss(
+    /// As `[year, channel, pair]`.
+    fn channels(&self, years: &[Moves], cells: &[Tensor]) -> Tensor {
+        // In the order of the channels.
+        let cells = [2, 1, 0, 3, 4].map(|row| &cells[row]);
+        let of_year = |year: &Moves| {
+            Tensor::stack(&cells.map(|cells| self.total(cells, &year.edge_flows)), 0)
+        };
+        Tensor::stack(&Vec::from_iter(years.iter().map(of_year)), 0)
+    }
+
+    /// The loss of one window on stocks, and its penalties. It has one more of the `stocks` than of the `years`.
+    fn other_terms(
         &self,
-        window: &std::ops::Range<usize>,
+        window: &Range<usize>,
         years: &[Moves],
         stocks: &[Tensor],
-        corridors: &Tensor,
+        channels: &Tensor,
     ) -> Tensor {
         let (weights, n) = (&self.config.loss, self.panel.places.len() as i64);
-        let inside = |all: &Tensor| all.slice(0, window.start as i64, window.end as i64, 1);
-        let stacked = |of_year: &dyn Fn(&Moves) -> Tensor| {
-            Tensor::stack(&Vec::from_iter(years.iter().map(of_year)), 0)
-        };
-        let flows = stacked(&|year| self.total(corridors, &year.edge_flows));
-        let [arrivals, departures] =
-            [1, 2].map(|axis| flows.view([-1, n, n]).sum_dim_intlist(axis, false, None));
-        let mut loss = error(&flows, &inside(&self.flows), weights.flows.lambda)
-            + error(
-                &(arrivals - &departures),
-                &inside(&self.net_migration),
-                weights.net_migration.lambda,
-            );
+        let mut loss = Tensor::zeros([], (Kind::Float, self.features.device));
         for ((span, _), targets) in
             self.targets.stock_differences.iter().zip(&self.stock_differences)
         {
@@ -240,13 +301,18 @@ impl<'a> FullPass<'a> {
             }
         }
         if weights.departures > 0.0 {
-            let excess = stacked(&|year| year.balance.excess());
-            loss +=
-                excess.sum(Kind::Float) * (weights.departures / self.targets.flows.len() as f64);
+            let excess =
+                Tensor::stack(&Vec::from_iter(years.iter().map(|year| year.balance.excess())), 0);
+            let cells = n * n * self.panel.years.len() as i64;
+            loss += excess.sum(Kind::Float) * (weights.departures / cells as f64);
         }
         if weights.over_population > 0.0 {
-            let over =
-                (departures - inside(&self.population)).relu() / self.config.network.output_scale;
+            let departures = channels
+                .select(1, Channel::Flow as i64)
+                .view([-1, n, n])
+                .sum_dim_intlist(2, false, None);
+            let population = self.population.slice(0, window.start as i64, window.end as i64, 1);
+            let over = (departures - population).relu() / self.config.network.output_scale;
             loss +=
                 over.sum(Kind::Float) * (weights.over_population / self.population.numel() as f64);
         }

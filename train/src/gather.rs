@@ -6,6 +6,7 @@ use anyhow::Result;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use migflux_evaluate::{Coverage, calibrate};
+use migflux_runtime::sums::Observation;
 use migflux_runtime::{Error, Output};
 use serde_json::json;
 
@@ -17,10 +18,13 @@ const HELD_OUT_COLUMNS: [&str; 4] = ["year", "origin", "destination", "estimate"
 
 pub fn write(job: &Training, trained: &[Trained], output: Output) -> Result<Fit> {
     let members = trained.iter().map(|trained| &trained.estimates[..]).enumerate().collect();
-    let fitted = Fitted { panel: &job.panel, holdout: &job.holdout, members };
+    let fitted =
+        Fitted { panel: &job.panel, observed: &job.observed, holdout: &job.holdout, members };
     let fit = fitted.scores();
     let unseen = unseen_flows(&fitted);
-    let mut holdout = job.holdout.record(&job.panel);
+    let by_birth = job.observed.by_birth.iter().filter(|_| job.config.loss.other_sums > 0.0);
+    let learned = job.observed.flows.iter().chain(by_birth).map(|row| &row.sum);
+    let mut holdout = job.holdout.record(&job.panel, learned);
     holdout["member_folds"] =
         (0..trained.len()).map(|member| job.holdout.fold_of(member)).collect();
     let training = json!({
@@ -49,13 +53,11 @@ pub fn write(job: &Training, trained: &[Trained], output: Output) -> Result<Fit>
 
 /// A number for the corridor, and the estimate and observation, of each flow that a member never saw.
 fn unseen_flows(fitted: &Fitted) -> Vec<(usize, (f64, f64))> {
-    let exact = fitted.panel.observations.flows.iter().enumerate().filter(|entry| !entry.1.below);
+    let exact = fitted.observed.flows.iter().enumerate().filter(|(_, flow)| flow.bound.is_none());
     exact
         .filter_map(|(at, flow)| {
-            Some((
-                usize::from(flow.origin) + 2 * usize::from(flow.destination),
-                (fitted.flow(at, true)?, flow.value.into()),
-            ))
+            let (origin, destination) = flow.sum.corridor()?;
+            Some((origin.0 + 2 * destination.0, (fitted.flow(at, true)?, flow.value)))
         })
         .collect()
 }
@@ -76,13 +78,13 @@ fn cross_validated_coverage(unseen: &[(usize, (f64, f64))]) -> Coverage {
 fn held_out(fitted: &Fitted) -> Result<Vec<u8>> {
     let mut writer = csv::Writer::from_writer(GzEncoder::new(Vec::new(), Compression::best()));
     writer.write_record(HELD_OUT_COLUMNS)?;
-    let label = |place: u16| &fitted.panel.places[usize::from(place)];
-    for (at, flow) in fitted.panel.observations.flows.iter().enumerate() {
-        if let Some(estimate) = fitted.flow(at, true) {
+    let labels = &fitted.panel.places;
+    for (at, Observation { sum, .. }) in fitted.observed.flows.iter().enumerate() {
+        if let Some((estimate, (from, to))) = fitted.flow(at, true).zip(sum.corridor()) {
             writer.serialize((
-                flow.year,
-                label(flow.origin),
-                label(flow.destination),
+                sum.period.start.year(),
+                &labels[from],
+                &labels[to],
                 format!("{estimate:.2}"),
             ))?;
         }

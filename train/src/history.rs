@@ -1,7 +1,10 @@
 //! A member's real rollout by the runtime, laid out for training and scoring.
 
-use migflux_runtime::axes::{Array, Axis, EdgeIndex, Place, Shaped, Year};
+use migflux_runtime::axes::{Array, Axis, EdgeIndex, Pair, Place, Shaped, Year};
+use migflux_runtime::sums::Sum;
 use migflux_runtime::{Ensemble, Panel, Result, Run};
+
+use crate::channel::{Channel, channels};
 
 /// A pair of places by year. The year is last, so that a window of years is contiguous.
 pub type PairYears<T> = Array<T, (Place, Place, Year)>;
@@ -10,9 +13,7 @@ pub struct History {
     pub edge_flows: Array<f32, (EdgeIndex, Year)>,
     /// By birth and residence, with one more year.
     pub stocks: PairYears<f32>,
-    /// By origin and destination.
-    pub flows: PairYears<f32>,
-    pub net_migration: Array<f64, (Place, Year)>,
+    pub channels: [PairYears<f32>; Channel::COUNT],
 }
 
 impl History {
@@ -49,7 +50,7 @@ impl History {
     /// and flows that are a few percent of them, with onward moves following the diaspora.
     pub fn prior(panel: &Panel) -> Self {
         let (years, n) = (panel.years.len(), panel.places.len());
-        let observed = panel.observations.stocks.iter();
+        let observed = panel.stock_tables.iter();
         let later = observed.map(|(year, table)| (panel.year(*year), table.values.by_pair()));
         let first = (Year(0), panel.initial_stocks.by_pair());
         let tables = Vec::from_iter([first].into_iter().chain(later.filter(|at| at.0 > Year(0))));
@@ -82,16 +83,36 @@ impl History {
     pub fn new(panel: &Panel, edge_flows: Vec<f32>, stocks: Vec<f32>) -> Self {
         let (years, n) = (panel.years.len(), panel.places.len());
         let edge_flows = Array::new([panel.edges.len(), years], edge_flows);
-        let mut flows = Array::filled([n, n, years], 0.0);
-        let mut net_migration = Array::filled([n, years], 0.0);
+        let mut channels = [(); Channel::COUNT].map(|()| PairYears::filled([n, n, years], 0.0));
         for (at, edge) in EdgeIndex::all(panel.edges.len()).zip(&panel.edges) {
-            let (origin, destination) = edge.corridor();
-            for (year, &flow) in Year::all(years).zip(edge_flows.view().row(at)) {
-                flows[(origin, destination, year)] += flow;
-                net_migration[(destination, year)] += f64::from(flow);
-                net_migration[(origin, year)] -= f64::from(flow);
+            let [birth, origin, destination] = edge.places();
+            let own = [
+                (Channel::Flow, origin, destination, true),
+                (Channel::Arrivals, birth, destination, true),
+                (Channel::Departures, birth, origin, true),
+                (Channel::Outward, birth, destination, birth == origin),
+                (Channel::Back, birth, origin, birth == destination),
+            ];
+            for (channel, first, second, _) in own.into_iter().filter(|each| each.3) {
+                for (year, &flow) in Year::all(years).zip(edge_flows.view().row(at)) {
+                    channels[channel as usize][(first, second, year)] += flow;
+                }
             }
         }
-        Self { edge_flows, stocks: Array::new([n, n, years + 1], stocks), flows, net_migration }
+        Self { edge_flows, stocks: Array::new([n, n, years + 1], stocks), channels }
+    }
+
+    /// By year.
+    pub fn of(&self, channel: Channel, pair: Pair) -> &[f32] {
+        self.channels[channel as usize].along(pair)
+    }
+
+    /// That of one of the [observed](crate::observed::Observed) sums.
+    pub fn value(&self, sum: &Sum, panel: &Panel) -> f64 {
+        let parts = channels(&sum.compile(panel.places.len()), panel).unwrap_or_default();
+        parts
+            .iter()
+            .map(|part| f64::from(part.weight * self.of(part.channel, part.pair)[part.year]))
+            .sum()
     }
 }

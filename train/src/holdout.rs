@@ -1,7 +1,8 @@
 //! Whole corridors that members never see.
 
+use migflux_runtime::Panel;
 use migflux_runtime::axes::{Array, Pair};
-use migflux_runtime::{ObservedFlow, Panel};
+use migflux_runtime::sums::Sum;
 use migflux_train::MAX_FOLDS;
 use rand::RngExt;
 use serde::Serialize;
@@ -44,15 +45,15 @@ impl Holdout {
         if let Split::Folds(count) = self.split { (member % usize::from(count)) as u8 } else { 0 }
     }
 
-    pub fn hides(&self, member: usize, flow: &ObservedFlow) -> bool {
-        self.folds[flow.corridor()] == Some(self.fold_of(member))
+    /// Whether the sum would give away one of the member's hidden corridors.
+    pub fn hides(&self, member: usize, sum: &Sum) -> bool {
+        sum.reveals().any(|corridor| self.folds[corridor] == Some(self.fold_of(member)))
     }
 
     /// For the ensemble's manifest: one line for each origin, with a character for each destination.
-    pub fn record(&self, panel: &Panel) -> Value {
+    pub fn record<'a>(&self, panel: &Panel, learned: impl Iterator<Item = &'a Sum>) -> Value {
         let mut marks = self.folds.map(|_| '-');
-        for flow in &panel.observations.flows {
-            let corridor = flow.corridor();
+        for corridor in learned.flat_map(Sum::reveals) {
             marks[corridor] = self.folds[corridor]
                 .and_then(|fold| char::from_digit(fold.into(), MAX_FOLDS.into()))
                 .unwrap_or('.');

@@ -2,6 +2,7 @@
 //!
 //! This is a program of its own, so that nothing else needs libtorch.
 
+mod channel;
 mod checkpoint;
 mod config;
 mod device;
@@ -16,6 +17,7 @@ mod loss;
 mod member;
 mod messages;
 mod model;
+mod observed;
 mod optimiser;
 mod pairs;
 mod random;
@@ -156,6 +158,7 @@ fn job(arguments: &Arguments) -> Result<Training> {
     say(format_args!("Device: {device_name}"));
     Ok(Training {
         inputs: features::inputs(&panel),
+        observed: observed::Observed::new(&panel),
         holdout: Holdout::new(&panel, split, arguments.seed),
         work: work(arguments),
         seed: arguments.seed,

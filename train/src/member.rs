@@ -10,6 +10,7 @@ use serde_json::json;
 use statrs::statistics::{Data, Median};
 use tch::{Device, Tensor};
 
+use crate::channel::Channel;
 use crate::checkpoint::{self, Checkpoint};
 use crate::config::{Config, ScheduleKind};
 use crate::failure::Diverged;
@@ -20,6 +21,7 @@ use crate::history::History;
 use crate::holdout::{Holdout, Split};
 use crate::messages::say;
 use crate::model::Model;
+use crate::observed::Observed;
 use crate::optimiser::Optimiser;
 use crate::pairs::{Pairs, PushPenalty};
 use crate::random::stream;
@@ -35,6 +37,7 @@ const MOST_PEOPLE: f32 = 1e15;
 /// What all members share.
 pub struct Training {
     pub panel: Panel,
+    pub observed: Observed,
     pub config: Config,
     pub inputs: Vec<Input>,
     pub seed: u64,
@@ -87,7 +90,13 @@ impl Training {
     }
 
     pub fn checkpoint(&self, number: usize) -> Result<Checkpoint> {
-        let job = json!({ "panel": self.panel.sha256()?, "config": self.config, "seed": self.seed, "holdout": self.split, "member": number });
+        let mut job = json!({ "panel": self.panel.sha256()?, "config": self.config, "seed": self.seed, "holdout": self.split, "member": number });
+        // Where this key changes nothing, checkpoints that lack it still match.
+        if let Some(loss) =
+            job["config"]["loss"].as_object_mut().filter(|_| !self.observed.has_other_sums())
+        {
+            loss.remove("other_sums");
+        }
         Checkpoint::resume(&self.checkpoint_path(number), job, &self.panel)
     }
 
@@ -161,10 +170,10 @@ impl Trainee<'_> {
     }
 
     fn run(&mut self) -> Result<()> {
-        let (Training { panel, config, holdout, inputs, device, .. }, number) =
+        let (Training { panel, observed, config, holdout, inputs, device, .. }, number) =
             (self.job, self.number);
         let (rounds, done) = (config.schedule.rounds, self.checkpoint.rounds_done);
-        let targets = &Targets::new(panel, config, |flow| !holdout.hides(number, flow));
+        let targets = &Targets::new(panel, observed, config, |sum| !holdout.hides(number, sum));
         ensure!(!targets.is_empty(), "the panel has no observations to train on");
         let features = &Features::new(panel, inputs, *device);
         let needs_pass = config.schedule.kind == ScheduleKind::Full || *device != Device::Cpu;
@@ -187,7 +196,7 @@ impl Trainee<'_> {
             history = self.roll_out(&resident, is_last).with_context(place)?;
             self.check_convergence(&history, steps.loss, is_last).with_context(place)?;
 
-            let estimates = fit::estimates(panel, &history);
+            let estimates = fit::estimates(panel, observed, &history);
             if is_last || shown.elapsed() > QUIET_TIME {
                 self.report(round + 1, &steps, start.elapsed(), round + 1 - done, &estimates);
                 shown = Instant::now();
@@ -203,7 +212,7 @@ impl Trainee<'_> {
     fn check_convergence(&self, history: &History, loss: f64, is_last: bool) -> Result<()> {
         let first = self.checkpoint.first_loss.unwrap_or(loss);
         ensure!(
-            history.flows.iter().any(|&flow| flow > 1e-6),
+            history.channels[Channel::Flow as usize].iter().any(|&flow| flow > 1e-6),
             Diverged("every flow is zero".into())
         );
         ensure!(
@@ -215,8 +224,9 @@ impl Trainee<'_> {
 
     /// `timed` of the rounds that are `done` took the time that is `spent`.
     fn report(&self, done: usize, steps: &Steps, spent: Duration, timed: usize, estimates: &[f32]) {
-        let (Training { panel, config, holdout, .. }, number) = (self.job, self.number);
-        let scores = Fitted { panel, holdout, members: vec![(number, estimates)] }.scores();
+        let (Training { panel, observed, config, holdout, .. }, number) = (self.job, self.number);
+        let scores =
+            Fitted { panel, observed, holdout, members: vec![(number, estimates)] }.scores();
         let (rounds, spent) = (config.schedule.rounds, spent.as_secs_f64());
         let left = spent * (rounds - done) as f64 / timed as f64;
         let (loss, each) = (steps.loss, 1000.0 * steps.seconds);

@@ -2,7 +2,8 @@
 
 use migflux_prepare::SyntheticWorld;
 use migflux_runtime::axes::{Place, Shaped};
-use migflux_runtime::{Ensemble, Input, Panel};
+use migflux_runtime::sums::{Date, Observation, Period, Places, Sum};
+use migflux_runtime::{Ensemble, Input, Panel, Run};
 use tch::{Device, Tensor};
 
 use crate::config::{Config, PAPER};
@@ -11,6 +12,7 @@ use crate::fit::population_warning;
 use crate::full_pass::FullPass;
 use crate::history::History;
 use crate::model::Model;
+use crate::observed::Observed;
 use crate::pairs::Pairs;
 use crate::random::stream;
 use crate::targets::Targets;
@@ -44,7 +46,7 @@ impl Case {
         last *= 4.0;
         Self {
             features: Features::new(&panel, &inputs, Device::Cpu),
-            targets: Targets::new(&panel, &config, |_| true),
+            targets: Targets::new(&panel, &Observed::new(&panel), &config, |_| true),
             panel,
             config,
             inputs,
@@ -52,15 +54,43 @@ impl Case {
         }
     }
 
+    fn ensemble(&self) -> Ensemble {
+        let (network, members) = (&self.config.network, vec![self.model.export().unwrap()]);
+        Ensemble::new(self.inputs.clone(), members, network.output_scale, network.stock_rule)
+            .unwrap()
+    }
+
     fn history(&self) -> History {
-        let network = &self.config.network;
-        let ensemble = Ensemble::new(
-            self.inputs.clone(),
-            vec![self.model.export().unwrap()],
-            network.output_scale,
-            network.stock_rule,
-        );
-        History::roll_out(&self.panel, &ensemble.unwrap()).unwrap()
+        History::roll_out(&self.panel, &self.ensemble()).unwrap()
+    }
+
+    /// With no observations but sums over birth and totals, each `factor` times what the runtime gives.
+    fn with_other_sums(self, factor: f64) -> Self {
+        let (panel, mut sums) = (&self.panel, Vec::new());
+        let period = Period {
+            start: Date::july(panel.years.start + 2),
+            end: Date::july(panel.years.start + 4),
+        };
+        for place in panel.all_places().take(8) {
+            sums.push(Sum::flow(period, Places::All, place).born_in(Places::Foreign));
+            for birth in panel.all_places().take(8) {
+                let year = Period::year(panel.years.start + birth.0 as i32);
+                sums.push(Sum::flow(year, Places::All, place).born_in(birth));
+                sums.push(Sum::flow(year, place, Places::All).born_in(birth));
+                sums.push(Sum::net(period, place).born_in(birth));
+            }
+        }
+        sums.retain(|sum| panel.compile(sum).is_ok());
+        let terms = Vec::from_iter(sums.iter().map(|sum| panel.compile(sum).unwrap()));
+        let values = Run::new(panel, &self.ensemble()).draws(0).sample_sums(&terms).unwrap();
+        let mut data = self.panel.into_data();
+        let rows = sums.into_iter().zip(values);
+        data.observations.rows =
+            rows.map(|(sum, values)| Observation::new(sum, factor * values[0], 0)).collect();
+        let panel = Panel::new(data).unwrap();
+        let targets = Targets::new(&panel, &Observed::new(&panel), &self.config, |_| true);
+        assert_eq!(targets.sums.len(), terms.len());
+        Self { panel, targets, ..self }
     }
 
     fn full_pass(&self) -> FullPass<'_> {
@@ -92,7 +122,7 @@ fn an_exported_member_gives_the_same_rollout_in_the_runtime() {
         let (expected, found) = (case.history(), case.full_pass().history(&case.model).unwrap());
         for (found, expected, floor) in [
             (found.edge_flows.view().flat(), expected.edge_flows.view().flat(), 1.0),
-            (found.flows.view().flat(), expected.flows.view().flat(), 1.0),
+            (found.channels[0].view().flat(), expected.channels[0].view().flat(), 1.0),
             (found.stocks.view().flat(), expected.stocks.view().flat(), 100.0),
         ] {
             assert_eq!(found.len(), expected.len());
@@ -157,26 +187,41 @@ fn compare_gradients(schedule: &str) {
             ),
             1.0,
         );
-        let rng = &mut stream(2, format_args!("steps"));
-        case.full_pass().backward(&case.model, rng).unwrap();
-        let full = case.take_gradient();
-
-        const STEPS: u32 = 150;
-        let mut pairs = Pairs::new(
-            &case.panel,
-            &case.config,
-            &case.features,
-            &case.targets,
-            case.history(),
-            rng,
-        );
-        for _ in 0..STEPS {
-            pairs.backward(&case.model, rng).unwrap();
-        }
-        let mean = case.take_gradient() / f64::from(STEPS);
-        let miss = f64::try_from((mean - &full).norm() / full.norm()).unwrap();
+        let miss = miss_of_mean_gradient(&case);
         assert!(miss < 0.1, "{schedule}, {term}: the mean gradient misses by {miss}");
     }
+}
+
+/// Of the minibatches' against the full one, as a share of its length.
+fn miss_of_mean_gradient(case: &Case) -> f64 {
+    const STEPS: u32 = 150;
+    let rng = &mut stream(2, format_args!("steps"));
+    case.full_pass().backward(&case.model, rng).unwrap();
+    let full = case.take_gradient();
+
+    let mut pairs =
+        Pairs::new(&case.panel, &case.config, &case.features, &case.targets, case.history(), rng);
+    for _ in 0..STEPS {
+        pairs.backward(&case.model, rng).unwrap();
+    }
+    let mean = case.take_gradient() / f64::from(STEPS);
+    f64::try_from((mean - &full).norm() / full.norm()).unwrap()
+}
+
+#[test]
+fn sums_over_birth_are_the_runtimes_and_both_schedules_learn_from_them() {
+    let config = "network = { widths = [8], latent = 3 }\n\
+        schedule = { window = 'all', pairs = 100, transit_share = 0.8 }\n\
+        loss = { stocks.weight = 0, departures = 0 }";
+    let cases = [1.0, 2.0].map(|factor| Case::new(config, 1.0).with_other_sums(factor));
+    let [right, wrong] = cases.each_ref().map(|case| {
+        let loss = case.full_pass().backward(&case.model, &mut stream(1, format_args!("edges")));
+        let _ = case.take_gradient();
+        loss.unwrap()
+    });
+    assert!(right < 1e-3 * wrong, "{right} {wrong}");
+    let miss = miss_of_mean_gradient(&cases[1]);
+    assert!(miss < 0.1, "the mean gradient misses by {miss}");
 }
 
 #[test]
@@ -187,7 +232,7 @@ fn the_loss_per_head_is_the_documented_mean_over_all_pairs() {
         1.0,
     );
     let (panel, history, n) = (&case.panel, case.history(), case.panel.places.len());
-    let (spans, mut sum) = (&panel.observations.stock_differences, 0.0);
+    let (spans, mut sum) = (&panel.stock_differences, 0.0);
     for (span, table) in spans {
         let [from, to] = [span.start, span.end].map(|year| panel.year(year));
         for (cell, change) in table.values.by_pair().cells().filter(|(cell, _)| cell.0 != cell.1) {

@@ -51,11 +51,11 @@ fn rows(tested: &Tested) -> impl Iterator<Item = Row> {
             let forecast = (*forecast)?;
             Some(Row {
                 cut: tested.year,
-                quantity: target.series.quantity,
+                quantity: Quantity::of(&target.sum),
                 method: *method,
                 year: target.year,
-                origin: target.series.origin.map(label),
-                destination: label(target.series.destination),
+                origin: target.sum.origin.one().map(label),
+                destination: label(target.sum.destination.one()?),
                 observed: target.observed as f32,
                 mean: forecast.mean as f32,
                 lower_90: forecast.bounds.map(|[lower, _]| lower as f32),

@@ -1,6 +1,5 @@
 //! One method's forecast of one target.
 
-use migflux_runtime::axes::Shaped;
 use migflux_runtime::{Result, Run};
 use serde::Serialize;
 use statrs::statistics::Statistics;
@@ -48,20 +47,11 @@ impl Forecast {
 }
 
 pub(crate) fn sampled(run: &Run, targets: &[Target]) -> Result<Vec<Option<Forecast>>> {
-    let mut samples = vec![Vec::new(); targets.len()];
-    run.for_each_sample(|sample| {
-        for (samples, Target { series, year, .. }) in samples.iter_mut().zip(targets) {
-            let value = match series.origin {
-                Some(origin) => {
-                    sample.flows(*year).map(|flows| flows.by_pair()[(origin, series.destination)])
-                }
-                None => sample.net_migration(*year).map(|net| net[series.destination]),
-            };
-            samples.extend(value);
-        }
-    })?;
+    let places = run.panel().places.len();
+    let samples =
+        run.sample_sums(&Vec::from_iter(targets.iter().map(|each| each.sum.compile(places))))?;
     let forecast = |(samples, target): (Vec<f64>, &Target)| {
-        (!samples.is_empty()).then(|| Forecast::of_samples(samples, target.observed))
+        Some(Forecast::of_samples(samples, target.observed))
     };
     Ok(samples.into_iter().zip(targets).map(forecast).collect())
 }

@@ -2,6 +2,7 @@
 
 use migflux_reconcile::poisson::{self, Case};
 use migflux_runtime::axes::{Pair, Shaped};
+use migflux_runtime::sums::{Cell, Observation};
 use migflux_runtime::{Layout, Panel, Role};
 
 use super::forecast::Forecast;
@@ -9,21 +10,26 @@ use super::target::Target;
 
 /// Net migration is that of its flows on every corridor.
 pub(crate) fn forecasts(panel: &Panel, cut: i32, targets: &[Target]) -> Vec<Option<Forecast>> {
-    let exact = panel.observations.flows.iter().filter(|flow| !flow.below);
-    let cases: [Vec<Case>; 1] =
-        [exact.map(|flow| (terms(panel, flow.year, flow.corridor()), flow.value.into())).collect()];
+    let case = |row: &Observation| {
+        let (year, corridor) = (row.sum.period.single_year()?, row.sum.corridor()?);
+        panel.observations.bound(row).is_none().then(|| (terms(panel, year, corridor), row.value))
+    };
+    let flows = panel.observations.preferred(|row| row.sum.corridor().is_some());
+    let cases: [Vec<Case>; 1] = [flows.into_iter().filter_map(case).collect()];
     let Some((first, _)) = cases[0].first() else { return vec![None; targets.len()] };
     let slopes = poisson::slopes(&cases, first.len());
     let level = poisson::level(&cases[0], &slopes);
     let flow = |from, to| (level + poisson::linear(&terms(panel, cut, (from, to)), &slopes)).exp();
+    let cell = |_, cell| match cell {
+        Cell::Corridor(from, to) => Some(flow(from, to)),
+        Cell::Net(place) => {
+            let others = panel.all_places().filter(|&other| other != place);
+            Some(others.map(|other| flow(other, place) - flow(place, other)).sum())
+        }
+        _ => None,
+    };
     let forecast = |target: &Target| {
-        let place = target.series.destination;
-        let others = panel.all_places().filter(|&other| other != place);
-        let net = || others.map(|other| flow(other, place) - flow(place, other)).sum();
-        Some(Forecast::point(
-            target.series.origin.map_or_else(net, |origin| flow(origin, place)),
-            target,
-        ))
+        Some(Forecast::point(target.sum.compile(panel.places.len()).value(cell)?, target))
     };
     targets.iter().map(forecast).collect()
 }

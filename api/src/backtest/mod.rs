@@ -93,6 +93,19 @@ pub fn backtest(
     if options.cut.is_empty() {
         return Err(Error::Mismatch("no `cut` is given".into()));
     }
+    for (name, value, allowed) in [
+        ("horizon", options.horizon, 1..=u16::MAX),
+        ("members", options.members, 1..=1000),
+        ("draws", options.draws, 0..=10_000),
+    ] {
+        if !allowed.contains(&value) {
+            return Err(Error::Mismatch(format!(
+                "`{name}` must be from {} to {}",
+                allowed.start(),
+                allowed.end()
+            )));
+        }
+    }
     let work = options.work.clone().unwrap_or_else(|| output.path().with_added_extension("work"));
     let output = output.sparing([&options.recipe, &work])?;
     let folder = options.data.as_deref().or(options.recipe.parent()).unwrap_or(Path::new(""));

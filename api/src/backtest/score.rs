@@ -29,7 +29,7 @@ pub(crate) fn of_cut(tested: &Tested) -> Vec<Score> {
     let mut groups = BTreeMap::<_, Vec<(Forecast, f64)>>::new();
     for (method, forecasts) in &tested.methods {
         for (target, forecast) in tested.targets.iter().zip(forecasts) {
-            let key = (target.series.quantity, target.year - tested.year, *method);
+            let key = (Quantity::of(&target.sum), target.year - tested.year, *method);
             forecast.iter().for_each(|&forecast| {
                 groups.entry(key).or_default().push((forecast, target.observed))
             });

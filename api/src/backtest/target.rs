@@ -2,25 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use migflux_evaluate::Quantity;
+use migflux_evaluate::timeless;
 use migflux_runtime::Panel;
-use migflux_runtime::axes::Place;
+use migflux_runtime::sums::{Observation, Sum};
 use statrs::statistics::Statistics;
 
-/// A corridor, or a place. A change of source or of definition starts another.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct TargetSeries {
-    pub(crate) quantity: Quantity,
-    /// Net migration has none.
-    pub(crate) origin: Option<Place>,
-    pub(crate) destination: Place,
-    /// The source, and how many of its breaks have passed.
-    definition: [usize; 2],
-}
-
-#[derive(Clone, Copy)]
+/// A year of one corridor's flows, or of one place's net migration.
+#[derive(Clone)]
 pub(crate) struct Target {
-    pub(crate) series: TargetSeries,
+    pub(crate) sum: Sum,
+    /// That in which it ends.
     pub(crate) year: i32,
     pub(crate) observed: f64,
     /// Its series' value at the cut, and its mean up to then.
@@ -28,42 +19,29 @@ pub(crate) struct Target {
     pub(crate) mean: f64,
 }
 
-/// By series and year.
+/// By series and year. A change of source or of definition starts another series.
 pub(crate) fn all(panel: &Panel, cut: i32, until: i32) -> Vec<Target> {
     let (observed, mut all) =
-        (&panel.observations, BTreeMap::<TargetSeries, BTreeMap<i32, f64>>::new());
-    for flow in observed.flows.iter().filter(|flow| !flow.below) {
-        let passed = observed.breaks.iter().filter(|each| {
-            (each.source, each.destination) == (flow.source, flow.destination)
-                && each.year <= flow.year
-        });
-        let series = TargetSeries {
-            quantity: Quantity::Flows,
-            origin: Some(flow.corridor().0),
-            destination: flow.corridor().1,
-            definition: [flow.source.into(), passed.count()],
-        };
-        all.entry(series).or_default().insert(flow.year, flow.value.into());
-    }
-    for net in &observed.net_migration {
-        let destination = Place(net.place.into());
-        let series = TargetSeries {
-            quantity: Quantity::NetMigration,
-            origin: None,
-            destination,
-            definition: [0; 2],
-        };
-        all.entry(series).or_default().insert(net.year, net.value.into());
+        (&panel.observations, BTreeMap::<_, BTreeMap<i32, &Observation>>::new());
+    let is_wanted = |Observation { sum, .. }: &Observation| {
+        let (start, end) = (sum.period.start, sum.period.end);
+        let is_a_year = end.year() == start.year() + 1 && start.day().abs_diff(end.day()) <= 1;
+        is_a_year && (sum.corridor().is_some() || sum.net_of().is_some())
+    };
+    for row in observed.preferred(is_wanted).into_iter().filter(|row| observed.bound(row).is_none())
+    {
+        let year = row.sum.period.touched_years().end - 1;
+        all.entry((timeless(&row.sum), row.definition)).or_default().insert(year, row);
     }
     let mut targets = Vec::new();
-    for (series, values) in all {
-        let Some(&last) = values.get(&cut) else { continue };
-        let mean = values.range(..=cut).map(|(_, value)| *value).mean();
-        let later = values.range(cut + 1..).take_while(|(year, _)| **year <= until);
-        targets.extend(later.map(|(&year, &observed)| Target {
-            series,
+    for rows in all.into_values() {
+        let Some(last) = rows.get(&cut).map(|row| row.value) else { continue };
+        let mean = rows.range(..=cut).map(|(_, row)| row.value).mean();
+        let later = rows.range(cut + 1..).take_while(|(year, _)| **year <= until);
+        targets.extend(later.map(|(&year, row)| Target {
+            sum: row.sum.clone(),
             year,
-            observed,
+            observed: row.value,
             last,
             mean,
         }));

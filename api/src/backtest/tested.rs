@@ -29,7 +29,7 @@ impl Tested {
     ) -> Result<Self> {
         let tell = |step: &str| observer.note(format!("cut at {}: {step}", cut.year));
         tell("reconciling");
-        let reconciled = reconcile(&cut.known, ensemble, observer)?.ensemble;
+        let reconciled = reconcile(&cut.known, ensemble, &[], observer)?.ensemble;
         let (targets, mut methods) = (cut.targets.clone(), Vec::new());
         for (method, panel, step) in [
             (Forecaster::Known, &cut.known, "forecasting from what was known"),

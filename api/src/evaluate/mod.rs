@@ -4,7 +4,7 @@ mod labelled;
 
 use std::path::{Path, PathBuf};
 
-use migflux_evaluate::{Evaluation, Observation};
+use migflux_evaluate::{Evaluation, scored};
 use migflux_io::follow_latest;
 use migflux_prepare::Labelled;
 use migflux_publish::read_estimated;
@@ -24,14 +24,15 @@ pub fn evaluate(
     observed: &[PathBuf],
     observer: &dyn Observer,
 ) -> Result<Evaluation> {
-    let mut observations = Observation::of_panel(panel);
+    let mut observations = scored(panel);
     for path in observed {
         let (name, table) = read_table(path, panel, observer)?;
-        labelled::add_observations(&mut observations, &table, &name);
+        labelled::add_observations(&mut observations, table.observations, &name);
     }
     let read = |path: &PathBuf| match follow_latest(path).is_file() || as_entry(path).is_some() {
-        true => read_table(path, panel, observer)
-            .map(|(name, table)| labelled::estimated(name, panel.places.len(), &table)),
+        true => read_table(path, panel, observer).map(|(name, table)| {
+            labelled::estimated(name, panel.places.len(), &table.observations)
+        }),
         false => read_estimated(path, &panel.places, &observations),
     };
     let estimates = estimates.iter().map(read).collect::<Result<Vec<_>>>()?;

@@ -7,5 +7,5 @@ mod work;
 
 pub use arrays::Arrays;
 pub use failure::{ErrorClass, HostError};
-pub use names::{edges, labels_of_births, provenance, selection};
+pub use names::{edges, labels_of_births, provenance, question, selection};
 pub use work::{Flag, Fraction, MAX_THREADS, in_pool};

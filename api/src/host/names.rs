@@ -1,6 +1,8 @@
 //! Places as callers name them, and a run as they are shown it.
 
-use migflux_prepare::PlaceNames;
+use std::collections::BTreeMap;
+
+use migflux_prepare::{Key, PlaceNames, Question, SumsTable};
 use migflux_publish::Selection;
 use migflux_runtime::{Edge, Error, Panel, Provenance, Result};
 
@@ -49,4 +51,28 @@ pub fn provenance(run: &Provenance) -> serde_json::Value {
     let mut json = serde_json::json!(run);
     json["caveat"] = run.caveat().into();
     json
+}
+
+/// A question from a table or else from cells by their columns' names, and the columns to give it `by`.
+///
+/// # Errors
+/// [`Error::Mismatch`] for an unknown name, or for both a table and cells.
+pub fn question(
+    sums: Option<SumsTable>,
+    cells: BTreeMap<String, String>,
+    by: &[String],
+) -> Result<(Question, Vec<Key>)> {
+    let key = |name: &str| {
+        name.parse().map_err(|_| Error::Mismatch(format!("a sum has no column '{name}'")))
+    };
+    let question = match sums {
+        Some(_) if !cells.is_empty() => {
+            return Err(Error::Mismatch("give either `sums` or the cells of one sum".into()));
+        }
+        Some(table) => Question::Table(table),
+        None => Question::Cells(
+            cells.into_iter().map(|(name, text)| Ok((key(&name)?, text))).collect::<Result<_>>()?,
+        ),
+    };
+    Ok((question, by.iter().map(|name| key(name)).collect::<Result<_>>()?))
 }

@@ -26,7 +26,7 @@ impl Period {
     /// # Errors
     /// [`Error::Mismatch`] if it has fewer than two.
     pub fn of_panel(panel: &PanelData) -> Result<Vec<Self>> {
-        let tables = &panel.observations.stocks;
+        let tables = &panel.stock_tables;
         if tables.len() < 2 {
             let cause =
                 format!("a baseline needs two stock tables, but the panel has {}", tables.len());

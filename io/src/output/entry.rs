@@ -22,6 +22,7 @@ pub enum OutputKind {
     KeptSample,
     Networks,
     Panel,
+    Query,
     Reconciled,
     Report,
     Shard,

@@ -192,12 +192,8 @@ impl Import {
         let stock = stock.ok_or_else(|| {
             Error::invalid(self.data.join(TRANSFORMS).display(), "there is no entry 'Stock'")
         })?;
-        let stocks: Vec<f32> = panel
-            .observations
-            .stocks
-            .iter()
-            .flat_map(|(_, table)| table.values.iter().copied())
-            .collect();
+        let stocks: Vec<f32> =
+            panel.stock_tables.iter().flat_map(|(_, table)| table.values.iter().copied()).collect();
         inputs.extend(Input::natives_and_stocks(Some(*stock), &stocks));
         let member = |config| network::read(config, inputs.len(), self.latent_tanh);
         let members = configs.iter().map(member).collect::<Result<_>>()?;

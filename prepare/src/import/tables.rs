@@ -1,9 +1,8 @@
 //! Edges, demography and observations in the authors' `Training_data` folder.
 
 use migflux_runtime::axes::{Array, Shaped, Year};
-use migflux_runtime::{
-    Edge, Layout, ObservedFlow, ObservedNetMigration, ObservedStocks, Panel, PanelData, Result,
-};
+use migflux_runtime::sums::{Definition, Observation, Observations, Period, Sum};
+use migflux_runtime::{Edge, Layout, ObservedStocks, Panel, PanelData, Result};
 
 use super::targets::TargetFolder;
 use super::torch_file::Tensor;
@@ -34,36 +33,27 @@ pub(super) fn read(
     stocks(targets, data, notes)?;
 
     let (years, n) = (data.years.len(), data.places.len());
-    let year = |at: Year| data.years.start + at.0 as i32;
+    let year = |at: Year| Period::year(data.years.start + at.0 as i32);
     let observed = &mut data.observations;
     let mut dropped = 0;
-    observed.flow_sources = vec![FLOW_SOURCE.into()];
+    let [of_flows, of_net] =
+        [FLOW_SOURCE, Observations::PANEL].map(|source| observed.define(Definition::of(source)));
     let flows = masked(targets, "flow", &[years, n, n])?;
     let weighted = flows.values.by_year_and_pair(n).cells().zip(&flows.weights);
     for (((at, origin, destination), &value), &weight) in weighted.filter(|cell| *cell.1 != 0.0) {
         if origin == destination {
             dropped += 1;
         } else {
-            observed.flows.push(ObservedFlow {
-                year: year(at),
-                origin: origin.0 as u16,
-                destination: destination.0 as u16,
-                value,
-                weight,
-                source: 0,
-                below: false,
-            });
+            let row =
+                Observation::new(Sum::flow(year(at), origin, destination), value.into(), of_flows);
+            observed.rows.push(Observation { weight, ..row });
         }
     }
     let net = masked(targets, "net_migration", &[years, n])?;
     let weighted = net.values.by_year(n).cells().zip(&net.weights);
     for (((at, place), &value), &weight) in weighted.filter(|cell| *cell.1 != 0.0) {
-        observed.net_migration.push(ObservedNetMigration {
-            year: year(at),
-            place: place.0 as u16,
-            value,
-            weight,
-        });
+        let row = Observation::new(Sum::net(year(at), place), value.into(), of_net);
+        observed.rows.push(Observation { weight, ..row });
     }
     if dropped > 0 {
         notes.push(format!("left out {dropped} observed flows from a country to itself"));
@@ -204,9 +194,9 @@ fn stocks(targets: &TargetFolder, data: &mut PanelData, notes: &mut Vec<String>)
         );
         return Err(crate::files::invalid(&targets.path("stock"))(cause));
     }
-    data.observations.stocks = years.iter().copied().zip(tables(all)).collect();
+    data.stock_tables = years.iter().copied().zip(tables(all)).collect();
     let differences = tables(masked(targets, "stock_diff", &[years.len() - 1, n, n])?);
-    data.observations.stock_differences =
+    data.stock_differences =
         years.windows(2).map(|pair| pair[0]..pair[1]).zip(differences).collect();
     Ok(())
 }

@@ -1,5 +1,8 @@
 //! Descriptions of panels and ensembles.
 
+use std::collections::BTreeMap;
+
+use migflux_runtime::sums::Quantity;
 use migflux_runtime::{Ensemble, Panel, Role, Transform};
 
 use crate::tally::grouped;
@@ -48,21 +51,26 @@ pub(super) fn panel(panel: &Panel) -> String {
         lines.extend(panel.credits.iter().map(|credit| format!("  {credit}")));
     }
     lines.push("Observations:".into());
-    for (year, table) in &observed.stocks {
+    for (year, table) in &panel.stock_tables {
         lines.push(format!(
             "  stocks of {year}: {}",
             count(table.weights.iter().filter(|&&weight| weight > 0.0).count())
         ));
     }
-    for (source, name) in (0..).zip(&observed.flow_sources) {
-        let [exact, bounds] = [false, true].map(|below| {
-            count(observed.flows.iter().filter(|f| (f.source, f.below) == (source, below)).count())
-        });
-        lines.push(format!("  flows from {name}: {exact}, and {bounds} upper bounds"));
+    let mut counts = BTreeMap::<_, [usize; 2]>::new();
+    for row in &observed.rows {
+        let what = match row.sum.quantity {
+            Quantity::Flow => "flows",
+            Quantity::Net => "net migration",
+            Quantity::Stock => "stocks",
+        };
+        counts.entry((what, &observed.definition(row).source)).or_default()
+            [usize::from(row.bound.is_some())] += 1;
     }
-    lines.push(format!("  net migration: {}", count(observed.net_migration.len())));
-    if !observed.foreign_born.is_empty() {
-        lines.push(format!("  totals of foreign-born: {}", count(observed.foreign_born.len())));
+    for ((what, source), [exact, bounds]) in counts {
+        let bounds =
+            if bounds > 0 { format!(", and {} bounds", count(bounds)) } else { String::new() };
+        lines.push(format!("  {what} from {source}: {}{bounds}", count(exact)));
     }
     lines.join("\n")
 }

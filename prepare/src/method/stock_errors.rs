@@ -11,7 +11,7 @@ use migflux_runtime::ipf::{ipf, margins, ratio};
 /// For each of the panel's first `most` stock tables, the mean distance to its two or four other estimates.
 /// `None` if there is only one table.
 pub(crate) fn stock_errors(data: &PanelData, most: usize) -> Option<Vec<Vec<f32>>> {
-    let (tables, n) = (&data.observations.stocks, data.places.len());
+    let (tables, n) = (&data.stock_tables, data.places.len());
     let tables = &tables[..most.min(tables.len())];
     let mut distances = vec![Array::<f64, Pair>::filled([n, n], 0.0); tables.len()];
     for (at, [(from, earlier), (to, later)]) in tables.array_windows().enumerate() {
@@ -78,8 +78,7 @@ mod tests {
         (data.births, data.death_rates) = (births.into(), vec![death_rate; 2]);
         let table =
             |values: [f32; 4]| ObservedStocks { values: values.into(), weights: vec![1.0; 4] };
-        data.observations.stocks =
-            vec![(2000, table([900.0, 100.0, 50.0, 400.0])), (2001, table(later))];
+        data.stock_tables = vec![(2000, table([900.0, 100.0, 50.0, 400.0])), (2001, table(later))];
         stock_errors(&data, 2).unwrap()
     }
 

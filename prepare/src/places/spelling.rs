@@ -65,7 +65,7 @@ pub(crate) fn folded(text: &str) -> String {
 
 /// As [`folded`], for the names of a user's places. Only Latin letters are transliterated, because
 /// other scripts have different names that sound alike, and signs such as `<` and `+` count.
-pub(super) fn loosely(name: &str) -> String {
+pub(crate) fn loosely(name: &str) -> String {
     let is_latin = |c: char| matches!(c, '\0'..='\u{36f}' | '\u{1e00}'..='\u{1eff}' | '\u{2000}'..='\u{206f}' | '\u{ff01}'..='\u{ff5e}');
     let plain = |c: char| match deunicode::deunicode_char(c).filter(|_| is_latin(c)) {
         Some(ascii) => ascii.to_owned(),

@@ -26,6 +26,8 @@ pub(super) struct Context {
     pub(super) summary: Vec<String>,
     /// No row of a later year is read, and later values are held.
     pub(super) cut: Option<i32>,
+    /// The year after the last that observations may be of.
+    pub(super) reported_until: i32,
 }
 
 impl Context {
@@ -134,6 +136,7 @@ impl Context {
             positions,
             outside,
             unknown: Unknown::default(),
+            reported_until: data.years.end + i32::from(recipe.later_years),
             data,
             summary,
             cut: None,
@@ -160,10 +163,6 @@ impl Context {
         }
         (self.data.years.end, self.cut) = (year + 1, Some(year));
         Ok(())
-    }
-
-    pub(super) fn is_after_cut(&self, year: i32) -> bool {
-        self.cut.is_some_and(|cut| year > cut)
     }
 
     /// A fault of the recipe itself.

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use migflux_runtime::{Follows, Role};
 use serde::Deserialize;
 
+use crate::Entry;
 use crate::source::Source;
 
 #[derive(Clone, Debug, Deserialize)]
@@ -14,6 +15,9 @@ pub(super) struct RecipeFile {
     pub(super) version: Option<u32>,
     /// The first and last year with flows.
     pub(super) years: [i16; 2],
+    /// How many years after the last may have observations too, for forecasts to use.
+    #[serde(default)]
+    pub(super) later_years: u8,
     /// A file among the tables, which need not be there.
     pub(super) credits: Option<PathBuf>,
     /// Whether the data are made up, which every result then says.
@@ -24,6 +28,8 @@ pub(super) struct RecipeFile {
     pub(super) stocks: Stocks,
     #[serde(default)]
     pub(super) edges: Edges,
+    #[serde(default)]
+    pub(super) observations: Vec<Entry>,
     #[serde(default)]
     pub(super) flows: Vec<Flows>,
     #[serde(default)]

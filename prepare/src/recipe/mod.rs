@@ -7,6 +7,7 @@ mod demography;
 mod flows;
 mod format;
 mod gaps;
+mod observations;
 mod outside;
 mod projection;
 mod series;
@@ -20,6 +21,7 @@ use format::{RecipeFile, Timing};
 use migflux_runtime::axes::{Pair, Place, Shaped};
 use migflux_runtime::{Covariate, Layout, Panel, PanelData, Result, Role};
 
+use crate::SumsTable;
 use crate::files::{self, invalid};
 use crate::method::edges::edges;
 use crate::source::Reading;
@@ -39,6 +41,7 @@ pub struct Recipe {
     file: RecipeFile,
     until: Option<i32>,
     cut: Option<i32>,
+    observations: Vec<SumsTable>,
 }
 
 /// The result of a [`Recipe`].
@@ -74,7 +77,7 @@ impl Recipe {
             )));
         }
         let until = file.projection.as_ref().and_then(|projection| projection.until).map(i32::from);
-        Ok(Self { path, file, until, cut: None })
+        Ok(Self { path, file, until, cut: None, observations: Vec::new() })
     }
 
     /// Extends the panel to this year as its `[projection]` says, in place of that section's `until`.
@@ -88,6 +91,18 @@ impl Recipe {
     #[must_use]
     pub fn cut(self, year: i32) -> Self {
         Self { cut: Some(year), until: None, ..self }
+    }
+
+    /// Adds tables of sums, whose figures go before the recipe's own.
+    #[must_use]
+    pub fn observations(self, observations: Vec<SumsTable>) -> Self {
+        Self { observations, ..self }
+    }
+
+    /// The first and last year with flows, and the last that observations may be of.
+    pub fn years(&self) -> [i32; 3] {
+        let [first, last] = self.file.years.map(i32::from);
+        [first, last, last + i32::from(self.file.later_years)]
     }
 
     /// Reads the tables, whose paths are relative to `folder`.
@@ -106,7 +121,10 @@ impl Recipe {
             }
         }
         context.unknown.error("under [places]").map_or(filled, Err)?;
-        let panel = Panel::new(context.data).map_err(|error| error.in_file(&self.path))?;
+        let panel = Panel::new(std::mem::take(&mut context.data))
+            .map_err(|error| error.in_file(&self.path))?;
+        let panel =
+            observations::add(&mut context, panel, &self.observations, &self.file.observations)?;
         Ok(Prepared { panel, summary: context.summary })
     }
 

@@ -116,7 +116,9 @@ fn continued(
             (vec![value; last.len() * years.len()], format!("set to {value}"))
         }
         // A level that is held does not change.
-        None if spec.change => (vec![0.0; last.len() * years.len()], "set to 0".into()),
+        None if spec.change || matches!(spec.follows, Some(Follows::ChangeOf(_))) => {
+            (vec![0.0; last.len() * years.len()], "set to 0".into())
+        }
         None => (last.repeat(years.len()), format!("held at its value in {}", years.start - 1)),
     };
     context.summary.push(format!("{name}: {said}"));

@@ -11,25 +11,26 @@ use crate::method::weights::weights;
 
 /// Errors come from successive whole tables, so the tables of the `partial` years change none.
 pub(super) fn weigh(context: &mut Context, partial: &[i32]) {
-    let stocks = &mut context.data.observations.stocks;
+    let stocks = &mut context.data.stock_tables;
     let set_aside = Vec::from_iter(stocks.extract_if(.., |(year, _)| partial.contains(year)));
     weigh_whole_tables(context);
-    let observed = &mut context.data.observations;
-    observed.stocks.extend(set_aside);
-    observed.stocks.sort_by_key(|(year, _)| *year);
+    let observed = &mut context.data;
+    observed.stock_tables.extend(set_aside);
+    observed.stock_tables.sort_by_key(|(year, _)| *year);
 
     // A stock changes from each of its observations to its next, whatever tables lie between.
     let mut spans = BTreeMap::<_, Vec<usize>>::new();
-    for cell in 0..context.data.initial_stocks.len() {
-        let is_seen = |&at: &usize| observed.stocks[at].1.weights[cell] > 0.0;
-        for &ends in Vec::from_iter((0..observed.stocks.len()).filter(is_seen)).array_windows::<2>()
+    for cell in 0..observed.initial_stocks.len() {
+        let is_seen = |&at: &usize| observed.stock_tables[at].1.weights[cell] > 0.0;
+        for &ends in
+            Vec::from_iter((0..observed.stock_tables.len()).filter(is_seen)).array_windows::<2>()
         {
             spans.entry(ends).or_default().push(cell);
         }
     }
     let most = spans.values().map(Vec::len).max().unwrap_or(0);
     for (ends, cells) in spans {
-        let [(from, earlier), (to, later)] = ends.map(|at| &observed.stocks[at]);
+        let [(from, earlier), (to, later)] = ends.map(|at| &observed.stock_tables[at]);
         // A span across whole tables joins the trainer's intervals, which a few stocks are not worth.
         let counts = partial.contains(from) || partial.contains(to) || 100 * cells.len() > most;
         if counts && observed.stock_differences.iter().all(|(span, _)| *span != (*from..*to)) {
@@ -47,15 +48,15 @@ fn weigh_whole_tables(context: &mut Context) {
         return context
             .detail("one table gives no errors, so a run will need a relative stock error");
     };
-    let observed = &mut context.data.observations;
+    let observed = &mut context.data;
     for ([(from, earlier), (to, later)], [first, second]) in
-        observed.stocks.array_windows().zip(errors.array_windows())
+        observed.stock_tables.array_windows().zip(errors.array_windows())
     {
         let mut change = difference(earlier, later);
         reweigh(&mut change, |cell| first[cell].hypot(second[cell]));
         observed.stock_differences.push((*from..*to, change));
     }
-    for ((_, table), errors) in observed.stocks.iter_mut().zip(&errors) {
+    for ((_, table), errors) in observed.stock_tables.iter_mut().zip(&errors) {
         reweigh(table, |cell| errors[cell]);
     }
     context.data.initial_stock_errors = errors.into_iter().next();

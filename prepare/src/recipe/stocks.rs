@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use migflux_runtime::axes::{Place, Shaped, Year};
-use migflux_runtime::{Layout, ObservedStocks, ObservedTotal, ReportedStocks, Result};
+use migflux_runtime::sums::{CountedBy, Date, Definition, Observation, Places, Sum};
+use migflux_runtime::{Layout, ObservedStocks, Result};
 
 use super::context::Context;
 use super::demography::Demography;
@@ -12,7 +13,7 @@ use super::series::SourceValues;
 use super::stock_weights;
 use crate::method::start_of_year::move_to_january;
 use crate::method::stock_fill::fill_stocks;
-use crate::source::Reading;
+use crate::source::{Reading, Record, Source};
 use crate::tally::{Tally, grouped};
 
 /// A census and an estimate of the population differ, but not by more than this.
@@ -36,10 +37,10 @@ pub(super) fn read(context: &mut Context, spec: &Stocks) -> Result<Tables> {
     };
     let mut tables = Tables::new();
     for source in &spec.tables {
-        let (mut outranked, mut reported) = (Tally::new(true), BTreeMap::<_, Vec<_>>::new());
-        for record in SourceValues::read(source, context, &reading)?.records {
-            let places = [record.cell.0, record.cell.1].map(|place| place.0 as u16);
-            reported.entry(record.year).or_default().push((places, record.value));
+        let (mut outranked, records) =
+            (Tally::new(true), SourceValues::read(source, context, &reading)?.records);
+        report(context, spec.timing, source, &records, |record| record.cell.0.into());
+        for record in records {
             let table = tables.entry(record.year + shift).or_insert_with(|| vec![f64::NAN; n * n]);
             let stock = &mut table.by_pair_mut()[record.cell];
             if stock.is_nan() { *stock = record.value } else { outranked.add(record.value, None) }
@@ -47,16 +48,6 @@ pub(super) fn read(context: &mut Context, spec: &Stocks) -> Result<Tables> {
         if outranked.count > 0 {
             context.detail(format_args!("outranked by an earlier table: {outranked}"));
         }
-        let name = source.file.file_name().unwrap_or_default().to_string_lossy();
-        let tables = reported.into_iter().map(|(year, cells)| {
-            let date = match spec.timing {
-                Timing::StartOfYear => format!("1 January {year}"),
-                Timing::MidYear => format!("mid-{year}"),
-                Timing::YearEnd => format!("end of {year}"),
-            };
-            ReportedStocks { source: name.to_string(), date, year: year + shift, cells }
-        });
-        context.data.observations.reported_stocks.extend(tables);
     }
     if !tables.contains_key(&first) {
         let found: Vec<_> = tables.keys().collect();
@@ -65,6 +56,32 @@ pub(super) fn read(context: &mut Context, spec: &Stocks) -> Result<Tables> {
         )));
     }
     Ok(tables)
+}
+
+/// Keeps a source's own figures, at the dates on which they were counted.
+fn report(
+    context: &mut Context,
+    timing: Timing,
+    source: &Source,
+    records: &[Record],
+    birth: fn(&Record) -> Places,
+) {
+    let all = &mut context.data.observations;
+    let name = source.file.file_name().unwrap_or_default().to_string_lossy();
+    let definition =
+        all.define(Definition { counted_by: CountedBy::Birth, ..Definition::of(name) });
+    all.rows.extend(records.iter().map(|record| {
+        let date = match timing {
+            Timing::StartOfYear => Date::january(record.year),
+            Timing::MidYear => Date::july(record.year),
+            Timing::YearEnd => Date::january(record.year + 1),
+        };
+        Observation::new(
+            Sum::stock(date, record.cell.1).born_in(birth(record)),
+            record.value,
+            definition,
+        )
+    }));
 }
 
 /// Sets the panel's initial stocks, their errors, and the observed stocks and their differences.
@@ -143,9 +160,10 @@ pub(super) fn complete(
         }
         let weights = seen.iter().map(|stock| f32::from(!stock.is_nan())).collect();
         let values = table.into_iter().map(|stock| stock as f32).collect();
-        context.data.observations.stocks.push((year, ObservedStocks { values, weights }));
+        context.data.stock_tables.push((year, ObservedStocks { values, weights }));
     }
-    context.data.initial_stocks = context.data.observations.stocks[0].1.values.clone();
+    context.data.initial_stocks = context.data.stock_tables[0].1.values.clone();
+    context.data.stocks_at_mid_year = spec.timing == Timing::MidYear;
     stock_weights::weigh(context, &partial);
     Ok(())
 }
@@ -242,7 +260,6 @@ fn add_natives(
     Ok(())
 }
 
-/// Mid-year totals are moved to 1 January in step with the place's population.
 pub(super) fn read_totals(
     context: &mut Context,
     spec: &Stocks,
@@ -255,9 +272,10 @@ pub(super) fn read_totals(
     let reading = Reading { years, ..Reading::new("Totals of foreign-born", &STOCK[1..], true) };
     let mid_year =
         demography.mid_year_population.as_ref().filter(|_| spec.timing == Timing::MidYear);
-    for record in SourceValues::read(source, context, &reading)?.records {
-        let (year, mut value) = (record.year + shift, record.value as f32);
-        // Past the demography's last year, that year's growth stands in.
+    let records = SourceValues::read(source, context, &reading)?.records;
+    for record in &records {
+        let (year, value) = (record.year + shift, record.value as f32);
+        // Past the demography's last year, that year stands in.
         let january = demography.population.by_year(n);
         let at = (context.data.year(year).min(Year(january.nrows() - 1)), record.cell.0);
         let residents = mid_year.map_or(january, |people| people.by_year(n))[at];
@@ -268,15 +286,7 @@ pub(super) fn read_totals(
                 context.data.places[record.cell.0]
             )));
         }
-        if residents > 0.0 {
-            value *= january[at] / residents;
-        }
-        context.data.observations.foreign_born.push(ObservedTotal {
-            year,
-            place: record.cell.0.0 as u16,
-            value,
-        });
     }
-    context.data.observations.foreign_born.sort_by_key(|total| (total.year, total.place));
+    report(context, spec.timing, source, &records, |_| Places::Foreign);
     Ok(())
 }

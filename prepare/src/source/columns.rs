@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use migflux_runtime::{Error, Result};
 
-use super::{Choice, Reading, Scalar, Source};
+use super::{Reading, Scalar, Source};
 use crate::places::Gazetteer;
 use crate::places::spelling::folded;
 use crate::table::{Origin, PlaceColumns, Table, Time};
@@ -15,8 +15,9 @@ pub(crate) struct Columns {
     /// The year of every row, if no column gives it.
     pub(crate) fixed_year: Option<i32>,
     pub(crate) axes: Vec<PlaceColumns>,
-    pub(super) value: usize,
-    pub(super) standard_error: Option<usize>,
+    pub(crate) value: usize,
+    pub(super) plus: Vec<usize>,
+    pub(crate) standard_error: Option<usize>,
     /// Columns with the values to keep, in lower case.
     pub(super) filters: Vec<(usize, Vec<String>)>,
     /// Rows that differ in these are never merged.
@@ -24,6 +25,21 @@ pub(crate) struct Columns {
 }
 
 impl Columns {
+    /// Nothing but the values.
+    pub(crate) fn of_values(value: usize) -> Self {
+        let (axes, plus, filters, apart) = Default::default();
+        Self {
+            year: None,
+            fixed_year: None,
+            axes,
+            value,
+            plus,
+            standard_error: None,
+            filters,
+            apart,
+        }
+    }
+
     pub(crate) fn find(
         source: &Source,
         table: &Table,
@@ -32,15 +48,7 @@ impl Columns {
     ) -> Result<Self> {
         let mut filters = Vec::new();
         for (name, choice) in &source.filters {
-            let scalars = match choice {
-                Choice::One(one) => std::slice::from_ref(one),
-                Choice::Any(any) => any,
-            };
-            let text = |scalar: &Scalar| match scalar {
-                Scalar::Number(number) => number.to_string(),
-                Scalar::Text(text) => text.to_lowercase(),
-            };
-            filters.push((table.require(name)?, scalars.iter().map(text).collect()));
+            filters.push((table.require(name)?, choice.texts()));
         }
         let (year, fixed_year) = match (&source.year, &table.years[..]) {
             (Some(Scalar::Text(name)), _) => (Some(table.require(name)?), None),
@@ -56,6 +64,7 @@ impl Columns {
             fixed_year,
             axes: axes(source, table, places, reading)?,
             value: value(source, table, &mut filters)?,
+            plus: source.plus.iter().map(|name| table.require(name)).collect::<Result<_>>()?,
             standard_error: source
                 .standard_error
                 .as_ref()
@@ -68,6 +77,14 @@ impl Columns {
             super::roles::check(table, &columns.axes, &columns.filters, places, reading)?;
         }
         Ok(columns)
+    }
+
+    /// Whether a row passes the source's `where`.
+    pub(crate) fn chooses(&self, table: &Table, row: usize) -> bool {
+        let passes = |(at, allowed): &(usize, Vec<String>)| {
+            allowed.contains(&table.text(row, *at).to_lowercase())
+        };
+        self.filters.iter().all(passes)
     }
 }
 

@@ -11,14 +11,18 @@ mod units;
 mod unknown;
 
 use std::collections::BTreeMap;
+use std::fmt;
 use std::path::{Path, PathBuf};
 
 pub(crate) use columns::Columns;
 pub(crate) use merge::Record;
 use migflux_runtime::Result;
+pub(crate) use periods::Calendar;
 pub(crate) use reading::Reading;
-pub(crate) use rows::Setting;
+pub(crate) use roles::CITIZENSHIP;
+pub(crate) use rows::{DASH_UNSTATED, Setting};
 use serde::Deserialize;
+pub(crate) use units::Units;
 pub(crate) use unknown::Unknown;
 
 use crate::places::Gazetteer;
@@ -58,7 +62,13 @@ pub(crate) struct Source {
     pub(crate) duplicates: Duplicates,
     #[serde(default)]
     pub(crate) negatives: Negatives,
-    dash: Option<Dash>,
+    pub(crate) dash: Option<Dash>,
+    /// Further marks of a missing value.
+    #[serde(default)]
+    missing: Vec<Scalar>,
+    /// Further columns, whose values are added to those of `value`.
+    #[serde(default)]
+    plus: Vec<String>,
 }
 
 /// What a lone `-` stands for.
@@ -113,6 +123,26 @@ pub(crate) enum Periods {
     Last,
 }
 
+impl Choice {
+    /// The texts that it allows, in lower case.
+    pub(crate) fn texts(&self) -> Vec<String> {
+        let scalars = match self {
+            Self::One(one) => std::slice::from_ref(one),
+            Self::Any(any) => any,
+        };
+        scalars.iter().map(|scalar| scalar.to_string().to_lowercase()).collect()
+    }
+}
+
+impl fmt::Display for Scalar {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(out),
+            Self::Text(text) => text.fmt(out),
+        }
+    }
+}
+
 impl Source {
     pub(crate) fn of_file(file: &Path) -> Self {
         Self { file: file.to_owned(), ..Self::default() }
@@ -132,7 +162,13 @@ impl Source {
                 true => roles.iter().map(|&role| role.to_owned()).collect(),
                 false => self.places.clone(),
             },
-            others: self.filters.keys().chain(&self.standard_error).cloned().collect(),
+            others: self
+                .filters
+                .keys()
+                .chain(&self.standard_error)
+                .chain(&self.plus)
+                .cloned()
+                .collect(),
         };
         let own = self.clone();
         let Self { member, sheet, encoding, header_line, header_rows, last_line, .. } = own;
@@ -149,6 +185,7 @@ impl Source {
             codes,
             decimal,
             named,
+            plain: None,
         };
         Table::open(&folder.join(&self.file), &options, places)
     }

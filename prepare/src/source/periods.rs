@@ -13,15 +13,15 @@ use crate::tally::listed;
 const WHOLE_YEAR: &[&str] = &["total", "all", "annual", "year", "insgesamt", "ensemble"];
 
 /// When a row's value counts.
-pub(super) struct When {
-    pub(super) years: RangeInclusive<i32>,
+pub(crate) struct When {
+    pub(crate) years: RangeInclusive<i32>,
     /// The share of the value that each year gets.
-    pub(super) share: f64,
+    pub(crate) share: f64,
     /// Tells the parts of a year apart; zero for a whole one.
-    pub(super) part: Cell,
+    pub(crate) part: Cell,
 }
 
-pub(super) struct Calendar<'a> {
+pub(crate) struct Calendar<'a> {
     table: &'a Table,
     columns: &'a Columns,
     periods: Option<Periods>,
@@ -29,14 +29,14 @@ pub(super) struct Calendar<'a> {
     /// A column of months or the like, beside the years.
     parts: Option<usize>,
     /// How the parts of a year are merged, if the source says.
-    pub(super) merge: Option<Duplicates>,
+    pub(crate) merge: Option<Duplicates>,
     /// How many parts a year has, where their spelling says.
-    pub(super) parts_in_year: usize,
+    pub(crate) parts_in_year: usize,
     spans: BTreeMap<(i32, i32), RangeInclusive<i32>>,
 }
 
 impl<'a> Calendar<'a> {
-    pub(super) fn new(source: &Source, table: &'a Table, columns: &'a Columns) -> Self {
+    pub(crate) fn new(source: &Source, table: &'a Table, columns: &'a Columns) -> Self {
         let merge = match source.periods {
             Some(Periods::Sum) => Some(Duplicates::Sum),
             Some(Periods::Mean) => Some(Duplicates::Mean),
@@ -56,7 +56,7 @@ impl<'a> Calendar<'a> {
         }
     }
 
-    pub(super) fn when(&mut self, row: usize) -> Result<When> {
+    pub(crate) fn when(&mut self, row: usize) -> Result<When> {
         let table = self.table;
         let beside = self.part_beside(row)?;
         let one = |year: i32, part: Cell| When { years: year..=year, share: 1.0, part };
@@ -114,7 +114,7 @@ impl<'a> Calendar<'a> {
         Ok(table.cell(row, at))
     }
 
-    pub(super) fn notes(&self) -> impl Iterator<Item = String> {
+    pub(crate) fn notes(&self) -> impl Iterator<Item = String> {
         let read = |((first, last), years): (&(i32, i32), &RangeInclusive<i32>)| {
             format!("{first}-{last} as {} to {}", years.start(), years.end())
         };

@@ -7,7 +7,7 @@ use crate::places::spelling::folded;
 use crate::places::{Gazetteer, Named};
 use crate::table::{BIRTH, DESTINATION, ORIGIN, PlaceColumns, RESIDENCE, Table};
 
-const CITIZENSHIP: &[&str] = &[
+pub(crate) const CITIZENSHIP: &[&str] = &[
     "citizen",
     "citizenship",
     "nationality",
@@ -68,7 +68,7 @@ pub(super) fn check(
         {
             let advice = match role {
                 "origin" if !says(at, &[DESTINATION, TO]) => {
-                    "flows are by previous residence, and arrivals by birth or citizenship can only be scored, by `migflux evaluate`"
+                    "[[flows]] are by previous residence, so give arrivals by birth or citizenship as [[observations]]"
                 }
                 _ => "check the order of `places`",
             };

@@ -12,7 +12,7 @@ use crate::places::{Gazetteer, Named};
 use crate::table::Table;
 use crate::tally::Tally;
 
-const DASH_UNSTATED: &str = "means zero for some publishers and unknown for others; \
+pub(crate) const DASH_UNSTATED: &str = "means zero for some publishers and unknown for others; \
     give the source dash = \"zero\" or dash = \"missing\"";
 
 /// The panel that a source is read for.
@@ -70,6 +70,28 @@ struct Reader<'a> {
 }
 
 impl Source {
+    /// A row's value with those of the `plus` columns, or `None` if all are missing. A dash is zero
+    /// unless it is said to be missing.
+    pub(crate) fn number(
+        &self,
+        table: &Table,
+        columns: &Columns,
+        row: usize,
+        reading: &Reading,
+    ) -> Result<Option<f64>> {
+        let (dash, mut sum) = (self.dash.or(reading.dash), None);
+        for &at in [columns.value].iter().chain(&columns.plus) {
+            if self.missing.iter().any(|mark| mark.to_string() == table.text(row, at)) {
+                continue;
+            }
+            let zero = (table.is_dash(row, at) && dash != Some(Dash::Missing)).then_some(0.0);
+            if let Some(value) = table.number(row, at)?.or(zero) {
+                sum = Some(sum.unwrap_or(0.0) + value);
+            }
+        }
+        Ok(sum)
+    }
+
     /// Rows with unknown names are left out, and the names added to `unknown`.
     pub(crate) fn records(
         &self,
@@ -94,16 +116,9 @@ impl Source {
             Reader { table, columns, setting, reading, tallies, groups: HashMap::new(), unknown };
         let mut units = Units::new(table, columns, self.scale, reading.persons);
         let (mut calendar, mut all) = (Calendar::new(self, table, columns), Vec::new());
-        let is_chosen = |&row: &usize| {
-            columns
-                .filters
-                .iter()
-                .all(|(at, allowed)| allowed.contains(&table.text(row, *at).to_lowercase()))
-        };
-        for row in (0..table.len()).filter(is_chosen) {
+        for row in (0..table.len()).filter(|&row| columns.chooses(table, row)) {
             let (is_dash, dash) = (table.is_dash(row, columns.value), self.dash.or(reading.dash));
-            let zero = (is_dash && dash != Some(Dash::Missing)).then_some(0.0);
-            let Some(value) = table.number(row, columns.value)?.or(zero) else {
+            let Some(value) = self.number(table, columns, row, reading)? else {
                 reader.tallies.missing += 1;
                 continue;
             };

@@ -50,7 +50,7 @@ fn says_multiple(text: &str) -> bool {
     is_worded || PHRASES.iter().any(|phrase| lower.contains(phrase))
 }
 
-pub(super) struct Units<'a> {
+pub(crate) struct Units<'a> {
     table: &'a Table,
     scale: Option<f64>,
     multiplier: Option<usize>,
@@ -59,11 +59,11 @@ pub(super) struct Units<'a> {
     worded: Vec<usize>,
     plain: BTreeSet<Cell>,
     value: Option<usize>,
-    pub(super) notes: Vec<String>,
+    pub(crate) notes: Vec<String>,
 }
 
 impl<'a> Units<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         table: &'a Table,
         columns: &Columns,
         scale: Option<f64>,
@@ -88,7 +88,7 @@ impl<'a> Units<'a> {
     }
 
     /// What a row's value is multiplied by.
-    pub(super) fn factor(&mut self, row: usize) -> Result<f64> {
+    pub(crate) fn factor(&mut self, row: usize) -> Result<f64> {
         let table = self.table;
         let refuse = |text: &str| {
             let advice = "give `scale`, such as 1000 for thousands or 1 for persons";

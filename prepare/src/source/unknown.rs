@@ -18,7 +18,7 @@ pub(crate) struct Unknown {
 }
 
 impl Unknown {
-    pub(super) fn add(&mut self, name: &str, table: &Table, row: usize, places: &Gazetteer) {
+    pub(crate) fn add(&mut self, name: &str, table: &Table, row: usize, places: &Gazetteer) {
         if self.names.contains_key(name) {
             return;
         }

@@ -6,23 +6,33 @@ use std::collections::BTreeMap;
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::Encoding;
 
+use super::ReadOptions;
 use super::fault::Fault;
 use super::grid::{Form, Grid, MAX_COLUMNS, check_size};
+use super::rows::SAMPLE;
 
 /// The last wins a tie: Eurostat packs commas inside a tab-separated key.
 const DELIMITERS: [(u8, &str); 4] =
     [(b',', "commas"), (b'|', "bars"), (b';', "semicolons"), (b'\t', "tabs")];
 const SAMPLE_BYTES: usize = 1 << 18;
 
-pub(super) fn read(bytes: &[u8], encoding: Option<&str>) -> Result<Grid, Fault> {
-    let (mut text, encoding) = decode(bytes, encoding)?;
+pub(super) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Grid, Fault> {
+    let (mut text, encoding) = decode(bytes, options.encoding.as_deref())?;
     if text.contains('\r') {
         text = text.replace("\r\n", "\n").replace('\r', "\n").into();
     }
     let declared = text
         .strip_prefix("sep=")
         .and_then(|rest| DELIMITERS.into_iter().find(|d| rest.as_bytes().first() == Some(&d.0)));
-    let (delimiter, name) = declared.unwrap_or_else(|| likeliest_delimiter(text.as_bytes()));
+    // The cells of a table of sums have semicolons of their own, so only its header can tell.
+    let header = options.plain.and_then(|key| {
+        let is_key = |word: &str| word.trim_matches([' ', '"']).eq_ignore_ascii_case(key);
+        text.lines()
+            .take(SAMPLE)
+            .find(|line| line.split(DELIMITERS.map(|d| char::from(d.0))).any(is_key))
+    });
+    let (delimiter, name) =
+        declared.unwrap_or_else(|| likeliest_delimiter(header.unwrap_or(&text).as_bytes()));
     let mut grid = Grid::new(
         Form::Text { delimiter },
         format!("{} text separated by {name}", encoding.name()),

@@ -10,12 +10,14 @@ mod fault;
 mod frame;
 mod grid;
 mod header;
+mod json;
 mod labels;
 mod melt;
 mod numbers;
 mod open;
 mod options;
 mod parquet_file;
+mod plain;
 mod r_data;
 pub(crate) mod records;
 mod rows;
@@ -69,6 +71,9 @@ impl Table {
         options: &ReadOptions,
         places: &Gazetteer,
     ) -> Result<Self, Fault> {
+        if options.plain.is_some() {
+            return Self::plain(path, grid, options);
+        }
         let mut frame = frame::Frame::find(&grid, places, options)?;
         let melt::Long { mut columns, lines } = melt::melt(&mut grid, &mut frame, places)?;
         let Grid { values, form, mut description, .. } = grid;
@@ -116,19 +121,21 @@ impl Table {
             form,
             decimal: None,
         };
-        table.decimal = match options.decimal {
-            Some(mark) => Some(
-                ['.', ',']
-                    .iter()
-                    .position(|&known| known == mark)
-                    .ok_or("the decimal mark must be '.' or ','")?,
-            ),
-            None => table.evident_decimal(),
-        };
+        table.set_decimal(options.decimal)?;
         table.notes.extend(table.first_contradiction());
         let parts = table.axes.iter().flat_map(|axis| &axis.parts);
         table.notes.extend(parts.filter_map(|part| part.note.clone()));
         Ok(table)
+    }
+
+    fn set_decimal(&mut self, stated: Option<char>) -> Result<(), Fault> {
+        self.decimal = match stated {
+            Some('.') => Some(0),
+            Some(',') => Some(1),
+            Some(_) => return Err("the decimal mark must be '.' or ','".into()),
+            None => self.evident_decimal(),
+        };
+        Ok(())
     }
 
     /// A row whose name and code are those of different places.

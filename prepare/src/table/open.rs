@@ -10,7 +10,7 @@ use migflux_runtime::{Error, Result};
 use super::fault::Fault;
 use super::grid::{Grid, MAX_BYTES};
 use super::workbook::Workbook;
-use super::{ReadOptions, Table, archive, delimited, parquet_file, r_data, stata};
+use super::{ReadOptions, Table, archive, delimited, json, parquet_file, r_data, stata};
 use crate::files;
 use crate::places::Gazetteer;
 
@@ -62,6 +62,8 @@ pub(super) fn plain(bytes: &[u8], options: &ReadOptions) -> Result<Grid, Fault> 
     let sheet = options.sheet.as_deref();
     if r_data::is_r_data(bytes) {
         guarded(|| r_data::read(bytes, sheet))
+    } else if json::is_json(bytes) {
+        Ok(json::read(bytes, sheet)?)
     } else if sheet.is_some() {
         Err("a sheet is named, but this is not a workbook".into())
     } else if bytes.starts_with(b"PAR1") {
@@ -69,7 +71,7 @@ pub(super) fn plain(bytes: &[u8], options: &ReadOptions) -> Result<Grid, Fault> 
     } else if stata::is_stata(bytes) {
         guarded(|| stata::read(bytes))
     } else {
-        delimited::read(bytes, options.encoding.as_deref())
+        delimited::read(bytes, options)
     }
 }
 
@@ -97,7 +99,9 @@ fn choose_sheet(
             .map_err(|fault| Fault { cause: format!("{} (sheet '{sheet}')", fault.cause), ..fault })
         {
             Ok(mut table)
-                if !table.axes.is_empty() && table.columns.iter().any(|column| column.numeric) =>
+                if table.found.plain.is_some()
+                    || !table.axes.is_empty()
+                        && table.columns.iter().any(|column| column.numeric) =>
             {
                 table
                     .notes

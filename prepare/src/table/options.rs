@@ -28,6 +28,8 @@ pub struct ReadOptions {
     /// The decimal mark: `.` or `,`.
     pub decimal: Option<char>,
     pub(crate) named: NamedColumns,
+    /// A heading that the table must have, if it is to be taken cell by cell as it stands.
+    pub(crate) plain: Option<&'static str>,
 }
 
 /// The columns that a caller is going to ask for.

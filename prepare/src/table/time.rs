@@ -46,6 +46,11 @@ pub(crate) enum Time {
 impl Time {
     pub(super) fn of(text: &str) -> Option<Self> {
         let text = text.split(" [YR").next()?;
+        if let Some(at) = text.rfind('(').filter(|&at| is_mark(&text[at..]))
+            && let Some(period) = Self::of(text[..at].trim_end()).filter(|time| time.is_period())
+        {
+            return Some(period);
+        }
         let (before, rest) = text.split_at(text.find(|c: char| c.is_ascii_digit())?);
         if let [day, month, year] = text.split(['.', '/']).collect::<Vec<_>>()[..]
             && is_count(day)
@@ -182,7 +187,7 @@ mod tests {
             ("2019-01;2019M11;JAN2019;March 2019;2019/12", Some(Time::Part(2019, 12))),
             ("2019Q1;2019-Q4", Some(Time::Part(2019, 4))),
             ("2015-2020;2015 - 2020;2015-20;2015/2020", Some(Time::Span(2015, 2020))),
-            ("1999-00", Some(Time::Span(1999, 2000))),
+            ("1999-00;1999-00(g);1999-2000 (p)", Some(Time::Span(1999, 2000))),
             ("2005-10", Some(Time::SpanOrMonth(2005, 2010))),
             (
                 "201;20190;2019.5;2019-13;20192020;Mars 2019;2019 men;2019 (Q1);2019 (Jan-Jun);2020-2015;",

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use migflux_evaluate::Observation;
 use migflux_io::{Sha256, follow_latest};
+use migflux_runtime::sums::Observations;
 use migflux_runtime::{Ensemble, Error, Panel, PanelData};
 use semver::Version;
 
@@ -107,8 +107,8 @@ impl Publication {
     fn is_synthetic(&self, estimates: &Manifest) -> bool {
         let stored =
             Stored { folder: &self.estimates, files: &estimates.files, places: &estimates.places };
-        let is_made_up = |each: &Observation| each.source == PanelData::SYNTHETIC_SOURCE;
-        estimates.run.synthetic || stored.observations().is_ok_and(|all| all.iter().any(is_made_up))
+        let is_made_up = |all: Observations| all.sources().contains(&PanelData::SYNTHETIC_SOURCE);
+        estimates.run.synthetic || stored.observations().is_ok_and(is_made_up)
     }
 
     fn gather_ensemble(&self, estimates: &mut Manifest) -> Result<Vec<(ReleaseFile, Content)>> {

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use migflux_evaluate::{Observation, Quantity};
 use migflux_runtime::Panel;
-use migflux_runtime::axes::{Pair, Place};
+use migflux_runtime::axes::Pair;
+use migflux_runtime::sums::{Bound, Date, Observation, Observations, Quantity};
 
 use crate::Manifest;
 use crate::tables::panel_link;
@@ -41,56 +41,65 @@ pub(super) struct Reported {
 }
 
 impl Reported {
-    /// The table of observations has no stocks and no upper bounds, so those are known only while
-    /// the run's panel is at hand.
-    pub(super) fn find(folder: &Path, manifest: &Manifest, observations: &[Observation]) -> Self {
-        let of = |quantity: Quantity| {
-            let figure = |each: &Observation| ReportedValue {
-                places: each.places,
-                year: each.years.start,
-                value: each.value,
-                source: each.source.clone(),
-                is_bound: false,
-            };
-            observations.iter().filter(|each| each.quantity == quantity).map(figure).collect()
+    /// The table of observations has one figure for each flow, and no stocks or bounds. The rest are
+    /// known only while the run's panel is at hand.
+    pub(super) fn find(folder: &Path, manifest: &Manifest, stored: &Observations) -> Self {
+        let net = |row: &Observation| {
+            Some((row.sum.net_of().map(|place| (place, place))?, row.sum.period.single_year()?))
         };
-        let has_table = manifest.tables().contains(&"observations");
-        let mut reported = Self {
-            flows: ReportedValues { all: of(Quantity::Flows), is_whole: false },
-            net: ReportedValues { all: of(Quantity::NetMigration), is_whole: has_table },
-            stocks: ReportedValues::default(),
-        };
+        let mut reported =
+            Self { flows: flows(stored), net: figures(stored, net), ..Self::default() };
         let panel = panel_link::find(folder).and_then(Panel::load).ok();
         if let Some(panel) = panel.filter(|panel| panel.has_sha256(&manifest.run.panel_sha256)) {
-            (reported.flows, reported.stocks) = (flows(&panel), stocks(&panel));
+            let all = &panel.observations;
+            let is_net = |row: &&Observation| row.sum.net_of().is_some();
+            reported.net.is_whole =
+                all.rows.iter().filter(is_net).count() == reported.net.all.len();
+            reported.flows = ReportedValues { is_whole: true, ..flows(all) };
+            reported.stocks = stocks(all);
+        }
+        for values in [&mut reported.flows, &mut reported.stocks] {
+            values.all.retain(|each| each.year <= manifest.last_year + 1);
         }
         reported
     }
 }
 
-fn flows(panel: &Panel) -> ReportedValues {
-    let observed = &panel.observations;
-    let all = observed.flows.iter().map(|flow| ReportedValue {
-        places: flow.corridor(),
-        year: flow.year,
-        value: flow.value.into(),
-        source: observed.flow_sources[usize::from(flow.source)].clone(),
-        is_bound: flow.below,
-    });
-    ReportedValues { all: all.collect(), is_whole: true }
+/// Those rows that `place` gives two places and a year. The page does not draw floors.
+fn figures(
+    all: &Observations,
+    place: impl Fn(&Observation) -> Option<(Pair, i32)>,
+) -> ReportedValues {
+    let figure = |row: &Observation| {
+        let ((places, year), source) = (place(row)?, &all.definition(row).source);
+        let source = match row.sum.period.start {
+            _ if row.sum.quantity != Quantity::Stock => source.clone(),
+            date if date == Date::january(year) => format!("{source}, 1 January {year}"),
+            date if date == Date::july(year) => format!("{source}, mid-{year}"),
+            _ => format!("{source}, during {year}"),
+        };
+        Some(ReportedValue {
+            places,
+            year,
+            value: row.value,
+            source,
+            is_bound: row.bound.is_some(),
+        })
+    };
+    let rows = all.rows.iter().filter(|row| row.bound != Some(Bound::AtLeast));
+    ReportedValues { all: rows.filter_map(figure).collect(), is_whole: false }
+}
+
+fn flows(all: &Observations) -> ReportedValues {
+    figures(all, |row| row.sum.corridor().zip(row.sum.period.single_year()))
 }
 
 /// Not the panel's tables of 1 January, which are our own adjustment of these.
-fn stocks(panel: &Panel) -> ReportedValues {
-    let tables = &panel.observations.reported_stocks;
-    let all = tables.iter().flat_map(|table| {
-        table.cells.iter().map(|&([birth, residence], value)| ReportedValue {
-            places: (Place(birth.into()), Place(residence.into())),
-            year: table.year,
-            value,
-            source: format!("{}, {}", table.source, table.date),
-            is_bound: false,
-        })
+fn stocks(all: &Observations) -> ReportedValues {
+    let stocks = figures(all, |Observation { sum, .. }| {
+        let cell = sum.birth.one().zip(sum.destination.one());
+        Some((cell?, sum.period.start.year()))
+            .filter(|_| sum.quantity == Quantity::Stock && !sum.is_by_sex_or_age())
     });
-    ReportedValues { all: all.collect(), is_whole: !tables.is_empty() }
+    ReportedValues { is_whole: !stocks.all.is_empty(), ..stocks }
 }

@@ -3,9 +3,10 @@
 use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
 
-use migflux_evaluate::{Estimated, Observation, Quantity};
+use migflux_evaluate::Estimated;
 use migflux_runtime::axes::{Array, Axis, Pair, Place};
 use migflux_runtime::effects::Basis;
+use migflux_runtime::sums::{Cell, Observations, Places};
 use migflux_runtime::{Error, Result};
 
 use crate::Manifest;
@@ -14,14 +15,15 @@ use crate::tables::read::Stored;
 use crate::tables::{ensemble_copy, manifest};
 
 /// The means and bounds in a folder of estimates or of a baseline, for scoring against a panel's `places`.
-/// Any kept samples of the observed flows come too, so that their sums can be given intervals.
+/// Departures and edges are read only if the observations need them. Any kept samples of the observed
+/// flows come too, so that their sums can be given intervals.
 ///
 /// # Errors
 /// [`Error::Invalid`] for a damaged file, and [`Error::Mismatch`] if the folder has other places.
 pub fn read_estimated(
     folder: impl AsRef<Path>,
     places: &[String],
-    observations: &[Observation],
+    observations: &Observations,
 ) -> Result<Estimated> {
     let folder = &migflux_io::follow_latest(folder);
     let check = |own: &[String]| match own == places {
@@ -54,16 +56,17 @@ pub fn read_estimated(
     estimated.births = run.births.as_ref().map(|births| {
         Place::all(places.len()).filter(|&at| births.contains(&places[at])).collect()
     });
-    for (quantity, table, keys) in [
-        (Quantity::Flows, "flows", ["origin", "destination"]),
-        (Quantity::FlowsByBirth, "flows_birth_destination", ["birth", "destination"]),
-        (Quantity::NetMigration, "net_migration", ["country"; 2]),
-        (Quantity::Stocks, "stocks", ["birth", "residence"]),
-    ] {
-        let mut add = |cell, [year, mean, lower, upper]: [f64; 4]| {
-            estimated.add(quantity, year as i32..year as i32 + 1, cell, mean);
+    let tables: [(fn(Place, Place) -> Cell, _, _); 4] = [
+        (Cell::Corridor, "flows", ["origin", "destination"]),
+        (Cell::Arrivals, "flows_birth_destination", ["birth", "destination"]),
+        (|place, _| Cell::Net(place), "net_migration", ["country"; 2]),
+        (Cell::Stock, "stocks", ["birth", "residence"]),
+    ];
+    for (cell, table, keys) in tables {
+        let mut add = |(first, second), [year, mean, lower, upper]: [f64; 4]| {
+            estimated.add(cell(first, second), year as i32..year as i32 + 1, mean);
             if !lower.is_nan() {
-                estimated.set_bounds(quantity, year as i32, cell, [lower, upper]);
+                estimated.set_bounds(cell(first, second), year as i32, [lower, upper]);
             }
         };
         if manifest.bound_columns {
@@ -74,16 +77,10 @@ pub fn read_estimated(
             })?;
         }
     }
-    let pairs = Array::<(), Pair>::filled([places.len(); 2], ());
-    let years = manifest.first_year..=manifest.last_year;
-    for (year, cell) in years.flat_map(|year| pairs.indices().map(move |cell| (year, cell))) {
-        let stock = |year: i32| estimated.value(Quantity::Stocks, &(year..year + 1), cell);
-        if let (Some(before), Some(after)) = (stock(year), stock(year + 1)) {
-            estimated.add(Quantity::StockDifferences, year..year + 1, cell, after - before);
-        }
-    }
-    let flows = observations.iter().filter(|each| each.quantity == Quantity::Flows);
-    let wanted = HashSet::<_>::from_iter(flows.map(|flow| (flow.years.start, flow.places)));
+    add_departures(&mut estimated, &stored, observations)?;
+    let flows =
+        observations.rows.iter().map(|row| row.sum.period.single_year().zip(row.sum.corridor()));
+    let wanted = HashSet::<_>::from_iter(flows.flatten());
     if !wanted.is_empty() {
         stored.cells(
             "flow_samples",
@@ -103,6 +100,33 @@ pub fn read_estimated(
     Ok(estimated)
 }
 
+/// They are in the largest table, which has every edge.
+fn add_departures(
+    estimated: &mut Estimated,
+    stored: &Stored,
+    observations: &Observations,
+) -> Result<()> {
+    let by_birth = observations.rows.iter().filter(|row| row.sum.birth != Places::All);
+    let cells =
+        by_birth.flat_map(|row| row.sum.compile(stored.places.len()).cells).map(|(cell, _)| cell);
+    let wanted = HashSet::<_>::from_iter(
+        cells.filter(|cell| matches!(cell, Cell::Departures(..) | Cell::Edge(..))),
+    );
+    if wanted.is_empty() {
+        return Ok(());
+    }
+    let (positions, keys) = (stored.positions(), ["birth", "origin", "destination"]);
+    stored.rows("flows_by_birth", keys, ["year", "mean"], &mut |labels, [year, mean]| {
+        if let [Some(&birth), Some(&from), Some(&to)] = labels.map(|label| positions.get(label)) {
+            let (years, edge) = (year as i32..year as i32 + 1, Cell::Edge(birth, from, to));
+            estimated.add(Cell::Departures(birth, from), years.clone(), mean);
+            if wanted.contains(&edge) {
+                estimated.add(edge, years, mean);
+            }
+        }
+    })
+}
+
 fn of_baseline(stored: &Stored, method: &str) -> Result<Estimated> {
     let (n, numbers) = (stored.places.len(), ["year", "end_year", "mean"]);
     let mut estimated = Estimated::new(method, n);
@@ -114,27 +138,26 @@ fn of_baseline(stored: &Stored, method: &str) -> Result<Estimated> {
         "flows_birth_destination",
         ["birth", "destination"],
         numbers,
-        |cell, [year, end, mean]| {
-            estimated.add(Quantity::FlowsByBirth, year as i32..end as i32, cell, mean);
+        |(birth, to), [year, end, mean]| {
+            estimated.add(Cell::Arrivals(birth, to), year as i32..end as i32, mean);
         },
     )?;
     Ok(estimated)
 }
 
 /// The cells that effects were fitted to.
-fn reconciled_with(basis: &Basis) -> BTreeSet<(Quantity, Pair, Option<i32>)> {
+fn reconciled_with(basis: &Basis) -> BTreeSet<(Cell, Option<i32>)> {
     fn marked(rows: &[String]) -> impl Iterator<Item = Pair> {
         let of_row = |(row, marks): (usize, &String)| {
             Vec::from_iter(marks.match_indices('1').map(|(at, _)| (Place(row), Place(at))))
         };
         rows.iter().enumerate().flat_map(of_row)
     }
-    let corridors = marked(&basis.corridors).map(|cell| (Quantity::Flows, cell, None));
+    let corridors = marked(&basis.corridors).map(|(from, to)| (Cell::Corridor(from, to), None));
     let stocks = basis.stocks.iter().flat_map(|(&year, rows)| {
-        marked(rows).map(move |cell| (Quantity::Stocks, cell, Some(year)))
+        marked(rows).map(move |(birth, place)| (Cell::Stock(birth, place), Some(year)))
     });
-    let net = marked(&basis.net_migration).map(|(place, year)| {
-        (Quantity::NetMigration, (place, place), Some(basis.first_year + year.0 as i32))
-    });
+    let net = marked(&basis.net_migration)
+        .map(|(place, year)| (Cell::Net(place), Some(basis.first_year + year.0 as i32)));
     corridors.chain(stocks).chain(net).collect()
 }

@@ -7,6 +7,7 @@ pub(crate) mod ensemble_copy;
 pub(crate) mod for_scoring;
 pub(crate) mod kept_samples;
 pub(crate) mod manifest;
+pub(crate) mod observations;
 pub(crate) mod panel_link;
 pub(crate) mod parquet_file;
 pub(crate) mod read;

@@ -6,7 +6,7 @@ use std::path::Path;
 use arrow_array::Array;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float32Type, Float64Type, Int32Type};
-use migflux_evaluate::{Observation, Quantity};
+
 use migflux_runtime::axes::{Pair, Place};
 use migflux_runtime::{Error, Result};
 
@@ -24,7 +24,7 @@ pub(crate) struct Stored<'a> {
 pub(crate) type Visit<'v, const L: usize, const N: usize> = &'v mut dyn FnMut([&str; L], [f64; N]);
 
 impl Stored<'_> {
-    fn positions(&self) -> HashMap<&str, Place> {
+    pub(crate) fn positions(&self) -> HashMap<&str, Place> {
         self.places.iter().map(String::as_str).zip((0..).map(Place)).collect()
     }
 
@@ -94,30 +94,5 @@ impl Stored<'_> {
                 visit((from, to), numbers);
             }
         })
-    }
-
-    pub(crate) fn observations(&self) -> Result<Vec<Observation>> {
-        let (mut found, positions) = (Vec::new(), self.positions());
-        self.rows(
-            "observations",
-            ["quantity", "source", "origin", "destination"],
-            ["year", "end_year", "value"],
-            &mut |[name, source, from, to], [year, end, value]| {
-                if let (Some(&quantity), Some(&from), Some(&to)) = (
-                    Quantity::ALL.iter().find(|quantity| quantity.name() == name),
-                    positions.get(from),
-                    positions.get(to),
-                ) {
-                    found.push(Observation {
-                        quantity,
-                        source: source.into(),
-                        places: (from, to),
-                        years: year as i32..end as i32,
-                        value,
-                    });
-                }
-            },
-        )?;
-        Ok(found)
     }
 }

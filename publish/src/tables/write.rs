@@ -5,15 +5,14 @@
 
 use std::path::Path;
 
-use migflux_evaluate::{Observation, Quantity};
-use migflux_runtime::{Estimates, Panel, Result, Table};
+use migflux_runtime::{Estimates, Result, Table};
 use parquet::errors::ParquetError;
 use rayon::prelude::*;
 
 use crate::FileEntry;
 use crate::tables::batch::ELASTICITIES;
 use crate::tables::schema::{Form, TableSchema};
-use crate::tables::{batch, columns, parquet_file};
+use crate::tables::{batch, columns, observations, parquet_file};
 
 /// Keeps the world within the 100 files of a Zenodo record.
 const ROWS_PER_FILE: usize = 1_000_000;
@@ -42,32 +41,9 @@ pub(crate) fn tables(estimates: &Estimates, folder: &Path) -> Result<Vec<FileEnt
         )?);
     }
     if estimates.provenance().births.is_none() {
-        files.push(write_observations(estimates.panel(), folder)?);
+        files.push(observations::write(estimates.panel(), folder)?);
     }
     Ok(files)
-}
-
-/// With these beside them, estimates can be scored and drawn without their panel.
-fn write_observations(panel: &Panel, folder: &Path) -> Result<FileEntry> {
-    let mut rows = Observation::of_panel(panel);
-    rows.retain(|row| row.quantity != Quantity::Stocks);
-    rows.sort_by_key(|row| {
-        (
-            row.quantity.name(),
-            row.years.start,
-            [row.places.0, row.places.1].map(|place| &panel.places[place]),
-        )
-    });
-    let columns = vec![
-        columns::labels(rows.iter().map(|row| row.quantity.name())),
-        columns::years(rows.iter().map(|row| row.years.start)),
-        columns::labels(rows.iter().map(|row| &panel.places[row.places.0])),
-        columns::labels(rows.iter().map(|row| &panel.places[row.places.1])),
-        columns::years(rows.iter().map(|row| row.years.end)),
-        columns::labels(rows.iter().map(|row| &row.source)),
-        columns::numbers(rows.iter().map(|row| row.value)),
-    ];
-    columns::write(folder, "observations", "observations", columns)
 }
 
 fn partition(estimates: &Estimates, table: Table) -> Result<Vec<(Table, Vec<i32>)>> {

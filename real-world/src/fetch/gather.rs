@@ -12,7 +12,7 @@ use url::Url;
 use crate::files::Files;
 use crate::sources::{self, DataSet, SourceFile};
 
-/// For a file that need not be the pinned one. The largest of those has 4 MB.
+/// For a file that need not be the pinned one. The largest of those has 5 MB.
 const MAX_UNCHECKED_BYTES: u64 = 128 << 20;
 
 /// Where the files are to be.
@@ -58,14 +58,20 @@ impl Location {
         folder
     }
 
-    pub(super) fn gather(&self, unchecked: bool, tell: &dyn Fn(Event)) -> Result<Files> {
+    /// With `skip_missing`, sources that are only evidence may be absent.
+    pub(super) fn gather(
+        &self,
+        unchecked: bool,
+        skip_missing: bool,
+        tell: &dyn Fn(Event),
+    ) -> Result<Files> {
         let mut downloads = match self {
             Self::Local(_) => None,
             Self::Cache { mirror, .. } => Some(Downloads::new(mirror.as_ref(), unchecked, tell)?),
         };
         let (mut hashes, mut faults) = (BTreeMap::new(), Vec::new());
         for (source, file) in sources::files() {
-            let path = self.folder().join(file.path());
+            let path = self.folder().join(&*file.path());
             let mut found = match path.try_exists() {
                 Ok(false) => Err(Fault::Missing("it is not there".into())),
                 _ => Ok(sha256_of_file(&path)?),
@@ -80,13 +86,16 @@ impl Location {
             }
             match found {
                 Ok(hash) if hash == file.sha256 || unchecked => {
-                    drop(hashes.insert(file.path(), hash))
+                    drop(hashes.insert(file.name.as_str(), hash))
                 }
                 Ok(_) => faults.push((source, file, Fault::OtherHash)),
                 Err(fault) => faults.push((source, file, fault)),
             }
         }
-        if faults.is_empty() {
+        if faults.iter().all(|(source, ..)| skip_missing && source.optional) {
+            for (source, file, _) in faults {
+                tell(Event::Note(format!("went on without {} ({})", file.name, source.publisher)));
+            }
             return Ok(Files { folder: self.folder().to_owned(), hashes });
         }
         let silence = downloads.and_then(|downloads| downloads.silence);
@@ -112,11 +121,14 @@ impl Location {
                 file.path().rsplit('/').next().unwrap_or_default(),
                 source.publisher,
                 source.address,
-                self.folder().join(file.path()).display(),
+                self.folder().join(&*file.path()).display(),
             );
         }
         text += "\nThe good files are kept. A copy must have the pinned file's layout, and one with \
                  other bytes is taken only with `unchecked`.";
+        if faults.iter().all(|(source, ..)| source.optional) {
+            text += " These are only evidence, so `skip_missing` can go on without them.";
+        }
         Error::invalid("the sources", text)
     }
 }
@@ -155,7 +167,7 @@ impl<'a> Downloads<'a> {
     /// Puts the file at `path` if it may be used, and gives its hash.
     fn get(&mut self, file: &SourceFile, path: &Path) -> Result<Result<String, Fault>> {
         let urls: Vec<_> = match self.mirror {
-            Some(mirror) => vec![mirror.join(file.path())],
+            Some(mirror) => vec![mirror.join(file.address())],
             None => {
                 [&file.url].into_iter().chain(&file.fallback).map(|url| Url::parse(url)).collect()
             }

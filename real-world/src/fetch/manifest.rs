@@ -25,6 +25,9 @@ pub(crate) struct FetchManifest {
     pub(super) mirror: Option<String>,
     /// The SHA-256 of each source's file that was not the pinned one, by its path in a mirror.
     pub(super) unchecked: BTreeMap<String, String>,
+    /// The paths of the sources' files that were left out.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) skipped: Vec<String>,
     /// The SHA-256 of each file here.
     pub(crate) files: BTreeMap<String, String>,
 }
@@ -44,6 +47,7 @@ impl FetchManifest {
             method: CODE.into(),
             mirror: mirror.filter(|_| !unchecked.is_empty()),
             unchecked,
+            skipped: sources.skipped(),
             files: files.collect::<Result<_>>()?,
         })
     }

@@ -22,6 +22,7 @@ pub struct Fetch {
     mirror: Option<String>,
     cache: Option<PathBuf>,
     unchecked: bool,
+    skip_missing: bool,
 }
 
 /// The outcome of [`Fetch::write`].
@@ -39,7 +40,13 @@ impl Fetch {
     /// all that is used. Downloads are kept in `cache`, or in `migflux/mirror` in the user's own.
     /// With `unchecked`, files need not have their pinned hashes, and the credits record which.
     pub fn new(mirror: Option<String>, cache: Option<PathBuf>, unchecked: bool) -> Self {
-        Self { mirror, cache, unchecked }
+        Self { mirror, cache, unchecked, skip_missing: false }
+    }
+
+    /// Whether to go on without the files of evidence that cannot be had. The manifest records which.
+    #[must_use]
+    pub fn skip_missing(self, skip_missing: bool) -> Self {
+        Self { skip_missing, ..self }
     }
 
     /// Gets every file, checks it, and writes the tables with their credits.
@@ -50,17 +57,19 @@ impl Fetch {
     pub fn write(&self, output: Output, tell: &dyn Fn(Event)) -> Result<Fetched> {
         let location = self.location()?;
         let output = output.recorded_as(OutputKind::Fetch).sparing([location.folder()])?;
-        let files = location.gather(self.unchecked, tell)?;
+        let files = location.gather(self.unchecked, self.skip_missing, tell)?;
         let credit = |source: &crate::sources::DataSet| {
             let mut credit = Credit::new(&source.publisher);
             (credit.url, credit.terms) = (Some(source.address.clone()), Some(source.terms.clone()));
-            let unchecked = source.files.iter().filter(|file| !files.is_pinned(file));
-            credit.unchecked = unchecked.map(|file| file.path().to_owned()).collect();
+            let unchecked = source.files.iter().filter(|file| files.other_hash(file).is_some());
+            credit.unchecked = unchecked.map(|file| file.path().into_owned()).collect();
             credit
         };
-        let credits: Vec<_> = SOURCES.iter().map(credit).collect();
+        let used =
+            SOURCES.iter().filter(|source| source.files.iter().any(|file| files.has(&file.name)));
+        let credits: Vec<_> = used.map(credit).collect();
         output.write_folder(|folder| {
-            let tables = tidy::write_all(&files, folder, tell)?;
+            let tables = tidy::write_all(&files, folder)?;
             write_credits(&folder.join(CREDITS), &credits)?;
             let names = tables.iter().map(String::as_str).chain([CREDITS]);
             FetchManifest::new(folder, names, &files, self.mirror.clone())?.write(folder)?;
@@ -84,7 +93,11 @@ impl Fetch {
         let may_stay = self.unchecked
             && manifest.mirror == self.mirror
             && manifest.unchecked.iter().all(is_unchanged);
+        let is_still_missing = |path: &String| {
+            self.location().is_ok_and(|location| !location.folder().join(path).exists())
+        };
         manifest.is_by_this_code()
+            && manifest.skipped.iter().all(|path| self.skip_missing && is_still_missing(path))
             && (manifest.unchecked.is_empty() || may_stay)
             && Record::of(folder).is_whole(OutputKind::Fetch, None)
     }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use migflux_prepare::{Records, Scheme as Numbers, state_numbers};
+use migflux_runtime::axes::Place;
 use migflux_runtime::{Error, Result};
 
 use super::table::{Code, TidyFolder};
@@ -11,6 +12,7 @@ use crate::files::Files;
 struct Country {
     name: String,
     region: String,
+    place: Place,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -45,15 +47,15 @@ impl Countries {
             countries.add(Scheme::Alpha2, alpha_2, code);
             countries.add(Scheme::M49, m49, code);
             if let Some(region) = regions.remove(code) {
-                countries.all.insert(code.into(), Country { name: name.into(), region });
+                countries
+                    .all
+                    .insert(code.into(), Country { name: name.into(), region, place: Place(0) });
             }
         }
         if let Some(code) = regions.keys().next() {
             return Err(Error::invalid(path.display(), format!("it has no name for {code}")));
         }
-        // Eurostat's own.
-        countries.add(Scheme::Alpha2, "EL", "GRC");
-        countries.add(Scheme::Alpha2, "UK", "GBR");
+        countries.all.values_mut().zip(0..).for_each(|(country, at)| country.place = Place(at));
         countries.add_state_numbers();
         Ok(countries)
     }
@@ -69,11 +71,6 @@ impl Countries {
         ] {
             state_numbers(numbers).for_each(|(number, code)| self.add(scheme, number, code));
         }
-        // The shipped ensemble was fitted without the trade of these few states.
-        let traders = self.codes.entry(Scheme::CorrelatesOfWar).or_default();
-        for number in "221 223 232 260 331 678 860 983 987".split(' ') {
-            traders.remove(number);
-        }
         // Deaths in Kosovo and in South Yemen count for the countries that hold their people here.
         self.add(Scheme::GleditschWard, "347", "SRB");
         self.add(Scheme::GleditschWard, "680", "YEM");
@@ -86,6 +83,16 @@ impl Countries {
 
     pub(super) fn all(&self) -> impl Iterator<Item = Code<'_>> {
         self.all.keys().map(String::as_str)
+    }
+
+    /// In the order of a panel's places.
+    pub(super) fn labels(&self) -> Vec<String> {
+        self.all.keys().cloned().collect()
+    }
+
+    /// Its position among those.
+    pub(super) fn place(&self, alpha_3: &str) -> Option<Place> {
+        Some(self.all.get(alpha_3)?.place)
     }
 
     /// `None` for any other place, and for a group.

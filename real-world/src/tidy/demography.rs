@@ -7,9 +7,9 @@ use std::path::PathBuf;
 use migflux_prepare::Records;
 use migflux_runtime::{Error, Result};
 
-use super::context::{Context, YEARS};
+use super::context::Context;
 use super::countries::Scheme;
-use super::table::{Code, rounded, whole};
+use super::table::{ByCountry, Code, rounded, whole};
 
 const THOUSAND: f64 = 1000.0;
 const FIRST_PROJECTED: i32 = 2024;
@@ -51,7 +51,8 @@ impl<'c> Indicator<'c> {
     }
 }
 
-pub(super) fn write(context: &Context) -> Result<()> {
+/// Gives the populations at mid-year.
+pub(super) fn write<'c>(context: &'c Context) -> Result<ByCountry<'c>> {
     let read = |name| Indicator::read(context, name);
     let (births, life) = (read("wpp_births")?, read("wpp_life_expectancy")?);
     let (birth_rates, death_rates) = (read("wpp_birth_rate")?, read("wpp_death_rate")?);
@@ -76,9 +77,11 @@ pub(super) fn write(context: &Context) -> Result<()> {
     let write = |name, years: RangeInclusive<i32>| {
         let cells =
             years.flat_map(|year| context.countries.all().map(move |country| (year, country)));
-        let rows = cells.map(|(year, country)| row(year, country));
-        context.out.write(name, HEADER, rows.collect::<Result<Vec<_>>>()?)
+        let rows = cells.map(|(year, country)| row(year, country)).collect::<Result<Vec<_>>>()?;
+        context.out.write(name, HEADER, &rows).map(|()| rows)
     };
-    write("demography.csv", YEARS.start() - 1..=FIRST_PROJECTED)?;
-    write("demography_projections.csv", FIRST_PROJECTED + 1..=LAST_PROJECTED)
+    let (first, last) = context.years.clone().into_inner();
+    write("demography_projections.csv", last + 1..=LAST_PROJECTED)?;
+    let rows = write("demography.csv", first - 1..=last)?.into_iter();
+    Ok(rows.map(|(year, country, [_, july, ..], _)| ((year, country), july as f64)).collect())
 }

@@ -1,73 +1,73 @@
-//! The authors' GDP, a classic NetCDF file of years by countries.
+//! The authors' GDP, carried on by the World Bank's growth, else by the IMF's.
 
-use std::io::Cursor;
-
-use migflux_io::read_limited;
+use migflux_prepare::Records;
 use migflux_runtime::{Error, Result};
-use netcdf3::FileReader;
 
-use super::context::{Context, YEARS};
-use super::table::rounded;
+use super::context::Context;
+use super::gdp_file;
+use super::table::{ByCountry, rounded};
 
-const YEAR: &str = "Year";
-const COUNTRY: &str = "Country ISO";
-const VARIABLES: [&str; 2] = ["GDP_capita (2015 USD)", "GDP % annual growth"];
-const MAX_BYTES: u64 = 128 << 20;
-const CODE_BYTES: usize = 3;
+/// The IMF's name for the growth of real GDP.
+const IMF_GROWTH: &str = "NGDP_RPCH";
 
-struct NetcdfFile {
-    years: Vec<i32>,
-    codes: Vec<u8>,
-    /// Each of [`VARIABLES`], as `[year, country]`.
-    values: Vec<Vec<f64>>,
+/// Gives each country's whole GDP. Where neither has a figure, GDP a head grows as in the median country.
+pub(super) fn write<'c>(
+    context: &'c Context,
+    populations: &ByCountry<'c>,
+) -> Result<ByCountry<'c>> {
+    let mut all = gdp_file::read(context)?;
+    let known = all.last_key_value().map_or(0, |((year, _), _)| *year);
+    let [per_head, of_bank] = ["gdp_growth_per_head", "gdp_growth"]
+        .map(|name| growths(context, name, ["Year", "Country Code", "Value", "Year"], None));
+    let of_fund =
+        growths(context, "gdp_imf", ["year", "ref_area", "value", "concept"], Some(IMF_GROWTH))?;
+    let (per_head, of_bank) = (per_head?, of_bank?);
+    for year in known + 1..=*context.years.end() {
+        let mut others = Vec::from_iter(
+            per_head.iter().filter(|(key, _)| key.0 == year).map(|(_, &growth)| growth),
+        );
+        others.sort_by(f64::total_cmp);
+        let lacks = || {
+            Error::invalid(
+                context.files.path("gdp_growth_per_head").display(),
+                format!("it has no growth for {year}"),
+            )
+        };
+        let median = *others.get(others.len() / 2).ok_or_else(lacks)?;
+        for country in context.countries.all() {
+            let (key, before) = ((year, country), (year - 1, country));
+            let people = populations[&key] / populations[&before];
+            let whole = of_bank.get(&key).or(of_fund.get(&key)).copied();
+            let each =
+                per_head.get(&key).copied().or(whole.map(|whole| whole / people)).unwrap_or(median);
+            all.insert(
+                key,
+                [all[&before][0] * each, 100.0 * (whole.unwrap_or(each * people) - 1.0)],
+            );
+        }
+    }
+    let rows = all.iter().map(|(key, both)| (key, both.map(|value| rounded(value, 4))));
+    context.out.write("gdp.csv", "year,country,gdp_per_capita,gdp_growth", rows)?;
+    Ok(all.iter().map(|(key, [per_head, _])| (*key, per_head * populations[key])).collect())
 }
 
-fn read(mut bytes: Vec<u8>) -> Result<NetcdfFile, String> {
-    let failed =
-        |cause: netcdf3::error::ReadError| format!("not a readable NetCDF-3 file ({cause})");
-    // The format forbids a slash in a name, and the reader holds the file to that.
-    for at in 0..bytes.len() {
-        if bytes[at..].starts_with(b"GDP/capita") {
-            bytes[at + "GDP".len()] = b'_';
+/// As factors. The columns are the year, the country, the percentage, and one that any `concept` is in.
+fn growths<'c>(
+    context: &'c Context,
+    name: &str,
+    columns: [&str; 4],
+    concept: Option<&str>,
+) -> Result<ByCountry<'c>> {
+    let mut growths = ByCountry::new();
+    for row in Records::open(context.files.path(name))?.rows(columns)? {
+        let [_, code, _, own] = row.texts();
+        // The IMF has its own code for Palestine.
+        let country = context.countries.get(if code == "WBG" { "PSE" } else { code });
+        if let Some(country) = country.filter(|_| concept.is_none_or(|concept| concept == own))
+            && let Some(percent) = row.number(2)?
+        {
+            growths.insert((row.year(0)?, country), 1.0 + percent / 100.0);
         }
     }
-    let size = bytes.len() as u64;
-    let mut file = FileReader::open_seek_read("", Box::new(Cursor::new(bytes))).map_err(failed)?;
-    // The reader allocates what the header says, before it has seen the data.
-    if file.data_set().get_vars().iter().any(|variable| variable.len() as u64 > size) {
-        return Err("its header describes more data than it holds".into());
-    }
-    let mut values = Vec::new();
-    for name in VARIABLES {
-        if file.data_set().get_var(name).is_none_or(|found| found.dim_names() != [YEAR, COUNTRY]) {
-            return Err(format!("it has no variable '{name}' by {YEAR} and {COUNTRY}"));
-        }
-        values.push(file.read_var_f64(name).map_err(failed)?);
-    }
-    let (years, codes) = (file.read_var_i32(YEAR), file.read_var_u8(COUNTRY));
-    let (years, codes) = (years.map_err(failed)?, codes.map_err(failed)?);
-    match values[0].len() * CODE_BYTES == years.len() * codes.len() {
-        true => Ok(NetcdfFile { years, codes, values }),
-        false => Err(format!("'{COUNTRY}' is not a list of alpha-3 codes")),
-    }
-}
-
-pub(super) fn write(Context { files, countries, out, .. }: &Context) -> Result<()> {
-    let path = files.path("gdp");
-    let invalid = |cause: String| Error::invalid(path.display(), cause);
-    let NetcdfFile { years, codes, values } =
-        read(read_limited(&path, MAX_BYTES)?).map_err(invalid)?;
-    let mut rows = Vec::new();
-    for year in YEARS {
-        for country in countries.all() {
-            let row = years.iter().position(|&each| each == year);
-            let column = codes.chunks(CODE_BYTES).position(|code| code == country.as_bytes());
-            let cell = row.zip(column).map(|(row, column)| row * codes.len() / CODE_BYTES + column);
-            let found = cell.map(|cell| [0, 1].map(|variable| rounded(values[variable][cell], 4)));
-            let found = found.filter(|both| both.iter().all(|value| value.is_finite()));
-            let lacks = || invalid(format!("it has no value for {country} in {year}"));
-            rows.push((year, country, found.ok_or_else(lacks)?));
-        }
-    }
-    out.write("gdp.csv", "year,country,gdp_per_capita,gdp_growth", rows)
+    Ok(growths)
 }

@@ -11,7 +11,7 @@ use migflux_runtime::{Ensemble, Follows, InputKind, Panel, Result};
 /// # Errors
 /// [`Error::Invalid`](migflux_runtime::Error::Invalid) if a fit gives no usable rates.
 pub fn with_dynamics(ensemble: Ensemble, panel: &Panel) -> Result<Ensemble> {
-    let years = (panel.years.start..panel.projected_from.unwrap_or(panel.years.end)).len();
+    let years = panel.observed_years().len();
     let reads = |name: &str| {
         ensemble
             .inputs()

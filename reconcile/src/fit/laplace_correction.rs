@@ -42,11 +42,11 @@ impl Fit<'_> {
         {
             let gain = cross_covariance * inverse.column(at);
             let (slopes, stock) =
-                (jacobian.slopes.column(at), jacobian.outcomes[report.outcome] + STOCK_FLOOR);
+                (jacobian.slopes.column(at), report.modelled(&jacobian.outcomes) + STOCK_FLOOR);
             // A stock is observed in logs, so only growth beyond its own counts.
             let shared = slopes.dot(&gain) / stock;
             weights.fill(0.0);
-            weights[report.outcome] = -0.5;
+            report.terms().for_each(|(outcome, weight)| weights[outcome] = -0.5 * weight);
             history.add_hessian_product(&weights, gain.as_slice(), shared, &mut force);
         }
         let explained = &inverse * jacobian.covariance.view((0, reports), (reports, figures.len()));
@@ -57,7 +57,7 @@ impl Fit<'_> {
             weights.fill(0.0);
             figure.terms(years, jacobian.side).for_each(|(outcome, sign)| weights[outcome] -= sign);
             for ((report, _), share) in jacobian.reports.iter().zip(explained.column(at).iter()) {
-                weights[report.outcome] += share;
+                report.terms().for_each(|(outcome, weight)| weights[outcome] += share * weight);
             }
             history.add_hessian_product(&weights, gains.column(at).as_slice(), 0.0, &mut force);
         }

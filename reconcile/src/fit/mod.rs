@@ -18,6 +18,7 @@ pub(crate) use pair::Jacobian;
 use rayon::prelude::*;
 
 use crate::evidence::Evidence;
+use crate::figures::PlaceObservation;
 use crate::mean_model;
 use crate::prior_mean::PriorMean;
 use crate::scales::{DRAWN_PLACES, Hyperparameters};
@@ -32,7 +33,7 @@ const SWEEPS: usize = 8;
 
 pub(crate) struct Fit<'a> {
     pub(crate) panel: &'a Panel,
-    pub(crate) evidence: &'a Evidence,
+    pub(crate) evidence: &'a Evidence<'a>,
     pub(crate) prior_mean: &'a PriorMean,
     learned: &'a Hyperparameters,
     prior: Prior,
@@ -101,7 +102,7 @@ impl<'a> Fit<'a> {
             for place in 0..n {
                 stage(sweep * n + place, SWEEPS * n)?;
                 let has_net =
-                    self.evidence.figures[place].iter().any(|figure| figure.of == Observable::Flow);
+                    self.evidence.figures[place].iter().any(PlaceObservation::is_of_moves);
                 if sweep < WHOLE_SWEEPS || has_net {
                     self.step(place, sweep < FREE_SWEEPS)?;
                 }
@@ -118,14 +119,14 @@ impl<'a> Fit<'a> {
         let mut logs = vec![0.0; 2 * CHANNELS * all.len() * years];
         logs.par_chunks_mut(2 * CHANNELS * years).zip(&self.own).zip(all).for_each(
             |((logs, own), places)| {
-                let layout =
+                let parameters =
                     [own, &self.places[places[0]].effects, &self.places[places[1]].effects]
                         .map(|part| &part[..])
                         .concat();
                 for (side, logs) in logs.chunks_mut(CHANNELS * years).enumerate() {
                     for year in 0..years {
                         for (channel, log) in
-                            self.layout.factors(&layout, side, year).into_iter().enumerate()
+                            self.layout.factors(&parameters, side, year).into_iter().enumerate()
                         {
                             logs[channel * years + year] = log as f32;
                         }

@@ -36,29 +36,33 @@ impl Fit<'_> {
         for part in self.laplace_corrections[pair].iter().chain([&self.forces[pair][1 - side]]) {
             force.iter_mut().zip(part).for_each(|(force, part)| *force += part);
         }
-        self.tangent_with([place, other], figures, &force, [0.0; 2])
+        self.tangent_with([place, other], figures, &force, None)
     }
 
     /// `more` are the terms between the reports and the `force`, each a weighted sum of outcomes. The
-    /// initial stocks are as noisy as later ones, or have these errors if those are larger.
+    /// initial stocks are as noisy as later ones. For draws they have their `initial_errors` if those
+    /// are larger, and every stock is that at the end of its year.
     fn tangent_with(
         &self,
         [place, other]: [usize; 2],
         more: impl Iterator<Item = Vec<(usize, f64)>>,
         force: &[f32],
-        initial_errors: [f64; 2],
+        initial_errors: Option<[f64; 2]>,
     ) -> Jacobian {
         let (pair, layout) = (pair_of(place, other), self.layout);
         let history = History(&self.states[pair]);
         let outcomes = history.outcomes();
-        let missed = |report: &Observation| {
-            Some((*report, self.evidence.miss(report, outcomes[report.outcome], &self.levels)?))
+        let missed = |&report: &Observation| {
+            let miss = self.evidence.miss(&report, report.modelled(&outcomes), &self.levels)?;
+            let mut taken = report;
+            taken.early *= f64::from(initial_errors.is_none());
+            Some((taken, miss))
         };
         let reports = Vec::from_iter(self.evidence.reports[pair].iter().filter_map(missed));
         let terms = Vec::from_iter(
             reports
                 .iter()
-                .map(|(report, _)| vec![(report.outcome, 1.0)])
+                .map(|(report, _)| report.terms().collect())
                 .chain(more)
                 .chain([Vec::new()]),
         );
@@ -75,7 +79,7 @@ impl Fit<'_> {
             term.iter().for_each(|&(at, weight)| weights[at] += weight);
             history.add_slopes(&weights, slopes);
             layout.multiply(&scales, slopes, cross_covariance);
-            for (side, error) in initial_errors.into_iter().enumerate() {
+            for (side, error) in initial_errors.unwrap_or_default().into_iter().enumerate() {
                 let stock = f64::from(history.0[side * layout.years].stock);
                 let std = error.max(self.evidence.noise.stocks * stock);
                 cross_covariance[layout.initial(side)] = std * std * slopes[layout.initial(side)];
@@ -99,7 +103,8 @@ impl Fit<'_> {
         let (n, errors) = (self.places.len(), self.panel.initial_stock_errors.as_ref());
         let error = |cell: usize| errors.map_or(0.0, |errors| errors[cell].into());
         let errors = [error(first * n + second), error(second * n + first)];
-        let mut jacobian = self.tangent_with([first, second], std::iter::empty(), &[], errors);
+        let mut jacobian =
+            self.tangent_with([first, second], std::iter::empty(), &[], Some(errors));
         let has_grip = |&at: &usize| {
             jacobian.covariance[(at, at)].sqrt() > LEAST_LEVERAGE * jacobian.reports[at].1.widened()
         };

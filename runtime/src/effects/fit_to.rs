@@ -3,6 +3,8 @@
 use migflux_io::Hasher;
 
 use super::{Basis, Effects};
+use crate::axes::Shaped;
+use crate::sums::Observation;
 use crate::{Error, Panel, Result, Warning, WarningKind};
 
 /// Of all that a rollout reads in the panel's first `years`, and so of no observation.
@@ -21,47 +23,44 @@ fn inputs_sha256(panel: &Panel, years: usize) -> String {
     hash.finish()
 }
 
-/// Of all the observations that a fit reads.
+/// Of all the observations, and the tables of stocks.
 fn observations_sha256(panel: &Panel) -> String {
-    let (observed, mut hash) = (&panel.observations, Hasher::default());
-    for (year, table) in &observed.stocks {
+    let mut hash = Hasher::default();
+    for (year, table) in &panel.stock_tables {
         hash.update(&year.to_le_bytes());
         hash.update(&table.values);
         hash.update(&table.weights);
     }
-    for flow in &observed.flows {
-        let keys = [flow.origin, flow.destination, flow.source, flow.below.into()];
-        hash.update(&flow.year.to_le_bytes());
-        hash.update(&keys);
-        hash.update(&[flow.value, flow.weight]);
-    }
-    for net in &observed.net_migration {
-        hash.update(&[net.year, net.place.into()]);
-        hash.update(&[net.value, net.weight]);
-    }
-    hash.update(serde_json::json!([observed.foreign_born, observed.breaks]).to_string().as_bytes());
+    panel.hash_observations(&mut hash);
     hash.finish()
 }
 
 impl Basis {
-    /// Of effects that are fitted to the panel's first `years`.
-    pub fn of(panel: &Panel, years: usize) -> Self {
-        let (n, first_year, observed) =
-            (panel.places.len(), panel.years.start, &panel.observations);
+    /// Of effects that are fitted to the panel's first `years`, and to these rows beside its stocks.
+    pub fn of<'a>(
+        panel: &Panel,
+        years: usize,
+        rows: impl Iterator<Item = &'a Observation>,
+    ) -> Self {
+        let (n, first_year) = (panel.places.len(), panel.years.start);
         let end = first_year + years as i32;
         let text = |marks: &[bool], width: usize| -> Vec<String> {
             let row = |row: &[bool]| row.iter().map(|&mark| if mark { '1' } else { '0' }).collect();
             marks.chunks(width).map(row).collect()
         };
         let (mut corridors, mut net) = (vec![false; n * n], vec![false; n * years]);
-        for flow in observed.flows.iter().filter(|flow| flow.weight > 0.0 && flow.year < end) {
-            corridors[usize::from(flow.origin) * n + usize::from(flow.destination)] = true;
-        }
-        for each in observed.net_migration.iter().filter(|net| net.weight > 0.0 && net.year < end) {
-            net[usize::from(each.place) * years + (each.year - first_year) as usize] = true;
+        for Observation { sum, .. } in rows.filter(|row| row.sum.period.touched_years().end <= end)
+        {
+            if let Some(corridor) = sum.corridor() {
+                corridors.by_pair_mut()[corridor] = true;
+            } else if let Some(place) = sum.net_of() {
+                for year in sum.period.touched_years() {
+                    net[place.0 * years + panel.year(year).0] = true;
+                }
+            }
         }
         let later =
-            observed.stocks.iter().filter(|(year, _)| (first_year + 1..=end).contains(year));
+            panel.stock_tables.iter().filter(|(year, _)| (first_year + 1..=end).contains(year));
         let stocks = later.filter_map(|(year, table)| {
             let is_observed = |cell: usize| cell / n != cell % n && table.weights[cell] > 0.0;
             let marks = Vec::from_iter((0..n * n).map(is_observed));
@@ -113,13 +112,15 @@ impl Effects {
                 "end in {last}, and the panel's observed years in {last_observed}"
             ));
         }
-        let other = Basis::of(panel, years);
-        if own.inputs_sha256 != other.inputs_sha256 {
+        if own.inputs_sha256 != inputs_sha256(panel, years) {
             return Some("were fitted to other covariates, demography or initial stocks".into());
         }
-        let is_same = match own.observations_sha256 {
-            Some(_) => own.observations_sha256 == other.observations_sha256,
-            None => *own == Basis { observations_sha256: None, ..other },
+        let is_same = match &own.observations_sha256 {
+            Some(hash) => *hash == observations_sha256(panel),
+            None => {
+                let rows = panel.observations.rows.iter().filter(|row| row.weight > 0.0);
+                *own == Basis { observations_sha256: None, ..Basis::of(panel, years, rows) }
+            }
         };
         (!is_same).then(|| "were fitted to other observations".into())
     }

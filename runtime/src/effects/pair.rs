@@ -60,24 +60,24 @@ impl ParameterLayout {
 
     /// The log factor of each channel.
     #[inline(always)]
-    pub fn factors<N: Number>(self, layout: &[N], side: usize, year: usize) -> [N; CHANNELS] {
+    pub fn factors<N: Number>(self, parameters: &[N], side: usize, year: usize) -> [N; CHANNELS] {
         let [mut there, mut back] = [N::default(); 2];
         for (own, other) in self.of_corridor(side).into_iter().zip(self.of_corridor(1 - side)) {
-            there += layout[own + year];
-            back += layout[other + year];
+            there += parameters[own + year];
+            back += parameters[other + year];
         }
-        let arriving = layout[self.arriving(side) + year];
-        let departing = layout[self.departing(side) + year];
+        let arriving = parameters[self.arriving(side) + year];
+        let departing = parameters[self.departing(side) + year];
         [there + arriving, back + departing, arriving, departing, there]
     }
 
     /// The log change of each channel's flow. The second place's effects reach those who enter or
     /// exit it through other pairs' factors.
     #[inline(always)]
-    pub fn changes<N: Number>(self, layout: &[N], side: usize, year: usize) -> [N; CHANNELS] {
-        let mut changes = self.factors(layout, side, year);
-        changes[ENTERING] += layout[self.destination(1 - side) + year];
-        changes[EXITING] += layout[self.origin(1 - side) + year];
+    pub fn changes<N: Number>(self, parameters: &[N], side: usize, year: usize) -> [N; CHANNELS] {
+        let mut changes = self.factors(parameters, side, year);
+        changes[ENTERING] += parameters[self.destination(1 - side) + year];
+        changes[EXITING] += parameters[self.origin(1 - side) + year];
         changes
     }
 

@@ -6,6 +6,7 @@ pub(crate) mod cost;
 #[cfg(feature = "long-runs")]
 pub(crate) mod shard;
 mod share;
+mod sums;
 
 use std::iter::StepBy;
 use std::ops::Range;

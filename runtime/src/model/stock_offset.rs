@@ -26,7 +26,7 @@ impl<'a> StockOffset<'a> {
     /// before any projected year; those do not change the observed years.
     pub(crate) fn fit(&self, birth: Place, stocks: View<f64, (Year, Place)>) -> Vec<f64> {
         let Self { panel, survival } = self;
-        let tables = Vec::from_iter(panel.observations.stocks.iter().map(|(year, table)| {
+        let tables = Vec::from_iter(panel.stock_tables.iter().map(|(year, table)| {
             (
                 panel.year(*year),
                 table.values.by_pair().row(birth),

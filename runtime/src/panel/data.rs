@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use crate::axes::{Axis, Edge, Pair, Place, Shaped, View, Year};
-use crate::{Covariate, Credit, Layout, Observations};
+use crate::sums::Observations;
+use crate::{Covariate, Credit, Layout, ObservedStocks};
 
 /// The content of a [`Panel`](crate::Panel). Arrays are row-major, and counts are persons.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -33,8 +34,14 @@ pub struct PanelData {
     pub initial_stocks: Vec<f32>,
     /// Standard deviations of the initial stocks, `[birth, residence]`.
     pub initial_stock_errors: Option<Vec<f32>>,
-    /// What training and scoring compare with.
+    /// Every source's figures. Some may be of later years than the panel's.
     pub observations: Observations,
+    /// Complete tables of stocks on 1 January, by increasing year. They set a run's stock offset.
+    pub stock_tables: Vec<(i32, ObservedStocks)>,
+    /// The change in those from 1 January of one year to that of a later one, which networks learn.
+    pub stock_differences: Vec<(Range<i32>, ObservedStocks)>,
+    /// Whether the stocks in those tables were counted at mid-year, and moved to 1 January.
+    pub stocks_at_mid_year: bool,
     /// Whose work the data are, if that is recorded.
     pub credits: Vec<Credit>,
     /// Whether its maker said that the places are not countries, whatever their labels look like.
@@ -90,6 +97,12 @@ impl PanelData {
         self.years.start..self.projected_from.unwrap_or(self.years.end)
     }
 
+    /// The year after the last that it has flows or any figure for.
+    pub fn reported_until(&self) -> i32 {
+        let ends = self.observations.rows.iter().map(|row| row.sum.period.touched_years().end);
+        ends.fold(self.years.end, i32::max)
+    }
+
     /// A view of that field.
     pub fn births(&self) -> View<'_, f32, (Year, Place)> {
         self.births.by_year(self.places.len())
@@ -107,7 +120,7 @@ impl PanelData {
 
     /// By birth and residence, the last table of stocks up to a calendar year.
     pub fn latest_stocks(&self, calendar: i32) -> View<'_, f32, Pair> {
-        let table = self.observations.stocks.iter().rfind(|(date, _)| *date <= calendar);
+        let table = self.stock_tables.iter().rfind(|(date, _)| *date <= calendar);
         table.map_or(&self.initial_stocks, |(_, table)| &table.values).by_pair()
     }
 
@@ -121,14 +134,14 @@ impl PanelData {
 
     /// Whether a stock counts real people. One in the place outside does only if it is observed.
     pub(crate) fn has_stock(&self, birth: Place, residence: Place) -> bool {
-        let mut weights = self.observations.stocks.iter().map(|(_, each)| each.weights.by_pair());
+        let mut weights = self.stock_tables.iter().map(|(_, each)| each.weights.by_pair());
         Some(residence.0) != self.outside()
             || birth != residence && weights.any(|weights| weights[(birth, residence)] > 0.0)
     }
 
     /// Whether the data are made up.
     pub fn is_synthetic(&self) -> bool {
-        self.synthetic || self.observations.flow_sources == [Self::SYNTHETIC_SOURCE]
+        self.synthetic || self.observations.sources().contains(&Self::SYNTHETIC_SOURCE)
     }
 
     /// Names a cell of an array in this layout, as in "2003, MEX to USA".

@@ -1,26 +1,24 @@
 //! Everything that is known about a set of places over a span of years.
 
+mod compile;
 mod covariate;
 mod credit;
 mod data;
 mod file;
-mod observations;
 mod status;
+mod stock_table;
 mod validate;
 
 use std::ops::{Deref, Range};
 use std::path::Path;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 pub use covariate::{Covariate, Follows, Layout, Role};
 pub use credit::Credit;
 pub use data::PanelData;
-use migflux_io::{follow_latest, memory, read_limited, seal, sha256};
-pub use observations::{
-    Observations, ObservedFlow, ObservedNetMigration, ObservedStocks, ObservedTotal,
-    ReportedStocks, SeriesBreak,
-};
+use migflux_io::{Hasher, follow_latest, memory, read_limited, seal, sha256};
 pub use status::Status;
+pub use stock_table::ObservedStocks;
 
 use crate::axes::{Edge, Place};
 use crate::{Error, Result};
@@ -50,8 +48,9 @@ pub struct Panel {
     /// Where the edges of each birth and origin start, and where the last ones end.
     starts: Vec<u32>,
     sha256: OnceLock<String>,
-    /// False if it was read from a file without a hash, which it then writes again as it was.
-    is_sealed: bool,
+    /// The file that it was read from, if that is of an earlier version or has no hash. It is written
+    /// again as it was, because estimates know their panel by the hash of its file.
+    original: Option<Arc<[u8]>>,
 }
 
 impl Panel {
@@ -74,7 +73,7 @@ impl Panel {
             data.edges.partition_point(|edge| edge.places()[..2] < [birth, origin][..]) as u32
         };
         let starts = data.all_pairs().map(start).chain([data.edges.len() as u32]).collect();
-        Ok(Self { data, starts, sha256: OnceLock::new(), is_sealed: true })
+        Ok(Self { data, starts, sha256: OnceLock::new(), original: None })
     }
 
     /// Checks the size limits alone, so that a reader can refuse before it allocates.
@@ -106,10 +105,10 @@ impl Panel {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let data = file::decode(bytes);
         // A file that was cut short says so, which tells more than a wrong hash does.
-        let (data, is_sealed) = data
-            .and_then(|data| Ok((data, seal::check(bytes)?)))
+        let (data, is_current) = data
+            .and_then(|(data, is_current)| Ok((data, seal::check(bytes)? && is_current)))
             .map_err(|cause| Error::invalid("panel", cause))?;
-        let panel = Self { is_sealed, ..Self::new(data)? };
+        let panel = Self { original: (!is_current).then(|| bytes.into()), ..Self::new(data)? };
         panel.sha256.get_or_init(|| sha256(bytes));
         Ok(panel)
     }
@@ -119,8 +118,10 @@ impl Panel {
     /// # Errors
     /// [`Error::Invalid`] if the labels exceed the 100 MB header of a safetensors file.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        let plain = file::encode(&self.data).map_err(|cause| Error::invalid("panel", cause))?;
-        Ok(if self.is_sealed { seal::add(plain) } else { plain })
+        if let Some(original) = &self.original {
+            return Ok(original.to_vec());
+        }
+        file::encode(&self.data).map(seal::add).map_err(|cause| Error::invalid("panel", cause))
     }
 
     /// Writes a panel file.
@@ -200,6 +201,10 @@ impl Panel {
         }
         let hash = sha256(self.to_bytes()?);
         Ok(self.sha256.get_or_init(|| hash).clone())
+    }
+
+    pub(crate) fn hash_observations(&self, hash: &mut Hasher) {
+        file::hash_observations(&self.data, hash);
     }
 
     /// Whether a recorded hash is of this panel. The same content has two: that of a file which

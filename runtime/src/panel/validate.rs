@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 
 use migflux_io::require;
 
+use crate::sums::{Observation, Places, Quantity, Sum};
 use crate::{Covariate, Follows, Layout, PanelData};
 
 pub(super) const MAX_PLACES: usize = 4096;
@@ -56,8 +57,7 @@ pub(super) fn panel(data: &PanelData) -> Check {
         array(data, "initial stock errors", Layout::Pair, errors, COUNT)?;
     }
     observed_stocks(data)?;
-    observed_flows(data)?;
-    totals_and_breaks(data)
+    observations(data)
 }
 
 pub(super) fn demography(
@@ -173,25 +173,14 @@ fn covariates(data: &PanelData) -> Check {
 }
 
 fn observed_stocks(data: &PanelData) -> Check {
-    let observed = &data.observations;
     let years = data.years.start..=data.years.end;
-    require!(observed.stocks.is_sorted_by(|a, b| a.0 < b.0), "stock tables are out of order");
-    for (year, table) in &observed.stocks {
+    require!(data.stock_tables.is_sorted_by(|a, b| a.0 < b.0), "stock tables are out of order");
+    for (year, table) in &data.stock_tables {
         require!(years.contains(year), "the stock table of {year} is outside {years:?}");
         array(data, &format!("stocks of {year}"), Layout::Pair, &table.values, COUNT)?;
         array(data, &format!("stock weights of {year}"), Layout::Pair, &table.weights, COUNT)?;
     }
-    for table in &observed.reported_stocks {
-        let is_valid = |(places, persons): &([u16; 2], f64)| {
-            persons.is_finite() && places.iter().all(|&at| usize::from(at) < data.places.len())
-        };
-        require!(
-            years.contains(&table.year) && table.cells.iter().all(is_valid),
-            "the stocks of {} name a year or place outside the panel, or are not finite",
-            table.source
-        );
-    }
-    for (span, table) in &observed.stock_differences {
+    for (span, table) in &data.stock_differences {
         let name = format!("stock differences from {} to {}", span.start, span.end);
         let inside = !span.is_empty() && years.contains(&span.start) && years.contains(&span.end);
         require!(inside, "{name} are outside {years:?}");
@@ -201,70 +190,53 @@ fn observed_stocks(data: &PanelData) -> Check {
     Ok(())
 }
 
-fn observed_flows(data: &PanelData) -> Check {
-    let observed = &data.observations;
-    let known = |place: u16| usize::from(place) < data.places.len();
-    let label = |place: u16| &data.places[usize::from(place)];
-    for (at, flow) in observed.flows.iter().enumerate() {
-        let inside = data.years.contains(&flow.year)
-            && known(flow.origin)
-            && known(flow.destination)
-            && flow.origin != flow.destination
-            && usize::from(flow.source) < observed.flow_sources.len();
-        require!(inside, "observed flow {at} names a year, corridor or source outside the panel");
-        for value in [flow.value, flow.weight] {
-            let (year, from, to) = (flow.year, label(flow.origin), label(flow.destination));
-            let fits = COUNT.0.contains(&value);
-            require!(fits, "observed flow ({year}, {from} to {to}): {value} is not {}", COUNT.1);
-        }
+fn observations(data: &PanelData) -> Check {
+    let (all, n) = (&data.observations, data.places.len());
+    for each in &all.definitions {
+        let is_inside = each.reporter.is_none_or(|place| usize::from(place) < n);
+        require!(is_inside, "a reporter of {} is outside the panel", each.source);
     }
-    require!(
-        (observed.flows).is_sorted_by(
-            |a, b| (a.year, a.origin, a.destination) < (b.year, b.origin, b.destination)
-        ),
-        "observed flows are repeated or out of order"
-    );
-    for (at, net) in observed.net_migration.iter().enumerate() {
-        let inside = data.years.contains(&net.year) && known(net.place);
-        require!(inside, "observed net migration {at} names a year or place outside the panel");
-        require!(
-            net.value.is_finite() && COUNT.0.contains(&net.weight),
-            "observed net migration ({}, {}): value {} with weight {}",
-            net.year,
-            label(net.place),
-            net.value,
-            net.weight
-        );
+    for (at, row) in all.rows.iter().enumerate() {
+        let definition = all.definitions.get(row.definition as usize);
+        let source = &definition.ok_or_else(|| format!("observation {at} has no source"))?.source;
+        observation(data, row).map_err(|cause| {
+            format!("observation {at}, of {source} for {}: {cause}", row.sum.period.start.year())
+        })?;
     }
-    require!(
-        observed.net_migration.is_sorted_by(|a, b| (a.year, a.place) < (b.year, b.place)),
-        "observed net migration is repeated or out of order"
-    );
     Ok(())
 }
 
-fn totals_and_breaks(data: &PanelData) -> Check {
-    let (observed, years) = (&data.observations, data.years.start..=data.years.end);
-    for (at, total) in observed.foreign_born.iter().enumerate() {
-        let place =
-            data.places.get(usize::from(total.place)).filter(|_| years.contains(&total.year));
-        let outside =
-            || format!("total of foreign-born {at} names a year or place outside the panel");
-        let (place, year, value) = (place.ok_or_else(outside)?, total.year, total.value);
-        require!(
-            COUNT.0.contains(&value),
-            "foreign-born ({year}, {place}): {value} is not {}",
-            COUNT.1
-        );
-    }
+fn observation(
+    data: &PanelData,
+    Observation { sum, value, error, weight, .. }: &Observation,
+) -> Check {
+    let Sum { quantity, period, birth, origin, destination, .. } = sum;
+    let is_inside = |places: &Places| {
+        places.listed().is_none_or(|all| {
+            all.is_sorted_by(|a, b| a < b)
+                && all.last().is_some_and(|last| last.0 < data.places.len())
+        })
+    };
     require!(
-        observed.foreign_born.is_sorted_by(|a, b| (a.year, a.place) < (b.year, b.place)),
-        "totals of foreign-born are repeated or out of order"
+        [birth, origin, destination].into_iter().all(is_inside),
+        "a place is outside the panel"
     );
-    for (at, each) in observed.breaks.iter().enumerate() {
-        let inside = usize::from(each.destination) < data.places.len()
-            && usize::from(each.source) < observed.flow_sources.len();
-        require!(inside, "series break {at} names a place or source outside the panel");
+    require!(![origin, destination].contains(&&Places::Foreign), "only a birth can be foreign");
+    require!(*quantity == Quantity::Flow || *origin == Places::All, "only a flow has an origin");
+    require!(origin.one().is_none() || origin != destination, "it ends where it starts");
+    let years = period.touched_years();
+    require!(years.start >= data.years.start, "it is before the panel's years");
+    require!(
+        years.end.abs_diff(data.years.start) as usize <= MAX_YEARS,
+        "it is far past the panel's years"
+    );
+    let is_stock = *quantity == Quantity::Stock;
+    require!(!is_stock || period.start == period.end, "a stock has a period");
+    require!(is_stock || period.start < period.end, "its period is empty");
+    let (allowed, what) = if *quantity == Quantity::Net { FINITE } else { COUNT };
+    require!(allowed.contains(&(*value as f32)), "{value} is not {what}");
+    for number in error.iter().chain([weight]) {
+        require!(COUNT.0.contains(number), "an error or weight of {number} is not {}", COUNT.1);
     }
     Ok(())
 }

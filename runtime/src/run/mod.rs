@@ -50,6 +50,11 @@ impl<'a> Run<'a> {
         Self { options, ..self }
     }
 
+    /// Its panel.
+    pub fn panel(&self) -> &'a Panel {
+        self.panel
+    }
+
     /// Its options.
     pub fn options(&self) -> &RunOptions {
         &self.options

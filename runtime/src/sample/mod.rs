@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use crate::axes::{Array, Place, Shaped, Year};
 use crate::model::rollout::Rollout;
 use crate::random::SampleKey;
+use crate::sums::{Cell, Terms};
 use crate::{Panel, Run, Status, Warning};
 
 /// The joint outcome of one member with one draw. Places are positions in the panel.
@@ -121,6 +122,28 @@ impl<'a> Sample<'a> {
     /// People of this birth on 1 January, by residence.
     pub fn stocks(&self, year: i32, birth: impl Into<Place>) -> Option<&[f64]> {
         Some(self.rollout(birth.into())?.stocks.view().row(self.panel.year_of_stocks(year)?))
+    }
+
+    /// The value of a sum that its panel has [compiled](Panel::compile).
+    pub fn sum(&self, terms: &Terms) -> Option<f64> {
+        terms.value(|year, cell| {
+            Some(match cell {
+                Cell::Corridor(origin, to) => self.flows.along((self.summed(year)?, origin))[to],
+                Cell::Net(place) => self.net_migration(year)?[place],
+                Cell::Arrivals(birth, destination) => self.arrivals(year, birth)?[destination],
+                Cell::Stock(birth, residence) => self.stocks(year, birth)?[residence],
+                Cell::Departures(birth, origin) => {
+                    let leaving = self.panel.edges_by_origin(birth).leaving(origin);
+                    self.flows_by_birth(year, birth)?[leaving].iter().copied().map(f64::from).sum()
+                }
+                Cell::Edge(birth, origin, destination) => {
+                    let flows = self.flows_by_birth(year, birth)?;
+                    self.panel
+                        .edge_index(birth, origin, destination)
+                        .map_or(0.0, |at| flows[at].into())
+                }
+            })
+        })
     }
 
     fn summed(&self, year: i32) -> Option<Year> {

@@ -36,8 +36,7 @@ pub fn panel(seed: u64, n: usize) -> Panel {
         || uniform(rng, n * n, 0.0, 10.0).into_iter().map(f32::exp_m1).collect::<Vec<_>>();
     data.initial_stocks = stocks();
     for year in [YEARS.start + 2, YEARS.end] {
-        data.observations
-            .stocks
+        data.stock_tables
             .push((year, ObservedStocks { values: stocks(), weights: vec![1.0; n * n] }));
     }
     Panel::new(data).unwrap()

@@ -6,41 +6,20 @@
 //! drawn transit edges, and last the probe's copies of outward edges.
 
 use migflux_runtime::Edge;
-use migflux_runtime::axes::{EdgeIndex, Pair, Place, Year};
+use migflux_runtime::axes::EdgeIndex;
 use rand::{Rng, RngExt};
 use tch::Tensor;
 
 use super::Pairs;
-use super::sampling::Unit;
+use super::sampling::Side;
+use super::sums::BatchSums;
 use super::transit::{Group, SUMS};
-use crate::loss::{slope, target_array};
+use crate::loss::target_array;
 use crate::targets::Target;
 use crate::transfer::{HostTensor, upload_all};
 
 /// A side's outward flow and its returns, which come before its transit [`SUMS`].
 const MAIN_EDGES: usize = 2;
-
-pub struct Side<'a> {
-    pub unit: &'a Unit,
-    pub from: Place,
-    pub to: Place,
-}
-
-impl Side<'_> {
-    fn cell(&self) -> Pair {
-        (self.from, self.to)
-    }
-
-    /// The year at this step of the window. Shorter windows repeat their last, to no effect.
-    fn year(&self, step: usize) -> Year {
-        Year((self.unit.years.start + step).min(self.unit.years.end - 1))
-    }
-
-    /// The inverse of its chance while inside its window, and zero after.
-    fn weight(&self, step: usize) -> f32 {
-        if step < self.unit.years.len() { 1.0 / self.unit.chance as f32 } else { 0.0 }
-    }
-}
 
 /// A transit edge that stands for one sum of one side.
 struct Drawn {
@@ -62,21 +41,18 @@ pub struct Minibatch {
     pub other_stocks: Tensor,
     /// `[row * 2]`: where its stocks are, among the sides' own followed by the others.
     pub stock_inputs: Tensor,
-    /// `[step, side]`: survival abroad, the weight, and the derivative of the loss on net migration
-    /// by the side's flow.
+    /// `[step, side]`: survival abroad, and the weight.
     pub survival: Tensor,
     pub weights: Tensor,
-    pub net_slopes: Tensor,
     /// `[step, sum * side]`: the main edges' zeros, and the transit sums that no row stands for.
-    pub sums: Tensor,
-    /// `[row]`: its position in `sums`, and the inverse of its chance of being drawn.
+    pub transit_sums: Tensor,
+    /// `[row]`: its position in `transit_sums`, and the inverse of its chance of being drawn.
     pub slots: Tensor,
     pub boosts: Tensor,
     /// `[step, row]`: what turns its flow into its sum.
     pub multipliers: Tensor,
-    /// `[step, side, channel]`.
-    pub flows: Tensor,
-    /// `[difference, channel]`, with the `[2 * difference]` positions of its ends in the stocks.
+    pub sums: BatchSums,
+    /// `[difference, field]`, with the `[2 * difference]` positions of its ends in the stocks.
     pub differences: Tensor,
     pub difference_ends: Tensor,
     /// `[probed]`: the rows that the last rows copy, and `[step, probed, 1]`: how far each is raised.
@@ -113,6 +89,8 @@ impl Minibatch {
         let stock_inputs = rows.iter().flat_map(|row| row.stocks.map(|at| at as i64));
         let initial = sides.iter().map(|side| history.stocks[(side.from, side.to, side.year(0))]);
         let (differences, ends) = parts.differences();
+        let [cells, sum_rows, sum_weights, sum_boosts, rest, targets] =
+            BatchSums::arrays(pairs, sides, steps);
         let [
             lookup,
             years,
@@ -121,16 +99,15 @@ impl Minibatch {
             stock_inputs,
             survival,
             weights,
-            net_slopes,
-            sums,
+            transit_sums,
             slots,
             boosts,
             multipliers,
-            flows,
             differences,
             difference_ends,
             probed,
             raised,
+            sums @ ..,
         ] = upload_all(
             [
                 features.lookup(&Vec::from_iter(rows.iter().map(|row| row.edge))),
@@ -140,16 +117,20 @@ impl Minibatch {
                 HostTensor::new(&Vec::from_iter(stock_inputs), &[2 * rows.len()]),
                 parts.by_side(|side, step| 1.0 - panel.death_rates()[(side.year(step), side.to)]),
                 parts.by_side(|side, step| side.weight(step)),
-                parts.by_side(|side, step| parts.net_slope(side, step)),
                 HostTensor::new(&by_step.sums, &[steps, (MAIN_EDGES + SUMS) * sides.len()]),
                 HostTensor::new(&of_rows(|row| row.slot), &[rows.len()]),
                 HostTensor::new(&Vec::from_iter(rows.iter().map(|row| row.boost)), &[rows.len()]),
                 HostTensor::new(&by_step.multipliers, &[steps, rows.len()]),
-                target_array(&parts.flows(), &[steps, sides.len()]),
-                target_array(&differences, &[differences.len()]),
+                target_array(&differences),
                 HostTensor::new(&ends.concat(), &[2 * differences.len()]),
                 HostTensor::new(&probed, &[probed.len()]),
                 HostTensor::new(&raised, &[steps, probed.len(), 1]),
+                cells,
+                sum_rows,
+                sum_weights,
+                sum_boosts,
+                rest,
+                targets,
             ],
             features.device,
         );
@@ -161,16 +142,15 @@ impl Minibatch {
             stock_inputs,
             survival,
             weights,
-            net_slopes,
-            sums,
+            transit_sums,
             slots,
             boosts,
             multipliers,
-            flows,
             differences,
             difference_ends,
             probed,
             raised,
+            sums: BatchSums::new(sums),
         }
     }
 }
@@ -183,7 +163,7 @@ struct Parts<'a> {
     steps: usize,
 }
 
-/// As [`Minibatch::sums`], [`Minibatch::multipliers`] and [`Minibatch::other_stocks`].
+/// As [`Minibatch::transit_sums`], [`Minibatch::multipliers`] and [`Minibatch::other_stocks`].
 #[derive(Default)]
 struct ByStep {
     sums: Vec<f32>,
@@ -197,7 +177,7 @@ impl Parts<'_> {
         if sum == 0 { 1.0 } else { self.pairs.config.schedule.transit_share }
     }
 
-    /// Each side and group of transit edges, in the order of [`Minibatch::sums`].
+    /// Each side and group of transit edges, in the order of [`Minibatch::transit_sums`].
     fn slots(&self) -> impl Iterator<Item = (usize, Group)> {
         (0..SUMS).flat_map(move |sum| {
             let sides = self.sides.iter().enumerate();
@@ -280,13 +260,6 @@ impl Parts<'_> {
         arrays
     }
 
-    fn flows(&self) -> Vec<Target> {
-        let flows = &self.pairs.targets.flows;
-        self.each(|side, step| {
-            flows[(side.from, side.to, side.year(step))].scaled(side.weight(step))
-        })
-    }
-
     /// The observed changes of stocks, and the positions of their first and last stocks.
     fn differences(&self) -> (Vec<Target>, [Vec<i64>; 2]) {
         let (mut differences, mut ends): (Vec<Target>, [Vec<i64>; 2]) = Default::default();
@@ -301,24 +274,11 @@ impl Parts<'_> {
         (differences, ends)
     }
 
-    fn net_slope(&self, side: &Side, step: usize) -> f32 {
-        let Pairs { config, targets, history, .. } = self.pairs;
-        let of_place = |place: Place| {
-            let at = (place, side.year(step));
-            let lambda = config.loss.net_migration.lambda;
-            slope(history.net_migration[at], &targets.net_migration[at], lambda) as f32
-        };
-        side.weight(step) * (of_place(side.to) - of_place(side.from))
-    }
-
     /// As `[step, side]`.
-    fn each<T>(&self, value: impl Fn(&Side, usize) -> T) -> Vec<T> {
+    fn by_side(&self, value: impl Fn(&Side, usize) -> f32) -> HostTensor {
         let cells =
             (0..self.steps).flat_map(|step| self.sides.iter().map(move |side| (side, step)));
-        cells.map(|(side, step)| value(side, step)).collect()
-    }
-
-    fn by_side(&self, value: impl Fn(&Side, usize) -> f32) -> HostTensor {
-        HostTensor::new(&self.each(value), &[self.steps, self.sides.len()])
+        let values = Vec::from_iter(cells.map(|(side, step)| value(side, step)));
+        HostTensor::new(&values, &[self.steps, self.sides.len()])
     }
 }

@@ -8,23 +8,25 @@ mod batch;
 mod probe;
 mod sampling;
 mod state;
+mod sums;
 mod transit;
 
 use anyhow::Result;
-use batch::{Minibatch, Side};
+use batch::Minibatch;
 use migflux_runtime::Panel;
 use migflux_runtime::axes::Year;
 pub use probe::PushPenalty;
 use rand::Rng;
-use sampling::PairSampler;
+use sampling::{PairSampler, Side};
 pub use state::Pairs;
 use tch::{Kind, Tensor};
 use transit::Transit;
 
+use crate::channel::Channel;
 use crate::config::Config;
 use crate::features::Features;
 use crate::history::History;
-use crate::loss::{error, stock_error};
+use crate::loss::stock_error;
 use crate::model::Model;
 use crate::step::Balance;
 use crate::targets::Targets;
@@ -32,7 +34,8 @@ use crate::transfer::download_all;
 
 /// `[step, side]` arrays of a minibatch's rollout; stocks have one more step.
 struct Rolled {
-    flows: Tensor,
+    /// With a first axis of [channels](Channel).
+    channels: Tensor,
     stocks: Tensor,
     excess: Tensor,
     /// `[step, row]`: the networks' log flows.
@@ -50,14 +53,21 @@ impl<'a> Pairs<'a> {
     ) -> Self {
         let transit = Transit::new(panel, &history, config.network.stock_rule);
         let sampler = PairSampler::new(config, targets, &history, panel.places.len(), rng);
-        Self { panel, config, features, targets, history, transit, sampler, probe: None }
+        let mut sums = vec![0.0; targets.sums.len()];
+        for (pair, entries) in targets.entries.view().cells() {
+            for entry in entries {
+                sums[entry.sum as usize] +=
+                    f64::from(entry.weight * history.of(entry.channel, pair)[entry.year()]);
+            }
+        }
+        Self { panel, config, features, targets, history, sums, transit, sampler, probe: None }
     }
 
     /// Adds the gradient of one minibatch to the parameters. Gives its loss on flows and stocks.
     pub fn backward(&mut self, model: &Model, rng: &mut impl Rng) -> Result<f64> {
         let units = self.sampler.draw(rng);
         let side = |first: usize| {
-            units.iter().map(move |&unit| Side {
+            units.iter().map(move |unit| Side {
                 unit,
                 from: unit.places[first],
                 to: unit.places[1 - first],
@@ -66,34 +76,45 @@ impl<'a> Pairs<'a> {
         let sides: Vec<Side> = side(0).chain(side(1)).collect();
         anyhow::ensure!(!sides.is_empty(), "no observation concerns a pair of places");
         let batch = Minibatch::new(self, &sides, rng);
-        let Rolled { flows, stocks, excess, logs } = self.roll_out(model, &batch);
+        let Rolled { channels, stocks, excess, logs } = self.roll_out(model, &batch);
 
         let weights = &self.config.loss;
         let ends = stocks.flatten(0, 1).index_select(0, &batch.difference_ends).chunk(2, 0);
-        let loss = error(&flows, &batch.flows, weights.flows.lambda)
+        let loss = batch.sums.error(&channels)
             + stock_error(&(&ends[1] - &ends[0]), &batch.differences, weights);
-        let penalty =
-            excess * &batch.weights * (weights.departures / self.targets.flows.len() as f64);
-        // Net migration is a sum over many pairs, so each takes its share of the gradient there.
-        let mut whole = &loss + (penalty + &flows * &batch.net_slopes).sum(Kind::Float);
+        let cells = self.panel.places.len().pow(2) * self.panel.years.len();
+        let penalty = excess * &batch.weights * (weights.departures / cells as f64);
+        let mut whole = &loss + penalty.sum(Kind::Float);
         if let Some(probe) = self.probe {
             whole += probe.penalty(&logs, &batch.probed);
         }
         whole.backward();
 
-        let [flows, stocks, loss] = download_all([&flows, &stocks, &loss])?;
-        let history = &mut self.history;
+        let [channels, stocks, loss] = download_all([&channels, &stocks, &loss])?;
+        self.remember(&sides, &channels, &stocks);
+        Ok(loss[0].into())
+    }
+
+    /// Brings the history, and the sums of it, up to date with a rollout.
+    fn remember(&mut self, sides: &[Side], channels: &[f32], stocks: &[f32]) {
+        let steps = channels.len() / Channel::COUNT / sides.len();
         for (at, &Side { unit, from, to }) in sides.iter().enumerate() {
-            let steps = flows.chunks(sides.len()).zip(stocks.chunks(sides.len()).skip(1));
-            for (year, (flows, stocks)) in unit.years.clone().map(Year).zip(steps) {
-                let before = std::mem::replace(&mut history.flows[(from, to, year)], flows[at]);
-                let change = f64::from(flows[at]) - f64::from(before);
-                history.net_migration[(to, year)] += change;
-                history.net_migration[(from, year)] -= change;
-                history.stocks[(from, to, year + 1)] = stocks[at];
+            let position = |channel: usize, year: Year| {
+                (channel * steps + year.0 - unit.years.start) * sides.len() + at
+            };
+            for entry in self.targets.entries_in((from, to), &unit.years) {
+                let before = self.history.of(entry.channel, (from, to))[entry.year()];
+                let now = channels[position(entry.channel as usize, entry.year())];
+                self.sums[entry.sum as usize] +=
+                    f64::from(entry.weight) * (f64::from(now) - f64::from(before));
+            }
+            for year in unit.years.clone().map(Year) {
+                for (channel, values) in self.history.channels.iter_mut().enumerate() {
+                    values[(from, to, year)] = channels[position(channel, year)];
+                }
+                self.history.stocks[(from, to, year + 1)] = stocks[position(0, year + 1)];
             }
         }
-        Ok(loss[0].into())
     }
 
     /// Whatever needs no stock of the batch's own is done for all years at once.
@@ -108,7 +129,7 @@ impl<'a> Pairs<'a> {
         }
         let prepared = forward.prepare(&inputs).view([steps, rows, -1]).unbind(0);
         let [other_stocks, multipliers, other_sums, survival] =
-            [&batch.other_stocks, &batch.multipliers, &batch.sums, &batch.survival]
+            [&batch.other_stocks, &batch.multipliers, &batch.transit_sums, &batch.survival]
                 .map(|array| array.unbind(0));
 
         let mut latent = model.zero_latent(rows as usize);
@@ -128,13 +149,22 @@ impl<'a> Pairs<'a> {
         }
 
         let stocks = Tensor::stack(&stocks, 0);
-        let [outward, back, through, _, leaving] = each_sum(&Tensor::stack(&sums, 1));
-        let balance =
-            Balance::new(rule, &stocks.narrow(0, 0, steps), &batch.survival, None, &back + leaving);
-        let back = back * balance.granted();
+        let [outward, back, through, arriving, leaving] = each_sum(&Tensor::stack(&sums, 1));
+        let balance = Balance::new(
+            rule,
+            &stocks.narrow(0, 0, steps),
+            &batch.survival,
+            None,
+            &back + &leaving,
+        );
+        let [back, leaving] = [back, leaving].map(|asked| asked * balance.granted());
+        // The flow from a to b has the returns of the opposite side.
+        let flow = &outward + back.roll(sides / 2, 1) + through;
         Rolled {
-            // The flow from a to b has the returns of the opposite side.
-            flows: outward + back.roll(sides / 2, 1) + through,
+            channels: Tensor::stack(
+                &[flow, &outward + arriving, &back + leaving, outward, back],
+                0,
+            ),
             stocks,
             excess: balance.excess(),
             logs: Tensor::stack(&logs, 0),

@@ -2,14 +2,15 @@
 
 use std::ops::Range;
 
-use migflux_runtime::axes::{Axis, Place, Year};
+use migflux_runtime::axes::{Axis, Pair, Place, Year};
 use migflux_runtime::yeo_johnson;
 use rand::seq::SliceRandom;
 use rand::{Rng, RngExt};
 
+use crate::channel::Channel;
 use crate::config::Config;
 use crate::history::History;
-use crate::targets::{Target, Targets};
+use crate::targets::{Entry, Target, Targets};
 
 /// Chances follow the expected size of the gradient to this power, so that small pairs are seen.
 const TEMPER: f64 = 0.8;
@@ -21,6 +22,29 @@ pub struct Unit {
     pub years: Range<usize>,
     /// Of being in a minibatch; its terms are divided by this.
     pub chance: f64,
+}
+
+/// One of the two orders of a unit's places.
+pub struct Side<'a> {
+    pub unit: &'a Unit,
+    pub from: Place,
+    pub to: Place,
+}
+
+impl Side<'_> {
+    pub fn cell(&self) -> Pair {
+        (self.from, self.to)
+    }
+
+    /// The year at this step of the window. Shorter windows repeat their last, to no effect.
+    pub fn year(&self, step: usize) -> Year {
+        Year((self.unit.years.start + step).min(self.unit.years.end - 1))
+    }
+
+    /// The inverse of its chance while inside its window, and zero after.
+    pub fn weight(&self, step: usize) -> f32 {
+        if step < self.unit.years.len() { 1.0 / self.unit.chance as f32 } else { 0.0 }
+    }
 }
 
 pub struct PairSampler {
@@ -69,13 +93,14 @@ impl PairSampler {
     }
 
     /// Systematic sampling, so that no unit comes twice.
-    pub fn draw(&self, rng: &mut impl Rng) -> Vec<&Unit> {
+    pub fn draw(&self, rng: &mut impl Rng) -> Vec<Unit> {
         let start: f64 = rng.random();
         (0..)
             .map_while(|step| {
                 self.units
                     .get(self.reach.partition_point(|&reach| reach <= start + f64::from(step)))
             })
+            .cloned()
             .collect()
     }
 }
@@ -90,28 +115,28 @@ fn gradient_size(
 ) -> f64 {
     let (loss, cell) = (&config.loss, (from, to));
     // An error is taken to be a third of the larger of the target and the estimate.
-    let power = |target: &Target, estimate: f32, lambda: f64| match target.weight {
-        0.0 => 0.0,
-        weight => {
+    let power = |target: &Target, estimate: f32| match (target.weight, f64::from(target.lambda)) {
+        (0.0, _) => 0.0,
+        (weight, lambda) => {
             f64::from(weight)
                 * yeo_johnson(f64::from(estimate.max(target.value.abs())) + 1.0, lambda).powi(2)
                 * lambda.max(0.2)
                 / 3.0
         }
     };
-    let mut size = 0.0;
-    for year in years.clone().map(Year) {
-        let (target, flow) = (&targets.flows[(from, to, year)], history.flows[(from, to, year)]);
-        let met = target.bound > 0.0 && 3.0 * flow < target.value;
-        size += (power(target, flow, loss.flows.lambda) + f64::from(target.log_weight))
-            * if met { 0.2 } else { 1.0 };
-        for place in [from, to] {
-            let net = &targets.net_migration[(place, year)];
-            size += power(net, 0.0, loss.net_migration.lambda)
-                * f64::from((flow + 1.0) / (net.value.abs() + flow + 1.0));
+    let of_entry = |entry: Entry| {
+        let (target, flow) =
+            (&targets.sums[entry.sum as usize], history.of(entry.channel, cell)[entry.year()]);
+        if entry.is_shared {
+            let share = entry.weight.abs() * (flow + 1.0) / (target.value.abs() + flow + 1.0);
+            return (power(target, 0.0) + f64::from(target.log_weight)) * f64::from(share);
         }
-    }
-    let moved: f32 = history.flows.along(cell)[years.clone()].iter().sum();
+        let met = target.bound > 0.0 && 3.0 * flow < target.value
+            || target.bound < 0.0 && flow > 3.0 * target.value;
+        (power(target, flow) + f64::from(target.log_weight)) * if met { 0.2 } else { 1.0 }
+    };
+    let size: f64 = targets.entries_in(cell, years).map(of_entry).sum();
+    let moved: f32 = history.of(Channel::Flow, cell)[years.clone()].iter().sum();
     let per_head = |target: &Target| {
         loss.stocks_per_head.map_or(0.0, |term| {
             let miss = f64::from((moved.max(target.value.abs()) + 1.0) * target.per_head) / 3.0;
@@ -120,6 +145,6 @@ fn gradient_size(
     };
     size + targets
         .differences_in(years)
-        .map(|(_, table)| power(&table[cell], moved, loss.stocks.lambda) + per_head(&table[cell]))
+        .map(|(_, table)| power(&table[cell], moved) + per_head(&table[cell]))
         .sum::<f64>()
 }

@@ -16,6 +16,8 @@ pub struct Pairs<'a> {
     pub(super) features: &'a Features,
     pub(super) targets: &'a Targets,
     pub(super) history: History,
+    /// The history's value of each of the targets' sums.
+    pub(super) sums: Vec<f64>,
     pub(super) transit: Transit,
     pub(super) sampler: PairSampler,
     pub probe: Option<&'a PushPenalty>,

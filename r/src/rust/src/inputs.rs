@@ -5,10 +5,11 @@ use std::path::PathBuf;
 use migflux_api::{
     Ensemble, Event, Fetch, Folder, Output, OutputKind, OwnedEstimates, Panel, WorldOptions,
 };
-use savvy::savvy;
+use savvy::{Sexp, savvy};
 use serde_json::json;
 
 use crate::handle::Handle;
+use crate::sums::tables;
 use crate::task::Task;
 use crate::value::Value;
 
@@ -62,7 +63,9 @@ fn rs_demo(reconcile: bool) -> savvy::Result<Task> {
 
 #[savvy]
 fn rs_world(
+    observations: Sexp,
     unchecked: bool,
+    skip_missing: bool,
     reconcile: bool,
     out: Option<&str>,
     until: Option<i32>,
@@ -70,9 +73,10 @@ fn rs_world(
     cache: Option<&str>,
 ) -> savvy::Result<Task> {
     let fetch = Fetch::new(from.map(str::to_owned), cache.map(PathBuf::from), unchecked);
-    let out = out.map(PathBuf::from);
+    let (out, fetch, observations) =
+        (out.map(PathBuf::from), fetch.skip_missing(skip_missing), tables(observations)?);
     Task::start(0, move |worker| {
-        let world = WorldOptions { out, until, fetch, reconcile }
+        let world = WorldOptions { out, until, fetch, reconcile, observations }
             .world()?
             .cancel_when(worker.stop.watcher());
         let inputs = world.inputs(&|event| match event {
@@ -87,20 +91,33 @@ fn rs_world(
 }
 
 #[savvy]
-fn rs_prepare(recipe: &str, data: Option<&str>, until: Option<i32>) -> savvy::Result<Task> {
-    let (recipe, data) = (PathBuf::from(recipe), data.map(PathBuf::from));
+fn rs_prepare(
+    recipe: &str,
+    observations: Sexp,
+    data: Option<&str>,
+    until: Option<i32>,
+) -> savvy::Result<Task> {
+    let (recipe, data, observations) =
+        (PathBuf::from(recipe), data.map(PathBuf::from), tables(observations)?);
     Task::start(0, move |_| {
-        let prepared = migflux_api::prepare(&recipe, data.as_deref(), until, None)?;
+        let prepared = migflux_api::prepare(&recipe, data.as_deref(), until, None, observations)?;
         Ok(panel_value(prepared.panel, prepared.summary))
     })
 }
 
 #[savvy]
-fn rs_reconcile(panel: &Handle, ensemble: &Handle, threads: i32) -> savvy::Result<Task> {
-    let (panel, ensemble) = (panel.clone(), ensemble.clone());
+fn rs_reconcile(
+    panel: &Handle,
+    ensemble: &Handle,
+    observations: Sexp,
+    threads: i32,
+) -> savvy::Result<Task> {
+    let (panel, ensemble, observations) = (panel.clone(), ensemble.clone(), tables(observations)?);
     Task::start(threads as usize, move |worker| {
         let (panel, ensemble) = (panel.get::<Panel>()?, ensemble.get::<Ensemble>()?);
-        Ok(ensemble_value(migflux_api::reconcile(&panel, &ensemble, &worker)?.ensemble))
+        Ok(ensemble_value(
+            migflux_api::reconcile(&panel, &ensemble, &observations, &worker)?.ensemble,
+        ))
     })
 }
 

@@ -10,5 +10,6 @@ mod results;
 mod run;
 mod scores;
 mod stepper;
+mod sums;
 mod task;
 mod value;

@@ -1,0 +1,109 @@
+//! Any sums, with the spread of their joint samples.
+
+use std::path::Path;
+
+use migflux_evaluate::central;
+use migflux_io::as_text;
+use migflux_prepare::{Key, Question, Questions};
+use migflux_publish::{Manifest, inputs_of};
+use migflux_runtime::{Error, Output, OutputKind, Result, Run};
+use statrs::statistics::{Data, Median, Statistics};
+
+use crate::{Observer, Stage};
+
+/// The rows of a query, each with its figures.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Answers {
+    /// The headings of the question.
+    pub columns: Vec<String>,
+    /// Its cells.
+    pub rows: Vec<Vec<String>>,
+    /// For each row, the [figures](Self::FIGURES). Bounds are `None` where tables have none either.
+    pub figures: Vec<[Option<f64>; 5]>,
+}
+
+/// Answers from a folder of estimates or a release, by making its samples again. `panel` is needed
+/// only if the folder has none, and the one that it was made from has moved.
+///
+/// # Errors
+/// Those of reading the folder, and as [`query_run`].
+pub fn query(
+    estimates: &Path,
+    panel: Option<&Path>,
+    question: &Question,
+    by: &[Key],
+    observer: &dyn Observer,
+) -> Result<Answers> {
+    let manifest = Manifest::load(estimates)?;
+    let (panel, ensemble) = inputs_of(estimates, panel)?;
+    query_run(Run::like(&panel, &ensemble, &manifest.run)?, question, by, observer)
+}
+
+/// Answers from the samples of a run, with a row for each year or place of the columns in `by`.
+///
+/// # Errors
+/// The first bad row, with its file, line and cause, before any sample is made; and those of the run.
+pub fn query_run(
+    run: Run,
+    question: &Question,
+    by: &[Key],
+    observer: &dyn Observer,
+) -> Result<Answers> {
+    let Questions { columns, rows, terms, .. } = Questions::read(question, by, &run)?;
+    if let Some(name) =
+        columns.iter().find(|name| Answers::FIGURES.contains(&name.to_lowercase().as_str()))
+    {
+        return Err(Error::Mismatch(format!(
+            "the sums have a column '{name}', as the answer will; rename it"
+        )));
+    }
+    let provenance = run.provenance()?;
+    provenance.caveat().into_iter().for_each(|text| observer.note(text));
+    if !provenance.has_bounds() {
+        observer.note(
+            "there are no bounds, since those need a reconciled ensemble and 19 samples".into(),
+        );
+    }
+    observer.stage(Stage::Sampling);
+    let figures = |samples: Vec<f64>| {
+        let bounds = central(samples.clone()).filter(|_| provenance.has_bounds());
+        let [lower, upper] = [0, 1].map(|side| bounds.map(|both| both[side]));
+        let (mean, std) = (samples.iter().mean(), samples.iter().population_std_dev());
+        [Some(mean), Some(Data::new(samples).median()), Some(std), lower, upper]
+    };
+    let figures = observer.watch(run).sample_sums(&terms)?.into_iter().map(figures).collect();
+    Ok(Answers { columns, rows, figures })
+}
+
+impl Answers {
+    /// The columns that follow the question's.
+    pub const FIGURES: [&str; 5] = ["mean", "median", "std", "lower_90", "upper_90"];
+
+    /// As CSV, in which no cell can pass for a formula.
+    pub fn to_csv(&self) -> Vec<u8> {
+        let text = |cell: &String| match cell.replace(',', ".").parse::<f64>() {
+            Ok(_) => cell.clone(),
+            Err(_) => as_text(cell).into_owned(),
+        };
+        let header = self.columns.iter().map(text).chain(Self::FIGURES.map(String::from));
+        let rows = self.rows.iter().zip(&self.figures).map(|(cells, figures)| {
+            let figures =
+                figures.map(|figure| figure.map(|value| value.to_string()).unwrap_or_default());
+            Vec::from_iter(cells.iter().map(text).chain(figures))
+        });
+        let mut writer = csv::Writer::from_writer(Vec::new());
+        for record in [Vec::from_iter(header)].into_iter().chain(rows) {
+            writer.write_record(record).expect("every row is as wide as the header");
+        }
+        writer.into_inner().expect("memory takes any write")
+    }
+
+    /// Writes that CSV.
+    ///
+    /// # Errors
+    /// As [`Output::write_file`].
+    pub fn save(&self, output: Output) -> Result<()> {
+        output.recorded_as(OutputKind::Query).write_file(&self.to_csv())
+    }
+}

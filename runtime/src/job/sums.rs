@@ -1,0 +1,56 @@
+//! Joint samples of any sums.
+
+use std::collections::BTreeSet;
+
+use migflux_io::memory;
+use rayon::prelude::*;
+
+use crate::sums::Terms;
+use crate::{Error, Result, Run};
+
+impl Run<'_> {
+    /// Whether its samples have all the births in a sum.
+    ///
+    /// # Errors
+    /// [`Error::Mismatch`], with the births that it has.
+    pub fn check_births(&self, terms: &Terms) -> Result<()> {
+        let Some(births) = &self.options.births else { return Ok(()) };
+        let has = |birth| births.contains(&self.panel.places[birth]);
+        let has_all = || self.panel.places.iter().all(|label| births.contains(label));
+        match terms.cells.iter().all(|(cell, _)| cell.birth().is_some_and(has)) || has_all() {
+            true => Ok(()),
+            false => Err(Error::Mismatch(format!(
+                "the estimates have only the people born in {}; select those as the birth",
+                births.join(", ")
+            ))),
+        }
+    }
+
+    /// For each sum that its panel has [compiled](crate::Panel::compile), its value in every sample
+    /// of [`Self::for_each_sample`]. Only the births that the sums need are rolled out.
+    ///
+    /// # Errors
+    /// As [`Self::check_births`] and [`Self::estimate`].
+    pub fn sample_sums(&self, sums: &[Terms]) -> Result<Vec<Vec<f64>>> {
+        sums.iter().try_for_each(|terms| self.check_births(terms))?;
+        let members = self.options.members.as_ref().map_or(self.ensemble.members().len(), Vec::len);
+        let samples = members.saturating_mul(self.options.draws.max(1));
+        let bytes = (sums.len() * size_of::<f64>()).saturating_mul(samples);
+        memory::require("the samples of these sums", bytes as u64, "ask for fewer at a time")?;
+
+        let cells = sums.iter().flat_map(|terms| &terms.cells);
+        let run = match cells.map(|(cell, _)| cell.birth()).collect::<Option<BTreeSet<_>>>() {
+            Some(births) if births.is_empty() => return Ok(vec![Vec::new(); sums.len()]),
+            Some(births) => {
+                self.clone().births(births.into_iter().map(|at| &self.panel.places[at]))
+            }
+            None => self.clone(),
+        };
+        let mut values = Vec::from_iter(sums.iter().map(|_| Vec::with_capacity(samples)));
+        run.for_each_sample(|sample| {
+            let each = values.par_iter_mut().zip(sums);
+            each.for_each(|(values, terms)| values.push(sample.sum(terms).unwrap_or(f64::NAN)));
+        })?;
+        Ok(values)
+    }
+}
