@@ -124,24 +124,26 @@ def test_exact_observations_are_honoured_by_every_member(made, truth):
         assert median_error(sample.net_migration, truth.net_migration) < 0.1
 
 
-def test_a_break_in_a_series_becomes_its_level_and_a_wild_figure_is_named(made, truth, tmp_path):
+@pytest.mark.parametrize(("end", "axis"), [("origin", 1), ("destination", 2)])
+def test_a_break_in_a_series_becomes_its_level_and_a_wild_figure_is_named(made, truth, tmp_path, end, axis):
     def change(header, tensors):
         rows = observations(tensors)
         flows, first = corridor_flows(rows), len(header["definitions"])
-        series = header["definitions"][0] | {"reporter": 3}
+        series, own = header["definitions"][0] | {"reporter": 3}, flows[flows[end] == 3]
         header["definitions"] += [series, series | {"since": 2015}]
-        rows.loc[flows.query("destination == 3").index, "definition"] = first + (flows.year >= 2015)
-        rows.loc[flows.query("destination == 3 and year < 2015").index, "value"] *= 1.7
-        rows.loc[
-            flows.query("year == 2017 and origin == 5 and destination == 8").index, "value"
-        ] *= 300
+        rows.loc[own.index, "definition"] = first + (own.year >= 2015)
+        rows.loc[own.index[own.year < 2015], "value"] *= 1.7
+        wild = flows.query("year == 2017 and origin == 5 and destination == 8")
+        rows.loc[wild.index, "value"] *= 300
         tensors |= as_tensors(rows)
 
     panel = mf.Panel.load(edited(made, tmp_path, change, "clean/panel.safetensors"))
     ensemble = mf.reconcile(panel, mf.Ensemble.load(NETWORKS))
-    assert ensemble.reconciliation["breaks"][0]["level"] == pytest.approx(1.7, rel=0.12)
+    (found,) = ensemble.reconciliation["breaks"]
+    assert (found[end], found["level"]) == ("P04", pytest.approx(1.7, rel=0.12))
     flows = mean_of(panel, ensemble, "flows", draws=0, members=[0])
-    assert flows[:5, :, 3].sum() == pytest.approx(truth.flows[:5, :, 3].sum(), rel=0.12)
+    ours, true = (each[:5].take(3, axis).sum() for each in [flows, truth.flows])
+    assert ours == pytest.approx(true, rel=0.12)
     worst = ensemble.reconciliation["contradictions"][0]
     assert worst["what"] == "the flow from P06 to P09 in 2017 (synthetic)"
     assert worst["against"]
@@ -180,6 +182,14 @@ def test_bounds_and_totals_of_foreign_born_move_the_estimates(made, truth, tmp_p
     (sample,) = mf.Run(panel, ensemble, draws=0).samples()
     assert sample.stocks[-1, :, 2].sum() - sample.stocks[-1, 2, 2] == pytest.approx(total, rel=0.04)
     assert sample.flows[4, 0, 1] < 1.1 * bound
+
+
+def test_a_total_that_nobody_counted_is_still_evidence(made, truth, tmp_path):
+    total = 1.15 * (truth.stocks[-1, :, 2].sum() - truth.stocks[-1, 2, 2])
+    cells = {"quantity": "stock", "birth": "foreign", "residence": "P03", "counted_by": "model"}
+    panel, ensemble = with_only(made, tmp_path, year=[2020], value=total, **cells)
+    (sample,) = mf.Run(panel, ensemble, draws=0).samples()
+    assert sample.stocks[-1, :, 2].sum() - sample.stocks[-1, 2, 2] == pytest.approx(total, rel=0.04)
 
 
 def test_a_wild_jump_in_a_total_moves_all_arrivals_and_makes_no_surge(made, truth, tmp_path):

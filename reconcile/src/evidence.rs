@@ -10,7 +10,7 @@ use migflux_runtime::{Error, Panel, Result};
 use crate::figures::{self, PlaceObservation};
 use crate::noise::{self, COUNT_VARIANCE, Noise, STOCK_FLOOR, widened};
 
-/// Of the log of a source's level in one destination.
+/// Of the log of a source's level in one place.
 const LEVEL: Scales = Scales { constant: 0.02, lasting: 0.02, yearly: 0.05 };
 /// The constant part before a break in its series.
 const EARLIER_LEVEL_STD: f64 = 0.4;
@@ -26,21 +26,21 @@ pub(crate) struct Observation {
     pub(crate) early: f64,
     pub(crate) value: f64,
     weight: f64,
-    /// Of its log, if that is not what its source's noise gives.
-    variance: Option<f64>,
+    counted_by: CountedBy,
     /// For a flow, a position in [`Evidence::levels`].
     pub(crate) level: Option<usize>,
     pub(crate) is_bound: bool,
 }
 
-/// The flows that one source reports to one destination under one definition.
+/// The arrivals in one place, or the departures that its own office counts, by one source and definition.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Level {
     pub(crate) source: usize,
-    pub(crate) destination: usize,
+    pub(crate) place: usize,
+    pub(crate) is_of_departures: bool,
     /// The first year of the next definition.
     pub(crate) until: Option<i32>,
-    /// Each year has its own if the destination's net migration is observed, since only that can
+    /// Each year has its own if the place's net migration is observed, since only that can
     /// tell a change in a source's coverage from one in the flows.
     pub(crate) year: Option<usize>,
 }
@@ -80,8 +80,30 @@ impl Observation {
     }
 }
 
+/// By the year of their table, birth and residence, the earliest source first.
+type ReportedStocks<'a> = HashMap<(i32, Pair), Vec<&'a sums::Observation>>;
+
+fn date_of_table(panel: &Panel, year: i32) -> Date {
+    if panel.stocks_at_mid_year { Date::july(year) } else { Date::january(year) }
+}
+
+fn reported_stocks<'a>(panel: &Panel, all: &'a Observations) -> ReportedStocks<'a> {
+    let mut reported = ReportedStocks::new();
+    for row @ sums::Observation { sum, bound, .. } in &all.rows {
+        let (year, cell) = (sum.period.start.year(), sum.birth.one().zip(sum.destination.one()));
+        let is_whole =
+            sum.quantity == Quantity::Stock && bound.is_none() && !sum.is_by_sex_or_age();
+        if let Some(cell) =
+            cell.filter(|_| is_whole && sum.period.start == date_of_table(panel, year))
+        {
+            reported.entry((year, cell)).or_default().push(row);
+        }
+    }
+    reported
+}
+
 impl Level {
-    /// Whether they are of one source, destination and definition.
+    /// Whether they are of one source, place, direction and definition.
     pub(crate) fn is_like(self, other: Self) -> bool {
         Self { year: None, ..self } == Self { year: None, ..other }
     }
@@ -110,7 +132,14 @@ impl<'a> Evidence<'a> {
     /// Those of the first `years`. The first stock table is where rollouts start, and no evidence.
     pub(crate) fn new(panel: &Panel, all: &'a Observations, years: usize) -> Result<Self> {
         let (n, sources) = (panel.places.len(), all.sources());
-        let (figures, used) = figures::of_places(panel, all, years);
+        let stocks = reported_stocks(panel, all);
+        let revised = stocks.values().filter_map(|rows| Some([rows[0].value, rows.get(1)?.value]));
+        let noise = Noise {
+            flows: Vec::new(),
+            stocks: noise::of_stocks(panel),
+            proxies: noise::of_revisions(revised),
+        };
+        let (figures, used) = figures::of_places(panel, all, years, &noise);
         let mut evidence = Self {
             years,
             bounds: vec![0.0; sources.len()],
@@ -119,10 +148,10 @@ impl<'a> Evidence<'a> {
             reports: vec![Vec::new(); n * (n - 1) / 2],
             figures,
             levels: Vec::new(),
-            noise: Noise { flows: Vec::new(), stocks: noise::of_stocks(panel) },
+            noise,
         };
         evidence.add_flows(panel, all);
-        evidence.add_stocks(panel, all);
+        evidence.add_stocks(panel, all, &stocks);
         if evidence.reports.iter().all(Vec::is_empty) && evidence.figures.iter().all(Vec::is_empty)
         {
             return Err(Error::Mismatch(
@@ -170,8 +199,11 @@ impl<'a> Evidence<'a> {
             };
             let ((source, until), is_bound) =
                 (series[row.definition as usize], all.bound(row).is_some());
-            let has_net = self.figures[destination].iter().any(PlaceObservation::is_of_moves);
-            let level = Level { source, destination, until, year: has_net.then_some(year) };
+            let is_of_departures = all.definition(row).reporter == Some(origin as u16);
+            let place = if is_of_departures { origin } else { destination };
+            let has_net = self.figures[place].iter().any(PlaceObservation::is_of_moves);
+            let level =
+                Level { source, place, is_of_departures, until, year: has_net.then_some(year) };
             let level = *levels.entry(level).or_insert_with(|| {
                 self.levels.push(level);
                 self.levels.len() - 1
@@ -185,7 +217,7 @@ impl<'a> Evidence<'a> {
                 early: 0.0,
                 value: row.value,
                 weight: row.weight.into(),
-                variance: None,
+                counted_by: CountedBy::Residence,
                 level: Some(level),
                 is_bound,
             });
@@ -194,24 +226,10 @@ impl<'a> Evidence<'a> {
 
     /// Those of the panel's tables. One that was counted at mid-year is taken at that date, and as
     /// its source gives it, unless the fit ends before then.
-    fn add_stocks(&mut self, panel: &Panel, all: &'a Observations) {
-        let date = if panel.stocks_at_mid_year { Date::july } else { Date::january };
-        let mut reported = HashMap::<(i32, Pair), Vec<&sums::Observation>>::new();
-        for row @ sums::Observation { sum, bound, .. } in &all.rows {
-            let (year, cell) =
-                (sum.period.start.year(), sum.birth.one().zip(sum.destination.one()));
-            let is_whole =
-                sum.quantity == Quantity::Stock && bound.is_none() && !sum.is_by_sex_or_age();
-            if let Some(cell) = cell.filter(|_| is_whole && sum.period.start == date(year)) {
-                reported.entry((year, cell)).or_default().push(row);
-            }
-        }
-        let pairs = reported.values().filter_map(|rows| Some([rows[0].value, rows.get(1)?.value]));
-        let of_proxies = self.noise.stocks.powi(2) + noise::of_revisions(pairs).powi(2);
-
+    fn add_stocks(&mut self, panel: &Panel, all: &'a Observations, reported: &ReportedStocks<'a>) {
         for &(calendar, ref table) in &panel.stock_tables {
             let is_mid_year = panel.stocks_at_mid_year && self.year(panel, calendar).is_some();
-            let shares = Sum::stock(date(calendar), Place(0)).compile(1).years;
+            let shares = Sum::stock(date_of_table(panel, calendar), Place(0)).compile(1).years;
             for (cell @ (Place(birth), Place(residence)), value) in table.observed() {
                 let row = reported.get(&(calendar, cell)).map(|rows| rows[0]);
                 self.used.extend(row);
@@ -226,12 +244,7 @@ impl<'a> Evidence<'a> {
                     year + usize::from(is_dated),
                 );
                 let reports = &mut self.reports[pair_of(birth, residence)];
-                let is_proxy = row.is_some_and(|row| {
-                    matches!(
-                        all.definition(row).counted_by,
-                        CountedBy::Citizenship | CountedBy::Model
-                    )
-                });
+                let counted_by = row.map(|row| all.definition(row).counted_by).unwrap_or_default();
                 if !panel.stocks_at_mid_year
                     || is_dated
                     || reports.iter().all(|other| other.outcome != outcome)
@@ -243,7 +256,7 @@ impl<'a> Evidence<'a> {
                             .filter(|_| is_dated || !panel.stocks_at_mid_year)
                             .map_or(value.into(), |row| row.value),
                         weight: table.weights[birth * panel.places.len() + residence].into(),
-                        variance: is_proxy.then_some(of_proxies),
+                        counted_by,
                         level: None,
                         is_bound: false,
                     });
@@ -260,8 +273,9 @@ impl<'a> Evidence<'a> {
         modelled: f64,
         levels: &[f64],
     ) -> Option<Residual> {
-        let (mut value, mut floor, mut variance) =
-            (report.value, STOCK_FLOOR, report.variance.unwrap_or(self.noise.stocks.powi(2)));
+        let (mut value, mut floor) = (report.value, STOCK_FLOOR);
+        let mut variance =
+            self.noise.stocks.powi(2) + self.noise.of_proxy(report.counted_by).powi(2);
         if let Some(level) = report.level {
             (value, floor) = (value * (-levels[level]).exp(), 1.0);
             variance = self.noise.flows[self.levels[level].source].powi(2)

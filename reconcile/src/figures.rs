@@ -7,7 +7,7 @@ use migflux_runtime::sums::{Date, Observation, Observations, Period, Places, Qua
 use nalgebra::{DMatrix, DVector};
 use statrs::statistics::Statistics;
 
-use crate::noise::STOCK_FLOOR;
+use crate::noise::{Noise, STOCK_FLOOR};
 
 /// The error of moves, as shares of itself and of the population.
 const NET_STD: [f64; 2] = [0.05, 0.00002];
@@ -114,6 +114,7 @@ pub(crate) fn of_places<'a>(
     panel: &Panel,
     all: &'a Observations,
     years: usize,
+    noise: &Noise,
 ) -> (Vec<Vec<PlaceObservation>>, Vec<&'a Observation>) {
     let (mut figures, mut used) = (vec![Vec::new(); panel.places.len()], Vec::new());
     let (end, mut totals) =
@@ -121,7 +122,12 @@ pub(crate) fn of_places<'a>(
     let is_sound = |row: &Observation| {
         all.bound(row).is_none() && all.definition(row).least_stay.is_standard()
     };
-    for row in all.preferred(|row| Kind::of(&row.sum).is_some() && is_sound(row)) {
+    let is_total =
+        |row: &Observation| Kind::of(&row.sum).map(|(kind, _)| kind == Kind::ForeignBorn);
+    let moves = all.preferred(|row| is_total(row) == Some(false) && is_sound(row));
+    // An extrapolated total counts too, since it has the refugees who came after the last census.
+    let stocks = all.rows.iter().filter(|row| is_total(row) == Some(true) && is_sound(row));
+    for row in moves.into_iter().chain(stocks) {
         let Some((kind, place)) = Kind::of(&row.sum).filter(|at| Some(at.1.0) != panel.outside())
         else {
             continue;
@@ -157,7 +163,10 @@ pub(crate) fn of_places<'a>(
         let last = if panel.stocks_at_mid_year { Date::july(end) } else { Date::january(end) };
         rows.retain(|row| row.sum.period.start <= last);
         rows.sort_by_key(|row| row.sum.period);
-        figures[place].extend(foreign_born(panel, place, &rows, end));
+        rows.dedup_by_key(|row| row.sum.period);
+        let share =
+            |row: &Observation| TOTAL_STD.hypot(noise.of_proxy(all.definition(row).counted_by));
+        figures[place].extend(foreign_born(panel, place, &rows, end, share));
         used.extend(rows);
     }
     (figures, used)
@@ -170,6 +179,7 @@ fn foreign_born(
     place: Place,
     rows: &[&Observation],
     end: i32,
+    relative_error: impl Fn(&Observation) -> f64,
 ) -> Vec<PlaceObservation> {
     let elapsed = |row: &Observation| panel.year(row.sum.period.start.year()).0;
     let births = panel.initial_stocks.by_pair().column(place).map(|&stock| f64::from(stock));
@@ -187,10 +197,9 @@ fn foreign_born(
                 .map(|(year, weight)| (panel.year(year.min(end)).0 - 1, weight))
                 .collect(),
             value: row.value - missing,
-            std: row
-                .error
-                .map_or(TOTAL_STD * (row.value + STOCK_FLOOR), |error| 1.0 + f64::from(error))
-                + missing.abs() / 2.0,
+            std: row.error.map_or(relative_error(row) * (row.value + STOCK_FLOOR), |error| {
+                1.0 + f64::from(error)
+            }) + missing.abs() / 2.0,
             has_own_error: row.error.is_some(),
         }
     };

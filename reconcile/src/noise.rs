@@ -1,6 +1,7 @@
 //! How far a reported figure is expected to be from the truth.
 
 use migflux_runtime::Panel;
+use migflux_runtime::sums::CountedBy;
 use statrs::statistics::{Data, Median};
 
 /// The variance of a small count's log, times the count. It is 1 for Poisson's distribution.
@@ -23,6 +24,18 @@ pub(crate) struct Noise {
     /// For each source of flows.
     pub(crate) flows: Vec<f64>,
     pub(crate) stocks: f64,
+    /// What stocks have on top of that if nobody counted them by birth.
+    pub(crate) proxies: f64,
+}
+
+impl Noise {
+    /// That further error, for stocks that were counted in this way.
+    pub(crate) fn of_proxy(&self, counted_by: CountedBy) -> f64 {
+        match counted_by {
+            CountedBy::Citizenship | CountedBy::Model => self.proxies,
+            CountedBy::Birth | CountedBy::Residence => 0.0,
+        }
+    }
 }
 
 /// The standard deviation of the normal error that pulls as a Student's t does at this miss.
@@ -54,7 +67,6 @@ pub(crate) fn of_stocks(panel: &Panel) -> f64 {
 }
 
 /// The error that two differing sources of the same stocks show, or zero if there are too few.
-/// Stocks that nobody counted by birth are taken to have it on top of the others' noise.
 pub(crate) fn of_revisions(stocks: impl Iterator<Item = [f64; 2]>) -> f64 {
     let large = stocks.filter(|both| both[0].max(both[1]) > 5.0 * STOCK_FLOOR);
     let gaps =

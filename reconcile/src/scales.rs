@@ -81,7 +81,7 @@ impl Hyperparameters {
         let held_out = count_corridors(&held) >= MIN_CORRIDORS;
         let residuals = if held_out { held } else { all };
         let sources = evidence.sources.len();
-        let noise = Noise { flows: vec![DEFAULT_NOISE; sources], stocks: evidence.noise.stocks };
+        let noise = Noise { flows: vec![DEFAULT_NOISE; sources], ..evidence.noise };
         let mut learned = Self {
             prior: DEFAULT,
             outlook,

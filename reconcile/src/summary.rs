@@ -63,7 +63,9 @@ struct Contradiction {
 #[derive(Clone, Debug, Serialize)]
 struct Break {
     source: String,
-    destination: String,
+    /// The reporter is one of these two.
+    origin: Option<String>,
+    destination: Option<String>,
     year: i32,
     /// The reports before that year, over the estimates.
     level: f64,
@@ -112,10 +114,13 @@ impl Summary {
         let mut levels = Vec::from_iter(fit.evidence.levels.iter().zip(&fit.levels));
         levels.sort_by_key(|(level, _)| **level);
         let breaks = levels.chunk_by(|a, b| a.0.is_like(*b.0)).filter_map(|years| {
+            let level = years[0].0;
+            let place = |is_it: bool| is_it.then(|| fit.panel.places[level.place].clone());
             Some(Break {
-                source: fit.evidence.sources[years[0].0.source].to_owned(),
-                destination: fit.panel.places[years[0].0.destination].clone(),
-                year: years[0].0.until?,
+                source: fit.evidence.sources[level.source].to_owned(),
+                origin: place(level.is_of_departures),
+                destination: place(!level.is_of_departures),
+                year: level.until?,
                 level: years.iter().map(|(_, log)| **log).mean().exp(),
             })
         });
@@ -313,11 +318,10 @@ impl fmt::Display for Summary {
                 each.join(", ")
             )?;
         }
-        for Break { source, destination, year, level } in &self.breaks {
-            write!(
-                out,
-                "\nBefore {year}, {source} reports {level:.2} times the estimated flows to {destination}."
-            )?;
+        for Break { source, origin, destination, year, level } in &self.breaks {
+            write!(out, "\nBefore {year}, {source} reports {level:.2} times the estimated flows")?;
+            origin.iter().try_for_each(|place| write!(out, " from {place}."))?;
+            destination.iter().try_for_each(|place| write!(out, " to {place}."))?;
         }
         if !self.contradictions.is_empty() {
             write!(

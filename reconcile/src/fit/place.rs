@@ -57,7 +57,7 @@ impl Fit<'_> {
     /// The Laplace correction is brought up to date only if asked.
     pub(super) fn step(&mut self, place: usize, correct: bool) -> Result<()> {
         let all = &self.evidence.levels;
-        let levels = Vec::from_iter((0..all.len()).filter(|&at| all[at].destination == place));
+        let levels = Vec::from_iter((0..all.len()).filter(|&at| all[at].place == place));
         let others = Vec::from_iter((0..self.places.len()).filter(|&other| other != place));
         let (series, figures) = (2 * self.layout.years, self.evidence.figures[place].len());
         let size = series + levels.len() + figures + 2;
