@@ -64,11 +64,14 @@ class Split:
         self.hidden_stocks |= hidden_series
         self.hidden_stocks[0] = False
 
-        is_of_place = (rows.origin == ALL) | (rows.destination == ALL)
+        # Most people move from or to their place of birth, so sums over birth give a corridor away.
+        origin, destination = (
+            end.where(end != ALL, rows.birth) for end in [rows.origin, rows.destination]
+        )
         is_hidden = np.where(
-            is_of_place,
-            np.maximum(rows.origin, rows.destination) % 3 == fold % 3,
-            hidden[rows.origin, rows.destination],
+            np.minimum(origin, destination) < 0,
+            np.maximum(origin, destination) % 3 == fold % 3,
+            hidden[origin, destination],
         ) & (rows.quantity != STOCK)
         self.seen = rows[~is_hidden]
         scored = twelve_month_counts(header, rows[is_hidden & (rows.year <= header["last_year"])])

@@ -125,7 +125,9 @@ def test_exact_observations_are_honoured_by_every_member(made, truth):
 
 
 @pytest.mark.parametrize(("end", "axis"), [("origin", 1), ("destination", 2)])
-def test_a_break_in_a_series_becomes_its_level_and_a_wild_figure_is_named(made, truth, tmp_path, end, axis):
+def test_a_break_in_a_series_becomes_its_level_and_a_wild_figure_is_named(
+    made, truth, tmp_path, end, axis
+):
     def change(header, tensors):
         rows = observations(tensors)
         flows, first = corridor_flows(rows), len(header["definitions"])
@@ -182,6 +184,16 @@ def test_bounds_and_totals_of_foreign_born_move_the_estimates(made, truth, tmp_p
     (sample,) = mf.Run(panel, ensemble, draws=0).samples()
     assert sample.stocks[-1, :, 2].sum() - sample.stocks[-1, 2, 2] == pytest.approx(total, rel=0.04)
     assert sample.flows[4, 0, 1] < 1.1 * bound
+
+
+@pytest.mark.parametrize("role", ["origin", "birth"])
+def test_a_floor_raises_a_flow_only_if_that_is_under_it(made, truth, tmp_path, role):
+    true = truth.flows[4, [0, 3], [1, 4]]
+    cells = {role: ["P01", "P04"], "destination": ["P02", "P05"], "value": true * [3, 0.3]}
+    inputs = with_only(made, tmp_path, quantity="flow", year=2014, bound="at_least", **cells)
+    raised, kept = mean_of(*inputs, "flows", draws=0)[4, [0, 3], [1, 4]] / true
+    assert 2 < raised < 3
+    assert kept == pytest.approx(1, abs=0.05)
 
 
 def test_a_total_that_nobody_counted_is_still_evidence(made, truth, tmp_path):

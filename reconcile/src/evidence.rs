@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use migflux_runtime::axes::{Pair, Place};
 use migflux_runtime::effects::{Observable, Scales, pair_of};
-use migflux_runtime::sums::{self, Bound, CountedBy, Date, Observations, Quantity, Sum};
+use migflux_runtime::sums::{self, Bound, CountedBy, Date, Observations, Places, Quantity, Sum};
 use migflux_runtime::{Error, Panel, Result};
 
 use crate::figures::{self, PlaceObservation};
@@ -14,10 +14,12 @@ use crate::noise::{self, COUNT_VARIANCE, Noise, STOCK_FLOOR, widened};
 const LEVEL: Scales = Scales { constant: 0.02, lasting: 0.02, yearly: 0.05 };
 /// The constant part before a break in its series.
 const EARLIER_LEVEL_STD: f64 = 0.4;
-/// A flow under a bound is pulled back once it passes this share of it, with this error in logs.
-const BOUND: [f64; 2] = [0.9, 0.25];
+/// A flow under a ceiling is pulled back once it passes this share of it.
+const OF_CEILING: f64 = 0.9;
+/// The error in logs of a flow that is on the wrong side of a bound.
+const BOUND_STD: f64 = 0.25;
 
-/// An observed flow, upper bound or stock.
+/// An observed flow, bound on a flow, or stock.
 #[derive(Clone, Copy)]
 pub(crate) struct Observation {
     /// The position of its [`Observable`].
@@ -29,7 +31,7 @@ pub(crate) struct Observation {
     counted_by: CountedBy,
     /// For a flow, a position in [`Evidence::levels`].
     pub(crate) level: Option<usize>,
-    pub(crate) is_bound: bool,
+    pub(crate) bound: Option<Bound>,
 }
 
 /// The arrivals in one place, or the departures that its own office counts, by one source and definition.
@@ -56,7 +58,7 @@ pub(crate) struct Evidence<'a> {
     pub(crate) years: usize,
     /// The names that levels point to.
     pub(crate) sources: Vec<&'a str>,
-    /// For each of them, the largest flow that it gives only a bound for.
+    /// For each of them, the largest flow that it gives only a ceiling for.
     pub(crate) bounds: Vec<f64>,
     /// The rows that the reports and figures are from.
     pub(crate) used: Vec<&'a sums::Observation>,
@@ -75,9 +77,23 @@ impl Observation {
         [(self.outcome, 1.0 - self.early)].into_iter().chain(before)
     }
 
+    /// Whether it is a bound that is kept if it is this far above the model's value.
+    pub(crate) fn allows(self, miss: f64) -> bool {
+        self.bound.is_some_and(|bound| (bound == Bound::AtMost) == (miss >= 0.0))
+    }
+
     pub(crate) fn modelled(self, outcomes: &[f64]) -> f64 {
         self.terms().map(|(at, weight)| weight * outcomes[at]).sum()
     }
+}
+
+/// A floor on some of a corridor's movers is one on all of them. One on the arrivals of a birth is
+/// taken to be on those who come from there, since the model has few onward moves.
+fn corridor_of(sums::Observation { sum, bound, .. }: &sums::Observation) -> Option<Pair> {
+    let is_floor = *bound == Some(Bound::AtLeast) && sum.quantity == Quantity::Flow;
+    let origin = if sum.origin == Places::All { &sum.birth } else { &sum.origin };
+    let floor = origin.one().zip(sum.destination.one()).filter(|(from, to)| is_floor && from != to);
+    sum.corridor().or(floor)
 }
 
 /// By the year of their table, birth and residence, the earliest source first.
@@ -188,17 +204,18 @@ impl<'a> Evidence<'a> {
                 same.filter_map(|other| other.since).filter(|&year| Some(year) > own.since).min();
             (self.sources.iter().take_while(|&&name| name != own.source).count(), until)
         }));
-        let mut levels = BTreeMap::new();
-        for row in
-            all.preferred(|row| row.sum.corridor().is_some() && row.bound != Some(Bound::AtLeast))
-        {
+        let (mut levels, mut reported) = (BTreeMap::new(), HashSet::new());
+        for row in all.preferred(|row| corridor_of(row).is_some()) {
             let year = row.sum.period.single_year().and_then(|year| self.year(panel, year));
-            let Some(((Place(origin), Place(destination)), year)) = row.sum.corridor().zip(year)
+            let Some((corridor @ (Place(origin), Place(destination)), year)) =
+                corridor_of(row).zip(year)
             else {
                 continue;
             };
-            let ((source, until), is_bound) =
-                (series[row.definition as usize], all.bound(row).is_some());
+            let ((source, until), bound) = (series[row.definition as usize], all.bound(row));
+            if !reported.insert((corridor, year)) && bound == Some(Bound::AtLeast) {
+                continue;
+            }
             let is_of_departures = all.definition(row).reporter == Some(origin as u16);
             let place = if is_of_departures { origin } else { destination };
             let has_net = self.figures[place].iter().any(PlaceObservation::is_of_moves);
@@ -208,7 +225,7 @@ impl<'a> Evidence<'a> {
                 self.levels.push(level);
                 self.levels.len() - 1
             });
-            if is_bound {
+            if bound == Some(Bound::AtMost) {
                 self.bounds[source] = self.bounds[source].max(row.value);
             }
             self.used.push(row);
@@ -219,7 +236,7 @@ impl<'a> Evidence<'a> {
                 weight: row.weight.into(),
                 counted_by: CountedBy::Residence,
                 level: Some(level),
-                is_bound,
+                bound,
             });
         }
     }
@@ -258,7 +275,7 @@ impl<'a> Evidence<'a> {
                         weight: table.weights[birth * panel.places.len() + residence].into(),
                         counted_by,
                         level: None,
-                        is_bound: false,
+                        bound: None,
                     });
                 }
             }
@@ -266,7 +283,7 @@ impl<'a> Evidence<'a> {
     }
 
     /// Errors are normal in logs, so this is their tangent at the model's value. `None` for a
-    /// bound that the model is well under. `levels` are in logs.
+    /// bound that the model keeps. `levels` are in logs.
     pub(crate) fn miss(
         &self,
         report: &Observation,
@@ -281,11 +298,12 @@ impl<'a> Evidence<'a> {
             variance = self.noise.flows[self.levels[level].source].powi(2)
                 + COUNT_VARIANCE / (1.0 + (value + modelled) / 2.0);
         }
-        if report.is_bound {
-            (value, variance) = (BOUND[0] * value, BOUND[1].powi(2));
+        if let Some(bound) = report.bound {
+            value *= if bound == Bound::AtMost { OF_CEILING } else { 1.0 };
+            variance = BOUND_STD.powi(2);
         }
         let (unit, std) = (modelled + floor, (variance / report.weight).sqrt());
         let miss = Residual { size: unit * ((value + floor) / unit).ln(), std: unit * std };
-        (!report.is_bound || miss.size < 0.0).then_some(miss)
+        (!report.allows(miss.size)).then_some(miss)
     }
 }

@@ -38,7 +38,7 @@ pub(crate) fn residuals(
     let (n, bounds) = (panel.places.len(), &evidence.bounds);
     let mut found = Vec::new();
     for (places, reports) in pairs(n).zip(&evidence.reports) {
-        for report in reports.iter().filter(|report| !report.is_bound) {
+        for report in reports.iter().filter(|report| report.bound.is_none()) {
             let Some(level) = report.level.map(|at| evidence.levels[at]) else { continue };
             let (_, side, year) = Observable::of(evidence.years, report.outcome);
             let corridor = [places[side], places[1 - side]];

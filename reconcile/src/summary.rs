@@ -149,7 +149,7 @@ impl Fit<'_> {
         for (places, reports) in pairs(n).zip(&self.evidence.reports) {
             for report in reports {
                 let estimated: f64 = report.terms().map(|term| value(places, term)).sum();
-                let is_kept = report.is_bound && estimated <= report.value;
+                let is_kept = report.allows(report.value - estimated);
                 let miss = self.evidence.miss(report, estimated, &self.levels).filter(|_| !is_kept);
                 cases.push(Case {
                     item: Item::Observation(places, *report),
@@ -184,7 +184,7 @@ impl Fit<'_> {
         match item {
             Item::Observation(_, report) => {
                 match report.level.map(|at| self.evidence.levels[at].source) {
-                    Some(source) if report.is_bound => ((1, source), f64::INFINITY, None),
+                    Some(source) if report.bound.is_some() => ((1, source), f64::INFINITY, None),
                     Some(source) => ((0, source), LARGE[0], Some(noise.flows[source])),
                     None => ((2, 0), LARGE[1], Some(noise.stocks)),
                 }
@@ -200,7 +200,7 @@ impl Fit<'_> {
         let sources = &self.evidence.sources;
         let what = match kind {
             (0, source) => format!("flows ({})", sources[source]),
-            (1, source) => format!("upper bounds ({})", sources[source]),
+            (1, source) => format!("bounds ({})", sources[source]),
             (2, _) => "stocks".into(),
             (_, kind) => Kind::ALL[kind].name().into(),
         };
@@ -227,7 +227,7 @@ impl Fit<'_> {
                     return format!("the stock born in {first} in {second} in {year}");
                 };
                 let source = self.evidence.sources[self.evidence.levels[level].source];
-                let what = if report.is_bound { "bound on the flow" } else { "flow" };
+                let what = if report.bound.is_some() { "bound on the flow" } else { "flow" };
                 format!("the {what} from {first} to {second} in {year} ({source})")
             }
             Item::PlaceObservation(place, at) => {

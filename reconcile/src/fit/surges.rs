@@ -5,6 +5,7 @@
 //! jump, and none of them is like its mean. Narrowing a pair's prior as it surges shares the jump out.
 
 use migflux_runtime::effects::{History, Observable, pairs};
+use migflux_runtime::sums::Bound;
 
 use super::Fit;
 
@@ -18,8 +19,11 @@ impl Fit<'_> {
         for (pair, places) in pairs(n).enumerate() {
             let outcomes = History(&self.states[pair]).outcomes();
             let mut reported = vec![0.0; outcomes.len()];
-            for report in self.evidence.reports[pair].iter().filter(|report| !report.is_bound) {
-                reported[report.outcome] = report.value;
+            for report in self.evidence.reports[pair]
+                .iter()
+                .filter(|report| report.bound != Some(Bound::AtMost))
+            {
+                reported[report.outcome] = report.value.max(reported[report.outcome]);
             }
             for side in 0..2 {
                 let (cell, mut sum, mut surge) =

@@ -51,7 +51,7 @@ impl Basis {
         let (mut corridors, mut net) = (vec![false; n * n], vec![false; n * years]);
         for Observation { sum, .. } in rows.filter(|row| row.sum.period.touched_years().end <= end)
         {
-            if let Some(corridor) = sum.corridor() {
+            if let Some(corridor) = sum.reveals().next() {
                 corridors.by_pair_mut()[corridor] = true;
             } else if let Some(place) = sum.net_of() {
                 for year in sum.period.touched_years() {
