@@ -17,9 +17,10 @@ from typing import Any
 
 import migflux
 import numpy as np
+from panel_file import read_panel
 from plain_rollout import Model, with_onnxruntime, with_pytorch
 from rollout import time_plain
-from scaling import read_panel, resized
+from scaling import resized
 
 EXACT_SAMPLES = 8
 EVERY = 8

@@ -160,7 +160,7 @@ class Model:
         sums = torch.stack([start // 1000, *places], 1)
         is_plain = (quantity == (name == "net")) & (birth < 0) & (bound < 0) & (sums >= 0).all(1)
         rows = (is_plain & (start % 1000 == 0) & (end - start == 1000)).nonzero()[:, 0]
-        distinct, positions = sums[rows].unique(dim=0, return_inverse=True)
+        distinct, positions = torch.unique(sums[rows], dim=0, return_inverse=True)
         firsts = rows.new_empty(len(distinct)).scatter_reduce(
             0, positions, rows, "amin", include_self=False
         )

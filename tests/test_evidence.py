@@ -1,8 +1,10 @@
 """What `fetch` makes of each source, against tables that others tidied and known figures."""
 
+import migflux as mf
 import numpy as np
 import pandas as pd
 import pytest
+from commands import ROOT
 from panel_file import STOCK, observations, read_panel
 
 PLACES = ["birth", "origin", "destination"]
@@ -170,3 +172,30 @@ def test_gdp_goes_on_by_the_published_growth(fetched, shared):
     both = theirs[theirs.source == "world_bank"].dropna().merge(fetched("gdp.csv"))
     assert len(both) > 180
     np.testing.assert_allclose(both.gdp_per_capita, both.value_gdp_per_capita, rtol=1e-5)
+
+
+def test_the_uns_regions_have_the_members_that_its_own_totals_have(shared, sums):
+    (path,) = (shared / "sources/mirror").glob("*/*/*/*/migraciones_original.csv")
+    rows = pd.read_csv(path)
+    rows = rows[rows["Location code of origin"] == 900]
+    totals = rows.set_index(rows.iloc[:, 1].str.lower())["2020.0"]
+    own = figure(sums, "un_desa_stocks_2024", birth="foreign", year="2020-07-01")
+    own = own.set_index("residence").value
+    for line in (ROOT / "prepare/data/regions.txt").read_text().splitlines()[1:]:
+        names, members = line.split(": ")
+        name = names.split(";")[-1].lower().replace(" and ", "/")
+        expected = float(np.ravel(totals[name])[0])
+        assert own[members.split()].sum() == pytest.approx(expected, rel=0.025), name
+
+
+def test_a_query_knows_those_regions(world_panel):
+    panel, ensemble = mf.Panel.load(world_panel), mf.Ensemble.load(ROOT / "examples/world/ensemble")
+    run = mf.Run(panel, ensemble, draws=0, members=[0])
+    cells = {"birth": "SEN", "destination": "ESP", "year": "2015-2019"}
+    whole = mf.query(run, origin="Western Africa", **cells).to_pandas()
+    parts = mf.query(run, origin="western africa", by="origin", **cells).to_pandas()
+    assert {"SEN", "MLI", "MRT"} < set(parts.origin)
+    assert "CMR" not in set(parts.origin)
+    assert parts["mean"].sum() == pytest.approx(whole["mean"].item())
+    with pytest.raises(mf.errors.Error, match="both a place and a region"):
+        mf.query(run, origin="Micronesia")

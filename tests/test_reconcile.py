@@ -196,6 +196,18 @@ def test_a_floor_raises_a_flow_only_if_that_is_under_it(made, truth, tmp_path, r
     assert kept == pytest.approx(1, abs=0.05)
 
 
+def test_a_second_figure_on_a_flow_does_not_widen_its_draws(made, truth, tmp_path):
+    cells = {"quantity": "flow", "origin": "P01", "destination": "P02", "year": 2014}
+
+    def spread(factors, bounds):
+        figures = {"value": truth.flows[4, 0, 1] * np.array(factors), "bound": bounds}
+        inputs = with_only(made, tmp_path, source=range(len(bounds)), **cells, **figures)
+        run = mf.Run(*inputs, draws=60, sampling="exact")
+        return mf.query(run, **cells).to_pandas()["std"].item()
+
+    assert spread([3, 1], ["at_least", None]) < 1.2 * spread([1], [None])
+
+
 def test_a_total_that_nobody_counted_is_still_evidence(made, truth, tmp_path):
     total = 1.15 * (truth.stocks[-1, :, 2].sum() - truth.stocks[-1, 2, 2])
     cells = {"quantity": "stock", "birth": "foreign", "residence": "P03", "counted_by": "model"}

@@ -89,7 +89,7 @@ impl DataSet {
             entry.extend(own.clone());
             let tables =
                 [&self.common, own].into_iter().filter_map(|keys| keys.get("table")?.as_table());
-            entry.insert("table".into(), Table::from_iter(tables.cloned().flatten()).into());
+            entry.insert("table".into(), Table::from_iter(tables.flat_map(Table::clone)).into());
             let cases =
                 [own, &self.common].into_iter().filter_map(|keys| keys.get("cases")?.as_array());
             entry.insert("cases".into(), Value::Array(cases.flatten().cloned().collect()));

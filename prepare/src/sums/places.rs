@@ -14,6 +14,7 @@ use crate::places::{Gazetteer, Named};
 pub(super) const FOREIGN: &str = "foreign";
 /// After a name that both a region and a place have.
 const REGION_MARK: &str = "(region)";
+const WORLD_REGIONS: &str = include_str!("../../data/regions.txt");
 
 /// Why a row cannot be taken.
 #[derive(Clone, Debug)]
@@ -50,6 +51,11 @@ impl<'a> PlaceCells<'a> {
             regions.entry(loosely(region)).or_default().push(place);
         }
         let positions = panel.places.iter().map(String::as_str).zip(panel.all_places()).collect();
+        if !panel.of_regions {
+            for (name, members) in world_regions(&positions) {
+                regions.entry(name).or_insert(members);
+            }
+        }
         Self { gazetteer, positions, regions, known: RefCell::default() }
     }
 
@@ -113,4 +119,19 @@ impl<'a> PlaceCells<'a> {
             }),
         }
     }
+}
+
+/// The UN's regions of which the panel has every member. A part would pass for the whole.
+fn world_regions(
+    positions: &BTreeMap<&str, Place>,
+) -> impl Iterator<Item = (String, Vec<Place>)> + use<> {
+    let mut regions = BTreeMap::<_, Vec<_>>::new();
+    let lines = WORLD_REGIONS.lines().filter(|line| !line.starts_with('#'));
+    for (names, members) in lines.filter_map(|line| line.split_once(": ")) {
+        for name in names.split(';') {
+            let places = members.split(' ').map(|code| positions.get(code).copied());
+            regions.entry(loosely(name)).or_default().extend(places);
+        }
+    }
+    regions.into_iter().filter_map(|(name, places)| Some((name, Option::from_iter(places)?)))
 }

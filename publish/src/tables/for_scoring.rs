@@ -56,7 +56,8 @@ pub fn read_estimated(
     estimated.births = run.births.as_ref().map(|births| {
         Place::all(places.len()).filter(|&at| births.contains(&places[at])).collect()
     });
-    let tables: [(fn(Place, Place) -> Cell, _, _); 4] = [
+    type CellOf = fn(Place, Place) -> Cell;
+    let tables: [(CellOf, _, _); 4] = [
         (Cell::Corridor, "flows", ["origin", "destination"]),
         (Cell::Arrivals, "flows_birth_destination", ["birth", "destination"]),
         (|place, _| Cell::Net(place), "net_migration", ["country"; 2]),

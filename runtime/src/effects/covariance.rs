@@ -21,7 +21,7 @@ const MAX_BALANCE: f64 = 50.0;
 pub struct Conditioning {
     /// Its [`History`] at the mode.
     pub states: Vec<State>,
-    /// The position of each observed [`Observable`].
+    /// The position of each observed [`Observable`]. Two reports may share one.
     pub outcomes: Vec<u16>,
     /// The standard deviation of each, in persons.
     pub noise: Vec<f32>,
@@ -162,7 +162,7 @@ impl Conditioning {
                 *miss -= weight * f64::from(by);
                 no_gathers();
             }
-            outcomes[usize::from(self.outcomes[at])] = weight;
+            outcomes[usize::from(self.outcomes[at])] += weight;
         }
         let mut slopes = vec![N::default(); drawn.len()];
         history.add_slopes(&outcomes, &mut slopes);
