@@ -6,7 +6,7 @@ For each fold it takes the members that were trained without that fold's corrido
 those corridors from reconciling, with every source's figures, and leaves the rest for the prior's
 scales. It also hides 5% of the series of stocks, 5% of single stocks, and the net migration and
 totals of a third of the places; the networks were trained on those. Flows and net migration are
-scored where they count a stay of twelve months. A fold takes about five minutes on two cores.
+scored where they count a stay of twelve months. A fold takes about four minutes on two cores.
 """
 
 import argparse
