@@ -125,11 +125,12 @@ def store_reconciled() -> None:
 
 
 def store_world(mirror: str) -> None:
-    """Only its records, which hold no data, and a few rows of the repository's estimates."""
+    """Only its records and networks, and a few rows of the repository's estimates."""
     run(f"world --from {mirror} --no-reconcile --members 0 --births ISL --draws 0 --out whole")
     Path("world/data").mkdir(parents=True)
     for name in ["steps.json", "data/manifest.json", "data/credits.toml"]:
         shutil.copy(f"whole/{name}", f"world/{name}")
+    shutil.copytree("whole/ensemble", "world/ensemble")
     shutil.rmtree("whole")
     shutil.copy(Path(__file__).parents[1] / "examples/world/recipe.toml", "world-recipe.toml")
     compact = Path(__file__).parents[1] / "examples/world/estimates"

@@ -178,7 +178,7 @@ def test_the_uns_regions_have_the_members_that_its_own_totals_have(shared, sums)
     (path,) = (shared / "sources/mirror").glob("*/*/*/*/migraciones_original.csv")
     rows = pd.read_csv(path)
     rows = rows[rows["Location code of origin"] == 900]
-    totals = rows.set_index(rows.iloc[:, 1].str.lower())["2020.0"]
+    totals = rows.set_index(rows.iloc[:, 1].str.lower().str.rstrip("*"))["2020.0"]
     own = figure(sums, "un_desa_stocks_2024", birth="foreign", year="2020-07-01")
     own = own.set_index("residence").value
     for line in (ROOT / "prepare/data/regions.txt").read_text().splitlines()[1:]:

@@ -168,4 +168,4 @@ def test_the_world_projected_and_with_more_conflict(world_data, world_panel, tmp
     # The war ends in 2022, and the extra refugees then begin to dwindle.
     assert (change.loc[2021:2022] > 0).all()
     assert change.sum() > 0
-    assert "from 2024 on" in json.loads((tmp_path / "o/manifest.json").read_text())["caveat"]
+    assert "from 2025 on" in json.loads((tmp_path / "o/manifest.json").read_text())["caveat"]

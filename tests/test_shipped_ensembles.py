@@ -141,8 +141,12 @@ def test_the_repositorys_estimates_are_a_whole_run_of_the_shipped_networks():
 
 def test_the_repositorys_flows_add_up_to_its_net_migration_but_for_the_share_left_out():
     flows, net = table(COMPACT, "flows"), table(COMPACT, "net_migration")
-    for rows in [flows, net]:
-        assert rows["mean"].between(rows.lower_90, rows.upper_90).all()
+    assert net["mean"].between(net.lower_90, net.upper_90).all()
+    assert (flows["mean"] >= flows.lower_90).all()
+    # docs/accuracy.md tells of these, in which a few huge samples carry the mean past the bound.
+    skewed = flows["mean"][flows["mean"] > flows.upper_90]
+    assert len(skewed) <= 7
+    assert skewed.sum() < 2000
     net = net.set_index(["year", "country"])
     assert len(net) == 35 * 231
     for end, total in [("destination", net.immigration_mean), ("origin", net.emigration_mean)]:

@@ -1,5 +1,7 @@
 """`fetch` and `world`, from a mirror of the sources on loopback."""
 
+import hashlib
+import json
 import re
 import shutil
 import subprocess
@@ -354,11 +356,13 @@ def test_a_damaged_report_is_not_called_up_to_date(world):
 
 
 def test_a_folder_that_other_code_made_is_made_again(made, mirror, tmp_path):
-    world = shutil.copytree(made[0] / "world/data", tmp_path / "world/data").parent
-    (world / "data/.migflux-outputs").unlink()
-    shutil.copytree(ROOT / "tests/released/1a9ac31/world", world, dirs_exist_ok=True)
-    shutil.copytree(ROOT / "real-world/ensemble", world / "ensemble")
-    (world / "ensemble/held_out_flows.csv.gz").unlink()
+    world = shutil.copytree(ROOT / "tests/released/1a9ac31/world", tmp_path / "world")
+    # That release's tables are others' data, and so are not stored. Their names stand in for them.
+    manifest = json.loads((world / "data/manifest.json").read_text())
+    for name in set(manifest["files"]) - {"credits.toml"}:
+        (world / "data" / name).write_text(name)
+        manifest["files"][name] = hashlib.sha256(name.encode()).hexdigest()
+    (world / "data/manifest.json").write_text(json.dumps(manifest))
     done = migflux(
         "world", "--from", mirror, *ONE_MEMBER, "--births", "TON", "--draws", 0, "--out", world
     )
