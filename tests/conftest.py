@@ -49,7 +49,7 @@ def world_panel(world_data, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def gathered_panel(shared, tmp_path_factory):
-    """From the tables that were gathered by hand, by a released recipe."""
+    """From the shared tidy tables, by a released recipe."""
     recipe = [ROOT / "tests/released/1a9ac31/world-recipe.toml", "--data", shared / "data/world"]
     return made_once(tmp_path_factory, "gathered.safetensors", "prepare", *recipe)
 

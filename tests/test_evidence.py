@@ -1,4 +1,4 @@
-"""What `fetch` makes of each source, against tables that others tidied and known figures."""
+"""What `fetch` makes of each source, against the shared tidy tables and known figures."""
 
 import migflux as mf
 import numpy as np
@@ -55,7 +55,7 @@ def figure(sums, source, **cells):
         ("us_green_cards_by_birth", "dhs", "flow"),
     ],
 )
-def test_every_figure_that_others_read_is_ours(sums, shared, name, source, quantity):
+def test_every_figure_of_the_shared_tables_is_read(sums, shared, name, source, quantity):
     theirs = pd.read_csv(shared / f"data/evidence/{name}.csv.gz", keep_default_na=False)
     same = {"citizenship": "birth", "country": "destination", "year": "last"}
     theirs = theirs.rename(columns=same | {"flow": "value", "net_migration": "value"})

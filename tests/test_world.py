@@ -90,7 +90,7 @@ def test_the_list_of_sources_is_the_pinned_one(shared):
     }
 
 
-def test_what_needed_no_mending_is_as_it_was_gathered_by_hand(made, shared):
+def test_what_needed_no_mending_is_as_in_the_shared_tables(made, shared):
     """tests/test_evidence.py has the rest."""
     data = made[0] / "world/data"
     names = {path.name for path in (shared / "data/world").iterdir()}
