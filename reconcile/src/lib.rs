@@ -1,5 +1,5 @@
-//! Fits effects to an ensemble: factors on its flows, by pair, place and time, that make it honour a
-//! panel's observations and give its samples a calibrated spread. It needs no libtorch.
+//! Fits the statistical model of `docs/model.md`: the posterior of all flows, given an ensemble's networks
+//! and a panel's observations. The ensemble keeps that as its *effects*. It needs no libtorch.
 //!
 //! ```
 //! use migflux_runtime::{Activation, Ensemble, Layer, Member, Run, StockRule};
@@ -27,41 +27,35 @@
 //! # Ok::<(), migflux_runtime::Error>(())
 //! ```
 
-mod anchor;
+mod algebra;
 mod dynamics;
 mod evidence;
-mod figures;
 mod fit;
-mod margins;
-mod mean_model;
+mod likelihood;
 mod noise;
+mod point;
 pub mod poisson;
-mod prior_mean;
+mod prior;
 mod projection;
-mod residuals;
-mod scales;
-mod shifts;
 mod summary;
+mod tails;
 mod watch;
 
 use std::borrow::Cow;
 
 pub use dynamics::with_dynamics;
 use migflux_runtime::effects::{Basis, Effects};
-use migflux_runtime::sums::Observations;
+use migflux_runtime::sums::{Bound, Observations, Quantity};
 use migflux_runtime::{Ensemble, Error, Panel, Probe, Result};
 pub use summary::Summary;
 
-use crate::evidence::Evidence;
 use crate::fit::Fit;
-use crate::prior_mean::PriorMean;
-use crate::scales::Hyperparameters;
+use crate::prior::networks;
 use crate::watch::Watch;
 
-/// A place's update takes time with the cube of this.
-const MAX_YEARS: usize = 200;
-/// Of all that is held for each ordered pair of places and year, and more for each member.
-const BYTES_PER_CELL: [usize; 2] = [400, 10];
+/// The most memory that is held for each ordered pair of places and year, each edge and year, each
+/// observation and each place.
+const BYTES: [usize; 4] = [400, 8, 550, 1_500_000];
 
 /// The fit of effects to a panel's observations. The same inputs give the same bytes for any
 /// number of threads. It works in the caller's rayon pool, and never prints.
@@ -118,50 +112,42 @@ impl<'a> Reconcile<'a> {
         self
     }
 
-    /// Runs every member twice, and fits the effects in between.
+    /// Runs every member once, and then fits the model.
     ///
     /// # Errors
-    /// [`Error::Mismatch`] if the panel lacks a covariate, has nothing to match or spans over 200
-    /// years, [`Error::Invalid`] if the work cannot fit in memory, and [`Error::Overflow`].
+    /// [`Error::Mismatch`] if the panel lacks a covariate or has nothing to match, or if the fit
+    /// contradicts most of a source; [`Error::Invalid`] if the work cannot fit in memory; and
+    /// [`Error::Overflow`].
     pub fn fit(&self) -> Result<Reconciled> {
-        let (panel, ensemble) = (self.panel, self.ensemble);
-        let years = panel.observed_years().len();
-        if !(1..=MAX_YEARS).contains(&years) {
-            return Err(Error::Mismatch(format!(
-                "the panel has {years} years that are not projected; reconciling needs 1 to {MAX_YEARS}"
-            )));
+        let (panel, ensemble, rows) = (self.panel, self.ensemble, &*self.observations);
+        let (years, places) = (panel.observed_years().len(), panel.places.len());
+        if years == 0 {
+            return Err(Error::Mismatch(
+                "all the panel's years are projected, so there is nothing to reconcile".into(),
+            ));
         }
-        let members = ensemble.members().len();
-        let cells = panel.places.len().pow(2) * (BYTES_PER_CELL[0] + members * BYTES_PER_CELL[1]);
-        let bytes = years * (cells + panel.edges.len() * size_of::<f32>());
-        let probe = Probe::new(panel, ensemble, bytes)?;
-        let mut evidence = Evidence::new(panel, &self.observations, years)?;
-
-        let prior_mean =
-            PriorMean::new(panel, ensemble, &probe, years, &self.watch.part(0.0..0.35))?;
-        let learned = Hyperparameters::new(panel, &evidence, &prior_mean);
-        evidence.noise = learned.noise.clone();
-        let mut fit = Fit::new(panel, &evidence, &prior_mean, &learned);
-        fit.converge(&self.watch.part(0.35..0.6))?;
-        let spread = fit.spread()?;
-        let shifts = shifts::estimate(&spread, &probe, &self.watch.part(0.6..0.65))?;
-        let anchored = anchor::members(&fit, &probe, members, &self.watch.part(0.65..1.0))?;
-
-        let summary =
-            Summary::new(&fit, &learned, &anchored.means, evidence.left_out(&self.observations))?;
-        let (shared, own_rows, own) = (anchored.shared, anchored.own_rows, anchored.own);
-        let later = anchored.means.stocks.iter().map(|&stock| stock as f32);
-        let stocks = panel.initial_stocks.iter().copied().chain(later).collect();
-        let effects = Effects {
-            basis: Basis::of(panel, years, evidence.used.iter().copied()),
-            shared,
-            own_rows,
-            own,
-            shifts,
-            stocks,
-            covariance: spread,
-            outlook: learned.outlook,
+        let counts = [years * places * places, years * panel.edges.len(), rows.rows.len(), places];
+        let bytes = counts.iter().zip(BYTES).map(|(count, each)| count * each).sum();
+        // Where floors give crises a term of their own, the networks are asked for the routine moves alone.
+        let has_floors = rows.rows.iter().any(|row| {
+            (row.bound, row.sum.quantity) == (Some(Bound::AtLeast), Quantity::Flow)
+                && row.sum.birth.one().is_some()
+        });
+        let replaced = if has_floors { networks::without_displacement(panel) } else { Vec::new() };
+        let priors = {
+            let probe = Probe::new(panel, ensemble, &replaced, bytes)?;
+            networks::ask(panel, ensemble, &probe, years, &self.watch.part(0.0..0.25))?
         };
+        let mut fit = Fit::new(panel, rows.clone(), priors)?;
+        fit.converge(&self.watch.part(0.25..0.93))?;
+
+        let (summary, evidence) = (Summary::new(&fit)?, &fit.evidence);
+        let counted =
+            evidence.figures().filter(|own| !evidence.noise.class(own.group).is_residual());
+        let basis = Basis::of(panel, years, counted.map(|figure| evidence.row(figure)));
+        let outlook = projection::fit(&projection::observed(&evidence.rows));
+        let posterior = fit.into_posterior(&self.watch.part(0.93..1.0))?;
+        let effects = Effects::new(&posterior, basis, outlook, ensemble.members().len());
         let ensemble = ensemble.clone().with_effects(effects, serde_json::json!(summary));
         Ok(Reconciled { ensemble: with_dynamics(ensemble, panel)?, summary })
     }

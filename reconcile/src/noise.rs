@@ -1,78 +1,117 @@
-//! How far a reported figure is expected to be from the truth.
+//! The noise of each source, learned from where its figures overlap with others.
 
-use migflux_runtime::Panel;
-use migflux_runtime::sums::CountedBy;
-use statrs::statistics::{Data, Median};
+use std::collections::HashMap;
 
-/// The variance of a small count's log, times the count. It is 1 for Poisson's distribution.
-pub(crate) const COUNT_VARIANCE: f64 = 1.5;
-/// Stocks are compared in logs after this many people are added.
-pub(crate) const STOCK_FLOOR: f64 = 200.0;
-/// The degrees of freedom of Student's t, which lets a contradicted figure go.
-const FREEDOM: f64 = 4.0;
-const STOCKS: std::ops::RangeInclusive<f64> = 0.02..=0.3;
-const DEFAULT_STOCKS: f64 = 0.05;
-const MIN_CASES: usize = 30;
-/// The median of the absolute value of a standard normal variable.
-pub(crate) const MEDIAN_DEVIATION: f64 = 0.6745;
-/// The point beyond which a tenth of those values lie.
-pub(crate) const TAIL: f64 = 1.645;
+use migflux_runtime::axes::Place;
+use migflux_runtime::sums::{CountedBy, Quantity, Stay};
 
-/// Standard deviations, in logs.
-#[derive(Clone, Debug, Default)]
+use crate::tails::{PRIOR_COUNT, Shocks};
+
+/// The default and the greatest standard deviation of the relative, the counting and the crisis part.
+/// Past those, figures are contradicted and not noisy.
+const OF_COUNTS: [[f64; 3]; 2] = [[0.1, 1.0, 0.3], [0.5, 10.0, 1.0]];
+/// The same for the residuals of populations, whose last part is a share of the residual itself.
+const OF_RESIDUALS: [[f64; 3]; 2] = [[0.001, 1.0, 0.1], [0.05, 10.0, 0.3]];
+/// The least is this share of the default.
+const LEAST: f64 = 0.03;
+
+/// Figures of one kind from one source.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Class {
+    pub(crate) source: String,
+    pub(crate) quantity: Quantity,
+    pub(crate) counted_by: CountedBy,
+    pub(crate) least_stay: Stay,
+    pub(crate) of_departures: bool,
+}
+
+impl Class {
+    pub(crate) fn is_residual(&self) -> bool {
+        (self.quantity, self.counted_by) == (Quantity::Net, CountedBy::Model)
+    }
+
+    fn limits(&self) -> [[f64; 3]; 2] {
+        let stds = if self.is_residual() { OF_RESIDUALS } else { OF_COUNTS };
+        stds.map(|own| own.map(|std| std * std))
+    }
+}
+
+/// Those of one class, and of either single pairs or totals.
+pub(crate) struct Level {
+    pub(crate) class: Class,
+    pub(crate) of_totals: bool,
+    pub(crate) variances: [f64; 3],
+}
+
+/// Those of one level that have one definition and one place.
+pub(crate) struct Group {
+    pub(crate) level: usize,
+    pub(crate) multiplier: f64,
+}
+
+#[derive(Default)]
 pub(crate) struct Noise {
-    /// For each source of flows.
-    pub(crate) flows: Vec<f64>,
-    pub(crate) stocks: f64,
-    /// What stocks have on top of that if nobody counted them by birth.
-    pub(crate) proxies: f64,
+    pub(crate) levels: Vec<Level>,
+    pub(crate) groups: Vec<Group>,
+    known: HashMap<(usize, u32, Option<Place>), u32>,
 }
 
 impl Noise {
-    /// That further error, for stocks that were counted in this way.
-    pub(crate) fn of_proxy(&self, counted_by: CountedBy) -> f64 {
-        match counted_by {
-            CountedBy::Citizenship | CountedBy::Model => self.proxies,
-            CountedBy::Birth | CountedBy::Residence => 0.0,
+    /// The position of a group, which is added if it is new.
+    pub(crate) fn group(
+        &mut self,
+        class: &Class,
+        of_totals: bool,
+        definition: u32,
+        place: Option<Place>,
+    ) -> u32 {
+        let found =
+            self.levels.iter().position(|own| own.of_totals == of_totals && own.class == *class);
+        let level = found.unwrap_or_else(|| {
+            self.levels.push(Level {
+                class: class.clone(),
+                of_totals,
+                variances: class.limits()[0],
+            });
+            self.levels.len() - 1
+        });
+        *self.known.entry((level, definition, place)).or_insert_with(|| {
+            self.groups.push(Group { level, multiplier: 1.0 });
+            self.groups.len() as u32 - 1
+        })
+    }
+
+    pub(crate) fn class(&self, group: u32) -> &Class {
+        &self.levels[self.groups[group as usize].level].class
+    }
+
+    pub(crate) fn variances(&self, group: u32) -> [f64; 3] {
+        let Group { level, multiplier } = self.groups[group as usize];
+        self.levels[level].variances.map(|variance| variance * multiplier)
+    }
+
+    /// From each group's shocks, by part.
+    pub(crate) fn learn(&mut self, shocks: &[[Shocks; 3]]) {
+        let mut of_levels = vec![[Shocks::default(); 3]; self.levels.len()];
+        for (group, own) in self.groups.iter().zip(shocks) {
+            (0..3).for_each(|part| of_levels[group.level][part] += own[part]);
+        }
+        let mut changes = Vec::new();
+        for (level, shocks) in self.levels.iter_mut().zip(of_levels) {
+            let ([defaults, most], before) = (level.class.limits(), level.variances);
+            level.variances = std::array::from_fn(|part| {
+                let least = LEAST * LEAST * defaults[part];
+                shocks[part].variance(before[part], defaults[part]).clamp(least, most[part])
+            });
+            changes.push([0, 1, 2].map(|part| level.variances[part] / before[part]));
+        }
+        for (group, own) in self.groups.iter_mut().zip(shocks) {
+            let mut left = Shocks::default();
+            for (part, change) in own.iter().zip(changes[group.level]) {
+                left += Shocks { squares: part.squares / change, ..*part };
+            }
+            let multiplier = left.variance(group.multiplier, 1.0);
+            group.multiplier = multiplier.clamp(PRIOR_COUNT.powi(-2), PRIOR_COUNT.powi(2));
         }
     }
-}
-
-/// The standard deviation of the normal error that pulls as a Student's t does at this miss.
-pub(crate) fn widened(std: f64, miss: f64) -> f64 {
-    ((FREEDOM * std * std + miss * miss) / (FREEDOM + 1.0)).sqrt()
-}
-
-/// From how far each observed stock is from the line through its neighbours in time. Some of that
-/// is real, so this errs on the side of doubting the stocks.
-pub(crate) fn of_stocks(panel: &Panel) -> f64 {
-    let mut bends = Vec::new();
-    for cell in 0..panel.initial_stocks.len() {
-        let observed = panel.stock_tables.iter().filter(|(_, table)| table.weights[cell] > 0.0);
-        let series = Vec::from_iter(
-            observed.map(|(year, table)| (f64::from(*year), f64::from(table.values[cell]))),
-        );
-        for points in series.array_windows::<3>().filter(|points| points[1].1 > 5.0 * STOCK_FLOOR) {
-            let [before, year, after] = points.map(|(year, _)| year);
-            let share = (year - before) / (after - before);
-            let unit = (1.0 + share.powi(2) + (1.0 - share).powi(2)).sqrt();
-            let [before, own, after] = points.map(|(_, stock)| (stock + STOCK_FLOOR).ln());
-            bends.push((own - before - share * (after - before)).abs() / unit);
-        }
-    }
-    if bends.len() < MIN_CASES {
-        return DEFAULT_STOCKS;
-    }
-    (Data::new(bends).median() / MEDIAN_DEVIATION).clamp(*STOCKS.start(), *STOCKS.end())
-}
-
-/// The error that two differing sources of the same stocks show, or zero if there are too few.
-pub(crate) fn of_revisions(stocks: impl Iterator<Item = [f64; 2]>) -> f64 {
-    let large = stocks.filter(|both| both[0].max(both[1]) > 5.0 * STOCK_FLOOR);
-    let gaps =
-        Vec::from_iter(large.map(|[a, b]| ((a + STOCK_FLOOR) / (b + STOCK_FLOOR)).ln().abs()));
-    if gaps.len() < MIN_CASES {
-        return 0.0;
-    }
-    Data::new(gaps).median() / MEDIAN_DEVIATION / std::f64::consts::SQRT_2
 }

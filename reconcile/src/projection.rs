@@ -1,13 +1,18 @@
-//! How fast the effects fade and how large new shocks are, from forecasts within the observed years.
+//! How fast flows return to their usual level and how large new shocks are, from forecasts within the observed years.
 
 use std::collections::BTreeMap;
 
+use migflux_runtime::axes::Pair;
 use migflux_runtime::effects::{ProjectionRates, USUAL_YEARS};
+use migflux_runtime::sums::Observations;
 use statrs::statistics::{Data, Median, OrderStatistics, Statistics};
 
-use crate::noise::TAIL;
-use crate::residuals::{LARGE, MIN_CORRIDORS, Residual};
-
+/// With fewer corridors than this, their errors say too little.
+const MIN_CORRIDORS: usize = 30;
+/// Forecasts start from flows over this size.
+const LARGE: f64 = 100.0;
+/// A normal error is within this many standard deviations nine times in ten.
+const TAIL: f64 = 1.645;
 /// The world's, rounded, for a panel with too few observed flows. The response is never fitted, since
 /// the networks have seen every year that could tell it. It was chosen on the world's backtests.
 const DEFAULT: ProjectionRates = ProjectionRates {
@@ -25,9 +30,28 @@ const MIN_AHEAD: usize = 3;
 /// So that the spread of a long projection stays finite.
 const MAX_PERSISTENCE: f64 = 0.95;
 
+/// One source's figure for a corridor in a year.
+pub(crate) struct Observed {
+    series: (Pair, u32),
+    year: i32,
+    /// Of one more than the flow.
+    log: f64,
+}
+
+/// One for each corridor and year, sorted by series and year.
+pub(crate) fn observed(all: &Observations) -> Vec<Observed> {
+    let counts = all.preferred(|row| row.sum.corridor().is_some() && all.bound(row).is_none());
+    let mut found = Vec::from_iter(counts.into_iter().filter_map(|row| {
+        let (series, year) = ((row.sum.corridor()?, row.definition), row.sum.period.single_year()?);
+        Some(Observed { series, year, log: row.value.ln_1p() })
+    }));
+    found.sort_by_key(|own| (own.series, own.year));
+    found
+}
+
 /// One corridor's flow, as seen from an earlier year.
 struct Hindcast {
-    from: usize,
+    from: i32,
     ahead: usize,
     /// The logs of the observed flow in those two years, less its usual level up to the first.
     gaps: [f64; 2],
@@ -44,9 +68,8 @@ impl Hindcast {
     }
 }
 
-/// `residuals` are sorted by corridor and year.
-pub(crate) fn fit(residuals: &[Residual]) -> ProjectionRates {
-    let hindcasts = hindcasts(residuals);
+pub(crate) fn fit(observed: &[Observed]) -> ProjectionRates {
+    let hindcasts = hindcasts(observed);
     // The least absolute error in persons, which has no slope to follow.
     let kept = [false, true].map(|is_over| {
         let own = Vec::from_iter(hindcasts.iter().filter(|each| each.is_over() == is_over));
@@ -85,17 +108,19 @@ fn best<T: Copy>(candidates: impl Iterator<Item = T>, loss: impl Fn(T) -> f64) -
     found.expect("there are always shares to try").0
 }
 
-fn hindcasts(residuals: &[Residual]) -> Vec<Hindcast> {
-    let (mut found, log) = (Vec::new(), |each: &Residual| each.estimate.ln_1p() + each.error);
-    for corridor in residuals.chunk_by(|a, b| (a.corridor, a.source) == (b.corridor, b.source)) {
+fn hindcasts(observed: &[Observed]) -> Vec<Hindcast> {
+    let (mut found, log) = (Vec::new(), |each: &Observed| each.log);
+    for corridor in observed.chunk_by(|a, b| a.series == b.series) {
         for (at, last) in corridor.iter().enumerate().filter(|(_, each)| log(each) > LARGE.ln()) {
-            let recent = corridor[..=at].iter().filter(|each| each.year + USUAL_YEARS > last.year);
+            let recent =
+                corridor[..=at].iter().filter(|each| each.year + USUAL_YEARS as i32 > last.year);
             let usual = recent.map(log).mean();
-            let later =
-                corridor[at + 1..].iter().take_while(|each| each.year <= last.year + MAX_AHEAD);
+            let later = corridor[at + 1..]
+                .iter()
+                .take_while(|each| each.year <= last.year + MAX_AHEAD as i32);
             found.extend(later.map(|later| Hindcast {
                 from: last.year,
-                ahead: later.year - last.year,
+                ahead: (later.year - last.year) as usize,
                 gaps: [log(last) - usual, log(later) - usual],
                 size: log(last).exp(),
             }));
@@ -106,7 +131,7 @@ fn hindcasts(residuals: &[Residual]) -> Vec<Hindcast> {
 
 /// By horizon, the variance of a normal miss that holds nine real ones in ten, in the median year.
 fn variances(hindcasts: &[Hindcast], kept: [f64; 2]) -> BTreeMap<usize, f64> {
-    let mut sizes = BTreeMap::<usize, BTreeMap<usize, Vec<f64>>>::new();
+    let mut sizes = BTreeMap::<usize, BTreeMap<i32, Vec<f64>>>::new();
     for each in hindcasts {
         sizes
             .entry(each.ahead)
@@ -115,7 +140,7 @@ fn variances(hindcasts: &[Hindcast], kept: [f64; 2]) -> BTreeMap<usize, f64> {
             .or_default()
             .push(each.miss(kept[usize::from(each.is_over())]));
     }
-    let of_horizon = |(ahead, years): (usize, BTreeMap<usize, Vec<f64>>)| {
+    let of_horizon = |(ahead, years): (usize, BTreeMap<i32, Vec<f64>>)| {
         let years = years.into_values().filter(|sizes| sizes.len() >= MIN_CORRIDORS);
         let tails = years.rev().take(RECENT_YEARS).map(|sizes| Data::new(sizes).quantile(0.9));
         let tail = Data::new(Vec::from_iter(tails)).median();
@@ -144,12 +169,10 @@ mod tests {
                     let shock = Normal::standard()
                         .inverse_cdf(((state >> 12) as f64 + 0.5) / 2_f64.powi(52));
                     error = persistence * error + 0.2 * shock;
-                    residuals.push(Residual {
-                        corridor: [corridor, 0],
+                    residuals.push(Observed {
+                        series: (Default::default(), corridor),
                         year,
-                        source: 0,
-                        estimate: 1e6,
-                        error,
+                        log: 14.0 + error,
                     });
                 }
             }

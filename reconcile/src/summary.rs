@@ -1,51 +1,58 @@
-//! What the reconciled ensemble matches, and which observations contradict each other.
+//! What a fit matches and contradicts, and the scales and biases that it learned.
 
 use std::collections::BTreeMap;
 use std::fmt;
 
-use migflux_runtime::Result;
-use migflux_runtime::effects::{Observable, Prior, ProjectionRates, pairs};
+use migflux_runtime::axes::Place;
+use migflux_runtime::sums::{CountedBy, Places, Quantity, Stay, Sum};
+use migflux_runtime::{Error, Panel, Result};
 use serde::Serialize;
-use statrs::statistics::{Data, Median, Statistics};
+use serde_json::{Value, json};
+use statrs::statistics::{Data, Median};
 
-use crate::anchor::Means;
-use crate::evidence::{Observation, Residual};
-use crate::figures::{Kind, PlaceObservation};
-use crate::fit::Fit;
-use crate::scales::Hyperparameters;
+use crate::evidence::biases::Whose;
+use crate::evidence::rows::POPULATION;
+use crate::fit::{Fit, TOLERANCE};
+use crate::likelihood::{Figure, Form};
+use crate::noise::Class;
 
-/// An observation that is missed by more than this many times its noise is contradicted.
-const TOLERANCE: f64 = 3.0;
-/// Relative errors are summarised for flows and for stocks from these sizes on.
-const LARGE: [f64; 2] = [100.0, 1000.0];
+/// A figure is contradicted if it is missed by more than this many times its source's noise.
+const NOISES: f64 = 3.0;
+/// A count of migrants also is if only biases and lasting errors of over this factor explain it.
+const FACTOR: f64 = 5.0;
+/// Relative errors are of figures from this size on.
+const LARGE: f64 = 100.0;
 const KEPT: usize = 100;
 const SHOWN: usize = 10;
+/// Who counts as a migrant.
+const DEFINITION: &str = "A migrant stays for twelve months or more, as the offices that count so report it. \
+    People who flee or return in a crisis count whatever their stay.";
 
 /// Displays as a few lines for people, and serialises in full but for the reported figures.
 #[derive(Clone, Debug, Serialize)]
 pub struct Summary {
+    definition: &'static str,
+    converged: bool,
+    steps: usize,
+    /// The share of all moves that one more step would have changed.
+    change: f64,
     matched: Vec<Matched>,
     /// By source, the number of observations that the fit did not use.
     left_out: BTreeMap<String, usize>,
     /// The largest in persons first.
     contradictions: Vec<Contradiction>,
-    breaks: Vec<Break>,
-    prior: Prior,
-    outlook: ProjectionRates,
-    /// The size of a flow, and the multiplier of its pair's scales.
-    widths: Vec<[f64; 2]>,
-    /// Those that the scales are from, if they are not the defaults.
-    corridors: usize,
-    held_out: bool,
+    scales: Value,
+    biases: Vec<Value>,
 }
 
 #[derive(Clone, Debug, Serialize)]
 struct Matched {
     what: String,
+    #[serde(skip)]
+    source: String,
     observations: usize,
     contradicted: usize,
-    /// In logs, where it is one number.
-    noise: Option<f64>,
+    /// Of the estimates with the source's bias.
     median_relative_error: Option<f64>,
 }
 
@@ -56,247 +63,224 @@ struct Contradiction {
     #[serde(skip)]
     reported: f64,
     estimated: f64,
-    /// The observation that pulls hardest the other way. Without one, that is the prior.
-    against: Option<String>,
 }
 
-#[derive(Clone, Debug, Serialize)]
-struct Break {
-    source: String,
-    /// The reporter is one of these two.
-    origin: Option<String>,
-    destination: Option<String>,
-    year: i32,
-    /// The reports before that year, over the estimates.
-    level: f64,
+/// A class as the manifest has it.
+#[derive(Serialize)]
+struct Named<'n> {
+    source: &'n str,
+    quantity: &'static str,
+    counted_by: CountedBy,
+    least_stay: Stay,
+    of_departures: bool,
 }
 
-/// An observation, where it belongs.
-#[derive(Clone, Copy)]
-enum Item {
-    Observation([usize; 2], Observation),
-    PlaceObservation(usize, usize),
+fn named(class: &Class, more: Value) -> Value {
+    let Class { source, quantity, counted_by, least_stay, of_departures } = class;
+    let own = Named {
+        source,
+        quantity: quantity.into(),
+        counted_by: *counted_by,
+        least_stay: *least_stay,
+        of_departures: *of_departures,
+    };
+    let keys = [json!(own), more].into_iter().filter_map(|own| own.as_object().cloned());
+    Value::Object(keys.flatten().collect())
 }
 
-struct Case {
-    item: Item,
-    reported: f64,
-    estimated: f64,
-    miss: Option<Residual>,
-}
-
-impl Case {
-    fn is_contradicted(&self) -> bool {
-        self.miss.is_some_and(|miss| miss.size.abs() > TOLERANCE * miss.std)
-    }
-}
-
-impl Summary {
-    pub(crate) fn new(
-        fit: &Fit,
-        learned: &Hyperparameters,
-        means: &Means,
-        left_out: BTreeMap<String, usize>,
-    ) -> Result<Self> {
-        let mut cases = fit.cases(means);
-        cases.sort_by_cached_key(|case| fit.kind(case.item).0);
-        let kinds = cases.chunk_by(|a, b| fit.kind(a.item).0 == fit.kind(b.item).0);
-        let matched = kinds.map(|cases| fit.matched(cases)).collect();
-        cases.retain(Case::is_contradicted);
-        let size = |case: &Case| (case.reported - case.estimated).abs();
-        cases.sort_by(|a, b| size(b).total_cmp(&size(a)));
-        let contradiction = |case: &Case| Contradiction {
-            what: fit.describe(case.item),
-            reported: case.reported.round(),
-            estimated: case.estimated.round(),
-            against: fit.opponent(case).map(|item| fit.describe(item)),
-        };
-        let mut levels = Vec::from_iter(fit.evidence.levels.iter().zip(&fit.levels));
-        levels.sort_by_key(|(level, _)| **level);
-        let breaks = levels.chunk_by(|a, b| a.0.is_like(*b.0)).filter_map(|years| {
-            let level = years[0].0;
-            let place = |is_it: bool| is_it.then(|| fit.panel.places[level.place].clone());
-            Some(Break {
-                source: fit.evidence.sources[level.source].to_owned(),
-                origin: place(level.is_of_departures),
-                destination: place(!level.is_of_departures),
-                year: level.until?,
-                level: years.iter().map(|(_, log)| **log).mean().exp(),
-            })
-        });
-        Ok(Self {
-            matched,
-            left_out,
-            contradictions: cases.iter().take(KEPT).map(contradiction).collect(),
-            breaks: breaks.collect(),
-            prior: learned.prior,
-            outlook: learned.outlook,
-            widths: learned.widths.iter().map(|&[size, width]| [size.exp_m1(), width]).collect(),
-            corridors: learned.corridors,
-            held_out: learned.held_out,
-        })
-    }
+fn rounded(value: f64) -> f64 {
+    (value * 1e4).round() / 1e4
 }
 
 impl Fit<'_> {
-    fn cases(&self, means: &Means) -> Vec<Case> {
-        let (n, years, mut cases) = (self.places.len(), self.evidence.years, Vec::new());
-        let value = |places: [usize; 2], (at, weight): (usize, f64)| {
-            let (outcome, side, year) = Observable::of(years, at);
-            let table = if outcome == Observable::Flow { &means.flows } else { &means.stocks };
-            weight * table[(year * n + places[side]) * n + places[1 - side]]
-        };
-        for (places, reports) in pairs(n).zip(&self.evidence.reports) {
-            for report in reports {
-                let estimated: f64 = report.terms().map(|term| value(places, term)).sum();
-                let is_kept = report.allows(report.value - estimated);
-                let miss = self.evidence.miss(report, estimated, &self.levels).filter(|_| !is_kept);
-                cases.push(Case {
-                    item: Item::Observation(places, *report),
-                    reported: report.value,
-                    estimated,
-                    miss,
-                });
-            }
-        }
-        for (place, figures) in self.evidence.figures.iter().enumerate() {
-            for (at, figure @ &PlaceObservation { value: reported, std, .. }) in
-                figures.iter().enumerate()
-            {
-                let with =
-                    |other| figure.terms(years, 0).map(move |term| value([place, other], term));
-                let estimated: f64 = (0..n).filter(|&other| other != place).flat_map(with).sum();
-                let miss = Some(Residual { size: reported - estimated, std });
-                cases.push(Case {
-                    item: Item::PlaceObservation(place, at),
-                    reported,
-                    estimated,
-                    miss,
-                });
-            }
-        }
-        cases
+    fn is_contradicted(&self, figure: &Figure) -> bool {
+        let (noise, class) = (&self.evidence.noise, self.evidence.noise.class(figure.group));
+        let ratio = (figure.value + LARGE) / (f64::from(figure.tangent.plain) + LARGE);
+        let counts_migrants = matches!(figure.form, Form::Count { .. })
+            && figure.bound.is_none()
+            && class.least_stay.is_standard();
+        figure.miss(noise.groups[figure.group as usize].multiplier) > NOISES
+            || counts_migrants && ratio.max(ratio.recip()) > FACTOR
     }
 
-    /// Its group's place in the summary, the least value whose error counts, and the group's noise.
-    fn kind(&self, item: Item) -> ((usize, usize), f64, Option<f64>) {
-        let noise = &self.evidence.noise;
-        match item {
-            Item::Observation(_, report) => {
-                match report.level.map(|at| self.evidence.levels[at].source) {
-                    Some(source) if report.bound.is_some() => ((1, source), f64::INFINITY, None),
-                    Some(source) => ((0, source), LARGE[0], Some(noise.flows[source])),
-                    None => ((2, 0), LARGE[1], Some(noise.stocks)),
+    fn matched(&self) -> Vec<Matched> {
+        let mut kinds = BTreeMap::<_, Vec<&Figure>>::new();
+        for figure in self.evidence.figures() {
+            let class = self.evidence.noise.class(figure.group);
+            kinds
+                .entry((figure.bound.is_some(), class.quantity, &class.source))
+                .or_default()
+                .push(figure);
+        }
+        let of_kind =
+            |((is_bound, quantity, source), figures): ((bool, _, &String), Vec<&Figure>)| {
+                let large = figures.iter().filter(|own| own.value.abs() >= LARGE && !is_bound);
+                let errors = Vec::from_iter(
+                    large.map(|own| (f64::from(own.tangent.reading) / own.value - 1.0).abs()),
+                );
+                let what = if is_bound { "bounds" } else { name(quantity) };
+                Matched {
+                    what: format!("{what} ({source})"),
+                    source: source.clone(),
+                    observations: figures.len(),
+                    contradicted: figures.iter().filter(|own| self.is_contradicted(own)).count(),
+                    median_relative_error: (!errors.is_empty())
+                        .then(|| rounded(Data::new(errors).median())),
                 }
-            }
-            Item::PlaceObservation(place, at) => {
-                ((3, self.evidence.figures[place][at].kind as usize), 1.0, None)
-            }
-        }
-    }
-
-    fn matched(&self, cases: &[Case]) -> Matched {
-        let (kind, least, noise) = self.kind(cases[0].item);
-        let sources = &self.evidence.sources;
-        let what = match kind {
-            (0, source) => format!("flows ({})", sources[source]),
-            (1, source) => format!("bounds ({})", sources[source]),
-            (2, _) => "stocks".into(),
-            (_, kind) => Kind::ALL[kind].name().into(),
-        };
-        let large = cases.iter().filter(|case| case.reported.abs() >= least);
-        let errors = Vec::from_iter(large.map(|case| (case.estimated / case.reported - 1.0).abs()));
-        Matched {
-            what,
-            observations: cases.len(),
-            contradicted: cases.iter().filter(|case| case.is_contradicted()).count(),
-            noise,
-            median_relative_error: (!errors.is_empty()).then(|| Data::new(errors).median()),
-        }
-    }
-
-    fn describe(&self, item: Item) -> String {
-        let (label, start) = (|place: usize| &self.panel.places[place], self.panel.years.start);
-        match item {
-            Item::Observation(places, report) => {
-                let (_, side, year) = Observable::of(self.evidence.years, report.outcome);
-                let (first, second, year) =
-                    (label(places[side]), label(places[1 - side]), start + year as i32);
-                let Some(level) = report.level else {
-                    let year = year + i32::from(report.early == 0.0);
-                    return format!("the stock born in {first} in {second} in {year}");
-                };
-                let source = self.evidence.sources[self.evidence.levels[level].source];
-                let what = if report.bound.is_some() { "bound on the flow" } else { "flow" };
-                format!("the {what} from {first} to {second} in {year} ({source})")
-            }
-            Item::PlaceObservation(place, at) => {
-                let PlaceObservation { kind, period, .. } = self.evidence.figures[place][at];
-                let what = if kind == Kind::ForeignBorn { "foreign-born" } else { kind.name() };
-                let (first, last) = (period.start.year(), period.touched_years().end - 1);
-                let until = if last > first { format!("-{last}") } else { String::new() };
-                format!("the {what} of {} in {first}{until}", label(place))
-            }
-        }
-    }
-
-    /// Each observation moves another's estimate by its pull times their prior covariance. This
-    /// finds the one that moves it furthest from its reported value.
-    fn opponent(&self, case: &Case) -> Option<Item> {
-        let views = match case.item {
-            Item::Observation([first, second], _) => vec![[first, second], [second, first]],
-            Item::PlaceObservation(place, _) => (0..self.places.len())
-                .filter(|&other| other != place)
-                .map(|other| [place, other])
-                .collect(),
-        };
-        let (mut strongest, mut found) = (0.0, None);
-        for [place, other] in views {
-            let jacobian = self.jacobian(place, other);
-            let own = match case.item {
-                Item::Observation(_, own) => {
-                    jacobian.reports.iter().position(|(report, _)| report.outcome == own.outcome)?
-                }
-                Item::PlaceObservation(_, at) => jacobian.reports.len() + at,
             };
-            let places = [place.min(other), place.max(other)];
-            let reports = jacobian.reports.iter().map(|&(report, miss)| {
-                (Item::Observation(places, report), miss.size / miss.widened().powi(2))
-            });
-            let figures = self.places[place]
-                .pulls
-                .iter()
-                .enumerate()
-                .map(|(at, &pull)| (Item::PlaceObservation(place, at), pull));
-            for (term, (item, pull)) in
-                reports.chain(figures).enumerate().filter(|(term, _)| *term != own)
-            {
-                let push = jacobian.covariance[(own, term)]
-                    * pull
-                    * (case.estimated - case.reported).signum();
-                if push > strongest {
-                    (strongest, found) = (push, Some(item));
-                }
+        kinds.into_iter().map(of_kind).collect()
+    }
+
+    fn contradictions(&self) -> Vec<Contradiction> {
+        let mut figures =
+            Vec::from_iter(self.evidence.figures().filter(|own| self.is_contradicted(own)));
+        let size = |own: &Figure| (own.value - f64::from(own.tangent.plain)).abs();
+        figures.sort_by(|a, b| size(b).total_cmp(&size(a)));
+        let contradiction = |figure: &&Figure| {
+            let (sum, source) =
+                (&self.evidence.row(figure).sum, &self.evidence.noise.class(figure.group).source);
+            let bound = if figure.bound.is_some() { "the bound on " } else { "" };
+            let what = format!("{bound}{} ({source})", describe(self.panel, sum));
+            Contradiction {
+                what,
+                reported: figure.value.round(),
+                estimated: figure.tangent.plain.round().into(),
             }
-        }
-        found
+        };
+        figures.iter().take(KEPT).map(contradiction).collect()
+    }
+
+    fn learned_scales(&self) -> Value {
+        let (kinds, of_biases) = (&self.shared.kinds, &self.evidence.biases.kinds);
+        let stds = |variances: [f64; 3]| variances.map(|own| rounded(own.sqrt()));
+        let others = (0..kinds.len()).filter(|at| of_biases.iter().all(|(_, kind)| kind != at));
+        let shared =
+            others.map(|at| json!({"of": kinds[at].name, "stds": stds(kinds[at].variances)}));
+        let biases = of_biases.iter().map(|((class, whose, superseded), kind)| {
+            let (mean, stds) = (rounded(kinds[*kind].mean[0]), stds(kinds[*kind].variances));
+            named(class, json!({"of": whose, "superseded": superseded, "mean": mean, "stds": stds}))
+        });
+        let noise = self.evidence.noise.levels.iter();
+        let noise = noise.map(|own| {
+            named(&own.class, json!({"of_totals": own.of_totals, "stds": stds(own.variances)}))
+        });
+        json!({
+            "pairs": self.scales.summary(),
+            "shared": Vec::from_iter(shared),
+            "biases": Vec::from_iter(biases),
+            "noise": Vec::from_iter(noise),
+        })
+    }
+
+    /// Those of moves, in logs or, for net migration, as shares of the gross flow.
+    fn biases(&self) -> Vec<Value> {
+        let of_moves =
+            self.evidence.biases.all.iter().filter(|own| own.class.quantity != Quantity::Stock);
+        let one = |own: &crate::evidence::biases::Bias| {
+            let series = &self.shared.series[own.series];
+            let years = series
+                .periods
+                .iter()
+                .map(|period| self.panel.years.start + (period * self.shared.period) as i32);
+            let values =
+                years.zip(&self.effects[series.range()]).map(|(year, &bias)| (year, rounded(bias)));
+            let whose: Whose = own.whose;
+            named(
+                &own.class,
+                json!({
+                    "of": whose,
+                    "place": own.place.map(|place| &self.panel.places[place]),
+                    "since": self.evidence.rows.definitions[own.definition as usize].since,
+                    "by_year": BTreeMap::from_iter(values),
+                }),
+            )
+        };
+        of_moves.map(one).collect()
+    }
+}
+
+fn name(quantity: Quantity) -> &'static str {
+    match quantity {
+        Quantity::Flow => "flows",
+        Quantity::Net => "net migration",
+        Quantity::Stock => "stocks",
+    }
+}
+
+fn describe(panel: &Panel, sum: &Sum) -> String {
+    let role = |before: &str, places: &Places| {
+        let labels = |own: &[Place]| {
+            Vec::from_iter(own.iter().map(|&at| panel.places[at].as_str())).join(";")
+        };
+        places.listed().map(|own| format!(" {before} {}", labels(own))).unwrap_or_default()
+    };
+    let (what, at) = match sum.quantity {
+        Quantity::Flow => ("flow", "to"),
+        Quantity::Net => ("net migration", "of"),
+        Quantity::Stock => ("stock", "in"),
+    };
+    let birth = if sum.birth == Places::Foreign {
+        " born abroad".into()
+    } else {
+        role("born in", &sum.birth)
+    };
+    let (first, last) = (sum.period.start.year(), sum.period.touched_years().end - 1);
+    let until = if last > first { format!("-{last}") } else { String::new() };
+    format!(
+        "the {what}{birth}{}{} in {first}{until}",
+        role("from", &sum.origin),
+        role(at, &sum.destination)
+    )
+}
+
+impl Summary {
+    /// # Errors
+    /// [`Error::Mismatch`] if the fit contradicts most of a source's figures of one kind.
+    pub(crate) fn new(fit: &Fit) -> Result<Self> {
+        let summary = Self {
+            definition: DEFINITION,
+            converged: fit.change <= TOLERANCE,
+            steps: fit.steps,
+            change: rounded(fit.change),
+            matched: fit.matched(),
+            left_out: fit.evidence.left_out.clone(),
+            contradictions: fit.contradictions(),
+            scales: fit.learned_scales(),
+            biases: fit.biases(),
+        };
+        let lost = summary
+            .matched
+            .iter()
+            .filter(|own| 2 * own.contradicted > own.observations && own.source != POPULATION);
+        let lost =
+            Vec::from_iter(lost.map(|own| {
+                format!("{} of the {} {}", own.contradicted, own.observations, own.what)
+            }));
+        let Some(example) = summary.contradictions.first().filter(|_| !lost.is_empty()) else {
+            return Ok(summary);
+        };
+        Err(Error::Mismatch(format!(
+            "the fit contradicts most of a source: {}. The largest contradiction is {example}. Check the \
+             sources' units, places and definitions, or give a figure that you are sure of its `error`",
+            lost.join(", and ")
+        )))
+    }
+}
+
+impl fmt::Display for Contradiction {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{}: {} reported, {} estimated", self.what, self.reported, self.estimated)
     }
 }
 
 impl fmt::Display for Summary {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (self.corridors, self.held_out) {
-            (0, _) => write!(
+        let (steps, change) = (self.steps, 100.0 * self.change);
+        match self.converged {
+            true => write!(out, "The fit converged in {steps} steps.")?,
+            false => write!(
                 out,
-                "There are too few observed flows to measure the networks' errors, so the prior has its default scales."
-            )?,
-            (count, true) => write!(
-                out,
-                "The prior's scales are from {count} corridors, as estimated by members that never saw them."
-            )?,
-            (count, false) => write!(
-                out,
-                "The prior's scales are from {count} corridors that the members may have been trained on, so the spread may be too small."
+                "The fit did not converge: after {steps} steps, one more would change {change:.1}% of all moves."
             )?,
         }
         let width = self.matched.iter().map(|each| each.what.chars().count()).max().unwrap_or(0);
@@ -313,15 +297,10 @@ impl fmt::Display for Summary {
             );
             write!(
                 out,
-                "\nLeft out {} observations, which are of a kind or year that reconciling cannot use, or of a sum that an earlier source has: {}.",
+                "\nLeft out {} observations, which are of later years, of a sex or an age, or of nobody in the model: {}.",
                 self.left_out.values().sum::<usize>(),
                 each.join(", ")
             )?;
-        }
-        for Break { source, origin, destination, year, level } in &self.breaks {
-            write!(out, "\nBefore {year}, {source} reports {level:.2} times the estimated flows")?;
-            origin.iter().try_for_each(|place| write!(out, " from {place}."))?;
-            destination.iter().try_for_each(|place| write!(out, " to {place}."))?;
         }
         if !self.contradictions.is_empty() {
             write!(
@@ -329,15 +308,6 @@ impl fmt::Display for Summary {
                 "\nThe largest contradictions, of which the ensemble's manifest has up to {KEPT}:"
             )?;
         }
-        for Contradiction { what, reported, estimated, against } in
-            self.contradictions.iter().take(SHOWN)
-        {
-            let against = against.as_deref().unwrap_or("the networks");
-            write!(
-                out,
-                "\n  {what}: {reported} reported, {estimated} estimated, against {against}"
-            )?;
-        }
-        Ok(())
+        self.contradictions.iter().take(SHOWN).try_for_each(|own| write!(out, "\n  {own}"))
     }
 }

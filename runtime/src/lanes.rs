@@ -16,6 +16,7 @@ pub(crate) const EXP2: [f32; 6] =
 /// The most draws in a batch.
 pub(crate) const LANES: usize = 16;
 
+/// A value for each draw.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(align(64))]
 pub struct Lanes<T>(pub(crate) [T; LANES]);
@@ -25,7 +26,7 @@ pub(crate) type F64x16 = Lanes<f64>;
 
 /// Compiles `work` for the processor's widest vectors, as far as it is inlined.
 #[inline(always)]
-pub(crate) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(work)
 }
 
@@ -242,23 +243,9 @@ pub trait Number:
     /// Whether it is zero for every draw.
     fn is_zero(self) -> bool;
 
-    /// Sets one draw's value.
-    fn set(&mut self, lane: usize, value: f64);
-
-    /// With the first draw's value in all lanes after the `draws`.
-    #[must_use]
-    fn padded(self, draws: usize) -> Self;
-
     /// The function of each draw's value.
     #[must_use]
     fn each(self, function: impl Fn(f64) -> f64) -> Self;
-
-    /// The exponential, to float32's precision, of the value brought within ±`limit`.
-    #[must_use]
-    fn exp_within(self, limit: f32) -> Self;
-
-    /// Whether it is known to be zero at no cost.
-    fn is_plainly_zero(self) -> bool;
 }
 
 impl Number for f64 {
@@ -290,28 +277,8 @@ impl Number for f64 {
     }
 
     #[inline(always)]
-    fn set(&mut self, _: usize, value: f64) {
-        *self = value;
-    }
-
-    #[inline(always)]
-    fn padded(self, _: usize) -> Self {
-        self
-    }
-
-    #[inline(always)]
     fn each(self, function: impl Fn(f64) -> f64) -> Self {
         function(self)
-    }
-
-    #[inline(always)]
-    fn exp_within(self, limit: f32) -> Self {
-        (self as f32).clamp(-limit, limit).exp().into()
-    }
-
-    #[inline(always)]
-    fn is_plainly_zero(self) -> bool {
-        self == 0.0
     }
 }
 
@@ -344,29 +311,8 @@ impl Number for F64x16 {
     }
 
     #[inline(always)]
-    fn set(&mut self, lane: usize, value: f64) {
-        self.0[lane] = value;
-    }
-
-    #[inline(always)]
-    fn padded(mut self, draws: usize) -> Self {
-        self.pad(draws);
-        self
-    }
-
-    #[inline(always)]
     fn each(self, function: impl Fn(f64) -> f64) -> Self {
         self.map(function)
-    }
-
-    #[inline(always)]
-    fn exp_within(self, limit: f32) -> Self {
-        self.narrow().exp(limit).wide()
-    }
-
-    #[inline(always)]
-    fn is_plainly_zero(self) -> bool {
-        false
     }
 }
 

@@ -90,7 +90,8 @@ pub use migflux_io::{Error, Result};
 #[cfg(feature = "long-runs")]
 pub use migflux_io::{Output, OutputKind};
 pub use model::elasticity::{EdgeElasticities, Elasticity, ElasticityEdges};
-pub use model::probe::{Probe, ProbeState};
+pub use model::probe::{Asked, Probe};
+pub use model::rates::roll_out_rates;
 pub use moments::Moment;
 pub use network::Precision;
 pub use owned::{OwnedEstimates, OwnedRun, OwnedStepper};

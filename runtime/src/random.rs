@@ -33,11 +33,9 @@ pub(crate) enum Stream {
         change: u64,
     },
     PairEffects(usize),
-    PlaceEffects(usize),
-    WorldEffects,
-    ProjectedPairEffects(usize),
-    ProjectedPlaceEffects(usize),
-    ProjectedWorldEffects,
+    SharedEffects(usize),
+    ProjectedOrigin(usize),
+    ProjectedDestinations,
 }
 
 impl SampleKey {
@@ -46,11 +44,9 @@ impl SampleKey {
             Stream::InitialStocks { birth } => birth.0 as u64,
             Stream::CovariateError { change } => u64::MAX - change,
             Stream::PairEffects(pair) => BLOCK + pair as u64,
-            Stream::PlaceEffects(place) => 2 * BLOCK + place as u64,
-            Stream::WorldEffects => 3 * BLOCK,
-            Stream::ProjectedPairEffects(pair) => 4 * BLOCK + pair as u64,
-            Stream::ProjectedPlaceEffects(place) => 5 * BLOCK + place as u64,
-            Stream::ProjectedWorldEffects => 6 * BLOCK,
+            Stream::SharedEffects(block) => 2 * BLOCK + block as u64,
+            Stream::ProjectedOrigin(place) => 5 * BLOCK + place as u64,
+            Stream::ProjectedDestinations => 6 * BLOCK,
         };
         keyed([self.seed, self.member as u64, self.draw as u64, key])
     }

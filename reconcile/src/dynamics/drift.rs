@@ -3,7 +3,8 @@
 use migflux_runtime::dynamics::Drift;
 use statrs::statistics::{Data, Median, Statistics};
 
-use crate::noise::MEDIAN_DEVIATION;
+/// The median size of a standard normal number.
+const MEDIAN_DEVIATION: f64 = 0.6745;
 
 /// `values` are `[year, place]`.
 pub(super) fn fit(name: &str, returns_to: f64, values: &[f32], places: usize) -> Drift {

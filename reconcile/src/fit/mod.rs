@@ -1,185 +1,189 @@
-//! The posterior's centre, by Gauss-Newton steps on one place at a time.
+//! The fit of the log posterior in `docs/model.md`, by Gauss-Newton steps.
 //!
-//! Given the places' effects, pairs are independent and small. A step on a place therefore solves
-//! for its own effects and those of all its pairs together, with the pairs eliminated first. Moves
-//! through third places tie pairs loosely together, and are brought up to date between sweeps.
+//! Each step rolls the model out, takes it to first order, and solves that exactly for every pair and
+//! by MINRES for what pairs share. Between steps, the tails and the scales follow the posterior.
 
-mod laplace_correction;
-mod pair;
-mod place;
-mod surges;
+mod blocks;
+mod linearise;
+mod rollout;
+mod solve;
+mod update;
+mod variances;
 
-use migflux_runtime::effects::{
-    CHANNELS, History, Observable, ParameterLayout, PosteriorCovariance, Prior, State, pairs,
-};
-use migflux_runtime::{Error, Panel, Result};
-use nalgebra::{Cholesky, DMatrix, Dyn};
-pub(crate) use pair::Jacobian;
+use blocks::BlockState;
+use migflux_runtime::axes::Shaped;
+use migflux_runtime::effects::{Gain, Posterior, System, pairs};
+use migflux_runtime::sums::Observations;
+use migflux_runtime::{Panel, Result};
 use rayon::prelude::*;
 
 use crate::evidence::Evidence;
-use crate::figures::PlaceObservation;
-use crate::mean_model;
-use crate::prior_mean::PriorMean;
-use crate::scales::{DRAWN_PLACES, Hyperparameters};
+use crate::point::PairPoint;
+use crate::prior::correction;
+use crate::prior::networks::{BirthPrior, way_of};
+use crate::prior::scales::Scales;
+use crate::prior::shared::Shared;
 use crate::watch::Stage;
 
-/// The first sweeps over all places, which set the Laplace correction. It lags a step, so it is then held.
-const FREE_SWEEPS: usize = 2;
-/// All sweeps over all places.
-const WHOLE_SWEEPS: usize = 6;
-/// The rest are over the places with net migration, which disturb each other most.
-const SWEEPS: usize = 8;
+/// The fit has converged once a step would change this share of all moves, or less.
+pub(crate) const TOLERANCE: f64 = 0.003;
+const MAX_STEPS: usize = 60;
+/// The steps in which the scales are learned.
+const LEARNING: std::ops::Range<usize> = 3..22;
+/// The first step in which effects have heavy tails, and that in which figures do. Figures come later,
+/// so that none is given up before the flows have had the chance to reach it.
+const TAILS_FROM: [usize; 2] = [2, 6];
+/// The steps after which the networks' errors are learned.
+const CORRECTIONS: [usize; 2] = [6, 11];
+/// The steps before which the blocks' curvatures are measured. They only speed the solver up, and
+/// weigh the shared effects' scales.
+const MEASURED: [usize; 9] = [0, 1, 3, 6, 10, 15, 21, 32, 45];
+
+/// What a step learns beside the latent values.
+#[derive(Clone, Copy)]
+struct Lessons {
+    effects_tails: bool,
+    figures_tails: bool,
+    scales: bool,
+}
 
 pub(crate) struct Fit<'a> {
     pub(crate) panel: &'a Panel,
-    pub(crate) evidence: &'a Evidence<'a>,
-    pub(crate) prior_mean: &'a PriorMean,
-    learned: &'a Hyperparameters,
-    prior: Prior,
-    layout: ParameterLayout,
-    /// For each pair, its states under the current effects.
-    pub(crate) states: Vec<Vec<State>>,
-    /// For each pair, its own series.
-    own: Vec<Vec<f64>>,
-    /// For each pair and side, the slopes by which the first place's figures pull on the parameters.
-    /// They are those of that place's last step: a pull in proportion to the current flows would
-    /// feed on itself in the other place's step.
-    forces: Vec<[Vec<f32>; 2]>,
-    /// Likewise, those of the first place's share of the Laplace correction.
-    laplace_corrections: Vec<[Vec<f32>; 2]>,
-    widths: Vec<[f32; 2]>,
-    pub(crate) places: Vec<PlaceFit>,
-    /// The log of each of the evidence's levels.
-    pub(crate) levels: Vec<f64>,
-}
-
-#[derive(Clone)]
-pub(crate) struct PlaceFit {
-    /// Its origin series, and then its destination series.
-    effects: Vec<f64>,
-    /// How hard each of its figures pulls: the miss over its variance.
-    pub(crate) pulls: Vec<f64>,
-    /// Of its effects, given the other places'.
-    covariance: DMatrix<f64>,
+    years: usize,
+    priors: Vec<BirthPrior>,
+    pub(crate) evidence: Evidence,
+    pub(crate) shared: Shared,
+    pub(crate) scales: Scales,
+    points: Vec<PairPoint>,
+    /// The values of the shared effects.
+    pub(crate) effects: Vec<f64>,
+    /// For each total, the slope of its log likelihood in its own scale.
+    multipliers: Vec<f64>,
+    /// For each year of each series, the slope in its gross flow of minus half the log determinant.
+    occam: Vec<f32>,
+    system: System,
+    gains: Vec<Vec<Gain>>,
+    blocks: Vec<BlockState>,
+    pub(crate) steps: usize,
+    /// The share of all moves that the last step would change.
+    pub(crate) change: f64,
 }
 
 impl<'a> Fit<'a> {
+    /// At the networks' flows, for as many years as the `priors` have.
     pub(crate) fn new(
         panel: &'a Panel,
-        evidence: &'a Evidence,
-        prior_mean: &'a PriorMean,
-        learned: &'a Hyperparameters,
-    ) -> Self {
-        let (years, count) = (evidence.years, evidence.reports.len());
-        let place = |figures: &Vec<_>| PlaceFit {
-            effects: vec![0.0; 2 * years],
-            pulls: vec![0.0; figures.len()],
-            covariance: DMatrix::zeros(0, 0),
-        };
-        let states =
-            mean_model::roll_out(panel, prior_mean, &vec![0.0; 2 * CHANNELS * count * years]);
-        Self {
-            panel,
-            evidence,
-            prior_mean,
-            learned,
-            prior: learned.prior,
-            layout: ParameterLayout { years },
-            own: vec![vec![0.0; ParameterLayout::OWN * years]; count],
-            forces: vec![Default::default(); count],
-            laplace_corrections: vec![Default::default(); count],
-            widths: widths(&states, |flow| learned.width(flow)),
-            states,
-            places: evidence.figures.iter().map(place).collect(),
-            levels: vec![0.0; evidence.levels.len()],
+        rows: Observations,
+        priors: Vec<BirthPrior>,
+    ) -> Result<Self> {
+        let (years, n) = (priors[0].rates.nrows(), panel.places.len());
+        let mut shared = Shared::new(panel, years);
+        let (evidence, system) = Evidence::new(panel, (rows, years), &priors, &mut shared)?;
+        let mut through = vec![0.0; n * n];
+        for (&edge, flow) in panel.edges.iter().zip(priors.iter().flat_map(|own| &own.usual)) {
+            through.by_pair_mut()[edge.corridor()] +=
+                if way_of(edge).is_none() { *flow } else { 0.0 };
         }
+        let points = Vec::from_iter(pairs(n)).into_par_iter().zip(&evidence.pairs);
+        let points = points
+            .map(|(places, own)| PairPoint::new(panel, places, (&priors, &through), own))
+            .collect();
+        Ok(Self {
+            panel,
+            years,
+            priors,
+            points,
+            scales: Scales::default(),
+            effects: vec![0.0; system.effects],
+            multipliers: vec![0.0; evidence.totals.len()],
+            occam: vec![0.0; system.series],
+            gains: Vec::new(),
+            blocks: BlockState::all(&evidence, &shared, &system),
+            evidence,
+            shared,
+            system,
+            steps: 0,
+            change: f64::INFINITY,
+        })
     }
 
+    /// Takes steps until it has converged or has had [`MAX_STEPS`], and ends to first order around
+    /// where it then stands.
     pub(crate) fn converge(&mut self, stage: Stage) -> Result<()> {
-        let n = self.places.len();
-        for sweep in 0..SWEEPS {
-            for place in 0..n {
-                stage(sweep * n + place, SWEEPS * n)?;
-                let has_net =
-                    self.evidence.figures[place].iter().any(PlaceObservation::is_of_moves);
-                if sweep < WHOLE_SWEEPS || has_net {
-                    self.step(place, sweep < FREE_SWEEPS)?;
-                }
+        while self.steps < MAX_STEPS && (self.steps <= LEARNING.end || self.change > TOLERANCE) {
+            // Most fits end soon after the scales are learned.
+            let step = self.steps;
+            let watch = &|| stage(step.min(LEARNING.end + 10), LEARNING.end + 11);
+            let t = std::time::Instant::now();
+            self.linearise()?;
+            let t1 = t.elapsed();
+            if MEASURED.contains(&step) {
+                self.measure_blocks(watch)?;
             }
-            self.states = mean_model::roll_out(self.panel, self.prior_mean, &self.logs());
-            self.narrow_surges();
+            let t2 = t.elapsed();
+            self.factor_blocks();
+            let t3 = t.elapsed();
+            self.solve(watch)?;
+            let t4 = t.elapsed();
+            let [effects_tails, figures_tails] = TAILS_FROM.map(|first| step >= first);
+            self.update(Lessons { effects_tails, figures_tails, scales: LEARNING.contains(&step) });
+            let t5 = t.elapsed();
+            if CORRECTIONS.contains(&step) {
+                correction::learn(self.panel, &self.system.pairs, &mut self.points)?;
+            }
+            if std::env::var("DBG").is_ok() {
+                let tot = |y: usize| {
+                    self.system
+                        .pairs
+                        .iter()
+                        .map(|p| {
+                            p.slopes[y]
+                                .iter()
+                                .map(|s| {
+                                    f64::from(
+                                        s.leaving
+                                            + s.through
+                                            + s.stock
+                                                * s.survival
+                                                * (1.0 - s.exit_share)
+                                                * s.return_share,
+                                    )
+                                })
+                                .sum::<f64>()
+                        })
+                        .sum::<f64>()
+                        / 1e6
+                };
+                eprintln!(
+                    "step {step} change {:.4} tot {:.1} {:.1} {:.1} w {:.2} t {:.1?} {:.1?} {:.1?} {:.1?} {:.1?} {:.1?}",
+                    self.change,
+                    tot(0),
+                    tot(self.years / 2),
+                    tot(self.years - 1),
+                    self.scales.onward_mean,
+                    t1,
+                    t2 - t1,
+                    t3 - t2,
+                    t4 - t3,
+                    t5 - t4,
+                    t.elapsed() - t5
+                );
+            } // DBG
+            self.steps += 1;
         }
+        self.linearise()?;
+        self.measure_blocks(&|| stage(1, 1))?;
+        self.factor_blocks();
         Ok(())
     }
 
-    /// The log factors, by row and year.
-    pub(crate) fn logs(&self) -> Vec<f32> {
-        let (years, all) = (self.layout.years, Vec::from_iter(pairs(self.places.len())));
-        let mut logs = vec![0.0; 2 * CHANNELS * all.len() * years];
-        logs.par_chunks_mut(2 * CHANNELS * years).zip(&self.own).zip(all).for_each(
-            |((logs, own), places)| {
-                let parameters =
-                    [own, &self.places[places[0]].effects, &self.places[places[1]].effects]
-                        .map(|part| &part[..])
-                        .concat();
-                for (side, logs) in logs.chunks_mut(CHANNELS * years).enumerate() {
-                    for year in 0..years {
-                        for (channel, log) in
-                            self.layout.factors(&parameters, side, year).into_iter().enumerate()
-                        {
-                            logs[channel * years + year] = log as f32;
-                        }
-                    }
-                }
-            },
-        );
-        logs
+    pub(crate) fn into_posterior(self, stage: Stage) -> Result<Posterior> {
+        let (initial, rates) = self.central_rates()?;
+        // All else is dropped before the draws take their room.
+        let system = {
+            let whole = self;
+            System { blocks: whole.blocks.iter().map(BlockState::stored).collect(), ..whole.system }
+        };
+        Posterior::new(initial, rates, system, stage)
     }
-
-    /// The Gaussian around the centre (Laplace's approximation), widened. No step may follow.
-    pub(crate) fn spread(&mut self) -> Result<PosteriorCovariance> {
-        self.prior = self.learned.drawn_prior();
-        self.widths = widths(&self.states, |flow| self.learned.drawn_width(flow));
-        let all = Vec::from_iter(pairs(self.places.len()));
-        let mut place_factors = Vec::new();
-        for place in &self.places {
-            place_factors.extend(packed(&cholesky(&place.covariance * DRAWN_PLACES.powi(2))?));
-        }
-        Ok(PosteriorCovariance {
-            prior: self.prior,
-            places: self.places.len(),
-            years: self.layout.years,
-            widths: self.widths.clone(),
-            conditioning: all
-                .into_par_iter()
-                .map(|places| self.conditioning(places))
-                .collect::<Result<_>>()?,
-            place_factors,
-        })
-    }
-}
-
-/// For each pair and side, the `width` at its mean flow.
-fn widths(states: &[Vec<State>], width: impl Fn(f64) -> f64 + Sync) -> Vec<[f32; 2]> {
-    let of_pair = |states: &Vec<State>| {
-        let (outcomes, years) = (History(states).outcomes(), states.len() / 2);
-        let flows = |side| &outcomes[Observable::Flow.at(years, side, 0)..][..years];
-        [0, 1].map(|side| width(flows(side).iter().sum::<f64>() / years as f64) as f32)
-    };
-    states.par_iter().map(of_pair).collect()
-}
-
-fn cholesky(matrix: DMatrix<f64>) -> Result<Cholesky<f64, Dyn>> {
-    matrix.cholesky().ok_or_else(|| {
-        Error::Mismatch(
-            "the effects cannot be solved for; check the units of the panel's observations".into(),
-        )
-    })
-}
-
-/// Row by row, up to the diagonal.
-fn packed(factor: &Cholesky<f64, Dyn>) -> Vec<f32> {
-    let lower = factor.l_dirty();
-    (0..lower.nrows()).flat_map(|row| (0..=row).map(move |at| lower[(row, at)] as f32)).collect()
 }

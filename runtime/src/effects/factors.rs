@@ -1,112 +1,81 @@
-//! The factors of one sample, and their work on a year's flows.
+//! Factors on every edge's rate, by pair and year.
 
 use rayon::prelude::*;
 
-use super::channels::{ENTERING, EXITING, LEAVING, RETURNING, THROUGH, row_of};
-use crate::axes::{Edge, Place, Shaped, View, Year};
-use crate::lanes::Number;
+use super::sides::{ENTERING, EXITING, LEAVING, RETURNING, THROUGH};
+use crate::axes::{Array, Axis, Edge, Pair, Place, Shaped, Year};
 
-/// Stocks are compared after this many people are added.
-const FEW: f64 = 2.0;
-/// A draw's stock may be this many times the undrawn one before its arrivals are braked.
-const FAR: f64 = 3.0;
-
-/// The share of a drawn stock that is not too far above the `centre`, which it has without the draw.
-#[inline(always)]
-pub(crate) fn brake<N: Number>(stock: N, centre: f32) -> N {
-    (stock + FEW).each(|stock| (FAR * (f64::from(centre) + FEW) / stock).min(1.0))
+/// Those of one sample, or of one step of a fit.
+pub struct Factors {
+    /// By first place, year and second place, for the measures before [`THROUGH`].
+    pub(super) own: Array<[f32; THROUGH], (Place, Year, Place)>,
+    /// The same for that one, which the people of every birth read.
+    pub(super) through: Array<f32, (Place, Year, Place)>,
+    /// On the first stocks.
+    initial: Array<f32, Pair>,
 }
 
-/// What a brake leaves of the arrivals.
-#[inline(always)]
-pub(crate) fn slowed<N: Number>(brake: N) -> N {
-    brake * brake.each(f64::sqrt)
-}
-
-pub(crate) struct Factors<'e> {
-    /// One for each year. The last is also for all later ones.
-    columns: usize,
-    /// The reconciled years, after which the brakes stay as they are.
-    years: usize,
-    /// `[column, row]`, so that a year's stay in the cache.
-    values: Vec<f32>,
-    /// In a draw, the stocks without it as `[year, birth, residence]`.
-    centre: Option<&'e [f32]>,
-}
-
-/// Rows whose cache lines stay at hand while all their columns are copied.
-const ROWS_PER_TASK: usize = 512;
-
-impl<'e> Factors<'e> {
-    /// From `[row, column]` values.
-    pub(super) fn new(
-        by_row: &[f32],
-        columns: usize,
+impl Factors {
+    /// `fill` is shown each side's two places. It fills in each year's factors by measure, and gives
+    /// the factor on the first stock.
+    pub fn from_sides(
+        places: usize,
         years: usize,
-        centre: Option<&'e [f32]>,
+        fill: impl Fn(Place, Place, &mut [[f32; THROUGH + 1]]) -> f32 + Sync,
     ) -> Self {
-        let mut values = vec![0.0; by_row.len()];
-        let of_columns = values.chunks_mut(by_row.len() / columns);
-        let mut stretches =
-            Vec::from_iter(of_columns.map(|column| column.chunks_mut(ROWS_PER_TASK)));
-        let tasks = by_row.chunks(ROWS_PER_TASK * columns);
-        let tasks =
-            tasks.map(|rows| (rows, Vec::from_iter(stretches.iter_mut().flat_map(Iterator::next))));
-        Vec::from_iter(tasks).into_par_iter().for_each(|(rows, stretches)| {
-            for (column, stretch) in stretches.into_iter().enumerate() {
-                stretch
-                    .iter_mut()
-                    .zip(rows.chunks(columns))
-                    .for_each(|(value, row)| *value = row[column]);
+        let mut factors = Self {
+            own: Array::filled([places, years, places], [0.0; THROUGH]),
+            through: Array::filled([places, years, places], 0.0),
+            initial: Array::filled([places; 2], 1.0),
+        };
+        let rows = (factors.own.flat_mut().par_chunks_mut(years * places))
+            .zip(factors.through.flat_mut().par_chunks_mut(years * places))
+            .zip(factors.initial.flat_mut().par_chunks_mut(places));
+        rows.enumerate().for_each(|(first, ((own, through), initial))| {
+            let (mut own, mut through) = (own.by_year_mut(places), through.by_year_mut(places));
+            let mut side = vec![[1.0; THROUGH + 1]; years];
+            for second in Place::all(places).filter(|second| second.0 != first) {
+                initial[second] = fill(Place(first), second, &mut side);
+                for (year, &[others @ .., last]) in Year::all(years).zip(&side) {
+                    (own[(year, second)], through[(year, second)]) = (others, last);
+                }
             }
         });
-        Self { columns, years, values, centre }
+        factors
     }
 
-    /// Whether there are [brakes](Self::brakes).
-    pub(crate) fn are_drawn(&self) -> bool {
-        self.centre.is_some()
+    /// A birth's first stocks, from all of them before the factors. A place's natives make up for the
+    /// change in its foreign-born, unless that would take over half of them.
+    pub fn initial_stocks(&self, given: &[f32], birth: Place) -> Vec<f64> {
+        let given = given.by_pair();
+        let change = |cell: Pair| f64::from(given[cell]) * (f64::from(self.initial[cell]) - 1.0);
+        let all = Place::all(given.nrows());
+        let mut stocks = Vec::from_iter(
+            all.clone().map(|at| f64::from(given[(birth, at)]) + change((birth, at))),
+        );
+        let foreign: f64 = all.map(|other| change((other, birth))).sum();
+        stocks[birth] -= foreign.min(stocks[birth] / 2.0);
+        stocks
     }
 
-    /// One birth country's [`brake`] in each place, or none at all.
-    ///
-    /// Networks send more people where there are more already, which would now and then turn a
-    /// high draw of a handful into millions. So they see only that share of a destination's
-    /// stock, and its arrivals are [`slowed`].
-    /// `stocks` are the sample's up to this year, and those of its baseline in a scenario, whose own
-    /// changes do feed back.
-    pub(crate) fn brakes(
-        &self,
-        birth: Place,
-        year: Year,
-        stocks: View<f64, (Year, Place)>,
-    ) -> Vec<f32> {
-        let Some(centre) = self.centre else { return Vec::new() };
-        let year = year.min(Year(self.years)).min(Year(stocks.nrows() - 1));
-        let centre = centre.by_year_and_pair(stocks.ncols()).at(year).row(birth);
-        let brake = |(&stock, &centre): (&f64, &f32)| brake(stock, centre) as f32;
-        stocks.row(year).iter().zip(centre).map(brake).collect()
-    }
-
-    /// Multiplies the flows of a year.
-    pub(crate) fn apply(&self, year: Year, brakes: &[f32], edges: &[Edge], flows: &mut [f32]) {
-        let values =
-            &self.values[year.0.min(self.columns - 1) * (self.values.len() / self.columns)..];
-        let factor = |first, second, channel| values[row_of(first, second, channel)];
-        let brakes = Vec::from_iter(brakes.iter().map(|&brake| slowed(f64::from(brake)) as f32));
-        for (edge, flow) in edges.iter().zip(flows) {
-            let [birth, from, to] = [edge.birth, edge.origin, edge.destination].map(usize::from);
-            let brake = brakes.get(to).unwrap_or(&1.0);
-            *flow *= if to == birth {
-                factor(birth, from, RETURNING)
-            } else if from == birth {
-                brake * factor(birth, to, LEAVING)
-            } else {
-                brake
-                    * factor(birth, to, ENTERING)
-                    * factor(birth, from, EXITING)
-                    * factor(from, to, THROUGH)
-            };
+    /// Multiplies the rates of one birth's edges. Years after its last have that year's factors.
+    pub fn apply(&self, year: Year, edges: &[Edge], rates: &mut [f32]) {
+        let Some([birth, ..]) = edges.first().map(|edge| edge.places()) else { return };
+        let year = year.min(Year(self.own.dim().1 - 1));
+        let (own, mut rest) = (self.own.along((birth, year)), rates);
+        for edges in edges.chunk_by(|a, b| a.origin == b.origin) {
+            let (from, rates) = (edges[0].corridor().0, rest.split_off_mut(..edges.len()));
+            let through = self.through.along((from, year));
+            for (edge, rate) in edges.iter().zip(rates.unwrap_or_default()) {
+                let to = edge.corridor().1;
+                *rate *= if from == birth {
+                    own[to][LEAVING]
+                } else if to == birth {
+                    own[from][RETURNING]
+                } else {
+                    own[to][ENTERING] * own[from][EXITING] * through[to]
+                };
+            }
         }
     }
 }

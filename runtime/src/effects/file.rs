@@ -1,122 +1,258 @@
-//! Effects as one file: a line of JSON, and then arrays whose lengths follow from it.
+//! A posterior as bytes: arrays of little-endian numbers, each after its length.
 
-use std::borrow::Cow;
+use std::sync::OnceLock;
 
-use bytemuck::{Pod, cast_slice, pod_collect_to_vec};
-use migflux_io::{check_format, require};
-use serde::{Deserialize, Serialize};
+use bytemuck::{Pod, cast, cast_slice, pod_collect_to_vec};
+use migflux_io::require;
 
-use super::covariance::triangle;
-use super::{
-    Basis, CHANNELS, Conditioning, Effects, Observable, PosteriorCovariance, Prior,
-    ProjectionRates, State,
-};
+use super::draws::LOGS;
+use super::packed::{pack, unpack};
+use super::pair::{Carry, EffectLink, PairModel, Reading, Slopes, SumLink};
+use super::posterior::Posterior;
+use super::sides::{MEASURES, Measures};
+use super::system::{Block, System, Total, triangle};
 use crate::Panel;
 
-const FORMAT: &str = "migflux-effects";
-/// Version 2 has no hash of the observations.
-const VERSION: u32 = 3;
-
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Header {
-    format: String,
-    version: u32,
-    years: usize,
-    members: usize,
-    own_rows: usize,
-    prior: Prior,
-    basis: Basis,
-    outlook: ProjectionRates,
-}
-
-fn bytes_of<T: Pod>(values: &[T]) -> Cow<'_, [u8]> {
-    Cow::Borrowed(cast_slice(values))
-}
+const ENDS_EARLY: &str = "damaged: it ends early";
 
 /// What is left of a file.
-struct Rest<'b>(&'b [u8]);
+pub(super) struct Rest<'b>(pub(super) &'b [u8]);
 
 impl Rest<'_> {
-    fn take<T: Pod>(&mut self, count: usize) -> Result<Vec<T>, String> {
+    pub(super) fn take<T: Pod>(&mut self, count: usize) -> Result<Vec<T>, String> {
         let bytes = self.0.split_off(..count.saturating_mul(size_of::<T>()));
-        Ok(pod_collect_to_vec(bytes.ok_or("damaged: it ends early")?))
+        Ok(pod_collect_to_vec(bytes.ok_or(ENDS_EARLY)?))
+    }
+
+    fn one<T: Pod>(&mut self) -> Result<T, String> {
+        Ok(self.take(1)?[0])
+    }
+
+    fn count(&mut self) -> Result<usize, String> {
+        self.one::<u32>().map(|count| count as usize)
+    }
+
+    fn list<T: Pod>(&mut self) -> Result<Vec<T>, String> {
+        let count = self.count()?;
+        self.take(count)
+    }
+
+    fn mapped<T: Pod, U>(&mut self, read: impl Fn(T) -> U) -> Result<Vec<U>, String> {
+        Ok(self.list()?.into_iter().map(read).collect())
+    }
+
+    fn several<U>(&mut self, read: fn(&mut Self) -> Result<U, String>) -> Result<Vec<U>, String> {
+        (0..self.count()?).map(|_| read(self)).collect()
     }
 }
 
-impl Effects {
-    /// The bytes of the file, in parts, so that it can be hashed without a copy.
-    pub(crate) fn parts(&self) -> impl Iterator<Item = Cow<'_, [u8]>> {
-        let covariance = &self.covariance;
-        let header = Header {
-            format: FORMAT.into(),
-            version: if self.basis.observations_sha256.is_some() { VERSION } else { 2 },
-            outlook: self.outlook,
-            years: covariance.years,
-            members: self.own.len(),
-            own_rows: self.own_rows.len(),
-            prior: covariance.prior,
-            basis: self.basis.clone(),
+struct Writer<'b>(&'b mut Vec<u8>);
+
+impl Writer<'_> {
+    fn one<T: Pod>(&mut self, value: T) {
+        self.0.extend_from_slice(cast_slice(&[value]));
+    }
+
+    fn count(&mut self, count: usize) {
+        self.one(count as u32);
+    }
+
+    fn list<T: Pod>(&mut self, values: &[T]) {
+        self.count(values.len());
+        self.0.extend_from_slice(cast_slice(values));
+    }
+
+    fn mapped<T: Pod, U>(&mut self, values: &[U], write: impl Fn(&U) -> T) {
+        self.list(&Vec::from_iter(values.iter().map(write)));
+    }
+
+    fn several<U>(&mut self, values: &[U], write: fn(&mut Self, &U)) {
+        self.count(values.len());
+        values.iter().for_each(|value| write(self, value));
+    }
+}
+
+impl Slopes {
+    fn fields(&mut self) -> [&mut f32; 15] {
+        let ([routine_out, routine_back], [yearly_out, yearly_back]) =
+            (&mut self.routine, &mut self.yearly);
+        [
+            &mut self.leaving,
+            &mut self.entering,
+            &mut self.through,
+            &mut self.stock,
+            &mut self.survival,
+            &mut self.exit_share,
+            &mut self.return_share,
+            &mut self.return_slope,
+            &mut self.counted,
+            routine_out,
+            routine_back,
+            yearly_out,
+            yearly_back,
+            &mut self.error_step,
+            &mut self.slow_step,
+        ]
+    }
+
+    fn unpacked(packed: [u16; 15]) -> Self {
+        let mut slopes = Self::default();
+        slopes.fields().into_iter().zip(packed).for_each(|(field, own)| *field = unpack(own));
+        slopes
+    }
+}
+
+impl Writer<'_> {
+    fn pair(&mut self, pair: &PairModel) {
+        self.mapped(&pair.slopes, |both| {
+            both.map(|mut own| own.fields().map(|field| pack(*field)))
+        });
+        self.one([pair.constant, pair.slow]);
+        self.one([pair.onward, pair.initial]);
+        self.mapped(&pair.readings, |own| {
+            let when = cast([own.year, own.carried.map_or(0, |side| u16::from(side) + 1)]);
+            let [slope, bias_slope] = [own.slope, own.bias_slope].map(f32::to_bits);
+            [when, own.pattern, slope, own.biases[0], own.biases[1], bias_slope]
+        });
+        self.mapped(&pair.carries, |both| both.map(|own| own.kept));
+        self.mapped(&pair.carries, |both| both.map(|own| own.weights));
+        self.mapped(&pair.effects, |own| [own.at, cast([own.channel, own.varies.into(), 0, 0])]);
+        self.mapped(&pair.sums, |own| {
+            [own.at, cast([own.side, own.measure, 0, 0]), own.weight.to_bits()]
+        });
+    }
+
+    fn total(&mut self, total: &Total) {
+        for terms in [&total.terms, &total.biases] {
+            self.mapped(terms, |&(at, weight)| [at, weight.to_bits()]);
+        }
+    }
+
+    fn block(&mut self, block: &Block) {
+        [block.effects, block.totals].into_iter().for_each(|count| self.count(count));
+        [&block.spread, &block.precision, &block.response]
+            .into_iter()
+            .for_each(|own| self.list(own));
+    }
+}
+
+impl Rest<'_> {
+    fn pair(&mut self) -> Result<PairModel, String> {
+        let slopes = self.mapped(|both: [_; 2]| both.map(Slopes::unpacked))?;
+        let ([constant, slow], [onward, initial]) = (self.one()?, self.one()?);
+        let readings = self.mapped(|[when, pattern, slope, first, second, bias]: [u32; 6]| {
+            let [year, carried] = cast::<_, [u16; 2]>(when);
+            let carried = carried.checked_sub(1).map(|side| u8::from(side > 0));
+            let [slope, bias_slope] = [slope, bias].map(f32::from_bits);
+            Reading { year, carried, pattern, slope, biases: [first, second], bias_slope }
+        })?;
+        let carry = |(kept, weights): ([f32; 2], [Measures<f32>; 2])| {
+            [0, 1].map(|side| Carry { kept: kept[side], weights: weights[side] })
         };
-        let tables = [
-            format!("{}\n", serde_json::json!(header)).into_bytes().into(),
-            bytes_of(&self.shared),
-            bytes_of(&self.shifts),
-            bytes_of(&self.own_rows),
-            bytes_of(&covariance.widths),
-            bytes_of(&covariance.place_factors),
-            bytes_of(&self.stocks),
-        ];
-        let conditioning = covariance.conditioning.iter().flat_map(
-            |Conditioning { states, outcomes, noise, factor }| {
-                let count = (outcomes.len() as u16).to_le_bytes().to_vec().into();
-                let values =
-                    |state: &State| state.flows.into_iter().chain([state.stock, state.survival]);
-                let states = cast_slice(&Vec::from_iter(states.iter().flat_map(values))).to_vec();
-                [count, states.into(), bytes_of(outcomes), bytes_of(noise), bytes_of(factor)]
-            },
-        );
-        tables.into_iter().chain(self.own.iter().map(|own| bytes_of(own))).chain(conditioning)
+        let carries = self.list()?.into_iter().zip(self.list()?).map(carry).collect();
+        let effects = self.mapped(|[at, bytes]: [u32; 2]| {
+            let [channel, varies, ..] = cast::<_, [u8; 4]>(bytes);
+            EffectLink { at, channel, varies: varies != 0 }
+        })?;
+        let sums = self.mapped(|[at, bytes, weight]: [u32; 3]| {
+            let [side, measure, ..] = cast::<_, [u8; 4]>(bytes);
+            SumLink { at, side, measure, weight: f32::from_bits(weight) }
+        })?;
+        Ok(PairModel { slopes, constant, slow, onward, initial, readings, carries, effects, sums })
     }
 
-    pub(crate) fn from_bytes(bytes: &[u8]) -> Result<Self, String> {
-        let line = bytes.split_inclusive(|&byte| byte == b'\n').next().unwrap_or_default();
-        check_format(line, FORMAT, VERSION)?;
-        let Header { years, members, own_rows, prior, basis, outlook, .. } =
-            serde_json::from_slice(line).map_err(|cause| cause.to_string())?;
-        let (places, mut rest) = (basis.places.len(), Rest(&bytes[line.len()..]));
-        Panel::check_size(places, years).map_err(|cause| cause.to_string())?;
-        let pairs = triangle(places - 1);
-        let rows = 2 * CHANNELS * pairs;
-        require!(own_rows <= rows && members <= rest.0.len(), "damaged: its sizes do not fit");
-        let (shared, shifts) = (rest.take(rows * years)?, rest.take(rows * years)?);
-        let (own_rows, widths) = (rest.take::<u32>(own_rows)?, rest.take(pairs)?);
-        let place_factors = rest.take(places * triangle(2 * years))?;
-        let stocks = rest.take((years + 1) * places * places)?;
-        let own = (0..members).map(|_| rest.take(own_rows.len() * years));
-        let own = own.collect::<Result<_, _>>()?;
-        let conditioning =
-            (0..pairs).map(|_| read_conditioning(&mut rest, years)).collect::<Result<_, _>>()?;
-        require!(rest.0.is_empty(), "damaged: it goes on after its end");
-        let covariance =
-            PosteriorCovariance { prior, places, years, widths, conditioning, place_factors };
-        Ok(Self { basis, shared, own_rows, own, shifts, stocks, covariance, outlook })
+    fn total(&mut self) -> Result<Total, String> {
+        let term = |[at, weight]: [u32; 2]| (at, f32::from_bits(weight));
+        Ok(Total { terms: self.mapped(term)?, biases: self.mapped(term)? })
+    }
+
+    fn block(&mut self) -> Result<Block, String> {
+        Ok(Block {
+            effects: self.count()?,
+            totals: self.count()?,
+            spread: self.list()?,
+            precision: self.list()?,
+            response: self.list()?,
+        })
     }
 }
 
-fn read_conditioning(rest: &mut Rest, years: usize) -> Result<Conditioning, String> {
-    let count = usize::from(rest.take::<u16>(1)?[0]);
-    let state =
-        |[flows @ .., stock, survival]: [f32; CHANNELS + 2]| State { flows, stock, survival };
-    let states =
-        rest.take(if count == 0 { 0 } else { 2 * years })?.into_iter().map(state).collect();
-    let outcomes: Vec<u16> = rest.take(count)?;
-    let is_known = |&at: &u16| usize::from(at) < Observable::count(years);
-    require!(outcomes.iter().all(is_known), "damaged: it has an observation outside its years");
-    Ok(Conditioning {
-        states,
-        outcomes,
-        noise: rest.take(count)?,
-        factor: rest.take(triangle(count))?,
-    })
+impl Posterior {
+    pub(super) fn write(&self, bytes: &mut Vec<u8>) {
+        let (mut to, system) = (Writer(bytes), &self.system);
+        to.list(&self.initial);
+        to.several(&self.rates, |to, rates| to.list(rates));
+        to.list(&self.variances);
+        to.several(&system.pairs, Writer::pair);
+        to.list(&system.patterns);
+        [system.period, system.effects, system.series].into_iter().for_each(|own| to.count(own));
+        to.several(&system.totals, Writer::total);
+        to.several(&system.blocks, Writer::block);
+    }
+
+    /// That of this many years of a panel.
+    pub(super) fn read(mut rest: Rest, panel: &Panel, years: usize) -> Result<Self, String> {
+        let (initial, rates, variances) = (rest.list()?, rest.several(Rest::list)?, rest.list()?);
+        let system = System {
+            pairs: rest.several(Rest::pair)?,
+            patterns: rest.list()?,
+            period: rest.count()?,
+            effects: rest.count()?,
+            series: rest.count()?,
+            totals: rest.several(Rest::total)?,
+            blocks: rest.several(Rest::block)?,
+        };
+        require!(rest.0.is_empty(), "damaged: it goes on after its end");
+        let (n, edges) =
+            (panel.places.len(), panel.all_places().map(|at| panel.edges_of(at).len()));
+        let fits = initial.len() == n * n
+            && rates.iter().map(Vec::len).eq(edges.map(|edges| edges * years))
+            && system.pairs.len() == triangle(n - 1)
+            && variances.len() == 2 * system.pairs.len() * LOGS * (years + 1)
+            && system.is_whole(years);
+        require!(fits, "damaged: its sizes do not fit");
+        Ok(Self { initial, rates, system, variances, gains: OnceLock::new() })
+    }
+}
+
+impl System {
+    /// Whether all that it points to is there.
+    fn is_whole(&self, years: usize) -> bool {
+        let periods = years.div_ceil(self.period.max(1));
+        let is_effect = |at: u32, count: usize| at as usize + count <= self.effects;
+        let is_series = |at: u32, count: usize| at as usize + count <= self.series;
+        let is_pair = |pair: &PairModel| {
+            let is_reading = |own: &Reading| {
+                usize::from(own.year) <= years
+                    && (own.pattern as usize) < self.patterns.len()
+                    && own.biases.iter().all(|&at| is_effect(at, 1))
+            };
+            let is_link = |own: &EffectLink| {
+                own.channel < 4 && is_effect(own.at, if own.varies { periods } else { 1 })
+            };
+            let is_sum = |own: &SumLink| {
+                own.side < 2 && usize::from(own.measure) < MEASURES && is_series(own.at, years + 1)
+            };
+            pair.slopes.len() == years + 1
+                && pair.readings.is_sorted_by_key(|own| own.year)
+                && pair.readings.iter().all(is_reading)
+                && pair.effects.iter().all(is_link)
+                && pair.sums.iter().all(is_sum)
+        };
+        let is_total = |total: &Total| {
+            total.terms.iter().all(|term| is_series(term.0, 1))
+                && total.biases.iter().all(|term| is_effect(term.0, 1))
+        };
+        let is_block = |own: &Block| {
+            [own.spread.len(), own.precision.len(), own.response.len()]
+                == [triangle(own.effects), own.totals.pow(2), own.effects * own.totals]
+        };
+        let all = |count: fn(&Block) -> usize| self.blocks.iter().map(count).sum::<usize>();
+        self.period > 0
+            && [1 + all(|own| own.effects), all(|own| own.totals)]
+                == [self.effects, self.totals.len()]
+            && self.pairs.iter().all(is_pair)
+            && self.totals.iter().all(is_total)
+            && self.blocks.iter().all(is_block)
+    }
 }

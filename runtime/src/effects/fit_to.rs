@@ -90,7 +90,7 @@ impl Effects {
     }
 
     fn difference(&self, panel: &Panel) -> Option<String> {
-        let (own, years) = (&self.basis, self.covariance.years);
+        let (own, years) = (&self.basis, self.years);
         let mut places = own.places.iter().zip(&panel.places);
         if let Some((own, other)) = places.find(|(own, other)| own != other) {
             return Some(format!("have the place '{own}' where the panel has '{other}'"));
@@ -125,12 +125,13 @@ impl Effects {
         (!is_same).then(|| "were fitted to other observations".into())
     }
 
-    /// For effects of version 2, which record only where there were observations.
+    /// For effects of earlier versions.
     pub(crate) fn warning(&self) -> Option<Warning> {
-        self.basis.observations_sha256.is_none().then(|| {
+        self.are_migrated().then(|| {
             WarningKind::Unchecked.warn(
-                "the ensemble's effects do not record the values that they were fitted to; if any \
-             observation was corrected since, reconcile the ensemble again",
+                "the ensemble was reconciled by an earlier method. It keeps its central flows and about \
+                 its spread, but gives other samples than it did, and may not notice corrected \
+                 observations; reconcile the ensemble again",
             )
         })
     }

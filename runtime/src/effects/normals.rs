@@ -7,28 +7,29 @@ use std::f32::consts::FRAC_PI_2;
 use bytemuck::{cast, cast_slice, cast_slice_mut};
 use rand::Rng;
 
-use crate::lanes::{F32x16, LANES, Lanes, Number, no_gathers};
+use super::real::Batch;
+use crate::lanes::{F32x16, LANES, Lanes, no_gathers, vectorised};
 use crate::random::{SampleKey, Stream};
 
-/// The first `count` numbers of this stream in each of some samples.
-#[inline(always)]
-pub(super) fn normals<N: Number>(draws: &[SampleKey], stream: Stream, count: usize) -> Vec<N> {
-    let mut normals = vec![N::default(); count];
+/// The first `count` numbers of this stream in each of some samples. Spare lanes are zero.
+pub(super) fn normals<T: Batch>(draws: &[SampleKey], stream: Stream, count: usize) -> Vec<T> {
+    let mut normals = vec![T::default(); count];
     let mut bits = vec![[[0_u32; LANES]; 2]; count.div_ceil(2 * LANES)];
     for (lane, key) in draws.iter().enumerate() {
         key.stream(stream).fill_bytes(cast_slice_mut(&mut bits));
-        for pair in &mut bits {
-            let [first, second] = transform(Lanes(pair[0]), Lanes(pair[1]));
-            *pair = cast([first.0, second.0]);
-            no_gathers();
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for pair in &mut bits {
+                    let [first, second] = transform(Lanes(pair[0]), Lanes(pair[1]));
+                    *pair = cast([first.0, second.0]);
+                    no_gathers();
+                }
+            },
+        );
         for (normal, &value) in normals.iter_mut().zip(cast_slice::<_, f32>(&bits)) {
-            normal.set(lane, value.into());
-            no_gathers();
+            normal.lanes_mut()[lane] = value;
         }
-    }
-    if draws.len() < LANES {
-        normals.iter_mut().for_each(|normal| *normal = normal.padded(draws.len()));
     }
     normals
 }
@@ -57,7 +58,6 @@ mod tests {
     use statrs::distribution::{ContinuousCDF, Normal};
 
     use super::*;
-    use crate::lanes::F64x16;
 
     fn key(draw: usize) -> SampleKey {
         SampleKey { seed: 1, member: 2, draw }
@@ -65,7 +65,8 @@ mod tests {
 
     #[test]
     fn they_are_normal_and_independent() {
-        let mut values: Vec<f64> = normals(&[key(3)], Stream::WorldEffects, 1_000_000);
+        let values = normals::<f32>(&[key(3)], Stream::PairEffects(0), 1_000_000);
+        let mut values = Vec::from_iter(values.into_iter().map(f64::from));
         for lag in [1, LANES, 2 * LANES] {
             let mean = |of: fn(f64, f64) -> f64| {
                 values.iter().zip(&values[lag..]).map(|(&a, &b)| of(a, b)).sum::<f64>() / 1e6
@@ -82,8 +83,8 @@ mod tests {
 
     #[test]
     fn a_lane_has_the_numbers_that_its_draw_has_alone() {
-        let batch: Vec<F64x16> = normals(&[key(5), key(9)], Stream::WorldEffects, 50);
-        let alone: Vec<f64> = normals(&[key(9)], Stream::WorldEffects, 50);
+        let batch: Vec<F32x16> = normals(&[key(5), key(9)], Stream::PairEffects(0), 50);
+        let alone: Vec<f32> = normals(&[key(9)], Stream::PairEffects(0), 50);
         assert_eq!(Vec::from_iter(batch.iter().map(|lanes| lanes.0[1])), alone);
     }
 }

@@ -1,359 +1,370 @@
-//! Two places' flows and stocks, and how they respond to small changes in the effects.
-//!
-//! Each *side* is one of the two orders of the places: the corridor from the first to the second,
-//! and the stock of the first's natives in the second. Third places are held as they are.
+//! One pair of places as a linear state-space model, around its central flows (`docs/model.md`).
 
-use super::channels::{CHANNELS, ENTERING, EXITING, LEAVING, RETURNING, THROUGH};
-use super::prior::{Prior, Scales};
-use crate::lanes::Number;
+use super::real::Real;
+use super::sides::{
+    COUNTED, ENTERING, EXITING, LEAVING, MEASURES, Measures, RETURNING, STOCK, THROUGH,
+};
 
-/// Departures follow the stock plus this many people, so an empty stock has a finite rate.
-pub const FEW: f64 = 5.0;
+/// The yearly autoregression of slow effects.
+pub const PERSISTENCE: f32 = 0.85;
+/// That of the effects on onward moves.
+pub const ONWARD_PERSISTENCE: f32 = 0.95;
 
-/// Where a pair's effects are in one vector: a series over the years for the pair, then three for
-/// each side, then two for each place, and last a change in each side's initial stock.
-#[derive(Clone, Copy)]
-pub struct ParameterLayout {
-    /// In each series.
-    pub years: usize,
+/// Where each part of a [`State`] begins. The first three have a value for each *channel*, which is
+/// twice the side plus `LEAVING` or `RETURNING`. The others have one for each side.
+pub mod part {
+    /// The same in all years.
+    pub const CONSTANT: usize = 0;
+    /// An autoregression.
+    pub const SLOW: usize = 4;
+    /// New in each year. It also holds the crisis, and what comes from outside the pair.
+    pub const YEARLY: usize = 8;
+    /// The effect on the onward moves.
+    pub const ONWARD: usize = 12;
+    /// The change in the stock, in persons.
+    pub const RESIDENTS: usize = 14;
+    /// The change in the log error of its count.
+    pub const ERROR: usize = 16;
+    /// The earlier years of an observation that spans several.
+    pub const CARRIED: usize = 18;
 }
+use part::{CARRIED, CONSTANT, ERROR, ONWARD, RESIDENTS, SLOW, YEARLY};
 
-impl ParameterLayout {
-    /// The series that belong to the pair alone.
-    pub const OWN: usize = 7;
+/// The length of a [`State`].
+pub const STATES: usize = 20;
+/// A pair in one year.
+pub type State<T> = [T; STATES];
 
-    /// The length of the vector.
-    pub fn count(self) -> usize {
-        self.initial(2)
-    }
-
-    fn corridor(self, side: usize) -> usize {
-        (1 + 3 * side) * self.years
-    }
-
-    fn arriving(self, side: usize) -> usize {
-        self.corridor(side) + self.years
-    }
-
-    fn departing(self, side: usize) -> usize {
-        self.arriving(side) + self.years
-    }
-
-    /// The origin series of a side's first place. Its destination series follows.
-    pub fn origin(self, side: usize) -> usize {
-        (Self::OWN + 2 * side) * self.years
-    }
-
-    fn destination(self, side: usize) -> usize {
-        self.origin(side) + self.years
-    }
-
-    /// The change in a side's initial stock, in persons.
-    pub fn initial(self, side: usize) -> usize {
-        self.origin(2) + side
-    }
-
-    /// The series that act on everyone in a side's corridor.
-    fn of_corridor(self, side: usize) -> [usize; 4] {
-        [0, self.corridor(side), self.origin(side), self.destination(1 - side)]
-    }
-
-    /// The log factor of each channel.
-    #[inline(always)]
-    pub fn factors<N: Number>(self, parameters: &[N], side: usize, year: usize) -> [N; CHANNELS] {
-        let [mut there, mut back] = [N::default(); 2];
-        for (own, other) in self.of_corridor(side).into_iter().zip(self.of_corridor(1 - side)) {
-            there += parameters[own + year];
-            back += parameters[other + year];
-        }
-        let arriving = parameters[self.arriving(side) + year];
-        let departing = parameters[self.departing(side) + year];
-        [there + arriving, back + departing, arriving, departing, there]
-    }
-
-    /// The log change of each channel's flow. The second place's effects reach those who enter or
-    /// exit it through other pairs' factors.
-    #[inline(always)]
-    pub fn changes<N: Number>(self, parameters: &[N], side: usize, year: usize) -> [N; CHANNELS] {
-        let mut changes = self.factors(parameters, side, year);
-        changes[ENTERING] += parameters[self.destination(1 - side) + year];
-        changes[EXITING] += parameters[self.origin(1 - side) + year];
-        changes
-    }
-
-    /// The transpose of [`Self::changes`].
-    #[inline(always)]
-    fn add_slopes<N: Number>(self, slopes: &mut [N], side: usize, year: usize, by: [N; CHANNELS]) {
-        for series in self.of_corridor(side) {
-            slopes[series + year] += by[LEAVING] + by[THROUGH];
-        }
-        for series in self.of_corridor(1 - side) {
-            slopes[series + year] += by[RETURNING];
-        }
-        slopes[self.arriving(side) + year] += by[LEAVING] + by[ENTERING];
-        slopes[self.departing(side) + year] += by[RETURNING] + by[EXITING];
-        slopes[self.destination(1 - side) + year] += by[ENTERING];
-        slopes[self.origin(1 - side) + year] += by[EXITING];
-    }
-
-    /// The scales of the pair's own series, given a multiplier for each side.
-    pub fn scales(prior: &Prior, widths: [f32; 2]) -> [Scales; Self::OWN] {
-        let (kinds, widths) = (Self::kinds(prior), Self::widths(widths));
-        std::array::from_fn(|series| kinds[series].times(widths[series]))
-    }
-
-    pub(super) fn kinds(prior: &Prior) -> [Scales; Self::OWN] {
-        let Prior { pair, corridor, arriving, departing, .. } = *prior;
-        [pair, corridor, arriving, departing, corridor, arriving, departing]
-    }
-
-    pub(super) fn widths(of_sides: [f32; 2]) -> [f64; Self::OWN] {
-        let [first, second] = of_sides.map(f64::from);
-        [(first * second).sqrt(), first, first, second, second, second, first]
-    }
-
-    /// Writes the prior covariance of the pair's own series times `values`. The rest is left.
-    #[inline(always)]
-    pub fn multiply<N: Number>(
-        self,
-        scales: &[Scales; Self::OWN],
-        values: &[N],
-        product: &mut [N],
-    ) {
-        let series = values.chunks(self.years).zip(product.chunks_mut(self.years));
-        for (scales, (values, product)) in scales.iter().zip(series) {
-            scales.multiply(values, product);
-        }
-    }
-}
-
-/// What can be observed of a pair, as a position in a vector of four series over the years.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Observable {
-    /// A side's corridor.
-    Flow,
-    /// A side's stock at the end of the year.
-    Stock,
-}
-
-impl Observable {
-    /// The length of the vector.
-    pub fn count(years: usize) -> usize {
-        4 * years
-    }
-
-    /// Its position.
-    pub fn at(self, years: usize, side: usize, year: usize) -> usize {
-        (2 * self as usize + side) * years + year
-    }
-
-    /// The outcome, side and year of a position.
-    pub fn of(years: usize, at: usize) -> (Self, usize, usize) {
-        (if at < 2 * years { Self::Flow } else { Self::Stock }, at / years % 2, at % years)
-    }
-}
-
-/// One side of a pair in one year.
+/// One side in one year: how it responds, and how far its yearly shocks may go.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct State {
-    /// By channel.
-    pub flows: [f32; CHANNELS],
-    /// At the start of the year.
+pub struct Slopes {
+    /// The central [`LEAVING`].
+    pub leaving: f32,
+    /// The central [`ENTERING`].
+    pub entering: f32,
+    /// The central [`THROUGH`].
+    pub through: f32,
+    /// The central [`STOCK`].
     pub stock: f32,
-    /// The share of residents who live through the year.
+    /// The share of those who live through the year.
     pub survival: f32,
+    /// The share of the survivors who move onward.
+    pub exit_share: f32,
+    /// The share of the rest who return.
+    pub return_share: f32,
+    /// The slope of the returns in the log of their hazard.
+    pub return_slope: f32,
+    /// The counted stock over the true one.
+    pub counted: f32,
+    /// The share of the leaving that is routine, and that of the hazard of return.
+    pub routine: [f32; 2],
+    /// The standard deviations of their yearly parts.
+    pub yearly: [f32; 2],
+    /// That of the step in the error of the count, or of its first value.
+    pub error_step: f32,
+    /// The multiplier of the pair's slow shocks, which is the same on both sides.
+    pub slow_step: f32,
 }
 
-impl State {
-    /// The people who join the stock, and those who leave it.
-    pub fn moves(&self) -> [f64; 2] {
-        let flows = self.flows.map(f64::from);
-        [flows[LEAVING] + flows[ENTERING], flows[RETURNING] + flows[EXITING]]
-    }
-
-    /// The next year's stock.
-    pub fn end(&self) -> f64 {
-        let [arrivals, departures] = self.moves();
-        (f64::from(self.stock) * f64::from(self.survival) + arrivals - departures).max(0.0)
-    }
-
-    /// The slopes of the log departures, by their effect and by the stock. Departures level off as
-    /// they near the number of survivors. Both channels are given the slope of their sum, so a shift
-    /// from one to the other is understated by the share who leave.
-    fn departure_slopes(&self) -> [f64; 2] {
-        let stock = f64::from(self.stock).max(1e-6);
-        let gone = (self.moves()[1] / (stock * f64::from(self.survival)).max(1e-6)).min(1.0);
-        [1.0 - gone, (1.0 - gone) / (stock + FEW) + gone / stock]
-    }
+/// A figure that belongs to one pair, scaled so that its noise has a variance of one.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Reading {
+    /// Its last year.
+    pub year: u16,
+    /// Which side's [`CARRIED`] has its earlier years, if it has any.
+    pub carried: Option<u8>,
+    /// Its weights in its last year, as a position in [`System::patterns`](super::System::patterns).
+    pub pattern: u32,
+    /// Its slope in that sum.
+    pub slope: f32,
+    /// Two positions among the shared effects.
+    pub biases: [u32; 2],
+    /// Its slope in each.
+    pub bias_slope: f32,
 }
 
-/// A pair's states as `[side, year]`.
-#[derive(Clone, Copy)]
-pub struct History<'a>(pub &'a [State]);
+/// What a year leaves in one side's [`CARRIED`].
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Carry {
+    /// One if it adds to what is there, and otherwise zero.
+    pub kept: f32,
+    /// Of the year's measures.
+    pub weights: Measures<f32>,
+}
 
-impl History<'_> {
-    /// Of its effects.
-    pub fn layout(self) -> ParameterLayout {
-        ParameterLayout { years: self.0.len() / 2 }
+/// A shared effect that acts on one of the pair's channels.
+#[derive(Clone, Copy, Debug)]
+pub struct EffectLink {
+    /// Its position, or that of its first period.
+    pub at: u32,
+    /// As in [`part`].
+    pub channel: u8,
+    /// Whether it has a value for each period.
+    pub varies: bool,
+}
+
+/// The pair's part in a yearly series that several pairs add up to.
+#[derive(Clone, Copy, Debug)]
+pub struct SumLink {
+    /// The position of the series' first year.
+    pub at: u32,
+    /// Which of the pair's.
+    pub side: u8,
+    /// Which of the side's.
+    pub measure: u8,
+    /// Mostly one or minus one.
+    pub weight: f32,
+}
+
+/// Its prior, and where it is observed.
+#[derive(Clone, Debug, Default)]
+pub struct PairModel {
+    /// For each year, and one more that has only its stocks.
+    pub slopes: Vec<[Slopes; 2]>,
+    /// The lower Cholesky factor of the covariance of the channels' constant parts.
+    pub constant: [[f32; 4]; 4],
+    /// That of their slow parts.
+    pub slow: [[f32; 4]; 4],
+    /// The standard deviation of each side's effect on onward moves.
+    pub onward: [f32; 2],
+    /// That of each side's first stock, in persons.
+    pub initial: [f32; 2],
+    /// By increasing year.
+    pub readings: Vec<Reading>,
+    /// For each year, or none at all.
+    pub carries: Vec<[Carry; 2]>,
+    /// What acts on it.
+    pub effects: Vec<EffectLink>,
+    /// What it is a part of.
+    pub sums: Vec<SumLink>,
+}
+
+impl Slopes {
+    /// From a side's central measures, with all moves routine and no shocks.
+    pub fn new(central: &[f32; MEASURES], survival: f32) -> Self {
+        let share = |part: f32, whole: f32| if whole > 0.0 { (part / whole).min(1.0) } else { 0.0 };
+        let survivors = central[STOCK] * survival;
+        let left = (survivors - central[EXITING]).max(0.0);
+        let return_share = share(central[RETURNING], left);
+        let stay = (1.0 - return_share).max(f32::EPSILON);
+        Self {
+            leaving: central[LEAVING],
+            entering: central[ENTERING],
+            through: central[THROUGH],
+            stock: central[STOCK],
+            survival,
+            exit_share: share(central[EXITING], survivors),
+            return_share,
+            return_slope: -left * stay * stay.ln(),
+            counted: 1.0,
+            routine: [1.0; 2],
+            ..Self::default()
+        }
     }
 
-    /// Every [`Observable`].
-    pub fn outcomes(self) -> Vec<f64> {
-        let (there, back) = self.0.split_at(self.0.len() / 2);
-        let flow = |(own, other): (&State, &State)| {
-            f64::from(own.flows[LEAVING] + own.flows[THROUGH] + other.flows[RETURNING])
-        };
-        let flows = there.iter().zip(back).chain(back.iter().zip(there)).map(flow);
-        flows.chain(self.0.iter().map(State::end)).collect()
-    }
-
-    /// The change in every outcome, to first order, for a change in the parameters.
+    /// The slope of the log hazard of return in the stock, since a crisis is a number of persons.
     #[inline(always)]
-    pub fn respond<N: Number>(self, change: &[N]) -> Vec<N> {
-        let (layout, years) = (self.layout(), self.layout().years);
-        let mut outcomes = vec![N::default(); Observable::count(years)];
-        for (side, states) in self.0.chunks(years).enumerate() {
-            let mut stock = change[layout.initial(side)];
-            for (year, state) in states.iter().enumerate() {
-                let (mut more, [own, by_stock]) =
-                    (layout.changes(change, side, year), state.departure_slopes());
-                for channel in [RETURNING, EXITING] {
-                    more[channel] = more[channel] * own + stock * by_stock;
-                }
-                for (more, flow) in more.iter_mut().zip(state.flows) {
-                    *more = *more * f64::from(flow);
-                }
-                stock = stock * f64::from(state.survival) + more[LEAVING] + more[ENTERING]
-                    - more[RETURNING]
-                    - more[EXITING];
-                outcomes[Observable::Flow.at(years, side, year)] += more[LEAVING] + more[THROUGH];
-                outcomes[Observable::Flow.at(years, 1 - side, year)] += more[RETURNING];
-                outcomes[Observable::Stock.at(years, side, year)] = stock;
+    fn dilution(&self) -> f32 {
+        (self.routine[RETURNING] - 1.0) / (self.stock + 1.0)
+    }
+
+    /// The slopes of the entering and of the exiting in their channels, whose roots they follow.
+    #[inline(always)]
+    fn onward(&self) -> [f32; 2] {
+        let exiting = self.stock * self.survival * self.exit_share;
+        [0.5 * self.entering * self.routine[LEAVING], 0.5 * exiting * self.routine[RETURNING]]
+    }
+
+    #[inline(always)]
+    fn channel<T: Real>(&self, state: &State<T>, side: usize, way: usize) -> T {
+        let at = 2 * side + way;
+        state[YEARLY + at] + (state[CONSTANT + at] + state[SLOW + at]).by(self.routine[way])
+    }
+
+    /// The changes in the logs of the leaving, the hazard of return and the factor on onward moves.
+    #[inline(always)]
+    pub fn logs<T: Real>(&self, state: &State<T>, side: usize) -> [T; 3] {
+        let diluted = state[RESIDENTS + side].by(self.dilution());
+        let hazard = self.channel(state, side, RETURNING) + diluted;
+        [self.channel(state, side, LEAVING), hazard, state[ONWARD + side]]
+    }
+
+    #[inline(always)]
+    fn measures<T: Real>(&self, state: &State<T>, side: usize) -> [T; MEASURES] {
+        let ([leaving, hazard, through], [entering, exiting]) =
+            (self.logs(state, side), self.onward());
+        let stock = state[RESIDENTS + side];
+        let survivors = stock.by(self.survival);
+        let exiting =
+            survivors.by(self.exit_share) + self.channel(state, side, RETURNING).by(exiting);
+        [
+            leaving.by(self.leaving),
+            (survivors - exiting).by(self.return_share) + hazard.by(self.return_slope),
+            leaving.by(entering),
+            exiting,
+            through.by(self.through),
+            stock,
+            (stock + state[ERROR + side].by(self.stock)).by(self.counted),
+        ]
+    }
+
+    /// Adds the transpose of [`Self::measures`].
+    #[inline(always)]
+    fn add_slopes<T: Real>(&self, weights: &[T; MEASURES], side: usize, state: &mut State<T>) {
+        let [entering, exiting] = self.onward();
+        let of_left = weights[RETURNING].by(self.return_share);
+        let of_exiting = weights[EXITING] - of_left;
+        let of_hazard = weights[RETURNING].by(self.return_slope);
+        let of_counted = weights[COUNTED].by(self.counted);
+        let channels = [
+            weights[LEAVING].by(self.leaving) + weights[ENTERING].by(entering),
+            of_hazard + of_exiting.by(exiting),
+        ];
+        for way in [LEAVING, RETURNING] {
+            let (at, routine) = (2 * side + way, channels[way].by(self.routine[way]));
+            state[YEARLY + at] += channels[way];
+            state[CONSTANT + at] += routine;
+            state[SLOW + at] += routine;
+        }
+        state[ONWARD + side] += weights[THROUGH].by(self.through);
+        state[ERROR + side] += of_counted.by(self.stock);
+        state[RESIDENTS + side] += weights[STOCK]
+            + of_counted
+            + of_hazard.by(self.dilution())
+            + (of_left + of_exiting.by(self.exit_share)).by(self.survival);
+    }
+}
+
+/// What is left of the effects a year later. It is its own transpose.
+#[inline(always)]
+fn decayed<T: Real>(state: &State<T>) -> State<T> {
+    let mut next = [T::default(); STATES];
+    for channel in 0..4 {
+        next[CONSTANT + channel] = state[CONSTANT + channel];
+        next[SLOW + channel] = state[SLOW + channel].by(PERSISTENCE);
+    }
+    for side in 0..2 {
+        next[ONWARD + side] = state[ONWARD + side].by(ONWARD_PERSISTENCE);
+        next[ERROR + side] = state[ERROR + side];
+    }
+    next
+}
+
+impl PairModel {
+    /// The change in each measure of a year.
+    #[inline(always)]
+    pub fn measures<T: Real>(&self, year: usize, state: &State<T>) -> Measures<T> {
+        let [first, second] = &self.slopes[year];
+        [first.measures(state, 0), second.measures(state, 1)]
+    }
+
+    /// The next year's state before any shock, given this year's with its measures.
+    #[inline(always)]
+    pub fn advance<T: Real>(&self, year: usize, state: &State<T>, own: &Measures<T>) -> State<T> {
+        let mut next = decayed(state);
+        for (side, own) in own.iter().enumerate() {
+            let survivors = own[STOCK].by(self.slopes[year][side].survival);
+            next[RESIDENTS + side] =
+                survivors + own[LEAVING] + own[ENTERING] - own[RETURNING] - own[EXITING];
+        }
+        for (side, carry) in self.carries.get(year).into_iter().flatten().enumerate() {
+            next[CARRIED + side] = state[CARRIED + side].by(carry.kept);
+            for (measure, &weight) in own.as_flattened().iter().zip(carry.weights.as_flattened()) {
+                next[CARRIED + side] += measure.by(weight);
             }
         }
-        outcomes
+        next
     }
 
-    /// Adds the slopes, by each cause, of a weighted sum of the outcomes.
+    /// The slopes in a year's state of a sum that has these `weights` on the year's measures, and
+    /// these slopes in the `next` state. That is the transpose of the two functions above.
     #[inline(always)]
-    pub fn add_slopes<N: Number>(self, weights: &[N], slopes: &mut [N]) {
-        self.add_scaled_slopes(weights, slopes, |_, _| [1.0; CHANNELS]);
-    }
-
-    /// Adds how those slopes change along a `direction`, as each flow grows with its factor, less
-    /// `shared` times the slopes. It leaves out transit, of which other pairs know more.
-    pub fn add_hessian_product(
-        self,
-        weights: &[f64],
-        direction: &[f64],
-        shared: f64,
-        product: &mut [f64],
-    ) {
-        self.add_scaled_slopes(weights, product, |side, year| {
-            let [leaving, returning, ..] = self.layout().changes(direction, side, year);
-            [leaving - shared, returning - shared, 0.0, 0.0, 0.0]
-        });
-    }
-
-    #[inline(always)]
-    fn add_scaled_slopes<N: Number>(
-        self,
-        weights: &[N],
-        slopes: &mut [N],
-        scales: impl Fn(usize, usize) -> [f64; CHANNELS],
-    ) {
-        let (layout, years) = (self.layout(), self.layout().years);
-        for (side, states) in self.0.chunks(years).enumerate() {
-            let mut of_stock = N::default();
-            for (year, state) in states.iter().enumerate().rev() {
-                of_stock += weights[Observable::Stock.at(years, side, year)];
-                let there = weights[Observable::Flow.at(years, side, year)];
-                let back = weights[Observable::Flow.at(years, 1 - side, year)];
-                if of_stock.is_plainly_zero() && there.is_plainly_zero() && back.is_plainly_zero() {
-                    continue;
-                }
-                let mut by = [there + of_stock, back - of_stock, of_stock, of_stock * -1.0, there];
-                for (by, flow) in by.iter_mut().zip(state.flows) {
-                    *by = *by * f64::from(flow);
-                }
-                let [own, by_stock] = state.departure_slopes();
-                of_stock =
-                    of_stock * f64::from(state.survival) + (by[RETURNING] + by[EXITING]) * by_stock;
-                by[RETURNING] = by[RETURNING] * own;
-                by[EXITING] = by[EXITING] * own;
-                for (by, scale) in by.iter_mut().zip(scales(side, year)) {
-                    *by = *by * scale;
-                }
-                layout.add_slopes(slopes, side, year, by);
+    pub fn retreat<T: Real>(
+        &self,
+        year: usize,
+        next: &State<T>,
+        mut weights: Measures<T>,
+    ) -> State<T> {
+        let mut state = decayed(next);
+        for (side, carry) in self.carries.get(year).into_iter().flatten().enumerate() {
+            state[CARRIED + side] = next[CARRIED + side].by(carry.kept);
+            let both = weights.as_flattened_mut().iter_mut().zip(carry.weights.as_flattened());
+            for (own, &weight) in both {
+                *own += next[CARRIED + side].by(weight);
             }
-            slopes[layout.initial(side)] += of_stock;
+        }
+        for side in [0, 1] {
+            let (slopes, own) = (&self.slopes[year][side], &mut weights[side]);
+            let stock = next[RESIDENTS + side];
+            own[STOCK] += stock.by(slopes.survival);
+            own[LEAVING] += stock;
+            own[ENTERING] += stock;
+            own[RETURNING] = own[RETURNING] - stock;
+            own[EXITING] = own[EXITING] - stock;
+            slopes.add_slopes(own, side, &mut state);
+        }
+        state
+    }
+
+    /// The standard deviation of each of a year's shocks. Those of the constant and the slow parts
+    /// multiply their Cholesky factors.
+    #[inline(always)]
+    pub fn shocks(&self, year: usize) -> State<f32> {
+        let fresh = |kept: f32| if year == 0 { 1.0 } else { (1.0 - kept * kept).sqrt() };
+        let (mut stds, first) = ([0.0; STATES], f32::from(year == 0));
+        stds[CONSTANT..SLOW].fill(first);
+        stds[SLOW..YEARLY].fill(fresh(PERSISTENCE) * self.slopes[year][0].slow_step);
+        for (side, slopes) in self.slopes[year].iter().enumerate() {
+            stds[YEARLY + 2 * side..][..2].copy_from_slice(&slopes.yearly);
+            stds[ONWARD + side] = fresh(ONWARD_PERSISTENCE) * self.onward[side];
+            stds[RESIDENTS + side] = first * self.initial[side];
+            stds[ERROR + side] = slopes.error_step;
+        }
+        stds
+    }
+
+    /// Adds a year's shocks for these standard normal numbers.
+    #[inline(always)]
+    pub(super) fn add_shocks<T: Real>(&self, year: usize, normals: &State<T>, to: &mut State<T>) {
+        let stds = self.shocks(year);
+        if year == 0 {
+            add_product(&self.constant, 1.0, &normals[CONSTANT..], &mut to[CONSTANT..]);
+        }
+        add_product(&self.slow, stds[SLOW], &normals[SLOW..], &mut to[SLOW..]);
+        for at in YEARLY..CARRIED {
+            to[at] += normals[at].by(stds[at]);
         }
     }
 
-    /// Takes these states as those before a `change` in the parameters, and gives those after it.
-    pub fn moved(self, change: &[f64]) -> Vec<State> {
-        let (layout, mut moved) = (self.layout(), self.0.to_vec());
-        for (side, states) in moved.chunks_mut(layout.years).enumerate() {
-            let mut stock = f64::from(states[0].stock) + change[layout.initial(side)];
-            for (year, state) in states.iter_mut().enumerate() {
-                let mut factors = layout.changes(change, side, year).map(f64::exp);
-                let (before, survival) = (f64::from(state.stock), f64::from(state.survival));
-                // What each departure stands for, of those who would go if there were no limit.
-                let wish = (stock + FEW) / (before + FEW) / state.departure_slopes()[0].max(1e-3);
-                let wishing = [RETURNING, EXITING]
-                    .map(|channel| wish * factors[channel] * f64::from(state.flows[channel]));
-                let able = share_able(stock * survival, wishing[0] + wishing[1]);
-                factors[RETURNING] *= wish * able;
-                factors[EXITING] *= wish * able;
-                state.flows.iter_mut().zip(factors).for_each(|(flow, by)| *flow *= by as f32);
-                state.stock = stock as f32;
-                stock = state.end();
-            }
+    /// Adds the covariance of a year's shocks times these slopes.
+    #[inline(always)]
+    pub(super) fn add_covariance<T: Real>(&self, year: usize, of: &State<T>, to: &mut State<T>) {
+        let (stds, mut normals) = (self.shocks(year), [T::default(); STATES]);
+        if year == 0 {
+            add_transposed(&self.constant, 1.0, &of[CONSTANT..], &mut normals[CONSTANT..]);
         }
-        moved
+        add_transposed(&self.slow, stds[SLOW], &of[SLOW..], &mut normals[SLOW..]);
+        for at in YEARLY..CARRIED {
+            normals[at] = of[at].by(stds[at]);
+        }
+        self.add_shocks(year, &normals, to);
     }
 }
 
-/// A smooth stand-in for the stock rule: the share who can go of those who would.
-pub fn share_able(survivors: f64, wishing: f64) -> f64 {
-    survivors / (survivors + wishing).max(f64::MIN_POSITIVE)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    const YEARS: usize = 3;
-
-    fn check(flows: [f32; CHANNELS], weights: &[f64]) {
-        let state = |at: usize| State {
-            flows: flows.map(|flow| flow * (1.0 + 0.1 * at as f32)),
-            stock: 800.0,
-            survival: 0.98,
-        };
-        let mut states: Vec<State> = (0..2 * YEARS).map(state).collect();
-        for at in (0..2 * YEARS).filter(|at| at % YEARS > 0) {
-            states[at].stock = states[at - 1].end() as f32;
-        }
-        let (history, count) = (History(&states), History(&states).layout().count());
-        let weighed = |values: &[f64]| values.iter().zip(weights).map(|(a, b)| a * b).sum::<f64>();
-        let mut slopes = vec![0.0; count];
-        history.add_slopes(weights, &mut slopes);
-        for (cause, slope) in slopes.iter().enumerate() {
-            let step = if cause >= history.layout().initial(0) { 5.0 } else { 0.01 };
-            let change = |by: f64| Vec::from_iter((0..count).map(|at| f64::from(at == cause) * by));
-            let after = |by: f64| weighed(&History(&history.moved(&change(by))).outcomes());
-            let difference = (after(step) - after(-step)) / (2.0 * step);
-            assert!((slope - difference).abs() < 0.002 / step, "{cause}: {slope}, {difference}");
-            assert!((slope - weighed(&history.respond(&change(1.0)))).abs() < 1e-9);
+#[inline(always)]
+fn add_product<T: Real>(lower: &[[f32; 4]; 4], scale: f32, values: &[T], to: &mut [T]) {
+    for row in 0..4 {
+        for column in 0..=row {
+            to[row] += values[column].by(scale * lower[row][column]);
         }
     }
+}
 
-    #[test]
-    fn slopes_are_those_of_finite_differences_apart_from_the_split_of_departures() {
-        let mut weights = Vec::from_iter((0..Observable::count(YEARS)).map(|at| (at as f64).cos()));
-        check([90.0, 40.0, 25.0, 0.0, 30.0], &weights);
-        weights[..Observable::Stock.at(YEARS, 0, 0)].fill(0.0);
-        check([90.0, 40.0, 25.0, 15.0, 30.0], &weights);
+#[inline(always)]
+fn add_transposed<T: Real>(lower: &[[f32; 4]; 4], scale: f32, values: &[T], to: &mut [T]) {
+    for row in 0..4 {
+        for column in 0..=row {
+            to[column] += values[row].by(scale * lower[row][column]);
+        }
     }
 }

@@ -7,10 +7,9 @@ use migflux_io::{check_format, follow_latest, read_limited, sha256};
 
 use super::manifest::{FORMAT, MANIFEST, Manifest, Reconciled, VERSION};
 use super::{Ensemble, MAX_MEMBERS};
-use crate::effects::Effects;
+use crate::effects::{Effects, FILE as EFFECTS};
 use crate::{Error, Member, Result};
 
-const EFFECTS: &str = "effects.bin";
 const MAX_EFFECTS_BYTES: u64 = 4 << 30;
 const MAX_FILE_BYTES: u64 = 256 << 20;
 
@@ -57,9 +56,7 @@ impl Ensemble {
     pub fn to_files(&self) -> Vec<(String, Vec<u8>)> {
         let members = self.members.iter().map(|member| member.onnx().to_vec());
         let members = self.manifest.members.iter().cloned().zip(members);
-        let effects = self
-            .effects()
-            .map(|effects| (EFFECTS.into(), Vec::from_iter(effects.parts()).concat()));
+        let effects = self.effects().map(|effects| (EFFECTS.into(), effects.bytes.clone()));
         [(MANIFEST.to_owned(), self.manifest.to_bytes())]
             .into_iter()
             .chain(members)
@@ -83,7 +80,7 @@ impl Ensemble {
             members
                 .push(Member::from_onnx(file(name)?).map_err(|e| e.in_file(&folder.join(name)))?);
         }
-        let read = |entry: &Reconciled| entry.read(&file(EFFECTS)?, members.len(), folder);
+        let read = |entry: &Reconciled| entry.read(file(EFFECTS)?, members.len(), folder);
         let effects = manifest.effects.as_ref().map(read).transpose()?.map(Arc::new);
         let ensemble = Self { manifest, members, effects }.checked().map_err(invalid)?;
         ensemble.check_hashes(folder).map(|()| ensemble)
@@ -106,13 +103,13 @@ impl Ensemble {
 }
 
 impl Reconciled {
-    fn read(&self, bytes: &[u8], members: usize, folder: &Path) -> Result<Effects> {
+    fn read(&self, bytes: Vec<u8>, members: usize, folder: &Path) -> Result<Effects> {
         let invalid = |cause: String| Error::invalid(folder.join(EFFECTS).display(), cause);
-        if sha256(bytes) != self.sha256 {
+        if sha256(&bytes) != self.sha256 {
             return Err(invalid(format!("damaged: its SHA-256 is not the one in {MANIFEST}")));
         }
         let effects = Effects::from_bytes(bytes).map_err(invalid)?;
-        match effects.own.len() {
+        match effects.members {
             own if own == members => Ok(effects),
             own => Err(invalid(format!(
                 "it is for {own} members, and {MANIFEST} has {members}; reconcile the ensemble again"

@@ -17,7 +17,7 @@ impl Ensemble {
     /// in training or through effects, and a `0` for the others. `None` if it does not say.
     pub fn seen_corridors(&self, places: &[String], members: &[usize]) -> Option<Vec<String>> {
         let Some(effects) = self.effects() else { return self.trained_corridors(places, members) };
-        // Effects bring every member to flows that start from the mean of all.
+        // Effects give every member flows that start from the mean of all.
         let trained = self.trained_corridors(places, &Vec::from_iter(0..self.members().len()))?;
         let either = |(trained, matched): (&String, &String)| {
             trained.chars().zip(matched.chars()).map(|(first, second)| first.max(second)).collect()

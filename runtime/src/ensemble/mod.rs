@@ -8,6 +8,7 @@ mod manifest;
 mod member;
 mod reconciled;
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -147,7 +148,7 @@ impl Ensemble {
 
     fn sha256_with(&self, manifest: &Manifest) -> String {
         let members = self.members.iter().map(|member| member.onnx().into());
-        let effects = self.effects().into_iter().flat_map(Effects::parts);
+        let effects = self.effects().map(|effects| Cow::from(&effects.bytes));
         Hasher::of([manifest.to_bytes().into()].into_iter().chain(members).chain(effects))
     }
 

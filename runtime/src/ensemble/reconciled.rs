@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use migflux_io::Hasher;
+use migflux_io::sha256;
 
 use super::manifest::Reconciled;
 use super::{Ensemble, StockRule};
@@ -14,7 +14,7 @@ impl Ensemble {
     #[must_use]
     pub fn with_effects(mut self, effects: Effects, summary: serde_json::Value) -> Self {
         self.change_manifest(|manifest| {
-            manifest.effects = Some(Reconciled { sha256: Hasher::of(effects.parts()), summary });
+            manifest.effects = Some(Reconciled { sha256: sha256(&effects.bytes), summary });
             manifest.version = manifest.version.max(2);
             (manifest.stock_rule, manifest.calibration) = (StockRule::Conserve, None);
         });

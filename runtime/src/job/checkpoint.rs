@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 use super::Job;
 use super::shard::Shard;
 use super::share::Share;
+use crate::effects::Effects;
 use crate::estimates::provenance::add_unrecorded;
 use crate::estimates::quantiles::Histograms;
 use crate::estimates::series::Series;
@@ -89,8 +90,8 @@ impl Job<'_> {
     }
 
     /// Continues from what [`Self::save`] wrote, which may have had fewer draws as its goal. The
-    /// result has the same bits as that of a job that never stopped, except that more adaptive
-    /// draws are summed in another order.
+    /// result has the same bits as that of a job that never stopped, except that more draws are
+    /// summed in another order unless they are exact.
     ///
     /// # Errors
     /// [`Error::Io`], or [`Error::Invalid`] if the file is damaged or from other inputs or options.
@@ -200,6 +201,11 @@ impl Job<'_> {
         let (reader, mut header) = Reader::new::<Header>(file, path, FORMAT)?;
         self.sampler.run.adopt_inputs(&mut header.run, ["panel_sha256", "ensemble_sha256"]);
         add_unrecorded(&mut header.run);
+        if self.ensemble().effects().is_some_and(Effects::are_migrated) {
+            // Its samples were made in another way, from the same centre and about the same spread.
+            header.run["sampling"] = json!(self.provenance.sampling);
+            header.run["stock_error"] = Value::Null;
+        }
         require_same(path.display(), &header.run, &self.provenance.identity())?;
         if header.counts.len() != self.moments.counts.len() {
             return Err(Error::invalid(path.display(), "damaged: it counts other members"));

@@ -6,8 +6,7 @@ use rayon::prelude::*;
 
 use super::Job;
 use crate::axes::Year;
-use crate::model::rollout::ExactState;
-use crate::model::step::Step;
+use crate::model::step::{BirthState, Step};
 use crate::{Result, Sampling};
 
 /// Sums and moments, beside the rollouts.
@@ -38,9 +37,7 @@ impl Job<'_> {
         for _ in (1..MAX_PROBES).take_while(|_| start.elapsed() < ENOUGH) {
             year = year.min(self.time_one_year()?);
         }
-        let (sampler, start) = (&self.sampler, Instant::now());
-        drop(sampler.factors(sampler.key(0, 0)));
-        let effects = start.elapsed();
+        let sampler = &self.sampler;
         let next = (0..sampler.networks.len()).filter_map(|at| self.draws_left(at).next());
         let (members, firsts) = (next.clone().count(), next.filter(|&draw| draw == 0).count());
         let left = self.engine.workload(
@@ -54,7 +51,7 @@ impl Job<'_> {
             + self.engine.bytes(sampler)
             + sampler.bytes_of_moments(self.total());
         Ok(Cost {
-            time: effects.mul_f64(left.effects) + year.mul_f64(OVERHEAD * years * left.rollouts),
+            time: year.mul_f64(OVERHEAD * years * left),
             could_be_adaptive: self.provenance.sampling == Sampling::Exact && sampler.can_adapt(),
             bytes: bytes as u64,
         })
@@ -62,11 +59,17 @@ impl Job<'_> {
 
     fn time_one_year(&self) -> Result<Duration> {
         let (sampler, start) = (&self.sampler, Instant::now());
-        let model = sampler.model(&sampler.inputs.changed, &sampler.networks[0].rollouts, None);
+        let model = sampler.model(&sampler.inputs.changed, &sampler.networks[0].rollouts);
         let outcomes = sampler.births.par_iter().with_max_len(1).map(|&birth| {
-            let mut state =
-                ExactState::new(model, birth, sampler.initial_stocks(sampler.key(0, 0), birth));
-            state.step(model, &Step::of_panel(model.panel(), Year(0)), &[], None)
+            let mut people =
+                BirthState::new(birth, sampler.initial_stocks(sampler.key(0, 0), birth));
+            let (mut latent, mut flows) = model.start(birth);
+            model.step(
+                &Step::of_panel(model.panel(), Year(0)),
+                &mut people,
+                &mut latent,
+                &mut flows,
+            )
         });
         outcomes.collect::<Vec<_>>().into_iter().collect::<Result<()>>()?;
         Ok(start.elapsed())

@@ -20,7 +20,7 @@ use crate::sampling::engine::{Block, Engine};
 use crate::sampling::sampler::Sampler;
 use crate::{
     Audit, ElasticityEdges, Ensemble, Error, Estimates, Progress, Provenance, Result, Run, Sample,
-    sampling,
+    Sampling, sampling,
 };
 
 /// For the samples that are rolled out together and then shown, where no moments are kept.
@@ -29,8 +29,8 @@ const BYTES_SHOWN: usize = 1_000_000_000;
 /// A run in progress, from [`Run::start`]: its moments, and each sample as it is made.
 ///
 /// Samples are numbered so that every member has its first draw before any has its second, and an
-/// exact job makes them in that order. An adaptive one goes member by member, and adds a batch of
-/// draws to its moments before it shows the first of them.
+/// exact job makes them in that order. Others go member by member, and an adaptive one adds a batch
+/// of draws to its moments before it shows the first of them.
 pub struct Job<'a> {
     sampler: Sampler<'a>,
     engine: Box<dyn Engine<'a> + 'a>,
@@ -66,7 +66,9 @@ impl<'a> Run<'a> {
     pub fn for_each_sample(&self, mut visit: impl FnMut(&Sample)) -> Result<()> {
         let sampler = Sampler::new(self, ElasticityEdges::Sample(0))?;
         let mut engine = sampling::engine(&sampler);
-        let width = engine.width().min(sampler.samples_within(BYTES_SHOWN));
+        // Only an adaptive batch holds all its samples at once.
+        let is_held = sampler.sampling() == Sampling::Adaptive;
+        let width = if is_held { sampler.samples_within(BYTES_SHOWN) } else { engine.width() };
         let draws = Vec::from_iter(0..self.options.draws.max(1));
         sampler.require_memory(engine.bytes(&sampler))?;
         let report = &reporter(&sampler, 0, sampler.samples());

@@ -38,9 +38,3 @@ pub(crate) fn draw(
     }
     stocks
 }
-
-/// What a draw adds to all the initial stocks, by birth and residence.
-pub(crate) fn changes(panel: &Panel, errors: Option<StockErrors>, key: SampleKey) -> Vec<f64> {
-    let drawn = panel.all_places().flat_map(|birth| draw(panel, errors, key, birth));
-    drawn.zip(&panel.initial_stocks).map(|(drawn, &given)| drawn - f64::from(given)).collect()
-}

@@ -2,10 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::binding::{Binding, End, YearInputs};
-use super::step::{Accounting, Step};
-use crate::axes::{Place, View, Year};
-use crate::effects::Factors;
+use super::binding::{Binding, YearInputs};
+use super::step::{Accounting, BirthState, Step};
+use crate::axes::Place;
 use crate::kernel::{Aligned, Task};
 use crate::network::Network;
 use crate::{Panel, Result};
@@ -18,8 +17,6 @@ const EDGES_PER_TASK: usize = 4096;
 pub(crate) struct Model<'m> {
     pub(crate) binding: &'m Binding<'m>,
     pub(crate) network: &'m Network,
-    /// Of the ensemble's effects, if it has any.
-    pub(crate) factors: Option<&'m Factors<'m>>,
     pub(crate) cancelled: &'m (dyn Fn() -> bool + Sync),
 }
 
@@ -39,43 +36,32 @@ impl<'m> Model<'m> {
         (self.network.zero_latent(edges), vec![0.0; edges])
     }
 
-    /// As [`Factors::brakes`].
-    pub(crate) fn brakes(
+    /// One year, with the network's flows.
+    pub(crate) fn step(
         self,
-        birth: Place,
-        year: Year,
-        stocks: View<f64, (Year, Place)>,
-    ) -> Vec<f32> {
-        self.factors.map(|factors| factors.brakes(birth, year, stocks)).unwrap_or_default()
+        step: &Step,
+        people: &mut BirthState,
+        latent: &mut [f32],
+        flows: &mut [f32],
+    ) -> Result<()> {
+        let birth = people.birth;
+        self.accounting().step(step, people, flows, |stocks, flows| {
+            self.ask(step, (birth, stocks), latent, flows)
+        })
     }
 
-    /// Fills in the network's flows with any effects, and advances the latent state.
+    /// Fills in the network's flows, and advances the latent state.
     pub(crate) fn ask(
         self,
         step: &Step,
         (birth, stocks): (Place, &[f64]),
-        brakes: &[f32],
         latent: &mut [f32],
         flows: &mut [f32],
     ) -> Result<()> {
-        let mut inputs = self.binding.year(birth, step.year_of_inputs, stocks);
-        for (place, &brake) in
-            self.panel().all_places().zip(brakes).filter(|(_, brake)| **brake < 1.0)
-        {
-            inputs.set_stock(End::Destination, place, stocks[place] * f64::from(brake));
-        }
-        self.predict(&inputs, latent, flows)?;
-        self.apply_effects(step.year, birth, brakes, flows);
-        Ok(())
+        self.predict(&self.binding.year(birth, step.year_of_inputs, stocks), latent, flows)
     }
 
-    pub(crate) fn apply_effects(self, year: Year, birth: Place, brakes: &[f32], flows: &mut [f32]) {
-        if let Some(factors) = self.factors {
-            factors.apply(year, brakes, self.panel().edges_of(birth), flows);
-        }
-    }
-
-    /// The network's own flows.
+    /// The same, for any inputs.
     pub(crate) fn predict(
         self,
         inputs: &YearInputs,

@@ -1,47 +1,11 @@
-//! One birth country in one exact sample: a year of it, and all its years.
+//! The history of one birth country in one sample, from a network or from a fitted model.
 
 use super::network_flows::Model;
-use super::projection::Projection;
-use super::step::{BirthState, Step};
+use super::response::{Fitted, Response};
+use super::step::{Accounting, BirthState, Step};
 use crate::axes::{Array, EdgeIndex, Place, Year};
-use crate::kernel::Aligned;
+use crate::kernel::aligned_zeros;
 use crate::{Panel, Result};
-
-/// A birth country's people, with all that the network remembers of them.
-#[derive(Clone)]
-pub(crate) struct ExactState {
-    pub(crate) people: BirthState,
-    pub(crate) latent: Aligned,
-    /// By edge, in the year before.
-    pub(crate) flows: Vec<f32>,
-}
-
-impl ExactState {
-    pub(crate) fn new(model: Model, birth: Place, stocks: Vec<f64>) -> Self {
-        let (latent, flows) = model.start(birth);
-        Self { people: BirthState::new(birth, stocks), latent, flows }
-    }
-
-    /// One year, with flows from the network or, after the reconciled years, from the projection.
-    pub(crate) fn step(
-        &mut self,
-        model: Model,
-        step: &Step,
-        brakes: &[f32],
-        projection: Option<&Projection>,
-    ) -> Result<()> {
-        let birth = self.people.birth;
-        model.accounting().step(step, &mut self.people, &mut self.flows, |stocks, flows| {
-            let Some(projection) = projection.filter(|each| step.year >= each.first) else {
-                return model.ask(step, (birth, stocks), brakes, &mut self.latent, flows);
-            };
-            projection.rates(model, step, flows)?;
-            projection.apply_rates(stocks, flows);
-            model.apply_effects(step.year, birth, &[], flows);
-            Ok(())
-        })
-    }
-}
 
 /// The history of the people born in one place.
 pub(crate) struct Rollout {
@@ -64,25 +28,64 @@ impl Rollout {
         }
     }
 
-    /// Overwrites the history with the one that starts from `initial` stocks. A scenario's is
-    /// given that of its `baseline`.
-    pub(crate) fn run(
+    /// Overwrites the history with the one that starts from `initial` stocks, and in which `take`
+    /// takes each step.
+    fn record(
         &mut self,
-        model: Model,
+        accounting: Accounting,
         initial: &[f64],
-        baseline: Option<&Self>,
-        projection: Option<&Projection>,
+        mut take: impl FnMut(&Step, &mut BirthState, &mut [f32]) -> Result<()>,
     ) -> Result<()> {
-        let mut state = ExactState::new(model, self.birth, initial.into());
+        let mut people = BirthState::new(self.birth, initial.into());
         self.stocks.row_mut(Year(0)).copy_from_slice(initial);
-        model.accounting().roll_out(model.panel().years.len(), |step| {
-            let brakes =
-                model.brakes(self.birth, step.year, baseline.unwrap_or(self).stocks.view());
-            state.step(model, step, &brakes, projection)?;
-            self.flows.row_mut(step.year).copy_from_slice(&state.flows);
-            self.arrivals.row_mut(step.year).copy_from_slice(&state.people.arrivals);
-            self.stocks.row_mut(step.year + 1).copy_from_slice(&state.people.stocks);
+        accounting.roll_out(self.flows.nrows(), |step| {
+            take(step, &mut people, self.flows.row_mut(step.year))?;
+            self.arrivals.row_mut(step.year).copy_from_slice(&people.arrivals);
+            self.stocks.row_mut(step.year + 1).copy_from_slice(&people.stocks);
             Ok(())
         })
+    }
+
+    /// With the network's flows.
+    pub(crate) fn run(&mut self, model: Model, initial: &[f64]) -> Result<()> {
+        let (mut latent, _) = model.start(self.birth);
+        self.record(model.accounting(), initial, |step, people, flows| {
+            model.step(step, people, &mut latent, flows)
+        })
+    }
+
+    /// With the rates that `fill` gives for each year.
+    pub(crate) fn run_by_rates(
+        &mut self,
+        (accounting, fitted): (Accounting, Fitted),
+        initial: &[f64],
+        mut fill: impl FnMut(Year, &mut [f32]) -> Result<()>,
+    ) -> Result<()> {
+        self.record(accounting, initial, |step, people, flows| {
+            let is_later = step.year >= fitted.end();
+            accounting.step_by_rates(step, (people, flows), is_later, |_, own| fill(step.year, own))
+        })
+    }
+
+    /// That of no draw, for the second of these `models`. The first has the inputs that were fitted.
+    pub(crate) fn central(
+        models: [Model; 2],
+        fitted: Option<Fitted>,
+        birth: Place,
+    ) -> Result<Self> {
+        let panel = models[1].panel();
+        let mut rollout = Self::new(panel, birth);
+        let Some(fitted) = fitted else {
+            rollout.run(models[1], &super::initial_stocks::unperturbed(panel, birth))?;
+            return Ok(rollout);
+        };
+        let (mut response, mut latent) = (Response::new(fitted, birth), aligned_zeros(0));
+        let fill = |year, rates: &mut [f32]| response.rates(models, year, &mut latent, rates);
+        rollout.run_by_rates(
+            (models[1].accounting(), fitted),
+            &fitted.initial_stocks(birth),
+            fill,
+        )?;
+        Ok(rollout)
     }
 }

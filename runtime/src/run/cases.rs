@@ -8,6 +8,8 @@ use crate::{Result, Run};
 /// The inputs without the scenario's changes, and with them.
 #[derive(Clone)]
 pub(crate) struct Bindings<'a> {
+    /// The baseline without the scenario's errors, to which any effects belong.
+    pub(crate) reference: Binding<'a>,
     pub(crate) baseline: Binding<'a>,
     pub(crate) changed: Binding<'a>,
     /// What the dynamics moved.
@@ -63,15 +65,22 @@ impl<'a> Bindings<'a> {
             .into_iter()
             .try_for_each(|each| each.project(&mut draft, shocks))?;
         let (mut baseline, mut notes) = given.with(draft)?;
+        let reference = baseline.clone();
         let Some(scenario) = &run.options.scenario else {
-            return Ok(Self { changed: baseline.clone(), baseline, notes, has_scenario: false });
+            return Ok(Self {
+                changed: baseline.clone(),
+                reference,
+                baseline,
+                notes,
+                has_scenario: false,
+            });
         };
         if let Some(key) = errors {
             baseline = scenario.perturbed(&baseline, key)?;
         }
         let (changed, followers) = scenario.changed(&baseline, shocks)?;
         notes.extend(followers);
-        Ok(Self { baseline, changed, notes, has_scenario: true })
+        Ok(Self { reference, baseline, changed, notes, has_scenario: true })
     }
 
     /// The inputs of any baseline, and then the run's own.

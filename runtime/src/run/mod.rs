@@ -75,7 +75,8 @@ impl<'a> Run<'a> {
         self
     }
 
-    /// A relative standard deviation of the initial stocks, in place of the panel's errors.
+    /// A relative standard deviation of the initial stocks, in place of the panel's errors. An ensemble
+    /// with effects has its own.
     #[must_use]
     pub fn stock_error(mut self, share: f64) -> Self {
         self.options.stock_error = Some(share);
@@ -125,8 +126,8 @@ impl<'a> Run<'a> {
         self
     }
 
-    /// Whether every draw runs the network on every edge. Runs without draws, scenarios with
-    /// relative errors and steppers are always exact.
+    /// Whether every draw of bare networks runs them on every edge. Runs without draws, scenarios
+    /// with relative errors and steppers are always exact.
     #[must_use]
     pub fn sampling(mut self, sampling: Sampling) -> Self {
         self.options.sampling = sampling;

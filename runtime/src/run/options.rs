@@ -63,18 +63,7 @@ impl Default for RunOptions {
 }
 
 /// How a run makes its samples.
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    Default,
-    PartialEq,
-    Eq,
-    Serialize,
-    Deserialize,
-    strum::Display,
-    strum::EnumString,
-)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::EnumString)]
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase", parse_err_ty = String, parse_err_fn = unknown)]
 #[non_exhaustive]
@@ -85,8 +74,17 @@ pub enum Sampling {
     /// The same draws run it only on the edges that carry most people. The stock equation and all
     /// sums still hold, and the estimates come with an [`Audit`](crate::Audit).
     Adaptive,
+    /// A reconciled ensemble's draws come from its posterior and run no network, whatever is asked for.
+    #[strum(disabled)]
+    Posterior,
 }
 
 fn unknown(_: &str) -> String {
     "the ways of sampling are exact and adaptive".into()
+}
+
+impl std::fmt::Display for Sampling {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(out)
+    }
 }

@@ -1,12 +1,14 @@
 //! The elasticities of a run: a summary of their sizes, and the signed ones of chosen edges.
 
-use super::sampler::{Networks, Sampler, pairs_of};
+use rayon::prelude::*;
+
+use super::sampler::{Networks, Sampler};
 use crate::axes::{Place, View, Year};
 use crate::model::binding::Binding;
 use crate::model::elasticity;
-use crate::model::initial_stocks::unperturbed;
+
 use crate::model::network_flows::Model;
-use crate::model::projection::Projection;
+use crate::model::response::Fitted;
 use crate::model::rollout::Rollout;
 use crate::moments::Moments;
 use crate::run::cases::Bindings;
@@ -25,8 +27,21 @@ impl Sampler<'_> {
         birth: Place,
         stocks: View<f64, (Year, Place)>,
     ) -> Result<Moments> {
-        let model = self.model(inputs, &self.networks[position].derivatives, None);
+        let model = self.model(inputs, &self.networks[position].derivatives);
         elasticity::absolute(model, birth, stocks, &self.traced[birth])
+    }
+
+    /// The summary of one member, along its rollouts without a draw.
+    pub(super) fn central_elasticities(&self, position: usize) -> Result<Moments> {
+        let network = &self.networks[position].rollouts;
+        let inputs = self.inputs.of_member(&self.run, network.member)?;
+        let models = [&inputs.reference, &inputs.changed].map(|each| self.model(each, network));
+        let of_birth = |&birth: &Place| {
+            let rollout = Rollout::central(models, self.fitted, birth)?;
+            self.elasticities(position, &inputs.changed, birth, rollout.stocks.view())
+        };
+        let births = self.births.par_iter().with_max_len(1);
+        self.merged(births.filter(|&&birth| !self.traced[birth].is_empty()).map(of_birth).collect())
     }
 
     /// Those parts together.
@@ -62,19 +77,16 @@ impl Run<'_> {
         let networks = Networks::new(&self.of_member(member)?, member)?;
         let mut edges = edges.to_vec();
         edges.sort();
-        let by_birth = || edges.chunk_by(|a, b| a.birth == b.birth);
-        let pairs = pairs_of(panel, &Vec::from_iter(by_birth().map(|edges| edges[0].places()[0])));
-        let years = panel.years.len();
-        let mode = self.ensemble.effects().map(|each| each.factors(member, None, &pairs, years));
-        let (binding, factors, cancelled) = (&inputs.changed, mode.as_ref(), &*self.cancelled);
-        let model = Model { binding, network: &networks.rollouts, factors, cancelled };
+        let (fitted, cancelled) = (Fitted::of(panel, self.ensemble)?, &*self.cancelled);
+        let models = [&inputs.reference, &inputs.changed].map(|binding| Model {
+            binding,
+            network: &networks.rollouts,
+            cancelled,
+        });
         let mut found = Vec::new();
-        for edges in by_birth() {
-            let birth = edges[0].places()[0];
-            let mut rollout = Rollout::new(panel, birth);
-            let projection = Projection::new(model, &inputs.baseline, birth, years)?;
-            rollout.run(model, &unperturbed(panel, birth), None, projection.as_ref())?;
-            let model = Model { network: &networks.derivatives, ..model };
+        for edges in edges.chunk_by(|a, b| a.birth == b.birth) {
+            let rollout = Rollout::central(models, fitted, edges[0].places()[0])?;
+            let model = Model { network: &networks.derivatives, ..models[1] };
             found.extend(elasticity::signed(model, &rollout, edges)?);
         }
         Ok(found)

@@ -23,14 +23,6 @@ pub(crate) struct Block<'b, 'a> {
     pub(crate) report: &'b (dyn Fn(usize) + Sync),
 }
 
-/// Work that is left, in units that can be timed.
-pub(crate) struct Workload {
-    /// Exact rollouts of every birth country.
-    pub(crate) rollouts: f64,
-    /// Exact draws of the effects.
-    pub(crate) effects: f64,
-}
-
 pub(crate) trait Engine<'a>: Send + Sync {
     /// The most draws in a block.
     fn width(&self) -> usize;
@@ -47,14 +39,9 @@ pub(crate) trait Engine<'a>: Send + Sync {
     /// The memory that a block takes, apart from the samples that it shows.
     fn bytes(&self, sampler: &Sampler) -> usize;
 
-    /// Of this many samples, among which this many members have any and this many have their first.
-    fn workload(
-        &self,
-        sampler: &Sampler,
-        samples: usize,
-        members: usize,
-        firsts: usize,
-    ) -> Workload;
+    /// In exact rollouts of every birth country, the work of this many samples, among which this many
+    /// members have any and this many have their first.
+    fn workload(&self, sampler: &Sampler, samples: usize, members: usize, firsts: usize) -> f64;
 }
 
 /// Works in an order that lets the threads finish together. The results, and so any error, are in

@@ -2,9 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::engine::{Block, Engine, Workload, largest_first};
+use super::engine::{Block, Engine, largest_first};
 use super::sampler::Sampler;
-use crate::model::initial_stocks::unperturbed;
+
 use crate::model::rollout::Rollout;
 use crate::moments::Moments;
 use crate::{Audit, Result, Sample};
@@ -45,11 +45,10 @@ impl<'a> Engine<'a> for Exact<'a> {
         sampler.bytes_of_sample()
     }
 
-    fn workload(&self, sampler: &Sampler, samples: usize, _: usize, firsts: usize) -> Workload {
+    fn workload(&self, sampler: &Sampler, samples: usize, _: usize, firsts: usize) -> f64 {
         // With draws, the elasticities need one more rollout of each member, an unperturbed one.
         let traced = usize::from(sampler.run.options.draws > 0 && sampler.has_elasticities());
-        let rollouts = samples * sampler.cases() + traced * firsts;
-        Workload { rollouts: rollouts as f64, effects: samples as f64 }
+        (samples * sampler.cases() + traced * firsts) as f64
     }
 }
 
@@ -62,17 +61,13 @@ pub(super) fn roll_out(
     report: &(dyn Fn(usize) + Sync),
 ) -> Result<()> {
     let (network, key) = (&sampler.networks[position].rollouts, sampler.key(position, draw));
-    let (inputs, factors) = (sampler.inputs.of_sample(&sampler.run, key)?, sampler.factors(key));
-    let mode = sampler.run.panel.projected_from.and_then(|_| sampler.mode(key.member));
-    let model = |binding| sampler.model(binding, network, factors.as_ref());
-    let run = |(rollout, mut baseline): (&mut Rollout, Option<&mut Rollout>)| {
+    let inputs = sampler.inputs.of_sample(&sampler.run, key)?;
+    let run = |(rollout, baseline): (&mut Rollout, Option<&mut Rollout>)| {
         let initial = sampler.initial_stocks(key, rollout.birth);
-        let projection =
-            sampler.projection(&inputs.baseline, network, mode.as_ref(), rollout.birth)?;
-        if let Some(baseline) = &mut baseline {
-            baseline.run(model(&inputs.baseline), &initial, None, projection.as_ref())?;
+        if let Some(baseline) = baseline {
+            baseline.run(sampler.model(&inputs.baseline, network), &initial)?;
         }
-        rollout.run(model(&inputs.changed), &initial, baseline.as_deref(), projection.as_ref())?;
+        rollout.run(sampler.model(&inputs.changed, network), &initial)?;
         report(rollout.flows.ncols());
         Ok(())
     };
@@ -81,18 +76,11 @@ pub(super) fn roll_out(
 
 /// Of the unperturbed rollouts, which are the sample's own only in a run without draws.
 fn elasticities(sampler: &Sampler, sample: &Sample, position: usize) -> Result<Moments> {
-    let (panel, network) = (sampler.run.panel, &sampler.networks[position].rollouts);
-    let (mode, inputs) =
-        (sampler.mode(network.member), sampler.inputs.of_member(&sampler.run, network.member)?);
+    if sampler.run.options.draws > 0 {
+        return sampler.central_elasticities(position);
+    }
     let of_birth = |own: &Rollout| {
-        if sampler.run.options.draws == 0 {
-            return sampler.elasticities(position, &inputs.changed, own.birth, own.stocks.view());
-        }
-        let (birth, mut rollout) = (own.birth, Rollout::new(panel, own.birth));
-        let projection = sampler.projection(&inputs.baseline, network, mode.as_ref(), birth)?;
-        let model = sampler.model(&inputs.changed, network, mode.as_ref());
-        rollout.run(model, &unperturbed(panel, birth), None, projection.as_ref())?;
-        sampler.elasticities(position, &inputs.changed, birth, rollout.stocks.view())
+        sampler.elasticities(position, &sampler.inputs.changed, own.birth, own.stocks.view())
     };
     let traced = sample.rollouts.par_iter().with_max_len(1);
     sampler

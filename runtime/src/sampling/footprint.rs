@@ -3,7 +3,7 @@
 use migflux_io::{CAN_SPILL, memory};
 
 use super::sampler::Sampler;
-use crate::effects::Effects;
+
 use crate::estimates::accumulator::{Accumulator, Capacity};
 use crate::estimates::quantiles::Histograms;
 use crate::estimates::tables::{DECLARATIONS, Shape, Sum};
@@ -14,7 +14,7 @@ use crate::{Edge, Result, Sampling};
 /// Room for the rows that are being written, and for what the allocator keeps.
 const HEADROOM: f64 = 1.15;
 /// Past this many, an adaptive run keeps in files its slopes, its moments of flows by birth and
-/// its sums for each member.
+/// its sums for each member. A run of a posterior does so with the last.
 const EDGE_YEARS_IN_MEMORY: usize = 4_000_000;
 /// Past this many bytes, the latent states of its draws go there too.
 const LATENT_STATES_IN_MEMORY: usize = 250_000_000;
@@ -31,11 +31,9 @@ impl Sampler<'_> {
     pub(crate) fn bytes_of_inputs(&self) -> usize {
         let panel = self.run.panel;
         let values: usize = panel.covariates.iter().map(|covariate| covariate.values.len()).sum();
-        // Each value is held in its natural unit, and transformed.
-        let effects = self.run.ensemble.effects().into_iter().flat_map(Effects::parts);
-        2 * values * size_of::<f32>()
-            + panel.edges.len() * size_of::<Edge>()
-            + effects.map(|part| part.len()).sum::<usize>()
+        // Each value is held in its natural unit, and transformed. Effects are held as bytes, and read.
+        let effects = self.run.ensemble.effects().map_or(0, |effects| effects.bytes.len());
+        2 * values * size_of::<f32>() + panel.edges.len() * size_of::<Edge>() + 2 * effects
     }
 
     /// With the latent states of the birth countries that are being rolled out at once.
@@ -49,17 +47,15 @@ impl Sampler<'_> {
         let sums = if self.births.len() == n { years * n * (n + 3) } else { 0 };
         let arrays =
             self.edges * years * size_of::<f32>() + (arrivals_and_stocks + sums) * size_of::<f64>();
-        let factors = self.run.ensemble.effects().map_or(0, |effects| effects.factor_count(years));
-        self.cases() * arrays
-            + factors * size_of::<f32>()
-            + in_flight * self.networks[0].rollouts.latent * size_of::<f32>()
+        self.cases() * arrays + in_flight * self.networks[0].rollouts.latent * size_of::<f32>()
     }
 
     /// Of the moments of this many samples.
     pub(crate) fn bytes_of_moments(&self, samples: usize) -> usize {
         let (shape, members) = (self.shape(), self.networks.len().min(samples));
+        let spills_edges = self.uses_files() && self.sampling() == Sampling::Adaptive;
         let in_memory =
-            DECLARATIONS.iter().filter(|series| !(series.sum == Sum::Edges && self.uses_files()));
+            DECLARATIONS.iter().filter(|series| !(series.sum == Sum::Edges && spills_edges));
         let moments = in_memory.map(|series| {
             let cells: usize = series.parts(shape).map(|part| series.sum.cells(shape, part)).sum();
             let has_sums = series.by_member && !self.uses_files();
@@ -72,7 +68,7 @@ impl Sampler<'_> {
 
     pub(crate) fn uses_files(&self) -> bool {
         let is_large = self.edges * self.run.panel.years.len() > EDGE_YEARS_IN_MEMORY;
-        CAN_SPILL && is_large && self.sampling() == Sampling::Adaptive
+        CAN_SPILL && is_large && self.sampling() != Sampling::Exact
     }
 
     pub(crate) fn spills_latent_states(&self) -> bool {
@@ -92,19 +88,14 @@ impl Sampler<'_> {
         let lines = if self.uses_files() { 0 } else { self.edges * years * size_of::<[f32; 3]>() };
         let (width, cells) = (self.networks[0].rollouts.latent, self.births.len() * n);
         let rows = 5 + if self.offset.is_some() { years } else { 0 };
-        // A latent state catches up on the stocks of earlier years, as seen from both ends.
-        let seen = if width > 0 { 2 * years * size_of::<[u16; LANES]>() } else { 0 };
+        // A latent state catches up on the stocks of earlier years.
+        let seen = if width > 0 { years * size_of::<[u16; LANES]>() } else { 0 };
         let stocks = cells * (rows * size_of::<F64x16>() + years * size_of::<f64>() + seen);
         let flows =
             self.edges.min(EDGES_PER_WAVE) * size_of::<F32x16>() + self.edges * size_of::<u64>();
         let held = if self.spills_latent_states() { 0 } else { width };
         let latent = self.edges_chosen() * (held + 2) * size_of::<F32x16>();
-        let wanted = self.pairs.iter().filter(|&&is_wanted| is_wanted).count();
-        let factors = self.run.ensemble.effects().map_or(0, |effects| {
-            effects.factor_count(years) * size_of::<f32>()
-                + wanted * effects.bytes_of_drawn_pair(years)
-        });
-        self.cases() * (lines + stocks + flows + latent) + factors
+        self.cases() * (lines + stocks + flows + latent)
     }
 
     /// How many samples fit, from one to a batch.

@@ -20,7 +20,10 @@ impl Sampler<'_> {
             regions: regions.of_place.iter().map(|&at| regions.labels[at].clone()).collect(),
             members,
             births: (self.births.len() < places.len()).then(labels),
-            stock_error: run.options.stock_error.filter(|_| run.options.draws > 0),
+            stock_error: run
+                .options
+                .stock_error
+                .filter(|_| run.options.draws > 0 && self.fitted.is_none()),
             stock_offset: self.offset.is_some(),
             reconciled: run.ensemble.effects().is_some(),
             stock_rule: run.ensemble.stock_rule(),

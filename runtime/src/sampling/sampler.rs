@@ -7,19 +7,18 @@ use rayon::prelude::*;
 
 use super::warnings;
 use crate::axes::Place;
-use crate::effects::{Draw, Factors, pair_of};
+
 use crate::model::binding::Binding;
 use crate::model::initial_stocks::{self, StockErrors};
 use crate::model::network_flows::Model;
-use crate::model::projection::Projection;
+use crate::model::response::Fitted;
 use crate::model::stock_offset::StockOffset;
 use crate::network::Network;
 use crate::random::SampleKey;
 use crate::run::cases::Bindings;
 use crate::sample::regions::Regions;
 use crate::{
-    Edge, ElasticityEdges, Error, Panel, Result, Run, RunOptions, Sample, Sampling, Scenario,
-    Warning,
+    Edge, ElasticityEdges, Error, Result, Run, RunOptions, Sample, Sampling, Scenario, Warning,
 };
 
 const MAX_DRAWS: usize = 1_000_000;
@@ -55,8 +54,8 @@ pub(crate) struct Sampler<'a> {
     pub(crate) offset: Option<StockOffset<'a>>,
     /// For each place, the edges of that birth in the summary of elasticities.
     pub(crate) traced: Vec<Vec<Edge>>,
-    /// With effects, whether the run's births have an edge that each pair's factors act on.
-    pub(super) pairs: Vec<bool>,
+    /// `None` for bare networks.
+    pub(crate) fitted: Option<Fitted<'a>>,
     /// Of the run's births.
     pub(crate) edges: usize,
     pub(crate) warnings: Arc<[Warning]>,
@@ -92,9 +91,9 @@ impl<'a> Sampler<'a> {
                 &panel.places,
                 run.options.regions.as_ref().unwrap_or(&panel.regions),
             )?,
-            // Effects match the stocks by flows, which leaves nothing for an offset to do.
+            // Effects have first stocks of their own.
             offset: (run.options.stock_offset && !has_effects).then(|| StockOffset::new(panel)),
-            pairs: if has_effects { pairs_of(panel, &births) } else { Vec::new() },
+            fitted: Fitted::of(panel, run.ensemble)?,
             traced: panel
                 .all_places()
                 .map(|birth| chosen.choose(panel, run.options.seed, birth))
@@ -114,14 +113,20 @@ impl<'a> Sampler<'a> {
         self.networks.len() * self.run.options.draws.max(1)
     }
 
-    /// Not without draws, nor where they change covariates, in which edges have no slopes.
+    /// Only bare networks with draws that change no covariate, in which edges have no slopes.
     pub(crate) fn can_adapt(&self) -> bool {
         let options = &self.run.options;
-        options.draws > 0 && !options.scenario.as_ref().is_some_and(Scenario::has_errors)
+        self.fitted.is_none()
+            && options.draws > 0
+            && !options.scenario.as_ref().is_some_and(Scenario::has_errors)
     }
 
     pub(crate) fn sampling(&self) -> Sampling {
-        if self.can_adapt() { self.run.options.sampling } else { Sampling::Exact }
+        match self.run.options.sampling {
+            _ if self.fitted.is_some() => Sampling::Posterior,
+            Sampling::Adaptive if self.can_adapt() => Sampling::Adaptive,
+            _ => Sampling::Exact,
+        }
     }
 
     /// A scenario is rolled out beside its baseline.
@@ -161,54 +166,9 @@ impl<'a> Sampler<'a> {
         initial_stocks::draw(self.run.panel, self.errors, key, birth)
     }
 
-    /// The factors of a sample. Without draws they are those of [`Self::mode`].
-    pub(crate) fn factors(&self, key: SampleKey) -> Option<Factors<'a>> {
-        let (effects, panel) = (self.run.ensemble.effects()?, self.run.panel);
-        let initial = &initial_stocks::changes(panel, self.errors, key);
-        let draw = (self.run.options.draws > 0).then_some(Draw { key, initial });
-        Some(effects.factors(key.member, draw, &self.pairs, panel.years.len()))
+    pub(crate) fn model<'m>(&'m self, binding: &'m Binding, network: &'m Network) -> Model<'m> {
+        Model { binding, network, cancelled: &*self.run.cancelled }
     }
-
-    /// The factors of a member's unperturbed rollout.
-    pub(crate) fn mode(&self, member: usize) -> Option<Factors<'a>> {
-        let years = self.run.panel.years.len();
-        Some(self.run.ensemble.effects()?.factors(member, None, &self.pairs, years))
-    }
-
-    /// For the panel's years after the reconciled ones, if it has any.
-    pub(crate) fn projection(
-        &self,
-        baseline: &Binding<'a>,
-        network: &Network,
-        mode: Option<&Factors>,
-        birth: Place,
-    ) -> Result<Option<Projection<'a>>> {
-        let model = self.model(baseline, network, mode);
-        Projection::new(model, baseline, birth, self.run.panel.years.len())
-    }
-
-    pub(crate) fn model<'m>(
-        &'m self,
-        binding: &'m Binding,
-        network: &'m Network,
-        factors: Option<&'m Factors<'m>>,
-    ) -> Model<'m> {
-        Model { binding, network, factors, cancelled: &*self.run.cancelled }
-    }
-}
-
-/// Marks the pairs of places that these births' edges involve.
-pub(crate) fn pairs_of(panel: &Panel, births: &[Place]) -> Vec<bool> {
-    let mut marks = vec![false; panel.places.len() * (panel.places.len() - 1) / 2];
-    for edge in births.iter().flat_map(|&birth| panel.edges_of(birth)) {
-        let [birth, from, to] = [edge.birth, edge.origin, edge.destination].map(usize::from);
-        for (first, second) in [(birth, from), (birth, to), (from, to)] {
-            if first != second {
-                marks[pair_of(first, second)] = true;
-            }
-        }
-    }
-    marks
 }
 
 fn distinct<T: Ord + Display>(what: &str, mut items: Vec<T>) -> Result<Vec<T>> {
@@ -244,9 +204,10 @@ fn stock_errors<'a>(run: &Run<'a>) -> Result<Option<StockErrors<'a>>> {
         )),
         (0, ..) if has_other_errors => refuse("the scenario's relative errors need draws".into()),
         (0, ..) => Ok(None),
+        _ if run.ensemble.effects().is_some() => Ok(None),
         (_, Some(share), _) => Ok(Some(StockErrors::Relative(share))),
         (_, None, Some(errors)) => Ok(Some(StockErrors::Absolute(errors))),
-        (_, None, None) if has_other_errors || run.ensemble.effects().is_some() => Ok(None),
+        (_, None, None) if has_other_errors => Ok(None),
         (_, None, None) => refuse(
             "the panel has no errors for its initial stocks, so every draw would be the same; \
              give a relative error (`stock_error` 0.1) or run unperturbed (`draws` 0)"

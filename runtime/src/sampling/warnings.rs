@@ -25,7 +25,10 @@ pub(super) fn find(
     if options.precision == Precision::Int16 && !networks.iter().any(|each| each.has_int16()) {
         warnings.push(NoEffect.warn("int16 changes nothing here: there is no latent state, and no layer of several outputs follows a tanh or a sigmoid"));
     }
-    if sampling != options.sampling && options.draws > 0 {
+    if sampling == Sampling::Posterior && options.stock_error.is_some() {
+        warnings.push(NoEffect.warn("`stock_error` changes nothing here: a reconciled ensemble draws its first stocks from its posterior"));
+    }
+    if (sampling, options.sampling) == (Sampling::Exact, Sampling::Adaptive) && options.draws > 0 {
         warnings.push(Performance.warn(
             "the scenario's relative errors change every edge in every draw, so sampling is exact",
         ));

@@ -5,12 +5,12 @@ mod state;
 use rayon::prelude::*;
 
 use crate::axes::{Array, Pair, Place, Shaped, Year};
-use crate::effects::Factors;
+use crate::effects::{Draws, Factors};
+use crate::kernel::{Aligned, aligned_zeros};
 use crate::model::binding::Binding;
-use crate::model::network_flows::Model;
-use crate::model::projection::Projection;
+
 use crate::model::range_check;
-use crate::model::rollout::{ExactState, Rollout};
+use crate::model::response::{Fitted, Response};
 use crate::model::step::{BirthState, Step};
 use crate::run::cases::Bindings;
 use crate::sample::sums;
@@ -30,11 +30,10 @@ pub struct Stepper<'a> {
     draw: usize,
     /// The inputs of this sample.
     unchanged: Binding<'a>,
-    factors: Option<Factors<'a>>,
-    /// With drawn effects, each birth country's stocks had nothing been changed, for the brakes.
-    baselines: Vec<Array<f64, (Year, Place)>>,
-    /// For each birth country, its years after the reconciled ones.
-    projections: Vec<Option<Projection<'a>>>,
+    /// Those to which any effects belong.
+    reference: Binding<'a>,
+    /// Of a draw of those effects.
+    factors: Option<Factors>,
     state: State<'a>,
     warnings: Vec<Warning>,
 }
@@ -48,9 +47,20 @@ struct State<'a> {
     replaced: Vec<String>,
     births: Vec<f32>,
     death_rates: Vec<f32>,
-    people: Vec<ExactState>,
+    people: Vec<Born<'a>>,
     /// Whether a step stopped half way.
     is_broken: bool,
+}
+
+/// One birth country.
+struct Born<'a> {
+    people: BirthState,
+    /// With effects, it is empty until a covariate changes.
+    latent: Aligned,
+    /// By edge, in the year before.
+    flows: Vec<f32>,
+    /// `None` for bare networks.
+    response: Option<Response<'a>>,
 }
 
 impl<'a> Run<'a> {
@@ -76,24 +86,17 @@ impl<'a> Stepper<'a> {
             ElasticityEdges::Sample(0),
         )?;
         let key = sampler.key(0, draw);
-        let Bindings { baseline, changed: unchanged, .. } = sampler.inputs.of_sample(run, key)?;
-        let (factors, mode) = (sampler.factors(key), sampler.mode(member));
-        let model = sampler.model(&baseline, &sampler.networks[0].rollouts, factors.as_ref());
-        let prepare = |&birth: &Place| {
-            let at_mode = Model { factors: mode.as_ref(), ..model };
-            let projection = Projection::new(at_mode, &baseline, birth, usize::MAX)?;
-            if !factors.as_ref().is_some_and(Factors::are_drawn) {
-                return Ok((Array::filled([0, 0], 0.0), projection));
-            }
-            let mut rollout = Rollout::new(run.panel, birth);
-            rollout.run(model, &sampler.initial_stocks(key, birth), None, projection.as_ref())?;
-            Ok((rollout.stocks, projection))
-        };
-        let prepared: Vec<_> = sampler.births.par_iter().with_max_len(1).map(prepare).collect();
-        let (baselines, projections) = prepared.into_iter().collect::<Result<_>>()?;
-        let state = State::first(&sampler, &unchanged, draw);
+        let Bindings { reference, changed: unchanged, .. } = sampler.inputs.of_sample(run, key)?;
+        let factors = sampler.fitted.filter(|_| run.options.draws > 0).map(
+            |Fitted { posterior, outlook }| {
+                let mut draws = Draws::default();
+                posterior.draw(&[key], &mut draws);
+                posterior.factors((&draws, 0), key, outlook, run.panel.years.len())
+            },
+        );
+        let state = State::first(&sampler, &unchanged, (draw, factors.as_ref()));
         let warnings = sampler.warnings.to_vec();
-        Ok(Self { sampler, draw, unchanged, factors, baselines, projections, state, warnings })
+        Ok(Self { sampler, draw, unchanged, reference, factors, state, warnings })
     }
 
     /// The panel that it runs on.
@@ -204,16 +207,22 @@ impl<'a> Stepper<'a> {
         }
         let (births, death_rates) = (&state.births[..], &state.death_rates[..]);
         let step = &Step { births, death_rates, ..Step::of_panel(panel, Year(state.offset)) };
-        let model = self.sampler.model(
-            &state.binding,
-            &self.sampler.networks[0].rollouts,
-            self.factors.as_ref(),
-        );
+        let (network, factors) = (&self.sampler.networks[0].rollouts, self.factors.as_ref());
+        let models =
+            [&self.reference, &state.binding].map(|each| self.sampler.model(each, network));
+        let is_later = self.sampler.fitted.is_some_and(|fitted| step.year >= fitted.end());
         state.is_broken = true;
-        let births = state.people.par_iter_mut().zip(&self.baselines).zip(&self.projections);
-        let outcomes = births.with_max_len(1).map(|((own, baseline), projection)| {
-            let brakes = model.brakes(own.people.birth, step.year, baseline.view());
-            own.step(model, step, &brakes, projection.as_ref())
+        let outcomes = state.people.par_iter_mut().with_max_len(1).map(|own| {
+            let Born { people, latent, flows, response } = own;
+            let Some(response) = response else {
+                return models[1].step(step, people, latent, flows);
+            };
+            let edges = panel.edges_of(people.birth);
+            models[1].accounting().step_by_rates(step, (people, flows), is_later, |_, rates| {
+                response.rates(models, step.year, latent, rates)?;
+                factors.iter().for_each(|factors| factors.apply(step.year, edges, rates));
+                Ok(())
+            })
         });
         // Collected in order, so that the error does not depend on the threads.
         outcomes.collect::<Vec<_>>().into_iter().collect::<Result<()>>()?;
@@ -263,13 +272,13 @@ impl<'a> Stepper<'a> {
     }
 
     /// Those whose last step is whole.
-    fn moved(&self) -> &[ExactState] {
+    fn moved(&self) -> &[Born<'a>] {
         if self.state.offset == 0 || self.state.is_broken { &[] } else { &self.state.people }
     }
 
-    fn by_birth(&self, births: &[ExactState], row: impl Fn(&BirthState) -> &[f64]) -> Vec<f64> {
+    fn by_birth(&self, births: &[Born], row: impl Fn(&BirthState) -> &[f64]) -> Vec<f64> {
         let mut matrix = Array::<f64, Pair>::filled([self.panel().places.len(); 2], f64::NAN);
-        for ExactState { people, .. } in births {
+        for Born { people, .. } in births {
             matrix.row_mut(people.birth).copy_from_slice(row(people));
         }
         matrix.into_flat()
@@ -286,10 +295,27 @@ impl<'a> Stepper<'a> {
 }
 
 impl<'a> State<'a> {
-    fn first(sampler: &Sampler<'a>, binding: &Binding<'a>, draw: usize) -> Self {
-        let model = sampler.model(binding, &sampler.networks[0].rollouts, None);
+    fn first(
+        sampler: &Sampler<'a>,
+        binding: &Binding<'a>,
+        (draw, factors): (usize, Option<&Factors>),
+    ) -> Self {
         let start = |&birth: &Place| {
-            ExactState::new(model, birth, sampler.initial_stocks(sampler.key(0, draw), birth))
+            let edges = binding.panel.edges_of(birth).len();
+            let (stocks, latent) = match sampler.fitted {
+                Some(fitted) => (fitted.drawn_stocks(factors, birth), aligned_zeros(0)),
+                None => (
+                    sampler.initial_stocks(sampler.key(0, draw), birth),
+                    sampler.networks[0].rollouts.zero_latent(edges),
+                ),
+            };
+            let response = sampler.fitted.map(|fitted| Response::new(fitted, birth));
+            Born {
+                people: BirthState::new(birth, stocks),
+                latent,
+                flows: vec![0.0; edges],
+                response,
+            }
         };
         let year = Step::of_panel(binding.panel, Year(0));
         Self {

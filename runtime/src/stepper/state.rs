@@ -15,6 +15,9 @@ struct Header {
     run: Value,
     steps: usize,
     replaced: Vec<String>,
+    /// Whether an ensemble with effects has begun to use its latent state.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    responds: bool,
 }
 
 impl Stepper<'_> {
@@ -25,8 +28,14 @@ impl Stepper<'_> {
     pub fn save(&self) -> Result<Vec<u8>> {
         self.require_whole()?;
         let (state, network) = (&self.state, &self.sampler.networks[0].rollouts);
-        let header =
-            Header { run: self.identity()?, steps: state.offset, replaced: state.replaced.clone() };
+        let responds =
+            state.people.iter().any(|own| own.response.is_some() && !own.latent.is_empty());
+        let header = Header {
+            run: self.identity()?,
+            steps: state.offset,
+            replaced: state.replaced.clone(),
+            responds,
+        };
         let mut writer = Writer::new(Vec::new(), SUBJECT.as_ref(), FORMAT, &header)?;
         writer.array(&state.births)?;
         writer.array(&state.death_rates)?;
@@ -38,7 +47,7 @@ impl Stepper<'_> {
             writer.array(
                 &network
                     .latent_order(0..own.flows.len())
-                    .map(|at| own.latent[at])
+                    .map(|at| own.latent.get(at).copied().unwrap_or_default())
                     .collect::<Vec<_>>(),
             )?;
         }
@@ -59,7 +68,7 @@ impl Stepper<'_> {
         let (network, n) = (&self.sampler.networks[0].rollouts, self.panel().places.len());
         let mut state = State {
             offset: header.steps,
-            ..State::first(&self.sampler, &self.unchanged, self.draw)
+            ..State::first(&self.sampler, &self.unchanged, (self.draw, self.factors.as_ref()))
         };
         state.set_births(&reader.array(n)?)?;
         state.set_death_rates(&reader.array(n)?)?;
@@ -71,10 +80,13 @@ impl Stepper<'_> {
             (own.people.stocks, own.people.arrivals, own.flows) =
                 (reader.array(n)?, reader.array(n)?, reader.array(edges)?);
             let latent = reader.array(edges * network.latent)?;
-            network
-                .latent_order(0..edges)
-                .zip(latent)
-                .for_each(|(at, value)| own.latent[at] = value);
+            if header.responds || own.response.is_none() {
+                own.latent = network.zero_latent(edges);
+                network
+                    .latent_order(0..edges)
+                    .zip(latent)
+                    .for_each(|(at, value)| own.latent[at] = value);
+            }
         }
         reader.finish()?;
         self.state = state;

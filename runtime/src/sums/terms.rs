@@ -57,16 +57,20 @@ impl Sum {
     /// Its terms among this many places, for all sexes and ages.
     /// [`Panel::compile`](crate::Panel::compile) also checks them against a panel.
     pub fn compile(&self, places: usize) -> Terms {
+        Terms { years: self.years(), cells: self.cells(places) }
+    }
+
+    /// The calendar years of those terms, with their weights.
+    pub fn years(&self) -> Vec<(i32, f64)> {
         let (start, end) = (self.period.start, self.period.end);
-        let years = match self.quantity {
+        match self.quantity {
             Quantity::Flow | Quantity::Net => self.period.shares().collect(),
             Quantity::Stock if start == end => end.januaries().collect(),
             Quantity::Stock => {
                 let before = start.januaries().map(|(year, weight)| (year, -weight));
                 before.chain(end.januaries()).collect()
             }
-        };
-        Terms { years, cells: self.cells(places) }
+        }
     }
 
     fn cells(&self, places: usize) -> Vec<(Cell, f64)> {

@@ -16,8 +16,8 @@ const MAX_LOG: f32 = 87.0;
 /// The log of the largest stock then fits in 16 bits.
 const STEPS_PER_LOG: f32 = 1800.0;
 
-/// For each [`End`] and place, the log of one more than the stock that the network sees.
-pub(super) type Logs = [Vec<F32x16>; 2];
+/// For each place, the log of one more than its stock.
+pub(super) type Logs = Vec<F32x16>;
 
 /// Some edges, and a *slot* for each draw in which one of them is run.
 #[derive(Default)]
@@ -44,7 +44,7 @@ pub(super) struct ActiveSet {
     /// In the largest runs, where `latent` waits from one year to the next.
     spill: Option<SpillArray<f32>>,
     /// With a latent state, the [`Logs`] of each earlier year, in steps.
-    earlier: Vec<[Vec<[u16; LANES]>; 2]>,
+    earlier: Vec<Vec<[u16; LANES]>>,
 }
 
 impl ActiveSet {
@@ -99,7 +99,7 @@ impl ActiveSet {
     }
 
     /// Runs the year with these `logs`, and shows `take` each slot's edge, as a position among the
-    /// birth country's, its lane, and its flow with the effects' mode.
+    /// birth country's, its lane, and its flow.
     pub(super) fn ask(
         &mut self,
         model: Model,
@@ -116,7 +116,7 @@ impl ActiveSet {
             self.catch_up(model, &native)?;
         }
         let at = BirthYear { birth: self.birth, year, native: &native };
-        let log = |end: End, place: usize, lane: usize| logs[end as usize][place].0[lane];
+        let log = |place: usize, lane: usize| logs[place].0[lane];
         let flows = self.slots.predict(model, at, log, &mut self.latent)?;
         if let Some(spill) = &mut self.spill {
             spill.write(0, &std::mem::replace(&mut self.latent, aligned_zeros(0)))?;
@@ -126,20 +126,12 @@ impl ActiveSet {
             const SHIFTER: f32 = (1 << 23) as f32;
             let steps =
                 |&logs: &F32x16| (logs * STEPS_PER_LOG + SHIFTER).map(|sum| sum.to_bits() as u16).0;
-            self.earlier.push(logs.each_ref().map(|logs| logs.iter().map(steps).collect()));
-        }
-        let mut factors = vec![1.0; self.slots.edges.len()];
-        if let Some(mode) = model.factors {
-            mode.apply(year, &[], &self.slots.edges, &mut factors);
+            self.earlier.push(logs.iter().map(steps).collect());
         }
         for ((&edge, &lane), flow) in
             self.slots.of_edge.iter().zip(&self.slots.lanes).zip(flows.iter())
         {
-            take(
-                self.positions[edge as usize] as usize,
-                lane.into(),
-                flow * factors[edge as usize],
-            );
+            take(self.positions[edge as usize] as usize, lane.into(), *flow);
         }
         Ok(())
     }
@@ -154,9 +146,8 @@ impl ActiveSet {
         }
         let mut latent = network.zero_latent(new.len());
         for (year, steps) in model.panel().all_years().zip(&self.earlier) {
-            let log = |end: End, place: usize, lane: usize| {
-                f32::from(steps[end as usize][place][lane]) * STEPS_PER_LOG.recip()
-            };
+            let log =
+                |place: usize, lane: usize| f32::from(steps[place][lane]) * STEPS_PER_LOG.recip();
             fresh.predict(
                 model,
                 BirthYear { birth: self.birth, year, native },
@@ -189,7 +180,7 @@ impl Slots {
         &self,
         model: Model,
         at: BirthYear,
-        log: impl Fn(End, usize, usize) -> f32 + Copy,
+        log: impl Fn(usize, usize) -> f32 + Copy,
         latent: &mut [f32],
     ) -> Result<Aligned> {
         let (binding, network) = (model.binding, model.network);
@@ -228,13 +219,12 @@ impl Slots {
 
     /// Of the stock at one end of each slot from the `first` on.
     #[inline(always)]
-    fn logs(&self, first: usize, end: End, log: impl Fn(End, usize, usize) -> f32) -> F32x16 {
+    fn logs(&self, first: usize, end: End, log: impl Fn(usize, usize) -> f32) -> F32x16 {
         let (mut found, slots) =
             (F32x16::default(), self.of_edge[first..].iter().zip(&self.lanes[first..]));
         for (found, (&edge, &lane)) in found.0.iter_mut().zip(slots) {
             let Edge { origin, destination, .. } = self.edges[edge as usize];
-            *found =
-                log(end, [origin, destination][end as usize].into(), usize::from(lane) % LANES);
+            *found = log([origin, destination][end as usize].into(), usize::from(lane) % LANES);
         }
         found
     }

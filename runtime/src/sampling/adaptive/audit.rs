@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::batch::Batch;
 use super::plan::Plan;
-use crate::effects::DrawnFactors;
+
 use crate::estimates::audit::BIRTHS;
 use crate::lanes::LANES;
 use crate::moments::Moments;
@@ -51,13 +51,7 @@ impl Audit {
 
         let (plan, mut adaptive) = (Plan::new(&sampler, 0)?, sampler.accumulator()?);
         let batch = Batch { sampler: &sampler, plan: &plan, draws: &draws };
-        let network_share = super::sink::roll_out(
-            &batch,
-            &mut DrawnFactors::default(),
-            Some(&mut adaptive),
-            &mut [],
-            &|_| {},
-        )?;
+        let network_share = super::sink::roll_out(&batch, Some(&mut adaptive), &mut [], &|_| {})?;
         let mut sample = sampler.empty_sample();
         let mut exact =
             Vec::from_iter(sample.rollouts.iter().map(|each| Moments::new(each.flows.len())));

@@ -6,11 +6,11 @@ use migflux_io::SpillArray;
 use rayon::prelude::*;
 
 use super::active_set::ActiveSet;
-use super::factors::{PlaceFactors, YearFactors};
+
 use super::flows::BatchFlows;
 use super::plan::{BirthPlan, Plan};
-use crate::axes::{Place, Shaped, Year};
-use crate::effects::{DrawnFactors, Packed};
+use crate::axes::{Place, Year};
+
 use crate::lanes::{F32x16, F64x16, LANES, vectorised};
 use crate::model::step::{BirthState, Step};
 use crate::sampling::engine::largest_first;
@@ -43,8 +43,6 @@ pub(super) trait Sink: Send {
 struct BatchBirth<'d, T> {
     plan: &'d BirthPlan,
     cases: Vec<(BirthState<F64x16>, ActiveSet)>,
-    /// The baseline's stocks that decide the brakes.
-    braking: Vec<F64x16>,
     sink: T,
 }
 
@@ -54,25 +52,22 @@ impl<'b> Batch<'b, '_> {
     /// the network ran.
     pub(super) fn roll_out<T: Sink>(
         &self,
-        room: &mut DrawnFactors,
+
         sinks: Vec<T>,
         summed: bool,
         mut on_year: impl FnMut(Year, &[Vec<F64x16>]) -> Result<()>,
     ) -> Result<f64> {
         let (panel, cases) = (self.sampler.run.panel, self.sampler.cases());
-        let (n, effects) = (panel.places.len(), self.sampler.run.ensemble.effects());
-        let mut births = self.start(room, sinks)?;
-        let (waves, mut through) = (waves(panel, &self.sampler.births), Vec::new());
+        let n = panel.places.len();
+        let mut births = self.start(sinks)?;
+        let waves = waves(panel, &self.sampler.births);
         let mut corridors = vec![vec![F64x16::default(); n * n]; if summed { cases } else { 0 }];
         let size = |born: &BatchBirth<T>| panel.edges_of(born.plan.birth).len();
         let widest = waves.iter().map(|wave| births[wave.clone()].iter().map(size).sum());
         let mut flows = vec![F32x16::default(); cases * widest.max().unwrap_or(0)];
         let network = &self.sampler.networks[self.plan.position].rollouts;
-        let accounting = self.sampler.model(&self.plan.inputs.changed, network, None).accounting();
+        let accounting = self.sampler.model(&self.plan.inputs.changed, network).accounting();
         accounting.roll_out(panel.years.len(), |step| {
-            if effects.is_some() {
-                room.through(step.year.0, n, &mut through);
-            }
             for (number, wave) in waves.iter().enumerate() {
                 let mut rest = &mut flows[..];
                 let tasks = births[wave.clone()].iter_mut().map(|born| {
@@ -82,7 +77,7 @@ impl<'b> Batch<'b, '_> {
                     tasks.collect(),
                     |task| task.0.len(),
                     |(flows, born)| {
-                        self.advance(born, step, (room, &through), flows)?;
+                        self.advance(born, step, flows)?;
                         Ok((born.plan, &*flows))
                     },
                 )?;
@@ -97,12 +92,8 @@ impl<'b> Batch<'b, '_> {
         Ok(slots as f64 / (cases * self.sampler.edges * self.draws.len()).max(1) as f64)
     }
 
-    /// Draws the initial stocks, and any effects into `room`.
-    fn start<T: Send>(
-        &self,
-        room: &mut DrawnFactors,
-        sinks: Vec<T>,
-    ) -> Result<Vec<BatchBirth<'b, T>>> {
+    /// Draws the initial stocks.
+    fn start<T: Send>(&self, sinks: Vec<T>) -> Result<Vec<BatchBirth<'b, T>>> {
         let Self { sampler, plan, draws } = *self;
         let (panel, network) = (sampler.run.panel, &sampler.networks[plan.position].rollouts);
         let (n, keys) = (
@@ -116,12 +107,6 @@ impl<'b> Batch<'b, '_> {
             };
             Vec::from_iter((0..n).map(lanes))
         };
-        if let Some(effects) = sampler.run.ensemble.effects() {
-            let stocks: Vec<_> = (0..n).into_par_iter().map(Place).flat_map_iter(initial).collect();
-            let changes = stocks.into_iter().zip(&panel.initial_stocks);
-            let changes = Vec::from_iter(changes.map(|(drawn, &given)| drawn - f64::from(given)));
-            effects.draw_batch(&keys, &changes, &sampler.pairs, panel.years.len(), room);
-        }
         let cases = sampler.cases();
         let lengths = sampler.births.iter().flat_map(|&birth| {
             let slots = (LANES * panel.edges_of(birth).len()).next_multiple_of(network.tile);
@@ -141,12 +126,7 @@ impl<'b> Batch<'b, '_> {
                 let active = ActiveSet::new(plan.birth, edges, large, draws.len(), spill);
                 (BirthState::new(plan.birth, stocks.clone()), active)
             };
-            BatchBirth {
-                plan,
-                cases: spills.into_iter().map(case).collect(),
-                braking: Vec::new(),
-                sink,
-            }
+            BatchBirth { plan, cases: spills.into_iter().map(case).collect(), sink }
         };
         Ok(plan.births.par_iter().zip(sinks).zip(spills).map(born).collect())
     }
@@ -156,30 +136,18 @@ impl<'b> Batch<'b, '_> {
         &self,
         born: &mut BatchBirth<T>,
         step: &Step,
-        (drawn, through): (&DrawnFactors, &[Packed]),
+
         flows: &mut [F32x16],
     ) -> Result<()> {
         let (sampler, year) = (self.sampler, step.year);
-        let BatchBirth { plan, cases, braking, sink } = born;
-        let (n, edges) = (sampler.run.panel.places.len(), flows.len() / cases.len());
+        let BatchBirth { plan, cases, sink } = born;
+        let edges = flows.len() / cases.len();
         let before = Vec::from_iter(cases.iter().map(|(people, _)| people.stocks.clone()));
-        let places = sampler.run.ensemble.effects().map(|effects| {
-            let last = year.min(Year(effects.covariance.years));
-            if year >= plan.projected_from {
-                // Nothing feeds back any more, and nobody there is no reason to brake.
-                braking.fill(F64x16::default());
-            } else if year == last {
-                braking.clone_from(&before[0]);
-            }
-            let centre = effects.stocks.by_year_and_pair(n).at(last).row(plan.birth);
-            PlaceFactors::of(drawn, plan.birth.0, year.0, braking, centre)
-        });
-        let factors = places.as_deref().map(|places| YearFactors { places, through });
         let network = &sampler.networks[self.plan.position].rollouts;
         for (case, binding) in self.plan.inputs.cases().into_iter().enumerate() {
-            let model = sampler.model(binding, network, self.plan.mode.as_ref());
+            let model = sampler.model(binding, network);
             let (path, draws) = (&plan.paths[case], self.draws.len());
-            let source = BatchFlows { model, plan, path, year, draws, factors };
+            let source = BatchFlows { model, plan, path, year, draws };
             let ((people, active), flows) = (&mut cases[case], &mut flows[case * edges..][..edges]);
             model
                 .accounting()

@@ -5,9 +5,8 @@
 
 use crate::lanes::F32x16;
 
-/// Every draw runs the heaviest edges, until the others carry at most this share of the flow. It is
-/// less without effects, where all of an edge's spread comes through its slopes.
-const LEFT: [f64; 2] = [0.02, 0.05];
+/// Every draw runs the heaviest edges, until the others carry at most this share of the flow.
+const LEFT: f64 = 0.02;
 /// It also runs each edge whose unperturbed flow ever passes this many [units](Sizes::units).
 const LARGE: f32 = 20.0;
 /// One draw runs an edge from the year in which its [`risk`] passes this many.
@@ -55,10 +54,10 @@ impl Sizes {
     }
 
     /// The positions of the edges that every draw runs.
-    pub(super) fn large(&self, has_effects: bool) -> Vec<u32> {
+    pub(super) fn large(&self) -> Vec<u32> {
         let total = |at: u32| f64::from(self.totals[at as usize]);
         let all = 0..self.totals.len() as u32;
-        let mut left = LEFT[usize::from(has_effects)] * all.clone().map(total).sum::<f64>();
+        let mut left = LEFT * all.clone().map(total).sum::<f64>();
         let (mut large, mut others): (Vec<_>, Vec<_>) =
             all.partition(|&at| self.is_large[at as usize]);
         others.sort_by(|&a, &b| total(a).total_cmp(&total(b)));

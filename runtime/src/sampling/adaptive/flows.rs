@@ -5,12 +5,12 @@ use pulp::{Simd, WithSimd};
 
 use super::active_set::{ActiveSet, Logs};
 use super::choice::{RISKY, risk};
-use super::factors::YearFactors;
+
 use super::plan::{BirthPlan, Linearisation, ReferencePath};
 use crate::axes::Year;
 use crate::lanes::{F32x16, F64x16, LANES, no_gathers, vectorised};
 use crate::model::network_flows::Model;
-use crate::model::projection::at_risk;
+
 use crate::{Result, StockRule};
 
 /// A linearisation is trusted up to this change in the log flow.
@@ -24,7 +24,6 @@ pub(super) struct BatchFlows<'s> {
     pub(super) path: &'s ReferencePath,
     pub(super) year: Year,
     pub(super) draws: usize,
-    pub(super) factors: Option<YearFactors<'s>>,
 }
 
 impl BatchFlows<'_> {
@@ -35,19 +34,12 @@ impl BatchFlows<'_> {
         active: &mut ActiveSet,
         flows: &mut [F32x16],
     ) -> Result<()> {
-        let Self { model, plan, path, year, draws, factors } = self;
+        let Self { model, plan, path, year, draws } = self;
         let edges = model.panel().edges_of(plan.birth);
         let lines = &path.lines.read(year.0 * edges.len()..(year.0 + 1) * edges.len())?;
-        if year >= plan.projected_from {
-            vectorised(
-                #[inline(always)]
-                || self.apply_rates(stocks, lines, flows),
-            );
-            return Ok(());
-        }
         let logs = &vectorised(
             #[inline(always)]
-            || self.logs(stocks),
+            || Self::logs(stocks),
         );
         pulp::Arch::new().dispatch(AlongSlopes {
             source: self,
@@ -58,8 +50,7 @@ impl BatchFlows<'_> {
             flows,
         });
         active.ask(model, year, logs, |at, lane, asked| {
-            flows[at].0[lane] =
-                asked * factors.map_or(1.0, |factors| factors.in_lane(edges[at], lane));
+            flows[at].0[lane] = asked;
             if lane == 0 && draws < LANES {
                 flows[at].pad(draws);
             }
@@ -67,29 +58,11 @@ impl BatchFlows<'_> {
     }
 
     #[inline(always)]
-    fn apply_rates(self, stocks: &[F64x16], lines: &[Linearisation], flows: &mut [F32x16]) {
-        let edges = self.model.panel().edges_by_origin(self.plan.birth);
-        for (origin, stock) in self.model.panel().all_places().zip(stocks) {
-            let people = stock.map(at_risk).narrow();
-            for at in edges.leaving(origin) {
-                flows[at] = people * lines[at][0];
-                if let Some(factors) = self.factors {
-                    flows[at] = flows[at] * factors.of(edges.all[at]);
-                }
-                no_gathers();
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn logs(self, stocks: &[F64x16]) -> Logs {
-        let mut logs = [(); 2].map(|()| Vec::with_capacity(stocks.len()));
-        for (place, stock) in stocks.iter().enumerate() {
-            let brake =
-                self.factors.map_or(F32x16::splat(1.0), |factors| factors.places[place].brake);
+    fn logs(stocks: &[F64x16]) -> Logs {
+        let mut logs = Vec::with_capacity(stocks.len());
+        for stock in stocks {
             no_gathers();
-            logs[0].push((stock.narrow() + 1.0).ln());
-            logs[1].push((stock.narrow() * brake + 1.0).ln());
+            logs.push((stock.narrow() + 1.0).ln());
         }
         logs
     }
@@ -114,8 +87,7 @@ impl WithSimd for AlongSlopes<'_> {
         let (panel, edges) =
             (source.model.panel(), source.model.panel().edges_by_origin(source.plan.birth));
         let conserves = source.model.accounting().rule == StockRule::Conserve;
-        let origins = source.path.shifts(source.year, &logs[0]);
-        let destinations = source.path.shifts(source.year, &logs[1]);
+        let shifts = source.path.shifts(source.year, logs);
         let limit = RISKY * source.path.units[source.year];
         let mut per_person = Vec::with_capacity(stocks.len());
         for stock in stocks {
@@ -124,14 +96,11 @@ impl WithSimd for AlongSlopes<'_> {
         }
         for (origin, stock) in panel.all_places().zip(stocks) {
             let present = if conserves { stock.narrow() } else { F32x16::splat(f32::MAX) };
-            let (from, own) = (origins[origin], edges.leaving(origin));
+            let (from, own) = (shifts[origin], edges.leaving(origin));
             for at in own {
                 let (edge, [centre, by_origin, by_destination]) = (edges.all[at], lines[at]);
-                let to = destinations[usize::from(edge.destination)];
-                let mut flow = (from * by_origin + to * by_destination).exp(MAX_MOVE) * centre;
-                if let Some(factors) = source.factors {
-                    flow = flow * factors.of(edge);
-                }
+                let to = shifts[usize::from(edge.destination)];
+                let flow = (from * by_origin + to * by_destination).exp(MAX_MOVE) * centre;
                 flows[at] = flow;
                 let moving =
                     flow.zip(present, |flow, present| if flow < present { flow } else { present });

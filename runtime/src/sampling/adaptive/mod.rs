@@ -10,7 +10,7 @@ mod audit;
 mod batch;
 mod capture;
 mod choice;
-mod factors;
+
 mod flows;
 mod plan;
 mod sink;
@@ -19,25 +19,24 @@ mod tally;
 use batch::Batch;
 use plan::Plan;
 
-use super::engine::{Block, Engine, Workload};
+use super::engine::{Block, Engine};
 use super::sampler::Sampler;
-use crate::effects::DrawnFactors;
+
 use crate::lanes::LANES;
 use crate::{Audit, Result};
 
 /// Past this many bytes, the samples that a batch of a job will show wait in a file.
 const BYTES_SHOWN_IN_MEMORY: usize = 200_000_000;
-/// A draw's work on an edge without the network, and on the effects, beside an exact one's.
+/// A draw's work on an edge without the network, beside an exact one's.
 const ALONG_SLOPES: f64 = 0.04;
-const EFFECTS_IN_LANES: f64 = 0.2;
+
 /// The rollouts in a member's plan.
 const PLAN: f64 = 3.0;
 
-/// Keeps one member's plan, and the room of its drawn effects.
+/// Keeps one member's plan.
 #[derive(Default)]
 pub(super) struct Adaptive<'a> {
     plan: Option<Plan<'a>>,
-    factors: DrawnFactors,
 }
 
 impl<'a> Engine<'a> for Adaptive<'a> {
@@ -64,7 +63,7 @@ impl<'a> Engine<'a> for Adaptive<'a> {
             moments.elasticities.merge(&plan.elasticities(sampler)?);
         }
         let batch = Batch { sampler, plan, draws };
-        sink::roll_out(&batch, &mut self.factors, moments, &mut captured, report)?;
+        sink::roll_out(&batch, moments, &mut captured, report)?;
         for (captured, &draw) in captured.into_iter().zip(draws) {
             let mut sample = capture::sample(sampler, captured)?;
             sampler.complete(&mut sample, position, draw);
@@ -82,10 +81,9 @@ impl<'a> Engine<'a> for Adaptive<'a> {
         sampler.bytes_of_batch()
     }
 
-    fn workload(&self, sampler: &Sampler, samples: usize, members: usize, _: usize) -> Workload {
+    fn workload(&self, sampler: &Sampler, samples: usize, members: usize, _: usize) -> f64 {
         let share = sampler.edges_chosen() as f64 / sampler.edges.max(1) as f64;
         let rollouts = PLAN * members as f64 + (share + ALONG_SLOPES) * samples as f64;
-        let effects = EFFECTS_IN_LANES * samples as f64;
-        Workload { rollouts: sampler.cases() as f64 * rollouts, effects }
+        sampler.cases() as f64 * rollouts
     }
 }

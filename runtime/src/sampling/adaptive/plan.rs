@@ -6,26 +6,24 @@ use rayon::prelude::*;
 use super::choice::Sizes;
 use crate::Result;
 use crate::axes::{Array, Place, Year};
-use crate::effects::Factors;
+
 use crate::lanes::{F32x16, LANES, Lanes, no_gathers, vectorised, within};
 use crate::model::binding::End;
 use crate::model::initial_stocks::unperturbed;
 use crate::model::network_flows::Model;
-use crate::model::projection::Projection;
+
 use crate::model::step::BirthState;
 use crate::moments::Moments;
 use crate::run::cases::Bindings;
 use crate::sampling::engine::largest_first;
 use crate::sampling::sampler::Sampler;
 
-/// The rise in the log of a stock over which slopes are taken, without effects and with them. Draws
-/// move stocks by about as much.
-const RISES: [f32; 2] = [0.1, 0.5];
+/// The rise in the log of a stock over which slopes are taken. Draws move stocks by about as much.
+const RISE: f32 = 0.1;
 const MAX_SLOPE: f32 = 10.0;
 
 /// An edge's flow in one year before the stock rule, and the slopes of its log in the logs of the
 /// stocks at its origin and destination. Those are for a rise in all years, latent state included.
-/// A year of a [`Projection`] has only its rate.
 pub(super) type Linearisation = [f32; 3];
 
 /// One birth country's unperturbed rollout.
@@ -42,23 +40,20 @@ pub(super) struct BirthPlan {
     pub(super) birth: Place,
     /// For each of [`Bindings::cases`].
     pub(super) paths: Vec<ReferencePath>,
-    /// The first year of any [`Projection`].
-    pub(super) projected_from: Year,
 }
 
 pub(crate) struct Plan<'a> {
     /// The member's, among those of the run.
     pub(crate) position: usize,
     pub(super) inputs: Bindings<'a>,
-    pub(super) mode: Option<Factors<'a>>,
+
     pub(super) births: Vec<BirthPlan>,
 }
 
 impl<'a> Plan<'a> {
     pub(crate) fn new(sampler: &Sampler<'a>, position: usize) -> Result<Self> {
         let (panel, network) = (sampler.run.panel, &sampler.networks[position].rollouts);
-        let (mode, inputs) =
-            (sampler.mode(network.member), sampler.inputs.of_member(&sampler.run, network.member)?);
+        let inputs = sampler.inputs.of_member(&sampler.run, network.member)?;
         let cases = inputs.cases();
         let cells = sampler.births.iter().map(|&at| panel.edges_of(at).len() * panel.years.len());
         let lengths = cells.flat_map(|cells| std::iter::repeat_n(cells, cases.len()));
@@ -66,22 +61,15 @@ impl<'a> Plan<'a> {
         let tasks = (sampler.births.iter())
             .map(|&birth| (birth, Vec::from_iter(spills.by_ref().take(cases.len()))));
         let plan = |(birth, spills): (Place, Vec<SpillArray<Linearisation>>)| {
-            let projection = sampler.projection(&inputs.baseline, network, mode.as_ref(), birth)?;
             let path = |(binding, lines)| {
-                ReferencePath::new(
-                    sampler.model(binding, network, mode.as_ref()),
-                    birth,
-                    lines,
-                    projection.as_ref(),
-                )
+                ReferencePath::new(sampler.model(binding, network), birth, lines)
             };
             let paths = cases.iter().copied().zip(spills).map(path).collect::<Result<_>>()?;
-            let projected_from = projection.map_or(Year(usize::MAX), |projection| projection.first);
-            Ok(BirthPlan { birth, paths, projected_from })
+            Ok(BirthPlan { birth, paths })
         };
         let size = |task: &(Place, _)| panel.edges_of(task.0).len();
         let births = largest_first(tasks.collect(), size, plan)?;
-        Ok(Self { position, inputs, mode, births })
+        Ok(Self { position, inputs, births })
     }
 
     pub(super) fn elasticities(&self, sampler: &Sampler) -> Result<Moments> {
@@ -105,41 +93,26 @@ impl ReferencePath {
         shifts
     }
 
-    fn new(
-        model: Model,
-        birth: Place,
-        mut lines: SpillArray<Linearisation>,
-        projection: Option<&Projection>,
-    ) -> Result<Self> {
+    fn new(model: Model, birth: Place, mut lines: SpillArray<Linearisation>) -> Result<Self> {
         let (panel, accounting) = (model.panel(), model.accounting());
         let mut state = BirthState::new(birth, unperturbed(panel, birth));
         let (mut latent, mut flows) = model.start(birth);
         let mut raised = [End::Origin, End::Destination].map(|end| (end, model.start(birth)));
         let mut history = Array::filled([panel.years.len(), panel.places.len()], 0.0);
-        let rise = RISES[usize::from(model.factors.is_some())];
+
         let mut sizes = Sizes::new(flows.len());
         accounting.roll_out(panel.years.len(), |step| {
             history.row_mut(step.year).copy_from_slice(&state.stocks);
-            let projection = projection.filter(|projection| step.year >= projection.first);
             accounting.step(step, &mut state, &mut flows, |stocks, flows| {
-                if let Some(projection) = projection {
-                    projection.rates(model, step, flows)?;
-                } else {
-                    let inputs = model.binding.year(birth, step.year, stocks);
-                    model.predict(&inputs, &mut latent, flows)?;
-                    for (end, (latent, slopes)) in &mut raised {
-                        let mut inputs = inputs.clone();
-                        for (place, stock) in panel.all_places().zip(stocks) {
-                            inputs.set_stock(
-                                *end,
-                                place,
-                                (stock + 1.0) * f64::from(rise).exp() - 1.0,
-                            );
-                        }
-                        model.predict(&inputs, latent, slopes)?;
-                        into_slopes(slopes, flows, rise);
+                let inputs = model.binding.year(birth, step.year, stocks);
+                model.predict(&inputs, &mut latent, flows)?;
+                for (end, (latent, slopes)) in &mut raised {
+                    let mut inputs = inputs.clone();
+                    for (place, stock) in panel.all_places().zip(stocks) {
+                        inputs.set_stock(*end, place, (stock + 1.0) * f64::from(RISE).exp() - 1.0);
                     }
-                    model.apply_effects(step.year, birth, &[], flows);
+                    model.predict(&inputs, latent, slopes)?;
+                    into_slopes(slopes, flows);
                 }
                 let [by_origin, by_destination] = raised.each_ref().map(|(_, (_, slopes))| slopes);
                 let line = |at: usize| [flows[at], by_origin[at], by_destination[at]];
@@ -147,24 +120,19 @@ impl ReferencePath {
                     step.year.0 * flows.len(),
                     &Vec::from_iter((0..flows.len()).map(line)),
                 )?;
-                projection.iter().for_each(|projection| projection.apply_rates(stocks, flows));
+
                 Ok(())
             })?;
             let is_projected = !panel.observed_years().contains(&panel.calendar(step.year));
             sizes.add(&flows, state.arrivals.iter().sum(), is_projected);
             Ok(())
         })?;
-        Ok(Self {
-            lines,
-            stocks: history,
-            large: sizes.large(model.factors.is_some()),
-            units: sizes.units,
-        })
+        Ok(Self { lines, stocks: history, large: sizes.large(), units: sizes.units })
     }
 }
 
 /// Takes the flows with a raised stock.
-fn into_slopes(raised: &mut [f32], flows: &[f32], rise: f32) {
+fn into_slopes(raised: &mut [f32], flows: &[f32]) {
     vectorised(
         #[inline(always)]
         || {
@@ -173,7 +141,7 @@ fn into_slopes(raised: &mut [f32], flows: &[f32], rise: f32) {
                 for (ratio, (raised, flow)) in ratios.0.iter_mut().zip(raised.iter().zip(flows)) {
                     *ratio = (raised + f32::MIN_POSITIVE) / (flow + f32::MIN_POSITIVE);
                 }
-                let Lanes(slopes) = (ratios.ln() / rise).map(|x| within(x, -MAX_SLOPE, MAX_SLOPE));
+                let Lanes(slopes) = (ratios.ln() / RISE).map(|x| within(x, -MAX_SLOPE, MAX_SLOPE));
                 raised.copy_from_slice(&slopes[..flows.len()]);
             }
         },

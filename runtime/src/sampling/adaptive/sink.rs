@@ -7,7 +7,7 @@ use super::capture::Captured;
 use super::tally::BirthTally;
 use crate::Result;
 use crate::axes::Year;
-use crate::effects::DrawnFactors;
+
 use crate::estimates::accumulator::Accumulator;
 
 /// What takes the numbers of one birth country.
@@ -33,7 +33,7 @@ impl Sink for BirthSink<'_> {
 /// The first lanes are `captured`, by birth and case. Gives what [`Batch::roll_out`] does.
 pub(super) fn roll_out(
     batch: &Batch,
-    room: &mut DrawnFactors,
+
     mut moments: Option<&mut Accumulator>,
     captured: &mut [Vec<Captured>],
     report: &(dyn Fn(usize) + Sync),
@@ -62,7 +62,7 @@ pub(super) fn roll_out(
         }
     }
     let edges_by = |year: Year| sampler.edges * batch.draws.len() * year.0 / years;
-    let share = batch.roll_out(room, sinks, !by_year.is_empty(), |year, cases| {
+    let share = batch.roll_out(sinks, !by_year.is_empty(), |year, cases| {
         by_year.par_iter_mut().with_max_len(1).try_for_each(|(sum, draws, parts)| {
             let sums =
                 Vec::from_iter(cases.iter().map(|flows| sum.of_corridors(flows, &sampler.regions)));

@@ -1,0 +1,280 @@
+//! The observations, sorted by the pair or the place that they bear on.
+
+pub(crate) mod biases;
+pub(crate) mod rows;
+mod selection;
+mod totals;
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
+
+use biases::Biases;
+use migflux_runtime::axes::{Place, Year};
+use migflux_runtime::effects::{
+    COUNTED, Carry, ENTERING, EXITING, LEAVING, Measures, PairModel, RETURNING, Reading, STOCK,
+    System, pairs,
+};
+use migflux_runtime::sums::{Bound, Observation, Observations, Period, Places, Quantity, Sum};
+use migflux_runtime::{Error, Panel, Result};
+use selection::Selection;
+use totals::Totals;
+pub(crate) use totals::{Exact, TotalFigure};
+
+use crate::likelihood::{Figure, Form, Tangent};
+use crate::noise::{Class, Noise};
+use crate::prior::networks::BirthPrior;
+use crate::prior::shared::Shared;
+
+/// A block's work grows with the cube of its totals and biases.
+const MAX_BLOCK: usize = 5_000;
+const NO_SERIES: u32 = u32::MAX;
+
+/// What is observed of one pair.
+#[derive(Clone, Default)]
+pub(crate) struct PairEvidence {
+    /// In the order of the pair's readings.
+    pub(crate) figures: Vec<Figure>,
+    /// Moves that are known to be at least so many: the year, the side, the way and the persons.
+    pub(crate) floors: Vec<(Year, usize, usize, f32)>,
+    /// Whether each side's stock is.
+    pub(crate) has_stocks: [bool; 2],
+}
+
+pub(crate) struct Evidence {
+    pub(crate) rows: Observations,
+    /// By source.
+    pub(crate) left_out: BTreeMap<String, usize>,
+    pub(crate) pairs: Vec<PairEvidence>,
+    /// In the order of the system's.
+    pub(crate) totals: Vec<TotalFigure>,
+    /// The effects and the totals of each place, and last of no place.
+    pub(crate) blocks: Vec<[Range<usize>; 2]>,
+    pub(crate) noise: Noise,
+    pub(crate) biases: Biases,
+}
+
+struct Builder<'b> {
+    panel: &'b Panel,
+    places: Vec<[Place; 2]>,
+    system: System,
+    patterns: HashMap<[u32; 14], u32>,
+    pairs: Vec<PairEvidence>,
+    totals: Totals<'b>,
+}
+
+impl Evidence {
+    /// Those of the first `years`, and a system with all their links and no slopes yet. Their biases
+    /// are added to the `shared` effects.
+    pub(crate) fn new(
+        panel: &Panel,
+        (all, years): (Observations, usize),
+        priors: &[BirthPrior],
+        shared: &mut Shared,
+    ) -> Result<(Self, System)> {
+        let (rows, mut left_out) = rows::usable(panel, all, years);
+        let places = Vec::from_iter(pairs(panel.places.len()));
+        let system = System {
+            pairs: vec![PairModel::default(); places.len()],
+            period: shared.period,
+            ..System::default()
+        };
+        let mut builder = Builder {
+            panel,
+            pairs: vec![PairEvidence::default(); places.len()],
+            places,
+            system,
+            patterns: HashMap::new(),
+            totals: Totals::new(panel, priors, years),
+        };
+        let (mut noise, mut biases, mut selections) =
+            (Noise::default(), Biases::default(), HashMap::new());
+        for (at, row) in rows.rows.iter().enumerate() {
+            let (definition, is_exact) = (rows.definition(row), row.error.is_some());
+            let (key, count) = ((timeless(&row.sum), is_exact), selections.len());
+            let select = || (count, Selection::new(panel, &row.sum, is_exact));
+            let (number, Some(selection)) = selections.entry(key).or_insert_with(select) else {
+                *left_out.entry(definition.source.clone()).or_default() += 1;
+                continue;
+            };
+            let reporter = definition.reporter.map(|own| Place(own.into()));
+            let of_departures = row.sum.origin != Places::All
+                && (row.sum.destination == Places::All
+                    || reporter.is_some_and(|own| row.sum.origin == own.into()));
+            let class = Class {
+                source: definition.source.clone(),
+                quantity: row.sum.quantity,
+                counted_by: definition.counted_by,
+                least_stay: definition.least_stay,
+                of_departures,
+            };
+            let (own, place) = (selection.of_one_pair(), owner(&row.sum));
+            let block = place.map_or(panel.places.len(), |own| own.0);
+            let series =
+                biases.of(shared, (&rows, row, &class), (own.is_none().then_some(*number), block));
+            let figure = Figure {
+                row: at as u32,
+                value: row.value,
+                error: row.error,
+                bound: row.bound,
+                form: form(panel, row, &class, definition.noise_floor),
+                group: noise.group(&class, own.is_none(), row.definition, reporter.or(place)),
+                biases: std::array::from_fn(|at| {
+                    series.get(at).map_or(NO_SERIES, |&own| own as u32)
+                }),
+                tail: 1.0,
+                site: None,
+                tangent: Tangent::default(),
+            };
+            if !own.is_some_and(|own| builder.add_to_pair(own, row, &figure)) {
+                builder.totals.add(&mut builder.system, (*number, selection), (row, figure), block);
+            }
+        }
+        let Builder { mut system, pairs, totals, places, .. } = builder;
+        let (totals, of_totals) = totals.by_block();
+        let effects = shared.lay_out(panel.places.len() + 1);
+        let blocks = effects.into_iter().zip(of_totals).map(<[_; 2]>::from).collect();
+        let mut evidence = Self { rows, left_out, pairs, totals, blocks, noise, biases };
+        evidence.link(shared, &places, &mut system);
+        evidence.check(panel).map(|()| (evidence, system))
+    }
+
+    pub(crate) fn figures(&self) -> impl Iterator<Item = &Figure> {
+        let of_pairs = self.pairs.iter().flat_map(|pair| &pair.figures);
+        of_pairs.chain(self.totals.iter().map(|total| &total.figure))
+    }
+
+    pub(crate) fn row(&self, figure: &Figure) -> &Observation {
+        &self.rows.rows[figure.row as usize]
+    }
+
+    /// Turns the figures' series into positions, and puts each pair's in the order of their years.
+    fn link(&mut self, shared: &Shared, places: &[[Place; 2]], system: &mut System) {
+        let locate = |figure: &mut Figure| {
+            let year = (self.rows.rows[figure.row as usize].sum.period.start.year()
+                - shared.first_year) as usize;
+            let position = |own| shared.series[own as usize].position(year / shared.period) as u32;
+            figure.biases =
+                figure.biases.map(|own| if own == NO_SERIES { 0 } else { position(own) });
+        };
+        self.totals.iter_mut().for_each(|total| locate(&mut total.figure));
+        for ((own, model), &places) in self.pairs.iter_mut().zip(&mut system.pairs).zip(places) {
+            let mut both = Vec::from_iter(model.readings.drain(..).zip(own.figures.drain(..)));
+            both.sort_by_key(|(reading, _)| reading.year);
+            for (reading, figure) in &mut both {
+                locate(figure);
+                reading.biases = [figure.biases[0], figure.biases[1]];
+            }
+            (model.readings, own.figures) = both.into_iter().unzip();
+            model.effects = shared.links(places);
+        }
+        system.effects = self.blocks.last().map_or(1, |[effects, _]| effects.end);
+    }
+
+    fn check(&self, panel: &Panel) -> Result<()> {
+        if self.figures().all(|figure| self.noise.class(figure.group).source == rows::POPULATION) {
+            let cause = "the panel has no observed flow, net migration or stock to reconcile with";
+            return Err(Error::Mismatch(cause.into()));
+        }
+        let sizes = self.blocks.iter().map(|[effects, totals]| effects.len() + totals.len());
+        let Some((block, size)) = sizes.enumerate().find(|(_, size)| *size > MAX_BLOCK) else {
+            return Ok(());
+        };
+        let whose = panel.places.get(block).map_or("no single place", String::as_str);
+        Err(Error::Mismatch(format!(
+            "{size} totals, biases and effects belong to {whose}; the limit is {MAX_BLOCK}, so give fewer \
+             figures that span several pairs of places"
+        )))
+    }
+}
+
+impl Builder<'_> {
+    /// False if it spans years through which the pair already carries two other figures.
+    fn add_to_pair(
+        &mut self,
+        (pair, weights): (usize, Measures<f32>),
+        row: &Observation,
+        figure: &Figure,
+    ) -> bool {
+        let years = weights_of_years(self.panel, &row.sum);
+        let (model, own) = (&mut self.system.pairs[pair], &mut self.pairs[pair]);
+        let scaled = |by: f32| weights.map(|side| side.map(|weight| weight * by));
+        let (mut reading, [earlier @ .., (last, share)]) = (Reading::default(), &years[..]) else {
+            return false;
+        };
+        let (mut year, mut pattern) = (*last, scaled(*share));
+        if row.sum.quantity == Quantity::Stock && row.sum.period.start == row.sum.period.end {
+            // A date within a year is the January before it, and that share of the year's change.
+            (year, pattern) = (years[0].0, weights);
+            for (side, own) in pattern.iter_mut().enumerate().filter(|_| !earlier.is_empty()) {
+                let part = share * (own[STOCK] + own[COUNTED]);
+                own[STOCK] -= part * self.panel.death_rates()[(year, self.places[pair][1 - side])];
+                (own[LEAVING], own[ENTERING], own[RETURNING], own[EXITING]) =
+                    (part, part, -part, -part);
+            }
+            (0..2).for_each(|side| own.has_stocks[side] |= weights[side] != [0.0; 7]);
+        } else if !earlier.is_empty() {
+            model.carries.resize(model.carries.len().max(last.0), [Carry::default(); 2]);
+            let is_free = |side: &usize| {
+                earlier.iter().all(|(year, _)| {
+                    model.carries[*year][*side].weights == Measures::<f32>::default()
+                })
+            };
+            let Some(side) = (0..2).find(is_free) else { return false };
+            for (at, &(year, share)) in earlier.iter().enumerate() {
+                model.carries[year][side] =
+                    Carry { kept: f32::from(at > 0), weights: scaled(share) };
+            }
+            reading.carried = Some(side as u8);
+        }
+        if (row.bound, row.sum.quantity) == (Some(Bound::AtLeast), Quantity::Flow) {
+            let ways = [LEAVING, RETURNING].into_iter().flat_map(|way| [(0, way), (1, way)]);
+            let length: f32 = years.iter().map(|(_, share)| share).sum();
+            for (side, way) in ways.filter(|&(side, way)| weights[side][way] > 0.0).take(1) {
+                own.floors.extend(
+                    years.iter().map(|&(year, _)| (year, side, way, row.value as f32 / length)),
+                );
+            }
+        }
+        let key = std::array::from_fn(|at| pattern.as_flattened()[at].to_bits());
+        reading.year = year.0 as u16;
+        reading.pattern = *self.patterns.entry(key).or_insert_with(|| {
+            self.system.patterns.push(pattern);
+            self.system.patterns.len() as u32 - 1
+        });
+        model.readings.push(reading);
+        own.figures.push(figure.clone());
+        true
+    }
+}
+
+/// For every year from its first to its last.
+fn weights_of_years(panel: &Panel, sum: &Sum) -> Vec<(Year, f32)> {
+    sum.years().into_iter().map(|(year, weight)| (panel.year(year), weight as f32)).collect()
+}
+
+fn timeless(sum: &Sum) -> Sum {
+    Sum { period: Period::year(0), sex: None, age: None, ..sum.clone() }
+}
+
+/// A place that all of a sum's people have to do with.
+fn owner(sum: &Sum) -> Option<Place> {
+    sum.destination.one().or(sum.origin.one()).or(sum.birth.one())
+}
+
+fn form(panel: &Panel, row: &Observation, class: &Class, floor: u32) -> Form {
+    if class.is_residual() {
+        let (years, places) =
+            (weights_of_years(panel, &row.sum), row.sum.destination.among(panel.places.len()));
+        let people: f32 = places.map(|place| panel.population()[(years[0].0, place)]).sum();
+        return Form::Residual {
+            people: people * years.iter().map(|(_, share)| share).sum::<f32>().sqrt(),
+        };
+    }
+    let is_change =
+        row.sum.quantity == Quantity::Stock && row.sum.period.start != row.sum.period.end;
+    if class.quantity == Quantity::Net || is_change {
+        Form::Net
+    } else {
+        Form::Count { floor: floor as f32 }
+    }
+}

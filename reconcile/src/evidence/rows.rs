@@ -1,0 +1,108 @@
+//! The rows that a fit uses: the observations, with what the panel's tables and populations add.
+
+use std::collections::{BTreeMap, HashSet};
+
+use migflux_runtime::Panel;
+use migflux_runtime::axes::{Array, Axis, Place, Year};
+use migflux_runtime::sums::{
+    Bound, CountedBy, Date, Definition, Observation, Observations, Period, Quantity, Sum,
+};
+
+/// The source of the net migration that the panel's populations imply.
+pub(crate) const POPULATION: &str = "population";
+/// A smooth run of residuals is summed over up to this many years.
+const SMOOTHED_YEARS: usize = 5;
+/// It ends where a year differs from the one before by this share of the larger.
+const JUMP: f64 = 0.5;
+
+/// Those within the first `years`, and by source the number of the others. The model has no sex or age,
+/// but a floor on some people is one on all of them.
+pub(super) fn usable(
+    panel: &Panel,
+    mut all: Observations,
+    years: usize,
+) -> (Observations, BTreeMap<String, usize>) {
+    let (end, mut left_out) = (panel.years.start + years as i32, BTreeMap::new());
+    let Observations { rows, definitions } = &mut all;
+    rows.retain(|row| {
+        let is_floor = row.bound == Some(Bound::AtLeast) && row.sum.quantity != Quantity::Net;
+        let is_kept = row.weight > 0.0
+            && panel.check_years(&row.sum, end).is_ok()
+            && (is_floor || !row.sum.is_by_sex_or_age());
+        if !is_kept {
+            *left_out.entry(definitions[row.definition as usize].source.clone()).or_default() += 1;
+        }
+        is_kept
+    });
+    add_tables(panel, &mut all, end);
+    add_residuals(panel, &mut all, years);
+    (all, left_out)
+}
+
+/// The cells of the panel's tables of stocks that no row of their year has.
+fn add_tables(panel: &Panel, all: &mut Observations, end: i32) {
+    let stocks = all.rows.iter().map(|row| &row.sum).filter(|sum| sum.quantity == Quantity::Stock);
+    let known = HashSet::<_>::from_iter(stocks.filter_map(|sum| {
+        Some((sum.period.start.year(), sum.birth.one()?, sum.destination.one()?))
+    }));
+    let definition = all
+        .define(Definition { counted_by: CountedBy::Birth, ..Definition::of(Observations::PANEL) });
+    for (year, table) in panel.stock_tables.iter().filter(|(year, _)| *year <= end) {
+        for ((birth, residence), value) in table.observed() {
+            if birth != residence && !known.contains(&(*year, birth, residence)) {
+                let sum = Sum::stock(Date::january(*year), residence).born_in(birth);
+                all.rows.push(Observation::new(sum, value.into(), definition));
+            }
+        }
+    }
+}
+
+/// Each place's net migration as the residual of its population, from a source that models it or
+/// else from the panel. Smooth runs of years are summed, since their timing is the smoother's.
+fn add_residuals(panel: &Panel, all: &mut Observations, years: usize) {
+    let own = all.define(Definition { counted_by: CountedBy::Model, ..Definition::of(POPULATION) });
+    let mut residuals =
+        Array::from_fn([years, panel.places.len()], |(year, place): (Year, Place)| {
+            let of =
+                |table: migflux_runtime::axes::View<f32, _>, year| f64::from(table[(year, place)]);
+            let survivors = of(panel.population(), year) * (1.0 - of(panel.death_rates(), year));
+            let is_known = year.0 + 1 < panel.years.len()
+                && Some(place.0) != panel.outside()
+                && survivors > 0.0;
+            is_known.then(|| {
+                (of(panel.population(), year + 1) - survivors - of(panel.births(), year), own)
+            })
+        });
+    let Observations { rows, definitions } = all;
+    rows.retain(|row| {
+        let is_residual = definitions[row.definition as usize].counted_by == CountedBy::Model
+            && row.error.is_none()
+            && row.bound.is_none();
+        let cell = row.sum.period.single_year().zip(row.sum.net_of()).filter(|_| is_residual);
+        let Some((year, place)) = cell else { return true };
+        let residual = &mut residuals[(panel.year(year), place)];
+        let is_first = residual.is_none_or(|(_, definition)| definition == own);
+        if is_first {
+            *residual = Some((row.value, row.definition));
+        }
+        !is_first
+    });
+    for place in panel.all_places() {
+        let known = Year::all(years).filter_map(|year| Some((year, residuals[(year, place)]?)));
+        let is_smooth = |(year, (a, first)): &(Year, (f64, u32)),
+                         (next, (b, second)): &(Year, (f64, u32))| {
+            *year + 1 == *next && first == second && (a - b).abs() <= JUMP * a.abs().max(b.abs())
+        };
+        for run in
+            Vec::from_iter(known).chunk_by(is_smooth).flat_map(|run| run.chunks(SMOOTHED_YEARS))
+        {
+            let (start, (_, (_, definition))) = (panel.calendar(run[0].0), run[0]);
+            let sum = Sum::net(Period::years(start..start + run.len() as i32), place);
+            rows.push(Observation::new(
+                sum,
+                run.iter().map(|(_, (value, _))| value).sum(),
+                definition,
+            ));
+        }
+    }
+}

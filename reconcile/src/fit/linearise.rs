@@ -1,0 +1,180 @@
+//! The model to first order, around where the fit stands.
+
+use std::ops::{Add, AddAssign, Sub};
+
+use migflux_runtime::axes::{Axis, Year};
+use migflux_runtime::effects::{
+    COUNTED, Central, LEAVING, MEASURES, Measures, PairModel, RETURNING, Real, STOCK, Slopes,
+    Total, over_pairs, summed,
+};
+use migflux_runtime::{Panel, Result};
+use rayon::prelude::*;
+
+use super::Fit;
+use crate::evidence::Exact;
+use crate::likelihood::{Figure, Modelled};
+use crate::noise::Noise;
+use crate::point::PairPoint;
+use crate::prior::scales::{CONSTANT, ERROR_STEP, FIRST_ERROR, ONWARD, SLOW, Scales, YEARLY};
+
+/// In logs, the scale of the persons in a crisis around what its floor suggests.
+pub(super) const CRISIS_STD: f32 = 0.2;
+
+impl Add for Modelled {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            value: self.value + other.value,
+            gross: self.gross + other.gross,
+            crisis: self.crisis + other.crisis,
+            plain: self.plain + other.plain,
+        }
+    }
+}
+
+impl AddAssign for Modelled {
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+impl Sub for Modelled {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        self + other.by(-1.0)
+    }
+}
+
+impl Real for Modelled {
+    fn by(self, factor: f32) -> Self {
+        let (factor, size) = (f64::from(factor), f64::from(factor.abs()));
+        let Self { value, gross, crisis, plain } = self;
+        Self {
+            value: value * factor,
+            gross: gross * size,
+            crisis: crisis * size,
+            plain: plain * factor,
+        }
+    }
+}
+
+fn routine(persons: f32) -> Modelled {
+    let value = persons.into();
+    Modelled { value, gross: value, crisis: 0.0, plain: value }
+}
+
+fn weighed(measures: &Measures<Modelled>, weights: &Measures<f32>) -> Modelled {
+    let terms = measures.as_flattened().iter().zip(weights.as_flattened());
+    terms
+        .filter(|(_, weight)| **weight != 0.0)
+        .fold(Modelled::default(), |sum, (own, &weight)| sum + own.by(weight))
+}
+
+fn linearise(figure: &mut Figure, modelled: Modelled, effects: &[f64], noise: &Noise) -> [f32; 2] {
+    let bias = figure.biases.iter().map(|&at| effects[at as usize]).sum();
+    figure.linearise(modelled, bias, noise.variances(figure.group));
+    figure.slopes()
+}
+
+impl Fit<'_> {
+    /// Gives the system its slopes and its gains, and every figure its tangent.
+    pub(super) fn linearise(&mut self) -> Result<()> {
+        let (central, singled) = self.roll_out()?;
+        let Self { panel, points, scales, effects, evidence, system, .. } = self;
+        let (patterns, noise, length) = (&system.patterns, &evidence.noise, system.series);
+        let parts = &mut Vec::from_iter(system.pairs.iter_mut().zip(&mut evidence.pairs));
+        let empty = || vec![Modelled::default(); length];
+        let series =
+            summed(over_pairs::<f32, _, _>(parts, empty, |at, (model, own), _, series| {
+                let measures = set_slopes(panel, (&points[at], scales), &central, model);
+                let mut carried = vec![[Modelled::default(); 2]];
+                for (carries, measures) in model.carries.iter().zip(&measures) {
+                    let before = carried[carried.len() - 1];
+                    carried.push([0, 1].map(|at| {
+                        before[at].by(carries[at].kept) + weighed(measures, &carries[at].weights)
+                    }));
+                }
+                for (reading, figure) in model.readings.iter_mut().zip(&mut own.figures) {
+                    let year = usize::from(reading.year);
+                    let earlier = reading.carried.map(|side| carried[year][usize::from(side)]);
+                    let modelled = weighed(&measures[year], &patterns[reading.pattern as usize])
+                        + earlier.unwrap_or_default();
+                    [reading.slope, reading.bias_slope] =
+                        linearise(figure, modelled, effects, noise);
+                }
+                for link in &model.sums {
+                    for (sum, own) in series[link.at as usize..].iter_mut().zip(&measures) {
+                        *sum +=
+                            own[usize::from(link.side)][usize::from(link.measure)].by(link.weight);
+                    }
+                }
+            }));
+        let totals = evidence.totals.iter_mut().map(|total| {
+            let terms = total.terms.iter().map(|&(at, weight)| series[at as usize].by(weight));
+            let exact = total.exact.iter().map(|&(cell, year, weight)| match cell {
+                Exact::Natives(place) => routine(central[(place, year, place)][STOCK]).by(weight),
+                Exact::Edge(birth, at) => routine(singled[birth][&at][year]).by(weight),
+            });
+            let modelled = terms.chain(exact).fold(Modelled::default(), Add::add);
+            let [slope, bias_slope] = linearise(&mut total.figure, modelled, effects, noise);
+            let terms = total.terms.iter().chain(&total.exact_slopes);
+            let biases = total.figure.biases.into_iter().filter(|&at| at > 0);
+            Total {
+                terms: terms.map(|&(at, weight)| (at, weight * slope)).collect(),
+                biases: biases.map(|at| (at, bias_slope)).collect(),
+            }
+        });
+        system.totals = totals.collect();
+        self.gains = Vec::new();
+        self.gains = system.pairs.par_iter().map(|pair| pair.gains(&system.patterns)).collect();
+        Ok(())
+    }
+}
+
+/// Gives a pair's model its slopes and its prior, and gives each year's measures.
+fn set_slopes(
+    panel: &Panel,
+    (point, scales): (&PairPoint, &Scales),
+    central: &Central,
+    model: &mut PairModel,
+) -> Vec<Measures<Modelled>> {
+    let (features, years) = (point.features(), point.cells.len() - 1);
+    let mut measures = vec![[[Modelled::default(); MEASURES]; 2]; years + 1];
+    model.slopes.resize(years + 1, Default::default());
+    [model.constant, model.slow] =
+        [CONSTANT, SLOW].map(|part| scales.factor(part, features.channels));
+    for side in 0..2 {
+        let (birth, abroad) = (point.places[side], point.places[1 - side]);
+        let yearly = [LEAVING, RETURNING]
+            .map(|way| scales.std(YEARLY + way, features.channels[2 * side + way]));
+        let errors = [FIRST_ERROR, ERROR_STEP].map(|part| scales.std(part, features.stocks[side]));
+        model.onward[side] = scales.std(ONWARD, features.onward[side]);
+        model.initial[side] =
+            point.sides[side].initial_std * central[(birth, Year(0), abroad)][STOCK];
+        for year in Year::all(years + 1) {
+            let (own, cell) = (&central[(birth, year, abroad)], &point.cells[year][side]);
+            let (shares, counted) = (cell.routine_shares(own[STOCK]), cell.error.exp());
+            let variance = |way: usize| {
+                (shares[way] * yearly[way]).powi(2) * cell.tails.yearly[way]
+                    + ((1.0 - shares[way]) * CRISIS_STD).powi(2) * cell.tails.crisis[way]
+            };
+            model.slopes[year][side] = Slopes {
+                counted,
+                routine: shares,
+                yearly: [LEAVING, RETURNING].map(|way| variance(way).sqrt()),
+                error_step: errors[year.0.min(1)] * cell.tails.error.sqrt(),
+                slow_step: point.cells[year][0].tails.slow.sqrt(),
+                ..Slopes::new(own, 1.0 - panel.death_rates()[(year.min(Year(years - 1)), abroad)])
+            };
+            let measures = &mut measures[year][side];
+            *measures = own.map(routine);
+            measures[COUNTED].value *= f64::from(counted);
+            for way in [LEAVING, RETURNING] {
+                measures[way].crisis = f64::from(own[way] * (1.0 - shares[way]));
+            }
+        }
+    }
+    measures
+}

@@ -1,0 +1,206 @@
+//! The scales of a pair's own effects, as regressions that are learned by marginal likelihood.
+
+use std::ops::AddAssign;
+
+use nalgebra::{Matrix4, SMatrix, SVector, Vector4};
+use serde::Serialize;
+
+use crate::tails::{PRIOR_COUNT, Shocks};
+
+/// The default standard deviation of each of [`Scales::regressions`].
+const DEFAULTS: [f64; REGRESSIONS] = [0.4, 0.4, 0.3, 0.3, 0.1, 0.1, 0.4, 0.05, 0.02];
+const NAMES: [&str; REGRESSIONS] = [
+    "constant of leaving",
+    "constant of returning",
+    "slow part of leaving",
+    "slow part of returning",
+    "yearly part of leaving",
+    "yearly part of returning",
+    "onward moves",
+    "first error of a stock",
+    "yearly step in that error",
+];
+const REGRESSIONS: usize = 9;
+/// The first three have one for each way.
+pub(crate) const CONSTANT: usize = 0;
+pub(crate) const SLOW: usize = 2;
+pub(crate) const YEARLY: usize = 4;
+pub(crate) const ONWARD: usize = 6;
+pub(crate) const FIRST_ERROR: usize = 7;
+pub(crate) const ERROR_STEP: usize = 8;
+/// The prior standard deviation of each coefficient of a log variance.
+const COEFFICIENTS: [f64; 5] = [1.0, 0.5, 0.2, 0.5, 0.5];
+/// The least and the greatest standard deviation.
+const STDS: [f64; 2] = [0.003, 1.2];
+/// The longest step in a coefficient.
+const MAX_STEP: f64 = 0.5;
+
+/// One, a size, its square, the members' disagreement, and whether the stock is observed.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Features(SVector<f64, 5>);
+
+impl Features {
+    pub(crate) fn new(persons: f32, disagreement: f32, has_stocks: bool) -> Self {
+        let size = (f64::from(persons).ln_1p() / 3.0 - 1.0).min(3.0);
+        Self(
+            [1.0, size, size * size, f64::from(disagreement.min(1.5)), f64::from(has_stocks)]
+                .into(),
+        )
+    }
+}
+
+pub(crate) struct Scales {
+    /// Of the log variances.
+    regressions: [SVector<f64, 5>; REGRESSIONS],
+    /// Among the four channels, of the constant parts and of the slow ones.
+    correlations: [Matrix4<f64>; 2],
+    /// The mean log factor on onward moves.
+    pub(crate) onward_mean: f32,
+}
+
+/// What some pairs say of the scales.
+#[derive(Clone, Default)]
+pub(crate) struct Scores {
+    slopes: [SVector<f64, 5>; REGRESSIONS],
+    curvatures: [SMatrix<f64, 5, 5>; REGRESSIONS],
+    /// As [`Shocks`], for each correlation.
+    squares: [Matrix4<f64>; 2],
+    explained: [Matrix4<f64>; 2],
+    /// The slope and the curvature in the onward mean.
+    pub(crate) onward: [f64; 2],
+}
+
+impl Scores {
+    pub(crate) fn add(&mut self, regression: usize, Features(features): Features, shocks: Shocks) {
+        self.slopes[regression] += features * (shocks.squares - shocks.explained) / 2.0;
+        self.curvatures[regression] += features * features.transpose() * shocks.explained / 2.0;
+    }
+
+    /// Takes the sums over a pair's shocks of the squared slopes and of the curvatures, for the
+    /// constant or the slow `part`, when those shocks have this Cholesky `factor`.
+    pub(crate) fn add_correlated(
+        &mut self,
+        part: usize,
+        features: [Features; 4],
+        factor: &[[f32; 4]; 4],
+        [squares, curvatures]: [Matrix4<f64>; 2],
+    ) {
+        let lower = Matrix4::from_fn(|row, column| f64::from(factor[row][column]));
+        let covariance = lower * lower.transpose();
+        let (found, expected) = (covariance * squares, covariance * curvatures);
+        for (at, features) in features.into_iter().enumerate() {
+            let shocks =
+                Shocks { squares: found[(at, at)], explained: expected[(at, at)].max(0.0) };
+            self.add(part + at % 2, features, shocks);
+        }
+        let stds = Matrix4::from_diagonal(&covariance.diagonal().map(f64::sqrt));
+        self.squares[part / 2] += stds * squares * stds;
+        self.explained[part / 2] += stds * curvatures * stds;
+    }
+}
+
+impl AddAssign for Scores {
+    fn add_assign(&mut self, other: Self) {
+        for at in 0..REGRESSIONS {
+            self.slopes[at] += other.slopes[at];
+            self.curvatures[at] += other.curvatures[at];
+        }
+        for at in 0..2 {
+            self.squares[at] += other.squares[at];
+            self.explained[at] += other.explained[at];
+            self.onward[at] += other.onward[at];
+        }
+    }
+}
+
+fn default(regression: usize) -> SVector<f64, 5> {
+    [2.0 * DEFAULTS[regression].ln(), 0.0, 0.0, 0.0, 0.0].into()
+}
+
+impl Default for Scales {
+    fn default() -> Self {
+        let correlations = [Matrix4::identity(); 2];
+        Self { regressions: std::array::from_fn(default), correlations, onward_mean: 0.0 }
+    }
+}
+
+impl Scales {
+    pub(crate) fn std(&self, regression: usize, Features(features): Features) -> f32 {
+        (self.regressions[regression].dot(&features) / 2.0).exp().clamp(STDS[0], STDS[1]) as f32
+    }
+
+    /// The Cholesky factor of the covariance of the constant or the slow `part`.
+    pub(crate) fn factor(&self, part: usize, features: [Features; 4]) -> [[f32; 4]; 4] {
+        let lower = lower(self.correlations[part / 2]);
+        let row = |at: usize| {
+            let std = self.std(part + at % 2, features[at]);
+            std::array::from_fn(|column| std * lower[(at, column)] as f32)
+        };
+        std::array::from_fn(row)
+    }
+
+    pub(crate) fn learn_onward_mean(&mut self, scores: &Scores) {
+        let [slope, curvature] = scores.onward;
+        let step = (slope - f64::from(self.onward_mean)) / (curvature + 1.0);
+        self.onward_mean += step.clamp(-MAX_STEP, MAX_STEP) as f32;
+    }
+
+    /// One step of Fisher scoring.
+    pub(crate) fn learn(&mut self, scores: &Scores) {
+        let precision = SMatrix::from_diagonal(&COEFFICIENTS.map(|std| std.powi(-2)).into());
+        for (at, own) in self.regressions.iter_mut().enumerate() {
+            let slope = scores.slopes[at] - precision * (*own - default(at));
+            if let Some(curvature) = (scores.curvatures[at] + precision).cholesky() {
+                let step = curvature.solve(&slope);
+                *own += step * (MAX_STEP / step.amax()).min(1.0);
+            }
+        }
+        for (at, correlation) in self.correlations.iter_mut().enumerate() {
+            *correlation = learned(*correlation, scores.squares[at], scores.explained[at]);
+        }
+    }
+
+    pub(crate) fn summary(&self) -> impl Serialize + use<> {
+        let coefficients = NAMES
+            .iter()
+            .zip(&self.regressions)
+            .map(|(name, own)| serde_json::json!({"of": name, "log_variance": own.as_slice()}));
+        let [constant, slow] = self.correlations.map(|own| own.data.0);
+        serde_json::json!({
+            "regressions": Vec::from_iter(coefficients),
+            "correlations": {"constant": constant, "slow": slow},
+            "onward_mean": self.onward_mean,
+        })
+    }
+}
+
+fn lower(correlation: Matrix4<f64>) -> Matrix4<f64> {
+    correlation.cholesky().map_or_else(Matrix4::identity, |factor| factor.l())
+}
+
+/// [`Shocks::variance`] for a matrix whose default is the identity, and which is the same for both
+/// orders of a pair's places.
+fn learned(
+    correlation: Matrix4<f64>,
+    squares: Matrix4<f64>,
+    explained: Matrix4<f64>,
+) -> Matrix4<f64> {
+    let alike = |own: Matrix4<f64>| {
+        (own + Matrix4::from_fn(|row, column| own[(row ^ 2, column ^ 2)])) / 2.0
+    };
+    let lower = lower(correlation);
+    let inverse = lower.try_inverse().unwrap_or_else(Matrix4::identity);
+    let found =
+        lower.transpose() * alike(squares) * lower + inverse * inverse.transpose() * PRIOR_COUNT;
+    let expected = lower.transpose() * alike(explained) * lower + Matrix4::identity() * PRIOR_COUNT;
+    let eigen = expected.symmetric_eigen();
+    let roots: Vector4<f64> = eigen.eigenvalues.map(|value| value.max(PRIOR_COUNT).sqrt().recip());
+    let scaled = lower
+        * eigen.eigenvectors
+        * Matrix4::from_diagonal(&roots)
+        * eigen.eigenvectors.transpose();
+    let covariance = alike(scaled * found * scaled.transpose());
+    let unit =
+        Matrix4::from_diagonal(&covariance.diagonal().map(|variance| variance.sqrt().recip()));
+    unit * covariance * unit
+}

@@ -1,0 +1,62 @@
+//! Student's t as a normal variable whose variance has a multiplier, and the learning of variances.
+
+use std::ops::AddAssign;
+
+/// Of every t distribution in the model.
+const FREEDOM: f32 = 4.0;
+/// A variance's default counts as this many observations.
+pub(crate) const PRIOR_COUNT: f64 = 5.0;
+
+/// What a posterior says of some normal shocks, each over its prior standard deviation.
+///
+/// The marginal likelihood is stationary in their variance when the two are equal (MacKay 1992).
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Shocks {
+    /// The sum of the squares of their means.
+    pub(crate) squares: f64,
+    /// The sum of the shares of their variances that the data explain.
+    pub(crate) explained: f64,
+}
+
+impl Shocks {
+    /// Of one with this prior `variance`, given the `slope` and the `curvature` in it of the log
+    /// marginal likelihood.
+    pub(crate) fn of(variance: f64, slope: f64, curvature: f64) -> Self {
+        Self { squares: variance * slope * slope, explained: (variance * curvature).max(0.0) }
+    }
+
+    pub(crate) fn times(self, share: f64) -> Self {
+        Self { squares: share * self.squares, explained: share * self.explained }
+    }
+
+    /// The variational update of the `multiplier` that this `count` of shocks have in common.
+    pub(crate) fn multiplier(self, multiplier: f32, count: f32) -> f32 {
+        let expected = (self.squares - self.explained) as f32 + count;
+        (FREEDOM + multiplier * expected.max(0.0)) / (FREEDOM + count)
+    }
+
+    /// The next step toward the most probable variance.
+    pub(crate) fn variance(self, variance: f64, default: f64) -> f64 {
+        (variance * self.squares + PRIOR_COUNT * default) / (self.explained + PRIOR_COUNT)
+    }
+}
+
+impl AddAssign for Shocks {
+    fn add_assign(&mut self, other: Self) {
+        self.squares += other.squares;
+        self.explained += other.explained;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_shock_that_is_known_gets_the_weight_of_students_t_and_one_that_is_not_keeps_its_own() {
+        assert_eq!(Shocks::default().multiplier(1.0, 1.0), 1.0);
+        // A shock of 6 with a scale of 1, while its multiplier is 2.
+        let found = Shocks::of(2.0, 6.0 / 2.0, 1.0 / 2.0).multiplier(2.0, 1.0);
+        assert_eq!(found, (FREEDOM + 36.0) / (FREEDOM + 1.0));
+    }
+}
