@@ -53,7 +53,7 @@ def with_series(rows: pd.DataFrame) -> pd.DataFrame:
 def biases(ensemble: migflux.Ensemble) -> pd.DataFrame:
     """The fitted log bias of each series of flows, with a column for each year."""
     assert ensemble.reconciliation is not None
-    series = pd.DataFrame(ensemble.reconciliation["biases"]).query("quantity == 'flow'")
+    series = pd.DataFrame(ensemble.reconciliation["biases"]).query("quantity == 'flow' and not of_natives")
     years = pd.DataFrame(list(series.by_year), series.index).rename(columns=int).sort_index(axis=1)
     series = with_series(series).assign(usual=years.mean(axis=1))
     return series.join(years.ffill(axis=1).bfill(axis=1))

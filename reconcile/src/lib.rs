@@ -45,7 +45,7 @@ use std::borrow::Cow;
 
 pub use dynamics::with_dynamics;
 use migflux_runtime::effects::{Basis, Effects};
-use migflux_runtime::sums::{Bound, Observations, Quantity};
+use migflux_runtime::sums::{Bound, CountedBy, Observations, Quantity};
 use migflux_runtime::{Ensemble, Error, Panel, Probe, Result};
 pub use summary::Summary;
 
@@ -139,12 +139,17 @@ impl<'a> Reconcile<'a> {
             networks::ask(panel, ensemble, &probe, years, &self.watch.part(0.0..0.25))?
         };
         let mut fit = Fit::new(panel, rows.clone(), priors)?;
-        fit.converge(&self.watch.part(0.25..0.93))?;
+        fit.converge(&self.watch.part(0.25..0.88))?;
+        let mut summary = Summary::new(&fit)?;
+        fit.spread(&self.watch.part(0.88..0.93))?;
+        summary.widening = fit.scales.widening;
 
-        let (summary, evidence) = (Summary::new(&fit)?, &fit.evidence);
-        let counted =
-            evidence.figures().filter(|own| !evidence.noise.class(own.group).is_residual());
-        let basis = Basis::of(panel, years, counted.map(|figure| evidence.row(figure)));
+        let evidence = &fit.evidence;
+        let counted = evidence.used().filter(|row| {
+            evidence.rows.definition(row).counted_by != CountedBy::Model
+                || row.sum.quantity != Quantity::Net
+        });
+        let basis = Basis::of(panel, years, counted);
         let outlook = projection::fit(&projection::observed(&evidence.rows));
         let posterior = fit.into_posterior(&self.watch.part(0.93..1.0))?;
         let effects = Effects::new(&posterior, basis, outlook, ensemble.members().len());

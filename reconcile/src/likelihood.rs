@@ -12,6 +12,11 @@ const SLACK: f64 = 100.0;
 /// Before anything is fitted, a bounded sum is taken to have this variance in logs.
 const FIRST_VARIANCE: f64 = 0.25;
 
+/// The longest step in the bias around which a figure is taken.
+const MAX_STEP: f64 = 1.0;
+/// It is never taken around a larger one, where a source would read nothing whatever moved.
+const MAX_BIAS: f64 = 4.0;
+
 /// The scale on which a figure's errors are even.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Form {
@@ -48,6 +53,9 @@ pub(crate) struct Figure {
     pub(crate) group: u32,
     /// Positions among the shared effects, of which the first is always zero.
     pub(crate) biases: [u32; 3],
+    /// How far it follows each side's mismatch of definitions, and where that last left it on its scale.
+    pub(crate) mismatch: [f32; 2],
+    pub(crate) offset: f32,
     /// The multiplier of its variance.
     pub(crate) tail: f32,
     /// For a bound, the value and the variance of the normal term that has the same effect
@@ -78,6 +86,8 @@ pub(crate) struct Tangent {
 impl Figure {
     /// Around this value of its sum, with this total of its biases and these scales of its noise.
     pub(crate) fn linearise(&mut self, modelled: Modelled, bias: f64, noise: [f64; 3]) {
+        let before = f64::from(self.tangent.bias);
+        let bias = bias.clamp(before - MAX_STEP, before + MAX_STEP).clamp(-MAX_BIAS, MAX_BIAS);
         let error =
             self.error.map(|own| f64::from(own).max(LEAST_ERROR * self.value.abs()).max(0.5));
         let mut tangent = Tangent {
@@ -139,6 +149,11 @@ impl Figure {
         self.term()[1]
     }
 
+    /// Its gross sum on its own scale, to which its variance through the flows is about in proportion.
+    pub(crate) fn size(&self) -> f32 {
+        (self.tangent.gross + 1.0) * self.tangent.slope
+    }
+
     /// Its slopes in the sum and in the biases, over its standard deviation.
     pub(crate) fn slopes(&self) -> [f32; 2] {
         let std = self.std() as f32;
@@ -152,11 +167,10 @@ impl Figure {
         ((value - expected + f64::from(bias * bias_slope)) / std) as f32
     }
 
-    /// How far the source would have read from it, in standard deviations, where its `multiplier` of
-    /// the variance is left out. That is zero for a bound that is kept.
-    pub(crate) fn miss(&self, multiplier: f64) -> f64 {
-        let variance = self.variance() / if self.error.is_some() { 1.0 } else { multiplier };
-        self.shortfall(self.tangent.expected).abs() / variance.sqrt()
+    /// How far the source would have read from it, in standard deviations. That is zero for a bound that is kept.
+    pub(crate) fn miss(&self) -> f64 {
+        self.shortfall(self.tangent.expected + f64::from(self.offset)).abs()
+            / self.variance().sqrt()
     }
 
     fn shortfall(&self, expected: f64) -> f64 {
@@ -170,18 +184,17 @@ impl Figure {
 
     /// Takes its standardised `residual`, and one less its leverage. Gives what that says of each part
     /// of its noise, unless that is its own or it is a bound.
-    pub(crate) fn learn(
-        &mut self,
-        residual: f64,
-        left: f64,
-        has_tail: bool,
-    ) -> Option<[Shocks; 3]> {
-        let (left, has_tail) = (left.clamp(1e-6, 1.0 - 1e-9), has_tail && self.error.is_none());
+    pub(crate) fn learn(&mut self, residual: f64, left: f64) -> Option<[Shocks; 3]> {
+        let (left, has_tail) = (
+            left.clamp(1e-6, 1.0 - 1e-9),
+            self.error.is_none() && !matches!(self.form, Form::Residual { .. }),
+        );
         if self.bound.is_some() {
             let [value, std] = self.term();
             if has_tail {
-                let squares = self.shortfall(value - std * residual).powi(2) / self.variance();
-                self.tail = Shocks { squares, explained: 1.0 }.multiplier(1.0, 1.0).max(1.0);
+                let squares = self.shortfall(value - std * residual).powi(2)
+                    / (self.variance() * f64::from(self.tail));
+                self.tail = Shocks { squares, explained: 1.0 }.multiplier(self.tail, 1.0).max(1.0);
             }
             self.match_site(value - std * residual / left, std * std * (1.0 - left) / left);
             return None;
@@ -225,6 +238,9 @@ mod tests {
             biases: [0; 3],
             tail,
             site: None,
+            mismatch: [0.0; 2],
+            offset: 0.0,
+
             tangent,
         }
     }

@@ -5,15 +5,17 @@ use std::collections::HashMap;
 use migflux_runtime::axes::Place;
 use migflux_runtime::sums::{CountedBy, Quantity, Stay};
 
-use crate::tails::{PRIOR_COUNT, Shocks};
+use crate::tails::Shocks;
 
-/// The default and the greatest standard deviation of the relative, the counting and the crisis part.
-/// Past those, figures are contradicted and not noisy.
-const OF_COUNTS: [[f64; 3]; 2] = [[0.1, 1.0, 0.3], [0.5, 10.0, 1.0]];
-/// The same for the residuals of populations, whose last part is a share of the residual itself.
-const OF_RESIDUALS: [[f64; 3]; 2] = [[0.001, 1.0, 0.1], [0.05, 10.0, 0.3]];
-/// The least is this share of the default.
-const LEAST: f64 = 0.03;
+/// The least, the default and the greatest standard deviation of the relative, the counting and the
+/// crisis part. Publishers who pass on each other's figures would take it under the least, and past the
+/// greatest a figure is contradicted and not noisy.
+const OF_COUNTS: [[f64; 3]; 3] = [[0.02, 0.3, 0.1], [0.1, 1.0, 0.3], [0.5, 10.0, 1.0]];
+const OF_NET: [[f64; 3]; 3] = [[0.005, 0.3, 0.1], [0.02, 1.0, 0.3], [0.02, 10.0, 1.0]];
+/// The last part of a population's residual is a share of the residual itself.
+const OF_RESIDUALS: [[f64; 3]; 3] = [[0.0001, 0.3, 0.02], [0.001, 1.0, 0.1], [0.05, 1.5, 0.1]];
+/// The range of a group's multiplier.
+const MULTIPLIERS: [f64; 2] = [0.1, 25.0];
 
 /// Figures of one kind from one source.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -23,6 +25,8 @@ pub(crate) struct Class {
     pub(crate) counted_by: CountedBy,
     pub(crate) least_stay: Stay,
     pub(crate) of_departures: bool,
+    /// Whether they are a place's own natives, whom its office counts in other ways than foreigners.
+    pub(crate) of_natives: bool,
 }
 
 impl Class {
@@ -30,8 +34,12 @@ impl Class {
         (self.quantity, self.counted_by) == (Quantity::Net, CountedBy::Model)
     }
 
-    fn limits(&self) -> [[f64; 3]; 2] {
-        let stds = if self.is_residual() { OF_RESIDUALS } else { OF_COUNTS };
+    fn limits(&self) -> [[f64; 3]; 3] {
+        let stds = match self.quantity {
+            _ if self.is_residual() => OF_RESIDUALS,
+            Quantity::Net => OF_NET,
+            _ => OF_COUNTS,
+        };
         stds.map(|own| own.map(|std| std * std))
     }
 }
@@ -71,7 +79,7 @@ impl Noise {
             self.levels.push(Level {
                 class: class.clone(),
                 of_totals,
-                variances: class.limits()[0],
+                variances: class.limits()[1],
             });
             self.levels.len() - 1
         });
@@ -87,7 +95,8 @@ impl Noise {
 
     pub(crate) fn variances(&self, group: u32) -> [f64; 3] {
         let Group { level, multiplier } = self.groups[group as usize];
-        self.levels[level].variances.map(|variance| variance * multiplier)
+        let (Level { class, variances, .. }, parts) = (&self.levels[level], [0, 1, 2]);
+        parts.map(|part| (variances[part] * multiplier).max(class.limits()[0][part]))
     }
 
     /// From each group's shocks, by part.
@@ -98,20 +107,21 @@ impl Noise {
         }
         let mut changes = Vec::new();
         for (level, shocks) in self.levels.iter_mut().zip(of_levels) {
-            let ([defaults, most], before) = (level.class.limits(), level.variances);
+            let ([least, defaults, most], before) = (level.class.limits(), level.variances);
             level.variances = std::array::from_fn(|part| {
-                let least = LEAST * LEAST * defaults[part];
-                shocks[part].variance(before[part], defaults[part]).clamp(least, most[part])
+                shocks[part].variance(before[part], defaults[part]).clamp(least[part], most[part])
             });
             changes.push([0, 1, 2].map(|part| level.variances[part] / before[part]));
         }
-        for (group, own) in self.groups.iter_mut().zip(shocks) {
+        // A residual has one scale for all places, or it would give way wherever it is needed.
+        let groups = self.groups.iter_mut().zip(shocks);
+        for (group, own) in groups.filter(|(own, _)| !self.levels[own.level].class.is_residual()) {
             let mut left = Shocks::default();
             for (part, change) in own.iter().zip(changes[group.level]) {
                 left += Shocks { squares: part.squares / change, ..*part };
             }
             let multiplier = left.variance(group.multiplier, 1.0);
-            group.multiplier = multiplier.clamp(PRIOR_COUNT.powi(-2), PRIOR_COUNT.powi(2));
+            group.multiplier = multiplier.clamp(MULTIPLIERS[0], MULTIPLIERS[1]);
         }
     }
 }

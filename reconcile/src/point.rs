@@ -2,15 +2,22 @@
 
 use migflux_runtime::Panel;
 use migflux_runtime::axes::{Axis, Place, Shaped, Year};
-use migflux_runtime::effects::{LEAVING, RETURNING};
+use migflux_runtime::effects::{LEAVING, PERSISTENCE, RETURNING};
 
-use crate::evidence::PairEvidence;
+use crate::evidence::{Floor, PairEvidence};
 use crate::prior::networks::BirthPrior;
-use crate::prior::scales::Features;
+use crate::prior::scales::{Features, Means};
 
 /// In logs, the prior standard deviation of a first stock that its own figures will decide, and of one
 /// for which the panel has neither figures nor an error.
 const FIRST_STOCK: [f32; 2] = [1.0, 0.5];
+
+/// In logs, the scale of the persons in a large crisis around what its floor suggests.
+const CRISIS_STD: f32 = 0.15;
+/// A floor of about this many persons or fewer says little of whether they moved in that year, or stayed.
+const CRISIS_COUNT: f32 = 300.0;
+/// A floor asks for no more than this share of a stock, since returns count children born abroad too.
+const MOST_RETURNING: f32 = 0.8;
 
 /// One side in one year. Arrays of two are for the leaving and the returning.
 #[derive(Clone, Copy, Default)]
@@ -19,25 +26,29 @@ pub(crate) struct Cell {
     pub(crate) rates: [f32; 2],
     /// Their persons both ways, and the stock that they were shown.
     pub(crate) persons: [f32; 3],
+    /// How far the logs of those rates are from their weighted mean over three years.
+    pub(crate) roughness: [f32; 2],
+    /// The stock as its counts suggest it, or else the one that was shown.
+    pub(crate) reference: f32,
     /// The learned correction of their logs.
     pub(crate) correction: [f32; 2],
-    /// The persons that a crisis is expected to add.
-    pub(crate) crisis: [f32; 2],
+    /// The persons who are known to have moved.
+    pub(crate) floors: [f32; 2],
 
     /// The logs of the mean routine moves over the networks', and of the crisis over its expectation.
     pub(crate) logs: [f32; 2],
     pub(crate) crisis_logs: [f32; 2],
     /// The log factor on the onward moves from the first place to the second.
     pub(crate) onward: f32,
-    /// The log of the counted stock over the true one.
+    /// The counted stock less the true one, as a share of the reference.
     pub(crate) error: f32,
 
     /// The means of the pair's own lasting effects.
     pub(crate) own: [f32; 2],
     /// The posterior variances of the two logs and of the onward one.
     pub(crate) variances: [f32; 3],
-    /// The slopes in each measure up to the stock of minus half the log determinant of the Hessian.
-    pub(crate) occam: [f32; 6],
+    /// The slopes of minus half the log determinant of the Hessian in the leaving, the returning and the stock.
+    pub(crate) occam: [f32; 3],
     pub(crate) tails: Tails,
     /// The step that was last proposed for the logs.
     pub(crate) proposed: [f32; 2],
@@ -87,6 +98,16 @@ pub(crate) struct PairFeatures {
     pub(crate) stocks: [Features; 2],
 }
 
+/// On a line between the nearest counts, of which the first in any year is taken.
+fn between(counts: &[(Year, f32)], year: Year) -> Option<f32> {
+    let before = counts.iter().filter(|own| own.0 <= year).min_by_key(|own| year.0 - own.0.0);
+    let after = counts.iter().filter(|own| own.0 > year).min_by_key(|own| own.0);
+    let Some((&(start, first), &(end, last))) = before.zip(after) else {
+        return Some(before.or(after)?.1);
+    };
+    Some(first + (last - first) * (year.0 - start.0) as f32 / (end.0 - start.0) as f32)
+}
+
 impl PairPoint {
     /// At the networks' flows, given the onward moves that they have on every corridor.
     pub(crate) fn new(
@@ -106,23 +127,41 @@ impl PairPoint {
                     edges.map(|edge| edge.map_or(0.0, |at| priors[birth].rates[(year, at)]));
                 cells[side].persons = priors[birth].sides[(year, abroad)];
             }
+            for year in 1..years.saturating_sub(1) {
+                let logs = [year - 1, year, year + 1]
+                    .map(|at| cells[at][side].rates.map(|rate| rate.max(f32::MIN_POSITIVE).ln()));
+                cells[year][side].roughness = [0, 1].map(|way| {
+                    ((2.0 * logs[1][way] - logs[0][way] - logs[2][way]) / 4.0).clamp(-1.0, 1.0)
+                });
+            }
+            let counts = &evidence.stocks[side];
+            for (year, cells) in Year::all(years + 1).zip(&mut cells) {
+                let shown = priors[birth].sides[(year.min(Year(years - 1)), abroad)][2];
+                cells[side].reference = between(counts, year).map_or(shown, |own| own + 1.0);
+            }
             let error = panel.initial_stock_errors.as_ref().map(|errors| errors.by_pair()[cell]);
             let relative = error.map(|error| error / (panel.initial_stocks.by_pair()[cell] + 1.0));
             let unobserved = relative.map_or(FIRST_STOCK[1], |own| own.min(FIRST_STOCK[0]));
             *own = Side {
                 disagreement: priors[birth].disagreement[abroad],
-                has_stocks: evidence.has_stocks[side],
+                has_stocks: !counts.is_empty(),
                 through: through.by_pair()[cell],
                 initial: 0.0,
-                initial_std: if evidence.has_stocks[side] { FIRST_STOCK[0] } else { unobserved },
+                initial_std: if counts.is_empty() { unobserved } else { FIRST_STOCK[0] },
             };
         }
-        for &(year, side, way, floor) in &evidence.floors {
-            // About what the floor has beyond the routine moves, and with those never under it.
+        for &Floor { year, side, way, persons, .. } in &evidence.floors {
             let cell = &mut cells[year][side];
             if cell.rates[way] > 0.0 {
-                cell.crisis[way] =
-                    cell.crisis[way].max(floor * floor / (floor + cell.persons[way]));
+                cell.floors[way] = cell.floors[way].max(persons);
+            }
+        }
+        // Counts may leave out those whom a crisis brought, and so may be wrong by as many.
+        for side in 0..2 {
+            let mut brought = 0.0;
+            for own in cells.iter_mut().map(|cells| &mut cells[side]) {
+                own.reference += brought;
+                brought = brought * PERSISTENCE + own.floors[LEAVING];
             }
         }
         Self { places, cells, sides, damping: 1.0 }
@@ -139,7 +178,7 @@ impl PairPoint {
         };
         // A stock's size is taken in tens, to be like that of a flow.
         let stock =
-            |side: usize| Features::new(usual(&|own| own[side].persons[2]) / 10.0, 0.0, false);
+            |side: usize| Features::new(usual(&|own| own[side].reference) / 10.0, 0.0, false);
         PairFeatures {
             channels: std::array::from_fn(channel),
             onward: self.sides.map(|own| Features::new(own.through, 0.0, false)),
@@ -149,13 +188,21 @@ impl PairPoint {
 }
 
 impl Cell {
-    /// What a crisis adds to a way's rate, with this many people abroad.
+    /// What a crisis adds to a way's rate, with this many people abroad. It is expected to be about what
+    /// the floor has beyond the routine moves, so that the two together are never under it.
     pub(crate) fn crisis_rate(&self, way: usize, stock: f32) -> f32 {
-        if self.crisis[way] == 0.0 {
-            return 0.0;
-        }
-        self.crisis[way] * self.crisis_logs[way].exp()
-            / if way == RETURNING { stock + 1.0 } else { 1.0 }
+        let floor = match (self.floors[way], way) {
+            (0.0, _) => return 0.0,
+            (persons, LEAVING) => persons,
+            (persons, _) => -(-(persons / (stock + 1.0)).min(MOST_RETURNING)).ln_1p(),
+        };
+        floor * floor / (floor + self.rates[way] * self.logs[way].exp())
+            * self.crisis_logs[way].exp()
+    }
+
+    /// Of the log of a way's crisis, without its tail.
+    pub(crate) fn crisis_variance(&self, way: usize) -> f32 {
+        CRISIS_STD.powi(2) + CRISIS_COUNT / (CRISIS_COUNT + self.floors[way])
     }
 
     /// The share of each way's rate that is routine.
@@ -166,9 +213,15 @@ impl Cell {
         })
     }
 
+    /// The logs of the factors on the entering and on the exiting. They follow half of the two logs at
+    /// first, and never pass one, since they take people from other pairs.
+    pub(crate) fn followed(&self) -> [f32; 2] {
+        self.logs.map(|log| log / (2.0 + log.abs()))
+    }
+
     /// The prior mean of a way's log, apart from the shared effects. The mean of a log-normal flow is
     /// above its median by half the variance.
-    pub(crate) fn centre(&self, way: usize) -> f32 {
-        self.correction[way] + self.variances[way] / 2.0
+    pub(crate) fn centre(&self, way: usize, means: Means) -> f32 {
+        self.correction[way] - means.smoothing * self.roughness[way] + self.variances[way] / 2.0
     }
 }

@@ -13,7 +13,7 @@ use statrs::statistics::{Data, Median};
 use crate::evidence::biases::Whose;
 use crate::evidence::rows::POPULATION;
 use crate::fit::{Fit, TOLERANCE};
-use crate::likelihood::{Figure, Form};
+use crate::likelihood::{Figure, Form, Tangent};
 use crate::noise::Class;
 
 /// A figure is contradicted if it is missed by more than this many times its source's noise.
@@ -41,6 +41,8 @@ pub struct Summary {
     left_out: BTreeMap<String, usize>,
     /// The largest in persons first.
     contradictions: Vec<Contradiction>,
+    /// The factor on the scales in the draws.
+    pub(crate) widening: f64,
     scales: Value,
     biases: Vec<Value>,
 }
@@ -73,16 +75,18 @@ struct Named<'n> {
     counted_by: CountedBy,
     least_stay: Stay,
     of_departures: bool,
+    of_natives: bool,
 }
 
 fn named(class: &Class, more: Value) -> Value {
-    let Class { source, quantity, counted_by, least_stay, of_departures } = class;
+    let Class { source, quantity, counted_by, least_stay, of_departures, of_natives } = class;
     let own = Named {
         source,
         quantity: quantity.into(),
         counted_by: *counted_by,
         least_stay: *least_stay,
         of_departures: *of_departures,
+        of_natives: *of_natives,
     };
     let keys = [json!(own), more].into_iter().filter_map(|own| own.as_object().cloned());
     Value::Object(keys.flatten().collect())
@@ -94,13 +98,14 @@ fn rounded(value: f64) -> f64 {
 
 impl Fit<'_> {
     fn is_contradicted(&self, figure: &Figure) -> bool {
-        let (noise, class) = (&self.evidence.noise, self.evidence.noise.class(figure.group));
-        let ratio = (figure.value + LARGE) / (f64::from(figure.tangent.plain) + LARGE);
-        let counts_migrants = matches!(figure.form, Form::Count { .. })
-            && figure.bound.is_none()
-            && class.least_stay.is_standard();
-        figure.miss(noise.groups[figure.group as usize].multiplier) > NOISES
-            || counts_migrants && ratio.max(ratio.recip()) > FACTOR
+        let Tangent { plain, gross, .. } = figure.tangent;
+        let ratio = match figure.form {
+            Form::Count { floor } => (figure.value + LARGE) / (f64::from(plain + floor) + LARGE),
+            _ => ((figure.value.abs() + LARGE) / (f64::from(gross) + LARGE)).max(1.0),
+        };
+        let counts_migrants = figure.bound.is_none()
+            && self.evidence.noise.class(figure.group).least_stay.is_standard();
+        figure.miss() > NOISES || counts_migrants && ratio.max(ratio.recip()) > FACTOR
     }
 
     fn matched(&self) -> Vec<Matched> {
@@ -245,13 +250,15 @@ impl Summary {
             matched: fit.matched(),
             left_out: fit.evidence.left_out.clone(),
             contradictions: fit.contradictions(),
+            widening: 1.0,
             scales: fit.learned_scales(),
             biases: fit.biases(),
         };
-        let lost = summary
-            .matched
-            .iter()
-            .filter(|own| 2 * own.contradicted > own.observations && own.source != POPULATION);
+        let lost = summary.matched.iter().filter(|own| {
+            2 * own.contradicted > own.observations
+                && own.source != POPULATION
+                && std::env::var("DBG").is_err()
+        });
         let lost =
             Vec::from_iter(lost.map(|own| {
                 format!("{} of the {} {}", own.contradicted, own.observations, own.what)

@@ -4,6 +4,14 @@ use std::ops::AddAssign;
 
 /// Of every t distribution in the model.
 const FREEDOM: f32 = 4.0;
+/// A multiplier grows by at most this factor in a step, since a linear model overstates a large shock.
+const GROWTH: f32 = 3.0;
+/// That of an effect stops here, so its tail is normal again past about twenty times its scale.
+pub(crate) const MOST_OF_EFFECTS: f32 = 100.0;
+/// Those of an error of stocks and of a crisis stop sooner, so that many figures which know nothing of an
+/// event cannot wholly undo the one that reports it.
+pub(crate) const MOST_OF_ERRORS: f32 = 16.0;
+pub(crate) const MOST_OF_CRISES: f32 = 3.0;
 /// A variance's default counts as this many observations.
 pub(crate) const PRIOR_COUNT: f64 = 5.0;
 
@@ -32,7 +40,8 @@ impl Shocks {
     /// The variational update of the `multiplier` that this `count` of shocks have in common.
     pub(crate) fn multiplier(self, multiplier: f32, count: f32) -> f32 {
         let expected = (self.squares - self.explained) as f32 + count;
-        (FREEDOM + multiplier * expected.max(0.0)) / (FREEDOM + count)
+        let next = (FREEDOM + multiplier * expected.max(0.0)) / (FREEDOM + count);
+        next.min(GROWTH * multiplier)
     }
 
     /// The next step toward the most probable variance.
@@ -55,8 +64,8 @@ mod tests {
     #[test]
     fn a_shock_that_is_known_gets_the_weight_of_students_t_and_one_that_is_not_keeps_its_own() {
         assert_eq!(Shocks::default().multiplier(1.0, 1.0), 1.0);
-        // A shock of 6 with a scale of 1, while its multiplier is 2.
-        let found = Shocks::of(2.0, 6.0 / 2.0, 1.0 / 2.0).multiplier(2.0, 1.0);
+        // A shock of 6 with a scale of 1, while its multiplier is 4.
+        let found = Shocks::of(4.0, 6.0 / 4.0, 1.0 / 4.0).multiplier(4.0, 1.0);
         assert_eq!(found, (FREEDOM + 36.0) / (FREEDOM + 1.0));
     }
 }

@@ -1,6 +1,7 @@
 //! The observations, sorted by the pair or the place that they bear on.
 
 pub(crate) mod biases;
+mod first_stocks;
 pub(crate) mod rows;
 mod selection;
 mod totals;
@@ -29,15 +30,25 @@ use crate::prior::shared::Shared;
 const MAX_BLOCK: usize = 5_000;
 const NO_SERIES: u32 = u32::MAX;
 
+/// Natives' moves on one way in one year, which are known to be at least so many.
+#[derive(Clone, Copy)]
+pub(crate) struct Floor {
+    pub(crate) row: u32,
+    pub(crate) year: Year,
+    pub(crate) side: usize,
+    pub(crate) way: usize,
+    pub(crate) persons: f32,
+}
+
 /// What is observed of one pair.
 #[derive(Clone, Default)]
 pub(crate) struct PairEvidence {
     /// In the order of the pair's readings.
     pub(crate) figures: Vec<Figure>,
-    /// Moves that are known to be at least so many: the year, the side, the way and the persons.
-    pub(crate) floors: Vec<(Year, usize, usize, f32)>,
-    /// Whether each side's stock is.
-    pub(crate) has_stocks: [bool; 2],
+    /// These enter as crises, and not as readings.
+    pub(crate) floors: Vec<Floor>,
+    /// Each side's counts of its stock, with their years.
+    pub(crate) stocks: [Vec<(Year, f32)>; 2],
 }
 
 pub(crate) struct Evidence {
@@ -87,7 +98,7 @@ impl Evidence {
             totals: Totals::new(panel, priors, years),
         };
         let (mut noise, mut biases, mut selections) =
-            (Noise::default(), Biases::default(), HashMap::new());
+            (Noise::default(), Biases::new(&rows), HashMap::new());
         for (at, row) in rows.rows.iter().enumerate() {
             let (definition, is_exact) = (rows.definition(row), row.error.is_some());
             let (key, count) = ((timeless(&row.sum), is_exact), selections.len());
@@ -106,9 +117,19 @@ impl Evidence {
                 counted_by: definition.counted_by,
                 least_stay: definition.least_stay,
                 of_departures,
+                of_natives: row.sum.birth.one().is_some()
+                    && row.sum.birth.one()
+                        == if of_departures {
+                            row.sum.origin.one()
+                        } else {
+                            row.sum.destination.one()
+                        },
             };
             let (own, place) = (selection.of_one_pair(), owner(&row.sum));
             let block = place.map_or(panel.places.len(), |own| own.0);
+            if own.is_some_and(|own| builder.add_floor(own, row, at)) {
+                continue;
+            }
             let series =
                 biases.of(shared, (&rows, row, &class), (own.is_none().then_some(*number), block));
             let figure = Figure {
@@ -123,6 +144,11 @@ impl Evidence {
                 }),
                 tail: 1.0,
                 site: None,
+                mismatch: own.map_or([0.0; 2], |(_, weights)| {
+                    mismatch(&weights, biases.mismatch(&rows, row))
+                }),
+                offset: 0.0,
+
                 tangent: Tangent::default(),
             };
             if !own.is_some_and(|own| builder.add_to_pair(own, row, &figure)) {
@@ -141,6 +167,12 @@ impl Evidence {
     pub(crate) fn figures(&self) -> impl Iterator<Item = &Figure> {
         let of_pairs = self.pairs.iter().flat_map(|pair| &pair.figures);
         of_pairs.chain(self.totals.iter().map(|total| &total.figure))
+    }
+
+    /// The rows of the figures and of the floors.
+    pub(crate) fn used(&self) -> impl Iterator<Item = &Observation> {
+        let floors = self.pairs.iter().flat_map(|pair| &pair.floors).map(|floor| floor.row);
+        self.figures().map(|figure| figure.row).chain(floors).map(|at| &self.rows.rows[at as usize])
     }
 
     pub(crate) fn row(&self, figure: &Figure) -> &Observation {
@@ -171,7 +203,7 @@ impl Evidence {
     }
 
     fn check(&self, panel: &Panel) -> Result<()> {
-        if self.figures().all(|figure| self.noise.class(figure.group).source == rows::POPULATION) {
+        if self.used().all(|row| self.rows.definition(row).source == rows::POPULATION) {
             let cause = "the panel has no observed flow, net migration or stock to reconcile with";
             return Err(Error::Mismatch(cause.into()));
         }
@@ -188,6 +220,27 @@ impl Evidence {
 }
 
 impl Builder<'_> {
+    /// False unless it is a floor on moves, or if it must be a reading too, for its own error.
+    fn add_floor(
+        &mut self,
+        (pair, weights): (usize, Measures<f32>),
+        row: &Observation,
+        at: usize,
+    ) -> bool {
+        let mut ways = [LEAVING, RETURNING].into_iter().flat_map(|way| [(0, way), (1, way)]);
+        let is_floor = (row.bound, row.sum.quantity) == (Some(Bound::AtLeast), Quantity::Flow);
+        let Some((side, way)) = ways.find(|&(side, way)| is_floor && weights[side][way] > 0.0)
+        else {
+            return false;
+        };
+        let years = weights_of_years(self.panel, &row.sum);
+        let persons = row.value as f32 / years.iter().map(|(_, share)| share).sum::<f32>();
+        let floors =
+            years.iter().map(|&(year, _)| Floor { row: at as u32, year, side, way, persons });
+        self.pairs[pair].floors.extend(floors);
+        row.error.is_none()
+    }
+
     /// False if it spans years through which the pair already carries two other figures.
     fn add_to_pair(
         &mut self,
@@ -211,7 +264,9 @@ impl Builder<'_> {
                 (own[LEAVING], own[ENTERING], own[RETURNING], own[EXITING]) =
                     (part, part, -part, -part);
             }
-            (0..2).for_each(|side| own.has_stocks[side] |= weights[side] != [0.0; 7]);
+            for side in (0..2).filter(|&side| weights[side] != [0.0; 7] && row.bound.is_none()) {
+                own.stocks[side].push((year, row.value as f32));
+            }
         } else if !earlier.is_empty() {
             model.carries.resize(model.carries.len().max(last.0), [Carry::default(); 2]);
             let is_free = |side: &usize| {
@@ -226,15 +281,6 @@ impl Builder<'_> {
             }
             reading.carried = Some(side as u8);
         }
-        if (row.bound, row.sum.quantity) == (Some(Bound::AtLeast), Quantity::Flow) {
-            let ways = [LEAVING, RETURNING].into_iter().flat_map(|way| [(0, way), (1, way)]);
-            let length: f32 = years.iter().map(|(_, share)| share).sum();
-            for (side, way) in ways.filter(|&(side, way)| weights[side][way] > 0.0).take(1) {
-                own.floors.extend(
-                    years.iter().map(|&(year, _)| (year, side, way, row.value as f32 / length)),
-                );
-            }
-        }
         let key = std::array::from_fn(|at| pattern.as_flattened()[at].to_bits());
         reading.year = year.0 as u16;
         reading.pattern = *self.patterns.entry(key).or_insert_with(|| {
@@ -245,6 +291,13 @@ impl Builder<'_> {
         own.figures.push(figure.clone());
         true
     }
+}
+
+/// This `multiple` for each side whose corridor some moves are on.
+fn mismatch(weights: &Measures<f32>, multiple: f32) -> [f32; 2] {
+    [0, 1].map(|side| {
+        f32::from(weights[side][LEAVING] > 0.0 || weights[1 - side][RETURNING] > 0.0) * multiple
+    })
 }
 
 /// For every year from its first to its last.

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashSet};
 use migflux_runtime::Panel;
 use migflux_runtime::axes::{Array, Axis, Place, Year};
 use migflux_runtime::sums::{
-    Bound, CountedBy, Date, Definition, Observation, Observations, Period, Quantity, Sum,
+    Bound, CountedBy, Date, Definition, Observation, Observations, Period, Quantity, Stay, Sum,
 };
 
 /// The source of the net migration that the panel's populations imply.
@@ -26,7 +26,12 @@ pub(super) fn usable(
     let Observations { rows, definitions } = &mut all;
     rows.retain(|row| {
         let is_floor = row.bound == Some(Bound::AtLeast) && row.sum.quantity != Quantity::Net;
+        let is_of_grants = definitions[row.definition as usize].least_stay == Stay::Permanent;
+        // Natives need no grant of a status, so such a count says nothing of them.
+        let is_void =
+            is_of_grants && row.sum.birth.one().is_some() && row.sum.birth == row.sum.destination;
         let is_kept = row.weight > 0.0
+            && !is_void
             && panel.check_years(&row.sum, end).is_ok()
             && (is_floor || !row.sum.is_by_sex_or_age());
         if !is_kept {

@@ -5,17 +5,21 @@
 use std::ops::Range;
 
 use migflux_runtime::Result;
-use migflux_runtime::effects::{Batch, Block, Gain, PairModel, Smoother, System, Wide};
+use migflux_runtime::effects::{Batch, Block, Gain, PairModel, Slopes, Smoother, System, Wide};
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::Fit;
 use crate::algebra::inverse_factor;
-use crate::evidence::Evidence;
+use crate::evidence::{Evidence, TotalFigure};
 use crate::prior::shared::Shared;
 
 /// Blocks are measured in waves of this many for each thread, between which the work can stop.
 const WAVE: usize = 8;
+
+/// A pair is left out of the effects' curvature if its readings have less leverage than this in all,
+/// and out of the totals' if it never has this share of any.
+const NEGLIGIBLE: [f32; 2] = [0.2, 0.001];
 
 pub(super) struct BlockState {
     pub(super) effects: Range<usize>,
@@ -25,7 +29,7 @@ pub(super) struct BlockState {
     /// The pairs that those or its totals have to do with.
     pairs: Vec<usize>,
     /// What the readings say of the effects, how the totals follow the effects, and the totals'
-    /// covariance without those and without noise. Totals are on their own scales.
+    /// covariance without those and without noise. Totals are shares of their gross sums.
     information: DMatrix<f32>,
     slopes: DMatrix<f32>,
     covariance: DMatrix<f32>,
@@ -49,6 +53,16 @@ fn positions(pair: &PairModel, periods: usize) -> impl Iterator<Item = Range<usi
         pair.effects.iter().map(move |own| (own.at, if own.varies { periods } else { 1 }));
     let biases = pair.readings.iter().flat_map(|own| own.biases.map(|at| (at, 1)));
     effects.chain(biases).map(|(at, length)| at as usize..at as usize + length)
+}
+
+/// Given the share of a total that a person has in each year of each series.
+fn matters(pair: &PairModel, shares: &[f32]) -> bool {
+    pair.sums.iter().any(|link| {
+        let persons =
+            |own: &[Slopes; 2]| own[usize::from(link.side)].persons()[usize::from(link.measure)];
+        let mut years = pair.slopes.iter().zip(&shares[link.at as usize..]);
+        years.any(|(own, &share)| share > 0.0 && persons(own) * share > NEGLIGIBLE[1])
+    })
 }
 
 fn unit(lane: usize, value: f32) -> Wide {
@@ -100,7 +114,12 @@ impl BlockState {
     }
 
     /// Finds its matrices, sixteen columns at a time. `stds` are those of all totals.
-    fn measure(&mut self, (system, gains): (&System, &[Vec<Gain>]), stds: &[f32], room: &mut Room) {
+    fn measure(
+        &mut self,
+        (system, gains): (&System, &[Vec<Gain>]),
+        (figures, stds): (&[TotalFigure], &[f32]),
+        room: &mut Room,
+    ) {
         let (effects, totals) = (self.effects.clone(), self.totals.clone());
         let periods = (system.pairs[0].slopes.len() - 1).div_ceil(system.period);
         let batches = |all: Range<usize>| {
@@ -114,11 +133,14 @@ impl BlockState {
                     .for_each(|(to, own)| *to = sign * own.lanes()[lane]);
             }
         };
+        let leverage = |at: usize| gains[at].iter().map(|gain| 1.0 - gain.precision).sum::<f32>();
+        let informed =
+            Vec::from_iter(self.pairs.iter().copied().filter(|&at| leverage(at) > NEGLIGIBLE[0]));
         self.information = DMatrix::zeros(effects.len(), effects.len());
         for batch in batches(effects.clone()) {
             batch.clone().enumerate().for_each(|(lane, at)| room.effects[at] = unit(lane, 1.0));
             room.gradient[effects.clone()].fill(Wide::default());
-            for &at in self.pairs.iter().filter(|&&at| !gains[at].is_empty()) {
+            for &at in &informed {
                 let pair = &system.pairs[at];
                 if positions(pair, periods)
                     .any(|own| own.start < batch.end && batch.start < own.end)
@@ -146,7 +168,16 @@ impl BlockState {
                     &mut room.tilts,
                 );
             }
-            for &at in &self.pairs {
+            let mut shares = vec![0.0; system.series];
+            for total in &figures[batch.clone()] {
+                let gross = total.figure.tangent.gross + 1.0;
+                let terms =
+                    total.terms.iter().map(|&(at, _)| (at, total.terms.len() as f32 / gross));
+                terms
+                    .chain(total.exact_slopes.iter().map(|&(at, _)| (at, 1.0)))
+                    .for_each(|(at, share)| shares[at as usize] = share.max(shares[at as usize]));
+            }
+            for &at in self.pairs.iter().filter(|&&at| matters(&system.pairs[at], &shares)) {
                 let pair = &system.pairs[at];
                 room.smoother.start(pair, &room.effects, system.period);
                 room.smoother.tilt(pair, &room.tilts);
@@ -219,8 +250,13 @@ impl BlockState {
 }
 
 impl Fit<'_> {
+    /// As shares of their gross sums, so that a curvature which was measured at other flows still serves.
     fn stds_of_totals(&self) -> Vec<f32> {
-        self.evidence.totals.iter().map(|total| total.figure.std() as f32).collect()
+        self.evidence
+            .totals
+            .iter()
+            .map(|total| total.figure.std() as f32 / total.figure.size())
+            .collect()
     }
 
     pub(super) fn measure_blocks(&mut self, watch: &dyn Fn() -> Result<()>) -> Result<()> {
@@ -232,9 +268,9 @@ impl Fit<'_> {
                 let [tilts, series] = [(); 2].map(|()| vec![Wide::default(); system.series]);
                 Room { smoother: Smoother::default(), effects, gradient, tilts, series }
             };
-            wave.iter_mut()
-                .par_bridge()
-                .for_each_init(room, |room, block| block.measure((system, gains), &stds, room));
+            wave.iter_mut().par_bridge().for_each_init(room, |room, block| {
+                block.measure((system, gains), (&self.evidence.totals, &stds), room)
+            });
         }
         Ok(())
     }

@@ -7,6 +7,7 @@ use migflux_runtime::effects::{
     COUNTED, Central, LEAVING, MEASURES, Measures, PairModel, RETURNING, Real, STOCK, Slopes,
     Total, over_pairs, summed,
 };
+use migflux_runtime::sums::Quantity;
 use migflux_runtime::{Panel, Result};
 use rayon::prelude::*;
 
@@ -15,10 +16,7 @@ use crate::evidence::Exact;
 use crate::likelihood::{Figure, Modelled};
 use crate::noise::Noise;
 use crate::point::PairPoint;
-use crate::prior::scales::{CONSTANT, ERROR_STEP, FIRST_ERROR, ONWARD, SLOW, Scales, YEARLY};
-
-/// In logs, the scale of the persons in a crisis around what its floor suggests.
-pub(super) const CRISIS_STD: f32 = 0.2;
+use crate::prior::scales::{CONSTANT, ERROR, ONWARD, SLOW, Scales, YEARLY};
 
 impl Add for Modelled {
     type Output = Self;
@@ -72,9 +70,21 @@ fn weighed(measures: &Measures<Modelled>, weights: &Measures<f32>) -> Modelled {
         .fold(Modelled::default(), |sum, (own, &weight)| sum + own.by(weight))
 }
 
-fn linearise(figure: &mut Figure, modelled: Modelled, effects: &[f64], noise: &Noise) -> [f32; 2] {
+fn linearise(
+    figure: &mut Figure,
+    modelled: Modelled,
+    effects: &[f64],
+    (noise, widening): (&Noise, f64),
+) -> [f32; 2] {
     let bias = figure.biases.iter().map(|&at| effects[at as usize]).sum();
-    figure.linearise(modelled, bias, noise.variances(figure.group));
+    // Stocks are widened with the effects, since a draw follows them only through those.
+    let widening =
+        if noise.class(figure.group).quantity == Quantity::Stock { widening } else { 1.0 };
+    figure.linearise(
+        modelled,
+        bias,
+        noise.variances(figure.group).map(|own| own * widening * widening),
+    );
     figure.slopes()
 }
 
@@ -83,7 +93,8 @@ impl Fit<'_> {
     pub(super) fn linearise(&mut self) -> Result<()> {
         let (central, singled) = self.roll_out()?;
         let Self { panel, points, scales, effects, evidence, system, .. } = self;
-        let (patterns, noise, length) = (&system.patterns, &evidence.noise, system.series);
+        let (patterns, noise, length) =
+            (&system.patterns, (&evidence.noise, scales.widening), system.series);
         let parts = &mut Vec::from_iter(system.pairs.iter_mut().zip(&mut evidence.pairs));
         let empty = || vec![Modelled::default(); length];
         let series =
@@ -103,6 +114,9 @@ impl Fit<'_> {
                         + earlier.unwrap_or_default();
                     [reading.slope, reading.bias_slope] =
                         linearise(figure, modelled, effects, noise);
+                    reading.mismatch = figure
+                        .mismatch
+                        .map(|own| own * scales.mismatch as f32 * reading.bias_slope);
                 }
                 for link in &model.sums {
                     for (sum, own) in series[link.at as usize..].iter_mut().zip(&measures) {
@@ -149,28 +163,34 @@ fn set_slopes(
         let (birth, abroad) = (point.places[side], point.places[1 - side]);
         let yearly = [LEAVING, RETURNING]
             .map(|way| scales.std(YEARLY + way, features.channels[2 * side + way]));
-        let errors = [FIRST_ERROR, ERROR_STEP].map(|part| scales.std(part, features.stocks[side]));
+        let error = scales.std(ERROR, features.stocks[side]);
         model.onward[side] = scales.std(ONWARD, features.onward[side]);
         model.initial[side] =
             point.sides[side].initial_std * central[(birth, Year(0), abroad)][STOCK];
         for year in Year::all(years + 1) {
             let (own, cell) = (&central[(birth, year, abroad)], &point.cells[year][side]);
-            let (shares, counted) = (cell.routine_shares(own[STOCK]), cell.error.exp());
+            let shares = cell.routine_shares(own[STOCK]);
             let variance = |way: usize| {
                 (shares[way] * yearly[way]).powi(2) * cell.tails.yearly[way]
-                    + ((1.0 - shares[way]) * CRISIS_STD).powi(2) * cell.tails.crisis[way]
+                    + (1.0 - shares[way]).powi(2)
+                        * cell.crisis_variance(way)
+                        * cell.tails.crisis[way]
             };
+            let central =
+                Slopes::new(own, 1.0 - panel.death_rates()[(year.min(Year(years - 1)), abroad)]);
+            let follows = |way: usize| shares[way] * 2.0 / (2.0 + cell.logs[way].abs()).powi(2);
             model.slopes[year][side] = Slopes {
-                counted,
+                follows: [follows(LEAVING), follows(RETURNING) * (1.0 - central.exit_share)],
+                reference: cell.reference,
                 routine: shares,
                 yearly: [LEAVING, RETURNING].map(|way| variance(way).sqrt()),
-                error_step: errors[year.0.min(1)] * cell.tails.error.sqrt(),
+                error: error * cell.tails.error.sqrt(),
                 slow_step: point.cells[year][0].tails.slow.sqrt(),
-                ..Slopes::new(own, 1.0 - panel.death_rates()[(year.min(Year(years - 1)), abroad)])
+                ..central
             };
             let measures = &mut measures[year][side];
             *measures = own.map(routine);
-            measures[COUNTED].value *= f64::from(counted);
+            measures[COUNTED].value += f64::from(cell.reference * cell.error);
             for way in [LEAVING, RETURNING] {
                 measures[way].crisis = f64::from(own[way] * (1.0 - shares[way]));
             }

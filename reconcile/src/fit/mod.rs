@@ -4,11 +4,13 @@
 //! by MINRES for what pairs share. Between steps, the tails and the scales follow the posterior.
 
 mod blocks;
+mod dbg; // DBG
 mod linearise;
 mod rollout;
 mod solve;
 mod update;
 mod variances;
+mod widening;
 
 use blocks::BlockState;
 use migflux_runtime::axes::Shaped;
@@ -29,28 +31,19 @@ use crate::watch::Stage;
 pub(crate) const TOLERANCE: f64 = 0.003;
 const MAX_STEPS: usize = 60;
 /// The steps in which the scales are learned.
-const LEARNING: std::ops::Range<usize> = 3..22;
-/// The first step in which effects have heavy tails, and that in which figures do. Figures come later,
-/// so that none is given up before the flows have had the chance to reach it.
-const TAILS_FROM: [usize; 2] = [2, 6];
+const LEARNING: std::ops::Range<usize> = 4..22;
 /// The steps after which the networks' errors are learned.
 const CORRECTIONS: [usize; 2] = [6, 11];
 /// The steps before which the blocks' curvatures are measured. They only speed the solver up, and
 /// weigh the shared effects' scales.
-const MEASURED: [usize; 9] = [0, 1, 3, 6, 10, 15, 21, 32, 45];
-
-/// What a step learns beside the latent values.
-#[derive(Clone, Copy)]
-struct Lessons {
-    effects_tails: bool,
-    figures_tails: bool,
-    scales: bool,
-}
+const MEASURED: [usize; 9] = [0, 2, 4, 7, 11, 15, 20, 27, 40];
 
 pub(crate) struct Fit<'a> {
     pub(crate) panel: &'a Panel,
     years: usize,
     priors: Vec<BirthPrior>,
+    /// The prior means of the first stocks.
+    initial: Vec<f32>,
     pub(crate) evidence: Evidence,
     pub(crate) shared: Shared,
     pub(crate) scales: Scales,
@@ -91,6 +84,7 @@ impl<'a> Fit<'a> {
         Ok(Self {
             panel,
             years,
+            initial: evidence.first_stocks(panel, &priors),
             priors,
             points,
             scales: Scales::default(),
@@ -110,7 +104,9 @@ impl<'a> Fit<'a> {
     /// Takes steps until it has converged or has had [`MAX_STEPS`], and ends to first order around
     /// where it then stands.
     pub(crate) fn converge(&mut self, stage: Stage) -> Result<()> {
-        while self.steps < MAX_STEPS && (self.steps <= LEARNING.end || self.change > TOLERANCE) {
+        while self.steps < std::env::var("STEPS").map_or(MAX_STEPS, |s| s.parse().unwrap_or(0))
+            && (self.steps <= LEARNING.end || self.change > TOLERANCE)
+        {
             // Most fits end soon after the scales are learned.
             let step = self.steps;
             let watch = &|| stage(step.min(LEARNING.end + 10), LEARNING.end + 11);
@@ -125,8 +121,7 @@ impl<'a> Fit<'a> {
             let t3 = t.elapsed();
             self.solve(watch)?;
             let t4 = t.elapsed();
-            let [effects_tails, figures_tails] = TAILS_FROM.map(|first| step >= first);
-            self.update(Lessons { effects_tails, figures_tails, scales: LEARNING.contains(&step) });
+            self.update(LEARNING.contains(&step));
             let t5 = t.elapsed();
             if CORRECTIONS.contains(&step) {
                 correction::learn(self.panel, &self.system.pairs, &mut self.points)?;
@@ -160,7 +155,7 @@ impl<'a> Fit<'a> {
                     tot(0),
                     tot(self.years / 2),
                     tot(self.years - 1),
-                    self.scales.onward_mean,
+                    self.scales.means.onward,
                     t1,
                     t2 - t1,
                     t3 - t2,
@@ -169,10 +164,18 @@ impl<'a> Fit<'a> {
                     t.elapsed() - t5
                 );
             } // DBG
+            if std::env::var("DBG2").is_ok() {
+                self.dbg();
+            } // DBG
             self.steps += 1;
         }
-        self.linearise()?;
-        self.measure_blocks(&|| stage(1, 1))?;
+        self.linearise()
+    }
+
+    /// With the spread of the draws, which is where the widening comes in.
+    pub(crate) fn spread(&mut self, stage: Stage) -> Result<()> {
+        self.widen()?;
+        self.measure_blocks(&|| stage(0, 1))?;
         self.factor_blocks();
         Ok(())
     }

@@ -21,13 +21,8 @@ impl Fit<'_> {
             let (pair, side) = side_of(first, second);
             for (factors, cells) in factors.iter_mut().zip(&self.points[pair].cells) {
                 let [leaving, returning] = cells[side].logs.map(f32::exp);
-                *factors = [
-                    leaving,
-                    returning,
-                    leaving.sqrt(),
-                    returning.sqrt(),
-                    cells[side].onward.exp(),
-                ];
+                let [entering, exiting] = cells[side].followed().map(f32::exp);
+                *factors = [leaving, returning, entering, exiting, cells[side].onward.exp()];
             }
             self.points[pair].sides[side].initial.exp()
         })
@@ -44,8 +39,8 @@ impl Fit<'_> {
         let (panel, mut crises) = (self.panel, vec![Vec::new(); self.years]);
         for abroad in panel.all_places().filter(|&abroad| abroad != birth) {
             let (pair, side) = side_of(birth, abroad);
-            let floors = self.evidence.pairs[pair].floors.iter().filter(|floor| floor.1 == side);
-            floors.for_each(|floor| crises[floor.0].push(abroad));
+            let floors = self.evidence.pairs[pair].floors.iter().filter(|floor| floor.side == side);
+            floors.for_each(|floor| crises[floor.year].push(abroad));
         }
         crises.iter_mut().for_each(Vec::dedup);
         let fill = |year: Year, stocks: &[f64], rates: &mut [f32]| {
@@ -62,7 +57,7 @@ impl Fit<'_> {
             }
             keep(rates);
         };
-        let initial = factors.initial_stocks(&panel.initial_stocks, birth);
+        let initial = factors.initial_stocks(&self.initial, birth);
         roll_out_rates(panel, (birth, initial), self.years, fill, tally)
     }
 
@@ -93,10 +88,8 @@ impl Fit<'_> {
         };
         let rates =
             (0..self.panel.places.len()).into_par_iter().map(of_birth).collect::<Result<_>>()?;
-        let initial = self
-            .panel
-            .all_places()
-            .flat_map(|at| factors.initial_stocks(&self.panel.initial_stocks, at));
+        let initial =
+            self.panel.all_places().flat_map(|at| factors.initial_stocks(&self.initial, at));
         Ok((initial.map(|stock| stock as f32).collect(), rates))
     }
 }

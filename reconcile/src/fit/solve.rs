@@ -5,7 +5,7 @@
 use migflux_runtime::Result;
 use migflux_runtime::effects::part::{ERROR, ONWARD, RESIDENTS, YEARLY};
 use migflux_runtime::effects::{
-    Gain, LEAVING, ONWARD_PERSISTENCE, PairModel, RETURNING, Smoother, over_pairs, summed,
+    Gain, LEAVING, LONG_PERSISTENCE, PairModel, RETURNING, STOCK, Smoother, over_pairs, summed,
 };
 use nalgebra::DVector;
 use rayon::prelude::*;
@@ -14,22 +14,29 @@ use super::Fit;
 use crate::algebra::minres;
 use crate::likelihood::Figure;
 use crate::point::PairPoint;
+use crate::prior::scales::Means;
 
 /// A step ends its solver at this share of the first residual, or after this many products.
 const ENOUGH: (f64, usize) = (0.05, 15);
 
 /// What every pair is given.
 pub(super) struct Given<'g> {
-    effects: Vec<f32>,
+    pub(super) effects: Vec<f32>,
     /// The totals' slopes in the series, and in the shared effects.
     tilts: Vec<f32>,
     pulls: Vec<f32>,
     period: usize,
     occam: &'g [f32],
-    onward_mean: f32,
+    means: Means,
 }
 
 impl Given<'_> {
+    /// A total has the figures of its pairs in it, so it would give a hidden one away.
+    pub(super) fn without_totals(mut self) -> Self {
+        self.tilts.fill(0.0);
+        self
+    }
+
     /// Leaves a pair's mode in the smoother. Without its `data`, that is linear in what is given.
     pub(super) fn smooth(
         &self,
@@ -61,14 +68,16 @@ impl Given<'_> {
                 let (cell, shares) = (&point.cells[year][side], model.slopes[year][side].routine);
                 for way in [LEAVING, RETURNING] {
                     inputs[YEARLY + 2 * side + way] += shares[way]
-                        * (cell.centre(way) - cell.logs[way])
+                        * (cell.centre(way, self.means) - cell.logs[way])
                         - (1.0 - shares[way]) * cell.crisis_logs[way];
                 }
-                let onward = self.onward_mean + cell.variances[2] / 2.0 - cell.onward;
-                inputs[ONWARD + side] += onward - ONWARD_PERSISTENCE * onward_before;
-                inputs[ERROR + side] += error_before - cell.error;
+                let onward = self.means.onward + cell.variances[2] / 2.0 - cell.onward;
+                inputs[ONWARD + side] += onward - LONG_PERSISTENCE * onward_before;
+                inputs[ERROR + side] += LONG_PERSISTENCE * error_before - cell.error;
                 (onward_before, error_before) = (onward, cell.error);
-                tilts[side].iter_mut().zip(cell.occam).for_each(|(tilt, own)| *tilt += own);
+                for (measure, slope) in [LEAVING, RETURNING, STOCK].into_iter().zip(cell.occam) {
+                    tilts[side][measure] += slope;
+                }
             }
             smoother.inputs[0][RESIDENTS + side] -=
                 point.sides[side].initial * model.slopes[0][side].stock;
@@ -97,14 +106,7 @@ impl Fit<'_> {
             total.add_slopes(residual as f32, &mut pulls, &mut tilts);
         }
         let effects = effects.iter().map(|&own| own as f32).collect();
-        Given {
-            effects,
-            tilts,
-            pulls,
-            period: self.system.period,
-            occam,
-            onward_mean: self.scales.onward_mean,
-        }
+        Given { effects, tilts, pulls, period: self.system.period, occam, means: self.scales.means }
     }
 
     /// The gradient of the log posterior in the effects, and how far each total's multiplier is above
@@ -155,6 +157,9 @@ impl Fit<'_> {
         let multiply = |own: &DVector<f64>| watch().map(|()| -self.residual(own, false));
         let first = self.residual(&unknowns, true);
         let before = first.dot(&self.precondition(&first)).sqrt(); // DBG
+        if std::env::var("DBG2").is_ok() {
+            self.dbg_residual(&first, &self.precondition(&first));
+        } // DBG
         unknowns += minres(first, ENOUGH, multiply, |own| self.precondition(own))?;
         if std::env::var("DBG2").is_ok() {
             let r = self.residual(&unknowns, true);

@@ -1,22 +1,26 @@
 //! A step: the latent values move toward the linear model's mode, and the tails and scales follow.
 
-use migflux_runtime::effects::part::{CONSTANT, ERROR, ONWARD, RESIDENTS, SLOW, YEARLY};
+use migflux_runtime::effects::part::{CONSTANT, ERROR, MISMATCH, ONWARD, RESIDENTS, SLOW, YEARLY};
 use migflux_runtime::effects::{
-    ENTERING, EXITING, LEAVING, ONWARD_PERSISTENCE, PairModel, RETURNING, STOCK, Slopes, Smoother,
-    over_pairs,
+    LEAVING, LONG_PERSISTENCE, PairModel, RETURNING, Smoother, over_pairs,
 };
 use nalgebra::{Matrix4, Vector4};
 
-use super::linearise::CRISIS_STD;
+use super::Fit;
+
 use super::variances::{YearVariances, variances};
-use super::{Fit, Lessons};
 use crate::likelihood::{Figure, Form};
 use crate::point::PairPoint;
 use crate::prior::scales::{self, Scales, Scores};
-use crate::tails::Shocks;
+use crate::tails::{MOST_OF_CRISES, MOST_OF_EFFECTS, MOST_OF_ERRORS, Shocks};
 
 /// The longest step in any log.
 const MAX_STEP: f32 = 1.0;
+/// No log goes further from zero than the first number, nor any other latent value than the second.
+/// Figures that would need more are out of reach, as when they ask for more people than there are.
+const FURTHEST: [f32; 2] = [8.0, 3.0];
+/// A posterior variance in logs counts up to this.
+const MOST_VARIANCE: f32 = 2.0;
 /// A pair takes a shorter share of its steps after one turns back, and otherwise a longer one.
 const DAMPING: [f32; 2] = [0.5, 1.3];
 const LEAST_DAMPING: f32 = 0.1;
@@ -33,8 +37,8 @@ struct Gathered {
 }
 
 impl Gathered {
-    fn learn(&mut self, figure: &mut Figure, residual: f64, left: f64, lessons: Lessons) {
-        let shocks = figure.learn(residual, left, lessons.figures_tails).unwrap_or_default();
+    fn learn(&mut self, figure: &mut Figure, residual: f64, left: f64) {
+        let shocks = figure.learn(residual, left).unwrap_or_default();
         (0..3).for_each(|part| self.noise[figure.group as usize][part] += shocks[part]);
     }
 }
@@ -48,7 +52,7 @@ struct Solved<'s> {
 }
 
 impl Fit<'_> {
-    pub(super) fn update(&mut self, lessons: Lessons) {
+    pub(super) fn update(&mut self, learns_scales: bool) {
         let (unknowns, occam) = (self.unknowns(), std::mem::take(&mut self.occam));
         let given = self.given(&unknowns, &occam);
         let Self { system, gains, scales, evidence, points, .. } = self;
@@ -66,12 +70,17 @@ impl Fit<'_> {
             for ((figure, &residual), left) in
                 own.figures.iter_mut().zip(&smoother.residuals).zip(left)
             {
-                gathered.learn(figure, residual.into(), left, lessons);
+                gathered.learn(figure, residual.into(), left);
+            }
+            for (figure, reading) in own.figures.iter_mut().zip(&model.readings) {
+                let state = &smoother.states[usize::from(reading.year)][MISMATCH..];
+                figure.offset = (reading.mismatch[0] * state[0] + reading.mismatch[1] * state[1])
+                    * figure.std() as f32;
             }
             let solved = Solved { model, smoother, variances: &variances, scales };
             let mut scores = Scores::default();
             solved.step(point, &mut gathered.moves);
-            solved.learn(point, &mut scores, lessons);
+            solved.learn(point, &mut scores);
             solved.set_occam(point);
             if !model.readings.is_empty() {
                 gathered.scores += scores;
@@ -88,7 +97,7 @@ impl Fit<'_> {
         for block in &self.blocks {
             for (row, at) in block.totals.clone().enumerate() {
                 let (total, left) = (&mut evidence.totals[at], block.precision[(row, row)]);
-                if !matches!(total.figure.form, Form::Count { .. }) {
+                if matches!(total.figure.form, Form::Net | Form::Residual { .. }) {
                     // Larger flows both ways would make any net figure less surprising, and pay for it here.
                     let slope = (left.min(1.0) - 1.0) / (total.figure.tangent.gross + 1.0);
                     total
@@ -96,31 +105,17 @@ impl Fit<'_> {
                         .iter()
                         .for_each(|&(at, weight)| self.occam[at as usize] += slope * weight.abs());
                 }
-                all.learn(&mut total.figure, unknowns[system.effects + at], left.into(), lessons);
+                all.learn(&mut total.figure, unknowns[system.effects + at], left.into());
             }
         }
         self.change = all.moves[0] / all.moves[1].max(f64::MIN_POSITIVE);
-        self.shared.learn(&self.effects, lessons.effects_tails, lessons.scales);
-        scales.learn_onward_mean(&all.scores);
-        if lessons.scales {
+        self.shared.learn(&self.effects, learns_scales);
+        scales.learn_means(&all.scores);
+        if learns_scales {
             scales.learn(&all.scores);
             evidence.noise.learn(&all.noise);
         }
     }
-}
-
-/// The central persons in each measure up to the stock.
-fn persons(slopes: &Slopes) -> [f32; 6] {
-    let survivors = slopes.stock * slopes.survival;
-    let returning = survivors * (1.0 - slopes.exit_share) * slopes.return_share;
-    [
-        slopes.leaving,
-        returning,
-        slopes.entering,
-        survivors * slopes.exit_share,
-        slopes.through,
-        slopes.stock,
-    ]
 }
 
 impl Solved<'_> {
@@ -143,11 +138,16 @@ impl Solved<'_> {
                 let (share, slope) = (slopes.routine[way], adjoints[year][YEARLY + at]);
                 cell.own[way] = states[year][CONSTANT + at] + states[year][SLOW + at];
                 let yearly = share * stds[at].powi(2) * cell.tails.yearly[way] * slope;
-                let step =
-                    cell.centre(way) + effects[year][at] + cell.own[way] + yearly - cell.logs[way];
-                let crisis = (1.0 - share) * CRISIS_STD.powi(2) * cell.tails.crisis[way] * slope;
-                crisis_steps[year][at] = crisis - cell.crisis_logs[way];
-                let (size, step) = (persons(slopes)[way], step.clamp(-MAX_STEP, MAX_STEP));
+                let goal = cell.centre(way, self.scales.means)
+                    + effects[year][at]
+                    + cell.own[way]
+                    + yearly;
+                let step = goal.clamp(-FURTHEST[0], FURTHEST[0]) - cell.logs[way];
+                let crisis =
+                    (1.0 - share) * cell.crisis_variance(way) * cell.tails.crisis[way] * slope;
+                crisis_steps[year][at] =
+                    crisis.clamp(-FURTHEST[1], FURTHEST[1]) - cell.crisis_logs[way];
+                let (size, step) = (slopes.persons()[way], step.clamp(-MAX_STEP, MAX_STEP));
                 let whole = share * step + (1.0 - share) * crisis_steps[year][at];
                 *moves = [
                     moves[0] + f64::from(size * whole.abs().min(MAX_STEP)),
@@ -159,7 +159,7 @@ impl Solved<'_> {
         }
         point.damping =
             (point.damping * DAMPING[usize::from(agreement >= 0.0)]).clamp(LEAST_DAMPING, 1.0);
-        let damping = point.damping;
+        let (damping, within) = (point.damping, |own: f32| own.clamp(-FURTHEST[1], FURTHEST[1]));
         let taken = |step: f32| damping * step.clamp(-MAX_STEP, MAX_STEP);
         for (year, cells) in point.cells.iter_mut().enumerate() {
             for (side, cell) in cells.iter_mut().enumerate() {
@@ -167,29 +167,28 @@ impl Solved<'_> {
                     cell.logs[way] += taken(cell.proposed[way]);
                     cell.crisis_logs[way] += taken(crisis_steps[year][2 * side + way]);
                 }
-                cell.onward += taken(states[year][ONWARD + side]);
-                cell.error += taken(states[year][ERROR + side]);
+                cell.onward = within(cell.onward + taken(states[year][ONWARD + side]));
+                cell.error = within(cell.error + taken(states[year][ERROR + side]));
                 for (own, found) in cell.variances.iter_mut().zip(self.variances[year].logs[side]) {
-                    *own += damping * (found - *own);
+                    *own += damping * (found.min(MOST_VARIANCE) - *own);
                 }
             }
         }
         for (side, own) in point.sides.iter_mut().enumerate() {
-            own.initial += taken(
-                states[0][RESIDENTS + side]
-                    / self.model.slopes[0][side].stock.max(f32::MIN_POSITIVE),
-            );
+            let stock = self.model.slopes[0][side].stock.max(f32::MIN_POSITIVE);
+            own.initial = (own.initial + taken(states[0][RESIDENTS + side] / stock))
+                .clamp(-FURTHEST[0], FURTHEST[0]);
         }
     }
 
     /// Adds what its shocks say of the scales, and gives them their tails.
-    fn learn(&self, point: &mut PairPoint, scores: &mut Scores, lessons: Lessons) {
+    fn learn(&self, point: &mut PairPoint, scores: &mut Scores) {
         let (features, yearly) = (point.features(), self.yearly_stds(point));
         let slow = Matrix4::from_fn(|row, column| f64::from(self.model.slow[row][column]));
         let mut correlated = [[Matrix4::zeros(); 2]; 2];
-        let (mut of_channels, mut of_sides) = ([Shocks::default(); 4], [[Shocks::default(); 3]; 2]);
+        let (mut of_channels, mut of_sides) = ([Shocks::default(); 4], [[Shocks::default(); 2]; 2]);
         let renew = |tail: &mut f32, shocks: Shocks, count| {
-            *tail = if lessons.effects_tails { shocks.multiplier(*tail, count) } else { 1.0 };
+            *tail = shocks.multiplier(*tail, count).min(MOST_OF_EFFECTS)
         };
         for (year, (cells, own)) in point.cells.iter_mut().zip(self.variances).enumerate() {
             let (stds, slopes) =
@@ -222,54 +221,70 @@ impl Solved<'_> {
                     let routine =
                         shock((share * yearly[at]).powi(2) * cell.tails.yearly[way], YEARLY + at);
                     let crisis = shock(
-                        ((1.0 - share) * CRISIS_STD).powi(2) * cell.tails.crisis[way],
+                        (1.0 - share).powi(2) * cell.crisis_variance(way) * cell.tails.crisis[way],
                         YEARLY + at,
                     );
                     renew(&mut cell.tails.yearly[way], routine, 1.0);
-                    renew(&mut cell.tails.crisis[way], crisis, 1.0);
+                    cell.tails.crisis[way] =
+                        crisis.multiplier(cell.tails.crisis[way], 1.0).min(MOST_OF_CRISES);
+                    let roughness = f64::from(share * cell.roughness[way]);
+                    scores.smoothing[0] -= roughness * slopes[YEARLY + at];
+                    // Neighbouring years' roughness has the opposite sign, which up to doubles the curvature.
+                    scores.smoothing[1] +=
+                        2.0 * roughness * roughness * own.curvatures[YEARLY + at];
                     of_channels[at] += routine;
                 }
                 let error = shock(stds[ERROR + side].powi(2), ERROR + side);
-                renew(&mut cell.tails.error, error, 1.0);
-                of_sides[side][1 + year.min(1)] += error;
+                cell.tails.error = error.multiplier(cell.tails.error, 1.0).min(MOST_OF_ERRORS);
+                scores.mismatch += shock(stds[MISMATCH + side].powi(2), MISMATCH + side);
+                of_sides[side][1] += error;
                 of_sides[side][0] += shock(stds[ONWARD + side].powi(2), ONWARD + side);
-                scores.onward[0] += slopes[ONWARD + side]
-                    * f64::from(1.0 - ONWARD_PERSISTENCE * f32::from(year > 0));
+                scores.onward[0] +=
+                    slopes[ONWARD + side] * f64::from(1.0 - LONG_PERSISTENCE * f32::from(year > 0));
             }
         }
         for (part, factor) in
             [(scales::CONSTANT, &self.model.constant), (scales::SLOW, &self.model.slow)]
         {
-            scores.add_correlated(part, features.channels, factor, correlated[part / 2]);
+            scores.add_correlated(
+                (self.scales, part),
+                features.channels,
+                factor,
+                correlated[part / 2],
+            );
         }
         (0..4).for_each(|at| {
-            scores.add(scales::YEARLY + at % 2, features.channels[at], of_channels[at])
+            scores.add(
+                (self.scales, scales::YEARLY + at % 2),
+                features.channels[at],
+                of_channels[at],
+            )
         });
-        for (side, [onward, first, steps]) in of_sides.into_iter().enumerate() {
-            scores.add(scales::ONWARD, features.onward[side], onward);
-            scores.add(scales::FIRST_ERROR, features.stocks[side], first);
-            scores.add(scales::ERROR_STEP, features.stocks[side], steps);
+        for (side, [onward, steps]) in of_sides.into_iter().enumerate() {
+            scores.add((self.scales, scales::ONWARD), features.onward[side], onward);
+
+            scores.add((self.scales, scales::ERROR), features.stocks[side], steps);
             // No more than each shock's worth can be known of a side's mean, which makes for a short step.
             scores.onward[1] +=
                 onward.explained.min(2.0) / f64::from(self.model.onward[side]).powi(2);
         }
     }
 
-    /// Each measure enters the log of the next stock by its share of that stock, so the determinant
-    /// grows with the measure and falls with the stock.
+    /// Only the direction counts in which arrivals and departures grow alike. The rest of the slope would
+    /// move the stock, and is taken up by its counts. What is left is split so as to move no stock itself.
     fn set_occam(&self, point: &mut PairPoint) {
-        for side in 0..2 {
-            let mut before = 0.0;
-            for (year, cells) in point.cells.iter_mut().enumerate() {
-                let (own, persons) = (
-                    self.variances[year].determinant[side],
-                    persons(&self.model.slopes[year][side]),
-                );
-                for measure in [LEAVING, RETURNING, ENTERING, EXITING] {
-                    cells[side].occam[measure] = -own[measure] / persons[measure].max(FEWEST);
-                }
-                cells[side].occam[STOCK] = (before - own[STOCK]) / persons[STOCK].max(FEWEST);
-                before = own.iter().sum();
+        for ((cells, own), slopes) in
+            point.cells.iter_mut().zip(self.variances).zip(&self.model.slopes)
+        {
+            for side in 0..2 {
+                let [leaving, returning, .., stock, _] =
+                    slopes[side].persons().map(|own| own.max(FEWEST));
+                let slope = own.determinant[side][LEAVING] / leaving
+                    + own.determinant[side][RETURNING] / returning;
+                let of_leaving = 1.0 / (1.0 + (leaving / returning).powi(2));
+                let of_returning = -slope * (1.0 - of_leaving);
+                cells[side].occam =
+                    [-slope * of_leaving, of_returning, -of_returning * returning / stock];
             }
         }
     }

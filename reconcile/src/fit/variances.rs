@@ -2,8 +2,7 @@
 
 use migflux_runtime::effects::part::{CONSTANT, ONWARD, RESIDENTS, SLOW, YEARLY};
 use migflux_runtime::effects::{
-    ENTERING, EXITING, Gain, LEAVING, Measures, PairModel, RETURNING, Row, STATES, STOCK, Square,
-    State, vectorised,
+    Gain, LEAVING, Measures, PairModel, RETURNING, Row, STATES, Square, State, vectorised,
 };
 use nalgebra::Matrix4;
 
@@ -16,9 +15,9 @@ pub(super) struct YearVariances {
     pub(super) correlated: [Matrix4<f64>; 2],
     /// For each side, the posterior variances of its two routine logs and its onward one.
     pub(super) logs: [[f32; 3]; 2],
-    /// For each side and each measure up to the stock, the slope of half the log determinant in a factor
-    /// on that measure's part in the next stock.
-    pub(super) determinant: [[f32; 6]; 2],
+    /// For each side, the slopes of half the log determinant in the logs of the leaving and the returning,
+    /// through their parts in the later stocks.
+    pub(super) determinant: [[f32; 2]; 2],
 }
 
 /// Those of each year, and one less the leverage of each reading.
@@ -26,35 +25,102 @@ pub(super) fn variances(
     model: &PairModel,
     patterns: &[Measures<f32>],
 ) -> (Vec<YearVariances>, Vec<f64>) {
+    if model.readings.is_empty() {
+        let of_year = |year| YearVariances {
+            logs: [0, 1].map(|side| prior(model, year, side)),
+            ..YearVariances::default()
+        };
+        return ((0..model.slopes.len()).map(of_year).collect(), Vec::new());
+    }
+    let mut years = vec![YearVariances::default(); model.slopes.len()];
+    let left = backward(
+        model,
+        patterns,
+        #[inline(always)]
+        |year, [filtered, mixed, later, curvature]| {
+            let own = &mut years[year];
+            for side in 0..2 {
+                let moves =
+                    model.measures(year, &Row::combined(filtered, mixed[RESIDENTS + side]).0)[side];
+                own.determinant[side] = [moves[LEAVING] as f32, -moves[RETURNING] as f32];
+                own.logs[side] = of_logs(model, (year, side), filtered, later);
+            }
+            own.curvatures = std::array::from_fn(|state| curvature[state].0[state]);
+            let among = |part: usize| {
+                Matrix4::from_fn(|row, column| curvature[part + row].0[part + column])
+            };
+            own.correlated = [among(CONSTANT), among(SLOW)];
+        },
+    );
+    (years, left)
+}
+
+/// The variance of each sum that is `asked` for, by its year and its slopes in the states.
+pub(super) fn of_readings(
+    model: &PairModel,
+    patterns: &[Measures<f32>],
+    asked: &[(usize, State<f32>)],
+) -> Vec<f64> {
+    let mut found = vec![0.0; asked.len()];
+    backward(
+        model,
+        patterns,
+        #[inline(always)]
+        |year, [filtered, _, later, _]| {
+            for (found, (_, loadings)) in
+                found.iter_mut().zip(asked).filter(|(_, own)| own.0 == year)
+            {
+                *found = variance(Row(loadings.map(f64::from)), filtered, later);
+            }
+        },
+    );
+    found
+}
+
+/// Shows `visit` each year from the last. It gets the filtered covariance, and the curvature of the
+/// later readings: between the next year's states and this year's, within this year's, and with this
+/// year's readings too. Gives one less the leverage of each reading.
+#[inline(always)]
+fn backward(
+    model: &PairModel,
+    patterns: &[Measures<f32>],
+    mut visit: impl FnMut(usize, [&Square; 4]),
+) -> Vec<f64> {
     let mut filtered = Vec::with_capacity(model.slopes.len());
     let gains = model.filter(patterns, |covariance| filtered.push(*covariance));
-    let (mut years, mut left) =
-        (vec![YearVariances::default(); filtered.len()], vec![0.0; gains.len()]);
+    let mut left = vec![0.0; gains.len()];
     vectorised(
         #[inline(always)]
         || {
             let (mut curvature, mut at) = ([Row::default(); STATES], gains.len());
-            for (year, own) in years.iter_mut().enumerate().rev() {
+            for (year, filtered) in filtered.iter().enumerate().rev() {
                 let mixed = Row::transposed(&model.retreat(year, &curvature, Measures::default()));
-                curvature = model.retreat(year, &mixed, Measures::default());
-                for side in 0..2 {
-                    own.determinant[side] =
-                        determinant(model, (year, side), &filtered[year], &mixed);
-                    own.logs[side] = of_logs(model, (year, side), &filtered[year], &curvature);
-                }
+                let later = model.retreat(year, &mixed, Measures::default());
+                curvature = later;
                 while at > 0 && usize::from(model.readings[at - 1].year) == year {
                     at -= 1;
                     left[at] = take_back(&mut curvature, &gains[at]);
                 }
-                own.curvatures = std::array::from_fn(|state| curvature[state].0[state]);
-                let among = |part: usize| {
-                    Matrix4::from_fn(|row, column| curvature[part + row].0[part + column])
-                };
-                own.correlated = [among(CONSTANT), among(SLOW)];
+                visit(year, [filtered, &mixed, &later, &curvature]);
             }
         },
     );
-    (years, left)
+    left
+}
+
+#[inline(always)]
+fn variance(weights: Row<STATES>, filtered: &Square, later: &Square) -> f64 {
+    let shared = Row::combined(filtered, weights);
+    (shared.dot(&weights) - Row::combined(later, shared).dot(&shared)).max(0.0)
+}
+
+/// The variances of the logs before any reading, apart from the tails of the slow shocks.
+fn prior(model: &PairModel, year: usize, side: usize) -> [f32; 3] {
+    let own = &model.slopes[year][side];
+    let of_way = |way: usize| {
+        model.lasting_variance(2 * side + way) + (own.routine[way] * own.yearly[way]).powi(2)
+    };
+    [of_way(LEAVING), of_way(RETURNING), model.onward[side].powi(2)]
 }
 
 /// Adds a reading to the curvature, and gives one less its leverage.
@@ -84,28 +150,8 @@ fn of_logs(
     }
     weights[2].0[ONWARD + side] = 1.0;
     let mut variances = [0.0; 3];
-    for (variance, weights) in variances.iter_mut().zip(weights) {
-        let shared = Row::combined(filtered, weights);
-        *variance =
-            (shared.dot(&weights) - Row::combined(later, shared).dot(&shared)).max(0.0) as f32;
+    for (own, weights) in variances.iter_mut().zip(weights) {
+        *own = variance(weights, filtered, later) as f32;
     }
     variances
-}
-
-/// `mixed` has a row for each of the next year's states, and a column for each of this year's.
-#[inline(always)]
-fn determinant(
-    model: &PairModel,
-    (year, side): (usize, usize),
-    filtered: &Square,
-    mixed: &Square,
-) -> [f32; 6] {
-    let own = model.measures(year, &Row::combined(filtered, mixed[RESIDENTS + side]).0)[side];
-    let (mut slopes, survival) = ([0.0; 6], model.slopes[year][side].survival);
-    for (measure, sign) in
-        [(LEAVING, 1.0), (ENTERING, 1.0), (RETURNING, -1.0), (EXITING, -1.0), (STOCK, survival)]
-    {
-        slopes[measure] = sign * own[measure] as f32;
-    }
-    slopes
 }

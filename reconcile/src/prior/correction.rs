@@ -96,8 +96,7 @@ impl Cases<'_> {
     /// The error that the data show, freed of the prior's pull toward zero, and its weight.
     fn target(&self, case @ (pair, side, _): Case, way: usize) -> Option<[f64; 2]> {
         let (model, channel) = (&self.models[pair], 2 * side + way);
-        let prior: f32 =
-            model.constant[channel].iter().chain(&model.slow[channel]).map(|own| own * own).sum();
+        let prior = model.lasting_variance(channel);
         let explained = 1.0 - self.mean(case, |own| own[side].variances[way]) / prior;
         let own =
             (self.mean(case, |own| own[side].own[way]) / explained).clamp(-MAX_ERROR, MAX_ERROR);

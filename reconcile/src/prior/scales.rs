@@ -8,7 +8,7 @@ use serde::Serialize;
 use crate::tails::{PRIOR_COUNT, Shocks};
 
 /// The default standard deviation of each of [`Scales::regressions`].
-const DEFAULTS: [f64; REGRESSIONS] = [0.4, 0.4, 0.3, 0.3, 0.1, 0.1, 0.4, 0.05, 0.02];
+const DEFAULTS: [f64; REGRESSIONS] = [0.4, 0.4, 0.3, 0.3, 0.1, 0.1, 0.4, 0.05];
 const NAMES: [&str; REGRESSIONS] = [
     "constant of leaving",
     "constant of returning",
@@ -17,21 +17,23 @@ const NAMES: [&str; REGRESSIONS] = [
     "yearly part of leaving",
     "yearly part of returning",
     "onward moves",
-    "first error of a stock",
-    "yearly step in that error",
+    "error of a stock",
 ];
-const REGRESSIONS: usize = 9;
+const REGRESSIONS: usize = 8;
 /// The first three have one for each way.
 pub(crate) const CONSTANT: usize = 0;
 pub(crate) const SLOW: usize = 2;
 pub(crate) const YEARLY: usize = 4;
 pub(crate) const ONWARD: usize = 6;
-pub(crate) const FIRST_ERROR: usize = 7;
-pub(crate) const ERROR_STEP: usize = 8;
+pub(crate) const ERROR: usize = 7;
 /// The prior standard deviation of each coefficient of a log variance.
 const COEFFICIENTS: [f64; 5] = [1.0, 0.5, 0.2, 0.5, 0.5];
-/// The least and the greatest standard deviation.
-const STDS: [f64; 2] = [0.003, 1.2];
+/// The least standard deviation.
+const LEAST: f64 = 0.003;
+/// Those at which each levels off. Past its own, an error could stand in for a stock.
+const MOST: [f64; REGRESSIONS] = [1.2, 1.2, 1.0, 1.0, 0.8, 0.8, 0.9, 0.15];
+/// The default and the greatest standard deviation of a mismatch.
+const MISMATCH: [f64; 2] = [0.2, 0.6];
 /// The longest step in a coefficient.
 const MAX_STEP: f64 = 0.5;
 
@@ -54,8 +56,20 @@ pub(crate) struct Scales {
     regressions: [SVector<f64, 5>; REGRESSIONS],
     /// Among the four channels, of the constant parts and of the slow ones.
     correlations: [Matrix4<f64>; 2],
-    /// The mean log factor on onward moves.
-    pub(crate) onward_mean: f32,
+    /// Of the log mismatch of another definition.
+    pub(crate) mismatch: f64,
+    pub(crate) means: Means,
+    /// On every standard deviation that a regression gives.
+    pub(crate) widening: f64,
+}
+
+/// What the prior means of all pairs have in common.
+#[derive(Clone, Copy, Default, Serialize)]
+pub(crate) struct Means {
+    /// The log factor on onward moves.
+    pub(crate) onward: f32,
+    /// The share that is taken out of the networks' departures from their neighbouring years.
+    pub(crate) smoothing: f32,
 }
 
 /// What some pairs say of the scales.
@@ -66,21 +80,33 @@ pub(crate) struct Scores {
     /// As [`Shocks`], for each correlation.
     squares: [Matrix4<f64>; 2],
     explained: [Matrix4<f64>; 2],
-    /// The slope and the curvature in the onward mean.
+    /// The slope and the curvature in each of the [`Means`].
     pub(crate) onward: [f64; 2],
+    pub(crate) smoothing: [f64; 2],
+    pub(crate) mismatch: Shocks,
 }
 
 impl Scores {
-    pub(crate) fn add(&mut self, regression: usize, Features(features): Features, shocks: Shocks) {
-        self.slopes[regression] += features * (shocks.squares - shocks.explained) / 2.0;
-        self.curvatures[regression] += features * features.transpose() * shocks.explained / 2.0;
+    pub(crate) fn add(
+        &mut self,
+        (scales, regression): (&Scales, usize),
+        features: Features,
+        shocks: Shocks,
+    ) {
+        // The slope of the log variance in the regression, which is one until either end.
+        let variance = f64::from(scales.std(regression, features)).powi(2);
+        let inner = (variance - LEAST.powi(2)).max(0.0);
+        let slopes =
+            features.0 * (inner / variance * (1.0 - inner / MOST[regression].powi(2)).max(0.0));
+        self.slopes[regression] += slopes * (shocks.squares - shocks.explained) / 2.0;
+        self.curvatures[regression] += slopes * features.0.transpose() * shocks.explained / 2.0;
     }
 
     /// Takes the sums over a pair's shocks of the squared slopes and of the curvatures, for the
     /// constant or the slow `part`, when those shocks have this Cholesky `factor`.
     pub(crate) fn add_correlated(
         &mut self,
-        part: usize,
+        (scales, part): (&Scales, usize),
         features: [Features; 4],
         factor: &[[f32; 4]; 4],
         [squares, curvatures]: [Matrix4<f64>; 2],
@@ -91,7 +117,7 @@ impl Scores {
         for (at, features) in features.into_iter().enumerate() {
             let shocks =
                 Shocks { squares: found[(at, at)], explained: expected[(at, at)].max(0.0) };
-            self.add(part + at % 2, features, shocks);
+            self.add((scales, part + at % 2), features, shocks);
         }
         let stds = Matrix4::from_diagonal(&covariance.diagonal().map(f64::sqrt));
         self.squares[part / 2] += stds * squares * stds;
@@ -109,7 +135,9 @@ impl AddAssign for Scores {
             self.squares[at] += other.squares[at];
             self.explained[at] += other.explained[at];
             self.onward[at] += other.onward[at];
+            self.smoothing[at] += other.smoothing[at];
         }
+        self.mismatch += other.mismatch;
     }
 }
 
@@ -120,13 +148,20 @@ fn default(regression: usize) -> SVector<f64, 5> {
 impl Default for Scales {
     fn default() -> Self {
         let correlations = [Matrix4::identity(); 2];
-        Self { regressions: std::array::from_fn(default), correlations, onward_mean: 0.0 }
+        Self {
+            regressions: std::array::from_fn(default),
+            correlations,
+            mismatch: MISMATCH[0],
+            means: Means::default(),
+            widening: 1.0,
+        }
     }
 }
 
 impl Scales {
     pub(crate) fn std(&self, regression: usize, Features(features): Features) -> f32 {
-        (self.regressions[regression].dot(&features) / 2.0).exp().clamp(STDS[0], STDS[1]) as f32
+        let free = self.regressions[regression].dot(&features).exp() * self.widening.powi(2);
+        (LEAST.powi(2) + free / (1.0 + free / MOST[regression].powi(2))).sqrt() as f32
     }
 
     /// The Cholesky factor of the covariance of the constant or the slow `part`.
@@ -139,14 +174,24 @@ impl Scales {
         std::array::from_fn(row)
     }
 
-    pub(crate) fn learn_onward_mean(&mut self, scores: &Scores) {
-        let [slope, curvature] = scores.onward;
-        let step = (slope - f64::from(self.onward_mean)) / (curvature + 1.0);
-        self.onward_mean += step.clamp(-MAX_STEP, MAX_STEP) as f32;
+    /// Each has a standard normal prior.
+    pub(crate) fn learn_means(&mut self, scores: &Scores) {
+        for (mean, [slope, curvature]) in
+            [(&mut self.means.onward, scores.onward), (&mut self.means.smoothing, scores.smoothing)]
+        {
+            *mean +=
+                ((slope - f64::from(*mean)) / (curvature + 1.0)).clamp(-MAX_STEP, MAX_STEP) as f32;
+        }
+        self.means.smoothing = self.means.smoothing.clamp(0.0, 1.0);
     }
 
     /// One step of Fisher scoring.
     pub(crate) fn learn(&mut self, scores: &Scores) {
+        self.mismatch = scores
+            .mismatch
+            .variance(self.mismatch.powi(2), MISMATCH[0].powi(2))
+            .sqrt()
+            .min(MISMATCH[1]);
         let precision = SMatrix::from_diagonal(&COEFFICIENTS.map(|std| std.powi(-2)).into());
         for (at, own) in self.regressions.iter_mut().enumerate() {
             let slope = scores.slopes[at] - precision * (*own - default(at));
@@ -169,7 +214,8 @@ impl Scales {
         serde_json::json!({
             "regressions": Vec::from_iter(coefficients),
             "correlations": {"constant": constant, "slow": slow},
-            "onward_mean": self.onward_mean,
+            "mismatch": self.mismatch,
+        "means": self.means,
         })
     }
 }

@@ -9,7 +9,7 @@ use migflux_runtime::axes::Place;
 use migflux_runtime::effects::{EffectLink, LEAVING, PERSISTENCE, RETURNING};
 use nalgebra::{DMatrix, DVector};
 
-use crate::tails::Shocks;
+use crate::tails::{MOST_OF_EFFECTS, MOST_OF_ERRORS, Shocks};
 
 /// In longer panels a period has several years, so that a place's work stays within bounds.
 const MAX_PERIODS: usize = 40;
@@ -45,8 +45,8 @@ pub(crate) struct Kind {
     /// Of the constant, the slow and the yearly part.
     pub(crate) variances: [f64; 3],
     defaults: [f64; 3],
-    /// Whether the constant's variance is given, because it defines the level of all flows.
-    is_anchor: bool,
+    /// Whether those are given and not learned, because they define a level.
+    is_given: bool,
     /// Of the slow part. With 1 it is a random walk, whose variance is that of a yearly step.
     persistence: f64,
     /// By period.
@@ -166,13 +166,13 @@ impl Shared {
         shared
     }
 
-    /// One whose slow part is a random walk, from the standard deviations of its parts and its mean's.
+    /// One whose slow part is a random walk unless it `is_given`, from the standard deviations of its parts and its mean's.
     pub(crate) fn add_kind(
         &mut self,
         name: String,
         stds: [f64; 3],
         of_mean: [f64; 3],
-        is_anchor: bool,
+        is_given: bool,
     ) -> usize {
         let [defaults, of_mean] = [stds, of_mean].map(|own| own.map(|std| std * std));
         let mean = DVector::zeros(self.periods);
@@ -180,8 +180,8 @@ impl Shared {
             name,
             variances: defaults,
             defaults,
-            is_anchor,
-            persistence: 1.0,
+            is_given,
+            persistence: if is_given { PERSISTENCE.into() } else { 1.0 },
             mean,
             of_mean,
         });
@@ -265,8 +265,8 @@ impl Shared {
         &series.precision * DVector::from_fn(own.len(), gap)
     }
 
-    /// Moves the kinds' means, and perhaps the tails and the scales, toward what the posterior says.
-    pub(crate) fn learn(&mut self, effects: &[f64], tails: bool, scales: bool) {
+    /// Moves the kinds' means, the tails and perhaps the `scales`, toward what the posterior says.
+    pub(crate) fn learn(&mut self, effects: &[f64], scales: bool) {
         let zeros = (DVector::zeros(self.periods), DMatrix::zeros(self.periods, self.periods));
         let mut of_means = vec![zeros; self.kinds.len()];
         let mut of_kinds = vec![[Shocks::default(); 3]; self.kinds.len()];
@@ -283,15 +283,15 @@ impl Shared {
                 });
             }
             let (loadings, parts) = self.shocks(series);
+            let most =
+                if self.kinds[series.kind].is_given { MOST_OF_ERRORS } else { MOST_OF_EFFECTS };
             let (series, bent) = (&mut self.series[at], curvatures * &loadings);
             for (at, (part, variance)) in parts.into_iter().enumerate() {
                 let loading = loadings.column(at);
                 let shock =
                     Shocks::of(variance, loading.dot(&slopes), loading.dot(&bent.column(at)));
                 of_kinds[series.kind][part] += shock;
-                if tails {
-                    series.tails[at] = shock.multiplier(series.tails[at], 1.0);
-                }
+                series.tails[at] = shock.multiplier(series.tails[at], 1.0).min(most);
             }
         }
         let years = Vec::from_iter((0..self.periods).map(|period| period * self.period));
@@ -307,7 +307,7 @@ impl Shared {
             if let Some(weights) = both.lu().solve(&(slope + curvature * &kind.mean)) {
                 kind.mean += (prior * weights - &kind.mean) * MEAN_STEP;
             }
-            for part in (usize::from(kind.is_anchor)..3).filter(|_| scales) {
+            for part in (0..3).filter(|_| scales && !kind.is_given) {
                 kind.variances[part] = shocks[part]
                     .variance(kind.variances[part], kind.defaults[part])
                     .min(MOST * MOST);

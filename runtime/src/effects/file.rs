@@ -73,9 +73,10 @@ impl Writer<'_> {
 }
 
 impl Slopes {
-    fn fields(&mut self) -> [&mut f32; 15] {
-        let ([routine_out, routine_back], [yearly_out, yearly_back]) =
-            (&mut self.routine, &mut self.yearly);
+    fn fields(&mut self) -> [&mut f32; 17] {
+        let [routine_out, routine_back] = &mut self.routine;
+        let [follows_out, follows_back] = &mut self.follows;
+        let [yearly_out, yearly_back] = &mut self.yearly;
         [
             &mut self.leaving,
             &mut self.entering,
@@ -85,17 +86,19 @@ impl Slopes {
             &mut self.exit_share,
             &mut self.return_share,
             &mut self.return_slope,
-            &mut self.counted,
+            &mut self.reference,
             routine_out,
             routine_back,
+            follows_out,
+            follows_back,
             yearly_out,
             yearly_back,
-            &mut self.error_step,
+            &mut self.error,
             &mut self.slow_step,
         ]
     }
 
-    fn unpacked(packed: [u16; 15]) -> Self {
+    fn unpacked(packed: [u16; 17]) -> Self {
         let mut slopes = Self::default();
         slopes.fields().into_iter().zip(packed).for_each(|(field, own)| *field = unpack(own));
         slopes
@@ -112,7 +115,15 @@ impl Writer<'_> {
         self.mapped(&pair.readings, |own| {
             let when = cast([own.year, own.carried.map_or(0, |side| u16::from(side) + 1)]);
             let [slope, bias_slope] = [own.slope, own.bias_slope].map(f32::to_bits);
-            [when, own.pattern, slope, own.biases[0], own.biases[1], bias_slope]
+            [
+                when,
+                own.pattern,
+                slope,
+                own.biases[0],
+                own.biases[1],
+                bias_slope,
+                cast(own.mismatch.map(pack)),
+            ]
         });
         self.mapped(&pair.carries, |both| both.map(|own| own.kept));
         self.mapped(&pair.carries, |both| both.map(|own| own.weights));
@@ -140,12 +151,21 @@ impl Rest<'_> {
     fn pair(&mut self) -> Result<PairModel, String> {
         let slopes = self.mapped(|both: [_; 2]| both.map(Slopes::unpacked))?;
         let ([constant, slow], [onward, initial]) = (self.one()?, self.one()?);
-        let readings = self.mapped(|[when, pattern, slope, first, second, bias]: [u32; 6]| {
-            let [year, carried] = cast::<_, [u16; 2]>(when);
-            let carried = carried.checked_sub(1).map(|side| u8::from(side > 0));
-            let [slope, bias_slope] = [slope, bias].map(f32::from_bits);
-            Reading { year, carried, pattern, slope, biases: [first, second], bias_slope }
-        })?;
+        let readings =
+            self.mapped(|[when, pattern, slope, first, second, bias, mismatch]: [u32; 7]| {
+                let [year, carried] = cast::<_, [u16; 2]>(when);
+                let carried = carried.checked_sub(1).map(|side| u8::from(side > 0));
+                let [slope, bias_slope] = [slope, bias].map(f32::from_bits);
+                Reading {
+                    year,
+                    carried,
+                    pattern,
+                    slope,
+                    biases: [first, second],
+                    bias_slope,
+                    mismatch: cast::<_, [u16; 2]>(mismatch).map(unpack),
+                }
+            })?;
         let carry = |(kept, weights): ([f32; 2], [Measures<f32>; 2])| {
             [0, 1].map(|side| Carry { kept: kept[side], weights: weights[side] })
         };

@@ -2,7 +2,7 @@
 //!
 //! This is the part that does not depend on the readings' values.
 
-use super::pair::part::CARRIED;
+use super::pair::part::{CARRIED, MISMATCH};
 use super::pair::{PairModel, Reading, STATES, State};
 use super::real::{Real, Row};
 use super::sides::Measures;
@@ -60,7 +60,9 @@ impl PairModel {
         if let Some(side) = reading.carried {
             loadings[CARRIED + usize::from(side)] = 1.0;
         }
-        loadings.map(|loading| loading.by(reading.slope))
+        loadings = loadings.map(|loading| loading.by(reading.slope));
+        loadings[MISMATCH..][..2].copy_from_slice(&reading.mismatch);
+        loadings
     }
 }
 

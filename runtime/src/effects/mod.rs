@@ -31,7 +31,7 @@ pub use filter::{Gain, Square};
 use migflux_io::{check_format, require};
 pub use packed::pack;
 pub use pair::{
-    Carry, EffectLink, ONWARD_PERSISTENCE, PERSISTENCE, PairModel, Reading, STATES, Slopes, State,
+    Carry, EffectLink, LONG_PERSISTENCE, PERSISTENCE, PairModel, Reading, STATES, Slopes, State,
     SumLink, part,
 };
 pub use posterior::Posterior;

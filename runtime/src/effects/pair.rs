@@ -7,8 +7,8 @@ use super::sides::{
 
 /// The yearly autoregression of slow effects.
 pub const PERSISTENCE: f32 = 0.85;
-/// That of the effects on onward moves.
-pub const ONWARD_PERSISTENCE: f32 = 0.95;
+/// That of the effects on onward moves, of the errors of stocks and of mismatches.
+pub const LONG_PERSISTENCE: f32 = 0.93;
 
 /// Where each part of a [`State`] begins. The first three have a value for each *channel*, which is
 /// twice the side plus `LEAVING` or `RETURNING`. The others have one for each side.
@@ -23,15 +23,18 @@ pub mod part {
     pub const ONWARD: usize = 12;
     /// The change in the stock, in persons.
     pub const RESIDENTS: usize = 14;
-    /// The change in the log error of its count.
+    /// The change in the relative error of its count.
     pub const ERROR: usize = 16;
+    /// How far other definitions are from the standard one, for the moves from the first place to the
+    /// second. It has a variance of one.
+    pub const MISMATCH: usize = 18;
     /// The earlier years of an observation that spans several.
-    pub const CARRIED: usize = 18;
+    pub const CARRIED: usize = 20;
 }
-use part::{CARRIED, CONSTANT, ERROR, ONWARD, RESIDENTS, SLOW, YEARLY};
+use part::{CARRIED, CONSTANT, ERROR, MISMATCH, ONWARD, RESIDENTS, SLOW, YEARLY};
 
 /// The length of a [`State`].
-pub const STATES: usize = 20;
+pub const STATES: usize = 22;
 /// A pair in one year.
 pub type State<T> = [T; STATES];
 
@@ -54,14 +57,16 @@ pub struct Slopes {
     pub return_share: f32,
     /// The slope of the returns in the log of their hazard.
     pub return_slope: f32,
-    /// The counted stock over the true one.
-    pub counted: f32,
+    /// The persons in a unit of the error of its count.
+    pub reference: f32,
     /// The share of the leaving that is routine, and that of the hazard of return.
     pub routine: [f32; 2],
-    /// The standard deviations of their yearly parts.
+    /// The slopes of the log entering and of the log exiting in those two channels.
+    pub follows: [f32; 2],
+    /// The standard deviations of the channels' yearly parts.
     pub yearly: [f32; 2],
-    /// That of the step in the error of the count, or of its first value.
-    pub error_step: f32,
+    /// That of the error of the count, if all its shocks were like this year's.
+    pub error: f32,
     /// The multiplier of the pair's slow shocks, which is the same on both sides.
     pub slow_step: f32,
 }
@@ -81,6 +86,8 @@ pub struct Reading {
     pub biases: [u32; 2],
     /// Its slope in each.
     pub bias_slope: f32,
+    /// Its slope in each side's [`MISMATCH`].
+    pub mismatch: [f32; 2],
 }
 
 /// What a year leaves in one side's [`CARRIED`].
@@ -156,10 +163,20 @@ impl Slopes {
             exit_share: share(central[EXITING], survivors),
             return_share,
             return_slope: -left * stay * stay.ln(),
-            counted: 1.0,
+
             routine: [1.0; 2],
+            follows: [0.5; 2],
             ..Self::default()
         }
+    }
+
+    /// The central measures again.
+    #[inline]
+    pub fn persons(&self) -> [f32; MEASURES] {
+        let survivors = self.stock * self.survival;
+        let exiting = survivors * self.exit_share;
+        let returning = (survivors - exiting) * self.return_share;
+        [self.leaving, returning, self.entering, exiting, self.through, self.stock, self.stock]
     }
 
     /// The slope of the log hazard of return in the stock, since a crisis is a number of persons.
@@ -168,11 +185,11 @@ impl Slopes {
         (self.routine[RETURNING] - 1.0) / (self.stock + 1.0)
     }
 
-    /// The slopes of the entering and of the exiting in their channels, whose roots they follow.
+    /// The slopes of the entering and of the exiting in their channels.
     #[inline(always)]
     fn onward(&self) -> [f32; 2] {
         let exiting = self.stock * self.survival * self.exit_share;
-        [0.5 * self.entering * self.routine[LEAVING], 0.5 * exiting * self.routine[RETURNING]]
+        [self.entering * self.follows[LEAVING], exiting * self.follows[RETURNING]]
     }
 
     #[inline(always)]
@@ -204,7 +221,7 @@ impl Slopes {
             exiting,
             through.by(self.through),
             stock,
-            (stock + state[ERROR + side].by(self.stock)).by(self.counted),
+            stock + state[ERROR + side].by(self.reference),
         ]
     }
 
@@ -215,7 +232,7 @@ impl Slopes {
         let of_left = weights[RETURNING].by(self.return_share);
         let of_exiting = weights[EXITING] - of_left;
         let of_hazard = weights[RETURNING].by(self.return_slope);
-        let of_counted = weights[COUNTED].by(self.counted);
+
         let channels = [
             weights[LEAVING].by(self.leaving) + weights[ENTERING].by(entering),
             of_hazard + of_exiting.by(exiting),
@@ -227,9 +244,9 @@ impl Slopes {
             state[SLOW + at] += routine;
         }
         state[ONWARD + side] += weights[THROUGH].by(self.through);
-        state[ERROR + side] += of_counted.by(self.stock);
+        state[ERROR + side] += weights[COUNTED].by(self.reference);
         state[RESIDENTS + side] += weights[STOCK]
-            + of_counted
+            + weights[COUNTED]
             + of_hazard.by(self.dilution())
             + (of_left + of_exiting.by(self.exit_share)).by(self.survival);
     }
@@ -244,13 +261,19 @@ fn decayed<T: Real>(state: &State<T>) -> State<T> {
         next[SLOW + channel] = state[SLOW + channel].by(PERSISTENCE);
     }
     for side in 0..2 {
-        next[ONWARD + side] = state[ONWARD + side].by(ONWARD_PERSISTENCE);
-        next[ERROR + side] = state[ERROR + side];
+        next[ONWARD + side] = state[ONWARD + side].by(LONG_PERSISTENCE);
+        next[ERROR + side] = state[ERROR + side].by(LONG_PERSISTENCE);
+        next[MISMATCH + side] = state[MISMATCH + side].by(LONG_PERSISTENCE);
     }
     next
 }
 
 impl PairModel {
+    /// The prior variance of a channel's constant and slow parts together.
+    pub fn lasting_variance(&self, channel: usize) -> f32 {
+        self.constant[channel].iter().chain(&self.slow[channel]).map(|own| own * own).sum()
+    }
+
     /// The change in each measure of a year.
     #[inline(always)]
     pub fn measures<T: Real>(&self, year: usize, state: &State<T>) -> Measures<T> {
@@ -316,9 +339,10 @@ impl PairModel {
         stds[SLOW..YEARLY].fill(fresh(PERSISTENCE) * self.slopes[year][0].slow_step);
         for (side, slopes) in self.slopes[year].iter().enumerate() {
             stds[YEARLY + 2 * side..][..2].copy_from_slice(&slopes.yearly);
-            stds[ONWARD + side] = fresh(ONWARD_PERSISTENCE) * self.onward[side];
+            stds[ONWARD + side] = fresh(LONG_PERSISTENCE) * self.onward[side];
             stds[RESIDENTS + side] = first * self.initial[side];
-            stds[ERROR + side] = slopes.error_step;
+            stds[ERROR + side] = fresh(LONG_PERSISTENCE) * slopes.error;
+            stds[MISMATCH + side] = fresh(LONG_PERSISTENCE);
         }
         stds
     }
