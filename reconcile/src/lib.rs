@@ -45,7 +45,7 @@ use std::borrow::Cow;
 
 pub use dynamics::with_dynamics;
 use migflux_runtime::effects::{Basis, Effects};
-use migflux_runtime::sums::{Bound, CountedBy, Observations, Quantity};
+use migflux_runtime::sums::{CountedBy, Observations, Quantity};
 use migflux_runtime::{Ensemble, Error, Panel, Probe, Result};
 pub use summary::Summary;
 
@@ -128,14 +128,8 @@ impl<'a> Reconcile<'a> {
         }
         let counts = [years * places * places, years * panel.edges.len(), rows.rows.len(), places];
         let bytes = counts.iter().zip(BYTES).map(|(count, each)| count * each).sum();
-        // Where floors give crises a term of their own, the networks are asked for the routine moves alone.
-        let has_floors = rows.rows.iter().any(|row| {
-            (row.bound, row.sum.quantity) == (Some(Bound::AtLeast), Quantity::Flow)
-                && row.sum.birth.one().is_some()
-        });
-        let replaced = if has_floors { networks::without_displacement(panel) } else { Vec::new() };
         let priors = {
-            let probe = Probe::new(panel, ensemble, &replaced, bytes)?;
+            let probe = Probe::new(panel, ensemble, &networks::without_crises(panel, rows), bytes)?;
             networks::ask(panel, ensemble, &probe, years, &self.watch.part(0.0..0.25))?
         };
         let mut fit = Fit::new(panel, rows.clone(), priors)?;

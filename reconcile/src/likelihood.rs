@@ -12,10 +12,9 @@ const SLACK: f64 = 100.0;
 /// Before anything is fitted, a bounded sum is taken to have this variance in logs.
 const FIRST_VARIANCE: f64 = 0.25;
 
-/// The longest step in the bias around which a figure is taken.
-const MAX_STEP: f64 = 1.0;
-/// It is never taken around a larger one, where a source would read nothing whatever moved.
-const MAX_BIAS: f64 = 4.0;
+/// The errors of a population's residual are normal up to this many standard deviations, and exponential
+/// past that (Huber 1964). With Student's tails, the one sign of an exodus would pass for an outlier.
+const HUBER: f32 = 8.0;
 
 /// The scale on which a figure's errors are even.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -86,8 +85,6 @@ pub(crate) struct Tangent {
 impl Figure {
     /// Around this value of its sum, with this total of its biases and these scales of its noise.
     pub(crate) fn linearise(&mut self, modelled: Modelled, bias: f64, noise: [f64; 3]) {
-        let before = f64::from(self.tangent.bias);
-        let bias = bias.clamp(before - MAX_STEP, before + MAX_STEP).clamp(-MAX_BIAS, MAX_BIAS);
         let error =
             self.error.map(|own| f64::from(own).max(LEAST_ERROR * self.value.abs()).max(0.5));
         let mut tangent = Tangent {
@@ -185,10 +182,7 @@ impl Figure {
     /// Takes its standardised `residual`, and one less its leverage. Gives what that says of each part
     /// of its noise, unless that is its own or it is a bound.
     pub(crate) fn learn(&mut self, residual: f64, left: f64) -> Option<[Shocks; 3]> {
-        let (left, has_tail) = (
-            left.clamp(1e-6, 1.0 - 1e-9),
-            self.error.is_none() && !matches!(self.form, Form::Residual { .. }),
-        );
+        let (left, has_tail) = (left.clamp(1e-6, 1.0 - 1e-9), self.error.is_none());
         if self.bound.is_some() {
             let [value, std] = self.term();
             if has_tail {
@@ -201,7 +195,12 @@ impl Figure {
         }
         let shocks = Shocks::of(1.0, residual, left);
         if has_tail {
-            self.tail = shocks.multiplier(self.tail, 1.0);
+            self.tail = match self.form {
+                Form::Residual { .. } => {
+                    (residual.abs() as f32 * self.tail.sqrt() / HUBER).max(1.0)
+                }
+                _ => shocks.multiplier(self.tail, 1.0),
+            };
         }
         let of_part = |part: f32| shocks.times(f64::from(part) / self.variance());
         self.error.is_none().then(|| self.tangent.variances.map(of_part))

@@ -11,11 +11,15 @@ use crate::tails::Shocks;
 /// crisis part. Publishers who pass on each other's figures would take it under the least, and past the
 /// greatest a figure is contradicted and not noisy.
 const OF_COUNTS: [[f64; 3]; 3] = [[0.02, 0.3, 0.1], [0.1, 1.0, 0.3], [0.5, 10.0, 1.0]];
-const OF_NET: [[f64; 3]; 3] = [[0.005, 0.3, 0.1], [0.02, 1.0, 0.3], [0.02, 10.0, 1.0]];
+const OF_NET: [[f64; 3]; 3] = [[0.005, 0.3, 0.1], [0.02, 1.0, 0.3], [0.02, 2.0, 0.3]];
 /// The last part of a population's residual is a share of the residual itself.
-const OF_RESIDUALS: [[f64; 3]; 3] = [[0.0001, 0.3, 0.02], [0.001, 1.0, 0.1], [0.05, 1.5, 0.1]];
-/// The range of a group's multiplier.
-const MULTIPLIERS: [f64; 2] = [0.1, 25.0];
+const OF_RESIDUALS: [[f64; 3]; 3] = [[0.0001, 0.3, 0.02], [0.001, 1.0, 0.1], [0.003, 1.5, 0.1]];
+/// The greatest relative part of those that the panel's own populations imply, which may be made up or held.
+const MOST_OF_POPULATION: f64 = 0.05;
+/// Their source.
+pub(crate) const POPULATION: &str = "population";
+/// The least multiplier of a group's variances, and the greatest for counts and for net migration.
+const MULTIPLIERS: [f64; 3] = [0.1, 25.0, 2.0];
 
 /// Figures of one kind from one source.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -35,11 +39,14 @@ impl Class {
     }
 
     fn limits(&self) -> [[f64; 3]; 3] {
-        let stds = match self.quantity {
+        let mut stds = match self.quantity {
             _ if self.is_residual() => OF_RESIDUALS,
             Quantity::Net => OF_NET,
             _ => OF_COUNTS,
         };
+        if self.source == POPULATION {
+            stds[2][0] = MOST_OF_POPULATION;
+        }
         stds.map(|own| own.map(|std| std * std))
     }
 }
@@ -121,7 +128,9 @@ impl Noise {
                 left += Shocks { squares: part.squares / change, ..*part };
             }
             let multiplier = left.variance(group.multiplier, 1.0);
-            group.multiplier = multiplier.clamp(MULTIPLIERS[0], MULTIPLIERS[1]);
+            let is_net = self.levels[group.level].class.quantity == Quantity::Net;
+            group.multiplier =
+                multiplier.clamp(MULTIPLIERS[0], MULTIPLIERS[1 + usize::from(is_net)]);
         }
     }
 }

@@ -8,10 +8,8 @@ use crate::evidence::{Floor, PairEvidence};
 use crate::prior::networks::BirthPrior;
 use crate::prior::scales::{Features, Means};
 
-/// In logs, the prior standard deviation of a first stock that its own figures will decide, and of one
-/// for which the panel has neither figures nor an error.
-const FIRST_STOCK: [f32; 2] = [1.0, 0.5];
-
+/// In logs, the prior standard deviation of a first stock, unless the panel has a smaller error.
+const FIRST_STOCK: f32 = 0.3;
 /// In logs, the scale of the persons in a large crisis around what its floor suggests.
 const CRISIS_STD: f32 = 0.15;
 /// A floor of about this many persons or fewer says little of whether they moved in that year, or stayed.
@@ -28,8 +26,8 @@ pub(crate) struct Cell {
     pub(crate) persons: [f32; 3],
     /// How far the logs of those rates are from their weighted mean over three years.
     pub(crate) roughness: [f32; 2],
-    /// The stock as its counts suggest it, or else the one that was shown.
-    pub(crate) reference: f32,
+    /// About how many of the stock crises have brought.
+    pub(crate) brought: f32,
     /// The learned correction of their logs.
     pub(crate) correction: [f32; 2],
     /// The persons who are known to have moved.
@@ -40,7 +38,7 @@ pub(crate) struct Cell {
     pub(crate) crisis_logs: [f32; 2],
     /// The log factor on the onward moves from the first place to the second.
     pub(crate) onward: f32,
-    /// The counted stock less the true one, as a share of the reference.
+    /// The log of the counted stock over the true one.
     pub(crate) error: f32,
 
     /// The means of the pair's own lasting effects.
@@ -98,16 +96,6 @@ pub(crate) struct PairFeatures {
     pub(crate) stocks: [Features; 2],
 }
 
-/// On a line between the nearest counts, of which the first in any year is taken.
-fn between(counts: &[(Year, f32)], year: Year) -> Option<f32> {
-    let before = counts.iter().filter(|own| own.0 <= year).min_by_key(|own| year.0 - own.0.0);
-    let after = counts.iter().filter(|own| own.0 > year).min_by_key(|own| own.0);
-    let Some((&(start, first), &(end, last))) = before.zip(after) else {
-        return Some(before.or(after)?.1);
-    };
-    Some(first + (last - first) * (year.0 - start.0) as f32 / (end.0 - start.0) as f32)
-}
-
 impl PairPoint {
     /// At the networks' flows, given the onward moves that they have on every corridor.
     pub(crate) fn new(
@@ -134,20 +122,16 @@ impl PairPoint {
                     ((2.0 * logs[1][way] - logs[0][way] - logs[2][way]) / 4.0).clamp(-1.0, 1.0)
                 });
             }
-            let counts = &evidence.stocks[side];
-            for (year, cells) in Year::all(years + 1).zip(&mut cells) {
-                let shown = priors[birth].sides[(year.min(Year(years - 1)), abroad)][2];
-                cells[side].reference = between(counts, year).map_or(shown, |own| own + 1.0);
-            }
+            let has_stocks = evidence.first_counts[side].is_some();
             let error = panel.initial_stock_errors.as_ref().map(|errors| errors.by_pair()[cell]);
             let relative = error.map(|error| error / (panel.initial_stocks.by_pair()[cell] + 1.0));
-            let unobserved = relative.map_or(FIRST_STOCK[1], |own| own.min(FIRST_STOCK[0]));
+            let stated = relative.filter(|_| !has_stocks).unwrap_or(FIRST_STOCK);
             *own = Side {
                 disagreement: priors[birth].disagreement[abroad],
-                has_stocks: !counts.is_empty(),
+                has_stocks,
                 through: through.by_pair()[cell],
                 initial: 0.0,
-                initial_std: if counts.is_empty() { unobserved } else { FIRST_STOCK[0] },
+                initial_std: stated.min(FIRST_STOCK),
             };
         }
         for &Floor { year, side, way, persons, .. } in &evidence.floors {
@@ -156,11 +140,11 @@ impl PairPoint {
                 cell.floors[way] = cell.floors[way].max(persons);
             }
         }
-        // Counts may leave out those whom a crisis brought, and so may be wrong by as many.
+
         for side in 0..2 {
             let mut brought = 0.0;
             for own in cells.iter_mut().map(|cells| &mut cells[side]) {
-                own.reference += brought;
+                own.brought = brought;
                 brought = brought * PERSISTENCE + own.floors[LEAVING];
             }
         }
@@ -178,7 +162,7 @@ impl PairPoint {
         };
         // A stock's size is taken in tens, to be like that of a flow.
         let stock =
-            |side: usize| Features::new(usual(&|own| own[side].reference) / 10.0, 0.0, false);
+            |side: usize| Features::new(usual(&|own| own[side].persons[2]) / 10.0, 0.0, false);
         PairFeatures {
             channels: std::array::from_fn(channel),
             onward: self.sides.map(|own| Features::new(own.through, 0.0, false)),

@@ -11,10 +11,10 @@ use serde_json::{Value, json};
 use statrs::statistics::{Data, Median};
 
 use crate::evidence::biases::Whose;
-use crate::evidence::rows::POPULATION;
+
 use crate::fit::{Fit, TOLERANCE};
 use crate::likelihood::{Figure, Form, Tangent};
-use crate::noise::Class;
+use crate::noise::{Class, POPULATION};
 
 /// A figure is contradicted if it is missed by more than this many times its source's noise.
 const NOISES: f64 = 3.0;

@@ -2,7 +2,7 @@
 
 pub(crate) mod biases;
 mod first_stocks;
-pub(crate) mod rows;
+mod rows;
 mod selection;
 mod totals;
 
@@ -22,7 +22,7 @@ use totals::Totals;
 pub(crate) use totals::{Exact, TotalFigure};
 
 use crate::likelihood::{Figure, Form, Tangent};
-use crate::noise::{Class, Noise};
+use crate::noise::{Class, Noise, POPULATION};
 use crate::prior::networks::BirthPrior;
 use crate::prior::shared::Shared;
 
@@ -47,8 +47,8 @@ pub(crate) struct PairEvidence {
     pub(crate) figures: Vec<Figure>,
     /// These enter as crises, and not as readings.
     pub(crate) floors: Vec<Floor>,
-    /// Each side's counts of its stock, with their years.
-    pub(crate) stocks: [Vec<(Year, f32)>; 2],
+    /// The first year in which each side's stock is counted.
+    pub(crate) first_counts: [Option<Year>; 2],
 }
 
 pub(crate) struct Evidence {
@@ -203,7 +203,7 @@ impl Evidence {
     }
 
     fn check(&self, panel: &Panel) -> Result<()> {
-        if self.used().all(|row| self.rows.definition(row).source == rows::POPULATION) {
+        if self.used().all(|row| self.rows.definition(row).source == POPULATION) {
             let cause = "the panel has no observed flow, net migration or stock to reconcile with";
             return Err(Error::Mismatch(cause.into()));
         }
@@ -265,7 +265,8 @@ impl Builder<'_> {
                     (part, part, -part, -part);
             }
             for side in (0..2).filter(|&side| weights[side] != [0.0; 7] && row.bound.is_none()) {
-                own.stocks[side].push((year, row.value as f32));
+                own.first_counts[side] =
+                    Some(own.first_counts[side].map_or(year, |own| own.min(year)));
             }
         } else if !earlier.is_empty() {
             model.carries.resize(model.carries.len().max(last.0), [Carry::default(); 2]);

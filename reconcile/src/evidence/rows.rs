@@ -8,8 +8,8 @@ use migflux_runtime::sums::{
     Bound, CountedBy, Date, Definition, Observation, Observations, Period, Quantity, Stay, Sum,
 };
 
-/// The source of the net migration that the panel's populations imply.
-pub(crate) const POPULATION: &str = "population";
+use crate::noise::POPULATION;
+
 /// A smooth run of residuals is summed over up to this many years.
 const SMOOTHED_YEARS: usize = 5;
 /// It ends where a year differs from the one before by this share of the larger.

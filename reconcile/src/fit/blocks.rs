@@ -196,7 +196,7 @@ impl BlockState {
     }
 
     /// Joins those to today's priors and noise. Gives the posterior covariance of each of its series.
-    fn factor(&mut self, shared: &Shared, stds: &[f32]) -> Vec<DMatrix<f64>> {
+    fn factor(&mut self, (shared, widening): (&Shared, f64), stds: &[f32]) -> Vec<DMatrix<f64>> {
         let symmetric = |own: &DMatrix<f32>| (own + own.transpose()).cast::<f64>() / 2.0;
         let within = |at: usize| {
             (shared.series[at].at - self.effects.start, shared.series[at].periods.len())
@@ -207,7 +207,7 @@ impl BlockState {
             let mut own = precision.view_mut((start, start), (length, length));
             own += &shared.series[at].precision;
         }
-        let (spread, stds) = (inverse_factor(precision), &stds[self.totals.clone()]);
+        let (spread, stds) = (inverse_factor(precision) * widening, &stds[self.totals.clone()]);
         let slopes =
             self.slopes.map_with_location(|_, total, slope| f64::from(slope / stds[total]));
         let scaled = spread.transpose() * slopes;
@@ -276,7 +276,7 @@ impl Fit<'_> {
     }
 
     pub(super) fn factor_blocks(&mut self) {
-        let (stds, shared) = (self.stds_of_totals(), &self.shared);
+        let (stds, shared) = (self.stds_of_totals(), (&self.shared, self.scales.widening));
         let found: Vec<_> = self
             .blocks
             .par_iter_mut()

@@ -114,9 +114,9 @@ impl Fit<'_> {
                         + earlier.unwrap_or_default();
                     [reading.slope, reading.bias_slope] =
                         linearise(figure, modelled, effects, noise);
-                    reading.mismatch = figure
-                        .mismatch
-                        .map(|own| own * scales.mismatch as f32 * reading.bias_slope);
+                    reading.mismatch = figure.mismatch.map(|own| {
+                        own * (scales.mismatch * scales.widening) as f32 * reading.bias_slope
+                    });
                 }
                 for link in &model.sums {
                     for (sum, own) in series[link.at as usize..].iter_mut().zip(&measures) {
@@ -181,7 +181,7 @@ fn set_slopes(
             let follows = |way: usize| shares[way] * 2.0 / (2.0 + cell.logs[way].abs()).powi(2);
             model.slopes[year][side] = Slopes {
                 follows: [follows(LEAVING), follows(RETURNING) * (1.0 - central.exit_share)],
-                reference: cell.reference,
+                counted: cell.error.exp(),
                 routine: shares,
                 yearly: [LEAVING, RETURNING].map(|way| variance(way).sqrt()),
                 error: error * cell.tails.error.sqrt(),
@@ -190,7 +190,8 @@ fn set_slopes(
             };
             let measures = &mut measures[year][side];
             *measures = own.map(routine);
-            measures[COUNTED].value += f64::from(cell.reference * cell.error);
+            measures[COUNTED].value *= f64::from(cell.error.exp());
+            measures[COUNTED].crisis = cell.brought.min(own[STOCK]).into();
             for way in [LEAVING, RETURNING] {
                 measures[way].crisis = f64::from(own[way] * (1.0 - shares[way]));
             }

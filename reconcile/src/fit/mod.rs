@@ -28,15 +28,16 @@ use crate::prior::shared::Shared;
 use crate::watch::Stage;
 
 /// The fit has converged once a step would change this share of all moves, or less.
-pub(crate) const TOLERANCE: f64 = 0.003;
-const MAX_STEPS: usize = 60;
-/// The steps in which the scales are learned.
-const LEARNING: std::ops::Range<usize> = 4..22;
+pub(crate) const TOLERANCE: f64 = 0.005;
+const MAX_STEPS: usize = 40;
+/// The steps in which the scales are learned. The tails, the means and the variances follow the posterior
+/// from the start, and are all held after the last, so that the fit ends at the mode of one fixed function.
+const LEARNING: std::ops::Range<usize> = 4..20;
 /// The steps after which the networks' errors are learned.
 const CORRECTIONS: [usize; 2] = [6, 11];
 /// The steps before which the blocks' curvatures are measured. They only speed the solver up, and
 /// weigh the shared effects' scales.
-const MEASURED: [usize; 9] = [0, 2, 4, 7, 11, 15, 20, 27, 40];
+const MEASURED: [usize; 7] = [0, 2, 4, 7, 11, 15, 20];
 
 pub(crate) struct Fit<'a> {
     pub(crate) panel: &'a Panel,
@@ -121,7 +122,7 @@ impl<'a> Fit<'a> {
             let t3 = t.elapsed();
             self.solve(watch)?;
             let t4 = t.elapsed();
-            self.update(LEARNING.contains(&step));
+            self.update((step < LEARNING.end, LEARNING.contains(&step)));
             let t5 = t.elapsed();
             if CORRECTIONS.contains(&step) {
                 correction::learn(self.panel, &self.system.pairs, &mut self.points)?;

@@ -19,6 +19,15 @@ use crate::prior::scales::Means;
 /// A step ends its solver at this share of the first residual, or after this many products.
 const ENOUGH: (f64, usize) = (0.05, 15);
 
+/// No shared effect goes further from zero.
+const FURTHEST: f64 = 3.5;
+
+/// The step to take in a log for which the linear model asks for this one. That model takes flows to be in
+/// proportion to their logs, and so overstates every rise.
+pub(super) fn step(asked: f32) -> f32 {
+    (if asked > 0.0 { asked.ln_1p() } else { asked }).clamp(-1.0, 1.0)
+}
+
 /// What every pair is given.
 pub(super) struct Given<'g> {
     pub(super) effects: Vec<f32>,
@@ -166,7 +175,9 @@ impl Fit<'_> {
             eprintln!("  residual {before:.2} -> {:.2}", r.dot(&self.precondition(&r)).sqrt());
         } // DBG
         let (effects, residuals) = unknowns.as_slice().split_at(self.system.effects);
-        self.effects = effects.into();
+        for (own, found) in self.effects.iter_mut().zip(effects) {
+            *own = (*own + f64::from(step((found - *own) as f32))).clamp(-FURTHEST, FURTHEST);
+        }
         let totals = residuals.iter().zip(&self.evidence.totals);
         self.multipliers = totals.map(|(residual, total)| residual / total.figure.std()).collect();
         Ok(())

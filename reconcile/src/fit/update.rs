@@ -6,7 +6,7 @@ use migflux_runtime::effects::{
 };
 use nalgebra::{Matrix4, Vector4};
 
-use super::Fit;
+use super::{Fit, solve};
 
 use super::variances::{YearVariances, variances};
 use crate::likelihood::{Figure, Form};
@@ -14,8 +14,6 @@ use crate::point::PairPoint;
 use crate::prior::scales::{self, Scales, Scores};
 use crate::tails::{MOST_OF_CRISES, MOST_OF_EFFECTS, MOST_OF_ERRORS, Shocks};
 
-/// The longest step in any log.
-const MAX_STEP: f32 = 1.0;
 /// No log goes further from zero than the first number, nor any other latent value than the second.
 /// Figures that would need more are out of reach, as when they ask for more people than there are.
 const FURTHEST: [f32; 2] = [8.0, 3.0];
@@ -52,8 +50,9 @@ struct Solved<'s> {
 }
 
 impl Fit<'_> {
-    pub(super) fn update(&mut self, learns_scales: bool) {
-        let (unknowns, occam) = (self.unknowns(), std::mem::take(&mut self.occam));
+    /// Unless it `learns`, only the latent values move.
+    pub(super) fn update(&mut self, (learns, learns_scales): (bool, bool)) {
+        let (unknowns, occam) = (self.unknowns(), self.occam.clone());
         let given = self.given(&unknowns, &occam);
         let Self { system, gains, scales, evidence, points, .. } = self;
         let groups = evidence.noise.groups.len();
@@ -66,22 +65,26 @@ impl Fit<'_> {
         let runs = over_pairs(parts, empty, |at, (point, own), smoother, gathered| {
             let model = &system.pairs[at];
             given.smooth((model, &gains[at]), Some((point, &own.figures)), smoother);
+            for (figure, reading) in own.figures.iter_mut().zip(&model.readings) {
+                let state = &smoother.states[usize::from(reading.year)][MISMATCH..];
+                figure.offset = (reading.mismatch[0] * state[0] + reading.mismatch[1] * state[1])
+                    * figure.std() as f32;
+            }
+            let solved = Solved { model, smoother, variances: &[], scales };
+            solved.step(point, &mut gathered.moves);
+            if !learns {
+                return;
+            }
             let (variances, left) = variances(model, &system.patterns);
             for ((figure, &residual), left) in
                 own.figures.iter_mut().zip(&smoother.residuals).zip(left)
             {
                 gathered.learn(figure, residual.into(), left);
             }
-            for (figure, reading) in own.figures.iter_mut().zip(&model.readings) {
-                let state = &smoother.states[usize::from(reading.year)][MISMATCH..];
-                figure.offset = (reading.mismatch[0] * state[0] + reading.mismatch[1] * state[1])
-                    * figure.std() as f32;
-            }
-            let solved = Solved { model, smoother, variances: &variances, scales };
-            let mut scores = Scores::default();
-            solved.step(point, &mut gathered.moves);
+            let (solved, mut scores) =
+                (Solved { variances: &variances, ..solved }, Scores::default());
             solved.learn(point, &mut scores);
-            solved.set_occam(point);
+            solved.set_spread(point);
             if !model.readings.is_empty() {
                 gathered.scores += scores;
             }
@@ -93,7 +96,11 @@ impl Fit<'_> {
             let both = all.noise.as_flattened_mut().iter_mut().zip(run.noise.as_flattened());
             both.for_each(|(all, &own)| *all += own);
         }
-        self.occam = vec![0.0; occam.len()];
+        self.change = all.moves[0] / all.moves[1].max(f64::MIN_POSITIVE);
+        if !learns {
+            return;
+        }
+        self.occam.fill(0.0);
         for block in &self.blocks {
             for (row, at) in block.totals.clone().enumerate() {
                 let (total, left) = (&mut evidence.totals[at], block.precision[(row, row)]);
@@ -108,7 +115,7 @@ impl Fit<'_> {
                 all.learn(&mut total.figure, unknowns[system.effects + at], left.into());
             }
         }
-        self.change = all.moves[0] / all.moves[1].max(f64::MIN_POSITIVE);
+
         self.shared.learn(&self.effects, learns_scales);
         scales.learn_means(&all.scores);
         if learns_scales {
@@ -130,7 +137,7 @@ impl Solved<'_> {
         let (Smoother { states, adjoints, effects, .. }, stds) =
             (self.smoother, self.yearly_stds(point));
         let mut agreement = 0.0;
-        let mut crisis_steps = vec![[0.0; 4]; states.len()];
+        let [mut steps, mut crisis_steps] = [(); 2].map(|()| vec![[0.0; 4]; states.len()]);
         for (year, cells) in point.cells.iter_mut().enumerate() {
             for at in 0..4 {
                 let (cell, slopes, way) =
@@ -147,37 +154,33 @@ impl Solved<'_> {
                     (1.0 - share) * cell.crisis_variance(way) * cell.tails.crisis[way] * slope;
                 crisis_steps[year][at] =
                     crisis.clamp(-FURTHEST[1], FURTHEST[1]) - cell.crisis_logs[way];
-                let (size, step) = (slopes.persons()[way], step.clamp(-MAX_STEP, MAX_STEP));
+                let (size, step) = (slopes.persons()[way], step.clamp(-1.0, 1.0));
                 let whole = share * step + (1.0 - share) * crisis_steps[year][at];
-                *moves = [
-                    moves[0] + f64::from(size * whole.abs().min(MAX_STEP)),
-                    moves[1] + f64::from(size),
-                ];
-                agreement += size * share * step * cell.proposed[way];
-                cell.proposed[way] = step;
+                *moves =
+                    [moves[0] + f64::from(size * whole.abs().min(1.0)), moves[1] + f64::from(size)];
+                let whole = whole.clamp(-1.0, 1.0);
+                agreement += size * whole * cell.proposed[way];
+                (cell.proposed[way], steps[year][at]) = (whole, step);
             }
         }
         point.damping =
             (point.damping * DAMPING[usize::from(agreement >= 0.0)]).clamp(LEAST_DAMPING, 1.0);
         let (damping, within) = (point.damping, |own: f32| own.clamp(-FURTHEST[1], FURTHEST[1]));
-        let taken = |step: f32| damping * step.clamp(-MAX_STEP, MAX_STEP);
+        let taken = |step: f32| damping * solve::step(step);
         for (year, cells) in point.cells.iter_mut().enumerate() {
             for (side, cell) in cells.iter_mut().enumerate() {
                 for way in [LEAVING, RETURNING] {
-                    cell.logs[way] += taken(cell.proposed[way]);
+                    cell.logs[way] += taken(steps[year][2 * side + way]);
                     cell.crisis_logs[way] += taken(crisis_steps[year][2 * side + way]);
                 }
                 cell.onward = within(cell.onward + taken(states[year][ONWARD + side]));
                 cell.error = within(cell.error + taken(states[year][ERROR + side]));
-                for (own, found) in cell.variances.iter_mut().zip(self.variances[year].logs[side]) {
-                    *own += damping * (found.min(MOST_VARIANCE) - *own);
-                }
             }
         }
         for (side, own) in point.sides.iter_mut().enumerate() {
             let stock = self.model.slopes[0][side].stock.max(f32::MIN_POSITIVE);
-            own.initial = (own.initial + taken(states[0][RESIDENTS + side] / stock))
-                .clamp(-FURTHEST[0], FURTHEST[0]);
+            own.initial =
+                (own.initial + taken(states[0][RESIDENTS + side] / stock)).clamp(-1.0, 1.0);
         }
     }
 
@@ -270,13 +273,18 @@ impl Solved<'_> {
         }
     }
 
-    /// Only the direction counts in which arrivals and departures grow alike. The rest of the slope would
+    /// Renews the variances of its logs, and the slopes of the log determinant.
+    ///
+    /// Of those, only the direction counts in which arrivals and departures grow alike. The rest of the slope would
     /// move the stock, and is taken up by its counts. What is left is split so as to move no stock itself.
-    fn set_occam(&self, point: &mut PairPoint) {
+    fn set_spread(&self, point: &mut PairPoint) {
         for ((cells, own), slopes) in
             point.cells.iter_mut().zip(self.variances).zip(&self.model.slopes)
         {
             for side in 0..2 {
+                for (variance, found) in cells[side].variances.iter_mut().zip(own.logs[side]) {
+                    *variance += point.damping * (found.min(MOST_VARIANCE) - *variance);
+                }
                 let [leaving, returning, .., stock, _] =
                     slopes[side].persons().map(|own| own.max(FEWEST));
                 let slope = own.determinant[side][LEAVING] / leaving

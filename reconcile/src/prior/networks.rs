@@ -2,7 +2,8 @@
 
 use migflux_runtime::axes::{Array, Axis, EdgeIndex, Pair, Place, Shaped, Year};
 use migflux_runtime::effects::{LEAVING, RETURNING};
-use migflux_runtime::{Asked, Covariate, Edge, Ensemble, Follows, Panel, Probe, Result};
+use migflux_runtime::sums::{Bound, Observation, Observations, Quantity};
+use migflux_runtime::{Asked, Covariate, Edge, Ensemble, Follows, Layout, Panel, Probe, Result};
 use rayon::prelude::*;
 use statrs::statistics::Statistics;
 
@@ -35,8 +36,9 @@ pub(crate) fn way_of(edge: Edge) -> Option<(Place, usize)> {
     }
 }
 
-/// The panel's yearly changes in displaced people, as zeros.
-pub(crate) fn without_displacement(panel: &Panel) -> Vec<Covariate> {
+/// The panel's yearly changes in displaced people, without those that a floor among the `rows` accounts
+/// for. Those have a term of their own, so the networks are asked only for the routine moves beside them.
+pub(crate) fn without_crises(panel: &Panel, rows: &Observations) -> Vec<Covariate> {
     let counts_displaced = |name: &str| {
         let follows = panel.covariate(name).and_then(|level| level.follows.as_ref());
         matches!(follows, Some(Follows::Displacement { .. }))
@@ -44,7 +46,28 @@ pub(crate) fn without_displacement(panel: &Panel) -> Vec<Covariate> {
     let changes = panel.covariates.iter().filter(
         |own| matches!(&own.follows, Some(Follows::ChangeOf(level)) if counts_displaced(level)),
     );
-    changes.map(|own| Covariate::new(&own.name, own.layout, vec![0.0; own.values.len()])).collect()
+    let without = |own: &Covariate| {
+        let (mut values, n) = (own.values.clone(), panel.places.len());
+        for Observation { sum, .. } in
+            rows.rows.iter().filter(|row| row.bound == Some(Bound::AtLeast))
+        {
+            let Some((birth, to)) = sum.birth.one().zip(sum.destination.one()) else { continue };
+            let (abroad, sign) =
+                if birth == to { (sum.origin.one(), -1.0) } else { (Some(to), 1.0) };
+            let years = sum.period.touched_years().filter_map(|year| panel.year_of_flows(year));
+            for (year, abroad) in years
+                .filter(|_| sum.quantity == Quantity::Flow)
+                .filter_map(|year| Some((year, abroad?)))
+            {
+                let value = &mut values[year.0 * n * n..][..n * n].by_pair_mut()[(birth, abroad)];
+                if *value * sign > 0.0 {
+                    *value = 0.0;
+                }
+            }
+        }
+        Covariate::new(&own.name, own.layout, values)
+    };
+    changes.filter(|own| own.layout == Layout::YearPair).map(without).collect()
 }
 
 /// For each birth. A corridor has the mean of the members that never saw it, if any did not, so that

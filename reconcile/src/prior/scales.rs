@@ -160,8 +160,12 @@ impl Default for Scales {
 
 impl Scales {
     pub(crate) fn std(&self, regression: usize, Features(features): Features) -> f32 {
-        let free = self.regressions[regression].dot(&features).exp() * self.widening.powi(2);
-        (LEAST.powi(2) + free / (1.0 + free / MOST[regression].powi(2))).sqrt() as f32
+        let free = self.regressions[regression].dot(&features).exp();
+        // A flow's widened scale levels off too, or a few draws would decide its mean.
+        let [inner, outer] =
+            if regression == ERROR { [1.0, self.widening] } else { [self.widening, 1.0] };
+        let free = free * inner * inner;
+        ((LEAST.powi(2) + free / (1.0 + free / MOST[regression].powi(2))).sqrt() * outer) as f32
     }
 
     /// The Cholesky factor of the covariance of the constant or the slow `part`.

@@ -86,7 +86,7 @@ impl Slopes {
             &mut self.exit_share,
             &mut self.return_share,
             &mut self.return_slope,
-            &mut self.reference,
+            &mut self.counted,
             routine_out,
             routine_back,
             follows_out,

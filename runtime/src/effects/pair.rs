@@ -23,7 +23,7 @@ pub mod part {
     pub const ONWARD: usize = 12;
     /// The change in the stock, in persons.
     pub const RESIDENTS: usize = 14;
-    /// The change in the relative error of its count.
+    /// The change in the log error of its count.
     pub const ERROR: usize = 16;
     /// How far other definitions are from the standard one, for the moves from the first place to the
     /// second. It has a variance of one.
@@ -57,8 +57,8 @@ pub struct Slopes {
     pub return_share: f32,
     /// The slope of the returns in the log of their hazard.
     pub return_slope: f32,
-    /// The persons in a unit of the error of its count.
-    pub reference: f32,
+    /// The counted stock over the true one.
+    pub counted: f32,
     /// The share of the leaving that is routine, and that of the hazard of return.
     pub routine: [f32; 2],
     /// The slopes of the log entering and of the log exiting in those two channels.
@@ -164,6 +164,7 @@ impl Slopes {
             return_share,
             return_slope: -left * stay * stay.ln(),
 
+            counted: 1.0,
             routine: [1.0; 2],
             follows: [0.5; 2],
             ..Self::default()
@@ -221,7 +222,7 @@ impl Slopes {
             exiting,
             through.by(self.through),
             stock,
-            stock + state[ERROR + side].by(self.reference),
+            (stock + state[ERROR + side].by(self.stock)).by(self.counted),
         ]
     }
 
@@ -233,6 +234,7 @@ impl Slopes {
         let of_exiting = weights[EXITING] - of_left;
         let of_hazard = weights[RETURNING].by(self.return_slope);
 
+        let of_counted = weights[COUNTED].by(self.counted);
         let channels = [
             weights[LEAVING].by(self.leaving) + weights[ENTERING].by(entering),
             of_hazard + of_exiting.by(exiting),
@@ -244,9 +246,9 @@ impl Slopes {
             state[SLOW + at] += routine;
         }
         state[ONWARD + side] += weights[THROUGH].by(self.through);
-        state[ERROR + side] += weights[COUNTED].by(self.reference);
+        state[ERROR + side] += of_counted.by(self.stock);
         state[RESIDENTS + side] += weights[STOCK]
-            + weights[COUNTED]
+            + of_counted
             + of_hazard.by(self.dilution())
             + (of_left + of_exiting.by(self.exit_share)).by(self.survival);
     }
