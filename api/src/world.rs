@@ -11,7 +11,8 @@ use crate::{Observer, RunSettings, Stage, SumsTable, WorldOptions};
 
 const REPORT: &str = "report.html";
 /// The keys of a run that are known only once the ensemble is reconciled.
-const BY_EFFECTS: [&str; 4] = ["ensemble_sha256", "stock_offset", "stock_rule", "is_forecast"];
+const BY_EFFECTS: [&str; 6] =
+    ["ensemble_sha256", "sampling", "stock_error", "stock_offset", "stock_rule", "is_forecast"];
 
 /// Fetches, prepares, reconciles, runs and reports, leaving out each step that the folder has
 /// already. Gives the report's path.

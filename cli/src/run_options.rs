@@ -9,7 +9,7 @@ pub(crate) struct Options {
     /// Draws of the initial stocks and any effects for each member; 0 runs each member once, unperturbed
     #[arg(long, value_name = "N", default_value_t = RunOptions::default().draws)]
     draws: usize,
-    /// Relative error of the initial stocks (0.1 is 10%) [default: the panel's errors]
+    /// Relative error of the initial stocks (0.1 is 10%), for an ensemble that is not reconciled [default: the panel's errors]
     #[arg(long, value_name = "SHARE", allow_negative_numbers = true)]
     stock_error: Option<f64>,
     /// The same seed gives the same bytes for any --threads
@@ -39,7 +39,7 @@ pub(crate) struct Options {
     /// float32, or int16 for the products inside the networks, which is faster on recent processors
     #[arg(long, default_value_t = Precision::Float32)]
     precision: Precision,
-    /// exact, or adaptive, where draws run the network only on the edges that matter [default: exact for run, adaptive for world]
+    /// For an ensemble that is not reconciled: exact, or adaptive, where draws run the network only on the edges that matter [default: exact for run, adaptive for world]
     #[arg(long)]
     sampling: Option<Sampling>,
 }

@@ -254,11 +254,10 @@ impl Summary {
             scales: fit.learned_scales(),
             biases: fit.biases(),
         };
-        let lost = summary.matched.iter().filter(|own| {
-            2 * own.contradicted > own.observations
-                && own.source != POPULATION
-                && std::env::var("DBG").is_err()
-        });
+        let lost = summary
+            .matched
+            .iter()
+            .filter(|own| 2 * own.contradicted > own.observations && own.source != POPULATION);
         let lost =
             Vec::from_iter(lost.map(|own| {
                 format!("{} of the {} {}", own.contradicted, own.observations, own.what)

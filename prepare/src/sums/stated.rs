@@ -123,9 +123,12 @@ impl Stated {
             let is_meant = |&&key: &&Key| {
                 let name = folded(key.into());
                 let is_slip = name.len() > 4 && strsim::damerau_levenshtein(&name, &heading) == 1;
-                let is_synonym =
-                    SYNONYMS.iter().any(|(own, words)| *own == key && words.contains(&&*heading))
-                        || key == Key::Birth && CITIZENSHIP.contains(&&*heading);
+                // Its own name may be one word of several, as in `origin_country`.
+                let has_name = heading.split(' ').any(|word| word == name);
+                let is_synonym = SYNONYMS
+                    .iter()
+                    .any(|(own, words)| *own == key && (has_name || words.contains(&&*heading)))
+                    || key == Key::Birth && CITIZENSHIP.contains(&&*heading);
                 wanted(key) && self.column(key).is_none() && (is_slip || is_synonym)
             };
             if let Some(key) = Key::VARIANTS.iter().find(is_meant) {

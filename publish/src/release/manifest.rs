@@ -127,10 +127,14 @@ impl ReleaseManifest {
                 false => "The inputs are not marked as synthetic.",
             },
             match run.reconciled {
-                true => "The estimates are reconciled with the observations.",
+                true => {
+                    "The estimates are reconciled with the observations. A migrant stays for twelve months or more. \
+                     People who flee or return in a crisis count whatever their stay."
+                }
                 false => {
                     "The estimates are not reconciled with the observations. They are the networks' \
-                          alone, and their spread, with any bounds taken from it, understates their error."
+                          alone, and their spread, with any bounds taken from it, understates their error. \
+                          A migrant is whoever their sources count, by no one definition."
                 }
             },
         ]

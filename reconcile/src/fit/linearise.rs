@@ -199,3 +199,64 @@ fn set_slopes(
     }
     measures
 }
+
+#[cfg(test)]
+mod tests {
+    use migflux_prepare::SyntheticWorld;
+    use migflux_runtime::Probe;
+    use migflux_runtime::effects::{STATES, part};
+
+    use super::*;
+    use crate::prior::networks;
+
+    /// The gradient of the log likelihood is the readings' residuals times these slopes.
+    #[test]
+    fn the_readings_slopes_are_those_of_finite_differences_of_whole_rollouts() {
+        let SyntheticWorld { panel, truth, .. } = SyntheticWorld::new(1, false).unwrap();
+        let probe = Probe::new(&panel, &truth, &[], 0).unwrap();
+        let priors = networks::ask(&panel, &truth, &probe, 10, &|_, _| Ok(())).unwrap();
+        let mut fit = Fit::new(&panel, panel.observations.clone(), priors).unwrap();
+        let (pair, side, year) = (7, 1, 3);
+        type Change = fn(&mut Cell, f32);
+        let changes: [(usize, Change); 4] = [
+            (part::YEARLY + 2 * side + LEAVING, |cell, by| cell.logs[LEAVING] = 0.5 + by),
+            (part::YEARLY + 2 * side + RETURNING, |cell, by| cell.logs[RETURNING] = 0.5 + by),
+            (part::ONWARD + side, |cell, by| cell.onward = by),
+            (part::ERROR + side, |cell, by| cell.error = 0.1 + by),
+        ];
+        for (state, change) in changes {
+            let [before, after, _] = [-0.05, 0.05, 0.0].map(|by| {
+                change(&mut fit.points[pair].cells[year][side], by);
+                fit.linearise().unwrap();
+                let figures = fit.evidence.pairs[pair].figures.iter();
+                Vec::from_iter(
+                    figures.map(|own| (f64::from(own.tangent.reading).ln_1p(), own.std())),
+                )
+            });
+            let (model, mut states) = (&fit.system.pairs[pair], vec![[0.0; STATES]; year + 1]);
+            states[year][state] = 1.0;
+            for later in year..10 {
+                states.push(model.advance(
+                    later,
+                    &states[later],
+                    &model.measures(later, &states[later]),
+                ));
+                // The change was to this year alone.
+                states[later + 1][state] = 0.0;
+            }
+            let mut moved = 0;
+            for (at, (reading, gain)) in model.readings.iter().zip(&fit.gains[pair]).enumerate() {
+                let terms = gain.loadings.iter().zip(states[usize::from(reading.year)]);
+                let slope = terms.map(|(&loading, own)| f64::from(loading) * own).sum::<f64>()
+                    * after[at].1;
+                let difference = (after[at].0 - before[at].0) / 0.1;
+                assert!(
+                    (slope - difference).abs() < 0.02 * slope.abs() + 1e-4,
+                    "{state}: {slope} {difference}"
+                );
+                moved += usize::from(slope.abs() > 1e-3);
+            }
+            assert!(moved > 0, "{state}");
+        }
+    }
+}

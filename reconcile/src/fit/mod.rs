@@ -4,7 +4,7 @@
 //! by MINRES for what pairs share. Between steps, the tails and the scales follow the posterior.
 
 mod blocks;
-mod dbg; // DBG
+
 mod linearise;
 mod rollout;
 mod solve;
@@ -105,69 +105,20 @@ impl<'a> Fit<'a> {
     /// Takes steps until it has converged or has had [`MAX_STEPS`], and ends to first order around
     /// where it then stands.
     pub(crate) fn converge(&mut self, stage: Stage) -> Result<()> {
-        while self.steps < std::env::var("STEPS").map_or(MAX_STEPS, |s| s.parse().unwrap_or(0))
-            && (self.steps <= LEARNING.end || self.change > TOLERANCE)
-        {
+        while self.steps < MAX_STEPS && (self.steps <= LEARNING.end || self.change > TOLERANCE) {
             // Most fits end soon after the scales are learned.
             let step = self.steps;
             let watch = &|| stage(step.min(LEARNING.end + 10), LEARNING.end + 11);
-            let t = std::time::Instant::now();
             self.linearise()?;
-            let t1 = t.elapsed();
             if MEASURED.contains(&step) {
                 self.measure_blocks(watch)?;
             }
-            let t2 = t.elapsed();
             self.factor_blocks();
-            let t3 = t.elapsed();
             self.solve(watch)?;
-            let t4 = t.elapsed();
             self.update((step < LEARNING.end, LEARNING.contains(&step)));
-            let t5 = t.elapsed();
             if CORRECTIONS.contains(&step) {
                 correction::learn(self.panel, &self.system.pairs, &mut self.points)?;
             }
-            if std::env::var("DBG").is_ok() {
-                let tot = |y: usize| {
-                    self.system
-                        .pairs
-                        .iter()
-                        .map(|p| {
-                            p.slopes[y]
-                                .iter()
-                                .map(|s| {
-                                    f64::from(
-                                        s.leaving
-                                            + s.through
-                                            + s.stock
-                                                * s.survival
-                                                * (1.0 - s.exit_share)
-                                                * s.return_share,
-                                    )
-                                })
-                                .sum::<f64>()
-                        })
-                        .sum::<f64>()
-                        / 1e6
-                };
-                eprintln!(
-                    "step {step} change {:.4} tot {:.1} {:.1} {:.1} w {:.2} t {:.1?} {:.1?} {:.1?} {:.1?} {:.1?} {:.1?}",
-                    self.change,
-                    tot(0),
-                    tot(self.years / 2),
-                    tot(self.years - 1),
-                    self.scales.means.onward,
-                    t1,
-                    t2 - t1,
-                    t3 - t2,
-                    t4 - t3,
-                    t5 - t4,
-                    t.elapsed() - t5
-                );
-            } // DBG
-            if std::env::var("DBG2").is_ok() {
-                self.dbg();
-            } // DBG
             self.steps += 1;
         }
         self.linearise()

@@ -165,15 +165,7 @@ impl Fit<'_> {
         let mut unknowns = self.unknowns();
         let multiply = |own: &DVector<f64>| watch().map(|()| -self.residual(own, false));
         let first = self.residual(&unknowns, true);
-        let before = first.dot(&self.precondition(&first)).sqrt(); // DBG
-        if std::env::var("DBG2").is_ok() {
-            self.dbg_residual(&first, &self.precondition(&first));
-        } // DBG
         unknowns += minres(first, ENOUGH, multiply, |own| self.precondition(own))?;
-        if std::env::var("DBG2").is_ok() {
-            let r = self.residual(&unknowns, true);
-            eprintln!("  residual {before:.2} -> {:.2}", r.dot(&self.precondition(&r)).sqrt());
-        } // DBG
         let (effects, residuals) = unknowns.as_slice().split_at(self.system.effects);
         for (own, found) in self.effects.iter_mut().zip(effects) {
             *own = (*own + f64::from(step((found - *own) as f32))).clamp(-FURTHEST, FURTHEST);

@@ -15,8 +15,8 @@ use super::variances::of_readings;
 use crate::prior::scales::YEARLY;
 
 /// Each round ends nearer, since an interval grows a little less than in proportion to the factor.
-const ROUNDS: usize = 3;
-const MOST: f64 = 3.0;
+const ROUNDS: usize = 5;
+const MOST: f64 = 4.0;
 /// Figures count if their prediction is above this.
 const LARGE: f64 = 100.0;
 /// With fewer corridors that have any, the factor is one.
@@ -46,9 +46,6 @@ impl Fit<'_> {
             let corridors = found.concat();
             let short = Data::new(corridors.concat()).quantile(0.9) / TAIL;
             let widening = (self.scales.widening * short).clamp(1.0, MOST);
-            if std::env::var("DBG").is_ok() {
-                eprintln!("widen {} {short:.3} {widening:.3}", corridors.len());
-            } // DBG
             if corridors.len() < MIN_CORRIDORS || widening == self.scales.widening {
                 break;
             }
