@@ -115,6 +115,8 @@ def test_a_bad_row_is_named_as_a_question_and_as_evidence(made, tmp_path, row, c
     [
         ("quantity,year,from,destination\nflow,2012,P01,P02", "name it 'origin'"),
         ("quantity,year,origin,destinaton\nflow,2012,P01,P02", "name it 'destination'"),
+        ("quantity,year,origin_country\nflow,2012,P01", "name it 'origin'"),
+        ("quantity,Reference year,origin\nflow,2012,P01", "name it 'year'"),
         ("quantity,year,sex\nflow,2012,female", "no sex or age"),
         ("quantity,year,mean\nflow,2012,1", "a column 'mean'"),
     ],

@@ -46,7 +46,12 @@ impl Shocks {
 
     /// The next step toward the most probable variance.
     pub(crate) fn variance(self, variance: f64, default: f64) -> f64 {
-        (variance * self.squares + PRIOR_COUNT * default) / (self.explained + PRIOR_COUNT)
+        self.variance_by(variance, default, PRIOR_COUNT)
+    }
+
+    /// The same, where the default counts as `count` observations.
+    pub(crate) fn variance_by(self, variance: f64, default: f64, count: f64) -> f64 {
+        (variance * self.squares + count * default) / (self.explained + count)
     }
 }
 

@@ -15,11 +15,13 @@ use super::variances::of_readings;
 use crate::prior::scales::YEARLY;
 
 /// Each round ends nearer, since an interval grows a little less than in proportion to the factor.
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 4;
+/// The fit takes a shock that nothing shows as normal. The 90% interval of Student's t is this much wider.
+const LEAST: f64 = 1.3;
 const MOST: f64 = 4.0;
 /// Figures count if their prediction is above this.
 const LARGE: f64 = 100.0;
-/// With fewer corridors that have any, the factor is one.
+/// With fewer corridors that have any, the factor is the least.
 const MIN_CORRIDORS: usize = 30;
 /// A normal error is within this many standard deviations nine times in ten.
 const TAIL: f64 = 1.645;
@@ -33,6 +35,8 @@ fn reveals(pattern: &Measures<f32>, side: usize) -> bool {
 impl Fit<'_> {
     /// Leaves the system to first order, with the factor.
     pub(super) fn widen(&mut self) -> Result<()> {
+        self.scales.widening = LEAST;
+        self.linearise()?;
         for _ in 0..ROUNDS {
             let given = self.given(&self.unknowns(), &self.occam).without_totals();
             let found = over_pairs(
@@ -45,7 +49,7 @@ impl Fit<'_> {
             );
             let corridors = found.concat();
             let short = Data::new(corridors.concat()).quantile(0.9) / TAIL;
-            let widening = (self.scales.widening * short).clamp(1.0, MOST);
+            let widening = (self.scales.widening * short).clamp(LEAST, MOST);
             if corridors.len() < MIN_CORRIDORS || widening == self.scales.widening {
                 break;
             }

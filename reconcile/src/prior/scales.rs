@@ -28,8 +28,9 @@ pub(crate) const ONWARD: usize = 6;
 pub(crate) const ERROR: usize = 7;
 /// The prior standard deviation of each coefficient of a log variance.
 const COEFFICIENTS: [f64; 5] = [1.0, 0.5, 0.2, 0.5, 0.5];
-/// The least standard deviation.
-const LEAST: f64 = 0.003;
+/// The least standard deviations. Counts of a stock cannot show the error that they all share, so
+/// they must not be taken to show that there is none.
+const LEAST: [f64; REGRESSIONS] = [0.003, 0.003, 0.003, 0.003, 0.003, 0.003, 0.003, 0.03];
 /// Those at which each levels off. Past its own, an error could stand in for a stock.
 const MOST: [f64; REGRESSIONS] = [1.2, 1.2, 1.0, 1.0, 0.8, 0.8, 0.9, 0.15];
 /// The default and the greatest standard deviation of a mismatch.
@@ -95,7 +96,7 @@ impl Scores {
     ) {
         // The slope of the log variance in the regression, which is one until either end.
         let variance = f64::from(scales.std(regression, features)).powi(2);
-        let inner = (variance - LEAST.powi(2)).max(0.0);
+        let inner = (variance - LEAST[regression].powi(2)).max(0.0);
         let slopes =
             features.0 * (inner / variance * (1.0 - inner / MOST[regression].powi(2)).max(0.0));
         self.slopes[regression] += slopes * (shocks.squares - shocks.explained) / 2.0;
@@ -165,7 +166,8 @@ impl Scales {
         let [inner, outer] =
             if regression == ERROR { [1.0, self.widening] } else { [self.widening, 1.0] };
         let free = free * inner * inner;
-        ((LEAST.powi(2) + free / (1.0 + free / MOST[regression].powi(2))).sqrt() * outer) as f32
+        ((LEAST[regression].powi(2) + free / (1.0 + free / MOST[regression].powi(2))).sqrt()
+            * outer) as f32
     }
 
     /// The Cholesky factor of the covariance of the constant or the slow `part`.

@@ -23,6 +23,8 @@ const OF_CONSTANT: [f64; 3] = [0.15, 0.0, 0.0];
 const MOST: f64 = 1.0;
 /// The means of several kinds can stand for the same thing, so each goes only this far in a step.
 const MEAN_STEP: f64 = 0.6;
+/// A scale's default counts as only so many observations, since a small panel has few places to outvote it.
+const DEFAULT_COUNT: f64 = 1.0;
 
 /// A place's effects: whether on its natives or on its foreign-born, on which ways, whether by the
 /// region of the other place, and whether they change with the years.
@@ -309,7 +311,7 @@ impl Shared {
             }
             for part in (0..3).filter(|_| scales && !kind.is_given) {
                 kind.variances[part] = shocks[part]
-                    .variance(kind.variances[part], kind.defaults[part])
+                    .variance_by(kind.variances[part], kind.defaults[part], DEFAULT_COUNT)
                     .min(MOST * MOST);
             }
         }
