@@ -7,18 +7,36 @@ them from reconciling and from the gravity model. Reconciling needs the rest for
 """
 
 import argparse
+import json
+import shutil
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import migflux
 import numpy as np
 import pandas as pd
-from held_out import Array, members_of
+from numpy.typing import NDArray
 from panel_file import as_tensors, corridor_flows, observations, read_panel, write_panel
 
+Array = NDArray[Any]
 YEARS, OUTSIDE, FOLDS = range(2011, 2020), "ABROAD", 5
 # The IRS changed its method in these years.
 ANOMALOUS = [2015, 2017]
+
+
+def members_of(ensemble: Path, fold: int, out: Path) -> Array:
+    """Writes the members that never saw a fold, and marks its corridors."""
+    manifest = json.loads((ensemble / "manifest.json").read_text())
+    holdout = manifest["training"]["holdout"]
+    folds = zip(manifest["members"], holdout["member_folds"], strict=True)
+    manifest["members"] = [name for name, own in folds if own == fold]
+    holdout["member_folds"] = [fold] * len(manifest["members"])
+    manifest.pop("sha256", None)
+    shutil.copytree(ensemble, out)
+    (out / "manifest.json").write_text(json.dumps(manifest))
+    marks: Array = np.array([list(row) for row in holdout["corridor_folds"]]) == str(fold)
+    return marks
 
 
 class States:

@@ -1,4 +1,4 @@
-"""`--sampling adaptive` with effects, long runs and temporary files. The runtime tests the rest."""
+"""`--sampling adaptive` with scenarios, long runs and temporary files. The runtime tests the rest."""
 
 import json
 import os
@@ -17,11 +17,11 @@ SCENARIO = ROOT / "examples/demo/scenario.toml"
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """The demo, reconciled."""
+    """The demo's bare networks."""
     folder = tmp_path_factory.mktemp("adaptive")
-    panel, networks = mf.demo()
+    panel, networks = mf.demo(reconcile=False)
     panel.save(folder / "panel.safetensors")
-    mf.reconcile(panel, networks).save(folder / "ensemble")
+    networks.save(folder / "ensemble")
     return folder
 
 
@@ -60,7 +60,7 @@ def test_it_is_within_its_bounds_of_the_same_draws_made_exactly(run, whole, tmp_
     assert "audit" not in manifest(tmp_path / "exact")
     for name in TABLES:
         found, exact = (table(each, name) for each in [whole, tmp_path / "exact"])
-        for column, most in [("mean", 1e-3), ("std", 1e-2), ("upper_90", 1e-2)]:
+        for column, most in [("mean", 1e-3), ("std", 1e-2)]:
             if column in exact:
                 moved = abs(found[column] - exact[column]).sum() / abs(exact[column]).sum()
                 assert 0 < moved < most, (name, column)

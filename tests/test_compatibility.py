@@ -155,12 +155,21 @@ ADAPTIVE = RUN.replace("ensemble ensemble", "ensemble reconciled") + " --samplin
 
 
 @only_reconciled
-def test_effects_give_the_stored_estimates_and_those_are_topped_up():
-    command(f"{ADAPTIVE} --draws 10 --out again")
-    assert_same_tables("again", "adaptive")
+def test_effects_give_the_stored_means_and_about_their_spread():
+    command(f"{ADAPTIVE} --draws 200 --out again")
+    found, stored = (table(Path(folder), "flows") for folder in ["again", "eleven-draws"])
+    # The stored figures are of 22 samples, so their own error is about a fifth of their spread.
+    assert (abs(found["mean"] - stored["mean"]) / stored["std"]).median() < 0.3
+    assert (found["std"] / stored["std"]).median() == pytest.approx(1, abs=0.25)
+
+
+@only_reconciled
+def test_estimates_from_effects_are_topped_up_and_the_effects_replaced():
+    stored = table(Path("adaptive"), "flows")
     assert "2 samples to make" in command(f"{ADAPTIVE} --draws 11 --out adaptive --top-up").stdout
-    assert_same_tables("adaptive", "eleven-draws")
-    assert table(Path("adaptive"), "flows").lower_90.notna().all()
+    found = table(Path("adaptive"), "flows")
+    assert (abs(found["mean"] - stored["mean"]) / stored["std"]).median() < 0.1
+    assert found.lower_90.notna().all()
     command("reconcile --panel panel.safetensors --ensemble ensemble --out reconciled --overwrite")
 
 
@@ -170,7 +179,10 @@ def test_dynamics_and_effects_give_the_stored_forecast():
     command(f"run --like tutorial/forecast {inputs} --out again")
     expected = table(Path("tutorial/forecast"), "flows").iloc[:, :5]
     found = table(Path("again"), "flows")[expected.columns]
-    pd.testing.assert_frame_equal(found, expected, rtol=1e-4, atol=1e-3)
+    pd.testing.assert_frame_equal(found.iloc[:, :3], expected.iloc[:, :3])
+    # Both are of two draws, and those of the migrated effects are other ones.
+    assert (found["mean"] / expected["mean"]).median() == pytest.approx(1, abs=0.02)
+    assert abs(np.log(found["mean"] / expected["mean"])).median() < 0.1
     command("report tutorial/forecast --out report.html")
     command("export tutorial/forecast --format csv --out rows.csv")
 

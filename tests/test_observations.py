@@ -126,7 +126,7 @@ def demo_inputs():
     return mf.demo(reconcile=False)
 
 
-def test_reconciling_honours_own_totals_and_counts_what_it_leaves_out(demo_inputs):
+def test_reconciling_honours_own_figures_and_counts_what_it_leaves_out(demo_inputs):
     panel, networks = demo_inputs
     sums = pd.DataFrame(
         {
@@ -143,8 +143,9 @@ def test_reconciling_honours_own_totals_and_counts_what_it_leaves_out(demo_input
 
     values = 1.3 * estimated(networks)
     own = sums.assign(value=values, error=0.01 * values, source="mine")
+    own = pd.concat([own, own.tail(1).assign(sex="female")])
     ensemble = mf.reconcile(panel, networks, observations=own)
-    np.testing.assert_allclose(estimated(ensemble)[:2], values[:2], rtol=0.04)
+    np.testing.assert_allclose(estimated(ensemble), values, rtol=0.04)
     assert ensemble.reconciliation["left_out"]["mine"] == 1
 
 

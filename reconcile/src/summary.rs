@@ -50,8 +50,6 @@ pub struct Summary {
 #[derive(Clone, Debug, Serialize)]
 struct Matched {
     what: String,
-    #[serde(skip)]
-    source: String,
     observations: usize,
     contradicted: usize,
     /// Of the estimates with the source's bias.
@@ -103,8 +101,10 @@ impl Fit<'_> {
             Form::Count { floor } => (figure.value + LARGE) / (f64::from(plain + floor) + LARGE),
             _ => ((figure.value.abs() + LARGE) / (f64::from(gross) + LARGE)).max(1.0),
         };
-        let counts_migrants = figure.bound.is_none()
-            && self.evidence.noise.class(figure.group).least_stay.is_standard();
+        let class = self.evidence.noise.class(figure.group);
+        // A panel's populations may be held or rounded, which leaves more over than all moves.
+        let counts_migrants =
+            figure.bound.is_none() && class.least_stay.is_standard() && class.source != POPULATION;
         figure.miss() > NOISES || counts_migrants && ratio.max(ratio.recip()) > FACTOR
     }
 
@@ -126,7 +126,7 @@ impl Fit<'_> {
                 let what = if is_bound { "bounds" } else { name(quantity) };
                 Matched {
                     what: format!("{what} ({source})"),
-                    source: source.clone(),
+
                     observations: figures.len(),
                     contradicted: figures.iter().filter(|own| self.is_contradicted(own)).count(),
                     median_relative_error: (!errors.is_empty())
@@ -254,10 +254,7 @@ impl Summary {
             scales: fit.learned_scales(),
             biases: fit.biases(),
         };
-        let lost = summary
-            .matched
-            .iter()
-            .filter(|own| 2 * own.contradicted > own.observations && own.source != POPULATION);
+        let lost = summary.matched.iter().filter(|own| 2 * own.contradicted > own.observations);
         let lost =
             Vec::from_iter(lost.map(|own| {
                 format!("{} of the {} {}", own.contradicted, own.observations, own.what)
