@@ -176,13 +176,14 @@ def test_estimates_from_effects_are_topped_up_and_the_effects_replaced():
 @only_reconciled
 def test_dynamics_and_effects_give_the_stored_forecast():
     inputs = "--panel tutorial/panel.safetensors --ensemble tutorial/reconciled"
-    command(f"run --like tutorial/forecast {inputs} --out again")
+    command(f"run --like tutorial/forecast {inputs} --draws 100 --out again")
     expected = table(Path("tutorial/forecast"), "flows").iloc[:, :5]
     found = table(Path("again"), "flows")[expected.columns]
     pd.testing.assert_frame_equal(found.iloc[:, :3], expected.iloc[:, :3])
-    # Both are of two draws, and those of the migrated effects are other ones.
-    assert (found["mean"] / expected["mean"]).median() == pytest.approx(1, abs=0.02)
-    assert abs(np.log(found["mean"] / expected["mean"])).median() < 0.1
+    # The stored means are of two draws, which the migrated effects do not repeat.
+    stored = table(Path("tutorial/forecast"), "flows")
+    assert (abs(found["mean"] - stored["mean"]) / stored["std"]).median() < 1.2
+    assert found["mean"].sum() == pytest.approx(stored["mean"].sum(), rel=0.05)
     command("report tutorial/forecast --out report.html")
     command("export tutorial/forecast --format csv --out rows.csv")
 

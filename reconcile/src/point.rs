@@ -32,6 +32,8 @@ pub(crate) struct Cell {
     pub(crate) correction: [f32; 2],
     /// The persons who are known to have moved.
     pub(crate) floors: [f32; 2],
+    /// The networks' usual onward moves that count toward the floor on the leaving.
+    counted_onward: f32,
 
     /// The logs of the mean routine moves over the networks', and of the crisis over its expectation.
     pub(crate) logs: [f32; 2],
@@ -97,11 +99,12 @@ pub(crate) struct PairFeatures {
 }
 
 impl PairPoint {
-    /// At the networks' flows, given the onward moves that they have on every corridor.
+    /// At the networks' flows, given the onward moves that they have on every corridor, and
+    /// of every birth into every place.
     pub(crate) fn new(
         panel: &Panel,
         places: [Place; 2],
-        (priors, through): (&[BirthPrior], &[f32]),
+        (priors, onward): (&[BirthPrior], &[Vec<f32>; 2]),
         evidence: &PairEvidence,
     ) -> Self {
         let years = priors[0].rates.nrows();
@@ -129,15 +132,20 @@ impl PairPoint {
             *own = Side {
                 disagreement: priors[birth].disagreement[abroad],
                 has_stocks,
-                through: through.by_pair()[cell],
+                through: onward[0].by_pair()[cell],
                 initial: 0.0,
                 initial_std: stated.min(FIRST_STOCK),
             };
         }
-        for &Floor { year, side, way, persons, .. } in &evidence.floors {
+        for &Floor { year, side, way, persons, onward: counts, .. } in &evidence.floors {
             let cell = &mut cells[year][side];
-            if cell.rates[way] > 0.0 {
-                cell.floors[way] = cell.floors[way].max(persons);
+            if cell.rates[way] > 0.0 && persons > cell.floors[way] {
+                cell.floors[way] = persons;
+                if way == LEAVING {
+                    let counted = onward.iter().zip(counts).filter(|own| own.1);
+                    cell.counted_onward =
+                        counted.map(|own| own.0.by_pair()[(places[side], places[1 - side])]).sum();
+                }
             }
         }
 
@@ -180,7 +188,8 @@ impl Cell {
             (persons, LEAVING) => persons,
             (persons, _) => -(-(persons / (stock + 1.0)).min(MOST_RETURNING)).ln_1p(),
         };
-        floor * floor / (floor + self.rates[way] * self.logs[way].exp())
+        let onward = if way == LEAVING { self.counted_onward } else { 0.0 };
+        floor * floor / (floor + onward + self.rates[way] * self.logs[way].exp())
             * self.crisis_logs[way].exp()
     }
 

@@ -13,11 +13,11 @@ use biases::Biases;
 use migflux_runtime::axes::{Place, Year};
 use migflux_runtime::effects::{
     COUNTED, Carry, ENTERING, EXITING, LEAVING, Measures, PairModel, RETURNING, Reading, STOCK,
-    System, pairs,
+    System, THROUGH, pairs,
 };
 use migflux_runtime::sums::{Bound, Observation, Observations, Period, Places, Quantity, Sum};
 use migflux_runtime::{Error, Panel, Result};
-use selection::Selection;
+use selection::{Selection, weights_of_years};
 use totals::Totals;
 pub(crate) use totals::{Exact, TotalFigure};
 
@@ -38,6 +38,8 @@ pub(crate) struct Floor {
     pub(crate) side: usize,
     pub(crate) way: usize,
     pub(crate) persons: f32,
+    /// Whether onward moves count toward it, which are those of its corridor, or else of its birth.
+    pub(crate) onward: [bool; 2],
 }
 
 /// What is observed of one pair.
@@ -235,8 +237,16 @@ impl Builder<'_> {
         };
         let years = weights_of_years(self.panel, &row.sum);
         let persons = row.value as f32 / years.iter().map(|(_, share)| share).sum::<f32>();
-        let floors =
-            years.iter().map(|&(year, _)| Floor { row: at as u32, year, side, way, persons });
+        let onward =
+            [THROUGH, ENTERING].map(|measure| way == LEAVING && weights[side][measure] > 0.0);
+        let floors = years.iter().map(|&(year, _)| Floor {
+            row: at as u32,
+            year,
+            side,
+            way,
+            persons,
+            onward,
+        });
         self.pairs[pair].floors.extend(floors);
         row.error.is_none()
     }
@@ -299,11 +309,6 @@ fn mismatch(weights: &Measures<f32>, multiple: f32) -> [f32; 2] {
     [0, 1].map(|side| {
         f32::from(weights[side][LEAVING] > 0.0 || weights[1 - side][RETURNING] > 0.0) * multiple
     })
-}
-
-/// For every year from its first to its last.
-fn weights_of_years(panel: &Panel, sum: &Sum) -> Vec<(Year, f32)> {
-    sum.years().into_iter().map(|(year, weight)| (panel.year(year), weight as f32)).collect()
 }
 
 fn timeless(sum: &Sum) -> Sum {

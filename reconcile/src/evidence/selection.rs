@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use migflux_runtime::Panel;
-use migflux_runtime::axes::{EdgeIndex, Place};
+use migflux_runtime::axes::{EdgeIndex, Place, Year};
 use migflux_runtime::effects::{
     COUNTED, ENTERING, EXITING, LEAVING, Measures, RETURNING, STOCK, THROUGH, side_of,
 };
@@ -85,4 +85,9 @@ impl Selection {
         }
         (self.natives.is_empty() && self.onward.is_empty()).then_some((pair, weights))
     }
+}
+
+/// For every year from its first to its last.
+pub(super) fn weights_of_years(panel: &Panel, sum: &Sum) -> Vec<(Year, f32)> {
+    sum.years().into_iter().map(|(year, weight)| (panel.year(year), weight as f32)).collect()
 }

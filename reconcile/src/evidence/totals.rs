@@ -8,7 +8,7 @@ use migflux_runtime::axes::{Axis, EdgeIndex, Place, Year};
 use migflux_runtime::effects::{LEAVING, RETURNING, STOCK, SumLink, System, THROUGH};
 use migflux_runtime::sums::Observation;
 
-use super::selection::{Selection, Weights};
+use super::selection::{Selection, Weights, weights_of_years};
 use crate::likelihood::Figure;
 use crate::prior::networks::BirthPrior;
 
@@ -81,7 +81,7 @@ impl<'t> Totals<'t> {
         block: usize,
     ) {
         let (panel, priors, years) =
-            (self.panel, self.priors, super::weights_of_years(self.panel, &row.sum));
+            (self.panel, self.priors, weights_of_years(self.panel, &row.sum));
         let in_years =
             |start: u32| years.iter().map(move |&(year, weight)| (start + year.0 as u32, weight));
         let terms =

@@ -9,7 +9,6 @@ use migflux_runtime::effects::{Batch, Block, Gain, PairModel, Slopes, Smoother, 
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-use super::Fit;
 use crate::algebra::inverse_factor;
 use crate::evidence::{Evidence, TotalFigure};
 use crate::prior::shared::Shared;
@@ -249,46 +248,50 @@ impl BlockState {
     }
 }
 
-impl Fit<'_> {
-    /// As shares of their gross sums, so that a curvature which was measured at other flows still serves.
-    fn stds_of_totals(&self) -> Vec<f32> {
-        self.evidence
-            .totals
+/// As shares of their gross sums, so that a curvature which was measured at other flows still serves.
+fn stds_of_totals(evidence: &Evidence) -> Vec<f32> {
+    evidence.totals.iter().map(|total| total.figure.std() as f32 / total.figure.size()).collect()
+}
+
+pub(super) fn measure(
+    blocks: &mut [BlockState],
+    (system, gains): (&System, &[Vec<Gain>]),
+    evidence: &Evidence,
+    watch: &dyn Fn() -> Result<()>,
+) -> Result<()> {
+    let stds = stds_of_totals(evidence);
+    for wave in blocks.chunks_mut(WAVE * rayon::current_num_threads()) {
+        watch()?;
+        let room = || {
+            let [effects, gradient] = [(); 2].map(|()| vec![Wide::default(); system.effects]);
+            let [tilts, series] = [(); 2].map(|()| vec![Wide::default(); system.series]);
+            Room { smoother: Smoother::default(), effects, gradient, tilts, series }
+        };
+        wave.iter_mut().par_bridge().for_each_init(room, |room, block| {
+            block.measure((system, gains), (&evidence.totals, &stds), room)
+        });
+    }
+    Ok(())
+}
+
+/// Gives the shared series their posterior covariances too.
+pub(super) fn factor(
+    blocks: &mut [BlockState],
+    evidence: &Evidence,
+    shared: &mut Shared,
+    widening: f64,
+) {
+    let stds = stds_of_totals(evidence);
+    let found: Vec<_> = blocks
+        .par_iter_mut()
+        .with_max_len(1)
+        .map(|own| own.factor((shared, widening), &stds))
+        .collect();
+    for (block, covariances) in blocks.iter().zip(found) {
+        block
+            .series
             .iter()
-            .map(|total| total.figure.std() as f32 / total.figure.size())
-            .collect()
-    }
-
-    pub(super) fn measure_blocks(&mut self, watch: &dyn Fn() -> Result<()>) -> Result<()> {
-        let (stds, system, gains) = (self.stds_of_totals(), &self.system, &self.gains);
-        for wave in self.blocks.chunks_mut(WAVE * rayon::current_num_threads()) {
-            watch()?;
-            let room = || {
-                let [effects, gradient] = [(); 2].map(|()| vec![Wide::default(); system.effects]);
-                let [tilts, series] = [(); 2].map(|()| vec![Wide::default(); system.series]);
-                Room { smoother: Smoother::default(), effects, gradient, tilts, series }
-            };
-            wave.iter_mut().par_bridge().for_each_init(room, |room, block| {
-                block.measure((system, gains), (&self.evidence.totals, &stds), room)
-            });
-        }
-        Ok(())
-    }
-
-    pub(super) fn factor_blocks(&mut self) {
-        let (stds, shared) = (self.stds_of_totals(), (&self.shared, self.scales.widening));
-        let found: Vec<_> = self
-            .blocks
-            .par_iter_mut()
-            .with_max_len(1)
-            .map(|own| own.factor(shared, &stds))
-            .collect();
-        for (block, covariances) in self.blocks.iter().zip(found) {
-            block
-                .series
-                .iter()
-                .zip(covariances)
-                .for_each(|(&at, own)| self.shared.series[at].covariance = own);
-        }
+            .zip(covariances)
+            .for_each(|(&at, own)| shared.series[at].covariance = own);
     }
 }

@@ -4,6 +4,7 @@
 //! by MINRES for what pairs share. Between steps, the tails and the scales follow the posterior.
 
 mod blocks;
+mod correction;
 
 mod linearise;
 mod rollout;
@@ -13,7 +14,7 @@ mod variances;
 mod widening;
 
 use blocks::BlockState;
-use migflux_runtime::axes::Shaped;
+use migflux_runtime::axes::{Place, Shaped};
 use migflux_runtime::effects::{Gain, Posterior, System, pairs};
 use migflux_runtime::sums::Observations;
 use migflux_runtime::{Panel, Result};
@@ -21,7 +22,7 @@ use rayon::prelude::*;
 
 use crate::evidence::Evidence;
 use crate::point::PairPoint;
-use crate::prior::correction;
+
 use crate::prior::networks::{BirthPrior, way_of};
 use crate::prior::scales::Scales;
 use crate::prior::shared::Shared;
@@ -73,14 +74,15 @@ impl<'a> Fit<'a> {
         let (years, n) = (priors[0].rates.nrows(), panel.places.len());
         let mut shared = Shared::new(panel, years);
         let (evidence, system) = Evidence::new(panel, (rows, years), &priors, &mut shared)?;
-        let mut through = vec![0.0; n * n];
-        for (&edge, flow) in panel.edges.iter().zip(priors.iter().flat_map(|own| &own.usual)) {
-            through.by_pair_mut()[edge.corridor()] +=
-                if way_of(edge).is_none() { *flow } else { 0.0 };
+        let mut onward = [(); 2].map(|()| vec![0.0; n * n]);
+        let usual = panel.edges.iter().zip(priors.iter().flat_map(|own| &own.usual));
+        for (edge, flow) in usual.filter(|(edge, _)| way_of(**edge).is_none()) {
+            onward[0].by_pair_mut()[edge.corridor()] += flow;
+            onward[1].by_pair_mut()[(Place(edge.birth.into()), edge.corridor().1)] += flow;
         }
         let points = Vec::from_iter(pairs(n)).into_par_iter().zip(&evidence.pairs);
         let points = points
-            .map(|(places, own)| PairPoint::new(panel, places, (&priors, &through), own))
+            .map(|(places, own)| PairPoint::new(panel, places, (&priors, &onward), own))
             .collect();
         Ok(Self {
             panel,
@@ -122,6 +124,14 @@ impl<'a> Fit<'a> {
             self.steps += 1;
         }
         self.linearise()
+    }
+
+    fn measure_blocks(&mut self, watch: &dyn Fn() -> Result<()>) -> Result<()> {
+        blocks::measure(&mut self.blocks, (&self.system, &self.gains), &self.evidence, watch)
+    }
+
+    fn factor_blocks(&mut self) {
+        blocks::factor(&mut self.blocks, &self.evidence, &mut self.shared, self.scales.widening);
     }
 
     /// With the spread of the draws, which is where the widening comes in.

@@ -1,7 +1,6 @@
-//! What is believed before the observations: the networks' flows, a learned correction of them, and
+//! What is believed before the observations: the networks' flows, and
 //! effects around those with learned scales.
 
-pub(crate) mod correction;
 pub(crate) mod networks;
 pub(crate) mod scales;
 pub(crate) mod shared;

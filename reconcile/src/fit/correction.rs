@@ -139,7 +139,7 @@ impl Cases<'_> {
 }
 
 /// Replaces every pair's correction.
-pub(crate) fn learn(panel: &Panel, models: &[PairModel], points: &mut [PairPoint]) -> Result<()> {
+pub(super) fn learn(panel: &Panel, models: &[PairModel], points: &mut [PairPoint]) -> Result<()> {
     let years = points[0].cells.len() - 1;
     let (spans, cases) = (years.div_ceil(YEARS), Cases { panel, points, models, years });
     let of_side = |at: usize| (0..spans).map(move |span| (at / 2, at % 2, span));
