@@ -2,7 +2,7 @@
 
     python benchmarks/adaptive.py PANEL ENSEMBLE [--parts cost error threads memory]
 
-`cost` runs the whole job with the command, so it takes as long as that does. It needs Linux.
+The ensemble must not be reconciled. `cost` runs the whole job with the command, so it takes as long as that does. It needs Linux.
 """
 
 import argparse
@@ -73,7 +73,7 @@ class Bench:
             f"The Monte Carlo error of the flows is {manifest['monte_carlo_error']['flows']:.2%}."
         )
 
-        # They leave out the effects and the moments, which flatters them.
+        # They leave out the moments, which flatters them.
         model = Model(self.arguments.panel, self.arguments.ensemble)
         edges = np.bincount(model.tensors["edges"][:, 0], minlength=len(self.panel.places))
         births = sorted(range(0, len(edges), EVERY), key=lambda birth: -edges[birth])

@@ -39,7 +39,7 @@ jobs:
         run: migflux reconcile --panel world.safetensors --ensemble examples/world/ensemble --out reconciled
       - name: Run
         run: |
-          migflux run --panel world.safetensors --ensemble reconciled --sampling adaptive \
+          migflux run --panel world.safetensors --ensemble reconciled \
             --draws "$DRAWS" --out estimates
           migflux report estimates --out estimates/report.html
       - name: Publish and verify

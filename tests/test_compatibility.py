@@ -176,7 +176,7 @@ def test_estimates_from_effects_are_topped_up_and_the_effects_replaced():
 @only_reconciled
 def test_dynamics_and_effects_give_the_stored_forecast():
     inputs = "--panel tutorial/panel.safetensors --ensemble tutorial/reconciled"
-    command(f"run --like tutorial/forecast {inputs} --draws 100 --out again")
+    command(f"run {inputs} --draws 100 --out again")
     expected = table(Path("tutorial/forecast"), "flows").iloc[:, :5]
     found = table(Path("again"), "flows")[expected.columns]
     pd.testing.assert_frame_equal(found.iloc[:, :3], expected.iloc[:, :3])
