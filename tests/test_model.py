@@ -105,19 +105,34 @@ def test_the_intervals_cover_nine_in_ten_of_worlds_that_are_drawn_from_the_prior
     assert pd.DataFrame(covered).mean().between(0.87, 0.93).all(), pd.DataFrame(covered)
 
 
-def test_a_slice_of_the_real_world_is_estimated_where_it_is_hidden(world_panel, shared, tmp_path):
+@pytest.fixture(scope="module")
+def of_slice(world_panel, shared, tmp_path_factory):
     """The networks' corridors are out of fold, but they were trained on other years' stocks."""
+    tmp_path = tmp_path_factory.mktemp("slice")
     corridors = pd.read_csv(shared / "data/test_corridors.csv", keep_default_na=False)
     write_slice(world_panel, SLICE.split(), tmp_path / "slice")
     _, hidden = hide(tmp_path / "slice", corridors, [], tmp_path / "panel")
     networks = mf.Ensemble.load(ROOT / "examples/world/ensemble")
     fitted = mf.reconcile(mf.Panel.load(tmp_path / "panel"), networks)
-    assert fitted.reconciliation["converged"]
-    found = dict(accuracy.of_hidden(tmp_path / "panel", fitted, hidden, corridors))
+    return tmp_path / "panel", fitted, hidden, corridors
+
+
+def test_great_diasporas_stay_near_their_counts(of_slice):
+    """A register omits the Syrians, and the UN's populations would send them home."""
+    panel, fitted = mf.Panel.load(of_slice[0]), of_slice[1]
+    (central,) = mf.Run(panel, fitted, draws=0, members=[0]).samples()
+    for year, *places, counted in [(1990, "MEX", "USA", 4.4e6), (2024, "SYR", "TUR", 3.6e6)]:
+        stock = central.stocks[year - 1990, *map(panel.places.index, places)]
+        assert stock == pytest.approx(counted, rel=0.3)
+
+
+def test_a_slice_of_the_real_world_is_estimated_where_it_is_hidden(of_slice):
+    assert of_slice[1].reconciliation["converged"]
+    found = dict(accuracy.of_hidden(*of_slice))
 
     def figure(name):
         return float(found[name].split()[0].removesuffix("%"))
 
     assert figure("Hidden Eurostat flows above 100: median error") < 0.31, found
     assert 85 < figure("Hidden flows above 100: coverage") < 95, found
-    assert figure("Their upper bound over lower, median") < 7, found
+    assert figure("Their upper bound over lower, median") < 8, found

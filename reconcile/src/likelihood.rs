@@ -24,7 +24,8 @@ pub(crate) enum Form {
     /// Shares of the mean of the arrivals and the departures.
     Net,
     /// Shares of this many people, for net migration that is the residual of a population's account.
-    Residual { people: f32 },
+    /// Its doubt grows with the person-years of natives who are `displaced`.
+    Residual { people: f32, displaced: f32 },
 }
 
 /// What the model has for a figure, in persons.
@@ -108,7 +109,9 @@ impl Figure {
             }
             Form::Net | Form::Residual { .. } => {
                 let (unit, doubtful) = match self.form {
-                    Form::Residual { people } => (f64::from(people) + 1.0, self.value),
+                    Form::Residual { people, displaced } => {
+                        (f64::from(people) + 1.0, self.value.hypot(displaced.into()))
+                    }
                     _ => (modelled.gross / 2.0 + 1.0, modelled.crisis),
                 };
                 tangent.expected = modelled.value / unit + bias;
@@ -252,7 +255,9 @@ mod tests {
 
     #[test]
     fn the_slopes_are_those_of_finite_differences() {
-        for form in [Form::Count { floor: 36.0 }, Form::Net, Form::Residual { people: 5e4 }] {
+        for form in
+            [Form::Count { floor: 36.0 }, Form::Net, Form::Residual { people: 5e4, displaced: 0.0 }]
+        {
             let expected = |value, bias| at(figure(form, None), value, bias).tangent.expected;
             let Tangent { slope, bias_slope, .. } = at(figure(form, None), 200.0, 0.3).tangent;
             let by_sum = (expected(200.01, 0.3) - expected(199.99, 0.3)) / 0.02;

@@ -1,7 +1,9 @@
 //! The observations, sorted by the pair or the place that they bear on.
 
 pub(crate) mod biases;
+mod displaced;
 mod first_stocks;
+
 mod rows;
 mod selection;
 mod totals;
@@ -10,7 +12,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
 use biases::Biases;
-use migflux_runtime::axes::{Place, Year};
+use migflux_runtime::axes::{Array, Place, Year};
 use migflux_runtime::effects::{
     COUNTED, Carry, ENTERING, EXITING, LEAVING, Measures, PairModel, RETURNING, Reading, STOCK,
     System, THROUGH, pairs,
@@ -85,6 +87,7 @@ impl Evidence {
         shared: &mut Shared,
     ) -> Result<(Self, System)> {
         let (rows, mut left_out) = rows::usable(panel, all, years);
+        let displaced = displaced::abroad(panel, &rows, years);
         let places = Vec::from_iter(pairs(panel.places.len()));
         let system = System {
             pairs: vec![PairModel::default(); places.len()],
@@ -139,7 +142,7 @@ impl Evidence {
                 value: row.value,
                 error: row.error,
                 bound: row.bound,
-                form: form(panel, row, &class, definition.noise_floor),
+                form: form(panel, &displaced, row, &class, definition.noise_floor),
                 group: noise.group(&class, own.is_none(), row.definition, reporter.or(place)),
                 biases: std::array::from_fn(|at| {
                     series.get(at).map_or(NO_SERIES, |&own| own as u32)
@@ -320,14 +323,21 @@ fn owner(sum: &Sum) -> Option<Place> {
     sum.destination.one().or(sum.origin.one()).or(sum.birth.one())
 }
 
-fn form(panel: &Panel, row: &Observation, class: &Class, floor: u32) -> Form {
+fn form(
+    panel: &Panel,
+    displaced: &Array<f32, (Year, Place)>,
+    row: &Observation,
+    class: &Class,
+    floor: u32,
+) -> Form {
     if class.is_residual() {
         let (years, places) =
             (weights_of_years(panel, &row.sum), row.sum.destination.among(panel.places.len()));
-        let people: f32 = places.map(|place| panel.population()[(years[0].0, place)]).sum();
-        return Form::Residual {
-            people: people * years.iter().map(|(_, share)| share).sum::<f32>().sqrt(),
-        };
+        let (first, places) = (years[0].0, Vec::from_iter(places));
+        let people: f32 = places.iter().map(|&place| panel.population()[(first, place)]).sum();
+        let displaced: f32 = places.iter().map(|&place| displaced[(first, place)]).sum();
+        let length: f32 = years.iter().map(|(_, share)| share).sum();
+        return Form::Residual { people: people * length.sqrt(), displaced: displaced * length };
     }
     let is_change =
         row.sum.quantity == Quantity::Stock && row.sum.period.start != row.sum.period.end;

@@ -41,6 +41,7 @@ pub(super) fn usable(
     });
     add_tables(panel, &mut all, end);
     add_residuals(panel, &mut all, years);
+    super::displaced::make_floors(&mut all);
     (all, left_out)
 }
 

@@ -238,7 +238,10 @@ impl Solved<'_> {
                     of_channels[at] += routine;
                 }
                 let error = shock(stds[ERROR + side].powi(2), ERROR + side);
-                cell.tails.error = error.multiplier(cell.tails.error, 1.0).min(MOST_OF_ERRORS);
+                // A first error is no recount. With tails, its decay would pass for any growth of a stock.
+                if year > 0 {
+                    cell.tails.error = error.multiplier(cell.tails.error, 1.0).min(MOST_OF_ERRORS);
+                }
                 scores.mismatch += shock(stds[MISMATCH + side].powi(2), MISMATCH + side);
                 of_sides[side][1] += error;
                 of_sides[side][0] += shock(stds[ONWARD + side].powi(2), ONWARD + side);

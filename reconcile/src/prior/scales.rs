@@ -32,7 +32,7 @@ const COEFFICIENTS: [f64; 5] = [1.0, 0.5, 0.2, 0.5, 0.5];
 /// they must not be taken to show that there is none.
 const LEAST: [f64; REGRESSIONS] = [0.003, 0.003, 0.003, 0.003, 0.003, 0.003, 0.003, 0.03];
 /// Those at which each levels off. Past its own, an error could stand in for a stock.
-const MOST: [f64; REGRESSIONS] = [1.2, 1.2, 1.0, 1.0, 0.8, 0.8, 0.9, 0.15];
+const MOST: [f64; REGRESSIONS] = [1.2, 1.2, 1.0, 1.0, 0.8, 0.8, 0.9, 0.08];
 /// The default and the greatest standard deviation of a mismatch.
 const MISMATCH: [f64; 2] = [0.2, 0.6];
 /// The longest step in a coefficient.
