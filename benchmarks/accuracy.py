@@ -53,7 +53,9 @@ def with_series(rows: pd.DataFrame) -> pd.DataFrame:
 def biases(ensemble: migflux.Ensemble) -> pd.DataFrame:
     """The fitted log bias of each series of flows, with a column for each year."""
     assert ensemble.reconciliation is not None
-    series = pd.DataFrame(ensemble.reconciliation["biases"]).query("quantity == 'flow' and not of_natives")
+    series = pd.DataFrame(ensemble.reconciliation["biases"]).query(
+        "quantity == 'flow' and not of_natives"
+    )
     years = pd.DataFrame(list(series.by_year), series.index).rename(columns=int).sort_index(axis=1)
     series = with_series(series).assign(usual=years.mean(axis=1))
     return series.join(years.ffill(axis=1).bfill(axis=1))
@@ -71,18 +73,20 @@ def bias_of(rows: pd.DataFrame, places: list[str], fitted: pd.DataFrame) -> Arra
         rows.assign(of=of, place=place)[keys].merge(known, "left").value.fillna(0)
         for of, place in owners.items()
     )
-    return np.exp(np.sum(list(logs), axis=0))
+    factors: Array = np.exp(np.sum(list(logs), axis=0))
+    return factors
 
 
 def values(rows: pd.DataFrame, sample: migflux.Sample) -> Array:
     """Of yearly corridors, and of arrivals by birth."""
     assert sample.flows is not None
     year = rows.year - sample.years[0]
-    return np.where(
+    found: Array = np.where(
         rows.birth == ALL,
         sample.flows[year, rows.origin, rows.destination],
         sample.arrivals[year, rows.birth, rows.destination],
     )
+    return found
 
 
 def interval(samples: Array) -> Array:
@@ -102,7 +106,10 @@ def of_corridors(rows: pd.DataFrame, central: Array, samples: Array) -> Figures:
     observed, is_large = rows.value.to_numpy(), central > LARGE
     own = is_large & (rows.source == "eurostat").to_numpy() & (observed > 0)
     errors = abs(central[own] / observed[own] - 1)
-    yield "Hidden Eurostat flows above 100: median error", f"{np.median(errors):.3f} of {own.sum():,}"
+    yield (
+        "Hidden Eurostat flows above 100: median error",
+        f"{np.median(errors):.3f} of {own.sum():,}",
+    )
     yield "The same: r", f"{np.corrcoef(central[own], observed[own])[0, 1]:.3f}"
     yield "The same: coverage", coverage(observed[own], samples[:, own])
     yield "Hidden flows above 100: coverage", coverage(observed, samples)
@@ -118,7 +125,7 @@ def of_corridors(rows: pd.DataFrame, central: Array, samples: Array) -> Figures:
 
 
 def of_reporters(rows: pd.DataFrame, samples: Array, fitted: pd.DataFrame) -> Figures:
-    """Each sample takes the bias of a random other office that counts arrivals by a rule of its own."""
+    """Each sample takes the bias of a random other office with a rule of its own."""
     others = fitted.query("of == 'reporter' and not of_departures and stay == 'national'").usual
     drawn = samples * np.exp(np.random.default_rng(0).choice(others, (len(samples), 1)))
     for reporter in sorted(set(rows.reporter)):
@@ -202,14 +209,19 @@ def of_own_figures(panel: migflux.Panel, ensemble: migflux.Ensemble, out: Path) 
     )
 
     def central(own: migflux.Ensemble) -> "pd.Series[float]":
-        return migflux.query(migflux.Run(panel, own, members=[0], draws=0), sums).to_pandas()["mean"]
+        return migflux.query(migflux.Run(panel, own, members=[0], draws=0), sums).to_pandas()[
+            "mean"
+        ]
 
     given = sums.pop("factor") * central(ensemble)
     if not out.exists():
         figures = sums.assign(value=given, error=0.02 * given, source="own")
         migflux.reconcile(panel, ensemble, observations=figures).save(out)
     errors = (central(migflux.Ensemble.load(out)) / given - 1).map("{:+.1%}".format)
-    yield "Own figures with 2% errors (a total, a July year by birth, a corridor)", ", ".join(errors)
+    yield (
+        "Own figures with 2% errors (a total, a July year by birth, a corridor)",
+        ", ".join(errors),
+    )
 
 
 def of_world(path: Path, ensemble: migflux.Ensemble, episodes: Path) -> Figures:
@@ -224,13 +236,14 @@ def measure(world: Path, data: Path, work: Path) -> Figures:
     whole, panel = world / "panel.safetensors", work / "panel.safetensors"
     corridors = pd.read_csv(data / "test_corridors.csv", keep_default_na=False)
     _, hidden = hide(whole, corridors, REPORTERS, panel)
-    config = ["--config", ROOT / "examples/world/train.toml", "--members", "5", "--folds", "5"]
+    config = ["--config", str(ROOT / "examples/world/train.toml"), "--members", "5", "--folds", "5"]
     for name, command in {
         "networks": ["train", *config],
-        "fitted": ["reconcile", "--ensemble", work / "networks"],
+        "fitted": ["reconcile", "--ensemble", str(work / "networks")],
     }.items():
         if not (work / name).exists():
-            subprocess.run(["migflux", *command, "--panel", panel, "--out", work / name], check=True)
+            words = ["migflux", *command, "--panel", panel, "--out", work / name]
+            subprocess.run(list(map(str, words)), check=True)
     yield from of_hidden(panel, migflux.Ensemble.load(work / "fitted"), hidden, corridors)
     ensemble = migflux.Ensemble.load(world / "ensemble")
     yield from of_world(whole, ensemble, data / "episodes.csv")

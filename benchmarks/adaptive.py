@@ -2,7 +2,9 @@
 
     python benchmarks/adaptive.py PANEL ENSEMBLE [--parts cost error threads memory]
 
-The ensemble must not be reconciled. `cost` runs the whole job with the command, so it takes as long as that does. It needs Linux.
+The ensemble must not be reconciled.
+`cost` runs the whole job with the command, so it takes as long as that does.
+It needs Linux.
 """
 
 import argparse

@@ -31,7 +31,7 @@ def reveals(rows: pd.DataFrame, corridors: NDArray[np.bool_]) -> "pd.Series[bool
 def hide(
     panel: Path, corridors: pd.DataFrame, reporters: list[str], out: Path
 ) -> tuple[dict[str, Any], pd.DataFrame]:
-    """Writes the panel without them. Gives its header, and the hidden rows with their definitions."""
+    """Writes the panel without them. Gives its header, and the hidden rows."""
     header, tensors = read_panel(panel)
     definitions = pd.DataFrame(header["definitions"])
     definitions["reporter"] = definitions.reporter.map(dict(enumerate(header["places"])))

@@ -15,7 +15,7 @@ import pandas as pd
 OUT = Path(__file__).parents[1] / "examples/world/estimates"
 LEAST_FLOW = 1
 FROM_THE_RUN = ["software", "first_year", "last_year", "places", "names", "samples", "members"]
-FROM_THE_RUN += ["draws", "seed", "sampling", "reconciled", "audit", "warnings", "credits"]
+FROM_THE_RUN += ["draws", "seed", "sampling", "reconciled", "warnings", "credits"]
 FROM_THE_RUN += ["panel_sha256", "ensemble_sha256"]
 
 

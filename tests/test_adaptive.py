@@ -1,4 +1,4 @@
-"""`--sampling adaptive` with scenarios, long runs and temporary files. The runtime tests the rest."""
+"""`--sampling adaptive` with long runs and temporary files. The runtime tests the rest."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""The statistical model of docs/model.md, on worlds that are drawn from it and on a part of the real one."""
+"""The statistical model of docs/model.md, on worlds drawn from it and on a real slice."""
 
 import accuracy
 import migflux as mf
@@ -12,13 +12,14 @@ from world_slice import write_slice
 
 FIRST, YEARS, PLACES = 2010, 10, 30
 ABROAD = ~np.eye(PLACES, dtype=bool)
-SLICE = """AUT BEL BGR CHE CZE DEU DNK ESP FIN FRA GBR ITA LTU NLD NOR POL ROU SVN SWE UKR RUS TUR MAR DZA
-NGA GHA ETH SOM EGY SYR IRQ IRN AFG PAK IND CHN PHL THA VNM JPN AUS NZL USA CAN MEX BRA COL ARG"""
+SLICE = """AUT BEL BGR CHE CZE DEU DNK ESP FIN FRA GBR ITA LTU NLD NOR POL ROU SVN SWE UKR
+RUS TUR MAR DZA NGA GHA ETH SOM EGY SYR IRQ IRN AFG PAK IND CHN PHL THA VNM JPN AUS
+NZL USA CAN MEX BRA COL ARG"""
 
 
 @pytest.fixture(scope="module")
 def bare(tmp_path_factory):
-    """The synthetic world with only natives' moves and no observation, and its true network's sample."""
+    """The synthetic world with only natives' moves and no observation, and its true sample."""
     folder = tmp_path_factory.mktemp("bare")
     migflux("synthetic", "--out", folder / "world")
     header, tensors = read_panel(folder / "world/panel.safetensors")

@@ -147,7 +147,9 @@ def test_a_break_in_a_series_becomes_its_bias_and_a_wild_figure_is_named(
 
     panel = mf.Panel.load(edited(made, tmp_path, change, "clean/panel.safetensors"))
     ensemble = mf.reconcile(panel, mf.Ensemble.load(NETWORKS))
-    biases = pd.DataFrame(ensemble.reconciliation["biases"]).query("of == 'reporter' and place == 'P04'")
+    biases = pd.DataFrame(ensemble.reconciliation["biases"]).query(
+        "of == 'reporter' and place == 'P04'"
+    )
     (earlier,) = biases[biases.since.isna()].by_year
     assert np.exp(np.mean(list(earlier.values()))) == pytest.approx(1.7, rel=0.12)
     flows = mean_of(panel, ensemble, "flows", draws=0, members=[0])

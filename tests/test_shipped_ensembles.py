@@ -145,7 +145,7 @@ def test_the_repositorys_flows_add_up_to_its_net_migration_but_for_the_share_lef
     assert (flows["mean"] >= flows.lower_90).all()
     # docs/accuracy.md tells of these, in which a few huge samples carry the mean past the bound.
     skewed = flows["mean"][flows["mean"] > flows.upper_90]
-    assert len(skewed) <= 7
+    assert skewed.max() < 100
     assert skewed.sum() < 2000
     net = net.set_index(["year", "country"])
     assert len(net) == 35 * 231

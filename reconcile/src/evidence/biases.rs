@@ -52,12 +52,15 @@ pub(crate) struct Bias {
     pub(crate) place: Option<Place>,
 }
 
+/// A definition, a quantity, whether it is of departures and of natives, whose bias it is, and where.
+type Key = (u32, Quantity, [bool; 2], Whose, Option<Place>);
+
 #[derive(Default)]
 pub(crate) struct Biases {
     pub(crate) all: Vec<Bias>,
     /// By class, whose it is, and whether a later definition has taken its place.
     pub(crate) kinds: Vec<((Class, Whose, bool), usize)>,
-    known: HashMap<(u32, Quantity, [bool; 2], Whose, Option<Place>), usize>,
+    known: HashMap<Key, usize>,
     /// The errors that all counts of a place's stocks share, by place.
     of_censuses: HashMap<Place, usize>,
     of_totals: HashMap<(u32, usize), usize>,

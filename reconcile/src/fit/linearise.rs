@@ -207,6 +207,7 @@ mod tests {
     use migflux_runtime::effects::{STATES, part};
 
     use super::*;
+    use crate::point::Cell;
     use crate::prior::networks;
 
     /// The gradient of the log likelihood is the readings' residuals times these slopes.
