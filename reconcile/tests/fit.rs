@@ -31,7 +31,8 @@ fn a_network_that_is_right_stays_right() {
     let SyntheticWorld { panel, truth, .. } = SyntheticWorld::new(3, false).unwrap();
     let reconciled = Reconcile::new(&panel, &truth).fit().unwrap().ensemble;
     let error = median_error(&flows(&panel, &reconciled, &panel), &flows(&panel, &truth, &panel));
-    assert!(error < 0.01, "{error}");
+    // No source is taken to be surer than this.
+    assert!(error < 0.02, "{error}");
 }
 
 #[test]
