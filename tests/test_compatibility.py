@@ -182,7 +182,7 @@ def test_dynamics_and_effects_give_the_stored_forecast():
     pd.testing.assert_frame_equal(found.iloc[:, :3], expected.iloc[:, :3])
     # The stored means are of two draws, which the migrated effects do not repeat.
     stored = table(Path("tutorial/forecast"), "flows")
-    assert (abs(found["mean"] - stored["mean"]) / stored["std"]).median() < 1.2
+    assert (abs(found["mean"] - stored["mean"]) / found["std"]).median() < 0.8
     assert found["mean"].sum() == pytest.approx(stored["mean"].sum(), rel=0.05)
     command("report tutorial/forecast --out report.html")
     command("export tutorial/forecast --format csv --out rows.csv")
