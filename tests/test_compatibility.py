@@ -183,7 +183,10 @@ def test_dynamics_and_effects_give_the_stored_forecast():
     # The stored means are of two draws, which the migrated effects do not repeat.
     stored = table(Path("tutorial/forecast"), "flows")
     assert (abs(found["mean"] - stored["mean"]) / found["std"]).median() < 0.8
-    assert found["mean"].sum() == pytest.approx(stored["mean"].sum(), rel=0.05)
+    command(f"run {inputs} --draws 0 --out central")
+    totals = [year["mean"] for year in manifest("central")["total_flows"]]
+    # As that release's own program gives them.
+    assert totals == pytest.approx([91665, 93516, 95127, 94572, 96143, 96395, 96853], rel=2e-4)
     command("report tutorial/forecast --out report.html")
     command("export tutorial/forecast --format csv --out rows.csv")
 
