@@ -12,9 +12,9 @@ const SLACK: f64 = 100.0;
 /// Before anything is fitted, a bounded sum is taken to have this variance in logs.
 const FIRST_VARIANCE: f64 = 0.25;
 
-/// The errors of a population's residual are normal up to this many standard deviations, and exponential
-/// past that (Huber 1964). With Student's tails, the one sign of an exodus would pass for an outlier.
-const HUBER: f32 = 8.0;
+/// The errors of net migration are normal up to this many standard deviations, and exponential past that
+/// (Huber 1964). With Student's tails, the one sign of an exodus or a surge would pass for an outlier.
+const HUBER: f32 = 2.0;
 
 /// The scale on which a figure's errors are even.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,8 +24,8 @@ pub(crate) enum Form {
     /// Shares of the mean of the arrivals and the departures.
     Net,
     /// Shares of this many people, for net migration that is the residual of a population's account.
-    /// Its doubt grows with the person-years of natives who are `displaced`.
-    Residual { people: f32, displaced: f32 },
+    /// Its error grows with the person-years of those whose whereabouts are `doubtful`.
+Residual { people: f32, doubtful: f32 },
 }
 
 /// What the model has for a figure, in persons.
@@ -109,8 +109,8 @@ impl Figure {
             }
             Form::Net | Form::Residual { .. } => {
                 let (unit, doubtful) = match self.form {
-                    Form::Residual { people, displaced } => {
-                        (f64::from(people) + 1.0, self.value.hypot(displaced.into()))
+                    Form::Residual { people, doubtful } => {
+                        (f64::from(people) + 1.0, self.value.hypot(doubtful.into()))
                     }
                     _ => (modelled.gross / 2.0 + 1.0, modelled.crisis),
                 };
@@ -199,10 +199,10 @@ impl Figure {
         let shocks = Shocks::of(1.0, residual, left);
         if has_tail {
             self.tail = match self.form {
-                Form::Residual { .. } => {
+                Form::Net | Form::Residual { .. } => {
                     (residual.abs() as f32 * self.tail.sqrt() / HUBER).max(1.0)
                 }
-                _ => shocks.multiplier(self.tail, 1.0),
+                Form::Count { .. } => shocks.multiplier(self.tail, 1.0),
             };
         }
         let of_part = |part: f32| shocks.times(f64::from(part) / self.variance());
@@ -256,7 +256,7 @@ mod tests {
     #[test]
     fn the_slopes_are_those_of_finite_differences() {
         for form in
-            [Form::Count { floor: 36.0 }, Form::Net, Form::Residual { people: 5e4, displaced: 0.0 }]
+            [Form::Count { floor: 36.0 }, Form::Net, Form::Residual { people: 5e4, doubtful: 0.0 }]
         {
             let expected = |value, bias| at(figure(form, None), value, bias).tangent.expected;
             let Tangent { slope, bias_slope, .. } = at(figure(form, None), 200.0, 0.3).tangent;

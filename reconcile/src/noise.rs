@@ -18,6 +18,8 @@ const OF_RESIDUALS: [[f64; 3]; 3] = [[0.0001, 0.3, 0.02], [0.001, 1.0, 0.1], [0.
 const MOST_OF_POPULATION: f64 = 0.05;
 /// Their source.
 pub(crate) const POPULATION: &str = "population";
+/// The least relative part of grants of a status. They date a decision and not a move, however smooth they are.
+const LEAST_OF_GRANTS: f64 = 0.3;
 /// The least multiplier of a group's variances, and the greatest for counts and for net migration.
 const MULTIPLIERS: [f64; 3] = [0.1, 25.0, 2.0];
 
@@ -44,6 +46,9 @@ impl Class {
             Quantity::Net => OF_NET,
             _ => OF_COUNTS,
         };
+        if self.least_stay == Stay::Permanent {
+            (stds[0][0], stds[1][0]) = (LEAST_OF_GRANTS, LEAST_OF_GRANTS);
+        }
         if self.source == POPULATION {
             stds[2][0] = MOST_OF_POPULATION;
         }

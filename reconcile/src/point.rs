@@ -6,7 +6,7 @@ use migflux_runtime::effects::{LEAVING, PERSISTENCE, RETURNING};
 
 use crate::evidence::{Floor, PairEvidence};
 use crate::prior::networks::BirthPrior;
-use crate::prior::scales::{Features, Means};
+use crate::prior::scales::Features;
 
 /// In logs, the prior standard deviation of a first stock, unless the panel has a smaller error.
 const FIRST_STOCK: f32 = 0.3;
@@ -17,6 +17,12 @@ const CRISIS_COUNT: f32 = 300.0;
 /// A floor asks for no more than this share of a stock, since returns count children born abroad too.
 const MOST_RETURNING: f32 = 0.8;
 
+/// A year is compared with those up to this far away, whose weights fall by the second number in each year.
+const REACH: usize = 6;
+const NEIGHBOUR: f32 = 0.6;
+/// What a year has beyond this in logs is an event, and not roughness.
+const MOST_ROUGH: f32 = 2.0;
+
 /// One side in one year. Arrays of two are for the leaving and the returning.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Cell {
@@ -24,7 +30,7 @@ pub(crate) struct Cell {
     pub(crate) rates: [f32; 2],
     /// Their persons both ways, and the stock that they were shown.
     pub(crate) persons: [f32; 3],
-    /// How far the logs of those rates are from their weighted mean over three years.
+    /// How far the logs of those rates are from those of the years around.
     pub(crate) roughness: [f32; 2],
     /// About how many of the stock crises have brought.
     pub(crate) brought: f32,
@@ -118,12 +124,15 @@ impl PairPoint {
                     edges.map(|edge| edge.map_or(0.0, |at| priors[birth].rates[(year, at)]));
                 cells[side].persons = priors[birth].sides[(year, abroad)];
             }
-            for year in 1..years.saturating_sub(1) {
-                let logs = [year - 1, year, year + 1]
-                    .map(|at| cells[at][side].rates.map(|rate| rate.max(f32::MIN_POSITIVE).ln()));
-                cells[year][side].roughness = [0, 1].map(|way| {
-                    ((2.0 * logs[1][way] - logs[0][way] - logs[2][way]) / 4.0).clamp(-1.0, 1.0)
-                });
+            for way in [LEAVING, RETURNING] {
+                let logs = cells[..years]
+                    .iter()
+                    .map(|own| own[side].rates[way].max(f32::MIN_POSITIVE).ln());
+                let roughness = roughness(&Vec::from_iter(logs));
+                cells
+                    .iter_mut()
+                    .zip(roughness)
+                    .for_each(|(own, found)| own[side].roughness[way] = found);
             }
             let has_stocks = evidence.first_counts[side].is_some();
             let error = panel.initial_stock_errors.as_ref().map(|errors| errors.by_pair()[cell]);
@@ -179,6 +188,20 @@ impl PairPoint {
     }
 }
 
+/// How far each year's log is from the weighted mean of those around it.
+fn roughness(logs: &[f32]) -> Vec<f32> {
+    let of_year = |(year, own): (usize, &f32)| {
+        let (mut sum, mut weights) = (0.0, 0.0);
+        for other in year.saturating_sub(REACH)..logs.len().min(year + REACH + 1) {
+            let weight = NEIGHBOUR.powi(year.abs_diff(other) as i32);
+            sum += weight * (own - logs[other]).clamp(-MOST_ROUGH, MOST_ROUGH);
+            weights += weight;
+        }
+        sum / weights
+    };
+    logs.iter().enumerate().map(of_year).collect()
+}
+
 impl Cell {
     /// What a crisis adds to a way's rate, with this many people abroad. It is expected to be about what
     /// the floor has beyond the routine moves, so that the two together are never under it.
@@ -214,7 +237,7 @@ impl Cell {
 
     /// The prior mean of a way's log, apart from the shared effects. The mean of a log-normal flow is
     /// above its median by half the variance.
-    pub(crate) fn centre(&self, way: usize, means: Means) -> f32 {
-        self.correction[way] - means.smoothing * self.roughness[way] + self.variances[way] / 2.0
+    pub(crate) fn centre(&self, way: usize, smoothing: f32) -> f32 {
+        self.correction[way] - smoothing * self.roughness[way] + self.variances[way] / 2.0
     }
 }

@@ -6,12 +6,15 @@ use std::ops::AddAssign;
 const FREEDOM: f32 = 4.0;
 /// A multiplier grows by at most this factor in a step, since a linear model overstates a large shock.
 const GROWTH: f32 = 3.0;
-/// That of an effect stops here, so its tail is normal again past about twenty times its scale.
-pub(crate) const MOST_OF_EFFECTS: f32 = 100.0;
-/// Those of an error of stocks and of a crisis stop sooner, so that many figures which know nothing of an
-/// event cannot wholly undo the one that reports it.
-pub(crate) const MOST_OF_ERRORS: f32 = 16.0;
+/// The greatest multipliers. Routine moves are nearly log-normal, so that where sources conflict it is
+/// a source that gives way.
+pub(crate) const MOST_OF_MOVES: f32 = 9.0;
+/// Those of a crisis and of a stock's error stop soon enough that many figures which know nothing of an event
+/// cannot wholly undo the one that reports it.
 pub(crate) const MOST_OF_CRISES: f32 = 3.0;
+pub(crate) const MOST_OF_ERRORS: f32 = 64.0;
+/// A source can change its coverage by any amount.
+pub(crate) const MOST_OF_BIASES: f32 = 400.0;
 /// A variance's default counts as this many observations.
 pub(crate) const PRIOR_COUNT: f64 = 5.0;
 

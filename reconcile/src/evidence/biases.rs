@@ -1,7 +1,7 @@
 //! Which biases a figure has.
 //!
 //! The level of all flows is that of the offices which count a stay of twelve months today, or else of the
-//! largest such source. Those and all counts of stocks are the *anchors*. They have no constant bias, since
+//! largest such source. Those and all counts of stocks are the *anchors*. Their counts have no constant bias, since
 //! a slight fault of the model, repeated over thousands of figures, would outweigh any prior on one.
 
 use std::collections::{BTreeMap, HashMap};
@@ -12,19 +12,27 @@ use migflux_runtime::sums::{
 };
 
 use crate::noise::Class;
-use crate::prior::shared::Shared;
+use crate::prior::shared::{KindPrior, Shared};
 
-/// The standard deviations of a bias's constant, of its yearly step and of its yearly part. An anchor's
-/// are given, and the others are defaults.
-const OF_ANCHOR: [f64; 3] = [0.0, 0.0, 0.02];
-const OF_STANDARD: [f64; 3] = [0.1, 0.02, 0.0];
-const OF_OTHER_STAY: [f64; 3] = [0.4, 0.03, 0.0];
-/// Net migration's are shares of the gross flow.
-const OF_NET: [f64; 3] = [0.02, 0.01, 0.0];
-/// Of the error that all counts of a place's stocks share, and of each source's own. They are given.
-const OF_CENSUS: [f64; 3] = [0.0, 0.02, 0.0];
+const fn learned(stds: [f64; 3]) -> KindPrior {
+    KindPrior { stds, of_mean: [0.0; 3], is_given: false, fades: false, gives_way: false }
+}
+
+const fn given(stds: [f64; 3]) -> KindPrior {
+    KindPrior { is_given: true, ..learned(stds) }
+}
+
+const OF_ANCHOR: KindPrior = given([0.0, 0.0, 0.02]);
+const OF_STANDARD: KindPrior = learned([0.1, 0.02, 0.0]);
+const OF_OTHER_STAY: KindPrior = learned([0.4, 0.03, 0.0]);
+/// Net migration's are shares of the gross flow. An anchor's is slight, but its tails let it last where
+/// censuses contradict an office for decades.
+const OF_NET: KindPrior = learned([0.02, 0.01, 0.0]);
+const OF_ANCHORS_NET: KindPrior = given([0.003, 0.002, 0.0]);
+/// Of the error that all counts of a place's stocks share, and of each source's own.
+const OF_CENSUS: KindPrior = KindPrior { fades: true, ..given([0.0, 0.02, 0.0]) };
 /// Of what a total has beside the bias of its parts, such as people of unknown origin.
-const OF_TOTAL: [f64; 3] = [0.03, 0.0, 0.0];
+const OF_TOTAL: KindPrior = KindPrior { gives_way: true, ..learned([0.03, 0.0, 0.0]) };
 /// Of the mean bias of other sources that count twelve months, and of any other stay.
 const OF_MEANS: [f64; 2] = [0.1, 1.0];
 
@@ -144,9 +152,7 @@ impl Biases {
             None if sum.destination == Places::All => (Whose::Destination, sum.origin.one()),
             None => (Whose::Destination, sum.destination.one()),
         }];
-        if is_anchor && sum.quantity == Quantity::Net {
-            owners.clear();
-        } else if reporter.is_none() && sum.destination != Places::All {
+        if reporter.is_none() && sum.destination != Places::All {
             owners.extend(sum.origin.one().map(|origin| (Whose::Origin, Some(origin))));
         }
         let mut series = Vec::from_iter(owners.into_iter().map(|(whose, place)| {
@@ -171,9 +177,8 @@ impl Biases {
                 series
             })
         }));
-        let mut other = |name: String, stds| {
-            let add =
-                |name: &String| shared.add_kind(name.clone(), stds, [0.0; 3], stds == OF_CENSUS);
+        let mut other = |name: String, prior| {
+            let add = |name: &String| shared.add_kind(name.clone(), prior);
             *self.other_kinds.entry(name).or_insert_with_key(add)
         };
         let residence = sum.destination.one().filter(|_| sum.quantity == Quantity::Stock);
@@ -212,14 +217,16 @@ impl Biases {
             _ if class.least_stay.is_standard() => OF_MEANS[0],
             _ => OF_MEANS[1],
         };
-        let stds = match class.quantity {
+        let prior = match class.quantity {
             Quantity::Stock => OF_CENSUS,
+            Quantity::Net if is_anchor => OF_ANCHORS_NET,
             _ if is_anchor => OF_ANCHOR,
             Quantity::Net => OF_NET,
             _ if is_standard => OF_STANDARD,
             _ => OF_OTHER_STAY,
         };
-        let kind = shared.add_kind(class.source.clone(), stds, [of_mean, 0.0, 0.0], is_anchor);
+        let kind = shared
+            .add_kind(class.source.clone(), KindPrior { of_mean: [of_mean, 0.0, 0.0], ..prior });
         self.kinds.push((key, kind));
         kind
     }

@@ -30,6 +30,8 @@ use crate::prior::shared::Shared;
 
 /// A block's work grows with the cube of its totals and biases.
 const MAX_BLOCK: usize = 5_000;
+/// A population's account is as unsure of this share of its foreign-born as of its displaced.
+const DOUBTFUL_FOREIGN: f32 = 0.15;
 const NO_SERIES: u32 = u32::MAX;
 
 /// Natives' moves on one way in one year, which are known to be at least so many.
@@ -335,9 +337,12 @@ fn form(
             (weights_of_years(panel, &row.sum), row.sum.destination.among(panel.places.len()));
         let (first, places) = (years[0].0, Vec::from_iter(places));
         let people: f32 = places.iter().map(|&place| panel.population()[(first, place)]).sum();
-        let displaced: f32 = places.iter().map(|&place| displaced[(first, place)]).sum();
+        let stocks = panel.latest_stocks(panel.calendar(first));
+let foreign = |place: Place| stocks.column(place).sum::<f32>() - stocks[(place, place)];
+let doubtful = |&place: &Place| displaced[(first, place)].hypot(DOUBTFUL_FOREIGN * foreign(place).max(0.0));
+let doubtful: f32 = places.iter().map(doubtful).sum();
         let length: f32 = years.iter().map(|(_, share)| share).sum();
-        return Form::Residual { people: people * length.sqrt(), displaced: displaced * length };
+        return Form::Residual { people: people * length.sqrt(), doubtful: doubtful * length };
     }
     let is_change =
         row.sum.quantity == Quantity::Stock && row.sum.period.start != row.sum.period.end;

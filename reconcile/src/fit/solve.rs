@@ -14,7 +14,6 @@ use super::Fit;
 use crate::algebra::minres;
 use crate::likelihood::Figure;
 use crate::point::PairPoint;
-use crate::prior::scales::Means;
 
 /// A step ends its solver at this share of the first residual, or after this many products.
 const ENOUGH: (f64, usize) = (0.05, 15);
@@ -36,7 +35,7 @@ pub(super) struct Given<'g> {
     pulls: Vec<f32>,
     period: usize,
     occam: &'g [f32],
-    means: Means,
+    smoothing: f32,
 }
 
 impl Given<'_> {
@@ -77,10 +76,10 @@ impl Given<'_> {
                 let (cell, shares) = (&point.cells[year][side], model.slopes[year][side].routine);
                 for way in [LEAVING, RETURNING] {
                     inputs[YEARLY + 2 * side + way] += shares[way]
-                        * (cell.centre(way, self.means) - cell.logs[way])
+                        * (cell.centre(way, self.smoothing) - cell.logs[way])
                         - (1.0 - shares[way]) * cell.crisis_logs[way];
                 }
-                let onward = self.means.onward + cell.variances[2] / 2.0 - cell.onward;
+                let onward = cell.variances[2] / 2.0 - cell.onward;
                 inputs[ONWARD + side] += onward - LONG_PERSISTENCE * onward_before;
                 inputs[ERROR + side] += LONG_PERSISTENCE * error_before - cell.error;
                 (onward_before, error_before) = (onward, cell.error);
@@ -115,7 +114,14 @@ impl Fit<'_> {
             total.add_slopes(residual as f32, &mut pulls, &mut tilts);
         }
         let effects = effects.iter().map(|&own| own as f32).collect();
-        Given { effects, tilts, pulls, period: self.system.period, occam, means: self.scales.means }
+        Given {
+            effects,
+            tilts,
+            pulls,
+            period: self.system.period,
+            occam,
+            smoothing: self.scales.smoothing,
+        }
     }
 
     /// The gradient of the log posterior in the effects, and how far each total's multiplier is above

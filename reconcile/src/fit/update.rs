@@ -2,7 +2,7 @@
 
 use migflux_runtime::effects::part::{CONSTANT, ERROR, MISMATCH, ONWARD, RESIDENTS, SLOW, YEARLY};
 use migflux_runtime::effects::{
-    LEAVING, LONG_PERSISTENCE, PairModel, RETURNING, Smoother, over_pairs,
+    LEAVING, PairModel, RETURNING, Smoother, over_pairs,
 };
 use nalgebra::{Matrix4, Vector4};
 
@@ -12,7 +12,7 @@ use super::variances::{YearVariances, variances};
 use crate::likelihood::{Figure, Form};
 use crate::point::PairPoint;
 use crate::prior::scales::{self, Scales, Scores};
-use crate::tails::{MOST_OF_CRISES, MOST_OF_EFFECTS, MOST_OF_ERRORS, Shocks};
+use crate::tails::{MOST_OF_CRISES, MOST_OF_ERRORS, MOST_OF_MOVES, Shocks};
 
 /// No log goes further from zero than the first number, nor any other latent value than the second.
 /// Figures that would need more are out of reach, as when they ask for more people than there are.
@@ -117,7 +117,7 @@ impl Fit<'_> {
         }
 
         self.shared.learn(&self.effects, learns_scales);
-        scales.learn_means(&all.scores);
+        scales.learn_smoothing(&all.scores);
         if learns_scales {
             scales.learn(&all.scores);
             evidence.noise.learn(&all.noise);
@@ -145,7 +145,7 @@ impl Solved<'_> {
                 let (share, slope) = (slopes.routine[way], adjoints[year][YEARLY + at]);
                 cell.own[way] = states[year][CONSTANT + at] + states[year][SLOW + at];
                 let yearly = share * stds[at].powi(2) * cell.tails.yearly[way] * slope;
-                let goal = cell.centre(way, self.scales.means)
+                let goal = cell.centre(way, self.scales.smoothing)
                     + effects[year][at]
                     + cell.own[way]
                     + yearly;
@@ -191,7 +191,7 @@ impl Solved<'_> {
         let mut correlated = [[Matrix4::zeros(); 2]; 2];
         let (mut of_channels, mut of_sides) = ([Shocks::default(); 4], [[Shocks::default(); 2]; 2]);
         let renew = |tail: &mut f32, shocks: Shocks, count| {
-            *tail = shocks.multiplier(*tail, count).min(MOST_OF_EFFECTS)
+            *tail = shocks.multiplier(*tail, count).min(MOST_OF_MOVES)
         };
         for (year, (cells, own)) in point.cells.iter_mut().zip(self.variances).enumerate() {
             let (stds, slopes) =
@@ -208,7 +208,8 @@ impl Solved<'_> {
                 );
                 sums[0] += slopes * slopes.transpose() * variance;
                 sums[1] += curvature * variance;
-                if part == SLOW {
+                // A first value is no shock. With tails, a pair could begin at any size and then fade.
+if part == SLOW && year > 0 {
                     let (squares, explained) =
                         (slow.tr_mul(&slopes).norm_squared(), (curvature * slow).dot(&slow));
                     renew(
@@ -232,7 +233,7 @@ impl Solved<'_> {
                         crisis.multiplier(cell.tails.crisis[way], 1.0).min(MOST_OF_CRISES);
                     let roughness = f64::from(share * cell.roughness[way]);
                     scores.smoothing[0] -= roughness * slopes[YEARLY + at];
-                    // Neighbouring years' roughness has the opposite sign, which up to doubles the curvature.
+                    // Neighbouring years' roughness may have the opposite sign, which up to doubles the curvature.
                     scores.smoothing[1] +=
                         2.0 * roughness * roughness * own.curvatures[YEARLY + at];
                     of_channels[at] += routine;
@@ -245,8 +246,6 @@ impl Solved<'_> {
                 scores.mismatch += shock(stds[MISMATCH + side].powi(2), MISMATCH + side);
                 of_sides[side][1] += error;
                 of_sides[side][0] += shock(stds[ONWARD + side].powi(2), ONWARD + side);
-                scores.onward[0] +=
-                    slopes[ONWARD + side] * f64::from(1.0 - LONG_PERSISTENCE * f32::from(year > 0));
             }
         }
         for (part, factor) in
@@ -270,9 +269,6 @@ impl Solved<'_> {
             scores.add((self.scales, scales::ONWARD), features.onward[side], onward);
 
             scores.add((self.scales, scales::ERROR), features.stocks[side], steps);
-            // No more than each shock's worth can be known of a side's mean, which makes for a short step.
-            scores.onward[1] +=
-                onward.explained.min(2.0) / f64::from(self.model.onward[side]).powi(2);
         }
     }
 
@@ -292,6 +288,8 @@ impl Solved<'_> {
                     slopes[side].persons().map(|own| own.max(FEWEST));
                 let slope = own.determinant[side][LEAVING] / leaving
                     + own.determinant[side][RETURNING] / returning;
+                // The slope is held in persons, where one that favoured moves would grow without end.
+                let slope = slope.max(0.0);
                 let of_leaving = 1.0 / (1.0 + (leaving / returning).powi(2));
                 let of_returning = -slope * (1.0 - of_leaving);
                 cells[side].occam =

@@ -59,18 +59,10 @@ pub(crate) struct Scales {
     correlations: [Matrix4<f64>; 2],
     /// Of the log mismatch of another definition.
     pub(crate) mismatch: f64,
-    pub(crate) means: Means,
-    /// On every standard deviation that a regression gives.
-    pub(crate) widening: f64,
-}
-
-/// What the prior means of all pairs have in common.
-#[derive(Clone, Copy, Default, Serialize)]
-pub(crate) struct Means {
-    /// The log factor on onward moves.
-    pub(crate) onward: f32,
     /// The share that is taken out of the networks' departures from their neighbouring years.
     pub(crate) smoothing: f32,
+    /// On every standard deviation that a regression gives.
+    pub(crate) widening: f64,
 }
 
 /// What some pairs say of the scales.
@@ -81,8 +73,7 @@ pub(crate) struct Scores {
     /// As [`Shocks`], for each correlation.
     squares: [Matrix4<f64>; 2],
     explained: [Matrix4<f64>; 2],
-    /// The slope and the curvature in each of the [`Means`].
-    pub(crate) onward: [f64; 2],
+    /// The slope and the curvature in it.
     pub(crate) smoothing: [f64; 2],
     pub(crate) mismatch: Shocks,
 }
@@ -135,7 +126,7 @@ impl AddAssign for Scores {
         for at in 0..2 {
             self.squares[at] += other.squares[at];
             self.explained[at] += other.explained[at];
-            self.onward[at] += other.onward[at];
+
             self.smoothing[at] += other.smoothing[at];
         }
         self.mismatch += other.mismatch;
@@ -153,7 +144,7 @@ impl Default for Scales {
             regressions: std::array::from_fn(default),
             correlations,
             mismatch: MISMATCH[0],
-            means: Means::default(),
+            smoothing: 0.0,
             widening: 1.0,
         }
     }
@@ -180,15 +171,14 @@ impl Scales {
         std::array::from_fn(row)
     }
 
-    /// Each has a standard normal prior.
-    pub(crate) fn learn_means(&mut self, scores: &Scores) {
-        for (mean, [slope, curvature]) in
-            [(&mut self.means.onward, scores.onward), (&mut self.means.smoothing, scores.smoothing)]
-        {
-            *mean +=
-                ((slope - f64::from(*mean)) / (curvature + 1.0)).clamp(-MAX_STEP, MAX_STEP) as f32;
-        }
-        self.means.smoothing = self.means.smoothing.clamp(0.0, 1.0);
+    /// It has a standard normal prior.
+    pub(crate) fn learn_smoothing(
+        &mut self,
+        &Scores { smoothing: [slope, curvature], .. }: &Scores,
+    ) {
+        let step =
+            ((slope - f64::from(self.smoothing)) / (curvature + 1.0)).clamp(-MAX_STEP, MAX_STEP);
+        self.smoothing = (self.smoothing + step as f32).clamp(0.0, 1.0);
     }
 
     /// One step of Fisher scoring.
@@ -221,7 +211,7 @@ impl Scales {
             "regressions": Vec::from_iter(coefficients),
             "correlations": {"constant": constant, "slow": slow},
             "mismatch": self.mismatch,
-        "means": self.means,
+            "smoothing": self.smoothing,
         })
     }
 }

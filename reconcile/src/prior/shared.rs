@@ -9,7 +9,7 @@ use migflux_runtime::axes::Place;
 use migflux_runtime::effects::{EffectLink, LEAVING, PERSISTENCE, RETURNING};
 use nalgebra::{DMatrix, DVector};
 
-use crate::tails::{MOST_OF_EFFECTS, MOST_OF_ERRORS, Shocks};
+use crate::tails::{MOST_OF_BIASES, MOST_OF_MOVES, Shocks};
 
 /// In longer panels a period has several years, so that a place's work stays within bounds.
 const MAX_PERIODS: usize = 40;
@@ -41,15 +41,30 @@ const ROLES: [(&str, bool, &[usize], bool, bool); 10] = [
     ("turnover by region of residence", true, &[LEAVING, RETURNING], true, false),
 ];
 
+/// What a [`Kind`] begins with.
+#[derive(Clone, Copy)]
+pub(crate) struct KindPrior {
+    /// The standard deviations of the constant, the slow and the yearly part, and those of their mean.
+    pub(crate) stds: [f64; 3],
+    pub(crate) of_mean: [f64; 3],
+    /// Whether those are not learned, because they define a level.
+    pub(crate) is_given: bool,
+    /// Whether the slow part is an autoregression, and not a random walk.
+    pub(crate) fades: bool,
+/// Whether its tails begin at their greatest, so that it is the first to explain a conflict.
+pub(crate) gives_way: bool,
+}
+
 /// Series with the same scales.
 pub(crate) struct Kind {
     pub(crate) name: String,
     /// Of the constant, the slow and the yearly part.
     pub(crate) variances: [f64; 3],
     defaults: [f64; 3],
-    /// Whether those are given and not learned, because they define a level.
+
     is_given: bool,
-    /// Of the slow part. With 1 it is a random walk, whose variance is that of a yearly step.
+first_tail: f32,
+/// Of the slow part. With 1 it is a random walk, whose variance is that of a yearly step.
     persistence: f64,
     /// By period.
     pub(crate) mean: DVector<f64>,
@@ -145,13 +160,8 @@ impl Shared {
         };
         for (name, of_natives, _, _, varies) in ROLES {
             let of_mean = if varies && !of_natives { OF_WORLD } else { [0.0; 3] };
-            let kind = shared.add_kind(
-                name.into(),
-                if varies { OF_PLACE } else { OF_CONSTANT },
-                of_mean,
-                false,
-            );
-            shared.kinds[kind].persistence = PERSISTENCE.into();
+            let stds = if varies { OF_PLACE } else { OF_CONSTANT };
+            shared.add_kind(name.into(), KindPrior { stds, of_mean, is_given: false, fades: true, gives_way: false });
         }
         for place in panel.all_places() {
             let own = std::array::from_fn(|kind| {
@@ -168,14 +178,8 @@ impl Shared {
         shared
     }
 
-    /// One whose slow part is a random walk unless it `is_given`, from the standard deviations of its parts and its mean's.
-    pub(crate) fn add_kind(
-        &mut self,
-        name: String,
-        stds: [f64; 3],
-        of_mean: [f64; 3],
-        is_given: bool,
-    ) -> usize {
+    pub(crate) fn add_kind(&mut self, name: String, prior: KindPrior) -> usize {
+        let KindPrior { stds, of_mean, is_given, fades, gives_way } = prior;
         let [defaults, of_mean] = [stds, of_mean].map(|own| own.map(|std| std * std));
         let mean = DVector::zeros(self.periods);
         self.kinds.push(Kind {
@@ -183,7 +187,8 @@ impl Shared {
             variances: defaults,
             defaults,
             is_given,
-            persistence: if is_given { PERSISTENCE.into() } else { 1.0 },
+first_tail: if gives_way { MOST_OF_BIASES } else { 1.0 },
+persistence: if fades { PERSISTENCE.into() } else { 1.0 },
             mean,
             of_mean,
         });
@@ -210,7 +215,7 @@ impl Shared {
         let of_block = |block: usize| {
             let start = next;
             for series in self.series.iter_mut().filter(|series| series.block == block) {
-                (series.at, series.tails) = (next, vec![1.0; 1 + 2 * series.periods.len()]);
+                (series.at, series.tails) = (next, vec![self.kinds[series.kind].first_tail; 1 + 2 * series.periods.len()]);
                 next += series.periods.len();
             }
             start..next
@@ -285,9 +290,8 @@ impl Shared {
                 });
             }
             let (loadings, parts) = self.shocks(series);
-            let most =
-                if self.kinds[series.kind].is_given { MOST_OF_ERRORS } else { MOST_OF_EFFECTS };
-            let (series, bent) = (&mut self.series[at], curvatures * &loadings);
+            let most = if series.kind < ROLES.len() { MOST_OF_MOVES } else { MOST_OF_BIASES };
+let (series, bent) = (&mut self.series[at], curvatures * &loadings);
             for (at, (part, variance)) in parts.into_iter().enumerate() {
                 let loading = loadings.column(at);
                 let shock =
