@@ -5,11 +5,11 @@ use std::path::Path;
 use migflux_evaluate::central;
 use migflux_io::as_text;
 use migflux_prepare::{Key, Question, Questions};
-use migflux_publish::{Manifest, inputs_of};
-use migflux_runtime::{Error, Output, OutputKind, Result, Run};
+use migflux_publish::{Moved, ReleaseError, Replayed};
+use migflux_runtime::{Error, Output, OutputKind, Provenance, Result, Run};
 use statrs::statistics::{Data, Median, Statistics};
 
-use crate::{Observer, Stage};
+use crate::{Observer, Stage, open_release};
 
 /// The rows of a query, each with its figures.
 #[derive(Clone, Debug)]
@@ -23,21 +23,30 @@ pub struct Answers {
     pub figures: Vec<[Option<f64>; 5]>,
 }
 
-/// Answers from a folder of estimates or a release, by making its samples again. `panel` is needed
-/// only if the folder has none, and the one that it was made from has moved.
+/// Answers from a folder of estimates or a release, by replaying its samples. A release may be at a URL, to which
+/// the environment's credentials are sent as for a download.
 ///
 /// # Errors
-/// Those of reading the folder, and as [`query_run`].
+/// Those of reading the folder or the release, and as [`query_run`].
 pub fn query(
     estimates: &Path,
-    panel: Option<&Path>,
+    moved: Moved,
     question: &Question,
     by: &[Key],
     observer: &dyn Observer,
 ) -> Result<Answers> {
-    let manifest = Manifest::load(estimates)?;
-    let (panel, ensemble) = inputs_of(estimates, panel)?;
-    query_run(Run::like(&panel, &ensemble, &manifest.run)?, question, by, observer)
+    let stored = match estimates.to_str().filter(|text| text.contains("://")) {
+        Some(url) => {
+            let fetched = open_release(url, "environment")
+                .and_then(|release| release.replayed(moved, &|event| observer.event(event)));
+            fetched.map_err(|error| match error {
+                ReleaseError::Local(error) => error,
+                other => Error::Mismatch(other.to_string()),
+            })?
+        }
+        None => Replayed::load(estimates, moved)?,
+    };
+    answer(stored.run()?, Some(&stored.provenance), (question, by), observer)
 }
 
 /// Answers from the samples of a run, with a row for each year or place of the columns in `by`.
@@ -50,6 +59,15 @@ pub fn query_run(
     by: &[Key],
     observer: &dyn Observer,
 ) -> Result<Answers> {
+    answer(run, None, (question, by), observer)
+}
+
+fn answer(
+    run: Run,
+    provenance: Option<&Provenance>,
+    (question, by): (&Question, &[Key]),
+    observer: &dyn Observer,
+) -> Result<Answers> {
     let Questions { columns, rows, terms, .. } = Questions::read(question, by, &run)?;
     if let Some(name) =
         columns.iter().find(|name| Answers::FIGURES.contains(&name.to_lowercase().as_str()))
@@ -58,7 +76,7 @@ pub fn query_run(
             "the sums have a column '{name}', as the answer will; rename it"
         )));
     }
-    let provenance = run.provenance()?;
+    let provenance = provenance.cloned().map_or_else(|| run.provenance(), Ok)?;
     provenance.caveat().into_iter().for_each(|text| observer.note(text));
     if !provenance.has_bounds() {
         observer.note(

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use migflux_prepare::{PlaceNames, read_regions, read_scenario};
 use migflux_publish::{Folder, Manifest, Opened, Work};
-use migflux_runtime::{Ensemble, Output, Panel, Result, Run, RunOptions, Shard};
+use migflux_runtime::{Ensemble, Output, Panel, Result, Run, RunOptions, Sampling, Shard};
 
 use crate::{Observer, Stage, demo_inputs};
 
@@ -26,6 +26,14 @@ pub struct RunSettings {
 impl RunSettings {
     pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
         [&self.like, &self.regions, &self.scenario].into_iter().flatten()
+    }
+
+    /// A sampling that is left open is that of the draws which the run continues.
+    pub(crate) fn continuing<'a>(&self, run: Run<'a>, folder: &Path, updates: bool) -> Run<'a> {
+        match self.work.sampling_in(folder, updates) {
+            Some(sampling) if run.options().sampling == Sampling::Auto => run.sampling(sampling),
+            _ => run,
+        }
     }
 
     pub(crate) fn read<'a>(
@@ -79,23 +87,29 @@ pub fn labels(
 /// Those of reading the inputs, of [`Run::start`] and of [`Work::open`], and if the output would
 /// remove an input.
 pub fn run(
-    [panel_path, ensemble]: [&Path; 2],
+    inputs @ [panel_path, ensemble_path]: [&Path; 2],
     settings: &RunSettings,
     shard: Option<Shard>,
     output: Output,
     observer: &dyn Observer,
 ) -> Result<usize> {
-    let output = output.sparing([panel_path, ensemble])?.sparing(settings.files())?;
-    let (panel, ensemble) = (Panel::load(panel_path)?, Ensemble::load(ensemble)?);
-    let (run, path) = (settings.read(&panel, &ensemble, observer)?, output.path().to_owned());
+    let output = output.sparing(inputs)?.sparing(settings.files())?;
+    let (panel, ensemble) = (Panel::load(panel_path)?, Ensemble::load(ensemble_path)?);
+    let path = output.path().to_owned();
+    let run = settings.continuing(settings.read(&panel, &ensemble, observer)?, &path, false);
     let job = shard.map_or_else(|| run.start(), |shard| run.start_shard(shard))?;
     let (samples, opened) = (job.total(), settings.work.clone().open(job, output)?);
     if shard.is_some() {
         observer.starting(opened.job())?;
         observer.stage(Stage::Sampling);
-        opened.write_shard(panel_path)?;
+        opened.write_shard(inputs)?;
     } else {
-        write(opened, &Folder::default().link_panel(panel_path), &path, observer)?;
+        write(
+            opened,
+            &Folder::default().link_panel(panel_path).link_ensemble(ensemble_path),
+            &path,
+            observer,
+        )?;
     }
     Ok(samples)
 }

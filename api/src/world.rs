@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use migflux_io::Record;
 use migflux_publish::{Folder, Manifest, Work, write_report};
-use migflux_runtime::{Error, Output, OutputKind, Provenance, Result};
+use migflux_runtime::{Error, Output, OutputKind, Provenance, Result, Sampling};
 
 use crate::run::write;
 use crate::{Observer, RunSettings, Stage, SumsTable, WorldOptions};
@@ -58,13 +58,20 @@ pub fn world(
     let mut inputs = world.draft(tell)?;
     // A wrong option is found before the minutes of reconciling.
     if world.lacks_effects(&inputs) && settings.like.is_none() {
-        let mut planned = settings.read(&inputs.panel, &inputs.ensemble, observer)?.provenance()?;
+        let mut planned = settings
+            .read(&inputs.panel, &inputs.ensemble, observer)?
+            .sampling(Sampling::Exact)
+            .provenance()?;
         planned.reconciled = true;
         check(&planned, &BY_EFFECTS)?;
     }
     observer.stage(Stage::Reconciling);
     world.add_effects(&mut inputs, tell)?;
-    let run = settings.read(&inputs.panel, &inputs.ensemble, observer)?;
+    let run = settings.continuing(
+        settings.read(&inputs.panel, &inputs.ensemble, observer)?,
+        &path,
+        !overwrite,
+    );
     let job = run.start()?;
     let opened = if settings.work.is_done(job.provenance(), run.options().backend, &path) {
         None
@@ -76,9 +83,12 @@ pub fn world(
     world.save(&inputs)?;
     observer.prepared(&inputs, &world.panel_path());
     match opened {
-        Some(opened) => {
-            write(opened, &Folder::default().link_panel(world.panel_path()), &path, observer)?
-        }
+        Some(opened) => write(
+            opened,
+            &Folder::default().link_panel(world.panel_path()).link_ensemble(world.ensemble_path()),
+            &path,
+            observer,
+        )?,
         None => observer.note(format!("{} is up to date", path.display())),
     }
     report(&path)

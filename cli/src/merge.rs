@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use migflux_api::OutputKind;
+use migflux_api::{Moved, OutputKind};
 
 use crate::console::say_written;
 use crate::messages::warn;
@@ -17,6 +17,9 @@ pub(crate) struct Arguments {
     /// The panel's file, if it has moved since the shards ran
     #[arg(long, value_name = "FILE")]
     panel: Option<PathBuf>,
+    /// The ensemble's folder, if it has moved since the shards ran
+    #[arg(long, value_name = "DIR")]
+    ensemble: Option<PathBuf>,
     #[command(flatten)]
     out: Out,
 }
@@ -24,8 +27,11 @@ pub(crate) struct Arguments {
 pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     let output = arguments.out.open(OutputKind::Estimates)?;
     let had_report = has_report(&output);
-    let manifest =
-        migflux_api::merge_shards(&arguments.shards, arguments.panel.as_deref(), output)?;
+    let manifest = migflux_api::merge_shards(
+        &arguments.shards,
+        Moved { panel: arguments.panel.as_deref(), ensemble: arguments.ensemble.as_deref() },
+        output,
+    )?;
     manifest.run.warnings.iter().for_each(warn);
     say_written(arguments.out.path(), &manifest);
     note_lost_report(had_report);

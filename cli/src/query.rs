@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use migflux_api::{Key, OutputKind, Question, SumsTable};
+use migflux_api::{Key, Moved, OutputKind, Question, SumsTable};
 
 use crate::console::Console;
 use crate::messages::{count, say};
@@ -13,7 +13,7 @@ use crate::threads::Threads;
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// A folder from `run`, or a release
+    /// A folder from `run`, or a release in a folder or at a URL
     estimates: PathBuf,
     /// A table of sums, whose rows come back in their order
     #[arg(long, value_name = "FILE", conflicts_with = "Cells")]
@@ -26,6 +26,9 @@ pub(crate) struct Arguments {
     /// The run's panel, if it is no longer where it was
     #[arg(long, value_name = "FILE")]
     panel: Option<PathBuf>,
+    /// The run's ensemble, if it is no longer where it was
+    #[arg(long, value_name = "DIR")]
+    ensemble: Option<PathBuf>,
     /// The CSV file to write [default: print it]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
@@ -77,7 +80,8 @@ impl Cells {
 }
 
 pub(crate) fn main(arguments: Arguments) -> Result<()> {
-    let Arguments { estimates, sums, cells, by, panel, out, overwrite, threads } = arguments;
+    let Arguments { estimates, sums, cells, by, panel, ensemble, out, overwrite, threads } =
+        arguments;
     let open = |path: &PathBuf| -> Result<_> {
         Ok(Out::new(path.clone(), overwrite)
             .file(OutputKind::Query)?
@@ -90,7 +94,7 @@ pub(crate) fn main(arguments: Arguments) -> Result<()> {
     threads.in_pool(|| {
         let answers = migflux_api::query(
             &estimates,
-            panel.as_deref(),
+            Moved { panel: panel.as_deref(), ensemble: ensemble.as_deref() },
             &question,
             &by,
             &Console::new("Reading"),

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
-use migflux_api::{Output, OutputKind, RunSettings, Sampling, Shard, Work};
+use migflux_api::{Output, OutputKind, RunSettings, Shard, Work};
 
 use crate::console::Console;
 use crate::messages::{count, note, say};
@@ -46,7 +46,7 @@ pub(crate) struct Shared {
     /// Time between checkpoints in OUT.checkpoint [default: so that they take 2% of the time]
     #[arg(long, value_name = "SECONDS")]
     checkpoint_every: Option<u32>,
-    /// Write no checkpoint; the run can then be neither resumed nor topped up
+    /// Write no checkpoint; the run can then not be resumed, and bare networks cannot be topped up
     #[arg(long, conflicts_with = "checkpoint_every")]
     no_checkpoint: bool,
     #[command(flatten)]
@@ -58,7 +58,7 @@ pub(crate) fn main(arguments: Arguments) -> Result<()> {
 }
 
 fn run(arguments: &Arguments) -> Result<()> {
-    let (path, mut settings) = (arguments.out.path(), arguments.shared.settings(Sampling::Exact));
+    let (path, mut settings) = (arguments.out.path(), arguments.shared.settings());
     let kind = arguments.shard.map_or(OutputKind::Estimates, |_| OutputKind::Shard);
     let output = if arguments.top_up {
         settings.work = settings.work.top_up();
@@ -81,15 +81,14 @@ fn run(arguments: &Arguments) -> Result<()> {
 }
 
 impl Shared {
-    /// `sampling` is the command's default.
-    pub(crate) fn settings(&self, sampling: Sampling) -> RunSettings {
+    pub(crate) fn settings(&self) -> RunSettings {
         let work = Work::default().keep_samples(self.keep_samples);
         let work = match self.checkpoint_every {
             Some(seconds) => work.checkpoint_every(Duration::from_secs(seconds.into())),
             None if self.no_checkpoint => work.without_checkpoints(),
             None => work,
         };
-        RunSettings { like: self.like.clone(), work, ..self.options.settings(sampling) }
+        RunSettings { like: self.like.clone(), work, ..self.options.settings() }
     }
 }
 

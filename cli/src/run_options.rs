@@ -39,13 +39,13 @@ pub(crate) struct Options {
     /// float32, or int16 for the products inside the networks, which is faster on recent processors
     #[arg(long, default_value_t = Precision::Float32)]
     precision: Precision,
-    /// For an ensemble that is not reconciled: exact, or adaptive, where draws run the network only on the edges that matter [default: exact for run, adaptive for world]
-    #[arg(long)]
-    sampling: Option<Sampling>,
+    /// For an ensemble that is not reconciled: exact; adaptive, where draws run the network only on the edges that matter; or auto, which is adaptive where that pays and its audit holds
+    #[arg(long, default_value_t = Sampling::Auto)]
+    sampling: Sampling,
 }
 
 impl Options {
-    pub(crate) fn settings(&self, sampling: Sampling) -> RunSettings {
+    pub(crate) fn settings(&self) -> RunSettings {
         let mut options = RunOptions::default();
         options.draws = self.draws;
         options.seed = self.seed;
@@ -54,7 +54,7 @@ impl Options {
         options.elasticity_edges = self.elasticity_edges.unwrap_or_default();
         options.backend = self.backend;
         options.precision = self.precision;
-        options.sampling = self.sampling.unwrap_or(sampling);
+        options.sampling = self.sampling;
         options.members = self.members.clone().map(|Members(members)| members);
         options.births.clone_from(&self.births);
         let (regions, scenario) = (self.regions.clone(), self.scenario.clone());

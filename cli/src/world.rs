@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use migflux_api::{Sampling, WorldOptions};
+use migflux_api::WorldOptions;
 
 use crate::console::Console;
 use crate::fetch::Sources;
@@ -43,7 +43,7 @@ pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
         observations: observations.tables(),
     };
     shared.threads.in_pool(|| {
-        let settings = shared.settings(Sampling::Adaptive);
+        let settings = shared.settings();
         let report = migflux_api::world(options, &settings, overwrite, &Console::new("Preparing"))?;
         say(format_args!("Open {} to see the estimates.", report.display()));
         Ok(())

@@ -35,7 +35,7 @@ mod tables;
 mod work;
 
 pub use export::{BayesPop, Export};
-pub use folder::{Folder, inputs_of};
+pub use folder::{Folder, Moved, Replayed};
 pub use migflux_io::Event;
 pub use release::store::{Credentials, Store};
 pub use release::{

@@ -84,6 +84,7 @@ def query(
     residence: str | Iterable[str] | None = None,
     by: str | Iterable[str] = (),
     panel: str | os.PathLike[str] | None = None,
+    ensemble: str | os.PathLike[str] | None = None,
     threads: int | None = None,
 ) -> Table:
     """`migflux query`: any sums, each with its mean, median, std, lower_90 and upper_90.
@@ -101,4 +102,5 @@ def query(
         if each is not None
     }
     cells |= {name: str(text) for name, text in [("quantity", quantity), ("year", year)] if text}
-    return _query(estimates, sums, cells, [by] if isinstance(by, str) else list(by), panel, threads)
+    by = [by] if isinstance(by, str) else list(by)
+    return _query(estimates, sums, cells, by, (panel, ensemble), threads)

@@ -46,7 +46,7 @@ def _query(
     sums: _Sums | None,
     cells: dict[str, str],
     by: list[str],
-    panel: _Path | None,
+    moved: tuple[_Path | None, _Path | None],
     threads: int | None,
 ) -> Table: ...
 def prepare(
@@ -125,7 +125,7 @@ class Run:
         elasticity_edges: int | Literal["all"] | None = None,
         backend: str = "auto",
         precision: Literal["float32", "int16"] = "float32",
-        sampling: Literal["exact", "adaptive"] = "exact",
+        sampling: Literal["auto", "exact", "adaptive"] = "auto",
         threads: int | None = None,
     ) -> Run: ...
     @property

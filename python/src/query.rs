@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray};
-use migflux_api::Answers;
 use migflux_api::host::question;
+use migflux_api::{Answers, Moved};
 use pyo3::prelude::*;
 
 use crate::errors::{Result, mismatch};
@@ -17,16 +17,17 @@ use crate::table::Table;
 use crate::waiting::{Flag, stoppable};
 
 #[pyfunction]
-#[pyo3(signature = (estimates, sums, cells, by, panel, threads))]
+#[pyo3(signature = (estimates, sums, cells, by, moved, threads))]
 pub(crate) fn _query(
     py: Python,
     estimates: Bound<PyAny>,
     sums: Option<Bound<PyAny>>,
     cells: BTreeMap<String, String>,
     by: Vec<String>,
-    panel: Option<PathBuf>,
+    moved: [Option<PathBuf>; 2],
     threads: Option<u8>,
 ) -> Result<Table> {
+    let [panel, ensemble] = moved;
     let sums = sums.map(|sums| table(&sums, "sums")).transpose()?;
     let (question, by) = question(sums, cells, &by)?;
     let (stop, threads) = (Flag::default(), threads.map_or(0, usize::from));
@@ -37,7 +38,13 @@ pub(crate) fn _query(
     };
     let answers = stoppable(py, threads, &stop, &|| Ok(()), || match &run {
         Ok(run) => Ok(migflux_api::query_run(run.get(), &question, &by, &stop)?),
-        Err(folder) => Ok(migflux_api::query(folder, panel.as_deref(), &question, &by, &stop)?),
+        Err(folder) => Ok(migflux_api::query(
+            folder,
+            Moved { panel: panel.as_deref(), ensemble: ensemble.as_deref() },
+            &question,
+            &by,
+            &stop,
+        )?),
     })?;
     let asked = answers.columns.iter().enumerate().map(|(at, name)| {
         let cells = StringArray::from_iter_values(answers.rows.iter().map(|row| &row[at]));

@@ -57,7 +57,7 @@ impl Run {
     #[pyo3(signature = (
         panel, ensemble, *, draws = 100, seed = 0, stock_error = None, stock_offset = true,
         births = None, members = None, regions = None, scenario = None, elasticity_edges = None,
-        backend = "auto", precision = "float32", sampling = "exact", threads = None
+        backend = "auto", precision = "float32", sampling = "auto", threads = None
     ))]
     #[allow(clippy::too_many_arguments, reason = "they are Python's keywords")]
     fn new(

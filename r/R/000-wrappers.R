@@ -101,9 +101,9 @@ NULL
 }
 
 
-`rs_query` <- function(`sums`, `cells`, `by`, `threads`, `estimates` = NULL, `folder` = NULL, `panel` = NULL) {
+`rs_query` <- function(`sums`, `cells`, `by`, `threads`, `estimates` = NULL, `folder` = NULL, `panel` = NULL, `ensemble` = NULL) {
   `estimates` <- .savvy_extract_ptr(`estimates`, "migflux::Handle")
-  .savvy_wrap_Task(.Call(savvy_rs_query__impl, `sums`, `cells`, `by`, `threads`, `estimates`, `folder`, `panel`))
+  .savvy_wrap_Task(.Call(savvy_rs_query__impl, `sums`, `cells`, `by`, `threads`, `estimates`, `folder`, `panel`, `ensemble`))
 }
 
 

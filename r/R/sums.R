@@ -19,7 +19,7 @@ as_sums_tables <- function(x, name) {
 
 query <- function(estimates, sums = NULL, quantity = NULL, year = NULL, birth = NULL, origin = NULL,
                   destination = NULL, residence = NULL, by = character(), panel = NULL,
-                  threads = NULL, progress = interactive()) {
+                  threads = NULL, progress = interactive(), ensemble = NULL) {
   if (length(year) > 1) {
     if (!is.numeric(year) || any(diff(year) != 1)) fail("Mismatch", "`year` must have every year from its first to its last")
     year <- paste(range(year), collapse = "-")
@@ -32,7 +32,8 @@ query <- function(estimates, sums = NULL, quantity = NULL, year = NULL, birth = 
   columns <- await(
     rs_query(
       as_sums_tables(sums, "sums"), cells, as.character(by), as_threads(threads),
-      if (!is_folder) handle_of(estimates, "estimates"), if (is_folder) as_path(estimates), as_path(panel)
+      if (!is_folder) handle_of(estimates, "estimates"), if (is_folder) as_path(estimates), as_path(panel),
+      as_path(ensemble)
     ),
     function(note) if (!isFALSE(progress)) message(note),
     progress

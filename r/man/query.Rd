@@ -7,7 +7,7 @@ Takes each sum within every sample of a run. The samples are made again, so ask 
 \usage{
 query(estimates, sums = NULL, quantity = NULL, year = NULL, birth = NULL, origin = NULL,
       destination = NULL, residence = NULL, by = character(), panel = NULL,
-      threads = NULL, progress = interactive())
+      threads = NULL, progress = interactive(), ensemble = NULL)
 }
 \arguments{
   \item{estimates}{From \code{\link{run}}, or the folder of estimates or of a release.}
@@ -16,7 +16,7 @@ query(estimates, sums = NULL, quantity = NULL, year = NULL, birth = NULL, origin
   \item{year}{Years such as \code{2015:2019}, dates such as \code{"2022-07-01/2023-06-30"}, or a stock's year or date.}
   \item{birth, origin, destination, residence}{Codes, names or regions; by default, all. A birth may be \code{"foreign"}.}
   \item{by}{Any of \code{"year"} and the four roles of places, to get a row for each.}
-  \item{panel}{The path of the run's panel, if a folder no longer finds it.}
+  \item{panel, ensemble}{The paths of the run's inputs, if a folder no longer finds them.}
   \item{threads}{How many threads to use; by default, one for each core.}
   \item{progress}{\code{TRUE} for a progress bar, or a function that is given the share that is done.}
 }

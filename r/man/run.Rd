@@ -17,7 +17,7 @@ run(panel, ensemble, ..., scenario = NULL, threads = NULL, progress = interactiv
 \details{
 \describe{
   \item{\code{draws}, \code{seed}}{There are 100 draws for each member, from the seed 0. With 0 draws each member runs once, unperturbed.}
-  \item{\code{sampling}}{\code{"exact"}, or \code{"adaptive"}, which is several times as fast on the real world.}
+  \item{\code{sampling}}{For networks that are not reconciled: \code{"exact"}, \code{"adaptive"}, or by default \code{"auto"}, which is adaptive where that pays.}
   \item{\code{births}, \code{members}}{Only these birth countries, or these members, counted from 0.}
   \item{\code{stock_error}}{A relative error of the initial stocks, in place of the panel's errors.}
   \item{\code{stock_offset}}{\code{FALSE} keeps the stocks from being shifted towards the observed ones.}

@@ -93,8 +93,8 @@ SEXP savvy_rs_prepare__impl(SEXP c_arg__recipe, SEXP c_arg__observations, SEXP c
     return handle_result(res);
 }
 
-SEXP savvy_rs_query__impl(SEXP c_arg__sums, SEXP c_arg__cells, SEXP c_arg__by, SEXP c_arg__threads, SEXP c_arg__estimates, SEXP c_arg__folder, SEXP c_arg__panel) {
-    SEXP res = savvy_rs_query__ffi(c_arg__sums, c_arg__cells, c_arg__by, c_arg__threads, c_arg__estimates, c_arg__folder, c_arg__panel);
+SEXP savvy_rs_query__impl(SEXP c_arg__sums, SEXP c_arg__cells, SEXP c_arg__by, SEXP c_arg__threads, SEXP c_arg__estimates, SEXP c_arg__folder, SEXP c_arg__panel, SEXP c_arg__ensemble) {
+    SEXP res = savvy_rs_query__ffi(c_arg__sums, c_arg__cells, c_arg__by, c_arg__threads, c_arg__estimates, c_arg__folder, c_arg__panel, c_arg__ensemble);
     return handle_result(res);
 }
 
@@ -182,7 +182,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"savvy_rs_open_release__impl", (DL_FUNC) &savvy_rs_open_release__impl, 2},
     {"savvy_rs_plan__impl", (DL_FUNC) &savvy_rs_plan__impl, 4},
     {"savvy_rs_prepare__impl", (DL_FUNC) &savvy_rs_prepare__impl, 4},
-    {"savvy_rs_query__impl", (DL_FUNC) &savvy_rs_query__impl, 7},
+    {"savvy_rs_query__impl", (DL_FUNC) &savvy_rs_query__impl, 8},
     {"savvy_rs_reconcile__impl", (DL_FUNC) &savvy_rs_reconcile__impl, 4},
     {"savvy_rs_restore_state__impl", (DL_FUNC) &savvy_rs_restore_state__impl, 2},
     {"savvy_rs_samples__impl", (DL_FUNC) &savvy_rs_samples__impl, 2},

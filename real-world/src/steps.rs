@@ -111,6 +111,11 @@ impl World {
         self.folder.join(PANEL)
     }
 
+    /// The ensemble's folder.
+    pub fn ensemble_path(&self) -> PathBuf {
+        self.folder.join(ENSEMBLE)
+    }
+
     /// The folder of estimates.
     pub fn estimates_path(&self) -> PathBuf {
         self.folder.join("estimates")
@@ -180,7 +185,7 @@ impl World {
         let new_ensemble = Some(ensemble_key).filter(|key| !self.has_ensemble(Some(key)));
         let ensemble = match new_ensemble {
             Some(_) => self.output(ENSEMBLE).and_then(|_| shipped::shipped_ensemble())?,
-            None => Ensemble::load(self.folder.join(ENSEMBLE))?,
+            None => Ensemble::load(self.ensemble_path())?,
         };
         let (panel, summary) = if new_panel.is_some() {
             let recipe = shipped::recipe()?.observations(self.observations.clone());
@@ -273,7 +278,7 @@ impl World {
     }
 
     fn has_ensemble(&self, made_from: Option<&str>) -> bool {
-        Record::of(&self.folder.join(ENSEMBLE)).is_whole(OutputKind::World, made_from)
+        Record::of(&self.ensemble_path()).is_whole(OutputKind::World, made_from)
     }
 
     fn output(&self, name: &str) -> Result<Output> {

@@ -50,7 +50,7 @@ use migflux_runtime::{Ensemble, Error, Panel, Probe, Result};
 pub use summary::Summary;
 
 use crate::fit::Fit;
-use crate::prior::networks;
+use crate::prior::{networks, pruning};
 use crate::watch::Watch;
 
 /// The most memory that is held for each ordered pair of places and year, each edge and year, each
@@ -128,11 +128,12 @@ impl<'a> Reconcile<'a> {
         }
         let counts = [years * places * places, years * panel.edges.len(), rows.rows.len(), places];
         let bytes = counts.iter().zip(BYTES).map(|(count, each)| count * each).sum();
-        let priors = {
+        let mut priors = {
             let probe = Probe::new(panel, ensemble, &networks::without_crises(panel, rows), bytes)?;
             networks::ask(panel, ensemble, &probe, years, &self.watch.part(0.0..0.25))?
         };
-        let mut fit = Fit::new(panel, rows.clone(), priors)?;
+        let pruned = pruning::prune(panel, rows, &mut priors)?;
+        let mut fit = Fit::new(&pruned, rows.clone(), priors)?;
         fit.converge(&self.watch.part(0.25..0.88))?;
         let mut summary = Summary::new(&fit)?;
         fit.spread(&self.watch.part(0.88..0.93))?;

@@ -25,7 +25,7 @@ pub(crate) enum Form {
     Net,
     /// Shares of this many people, for net migration that is the residual of a population's account.
     /// Its error grows with the person-years of those whose whereabouts are `doubtful`.
-Residual { people: f32, doubtful: f32 },
+    Residual { people: f32, doubtful: f32 },
 }
 
 /// What the model has for a figure, in persons.

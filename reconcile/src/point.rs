@@ -192,9 +192,11 @@ impl PairPoint {
 fn roughness(logs: &[f32]) -> Vec<f32> {
     let of_year = |(year, own): (usize, &f32)| {
         let (mut sum, mut weights) = (0.0, 0.0);
-        for other in year.saturating_sub(REACH)..logs.len().min(year + REACH + 1) {
+        for (other, log) in
+            logs.iter().enumerate().take(year + REACH + 1).skip(year.saturating_sub(REACH))
+        {
             let weight = NEIGHBOUR.powi(year.abs_diff(other) as i32);
-            sum += weight * (own - logs[other]).clamp(-MOST_ROUGH, MOST_ROUGH);
+            sum += weight * (own - log).clamp(-MOST_ROUGH, MOST_ROUGH);
             weights += weight;
         }
         sum / weights

@@ -225,7 +225,7 @@ pub trait Number:
     + Div<f64, Output = Self>
 {
     /// A float32 for each draw, as flows are held.
-    type Flow: Copy + Default + Send + Sync;
+    type Flow: Copy + Default + Send + Sync + Mul<Output = Self::Flow>;
 
     /// The same value for every draw.
     fn constant(value: f64) -> Self;
@@ -235,6 +235,9 @@ pub trait Number:
 
     /// This share of a flow.
     fn share_of(self, flow: Self::Flow) -> Self::Flow;
+
+    /// The chance of an event with this hazard.
+    fn chance(hazard: Self::Flow) -> Self::Flow;
 
     /// The function of each draw's two values.
     #[must_use]
@@ -264,6 +267,11 @@ impl Number for f64 {
     #[inline(always)]
     fn share_of(self, flow: f32) -> f32 {
         (f64::from(flow) * self) as f32
+    }
+
+    #[inline(always)]
+    fn chance(hazard: f32) -> f32 {
+        -(-hazard).exp_m1()
     }
 
     #[inline(always)]
@@ -298,6 +306,11 @@ impl Number for F64x16 {
     #[inline(always)]
     fn share_of(self, flow: F32x16) -> F32x16 {
         flow * self.narrow()
+    }
+
+    #[inline(always)]
+    fn chance(hazard: F32x16) -> F32x16 {
+        (hazard * -1.0).exp_m1(87.0).map(f32::abs)
     }
 
     #[inline(always)]

@@ -83,7 +83,7 @@ pub use estimates::tables::Table;
 pub use job::Job;
 pub use job::cost::Cost;
 #[cfg(feature = "long-runs")]
-pub use job::shard::Shard;
+pub use job::{shard::Shard, stored_draws::StoredDraws};
 pub use kernel::backend::Backend;
 pub use kernel::dense::{Activation, Layer};
 pub use migflux_io::{Error, Result};

@@ -45,6 +45,8 @@ impl OwnedRun {
             panel: &self.panel,
             ensemble: &self.ensemble,
             options: self.options.clone(),
+            blocks: None,
+            is_on_frame: false,
             progress: self.progress.clone(),
             cancelled: self.cancelled.clone(),
         }

@@ -34,8 +34,7 @@ pub(crate) enum Stream {
     },
     PairEffects(usize),
     SharedEffects(usize),
-    ProjectedOrigin(usize),
-    ProjectedDestinations,
+    ProjectedShocks(usize),
 }
 
 impl SampleKey {
@@ -45,8 +44,7 @@ impl SampleKey {
             Stream::CovariateError { change } => u64::MAX - change,
             Stream::PairEffects(pair) => BLOCK + pair as u64,
             Stream::SharedEffects(block) => 2 * BLOCK + block as u64,
-            Stream::ProjectedOrigin(place) => 5 * BLOCK + place as u64,
-            Stream::ProjectedDestinations => 6 * BLOCK,
+            Stream::ProjectedShocks(series) => 5 * BLOCK + series as u64,
         };
         keyed([self.seed, self.member as u64, self.draw as u64, key])
     }
@@ -65,6 +63,11 @@ pub(crate) fn covariate_shock(
     year: usize,
 ) -> ChaCha8Rng {
     keyed([seed, BLOCK + covariate as u64, place.0 as u64, year as u64])
+}
+
+/// Shuffles the table of normal numbers.
+pub(crate) fn of_table() -> ChaCha8Rng {
+    keyed([u64::MAX; 4])
 }
 
 fn keyed(key: [u64; 4]) -> ChaCha8Rng {

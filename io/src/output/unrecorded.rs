@@ -17,10 +17,11 @@ const CHECKSUMS: &str = "SHA256SUMS";
 const PANEL: &str = "panel.safetensors";
 const REPORT: &str = "report.html";
 /// Files that no manifest has a hash of, with the bytes that they begin with.
-const BESIDE_TABLES: [(&str, &[u8]); 3] = [
+const BESIDE_TABLES: [(&str, &[u8]); 4] = [
+    ("draws.bin", b"{\"backends\""),
     ("checkpoint.bin", b"{\"backends\""),
     ("ensemble.zip", b"PK"),
-    ("inputs.json", b"{\n  \"format\": \"migflux-inputs\""),
+    ("inputs.json", b"{\n  \""),
 ];
 
 /// What a file says of itself.

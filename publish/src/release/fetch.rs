@@ -9,10 +9,10 @@ use migflux_runtime::{Error, Output};
 use super::kept::Kept;
 use super::manifest::{CHECKSUMS, ReleaseFile, ReleaseManifest};
 use super::{Event, FileCount, Problem, ReleaseError, Result, documents, latest, stored};
-use crate::layout::{ENSEMBLE, PANEL, REPORT};
+use crate::layout::{DRAWS, ENSEMBLE, PANEL, REPORT};
 use crate::tables::manifest::{MAX_BYTES, NAME};
 use crate::tables::table_file::TableFile;
-use crate::{Manifest, Selection, Store, file, is_table};
+use crate::{Manifest, Moved, Replayed, Selection, Store, file, is_table};
 
 /// A published release, or the flat files of its deposit.
 pub struct Release {
@@ -47,7 +47,7 @@ impl Release {
 
     /// Whether a release's folder may hold a file or folder of this name.
     pub fn may_hold(name: &str) -> bool {
-        [NAME, CHECKSUMS, ENSEMBLE, PANEL, REPORT].contains(&name)
+        [NAME, CHECKSUMS, DRAWS, ENSEMBLE, PANEL, REPORT].contains(&name)
             || documents::NAMES.contains(&name)
             || is_table(name)
     }
@@ -135,6 +135,35 @@ impl Release {
             }
             self.describe(files, folder)
         })
+    }
+
+    /// Fetches and verifies what its samples are made from, and no table.
+    ///
+    /// # Errors
+    /// As [`Self::verify`] and [`Replayed::load`].
+    pub fn replayed(&self, moved: Moved, tell: &dyn Fn(Event)) -> Result<Replayed> {
+        let run = &self.estimates().run;
+        let stands_alone =
+            self.manifest.has(DRAWS) && run.scenario.is_none() && run.projected_from.is_none();
+        let is_needed = |file: &&ReleaseFile| match file.path.split('/').next() {
+            Some(DRAWS) => true,
+            Some(ENSEMBLE) => moved.ensemble.is_none(),
+            Some(PANEL) => moved.panel.is_none() && !stands_alone,
+            _ => false,
+        };
+        let folder = tempfile::tempdir().map_err(Error::io(&std::env::temp_dir()))?;
+        self.copy(
+            &Vec::from_iter(self.manifest.files.iter().filter(is_needed)),
+            folder.path(),
+            tell,
+        )?;
+        Ok(Replayed::load(folder.path(), moved).map_err(|error| match error {
+            Error::Invalid { subject, cause } => Error::invalid(
+                subject.replace(&*folder.path().to_string_lossy(), self.location()),
+                cause,
+            ),
+            other => other,
+        })?)
     }
 
     /// The selected rows of one table, in at least one batch, from files that are verified first.

@@ -5,17 +5,17 @@ use std::path::{Path, PathBuf};
 
 use migflux_io::{Sha256, follow_latest};
 use migflux_runtime::sums::Observations;
-use migflux_runtime::{Ensemble, Error, Panel, PanelData};
+use migflux_runtime::{Ensemble, Error, Panel, PanelData, StoredDraws};
 use semver::Version;
 
 use super::manifest::{ReleaseFile, ReleaseManifest};
 use super::send::{Checked, Content};
 use super::{Event, Metadata, ReleaseError, Result, check, documents};
 use crate::Manifest;
-use crate::layout::{ENSEMBLE, PANEL, REPORT};
+use crate::layout::{DRAWS, ENSEMBLE, PANEL, REPORT};
 use crate::report::{self, Stamp};
 use crate::tables::read::Stored;
-use crate::tables::{ensemble_copy, panel_link};
+use crate::tables::{ensemble_copy, links};
 
 /// A release in the making.
 #[derive(Clone, Debug)]
@@ -86,6 +86,7 @@ impl Publication {
         let mut others = self.gather_ensemble(&mut estimates)?;
         let mut files = check::tables(&self.estimates, &estimates, tell)?;
         others.extend(self.gather_report(&estimates)?);
+        others.extend(self.gather_draws()?);
         if self.include_panel {
             others.push(self.gather_panel(&estimates)?);
         }
@@ -115,16 +116,18 @@ impl Publication {
         let copy = self.estimates.join(ensemble_copy::NAME);
         let (loaded, folder) = match &self.ensemble {
             Some(folder) => (Ensemble::load(folder), folder),
-            None if copy.exists() => (ensemble_copy::load(&self.estimates), &copy),
+            None if copy.exists()
+                && ensemble_copy::is_linked(&self.estimates).map_err(damage)? =>
+            {
+                (Ensemble::load(links::ensemble(&self.estimates)?), &copy)
+            }
+            None if copy.exists() => (ensemble_copy::find(&self.estimates), &copy),
             None => {
                 let cause = "it holds no copy of its ensemble; name that folder with `ensemble`";
                 return Err(Error::invalid(self.estimates.display(), cause).into());
             }
         };
-        let mut ensemble = loaded.map_err(|error| match error {
-            Error::Invalid { subject, cause } => ReleaseError::damaged(subject, cause),
-            other => other.into(),
-        })?;
+        let mut ensemble = loaded.map_err(damage)?;
         if !ensemble.has_sha256(&estimates.run.ensemble_sha256) {
             return Err(ReleaseError::damaged(folder.display(), "not the ensemble that was run"));
         }
@@ -136,6 +139,15 @@ impl Publication {
         }
         let files = BTreeMap::from_iter(ensemble.to_files()).into_iter();
         Ok(files.map(|(name, bytes)| of_bytes(&format!("{ENSEMBLE}/{name}"), bytes)).collect())
+    }
+
+    fn gather_draws(&self) -> Result<Option<(ReleaseFile, Content)>> {
+        let path = self.estimates.join(DRAWS);
+        if !path.exists() {
+            return Ok(None);
+        }
+        StoredDraws::load(&path).map_err(damage)?;
+        of_file(DRAWS, &path).map(Some)
     }
 
     /// A report draws the sources' figures, so without the panel it is made again without them.
@@ -158,7 +170,7 @@ impl Publication {
     }
 
     fn gather_panel(&self, estimates: &Manifest) -> Result<(ReleaseFile, Content)> {
-        let path = self.panel.clone().map_or_else(|| panel_link::find(&self.estimates), Ok)?;
+        let path = self.panel.clone().map_or_else(|| links::panel(&self.estimates), Ok)?;
         let found = of_file(PANEL, &follow_latest(&path))?;
         let recorded = &estimates.run.panel_sha256;
         if found.0.sha256 != *recorded
@@ -168,6 +180,13 @@ impl Publication {
             return Err(ReleaseError::damaged(path.display(), cause));
         }
         Ok(found)
+    }
+}
+
+fn damage(error: Error) -> ReleaseError {
+    match error {
+        Error::Invalid { subject, cause } => ReleaseError::damaged(subject, cause),
+        other => other.into(),
     }
 }
 

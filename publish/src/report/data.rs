@@ -38,8 +38,7 @@ pub(super) fn collect(folder: &Path, byline: &Byline, figures: bool, room: usize
         .all
         .iter()
         .map(|net| json!([net.places.0.0, net.year, net.value.round() as i64]));
-    let training =
-        ensemble_copy::find(folder).map(|ensemble| ensemble.training().clone()).unwrap_or_default();
+    let training = ensemble_copy::training(folder).unwrap_or_default();
     let mut data = json!({
         "author": byline.author,
         "date": byline.date,

@@ -7,7 +7,7 @@ use migflux_runtime::axes::Pair;
 use migflux_runtime::sums::{Bound, Date, Observation, Observations, Quantity};
 
 use crate::Manifest;
-use crate::tables::panel_link;
+use crate::tables::links;
 
 pub(super) struct ReportedValue {
     pub(super) places: Pair,
@@ -49,7 +49,7 @@ impl Reported {
         };
         let mut reported =
             Self { flows: flows(stored), net: figures(stored, net), ..Self::default() };
-        let panel = panel_link::find(folder).and_then(Panel::load).ok();
+        let panel = links::panel(folder).and_then(Panel::load).ok();
         if let Some(panel) = panel.filter(|panel| panel.has_sha256(&manifest.run.panel_sha256)) {
             let all = &panel.observations;
             let is_net = |row: &&Observation| row.sum.net_of().is_some();

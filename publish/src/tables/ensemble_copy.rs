@@ -1,27 +1,39 @@
 //! `ensemble.zip`: the networks behind some estimates. It is one file, so that every folder
-//! beside it is a table.
+//! beside it is a table. Where the estimates link to their ensemble, it has only the first line of any effects.
 
-use std::io::{Cursor, Read, Write};
+use std::io::{BufReader, Cursor, Read, Write};
 use std::path::Path;
 
+use migflux_runtime::effects::Basis;
 use migflux_runtime::{Ensemble, Error, Result};
+use serde::Deserialize;
+use serde_json::Value;
 use zip::result::ZipResult;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, DateTime, ZipArchive, ZipWriter};
 
 use crate::file;
+use crate::layout::ENSEMBLE;
+use crate::tables::links;
 
 pub(crate) const NAME: &str = "ensemble.zip";
 const MAX_BYTES: u64 = 4 << 30;
 
-pub(crate) fn save(folder: &Path, ensemble: &Ensemble) -> Result<()> {
+const EFFECTS: &str = "effects.bin";
+const FIRST_LINE: &str = "effects.json";
+
+pub(crate) fn save(folder: &Path, ensemble: &Ensemble, is_linked: bool) -> Result<()> {
     let pack = || -> ZipResult<_> {
         let options = SimpleFileOptions::default()
             .compression_method(CompressionMethod::Stored)
             .last_modified_time(DateTime::default());
         let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
         // A manifest may name one file for two members.
-        for (name, bytes) in std::collections::BTreeMap::from_iter(ensemble.to_files()) {
+        for (mut name, mut bytes) in std::collections::BTreeMap::from_iter(ensemble.to_files()) {
+            if is_linked && name == EFFECTS {
+                bytes.truncate(bytes.iter().position(|&byte| byte == b'\n').unwrap_or_default());
+                name = FIRST_LINE.into();
+            }
             zip.start_file(name, options)?;
             zip.write_all(&bytes)?;
         }
@@ -30,16 +42,57 @@ pub(crate) fn save(folder: &Path, ensemble: &Ensemble) -> Result<()> {
     file::write(folder, NAME, pack().map_err(|cause| Error::invalid(NAME, cause))?.get_ref())
 }
 
-/// A release has its ensemble as a folder.
+fn open(folder: &Path) -> Result<ZipArchive<std::fs::File>> {
+    let path = folder.join(NAME);
+    ZipArchive::new(migflux_io::open_regular(&path)?)
+        .map_err(|cause| Error::invalid(path.display(), cause))
+}
+
+/// The whole ensemble: the folder's copy, the one that it links to, or a release's own.
 pub(crate) fn find(folder: &Path) -> Result<Ensemble> {
-    if folder.join(NAME).exists() {
-        load(folder)
-    } else {
-        Ensemble::load(folder.join(crate::layout::ENSEMBLE))
+    if !folder.join(NAME).exists() {
+        return Ensemble::load(folder.join(ENSEMBLE));
+    }
+    match is_linked(folder)? {
+        true => Ensemble::load(links::ensemble(folder)?),
+        false => load(folder),
     }
 }
 
-pub(crate) fn load(folder: &Path) -> Result<Ensemble> {
+pub(crate) fn is_linked(folder: &Path) -> Result<bool> {
+    Ok(open(folder)?.index_for_name(FIRST_LINE).is_some())
+}
+
+/// The JSON that one of the ensemble's files begins with.
+fn first_json(folder: &Path, names: &[&str]) -> Result<Value> {
+    let read = |file: &mut dyn Read, path: &Path| {
+        let mut values =
+            serde_json::Deserializer::from_reader(BufReader::new(file.take(MAX_BYTES)));
+        Value::deserialize(&mut values).map_err(|cause| Error::invalid(path.display(), cause))
+    };
+    if !folder.join(NAME).exists() {
+        let path = folder.join(ENSEMBLE).join(names[0]);
+        return read(&mut migflux_io::open_regular(&path)?, &path);
+    }
+    let (mut zip, path) = (open(folder)?, folder.join(NAME));
+    let at = names.iter().find_map(|name| zip.index_for_name(name));
+    let at = at.ok_or_else(|| Error::invalid(path.display(), format!("it has no {}", names[0])))?;
+    read(&mut zip.by_index(at).map_err(|cause| Error::invalid(path.display(), cause))?, &path)
+}
+
+/// As [`Ensemble::training`].
+pub(crate) fn training(folder: &Path) -> Result<Value> {
+    Ok(first_json(folder, &["manifest.json"])?["training"].take())
+}
+
+/// What its effects were fitted to.
+pub(crate) fn basis(folder: &Path) -> Result<Basis> {
+    let basis = first_json(folder, &[EFFECTS, FIRST_LINE])?["basis"].take();
+    serde_json::from_value(basis)
+        .map_err(|cause| Error::invalid(folder.join(EFFECTS).display(), cause))
+}
+
+fn load(folder: &Path) -> Result<Ensemble> {
     let path = folder.join(NAME);
     let bytes = migflux_io::read_limited(&path, MAX_BYTES)?;
     let unpack = || -> ZipResult<_> {

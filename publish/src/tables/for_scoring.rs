@@ -95,8 +95,7 @@ pub fn read_estimated(
         )?;
     }
     if run.reconciled {
-        let ensemble = ensemble_copy::find(folder)?;
-        estimated.reconciled = ensemble.effects().map(|effects| reconciled_with(&effects.basis));
+        estimated.reconciled = Some(reconciled_with(&ensemble_copy::basis(folder)?));
     }
     Ok(estimated)
 }

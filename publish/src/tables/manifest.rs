@@ -45,6 +45,9 @@ pub struct Manifest {
     /// Whether the tables have the schema's columns of that name.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) bound_columns: bool,
+    /// The same for these.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) quantile_columns: bool,
     /// Whether they have the column `status`.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) status_column: bool,
@@ -120,6 +123,7 @@ impl Manifest {
             monte_carlo_error: estimates.monte_carlo_error(),
             audit: estimates.audit().cloned(),
             bound_columns: true,
+            quantile_columns: true,
             status_column: Form::of(estimates.provenance()).status,
             run: estimates.provenance().clone(),
             files,
@@ -164,8 +168,12 @@ impl Manifest {
     }
 
     pub(crate) fn schema(&self, table: &str) -> Result<&'static TableSchema, String> {
-        let form =
-            Form { bounds: self.bound_columns, status: self.status_column, ..Form::of(&self.run) };
+        let form = Form {
+            bounds: self.bound_columns,
+            quantiles: self.quantile_columns,
+            status: self.status_column,
+            ..Form::of(&self.run)
+        };
         TableSchema::find(table, form)
     }
 

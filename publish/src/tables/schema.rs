@@ -16,9 +16,13 @@ static TABLES: LazyLock<BTreeMap<String, BTreeMap<Form, TableSchema>>> = LazyLoc
         toml::from_str(include_str!("../../schemas/tables.toml"))
             .expect("every written table tests this file");
     let forms = |plain: &TableSchema| {
-        let form =
-            |bits: u8| Form { scenario: bits & 1 > 0, bounds: bits & 2 > 0, status: bits & 4 > 0 };
-        (0..8).map(form).map(|form| (form, plain.in_form(form))).collect()
+        let form = |bits: u8| Form {
+            scenario: bits & 1 > 0,
+            bounds: bits & 2 > 0,
+            status: bits & 4 > 0,
+            quantiles: bits & 8 > 0,
+        };
+        (0..16).map(form).map(|form| (form, plain.in_form(form))).collect()
     };
     tables.iter().map(|(name, plain)| (name.clone(), forms(plain))).collect()
 });
@@ -28,6 +32,7 @@ static TABLES: LazyLock<BTreeMap<String, BTreeMap<Form, TableSchema>>> = LazyLoc
 pub(crate) struct Form {
     pub(crate) scenario: bool,
     pub(crate) bounds: bool,
+    pub(crate) quantiles: bool,
     pub(crate) status: bool,
 }
 
@@ -36,6 +41,7 @@ impl Form {
         Self {
             scenario: run.scenario.is_some(),
             bounds: true,
+            quantiles: true,
             status: run.projected_from.is_some(),
         }
     }
@@ -49,6 +55,10 @@ pub(crate) struct TableSchema {
     scenario_columns: Vec<Column>,
     #[serde(default)]
     bound_columns: Vec<Column>,
+    #[serde(default)]
+    quantile_columns: Vec<Column>,
+    #[serde(default)]
+    scenario_quantile_columns: Vec<Column>,
     #[serde(default)]
     status_columns: Vec<Column>,
 }
@@ -101,6 +111,8 @@ impl TableSchema {
             (true, &self.columns),
             (form.scenario, &self.scenario_columns),
             (form.bounds, &self.bound_columns),
+            (form.quantiles, &self.quantile_columns),
+            (form.quantiles && form.scenario, &self.scenario_quantile_columns),
             (form.status, &self.status_columns),
         ];
         let columns = groups.into_iter().filter(|group| group.0).flat_map(|group| group.1.clone());

@@ -5,7 +5,7 @@ mod shard;
 mod shard_manifest;
 mod update;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use checkpoint_dir::CheckpointDir;
@@ -14,7 +14,7 @@ use migflux_runtime::{Error, Job, Output, OutputKind, Provenance, Result, Sample
 pub use shard::merge_shards;
 pub use update::LostSamples;
 
-use crate::layout::CHECKPOINT;
+use crate::layout::{CHECKPOINT, DRAWS};
 use crate::tables::kept_samples;
 use crate::{Folder, Manifest, file};
 
@@ -42,6 +42,11 @@ pub struct Opened<'a> {
     inherits: bool,
 }
 
+/// What a top-up of finished estimates, or of a shard, continues from.
+fn finished_in(folder: &Path) -> PathBuf {
+    Some(folder.join(DRAWS)).filter(|path| path.exists()).unwrap_or(folder.join(CHECKPOINT))
+}
+
 impl Work {
     /// Also writes the first `count` samples whole, which spreads them evenly over the members.
     #[must_use]
@@ -55,7 +60,7 @@ impl Work {
         Self { interval: Some(interval), ..self }
     }
 
-    /// Writes no checkpoint, so the run can be neither resumed nor topped up.
+    /// Writes no checkpoint, so the run cannot be resumed, and bare networks cannot be topped up.
     #[must_use]
     pub fn without_checkpoints(self) -> Self {
         Self { no_checkpoints: true, ..self }
@@ -72,7 +77,7 @@ impl Work {
     /// # Errors
     /// As [`Job::resume`], if another process has the work, and if the samples cannot be kept.
     pub fn open<'a>(mut self, mut job: Job<'a>, output: Output) -> Result<Opened<'a>> {
-        let (finished, mut inherits) = (output.path().join(CHECKPOINT), false);
+        let (finished, mut inherits) = (finished_in(output.path()), false);
         if self.top_up {
             if !finished.exists() {
                 let cause = format!("it has no {CHECKPOINT}, so it cannot be topped up");
@@ -126,13 +131,14 @@ impl<'a> Opened<'a> {
         &self.job
     }
 
-    /// Makes the samples that are left and writes the estimates. If they have draws, their last
-    /// checkpoint stays with them, for a top-up.
+    /// Makes the samples that are left and writes the estimates. Their last checkpoint stays with
+    /// them for a top-up, or else a fitted model's blocks of draws do.
     ///
     /// # Errors
     /// As [`Job::finish`] and [`Folder::write`].
     pub fn write_estimates(mut self, folder: &Folder) -> Result<Manifest> {
-        let is_saved = !self.work.no_checkpoints && self.job.provenance().draws > 0;
+        let run = self.job.provenance();
+        let is_saved = !self.work.no_checkpoints && run.draws > 0 && !run.reconciled;
         self.sample(is_saved)?;
         let Self { work, job, dir, output, inherits } = self;
         let (estimates, earlier) = (job.finish()?, output.path().to_owned());

@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 
 use migflux_io::Record;
-use migflux_runtime::{Backend, Job, Output, OutputKind, Provenance, Result};
+use migflux_runtime::{Backend, Job, Output, OutputKind, Provenance, Result, Sampling};
 use serde_json::{Value, json};
 
 use super::checkpoint_dir::CheckpointDir;
@@ -45,6 +45,26 @@ impl Work {
             .or(Some(checkpoint_dir_of(folder)?).filter(|dir| dir.join(CHECKPOINT).exists())))
     }
 
+    /// The sampling of the draws that a run into `folder` would continue, which are those of its checkpoint or, if it
+    /// `updates` them, of the estimates or the shard there.
+    pub fn sampling_in(&self, folder: &Path, updates: bool) -> Option<Sampling> {
+        let begun = checkpoint_header(&checkpoint_dir_of(folder).ok()?.join(CHECKPOINT));
+        let finished = || {
+            let of_estimates = || Some(json!({"run": manifest::of_estimates(folder)?.run}));
+            checkpoint_header(&folder.join(CHECKPOINT))
+                .or_else(of_estimates)
+                .filter(|_| updates || self.top_up)
+        };
+        let run = begun.or_else(finished)?["run"].take();
+        let sampling = if run["sampling"] == json!(Sampling::Adaptive) {
+            Sampling::Adaptive
+        } else {
+            Sampling::Exact
+        };
+        (run["draws"] != 0 && run["draws"] != false && run["reconciled"] != true)
+            .then_some(sampling)
+    }
+
     /// What it would cost to bring `folder` up to this run: nothing, if that only adds samples.
     ///
     /// # Errors
@@ -75,7 +95,7 @@ impl Work {
     ) -> Result<Opened<'a>> {
         let folder = output.target();
         self.top_up =
-            self.keeps_the_same(folder) && job.check_checkpoint(folder.join(CHECKPOINT)).is_ok();
+            self.keeps_the_same(folder) && job.check_checkpoint(super::finished_in(folder)).is_ok();
         // Estimates that cannot be topped up are made again, with all the samples that they kept.
         let earlier = manifest::of_estimates(folder).filter(|_| self.keep == 0 && !overwrite);
         self.keep = earlier.map_or(self.keep, |found| kept_samples::count(&found));

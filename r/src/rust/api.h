@@ -9,7 +9,7 @@ SEXP savvy_rs_load_panel__ffi(SEXP c_arg__path);
 SEXP savvy_rs_open_release__ffi(SEXP c_arg__location, SEXP c_arg__credentials);
 SEXP savvy_rs_plan__ffi(SEXP c_arg__panel, SEXP c_arg__ensemble, SEXP c_arg__options, SEXP c_arg__scenario);
 SEXP savvy_rs_prepare__ffi(SEXP c_arg__recipe, SEXP c_arg__observations, SEXP c_arg__data, SEXP c_arg__until);
-SEXP savvy_rs_query__ffi(SEXP c_arg__sums, SEXP c_arg__cells, SEXP c_arg__by, SEXP c_arg__threads, SEXP c_arg__estimates, SEXP c_arg__folder, SEXP c_arg__panel);
+SEXP savvy_rs_query__ffi(SEXP c_arg__sums, SEXP c_arg__cells, SEXP c_arg__by, SEXP c_arg__threads, SEXP c_arg__estimates, SEXP c_arg__folder, SEXP c_arg__panel, SEXP c_arg__ensemble);
 SEXP savvy_rs_reconcile__ffi(SEXP c_arg__panel, SEXP c_arg__ensemble, SEXP c_arg__observations, SEXP c_arg__threads);
 SEXP savvy_rs_restore_state__ffi(SEXP c_arg__stepper, SEXP c_arg__state);
 SEXP savvy_rs_samples__ffi(SEXP c_arg__run, SEXP c_arg__threads);

@@ -338,9 +338,11 @@ fn form(
         let (first, places) = (years[0].0, Vec::from_iter(places));
         let people: f32 = places.iter().map(|&place| panel.population()[(first, place)]).sum();
         let stocks = panel.latest_stocks(panel.calendar(first));
-let foreign = |place: Place| stocks.column(place).sum::<f32>() - stocks[(place, place)];
-let doubtful = |&place: &Place| displaced[(first, place)].hypot(DOUBTFUL_FOREIGN * foreign(place).max(0.0));
-let doubtful: f32 = places.iter().map(doubtful).sum();
+        let foreign = |place: Place| stocks.column(place).sum::<f32>() - stocks[(place, place)];
+        let doubtful = |&place: &Place| {
+            displaced[(first, place)].hypot(DOUBTFUL_FOREIGN * foreign(place).max(0.0))
+        };
+        let doubtful: f32 = places.iter().map(doubtful).sum();
         let length: f32 = years.iter().map(|(_, share)| share).sum();
         return Form::Residual { people: people * length.sqrt(), doubtful: doubtful * length };
     }

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use migflux_runtime::Result;
-use migflux_runtime::effects::{Batch, Block, Gain, PairModel, Slopes, Smoother, System, Wide};
+use migflux_runtime::effects::{Block, Gain, PairModel, Slopes, Smoother, System, Wide};
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
@@ -52,6 +52,29 @@ fn positions(pair: &PairModel, periods: usize) -> impl Iterator<Item = Range<usi
         pair.effects.iter().map(move |own| (own.at, if own.varies { periods } else { 1 }));
     let biases = pair.readings.iter().flat_map(|own| own.biases.map(|at| (at, 1)));
     effects.chain(biases).map(|(at, length)| at as usize..at as usize + length)
+}
+
+/// The greatest share of one of these totals that a person has, in each year of each series.
+fn shares(system: &System, totals: &[TotalFigure]) -> Vec<f32> {
+    let mut shares = vec![0.0; system.series];
+    for total in totals {
+        let gross = total.figure.tangent.gross + 1.0;
+        let terms = total.terms.iter().map(|&(at, _)| (at, total.terms.len() as f32 / gross));
+        terms
+            .chain(total.exact_slopes.iter().map(|&(at, _)| (at, 1.0)))
+            .for_each(|(at, share)| shares[at as usize] = share.max(shares[at as usize]));
+    }
+    shares
+}
+
+/// Spares the draws the pairs that the totals' curvatures leave out.
+pub(super) fn unlink_negligible(system: &mut System, evidence: &Evidence) {
+    let shares = shares(system, &evidence.totals);
+    system
+        .pairs
+        .iter_mut()
+        .filter(|pair| !matters(pair, &shares))
+        .for_each(|pair| pair.sums.clear());
 }
 
 /// Given the share of a total that a person has in each year of each series.
@@ -167,15 +190,7 @@ impl BlockState {
                     &mut room.tilts,
                 );
             }
-            let mut shares = vec![0.0; system.series];
-            for total in &figures[batch.clone()] {
-                let gross = total.figure.tangent.gross + 1.0;
-                let terms =
-                    total.terms.iter().map(|&(at, _)| (at, total.terms.len() as f32 / gross));
-                terms
-                    .chain(total.exact_slopes.iter().map(|&(at, _)| (at, 1.0)))
-                    .for_each(|(at, share)| shares[at as usize] = share.max(shares[at as usize]));
-            }
+            let shares = shares(system, &figures[batch.clone()]);
             for &at in self.pairs.iter().filter(|&&at| matters(&system.pairs[at], &shares)) {
                 let pair = &system.pairs[at];
                 room.smoother.start(pair, &room.effects, system.period);

@@ -143,12 +143,13 @@ impl<'a> Fit<'a> {
     }
 
     pub(crate) fn into_posterior(self, stage: Stage) -> Result<Posterior> {
-        let (initial, rates) = self.central_rates()?;
+        let ((initial, rates), edges) = (self.central_rates()?, self.panel.edges.clone());
         // All else is dropped before the draws take their room.
         let system = {
-            let whole = self;
+            let mut whole = self;
+            blocks::unlink_negligible(&mut whole.system, &whole.evidence);
             System { blocks: whole.blocks.iter().map(BlockState::stored).collect(), ..whole.system }
         };
-        Posterior::new(initial, rates, system, stage)
+        Posterior::new(initial, (edges, rates), system, stage)
     }
 }

@@ -1,9 +1,7 @@
 //! A step: the latent values move toward the linear model's mode, and the tails and scales follow.
 
 use migflux_runtime::effects::part::{CONSTANT, ERROR, MISMATCH, ONWARD, RESIDENTS, SLOW, YEARLY};
-use migflux_runtime::effects::{
-    LEAVING, PairModel, RETURNING, Smoother, over_pairs,
-};
+use migflux_runtime::effects::{LEAVING, PairModel, RETURNING, Smoother, over_pairs};
 use nalgebra::{Matrix4, Vector4};
 
 use super::{Fit, solve};
@@ -209,7 +207,7 @@ impl Solved<'_> {
                 sums[0] += slopes * slopes.transpose() * variance;
                 sums[1] += curvature * variance;
                 // A first value is no shock. With tails, a pair could begin at any size and then fade.
-if part == SLOW && year > 0 {
+                if part == SLOW && year > 0 {
                     let (squares, explained) =
                         (slow.tr_mul(&slopes).norm_squared(), (curvature * slow).dot(&slow));
                     renew(

@@ -2,5 +2,6 @@
 //! effects around those with learned scales.
 
 pub(crate) mod networks;
+pub(crate) mod pruning;
 pub(crate) mod scales;
 pub(crate) mod shared;

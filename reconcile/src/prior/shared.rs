@@ -51,8 +51,8 @@ pub(crate) struct KindPrior {
     pub(crate) is_given: bool,
     /// Whether the slow part is an autoregression, and not a random walk.
     pub(crate) fades: bool,
-/// Whether its tails begin at their greatest, so that it is the first to explain a conflict.
-pub(crate) gives_way: bool,
+    /// Whether its tails begin at their greatest, so that it is the first to explain a conflict.
+    pub(crate) gives_way: bool,
 }
 
 /// Series with the same scales.
@@ -63,8 +63,8 @@ pub(crate) struct Kind {
     defaults: [f64; 3],
 
     is_given: bool,
-first_tail: f32,
-/// Of the slow part. With 1 it is a random walk, whose variance is that of a yearly step.
+    first_tail: f32,
+    /// Of the slow part. With 1 it is a random walk, whose variance is that of a yearly step.
     persistence: f64,
     /// By period.
     pub(crate) mean: DVector<f64>,
@@ -161,7 +161,10 @@ impl Shared {
         for (name, of_natives, _, _, varies) in ROLES {
             let of_mean = if varies && !of_natives { OF_WORLD } else { [0.0; 3] };
             let stds = if varies { OF_PLACE } else { OF_CONSTANT };
-            shared.add_kind(name.into(), KindPrior { stds, of_mean, is_given: false, fades: true, gives_way: false });
+            shared.add_kind(
+                name.into(),
+                KindPrior { stds, of_mean, is_given: false, fades: true, gives_way: false },
+            );
         }
         for place in panel.all_places() {
             let own = std::array::from_fn(|kind| {
@@ -187,8 +190,8 @@ impl Shared {
             variances: defaults,
             defaults,
             is_given,
-first_tail: if gives_way { MOST_OF_BIASES } else { 1.0 },
-persistence: if fades { PERSISTENCE.into() } else { 1.0 },
+            first_tail: if gives_way { MOST_OF_BIASES } else { 1.0 },
+            persistence: if fades { PERSISTENCE.into() } else { 1.0 },
             mean,
             of_mean,
         });
@@ -215,7 +218,8 @@ persistence: if fades { PERSISTENCE.into() } else { 1.0 },
         let of_block = |block: usize| {
             let start = next;
             for series in self.series.iter_mut().filter(|series| series.block == block) {
-                (series.at, series.tails) = (next, vec![self.kinds[series.kind].first_tail; 1 + 2 * series.periods.len()]);
+                (series.at, series.tails) =
+                    (next, vec![self.kinds[series.kind].first_tail; 1 + 2 * series.periods.len()]);
                 next += series.periods.len();
             }
             start..next
@@ -291,7 +295,7 @@ persistence: if fades { PERSISTENCE.into() } else { 1.0 },
             }
             let (loadings, parts) = self.shocks(series);
             let most = if series.kind < ROLES.len() { MOST_OF_MOVES } else { MOST_OF_BIASES };
-let (series, bent) = (&mut self.series[at], curvatures * &loadings);
+            let (series, bent) = (&mut self.series[at], curvatures * &loadings);
             for (at, (part, variance)) in parts.into_iter().enumerate() {
                 let loading = loadings.column(at);
                 let shock =

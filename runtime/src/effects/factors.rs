@@ -4,13 +4,14 @@ use rayon::prelude::*;
 
 use super::sides::{ENTERING, EXITING, LEAVING, RETURNING, THROUGH};
 use crate::axes::{Array, Axis, Edge, Pair, Place, Shaped, Year};
+use crate::lanes::Number;
 
-/// Those of one sample, or of one step of a fit.
+/// Those of one step of a fit.
 pub struct Factors {
     /// By first place, year and second place, for the measures before [`THROUGH`].
-    pub(super) own: Array<[f32; THROUGH], (Place, Year, Place)>,
+    own: Array<[f32; THROUGH], (Place, Year, Place)>,
     /// The same for that one, which the people of every birth read.
-    pub(super) through: Array<f32, (Place, Year, Place)>,
+    through: Array<f32, (Place, Year, Place)>,
     /// On the first stocks.
     initial: Array<f32, Pair>,
 }
@@ -44,18 +45,9 @@ impl Factors {
         factors
     }
 
-    /// A birth's first stocks, from all of them before the factors. A place's natives make up for the
-    /// change in its foreign-born, unless that would take over half of them.
+    /// A birth's first stocks, from all of them before the factors.
     pub fn initial_stocks(&self, given: &[f32], birth: Place) -> Vec<f64> {
-        let given = given.by_pair();
-        let change = |cell: Pair| f64::from(given[cell]) * (f64::from(self.initial[cell]) - 1.0);
-        let all = Place::all(given.nrows());
-        let mut stocks = Vec::from_iter(
-            all.clone().map(|at| f64::from(given[(birth, at)]) + change((birth, at))),
-        );
-        let foreign: f64 = all.map(|other| change((other, birth))).sum();
-        stocks[birth] -= foreign.min(stocks[birth] / 2.0);
-        stocks
+        initial_stocks(given, birth, |cell| self.initial[cell].into())
     }
 
     /// Multiplies the rates of one birth's edges. Years after its last have that year's factors.
@@ -78,4 +70,20 @@ impl Factors {
             }
         }
     }
+}
+
+/// A place's natives make up for the change in its foreign-born, unless that would take over half of them.
+pub(super) fn initial_stocks<N: Number>(
+    given: &[f32],
+    birth: Place,
+    factor: impl Fn(Pair) -> N,
+) -> Vec<N> {
+    let (given, all) = (given.by_pair(), Place::all(given.len().isqrt()));
+    let change = |cell: Pair| (factor(cell) - 1.0) * f64::from(given[cell]);
+    let mut stocks =
+        Vec::from_iter(all.clone().map(|at| change((birth, at)) + f64::from(given[(birth, at)])));
+    let foreign = all.fold(N::default(), |sum, other| sum + change((other, birth)));
+    stocks[birth] =
+        stocks[birth].with(foreign, |natives, foreign| natives - foreign.min(natives / 2.0));
+    stocks
 }

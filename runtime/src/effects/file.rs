@@ -1,17 +1,15 @@
 //! A posterior as bytes: arrays of little-endian numbers, each after its length.
 
-use std::sync::OnceLock;
-
 use bytemuck::{Pod, cast, cast_slice, pod_collect_to_vec};
 use migflux_io::require;
 
-use super::draws::LOGS;
+use super::drawn::LOGS;
 use super::packed::{pack, unpack};
 use super::pair::{Carry, EffectLink, PairModel, Reading, Slopes, SumLink};
 use super::posterior::Posterior;
 use super::sides::{MEASURES, Measures};
 use super::system::{Block, System, Total, triangle};
-use crate::Panel;
+use crate::{Edge, Panel};
 
 const ENDS_EARLY: &str = "damaged: it ends early";
 
@@ -199,8 +197,9 @@ impl Rest<'_> {
 
 impl Posterior {
     pub(super) fn write(&self, bytes: &mut Vec<u8>) {
-        let (mut to, system) = (Writer(bytes), &self.system);
+        let (mut to, system) = (Writer(bytes), &self.drawer.system);
         to.list(&self.initial);
+        to.mapped(&self.edges, |own| [own.birth, own.origin, own.destination]);
         to.several(&self.rates, |to, rates| to.list(rates));
         to.list(&self.variances);
         to.several(&system.pairs, Writer::pair);
@@ -212,7 +211,13 @@ impl Posterior {
 
     /// That of this many years of a panel.
     pub(super) fn read(mut rest: Rest, panel: &Panel, years: usize) -> Result<Self, String> {
-        let (initial, rates, variances) = (rest.list()?, rest.several(Rest::list)?, rest.list()?);
+        let initial = rest.list()?;
+        let edges = rest.mapped(|[birth, origin, destination]: [u16; 3]| Edge {
+            birth,
+            origin,
+            destination,
+        })?;
+        let (rates, variances) = (rest.several(Rest::list)?, rest.list()?);
         let system = System {
             pairs: rest.several(Rest::pair)?,
             patterns: rest.list()?,
@@ -223,15 +228,19 @@ impl Posterior {
             blocks: rest.several(Rest::block)?,
         };
         require!(rest.0.is_empty(), "damaged: it goes on after its end");
-        let (n, edges) =
-            (panel.places.len(), panel.all_places().map(|at| panel.edges_of(at).len()));
+        let (n, mut known) = (panel.places.len(), panel.edges.iter());
+        let of_birth = |birth: usize| edges.partition_point(|edge| usize::from(edge.birth) < birth);
         let fits = initial.len() == n * n
-            && rates.iter().map(Vec::len).eq(edges.map(|edges| edges * years))
+            && edges.iter().all(|own| known.any(|other| own == other))
+            && rates
+                .iter()
+                .map(Vec::len)
+                .eq((0..n).map(|at| (of_birth(at + 1) - of_birth(at)) * years))
             && system.pairs.len() == triangle(n - 1)
             && variances.len() == 2 * system.pairs.len() * LOGS * (years + 1)
             && system.is_whole(years);
         require!(fits, "damaged: its sizes do not fit");
-        Ok(Self { initial, rates, system, variances, gains: OnceLock::new() })
+        Ok(Self::of(initial, (edges, rates), system, variances))
     }
 }
 

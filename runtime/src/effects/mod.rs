@@ -4,6 +4,7 @@
 //! and the draws share, which is the model to first order.
 
 mod central;
+mod drawn;
 mod draws;
 mod factors;
 mod file;
@@ -24,11 +25,13 @@ use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
 pub use central::{Central, Tally, central};
-pub(crate) use draws::Draws;
+pub(crate) use drawn::{AllDraws, Code, Coded, Drawn, Factor, OneDraw};
+pub(crate) use draws::{Blocks, Multipliers};
 pub use factors::Factors;
 use file::Rest;
 pub use filter::{Gain, Square};
 use migflux_io::{check_format, require};
+pub(crate) use normals::BLOCK;
 pub use packed::pack;
 pub use pair::{
     Carry, EffectLink, LONG_PERSISTENCE, PERSISTENCE, PairModel, Reading, STATES, Slopes, State,
@@ -36,7 +39,7 @@ pub use pair::{
 };
 pub use posterior::Posterior;
 pub use projection::{ProjectionRates, USUAL_YEARS};
-pub use real::{Batch, Real, Row, Wide};
+pub use real::{Real, Row, Wide};
 use serde::{Deserialize, Serialize};
 pub use sides::{
     COUNTED, ENTERING, EXITING, LEAVING, MEASURES, Measures, RETURNING, STOCK, THROUGH, pairs,

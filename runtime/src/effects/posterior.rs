@@ -1,80 +1,116 @@
 //! The central flows, and the log-normal factors by which a sample departs from them.
 
-use std::sync::OnceLock;
+use std::ops::Range;
 
-use rayon::prelude::*;
-
-use super::draws::{Draws, LOGS, STEPS_PER_LOG};
-use super::factors::Factors;
-use super::filter::Gain;
+use super::drawn::{Code, Coded, Drawn, Draws, Factor, LOGS, ONWARD, encode};
+use super::draws::{Drawer, Multipliers};
+use super::factors::initial_stocks;
+use super::normals::BlockKeys;
 use super::packed::{pack, unpack};
+use super::pair::PairModel;
+use super::pair::part::RESIDENTS;
 use super::projection::ProjectionRates;
-use super::real::Wide;
-use super::sides::side_of;
+use super::real::{Real, Wide};
+use super::sides::{LEAVING, RETURNING, pairs, side_of};
+use super::smoother::Smoother;
 use super::system::System;
 use crate::Result;
-use crate::axes::{Place, Year};
-use crate::lanes::{F32x16, LANES, vectorised};
+use crate::axes::{Edge, Place, Year};
+use crate::lanes::{LANES, Number, no_gathers, vectorised};
+use crate::panel::Edges;
 use crate::random::SampleKey;
 
-/// The batches of draws from which the variances are taken. The mean of a flow that is known within a
+/// The vectors of draws from which the variances are taken. The mean of a flow that is known within a
 /// factor of two then has an error of under 1%.
-const BATCHES: usize = 12;
+const VECTORS: usize = 12;
 /// No member has this number, so those draws are no run's.
 const MEMBER: usize = usize::MAX;
-/// So few draws are quicker one at a time.
-const FEW_DRAWS: usize = 2;
 
 /// What a fit leaves for runs.
 #[derive(Debug)]
 pub struct Posterior {
     /// The central stocks of the first year, as `[birth, residence]`.
     pub(crate) initial: Vec<f32>,
+    /// Those of the panel on which anyone moves.
+    pub(super) edges: Vec<Edge>,
+    starts: Vec<u32>,
     /// For each birth, the central rate of each `[year, edge]`.
     pub(super) rates: Vec<Vec<u16>>,
-    pub(super) system: System,
-    /// Of the logs, as `[pair, side, year, log]`.
+    pub(super) drawer: Drawer,
+    /// Of the logs, as `[pair, side, year, log]`. The year after the last has the first stock's.
     pub(super) variances: Vec<u16>,
-    pub(super) gains: OnceLock<Vec<Vec<Gain>>>,
+}
+
+/// The logs of one side in one of the fitted years, or after those that of its first stock.
+#[inline(always)]
+fn logs(pair: &PairModel, smoother: &Smoother<Wide>, side: usize, year: usize) -> [Wide; LOGS] {
+    if year + 1 < pair.slopes.len() {
+        return pair.slopes[year][side].logs(&smoother.states[year], side);
+    }
+    let stock = pair.slopes[0][side].stock.max(f32::MIN_POSITIVE);
+    [smoother.states[0][RESIDENTS + side].by(stock.recip()), Wide::default(), Wide::default()]
 }
 
 impl Posterior {
-    /// From the central first stocks, each birth's [packed](pack) rates, and the model around them.
-    /// `stage` is told the steps that are done and their total, and may stop the work.
+    /// From the central first stocks, each birth's [packed](pack) rates on these of the panel's edges, and
+    /// the model around them. `stage` is told the steps that are done and their total, and may stop the work.
     ///
     /// # Errors
     /// Those of `stage`.
     pub fn new(
         initial: Vec<f32>,
-        rates: Vec<Vec<u16>>,
+        rates: (Vec<Edge>, Vec<Vec<u16>>),
         system: System,
         stage: &dyn Fn(usize, usize) -> Result<()>,
     ) -> Result<Self> {
-        let (length, count) = (LOGS * system.pairs[0].slopes.len(), system.pairs.len());
-        let mut posterior =
-            Self { initial, rates, system, variances: Vec::new(), gains: OnceLock::new() };
-        let (mut squares, mut draws) = (vec![0.0_f32; 2 * count * length], Draws::default());
-        for batch in 0..BATCHES {
-            stage(batch, BATCHES)?;
-            let key = |lane| SampleKey { seed: 0, member: MEMBER, draw: batch * LANES + lane };
-            posterior.draw(&Vec::from_iter((0..LANES).map(key)), &mut draws);
-            squares.par_chunks_mut(length).enumerate().for_each(|(side, squares)| {
-                for steps in (0..LANES).map(|lane| draws.of(lane, (side / 2, side % 2))) {
-                    let both = squares.iter_mut().zip(steps);
-                    both.for_each(|(sum, &steps)| {
-                        *sum += (f32::from(steps) / STEPS_PER_LOG).powi(2)
-                    });
-                }
-            });
+        let (rows, count) = (system.pairs[0].slopes.len(), system.pairs.len());
+        let mut posterior = Self::of(initial, rates, system, Vec::new());
+        let (drawer, mut squares) = (&posterior.drawer, vec![[0.0_f32; LOGS]; 2 * count * rows]);
+        for vector in 0..VECTORS {
+            stage(vector, VECTORS)?;
+            let keys =
+                [0, 1].map(|at| SampleKey { seed: 0, member: MEMBER, draw: 2 * vector + at });
+            let parts =
+                (&mut Vec::from_iter(squares.chunks_mut(2 * rows))[..], &vec![true; count][..]);
+            drawer.draw(
+                (keys, drawer.multipliers(keys).each_ref()),
+                parts,
+                |at, squares, smoother| {
+                    for (row, sums) in squares.iter_mut().enumerate() {
+                        let logs = logs(&drawer.system.pairs[at], smoother, row / rows, row % rows);
+                        sums.iter_mut()
+                            .zip(logs)
+                            .for_each(|(sum, log)| *sum += (log * log).0.iter().sum::<f32>());
+                    }
+                },
+            );
         }
         posterior.variances =
-            squares.iter().map(|sum| pack(sum / (BATCHES * LANES) as f32)).collect();
+            squares.as_flattened().iter().map(|sum| pack(sum / (VECTORS * LANES) as f32)).collect();
         Ok(posterior)
+    }
+
+    pub(super) fn of(
+        initial: Vec<f32>,
+        (edges, rates): (Vec<Edge>, Vec<Vec<u16>>),
+        system: System,
+        variances: Vec<u16>,
+    ) -> Self {
+        let starts = Edges::starts(&edges, initial.len().isqrt());
+        Self { initial, edges, starts, rates, drawer: Drawer::new(system), variances }
     }
 
     /// The number of fitted years.
     pub(crate) fn years(&self) -> usize {
-        self.system.pairs[0].slopes.len() - 1
+        self.drawer.system.pairs[0].slopes.len() - 1
+    }
+
+    pub(crate) fn totals(&self) -> usize {
+        self.drawer.system.totals.len()
+    }
+
+    pub(crate) fn edges(&self) -> Edges<'_> {
+        Edges { all: &self.edges, starts: &self.starts, places: self.rates.len() }
     }
 
     /// Fills in the central rate of each of a birth's edges in a fitted year.
@@ -83,76 +119,118 @@ impl Posterior {
         rates.iter_mut().zip(packed).for_each(|(rate, &packed)| *rate = unpack(packed));
     }
 
-    /// Overwrites `draws` with one for each of up to [`LANES`] keys.
-    pub(crate) fn draw(&self, keys: &[SampleKey], draws: &mut Draws) {
-        // Not inside `get_or_init`, where a thread that waits for others could come to wait for itself.
-        if self.gains.get().is_none() {
-            let System { pairs, patterns, .. } = &self.system;
-            let gains = pairs.par_iter().map(|pair| pair.gains(patterns)).collect();
-            self.gains.get_or_init(|| gains);
+    /// The part of two blocks' draws that takes all pairs together.
+    pub(crate) fn multipliers(&self, keys: BlockKeys) -> [Multipliers; 2] {
+        self.drawer.multipliers(keys)
+    }
+
+    /// Marks the pairs whose logs these births' flows and stocks depend on.
+    pub(crate) fn pairs_of(&self, births: &[Place]) -> Vec<bool> {
+        let mut wanted = vec![false; self.drawer.system.pairs.len()];
+        for &birth in births {
+            let others = (0..self.rates.len()).map(Place).filter(|&other| other != birth);
+            let corridors = self.edges().of(birth).all.iter().map(|edge| edge.corridor());
+            for (first, second) in others.map(|other| (birth, other)).chain(corridors) {
+                wanted[side_of(first, second).0] = true;
+            }
         }
-        let gains = self.gains.get_or_init(Vec::new);
-        match keys.len() {
-            1 => draws.draw::<f32>(&self.system, gains, keys),
-            _ => draws.draw::<Wide>(&self.system, gains, keys),
-        }
+        wanted
     }
 
-    /// How many of these draws to make at once.
-    pub(crate) fn batch_width(draws: usize) -> usize {
-        if draws <= FEW_DRAWS { 1 } else { LANES }
+    /// Gives the variance of a side's log in a year, or with `None` that of its first stock.
+    #[inline(always)]
+    fn variances(
+        &self,
+        outlook: ProjectionRates,
+        year: Option<Year>,
+    ) -> impl Fn(usize, usize) -> f32 {
+        let (rows, ahead) =
+            (self.years() + 1, year.map_or(0, |year| (year.0 + 1).saturating_sub(self.years())));
+        let row = year.map_or(rows - 1, |year| year.0 - ahead);
+        let later = if ahead > 0 { outlook.variance(ahead) as f32 } else { 0.0 };
+        #[inline(always)]
+        move |side, log| unpack(self.variances[(side * rows + row) * LOGS + log]) + later
     }
 
-    /// Of the filter's gains, a batch of these draws, and the factors of one.
-    pub(crate) fn bytes_of_draws(&self, draws: usize) -> usize {
-        let readings: usize = self.system.pairs.iter().map(|pair| pair.readings.len()).sum();
-        let logs = Self::batch_width(draws) * size_of::<i16>() + 2 * size_of::<f32>();
-        readings * size_of::<Gain>() + self.variances.len() * logs
+    /// Overwrites the `wanted` pairs with two blocks' logs in these years. After the fitted ones, a draw keeps its
+    /// last logs and gets new shocks.
+    pub(crate) fn draw(
+        &self,
+        blocks: (BlockKeys, [&Multipliers; 2]),
+        (outlook, years): (ProjectionRates, Range<usize>),
+        wanted: &[bool],
+        drawn: &mut Drawn,
+    ) {
+        let (fitted, rows, places) =
+            (self.years(), years.len() + 1, Vec::from_iter(pairs(self.rates.len())));
+        let shocks = outlook.shocks(blocks.0, self.rates.len(), years.end.saturating_sub(fitted));
+        let of_rows = years.clone().map(|year| Some(Year(year))).chain([None]);
+        let of_rows = Vec::from_iter(of_rows.map(|year| (year, self.variances(outlook, year))));
+        drawn.years = years;
+        drawn.codes.resize(places.len() * 4 * rows, Code::default());
+        let parts = &mut Vec::from_iter(drawn.codes.chunks_mut(4 * rows));
+        self.drawer.draw(blocks, (parts, wanted), |at, part, smoother| {
+            let ([first, second], pair) = (places[at], &self.drawer.system.pairs[at]);
+            let later = [shocks.of(first, second), shocks.of(second, first)];
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (side, part) in part.chunks_exact_mut(2 * rows).enumerate() {
+                        for (codes, (year, variance)) in part.chunks_exact_mut(2).zip(&of_rows) {
+                            no_gathers();
+                            let mut logs = logs(
+                                pair,
+                                smoother,
+                                side,
+                                year.map_or(fitted, |year| year.0.min(fitted - 1)),
+                            );
+                            if let Some(ahead) = year.and_then(|year| year.0.checked_sub(fitted)) {
+                                logs[LEAVING] += later[side][ahead];
+                                logs[RETURNING] += later[1 - side][ahead];
+                                logs[ONWARD] += later[side][ahead];
+                            }
+                            for log in 0..LOGS {
+                                [codes[0][log], codes[1][log]] =
+                                    encode(logs[log], variance(2 * at + side, log));
+                            }
+                        }
+                    }
+                },
+            );
+        });
     }
 
-    /// The factors of the draw with this key, which is in this lane, for at least this many `years`.
-    /// Each has a mean of one.
+    /// For each of a birth's edges.
     pub(crate) fn factors(
         &self,
-        (draws, lane): (&Draws, usize),
-        key: SampleKey,
         outlook: ProjectionRates,
-        years: usize,
-    ) -> Factors {
-        let (places, fitted) = (self.rates.len(), self.years());
-        let mut factors =
-            Factors::from_sides(places, years.max(fitted + 1), |first, second, own| {
-                let (pair, side) = side_of(first, second);
-                let steps = draws.of(lane, (pair, side));
-                let variances = &self.variances[(2 * pair + side) * steps.len()..];
-                let [whole, roots] = [1.0, 0.5].map(|power| exponentials(steps, variances, power));
-                for (year, own) in own.iter_mut().enumerate() {
-                    let at = LOGS * year.min(fitted - 1);
-                    *own = [whole[at], whole[at + 1], roots[at], roots[at + 1], whole[at + 2]];
-                }
-                whole[LOGS * fitted]
-            });
-        outlook.shock(key, Year(fitted), &mut factors);
-        factors
+        birth: Place,
+        year: Year,
+    ) -> Vec<Factor> {
+        let variance = self.variances(outlook, Some(year));
+        self.edges().of(birth).all.iter().map(|&edge| Factor::of_edge(edge, &variance)).collect()
     }
-}
 
-/// Of a power of normal numbers with these variances, over their means.
-fn exponentials(steps: &[i16], variances: &[u16], power: f32) -> Vec<f32> {
-    let mut factors = Vec::with_capacity(steps.len() + LANES);
-    vectorised(
-        #[inline(always)]
-        || {
-            for (steps, variances) in steps.chunks(LANES).zip(variances.chunks(LANES)) {
-                let mut logs = F32x16::default();
-                for (log, (&steps, &variance)) in logs.0.iter_mut().zip(steps.iter().zip(variances))
-                {
-                    *log =
-                        power * (f32::from(steps) / STEPS_PER_LOG - 0.5 * power * unpack(variance));
-                }
-                factors.extend_from_slice(&logs.exp(f32::from(i16::MAX) / STEPS_PER_LOG).0);
+    /// A birth's first stocks in some draws, or without any the central ones.
+    pub(crate) fn initial_stocks<D: Draws>(
+        &self,
+        outlook: ProjectionRates,
+        birth: Place,
+        drawn: Option<(D, Coded)>,
+    ) -> Vec<D::Number> {
+        let variance = self.variances(outlook, None);
+        initial_stocks(&self.initial, birth, |cell| match drawn {
+            Some((draws, coded)) if cell.0 != cell.1 => {
+                D::Number::of_flow(draws.factor(&Factor::new([(cell, 0, 1.0)], &variance), coded))
             }
-        },
-    );
-    factors
+            _ => D::Number::constant(1.0),
+        })
+    }
+
+    /// Of the filter's gains, and of two blocks' logs in this many years.
+    pub(crate) fn bytes_of_draws(&self, years: usize) -> usize {
+        let pairs = &self.drawer.system.pairs;
+        let readings: usize = pairs.iter().map(|pair| pair.readings.len()).sum();
+        readings * size_of::<super::Gain>() + 4 * pairs.len() * (years + 1) * size_of::<Code>()
+    }
 }

@@ -1,13 +1,11 @@
 //! The years after the fitted ones, in which a draw keeps its last factors and gets new shocks.
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::factors::Factors;
-use super::normals::normals;
-use super::sides::{LEAVING, RETURNING};
-use crate::axes::{Axis, Place, Year};
-use crate::random::{SampleKey, Stream};
+use super::normals::{BlockKeys, normals};
+use super::real::Wide;
+use crate::axes::Place;
+use crate::random::Stream;
 
 /// The shares of a corridor's shocks that it has in common with the world, its origin and its
 /// destination, and that are its own.
@@ -45,42 +43,52 @@ impl ProjectionRates {
         self.yearly.powi(2) + self.lasting.powi(2) * lasting
     }
 
-    /// The shocks of this many series with this share of the variance, as `[year ahead, series]`. A
-    /// longer projection changes no earlier year.
-    fn series(self, key: SampleKey, stream: Stream, shares: &[f64], ahead: usize) -> Vec<Vec<f64>> {
-        let normals = normals::<f32>(&[key], stream, 2 * shares.len() * ahead);
-        let mut lasting = vec![0.0; shares.len()];
-        let year = |normals: &[f32]| {
-            let all = lasting.iter_mut().zip(normals.chunks(2)).zip(shares);
-            Vec::from_iter(all.map(|((lasting, own), share)| {
-                *lasting = *lasting * self.persistence + f64::from(own[0]) * self.lasting;
-                (*lasting + f64::from(own[1]) * self.yearly) * share.sqrt()
-            }))
+    /// Those of two blocks, up to this many years `ahead`.
+    pub(super) fn shocks(self, keys: BlockKeys, places: usize, ahead: usize) -> Shocks {
+        let mut shocks = Shocks { rates: self, keys, places, ahead, shared: Vec::new() };
+        let [world, origin, destination, _] = SHARES;
+        let shares = [vec![origin; places], vec![destination; places], vec![world]].concat();
+        shocks.shared =
+            shares.into_iter().enumerate().map(|(at, share)| shocks.series(at, share)).collect();
+        shocks
+    }
+}
+
+/// The shocks to corridors' log flows.
+pub(super) struct Shocks {
+    rates: ProjectionRates,
+    keys: BlockKeys,
+    places: usize,
+    ahead: usize,
+    /// The series of each origin, of each destination, and of the world.
+    shared: Vec<Vec<Wide>>,
+}
+
+impl Shocks {
+    /// By year ahead, with this share of the variance. A longer projection changes no earlier year.
+    fn series(&self, number: usize, share: f64) -> Vec<Wide> {
+        if self.ahead == 0 {
+            return Vec::new();
+        }
+        let ProjectionRates { yearly, lasting, persistence, .. } = self.rates;
+        let normals =
+            Vec::from_iter(normals(self.keys, Stream::ProjectedShocks(number), 2 * self.ahead));
+        let mut kept = Wide::default();
+        let of_year = |own: &[Wide]| {
+            kept = kept * persistence as f32 + own[0] * lasting as f32;
+            (kept + own[1] * yearly as f32) * share.sqrt() as f32
         };
-        normals.chunks(2 * shares.len()).map(year).collect()
+        normals.chunks(2).map(of_year).collect()
     }
 
-    /// Multiplies the factors from the `first` later year on by shocks with a mean of one.
-    pub(super) fn shock(self, key: SampleKey, first: Year, factors: &mut Factors) {
-        let ((places, years, _), [world, origin, destination, own]) = (factors.own.dim(), SHARES);
-        let ahead = years - first.0;
-        let shared = [vec![destination; places], vec![world]].concat();
-        let shared = self.series(key, Stream::ProjectedDestinations, &shared, ahead);
-        let shares = &[vec![own; places], vec![origin]].concat();
-        let of_origin = |from| self.series(key, Stream::ProjectedOrigin(from), shares, ahead);
-        let origins: Vec<_> = (0..places).into_par_iter().map(of_origin).collect();
-        for (ahead, shared) in shared.iter().enumerate() {
-            let (year, half) = (first + ahead, self.variance(ahead + 1) / 2.0);
-            for (from, own) in Place::all(places).zip(origins.iter().map(|own| &own[ahead])) {
-                for to in Place::all(places) {
-                    let shock =
-                        (shared[places] + own[places] + shared[to] + own[to] - half).exp() as f32;
-                    factors.own[(from, year, to)][LEAVING] *= shock;
-                    factors.own[(to, year, from)][RETURNING] *= shock;
-                    factors.through[(from, year, to)] *= shock;
-                }
-            }
+    /// One corridor's, by year ahead.
+    pub(super) fn of(&self, from: Place, to: Place) -> Vec<Wide> {
+        let n = self.places;
+        let mut shocks = self.series(self.shared.len() + from.0 * n + to.0, SHARES[3]);
+        for shared in [from.0, n + to.0, 2 * n] {
+            shocks.iter_mut().zip(&self.shared[shared]).for_each(|(own, &shared)| *own += shared);
         }
+        shocks
     }
 }
 
@@ -89,9 +97,10 @@ mod tests {
     use statrs::statistics::Statistics;
 
     use super::*;
+    use crate::random::SampleKey;
 
     #[test]
-    fn later_factors_have_a_mean_of_one_and_the_stated_spread() {
+    fn later_shocks_have_the_stated_spread() {
         let outlook = ProjectionRates {
             kept: [0.9; 2],
             response: 0.0,
@@ -100,19 +109,15 @@ mod tests {
             persistence: 0.9,
         };
         let draw = |draw: usize, years: usize| {
-            let mut factors = Factors::from_sides(2, years, |_, _, _| 1.0);
-            outlook.shock(SampleKey { draw, ..SampleKey::default() }, Year(1), &mut factors);
-            let of = |year| f64::from(factors.own[(Place(0), year, Place(1))][LEAVING]);
-            Vec::from_iter(Year::all(years).map(of))
+            let shocks = outlook.shocks([SampleKey { draw, ..SampleKey::default() }; 2], 2, years);
+            Vec::from_iter(shocks.of(Place(0), Place(1)).iter().map(|own| f64::from(own.0[0])))
         };
         assert_eq!(draw(0, 4), draw(0, 9)[..4]);
-        let draws = Vec::from_iter((0..20_000).map(|at| draw(at, 6)));
-        for year in [1, 5] {
-            let factors = || draws.iter().map(|draw| draw[year]);
-            assert!((factors().mean() - 1.0).abs() < 0.01);
-            assert!(
-                (factors().map(f64::ln).variance() / outlook.variance(year) - 1.0).abs() < 0.04
-            );
+        let draws = Vec::from_iter((0..20_000).map(|at| draw(at, 5)));
+        for ahead in [1, 5] {
+            let shocks = || draws.iter().map(|draw| draw[ahead - 1]);
+            assert!(shocks().mean().abs() < 0.01);
+            assert!((shocks().variance() / outlook.variance(ahead) - 1.0).abs() < 0.04);
         }
     }
 }

@@ -13,19 +13,7 @@ pub trait Real:
     fn by(self, factor: f32) -> Self;
 }
 
-/// A float32 for each of some draws. A draw has the same bits alone and in any lane.
-pub trait Batch: Real {
-    /// The number of draws.
-    const WIDTH: usize;
-
-    /// Their values.
-    fn lanes(&self) -> &[f32];
-
-    /// The same, to be changed.
-    fn lanes_mut(&mut self) -> &mut [f32];
-}
-
-/// The widest batch.
+/// A float32 for each of some draws.
 pub type Wide = F32x16;
 
 impl Real for f32 {
@@ -49,30 +37,17 @@ impl Real for F32x16 {
     }
 }
 
-impl Batch for f32 {
-    const WIDTH: usize = 1;
+impl Wide {
+    /// The number of its lanes.
+    pub const WIDTH: usize = LANES;
 
-    #[inline(always)]
-    fn lanes(&self) -> &[f32] {
-        std::slice::from_ref(self)
-    }
-
-    #[inline(always)]
-    fn lanes_mut(&mut self) -> &mut [f32] {
-        std::slice::from_mut(self)
-    }
-}
-
-impl Batch for F32x16 {
-    const WIDTH: usize = LANES;
-
-    #[inline(always)]
-    fn lanes(&self) -> &[f32] {
+    /// Their values.
+    pub fn lanes(&self) -> &[f32] {
         &self.0
     }
 
-    #[inline(always)]
-    fn lanes_mut(&mut self) -> &mut [f32] {
+    /// The same, to be changed.
+    pub fn lanes_mut(&mut self) -> &mut [f32] {
         &mut self.0
     }
 }

@@ -27,6 +27,8 @@ pub struct Smoother<T> {
     pub states: Vec<State<T>>,
     /// Those of the states.
     pub measures: Vec<Measures<T>>,
+    /// Whether all adjoints are zero.
+    is_free: bool,
 }
 
 fn zeros<V: Clone + Default>(values: &mut Vec<V>, length: usize) {
@@ -97,6 +99,7 @@ impl<T: Real> Smoother<T> {
     /// Finds the residuals and the adjoints.
     pub fn condition(&mut self, pair: &PairModel, gains: &[Gain]) {
         zeros(&mut self.adjoints, pair.slopes.len());
+        self.is_free = self.tilts.is_empty() && gains.is_empty();
         vectorised(
             #[inline(always)]
             || {
@@ -154,7 +157,9 @@ impl<T: Real> Smoother<T> {
                 let mut state = [T::default(); STATES];
                 for year in 0..pair.slopes.len() {
                     add(&mut state, &self.inputs[year]);
-                    pair.add_covariance(year, &self.adjoints[year], &mut state);
+                    if !self.is_free {
+                        pair.add_covariance(year, &self.adjoints[year], &mut state);
+                    }
                     let measures = pair.measures(year, &state);
                     self.states.push(state);
                     self.measures.push(measures);

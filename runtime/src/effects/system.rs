@@ -76,7 +76,17 @@ pub fn over_pairs<T: Real, P: Send, G: Send>(
     empty: impl Fn() -> G + Sync,
     visit: impl Fn(usize, &mut P, &mut Smoother<T>, &mut G) + Sync,
 ) -> Vec<G> {
-    let length = parts.len().div_ceil(RUNS).max(RUNS);
+    in_runs(RUNS, parts, empty, visit)
+}
+
+/// The same, in at most this many runs.
+pub(super) fn in_runs<T: Real, P: Send, G: Send>(
+    runs: usize,
+    parts: &mut [P],
+    empty: impl Fn() -> G + Sync,
+    visit: impl Fn(usize, &mut P, &mut Smoother<T>, &mut G) + Sync,
+) -> Vec<G> {
+    let length = parts.len().div_ceil(runs).max(RUNS);
     let runs = parts.par_chunks_mut(length).with_max_len(1).enumerate();
     runs.map(|(run, parts)| {
         let (mut smoother, mut gathered) = (Smoother::default(), empty());
@@ -102,12 +112,13 @@ pub(super) fn dot<T: Real>(row: &[f32], values: &[T]) -> T {
     vectorised(
         #[inline(always)]
         || {
-            let mut sum = T::default();
+            // In two running sums, which do not wait for each other.
+            let (mut sum, mut other) = (T::default(), T::default());
             for (&entry, value) in row.iter().zip(values) {
-                sum += value.by(entry);
+                (sum, other) = (other, sum + value.by(entry));
                 no_gathers();
             }
-            sum
+            sum + other
         },
     )
 }

@@ -21,6 +21,11 @@ impl Ensemble {
         Self { effects: Some(Arc::new(effects)), ..self }
     }
 
+    #[cfg(feature = "long-runs")]
+    pub(crate) fn effects_sha256(&self) -> Option<&str> {
+        self.manifest.effects.as_ref().map(|own| own.sha256.as_str())
+    }
+
     /// The same, without the sources' figures that the summary of an older reconciliation quotes.
     #[must_use]
     pub fn without_reported_figures(mut self) -> Self {

@@ -3,10 +3,11 @@
 use migflux_io::SpillArray;
 use rayon::prelude::*;
 
-use super::quantiles::Histograms;
 use super::series::Series;
+use super::summary::Spread;
 use super::tables::{DECLARATIONS, DECLARED, Declaration, Shape, Sum};
 use crate::axes::{Place, Year};
+use crate::effects::Blocks;
 use crate::moments::Moments;
 use crate::sample::regions::Regions;
 use crate::{Error, Result, Sample};
@@ -21,6 +22,8 @@ pub(crate) struct Capacity {
     /// Whether draws come in batches, a year at a time.
     pub(crate) is_batched: bool,
     pub(crate) uses_files: bool,
+    /// Whether it keeps blocks of draws, from which all samples of a cell come at once at the end.
+    pub(crate) keeps_blocks: bool,
 }
 
 pub(crate) struct Accumulator {
@@ -33,13 +36,15 @@ pub(crate) struct Accumulator {
     pub(crate) counts: Vec<u64>,
     /// Of the absolute elasticities, one cell for each input.
     pub(crate) elasticities: Moments,
+    /// For a fitted model. Until they are all there, its series are empty.
+    pub(crate) blocks: Option<Blocks>,
     /// Whether it has only some years of a batch.
     pub(crate) is_spoiled: bool,
 }
 
 impl Accumulator {
     pub(crate) fn new(shape: Shape, capacity: Capacity) -> Result<Self> {
-        let Capacity { members, cases, inputs, is_batched, uses_files } = capacity;
+        let Capacity { members, cases, inputs, is_batched, uses_files, keeps_blocks } = capacity;
         let mut all = DECLARATIONS.each_ref().map(|declared| (declared, Vec::new()));
         for (declared, parts) in &mut all {
             let sizes = declared.parts(shape).map(|part| declared.sum.cells(shape, part));
@@ -48,18 +53,21 @@ impl Accumulator {
             let copies = if declared.sum == Sum::Edges && is_batched { cases } else { 0 };
             let mut spills =
                 SpillArray::several(lengths(copies), copies > 0 && uses_files)?.into_iter();
-            let summed = if declared.by_member { members } else { 0 };
+            let summed = if declared.by_member && !keeps_blocks { members } else { 0 };
             let mut sums =
                 SpillArray::several(lengths(summed), summed > 0 && uses_files)?.into_iter();
-            parts.extend(sizes.map(|cells| if copies > 0 { 0 } else { cells }).map(|cells| {
-                Series {
-                    all: Moments::new(cells),
-                    histograms: declared.axis(shape).map(|axis| Histograms::new(axis, cells)),
-                    difference: (cases > 1).then(|| Moments::new(cells)),
-                    by_member: sums.by_ref().take(summed).collect(),
-                    spills: spills.by_ref().take(copies).collect(),
-                }
-            }));
+            parts.extend(
+                sizes.map(|cells| if copies > 0 || keeps_blocks { 0 } else { cells }).map(
+                    |cells| Series {
+                        all: Moments::new(cells),
+
+                        difference: (cases > 1).then(|| Moments::new(cells)),
+                        by_member: sums.by_ref().take(summed).collect(),
+                        spills: spills.by_ref().take(copies).collect(),
+                        ..Series::default()
+                    },
+                ),
+            );
         }
         Ok(Self {
             births: shape.births.to_vec(),
@@ -67,8 +75,27 @@ impl Accumulator {
             series: all,
             counts: vec![0; members],
             elasticities: Moments::new(inputs),
+            blocks: keeps_blocks.then(Blocks::new),
             is_spoiled: false,
         })
+    }
+
+    /// Gives its series the room for [`Series::summarise`].
+    pub(crate) fn make_room(&mut self, shape: Shape) {
+        let count = self.counts.iter().sum();
+        for (declared, parts) in &mut self.series {
+            for (part, series) in parts.iter_mut().enumerate() {
+                let cells = declared.sum.cells(shape, part);
+                for (moments, spreads) in [&mut series.all]
+                    .into_iter()
+                    .chain(&mut series.difference)
+                    .zip(&mut series.spreads)
+                {
+                    (*moments, *spreads) =
+                        (Moments { count, ..Moments::new(cells) }, vec![Spread::default(); cells]);
+                }
+            }
+        }
     }
 
     /// `member` is a position among the run's members.

@@ -88,9 +88,6 @@ impl Series {
             let (cells, baseline) = (&mut difference.cells[range], Some(cases[0]));
             pulp::Arch::new().dispatch(MergeBatch { draws, cells, sums: None, own, baseline });
         }
-        if let Some(histograms) = &mut self.histograms {
-            histograms.push_draws(start, own, draws.count);
-        }
         Ok(())
     }
 

@@ -3,11 +3,13 @@
 pub(crate) mod accumulator;
 pub(crate) mod audit;
 pub(crate) mod batches;
+pub(crate) mod histograms;
 pub(crate) mod monte_carlo;
 pub(crate) mod piece;
 pub(crate) mod provenance;
-pub(crate) mod quantiles;
+
 pub(crate) mod series;
+pub(crate) mod summary;
 pub(crate) mod tables;
 
 use accumulator::Accumulator;
@@ -15,6 +17,7 @@ use series::Series;
 use tables::{Declaration, TOTAL_FLOWS};
 
 use crate::axes::Place;
+use crate::panel::Edges;
 use crate::{Audit, Elasticity, Ensemble, Moment, Panel, Provenance, Table};
 
 /// Means and standard deviations over all samples of a run.
@@ -24,6 +27,8 @@ use crate::{Audit, Elasticity, Ensemble, Moment, Panel, Provenance, Table};
 pub struct Estimates<'a> {
     pub(crate) panel: &'a Panel,
     pub(crate) ensemble: &'a Ensemble,
+    /// Those that `flows_by_birth` has.
+    pub(crate) edges: Edges<'a>,
     pub(crate) moments: Accumulator,
     pub(crate) elasticities: Vec<Elasticity>,
     pub(crate) provenance: Provenance,
@@ -98,7 +103,7 @@ impl<'a> Estimates<'a> {
         let year = self.panel.year_of_flows(year)?.0;
         let (moments, edges) = (
             self.of_birth(Table::FlowsByBirth, edge.places()[0])?,
-            self.panel.edges_of(edge.places()[0]),
+            self.edges.of(edge.places()[0]).all,
         );
         let Ok(at) = edges.binary_search(&edge) else { return Some(Moment::default()) };
         let cell = year * edges.len() + at;

@@ -34,7 +34,10 @@ impl Estimates<'_> {
             let add = |[errors, means]: [f64; 2], cell: usize| {
                 let Moment { mean, std } = series.all.get(cell);
                 let within = (std.powi(2) - between[cell].powi(2)).max(0.0);
-                [errors + (within / freedom as f64).sqrt(), means + mean.abs()]
+                let error = series.spreads[0]
+                    .get(cell)
+                    .map_or((within / freedom as f64).sqrt(), |own| own.error.into());
+                [errors + error, means + mean.abs()]
             };
             Some((0..cells).filter(|&cell| is_wanted(cell)).fold(sums, add))
         };

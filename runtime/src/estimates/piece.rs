@@ -15,12 +15,19 @@ use crate::{Estimates, Moment, Result, Status, Table};
 pub struct Piece {
     /// Positions among [`Estimates::labels`].
     pub keys: Vec<(&'static str, Vec<u16>)>,
-    /// Means, standard deviations, a scenario's differences and any 90% bounds.
+    /// Means, standard deviations, a scenario's differences, and any medians and 90% bounds.
     pub values: Vec<(&'static str, Vec<f64>)>,
 }
 
+/// The columns of a measure, after its prefix.
+macro_rules! columns {
+($($prefix:literal),+) => { [$([concat!($prefix, "mean"), concat!($prefix, "std"), concat!($prefix, "median"), concat!($prefix, "lower_90"), concat!($prefix, "upper_90")]),+] };
+}
+/// A table has as many of the first as it has measures, and a scenario has the last.
+const COLUMNS: [[&str; 5]; 4] = columns!("", "immigration_", "emigration_", "difference_");
+
 impl Piece {
-    fn add(&mut self, [mean, std]: [&'static str; 2], moments: impl Iterator<Item = Moment>) {
+    fn add(&mut self, [mean, std, ..]: [&'static str; 5], moments: impl Iterator<Item = Moment>) {
         let (means, stds) = moments.map(|moment| (moment.mean, moment.std)).unzip();
         self.values.extend([(mean, means), (std, stds)]);
     }
@@ -64,13 +71,8 @@ impl Estimates<'_> {
         let (year, labels) = ((year - years.start) as usize, self.labels(table));
         let rank = Vec::from_iter(labels.iter().map(|a| labels.iter().filter(|&b| b < a).count()));
         let (parts, births) = (self.moments.parts(declared), &self.moments.births);
-        let shape = Shape {
-            panel: self.panel,
-            births,
-            regions: &self.moments.regions,
-            has_effects: self.provenance.reconciled,
-            has_draws: self.provenance.draws > 0,
-        };
+        let shape =
+            Shape { panel: self.panel, births, regions: &self.moments.regions, edges: self.edges };
         let mut order = Vec::from_iter(
             (0..parts.len()).filter(|&at| declared.sum.is_per_birth() || at == year),
         );
@@ -109,15 +111,22 @@ impl Estimates<'_> {
         let key = |at: usize| rows.iter().map(|row| row.keys[at]).collect();
         let keys = declared.keys.iter().enumerate().map(|(at, &name)| (name, key(at))).collect();
         let mut piece = Piece { keys, values: Vec::new() };
-        let mut bounds = Vec::new();
-        for (block, &[mean, std, lower, upper]) in declared.measures.iter().enumerate() {
-            let start = block * series.all.cells.len() / declared.measures.len();
-            piece.add([mean, std], rows.iter().map(|row| series.all.get(start + row.cell)));
-            if series.histograms.is_some() && self.provenance.has_bounds() {
-                let (lowers, uppers) =
-                    rows.iter().filter_map(|row| series.bounds(start + row.cell)).unzip();
-                bounds.extend([(lower, lowers), (upper, uppers)]);
+        let mut quantiles = Vec::new();
+        let mut add_quantiles = |names: [&'static str; 5], start: usize, difference: bool| {
+            let found = Vec::from_iter(
+                rows.iter().map_while(|row| series.quantiles(start + row.cell, difference)),
+            );
+            let is_known =
+                series.quantiles(0, difference).is_some() || self.moments.blocks.is_some();
+            let columns = if self.provenance.has_bounds() { 3 } else { 1 };
+            for at in (0..columns).filter(|_| is_known) {
+                quantiles.push((names[2 + at], found.iter().map(|own| own[at]).collect()));
             }
+        };
+        for (block, names) in COLUMNS.into_iter().enumerate().take(declared.measures) {
+            let start = block * series.all.cells.len() / declared.measures;
+            piece.add(names, rows.iter().map(|row| series.all.get(start + row.cell)));
+            add_quantiles(names, start, false);
         }
         // A calibration is of observed years, and says nothing of later ones.
         if let (Table::Flows, Status::Estimate, Some(calibration)) =
@@ -139,9 +148,10 @@ impl Estimates<'_> {
         }
         if let Some(difference) = &series.difference {
             let differences = rows.iter().map(|row| difference.get(row.cell));
-            piece.add(["difference_mean", "difference_std"], differences);
+            piece.add(COLUMNS[3], differences);
+            add_quantiles(COLUMNS[3], 0, true);
         }
-        piece.values.extend(bounds);
+        piece.values.extend(quantiles);
         Ok(piece)
     }
 }

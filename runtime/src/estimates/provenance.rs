@@ -36,7 +36,7 @@ pub struct Provenance {
     #[serde(default)]
     pub precision: Precision,
     /// How the samples were made.
-    #[serde(default)]
+    #[serde(default = "exact")]
     pub sampling: Sampling,
     /// The number of edges in the summary of elasticities.
     pub elasticity_edges: usize,
@@ -77,6 +77,10 @@ pub struct Provenance {
     /// The label of the panel's [place outside](crate::PanelData::outside).
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub outside: Option<String>,
+}
+
+fn exact() -> Sampling {
+    Sampling::Exact
 }
 
 /// The keys that decide a run's samples, but for their number and their rounding.

@@ -4,10 +4,16 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use migflux_io::SpillArray;
+use rayon::prelude::*;
 
-use super::quantiles::Histograms;
+use super::histograms::Histograms;
+use super::summary::{SHARES, Spread, Summariser};
+use crate::lanes::F64x16;
 use crate::moments::{Cell, Moments};
 use crate::{Moment, Result};
+
+/// That one thread summarises at a time.
+const CELLS_PER_TASK: usize = 32;
 
 /// What is kept of one of a sample's arrays.
 #[derive(Default)]
@@ -17,6 +23,9 @@ pub(crate) struct Series {
     pub(crate) difference: Option<Moments>,
     /// For each member, the sums of its draws. None where the spread between members is not kept.
     pub(crate) by_member: Vec<SpillArray<f64>>,
+    /// For a fitted model, by cell: those of `all`, and those of any `difference`.
+    pub(crate) spreads: [Vec<Spread>; 2],
+    /// In their place, what an earlier release's checkpoint has.
     pub(crate) histograms: Option<Histograms>,
     /// If there are any, they have the cells of `all` and `difference`, which keep only their count.
     pub(crate) spills: Vec<SpillArray<Cell>>,
@@ -29,9 +38,7 @@ impl Series {
         [values, baseline]: [&[T]; 2],
     ) -> Result<()> {
         self.all.push(values);
-        if let Some(histograms) = &mut self.histograms {
-            histograms.push(values);
-        }
+
         if let Some(difference) = &mut self.difference {
             difference
                 .push_with(values, baseline, |value, baseline| value.into() - baseline.into());
@@ -94,11 +101,54 @@ impl Series {
         Ok(())
     }
 
-    /// The central 90% of the samples.
-    pub(crate) fn bounds(&self, cell: usize) -> Option<(f64, f64)> {
-        let (histograms, Moment { mean, std }) = (self.histograms.as_ref()?, self.all.get(cell));
-        let bound = |share| if std > 0.0 { histograms.quantile(cell, share) } else { mean };
-        Some((bound(0.05), bound(0.95)))
+    /// Takes all samples of some `cells` at once, for members of this many `draws`. `gather` is given a position
+    /// among those cells, and puts down each block of any baseline and then each of the run's own.
+    pub(crate) fn summarise(
+        &mut self,
+        cells: Range<usize>,
+        draws: usize,
+        gather: impl Fn(usize, &mut Vec<F64x16>) + Sync,
+    ) {
+        let [own, others] = &mut self.spreads;
+        let own = self.all.cells[cells.clone()]
+            .chunks_mut(CELLS_PER_TASK)
+            .zip(own[cells.clone()].chunks_mut(CELLS_PER_TASK));
+        let mut differences = self.difference.as_mut().map(|all| {
+            all.cells[cells.clone()]
+                .chunks_mut(CELLS_PER_TASK)
+                .zip(others[cells].chunks_mut(CELLS_PER_TASK))
+        });
+        let tasks =
+            Vec::from_iter(own.map(|own| (own, differences.as_mut().and_then(Iterator::next))));
+        let room = || (Summariser::new(draws), Vec::new());
+        tasks.into_par_iter().enumerate().for_each_init(
+            room,
+            |(summariser, blocks), (task, ((moments, spreads), mut difference))| {
+                for at in 0..moments.len() {
+                    blocks.clear();
+                    gather(task * CELLS_PER_TASK + at, blocks);
+                    let first = if difference.is_some() { blocks.len() / 2 } else { 0 };
+                    let (baseline, own) = blocks.split_at_mut(first);
+                    (moments[at], spreads[at]) = summariser.summarise(own);
+                    if let Some((moments, spreads)) = &mut difference {
+                        own.iter_mut().zip(baseline).for_each(|(own, baseline)| *own -= *baseline);
+                        (moments[at], spreads[at]) = summariser.summarise(own);
+                    }
+                }
+            },
+        );
+    }
+
+    /// For each of the [`SHARES`], if they are known: those of the values, or else of their `difference`.
+    pub(crate) fn quantiles(&self, cell: usize, difference: bool) -> Option<[f64; 3]> {
+        let exact = self.spreads[usize::from(difference)].get(cell).map(|own| own.quantiles);
+        exact.or_else(|| {
+            let (histograms, Moment { mean, std }) =
+                (self.histograms.as_ref().filter(|_| !difference)?, self.all.get(cell));
+            Some(
+                SHARES.map(|share| if std > 0.0 { histograms.quantile(cell, share) } else { mean }),
+            )
+        })
     }
 
     /// Whether nobody is there, with or without a scenario.
@@ -108,6 +158,9 @@ impl Series {
 
     /// For some cells, the standard deviation of the means of the members that have samples.
     pub(crate) fn between(&self, cells: Range<usize>, counts: &[u64]) -> Result<Vec<f64>> {
+        if let Some(spreads) = self.spreads[0].get(cells.clone()) {
+            return Ok(spreads.iter().map(|own| own.between.into()).collect());
+        }
         let sampled = self.by_member.iter().zip(counts).filter(|(_, count)| **count > 0);
         let sums = sampled.map(|(sums, &count)| Ok((sums.read(cells.clone())?, count as f64)));
         let sums = sums.collect::<Result<Vec<_>>>()?;

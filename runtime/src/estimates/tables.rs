@@ -7,9 +7,10 @@ use std::borrow::Cow;
 
 use strum::{IntoStaticStr, VariantArray};
 
-use super::quantiles::BinScale;
+use super::histograms::BinScale;
 use crate::axes::{Array, Pair, Place, Shaped, Year};
 use crate::lanes::Number;
+use crate::panel::Edges;
 use crate::sample::regions::Regions;
 use crate::sample::sums;
 use crate::{Edge, Panel};
@@ -56,7 +57,7 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
         sum: Sum::Corridors,
         keys: &["origin", "destination"],
         by_member: true,
-        bounds: Some(BinScale::FourthRoot),
+        histograms: Some(BinScale::FourthRoot),
         rows: |at| {
             let mut has_edge = Array::<bool, Pair>::filled([at.shape.places(); 2], false);
             at.shape.panel.edges.iter().for_each(|edge| has_edge[edge.corridor()] = true);
@@ -83,7 +84,7 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
         name: "flows_birth_destination",
         sum: Sum::Arrivals,
         keys: &["birth", "destination"],
-        bounds: Some(BinScale::FourthRoot),
+        histograms: Some(BinScale::FourthRoot),
         rows: |at| at.of_places(at.destinations()),
         ..PLAIN
     },
@@ -92,7 +93,7 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
         sum: Sum::Stocks,
         keys: &["birth", "residence"],
         by_member: true,
-        bounds: Some(BinScale::FourthRoot),
+        histograms: Some(BinScale::FourthRoot),
         rows: |at| {
             let is_peopled = |&place: &Place| {
                 (0..=at.shape.years()).any(|year| !(at.is_zero)(at.cell(Year(year), place)))
@@ -107,12 +108,8 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
         name: "net_migration",
         sum: Sum::Balances,
         keys: &["country"],
-        measures: &[
-            ["mean", "std", "lower_90", "upper_90"],
-            ["immigration_mean", "immigration_std", "immigration_lower_90", "immigration_upper_90"],
-            ["emigration_mean", "emigration_std", "emigration_lower_90", "emigration_upper_90"],
-        ],
-        bounds: Some(BinScale::Linear),
+        measures: 3,
+        histograms: Some(BinScale::Linear),
         by_member: true,
         rows: |at| {
             let outside = at.shape.panel.outside();
@@ -146,10 +143,11 @@ pub(crate) struct Declaration {
     pub(crate) keys: &'static [&'static str],
     /// Whether the keys are regions, and not places.
     pub(crate) of_regions: bool,
-    /// The columns of each mean, standard deviation and bounds. Their cells are in blocks of equal size.
-    pub(crate) measures: &'static [[&'static str; 4]],
-    /// The axis of its histograms, if it has bounds from the samples.
-    pub(crate) bounds: Option<BinScale>,
+    /// Net migration has three, whose cells are in blocks of equal size.
+    pub(crate) measures: usize,
+    /// The axis of the histograms that checkpoints of version 3 have.
+    #[cfg_attr(not(feature = "long-runs"), expect(dead_code))]
+    pub(crate) histograms: Option<BinScale>,
     /// Whether the spread between members is kept.
     pub(crate) by_member: bool,
     /// The rows that a part gives one year of the table.
@@ -161,8 +159,8 @@ const PLAIN: Declaration = Declaration {
     sum: Sum::Total,
     keys: &[],
     of_regions: false,
-    measures: &[["mean", "std", "lower_90", "upper_90"]],
-    bounds: None,
+    measures: 1,
+    histograms: None,
     by_member: false,
     rows: |_| Vec::new(),
 };
@@ -218,11 +216,6 @@ impl Sum {
 }
 
 impl Declaration {
-    /// Effects hold most of the uncertainty, so without draws of them bounds would mislead.
-    pub(crate) fn axis(&self, shape: Shape) -> Option<BinScale> {
-        self.bounds.filter(|_| shape.has_effects && shape.has_draws)
-    }
-
     pub(crate) fn parts(&self, shape: Shape) -> std::ops::Range<usize> {
         match self.sum.is_per_birth() {
             true => 0..shape.births.len(),
@@ -238,8 +231,7 @@ pub(crate) struct Shape<'a> {
     pub(crate) panel: &'a Panel,
     pub(crate) births: &'a [Place],
     pub(crate) regions: &'a Regions,
-    pub(crate) has_effects: bool,
-    pub(crate) has_draws: bool,
+    pub(crate) edges: Edges<'a>,
 }
 
 impl<'a> Shape<'a> {
@@ -252,7 +244,7 @@ impl<'a> Shape<'a> {
     }
 
     fn edges(self, part: usize) -> &'a [Edge] {
-        self.panel.edges_of(self.births[part])
+        self.edges.of(self.births[part]).all
     }
 }
 

@@ -1,4 +1,4 @@
-//! A job's moments on disk: for resuming it, topping it up, and merging its shards.
+//! A job's moments or its blocks of draws on disk: for resuming it, topping it up, and merging its shards.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -12,15 +12,18 @@ use serde_json::{Value, json};
 use super::Job;
 use super::shard::Shard;
 use super::share::Share;
-use crate::effects::Effects;
+use crate::effects::{Blocks, Effects};
+use crate::estimates::accumulator::Accumulator;
+use crate::estimates::histograms::Histograms;
 use crate::estimates::provenance::add_unrecorded;
-use crate::estimates::quantiles::Histograms;
 use crate::estimates::series::Series;
 use crate::estimates::tables::Declaration;
 use crate::moments::Moments;
-use crate::{Error, Output, Result, WarningKind};
+use crate::{Ensemble, Error, Estimates, Output, Panel, Provenance, Result, WarningKind};
 
-const FORMAT: Format = Format { name: "migflux-run-checkpoint", version: 3 };
+const FORMAT: Format = Format { name: "migflux-run-checkpoint", version: 4 };
+const EARLIER: &str =
+    "its samples are from an earlier method of reconciling, so no more can be added to them";
 /// Version 1 has no names. It has these for each birth country, and then the others for each year.
 const FIRST_ORDER: [&[&str]; 2] = [
     &["flows_by_birth", "flows_birth_destination", "stocks"],
@@ -28,9 +31,9 @@ const FIRST_ORDER: [&[&str]; 2] = [
 ];
 
 #[derive(Serialize, Deserialize)]
-struct Header {
+pub(super) struct Header {
     /// All that decides the samples.
-    run: Value,
+    pub(super) run: Value,
     draws: usize,
     backends: Vec<String>,
     shard: Shard,
@@ -39,12 +42,30 @@ struct Header {
     elasticities: u64,
     /// The arrays that follow those of the elasticities, such as `stocks/MEX` and `flows/1990`.
     series: Option<Vec<String>>,
-    /// Whether the series that have bounds end with their histograms. Version 1 has none.
+    /// Whether the series that have bounds end with their histograms, as in version 3.
     #[serde(default)]
     histograms: bool,
+    /// A fitted model has these in place of all those arrays.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) blocks: Option<BlocksHeader>,
 }
 
 impl Header {
+    /// Without any series or blocks.
+    fn new(run: &Provenance, shard: Shard, moments: &Accumulator) -> Self {
+        Self {
+            run: run.identity(),
+            draws: run.draws,
+            backends: run.backends.clone(),
+            shard,
+            counts: moments.counts.iter().map(|&count| count as u32).collect(),
+            elasticities: 0,
+            series: None,
+            histograms: false,
+            blocks: None,
+        }
+    }
+
     fn done(&self) -> usize {
         self.counts.iter().map(|&count| count as usize).sum()
     }
@@ -52,24 +73,114 @@ impl Header {
 
 type Opened<'p> = (Reader<'p, BufReader<File>>, Header);
 
+pub(super) fn open(path: &Path) -> Result<Opened<'_>> {
+    Reader::new(BufReader::new(migflux_io::open_regular(path)?), path, FORMAT)
+}
+
+/// The `header` is given the blocks' part.
+fn save_blocks(
+    mut header: Header,
+    frame: &Panel,
+    (ensemble, blocks): (&Ensemble, &Blocks),
+    output: Output,
+) -> Result<()> {
+    let (frame, path) = (frame.to_bytes()?, output.path().to_owned());
+    header.blocks = Some(BlocksHeader::new(ensemble, &frame, blocks));
+    output.stream_file(|file| {
+        let mut writer = Writer::new(BufWriter::new(file), &path, FORMAT, &header)?;
+        writer.array(&frame)?;
+        blocks.values().try_for_each(|own| writer.array(own))?;
+        writer.finish().map(drop)
+    })
+}
+
+impl Estimates<'_> {
+    /// Whether they are from blocks of draws, as those of a fitted model are.
+    pub fn has_draws(&self) -> bool {
+        self.moments.blocks.is_some()
+    }
+
+    /// Writes any such blocks, for [`StoredDraws`](crate::StoredDraws) and for [`Job::resume`].
+    ///
+    /// # Errors
+    /// As [`Output::write_file`].
+    pub fn save_draws(&self, output: Output) -> Result<()> {
+        let Some(blocks) = &self.moments.blocks else {
+            return Err(Error::Mismatch("these estimates have no blocks of draws".into()));
+        };
+        let header = Header::new(&self.provenance, Shard(Share::WHOLE), &self.moments);
+        save_blocks(header, &self.panel.frame(self.edges.all)?, (self.ensemble, blocks), output)
+    }
+}
+
+/// Of a fitted model's blocks. Its panel's frame comes first, and then each block's multipliers.
+#[derive(Serialize, Deserialize)]
+pub(super) struct BlocksHeader {
+    /// The hash of the effects.
+    pub(super) effects: Option<String>,
+    frame_bytes: usize,
+    totals: usize,
+    /// Each one's member and number.
+    keys: Vec<[usize; 2]>,
+}
+
+impl BlocksHeader {
+    fn new(ensemble: &Ensemble, frame: &[u8], blocks: &Blocks) -> Self {
+        let totals = blocks.values().next().map_or(0, Vec::len);
+        Self {
+            effects: ensemble.effects_sha256().map(String::from),
+            frame_bytes: frame.len(),
+            totals,
+            keys: blocks.keys().copied().collect(),
+        }
+    }
+
+    /// The frame's bytes, and the blocks.
+    pub(super) fn read(
+        &self,
+        mut reader: Reader<BufReader<File>>,
+        path: &Path,
+    ) -> Result<(Vec<u8>, Blocks)> {
+        let bytes = self
+            .totals
+            .saturating_mul(self.keys.len())
+            .saturating_mul(size_of::<f32>())
+            .max(self.frame_bytes);
+        if bytes as u64 > path.metadata().map_err(Error::io(path))?.len() {
+            return Err(reader.invalid("damaged: it ends early"));
+        }
+        let frame = reader.array(self.frame_bytes)?;
+        let blocks = self
+            .keys
+            .iter()
+            .map(|&key| Ok((key, reader.array(self.totals)?)))
+            .collect::<Result<_>>()?;
+        reader.finish().map(|()| (frame, blocks))
+    }
+}
+
 impl Job<'_> {
-    /// Writes its moments so far, which take about as much disk as they do memory.
+    /// Writes its moments so far, which take about as much disk as they do memory, or a fitted model's blocks.
     ///
     /// # Errors
     /// As [`Output::write_file`].
     pub fn save(&self, output: Output) -> Result<()> {
         self.moments.require_unspoiled()?;
         let (moments, path) = (&self.moments, output.path().to_owned());
-        let header = Header {
-            run: self.provenance.identity(),
-            draws: self.provenance.draws,
-            backends: self.provenance.backends.clone(),
-            shard: self.shard(),
-            counts: moments.counts.iter().map(|&count| count as u32).collect(),
-            elasticities: moments.elasticities.count,
-            series: Some(self.named_series().map(|(name, _)| name).collect()),
-            histograms: self.named_series().any(|(_, series)| series.histograms.is_some()),
-        };
+        let header = Header::new(&self.provenance, self.shard(), moments);
+        if let Some(blocks) = &moments.blocks {
+            return save_blocks(
+                header,
+                &self.sampler.run.panel.frame(self.sampler.moving().all)?,
+                (self.ensemble(), blocks),
+                output,
+            );
+        }
+        if self.provenance.reconciled {
+            return Err(Error::Mismatch(EARLIER.into()));
+        }
+        let series = Some(self.named_series().map(|(name, _)| name).collect());
+        let header = Header { elasticities: moments.elasticities.count, series, ..header };
         output.stream_file(|file| {
             let mut writer = Writer::new(BufWriter::new(file), &path, FORMAT, &header)?;
             writer.array(&moments.elasticities.cells)?;
@@ -80,10 +191,6 @@ impl Job<'_> {
                 {
                     writer.array(&sums.read(0..sums.cells())?)?;
                 }
-                if let Some(histograms) = &series.histograms {
-                    writer.array(&histograms.ranges)?;
-                    writer.array(&histograms.counts)?;
-                }
             }
             writer.finish().map(drop)
         })
@@ -91,13 +198,13 @@ impl Job<'_> {
 
     /// Continues from what [`Self::save`] wrote, which may have had fewer draws as its goal. The
     /// result has the same bits as that of a job that never stopped, except that more draws are
-    /// summed in another order unless they are exact.
+    /// summed in another order if they are adaptive.
     ///
     /// # Errors
     /// [`Error::Io`], or [`Error::Invalid`] if the file is damaged or from other inputs or options.
     pub fn resume(mut self, path: impl AsRef<Path>) -> Result<Self> {
         self.require_fresh()?;
-        self.absorb(self.open_own(path.as_ref())?).map(|()| self)
+        self.absorb(self.open_own(path.as_ref())?, path.as_ref()).map(|()| self)
     }
 
     /// Checks that a checkpoint is of this run, from its header alone.
@@ -123,6 +230,9 @@ impl Job<'_> {
             );
             return Err(Error::invalid(path.display(), cause));
         }
+        if self.provenance.reconciled && header.blocks.is_none() && header.done() < self.total() {
+            return Err(reader.invalid(EARLIER));
+        }
         // An adaptive run finishes one member before it starts the next.
         for (position, &count) in header.counts.iter().enumerate() {
             let (member, asked) =
@@ -147,7 +257,7 @@ impl Job<'_> {
         let mut shards = headers.collect::<Result<Vec<_>>>()?;
         shards.sort_by_key(|(_, header)| header.shard.0.index);
         self.check_shards(&shards)?;
-        shards.iter().try_for_each(|(path, _)| self.absorb(self.open(path)?))?;
+        shards.iter().try_for_each(|(path, _)| self.absorb(self.open(path)?, path))?;
         let backends = &shards[0].1.backends;
         if let Some((_, other)) = shards.iter().find(|(_, header)| header.backends != *backends) {
             self.provenance.warnings.push(WarningKind::Accuracy.warn(format!(
@@ -197,8 +307,7 @@ impl Job<'_> {
     }
 
     fn open<'p>(&self, path: &'p Path) -> Result<Opened<'p>> {
-        let file = BufReader::new(File::open(path).map_err(Error::io(path))?);
-        let (reader, mut header) = Reader::new::<Header>(file, path, FORMAT)?;
+        let (reader, mut header) = open(path)?;
         self.sampler.run.adopt_inputs(&mut header.run, ["panel_sha256", "ensemble_sha256"]);
         add_unrecorded(&mut header.run);
         if self.ensemble().effects().is_some_and(Effects::are_migrated) {
@@ -257,10 +366,29 @@ impl Job<'_> {
         }
     }
 
-    fn absorb(&mut self, (mut reader, mut header): Opened) -> Result<()> {
+    fn absorb(&mut self, (reader, header): Opened, path: &Path) -> Result<()> {
+        if header.blocks.is_none() && self.done() == 0 && self.moments.blocks.is_some() {
+            self.moments = self.sampler.accumulator(false)?;
+        }
+        let counts = header.counts.clone();
+        match (&header.blocks, &mut self.moments.blocks) {
+            (Some(stored), Some(blocks)) => blocks.extend(stored.read(reader, path)?.1),
+            (None, None) => self.absorb_moments((reader, header))?,
+            _ => return Err(reader.invalid("it is from another release than the other shards")),
+        }
+        self.moments
+            .counts
+            .iter_mut()
+            .zip(counts)
+            .for_each(|(count, more)| *count += u64::from(more));
+        Ok(())
+    }
+
+    fn absorb_moments(&mut self, (mut reader, mut header): Opened) -> Result<()> {
         let stored = header.series.take().unwrap_or_else(|| self.first_order());
         let places = self.locate(&stored).map_err(|cause| reader.invalid(cause))?;
-        let (moments, shape, mut lost_bounds) = (&mut self.moments, self.sampler.shape(), false);
+        let (moments, Provenance { reconciled, draws, .. }) =
+            (&mut self.moments, self.provenance.clone());
         let cells = reader.array(moments.elasticities.cells.len())?;
         moments.elasticities.merge(&Moments { count: header.elasticities, cells });
         for (at, part) in places {
@@ -271,24 +399,23 @@ impl Job<'_> {
             for member in (0..series.by_member.len()).filter(|&at| header.counts[at] > 0) {
                 series.add_to_member(member, &reader.array::<f64>(length)?)?;
             }
-            if !header.histograms {
-                lost_bounds |= series.histograms.take().is_some();
-            } else if let Some(axis) =
-                declared.bounds.filter(|_| shape.has_effects || declared.name != "flows")
+            // Runs without effects once had these too, except for flows, and they are dropped.
+            if let Some(axis) = declared
+                .histograms
+                .filter(|_| header.histograms && (reconciled || declared.name != "flows"))
             {
-                // Runs without effects once had these too, except for flows, and they are dropped.
-                let (ranges, counts) = (reader.array(length)?, reader.array(length)?);
-                if let Some(histograms) = &mut series.histograms {
-                    histograms.merge(Histograms { axis, ranges, counts });
+                let stored = Histograms {
+                    axis,
+                    ranges: reader.array(length)?,
+                    counts: reader.array(length)?,
+                };
+                match &mut series.histograms {
+                    Some(histograms) => histograms.merge(stored),
+                    None => series.histograms = reconciled.then_some(stored),
                 }
             }
         }
-        moments
-            .counts
-            .iter_mut()
-            .zip(header.counts)
-            .for_each(|(count, more)| *count += u64::from(more));
-        if lost_bounds {
+        if reconciled && draws > 0 && !header.histograms {
             self.provenance.warnings.push(
                 WarningKind::Accuracy.warn("a checkpoint was made without histograms, so the bounds from the samples are null; run afresh to get them"),
             );

@@ -6,6 +6,8 @@ pub(crate) mod cost;
 #[cfg(feature = "long-runs")]
 pub(crate) mod shard;
 mod share;
+#[cfg(feature = "long-runs")]
+pub(crate) mod stored_draws;
 mod sums;
 
 use std::iter::StepBy;
@@ -30,7 +32,8 @@ const BYTES_SHOWN: usize = 1_000_000_000;
 ///
 /// Samples are numbered so that every member has its first draw before any has its second, and an
 /// exact job makes them in that order. Others go member by member, and an adaptive one adds a batch
-/// of draws to its moments before it shows the first of them.
+/// of draws to its moments before it shows the first of them. A fitted model's job only keeps blocks
+/// of draws, and replays them when it finishes.
 pub struct Job<'a> {
     sampler: Sampler<'a>,
     engine: Box<dyn Engine<'a> + 'a>,
@@ -40,7 +43,7 @@ pub struct Job<'a> {
 }
 
 impl<'a> Run<'a> {
-    /// Runs every sample and keeps their moments, in memory that does not grow with their number.
+    /// Runs every sample and summarises them.
     ///
     /// # Errors
     /// [`Error::Mismatch`] if the panel, ensemble and options do not go together, and
@@ -64,13 +67,17 @@ impl<'a> Run<'a> {
     /// # Errors
     /// As [`Self::estimate`].
     pub fn for_each_sample(&self, mut visit: impl FnMut(&Sample)) -> Result<()> {
-        let sampler = Sampler::new(self, ElasticityEdges::Sample(0))?;
+        let sampler = Sampler::new(&self.decided()?, ElasticityEdges::Sample(0))?;
         let mut engine = sampling::engine(&sampler);
         // Only an adaptive batch holds all its samples at once.
         let is_held = sampler.sampling() == Sampling::Adaptive;
         let width = if is_held { sampler.samples_within(BYTES_SHOWN) } else { engine.width() };
         let draws = Vec::from_iter(0..self.options.draws.max(1));
-        sampler.require_memory(engine.bytes(&sampler))?;
+        sampler.require_memory(if sampler.fitted.is_some() {
+            sampler.bytes_of_sample()
+        } else {
+            engine.bytes(&sampler)
+        })?;
         let report = &reporter(&sampler, 0, sampler.samples());
         let visit = &mut |sample: &Sample| {
             visit(sample);
@@ -99,7 +106,7 @@ fn reporter<'s>(sampler: &'s Sampler, done: usize, total: usize) -> impl Fn(usiz
 
 impl<'a> Job<'a> {
     fn new(run: &Run<'a>, share: Share) -> Result<Self> {
-        let sampler = Sampler::new(run, run.options.elasticity_edges)?;
+        let sampler = Sampler::new(&run.decided()?, run.options.elasticity_edges)?;
         let (engine, samples) = (sampling::engine(&sampler), sampler.samples());
         if share.count > samples {
             let cause = format!("{} shards are more than the run's {samples} samples", share.count);
@@ -107,7 +114,8 @@ impl<'a> Job<'a> {
         }
         sampler
             .require_memory(engine.bytes(&sampler) + sampler.bytes_of_moments(share.of(samples)))?;
-        let (provenance, moments) = (sampler.provenance()?, sampler.accumulator()?);
+        let (provenance, moments) =
+            (sampler.provenance()?, sampler.accumulator(sampler.fitted.is_some())?);
         Ok(Self { sampler, engine, provenance, moments, share })
     }
 
@@ -161,7 +169,7 @@ impl<'a> Job<'a> {
         };
         let draws = &Vec::from_iter(self.draws_left(position).take(self.engine.width()));
         let number = |draw: usize| draw * members + position;
-        let report = &reporter(&self.sampler, self.done(), self.total());
+        let report = &reporter(&self.sampler, self.done(), self.work());
         let block = Block {
             position,
             draws,
@@ -183,15 +191,29 @@ impl<'a> Job<'a> {
             return Err(Error::Mismatch(cause.into()));
         }
         while self.advance_showing(0, |_, _| Ok(()))? {}
-        let Self { sampler, mut engine, mut provenance, moments, .. } = self;
-        let audit = engine.audit(&sampler)?;
+        let (done, work) = (self.done(), self.work());
+        let Self { sampler, mut engine, mut provenance, mut moments, .. } = self;
+        let audit = engine.finish(&sampler, &mut moments, &reporter(&sampler, done, work))?;
         provenance.warnings.extend(audit.as_ref().and_then(Audit::warning));
         let (panel, ensemble) = (sampler.run.panel, sampler.run.ensemble);
         let elasticities = match provenance.elasticity_edges {
             0 => Vec::new(),
             _ => elasticity::summarise(ensemble, &moments.elasticities),
         };
-        Ok(Estimates { panel, ensemble, moments, elasticities, provenance, audit })
+        Ok(Estimates {
+            panel,
+            ensemble,
+            edges: sampler.moving(),
+            moments,
+            elasticities,
+            provenance,
+            audit,
+        })
+    }
+
+    /// In samples, with that of finishing.
+    fn work(&self) -> usize {
+        self.total() * (1 + if self.share == Share::WHOLE { self.engine.finishing() } else { 0 })
     }
 
     /// A member's draws in this job's share.

@@ -5,8 +5,11 @@ use std::collections::BTreeSet;
 use migflux_io::memory;
 use rayon::prelude::*;
 
+use crate::model::response::Fitted;
+use crate::sampling::fitted::{self, replay::Replay};
+use crate::sampling::sampler::{Sampler, births};
 use crate::sums::Terms;
-use crate::{Error, Result, Run};
+use crate::{ElasticityEdges, Error, Result, Run};
 
 impl Run<'_> {
     /// Whether its samples have all the births in a sum.
@@ -39,13 +42,29 @@ impl Run<'_> {
         memory::require("the samples of these sums", bytes as u64, "ask for fewer at a time")?;
 
         let cells = sums.iter().flat_map(|terms| &terms.cells);
+        let (decided, panel) = (self.decided()?, self.panel);
         let run = match cells.map(|(cell, _)| cell.birth()).collect::<Option<BTreeSet<_>>>() {
             Some(births) if births.is_empty() => return Ok(vec![Vec::new(); sums.len()]),
-            Some(births) => {
-                self.clone().births(births.into_iter().map(|at| &self.panel.places[at]))
-            }
-            None => self.clone(),
+            Some(births) => decided.births(births.into_iter().map(|at| &panel.places[at])),
+            None => decided,
         };
+        if run.ensemble.effects().is_some() {
+            let sampler = (!run.is_on_frame)
+                .then(|| Sampler::new(&run, ElasticityEdges::Sample(0)))
+                .transpose()?;
+            if let Some(fitted) = Fitted::of(panel, run.ensemble)? {
+                let replay = match &sampler {
+                    Some(sampler) => Replay::of(sampler, fitted),
+                    None => Replay::new(
+                        &run,
+                        fitted,
+                        run.options.members.clone().unwrap_or_default(),
+                        births(&run)?,
+                    ),
+                };
+                return fitted::sums::samples(&replay, sums);
+            }
+        }
         let mut values = Vec::from_iter(sums.iter().map(|_| Vec::with_capacity(samples)));
         run.for_each_sample(|sample| {
             let each = values.par_iter_mut().zip(sums);

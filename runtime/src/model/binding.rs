@@ -249,7 +249,7 @@ impl End {
 #[derive(Clone)]
 pub(crate) struct YearInputs<'a> {
     binding: &'a Binding<'a>,
-    pub(crate) birth: Place,
+    birth: Place,
     year: Year,
     native: Vec<f32>,
     /// For each [`End`], and each of the binding's stock inputs.

@@ -7,7 +7,8 @@ use super::step::{Accounting, BirthState, Step};
 use crate::axes::Place;
 use crate::kernel::{Aligned, Task};
 use crate::network::Network;
-use crate::{Panel, Result};
+use crate::panel::Edges;
+use crate::{Edge, Panel, Result};
 
 /// Edges of one birth country and year that one thread takes; a multiple of every tile.
 const EDGES_PER_TASK: usize = 4096;
@@ -17,6 +18,8 @@ const EDGES_PER_TASK: usize = 4096;
 pub(crate) struct Model<'m> {
     pub(crate) binding: &'m Binding<'m>,
     pub(crate) network: &'m Network,
+    /// Those on which it is asked.
+    pub(crate) edges: Edges<'m>,
     pub(crate) cancelled: &'m (dyn Fn() -> bool + Sync),
 }
 
@@ -27,12 +30,18 @@ impl<'m> Model<'m> {
 
     pub(crate) fn accounting(self) -> Accounting<'m> {
         let (panel, rule) = (self.panel(), self.binding.ensemble.stock_rule());
-        Accounting { panel, rule, member: self.network.member, cancelled: self.cancelled }
+        Accounting {
+            panel,
+            edges: self.edges,
+            rule,
+            member: self.network.member,
+            cancelled: self.cancelled,
+        }
     }
 
     /// A birth country's latent state before its first year, and room for a year's flows.
     pub(crate) fn start(self, birth: Place) -> (Aligned, Vec<f32>) {
-        let edges = self.panel().edges_of(birth).len();
+        let edges = self.edges.of(birth).all.len();
         (self.network.zero_latent(edges), vec![0.0; edges])
     }
 
@@ -58,17 +67,21 @@ impl<'m> Model<'m> {
         latent: &mut [f32],
         flows: &mut [f32],
     ) -> Result<()> {
-        self.predict(&self.binding.year(birth, step.year_of_inputs, stocks), latent, flows)
+        self.predict(
+            (&self.binding.year(birth, step.year_of_inputs, stocks), self.edges.of(birth).all),
+            latent,
+            flows,
+        )
     }
 
-    /// The same, for any inputs.
+    /// The same, for any inputs and any of their birth's edges.
     pub(crate) fn predict(
         self,
-        inputs: &YearInputs,
+        (inputs, edges): (&YearInputs, &[Edge]),
         latent: &mut [f32],
         flows: &mut [f32],
     ) -> Result<()> {
-        let (columns, edges) = (&inputs.columns(), self.panel().edges_of(inputs.birth));
+        let columns = &inputs.columns();
         let scale = self.binding.ensemble.output_scale() as f32;
         // Without a latent state there are no chunks of it, and each task gets an empty slice.
         let mut states = latent.chunks_mut(EDGES_PER_TASK * self.network.latent.max(1));

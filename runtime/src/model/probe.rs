@@ -42,7 +42,13 @@ impl Asked {
         for year in Year::all(self.stocks.nrows()) {
             let (stocks, death_rates) =
                 (self.stocks.view().row(year), panel.death_rates().row(year));
-            let exposed = Exposed { panel, birth, stocks, death_rates, per_native: false };
+            let exposed = Exposed {
+                edges: panel.edges_by_origin(birth),
+                birth,
+                stocks,
+                death_rates,
+                per_native: false,
+            };
             exposed.to_rates(self.flows.row_mut(year));
         }
         self.flows
@@ -80,8 +86,12 @@ impl<'a> Probe<'a> {
         show: impl Fn(Year, &mut [f64]),
         correct: impl Fn(Year, &mut [f32]),
     ) -> Result<Asked> {
-        let model =
-            Model { binding: &self.binding, network: &self.networks[member], cancelled: &|| false };
+        let model = Model {
+            binding: &self.binding,
+            network: &self.networks[member],
+            edges: self.binding.panel.indexed_edges(),
+            cancelled: &|| false,
+        };
         let (panel, (mut latent, _)) = (model.panel(), model.start(birth));
         let accounting = Accounting { rule: StockRule::Conserve, ..model.accounting() };
         let mut people = BirthState::new(birth, initial_stocks::unperturbed(panel, birth));
@@ -147,5 +157,7 @@ fn migrate(
     })?;
     let packed = rates.into_iter().map(|own| own.iter().copied().map(pack).collect()).collect();
     let system = earlier.system(panel, &central);
-    Posterior::new(panel.initial_stocks.clone(), packed, system, &|_, _| Ok(()))
+    Posterior::new(panel.initial_stocks.clone(), (panel.edges.clone(), packed), system, &|_, _| {
+        Ok(())
+    })
 }

@@ -4,8 +4,10 @@
 //! origin. A return is a hazard on those who are then left, so no draw can send home more than there are.
 
 use super::step::{Accounting, BirthState, Step};
-use crate::axes::{Place, Year};
+use crate::axes::{Axis, Place, Year};
 use crate::effects::Tally;
+use crate::lanes::{Number, no_gathers, vectorised};
+use crate::panel::EdgesByOrigin;
 use crate::{Panel, Result, StockRule};
 
 /// So that a hazard is finite.
@@ -13,41 +15,58 @@ const MOST_RETURNING: f64 = 0.999;
 
 /// One birth's people as a year begins.
 #[derive(Clone, Copy)]
-pub(crate) struct Exposed<'e> {
-    pub(crate) panel: &'e Panel,
+pub(crate) struct Exposed<'e, N> {
+    pub(crate) edges: EdgesByOrigin<'e>,
     pub(crate) birth: Place,
-    pub(crate) stocks: &'e [f64],
+    pub(crate) stocks: &'e [N],
     pub(crate) death_rates: &'e [f32],
     /// Whether the natives who leave are a share too, as they are after the fitted years.
     pub(crate) per_native: bool,
 }
 
-impl Exposed<'_> {
+impl<N: Number> Exposed<'_, N> {
     /// Shows `visit` each origin's survivors, the values of its edges, and the position among them of
     /// any return.
-    fn each_origin(self, values: &mut [f32], visit: impl Fn(f64, &mut [f32], Option<usize>)) {
-        let edges = self.panel.edges_by_origin(self.birth);
-        for origin in self.panel.all_places().filter(|&at| at != self.birth || self.per_native) {
-            let survivors = self.stocks[origin] * (1.0 - f64::from(self.death_rates[origin]));
-            let own = edges.leaving(origin);
-            let home = edges.all[own.clone()].binary_search_by_key(&self.birth, |e| e.corridor().1);
-            visit(survivors, &mut values[own], home.ok());
+    #[inline(always)]
+    fn each_origin(self, values: &mut [N::Flow], visit: impl Fn(N, &mut [N::Flow], Option<usize>)) {
+        for origin in Place::all(self.stocks.len()) {
+            no_gathers();
+            if origin != self.birth || self.per_native {
+                let survivors = self.stocks[origin] * (1.0 - f64::from(self.death_rates[origin]));
+                let own = self.edges.leaving(origin);
+                let home = self.edges.find(origin, self.birth).map(|at| at - own.start);
+                visit(survivors, &mut values[own], home);
+            }
         }
     }
 
     /// Turns each edge's rate into its flow.
-    pub(crate) fn to_flows(self, rates: &mut [f32]) {
-        self.each_origin(rates, |survivors, rates, home| {
-            let hazard = home.map(|at| std::mem::take(&mut rates[at]));
-            rates.iter_mut().for_each(|rate| *rate *= survivors as f32);
-            if let Some((at, hazard)) = home.zip(hazard) {
-                let left = survivors as f32 - rates.iter().sum::<f32>();
-                rates[at] = -left.max(0.0) * (-hazard).exp_m1();
-            }
-        });
+    #[inline(always)]
+    fn to_flows(self, rates: &mut [N::Flow]) {
+        self.each_origin(
+            rates,
+            #[inline(always)]
+            |survivors, rates, home| {
+                let mut left = survivors;
+                for (at, rate) in rates.iter_mut().enumerate() {
+                    no_gathers();
+                    if Some(at) != home {
+                        *rate = survivors.share_of(*rate);
+                        left -= N::of_flow(*rate);
+                    }
+                }
+                if let Some(at) = home {
+                    rates[at] = left
+                        .each(|left| if left > 0.0 { left } else { 0.0 })
+                        .share_of(N::chance(rates[at]));
+                }
+            },
+        );
     }
+}
 
-    /// The inverse.
+impl Exposed<'_, f64> {
+    /// Turns each edge's flow into its rate.
     pub(crate) fn to_rates(self, flows: &mut [f32]) {
         self.each_origin(flows, |survivors, flows, home| {
             let share = |flow: f32, of: f64| if of > 0.0 { f64::from(flow) / of } else { 0.0 };
@@ -63,17 +82,21 @@ impl Exposed<'_> {
 
 impl Accounting<'_> {
     /// One year, with the rates that `fill` gives for its first stocks.
-    pub(crate) fn step_by_rates(
+    pub(crate) fn step_by_rates<N: Number>(
         self,
         step: &Step,
-        (people, flows): (&mut BirthState, &mut [f32]),
+        (people, flows): (&mut BirthState<N>, &mut [N::Flow]),
         per_native: bool,
-        fill: impl FnOnce(&[f64], &mut [f32]) -> Result<()>,
+        fill: impl FnOnce(&[N], &mut [N::Flow]) -> Result<()>,
     ) -> Result<()> {
-        let (panel, birth, death_rates) = (self.panel, people.birth, step.death_rates);
+        let (edges, birth, death_rates) =
+            (self.edges.of(people.birth), people.birth, step.death_rates);
         self.step(step, people, flows, |stocks, rates| {
             fill(stocks, rates)?;
-            Exposed { panel, birth, stocks, death_rates, per_native }.to_flows(rates);
+            vectorised(
+                #[inline(always)]
+                || Exposed { edges, birth, stocks, death_rates, per_native }.to_flows(rates),
+            );
             Ok(())
         })
     }
@@ -91,8 +114,13 @@ pub fn roll_out_rates(
     mut fill: impl FnMut(Year, &[f64], &mut [f32]),
     tally: Tally,
 ) -> Result<()> {
-    let accounting =
-        Accounting { panel, rule: StockRule::Conserve, member: 0, cancelled: &|| false };
+    let accounting = Accounting {
+        panel,
+        edges: panel.indexed_edges(),
+        rule: StockRule::Conserve,
+        member: 0,
+        cancelled: &|| false,
+    };
     let mut people = BirthState::new(birth, initial);
     let mut flows = vec![0.0; panel.edges_of(birth).len()];
     accounting.roll_out(years, |step| {

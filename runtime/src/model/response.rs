@@ -7,8 +7,8 @@ use super::network_flows::Model;
 use super::rates::Exposed;
 use super::step::{BirthState, Step};
 use crate::Result;
-use crate::axes::{Place, Shaped, Year};
-use crate::effects::{Factors, Posterior, ProjectionRates, USUAL_YEARS};
+use crate::axes::{Place, Year};
+use crate::effects::{Drawn, Factor, OneDraw, Posterior, ProjectionRates, USUAL_YEARS};
 use crate::kernel::{Aligned, aligned_zeros};
 
 /// A forecast follows a change in the networks' flow only up to this factor.
@@ -31,18 +31,32 @@ impl Fitted<'_> {
         Year(self.posterior.years())
     }
 
-    /// The central ones.
-    pub(crate) fn initial_stocks(self, birth: Place) -> Vec<f64> {
-        self.posterior.initial.by_pair().row(birth).iter().map(|&stock| stock.into()).collect()
+    /// The first stocks of one draw, or without any the central ones.
+    pub(crate) fn initial_stocks(self, birth: Place, draw: Option<InBlock>) -> Vec<f64> {
+        let coded = draw.map(|own| (own.draw, own.drawn.first_stocks(own.block)));
+        self.posterior.initial_stocks(self.outlook, birth, coded)
     }
 
-    /// The first stocks of a sample with any factors.
-    pub(crate) fn drawn_stocks(self, factors: Option<&Factors>, birth: Place) -> Vec<f64> {
-        factors.map_or_else(
-            || self.initial_stocks(birth),
-            |own| own.initial_stocks(&self.posterior.initial, birth),
-        )
+    /// Multiplies a year's rates by the factors of any draw.
+    pub(crate) fn apply(self, draw: Option<InBlock>, birth: Place, year: Year, rates: &mut [f32]) {
+        if let Some(InBlock { drawn, block, draw }) = draw {
+            let year = drawn.nearest(year);
+            Factor::apply(
+                draw,
+                &self.posterior.factors(self.outlook, birth, year),
+                drawn.year(block, year),
+                rates,
+            );
+        }
     }
+}
+
+/// One draw of one of two blocks.
+#[derive(Clone, Copy)]
+pub(crate) struct InBlock<'d> {
+    pub(crate) drawn: &'d Drawn,
+    pub(crate) block: usize,
+    pub(crate) draw: OneDraw,
 }
 
 /// One birth's rates for one member. It runs a network only once it must.
@@ -107,7 +121,14 @@ impl<'a> Response<'a> {
             flows = path.forecast(fitted.outlook, year.0 + 1 - end.0, &plain);
             rates.copy_from_slice(&flows);
             let death_rates = panel.death_rates().row(end - 1);
-            Exposed { panel, birth, stocks, death_rates, per_native: true }.to_rates(rates);
+            Exposed {
+                edges: reference.edges.of(birth),
+                birth,
+                stocks,
+                death_rates,
+                per_native: true,
+            }
+            .to_rates(rates);
         }
         if responds {
             if latent.is_empty() {
@@ -141,7 +162,7 @@ impl Path {
         let (latent, flows) = model.start(birth);
         Self {
             next: Year(0),
-            people: BirthState::new(birth, fitted.initial_stocks(birth)),
+            people: BirthState::new(birth, fitted.initial_stocks(birth, None)),
             latent,
             stocks_before: Vec::new(),
             latent_before: aligned_zeros(0),

@@ -54,16 +54,24 @@ impl Rollout {
         })
     }
 
-    /// With the rates that `fill` gives for each year.
+    /// With the rates that `fill` gives for each year and each of the accounting's edges.
     pub(crate) fn run_by_rates(
         &mut self,
         (accounting, fitted): (Accounting, Fitted),
         initial: &[f64],
         mut fill: impl FnMut(Year, &mut [f32]) -> Result<()>,
     ) -> Result<()> {
-        self.record(accounting, initial, |step, people, flows| {
+        let positions = Vec::from_iter(
+            accounting.edges.of(self.birth).among(accounting.panel.edges_of(self.birth)),
+        );
+        let mut flows = vec![0.0; positions.len()];
+        self.record(accounting, initial, |step, people, all| {
             let is_later = step.year >= fitted.end();
-            accounting.step_by_rates(step, (people, flows), is_later, |_, own| fill(step.year, own))
+            accounting.step_by_rates(step, (people, &mut flows), is_later, |_, own| {
+                fill(step.year, own)
+            })?;
+            positions.iter().zip(&flows).for_each(|(&at, &flow)| all[at] = flow);
+            Ok(())
         })
     }
 
@@ -83,7 +91,7 @@ impl Rollout {
         let fill = |year, rates: &mut [f32]| response.rates(models, year, &mut latent, rates);
         rollout.run_by_rates(
             (models[1].accounting(), fitted),
-            &fitted.initial_stocks(birth),
+            &fitted.initial_stocks(birth, None),
             fill,
         )?;
         Ok(rollout)

@@ -9,6 +9,7 @@
 
 use crate::axes::{Place, Year};
 use crate::lanes::{Number, no_gathers, vectorised};
+use crate::panel::Edges;
 use crate::{Error, Panel, Result, StockRule};
 
 /// Beyond this, float64 no longer counts single people.
@@ -53,6 +54,8 @@ impl<'s> Step<'s> {
 #[derive(Clone, Copy)]
 pub(crate) struct Accounting<'a> {
     pub(crate) panel: &'a Panel,
+    /// Those that flows are given for.
+    pub(crate) edges: Edges<'a>,
     pub(crate) rule: StockRule,
     /// For messages.
     pub(crate) member: usize,
@@ -114,7 +117,7 @@ impl Accounting<'_> {
         stocks[*birth] += N::constant(step.births[*birth].into());
         arrivals.fill(N::default());
 
-        let edges = self.panel.edges_by_origin(*birth);
+        let edges = self.edges.of(*birth);
         let conserves = self.rule == StockRule::Conserve;
         let mut faults = N::default();
         for (origin, present) in self.panel.all_places().zip(stocks.iter_mut()) {
@@ -166,7 +169,13 @@ mod tests {
             ..PanelData::default()
         })?;
         let mut state = BirthState::new(Place(0), [1000.0, 100.0].map(N::constant).into());
-        let accounting = Accounting { panel, rule, member: 0, cancelled: &|| false };
+        let accounting = Accounting {
+            panel,
+            edges: panel.indexed_edges(),
+            rule,
+            member: 0,
+            cancelled: &|| false,
+        };
         accounting
             .roll_out(1, |step| accounting.step(step, &mut state, &mut flows, |_, _| Ok(())))?;
         Ok(state.stocks)

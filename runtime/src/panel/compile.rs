@@ -56,11 +56,7 @@ impl Panel {
 
     /// The position of a move among [those of its birth](Self::edges_of), if the model allows it.
     pub fn edge_index(&self, birth: Place, origin: Place, destination: Place) -> Option<EdgeIndex> {
-        let edges = self.edges_by_origin(birth);
-        let leaving = edges.leaving(origin);
-        let found =
-            edges.all[leaving.clone()].binary_search_by_key(&destination, |e| e.corridor().1);
-        Some(EdgeIndex(leaving.start + found.ok()?))
+        self.edges_by_origin(birth).find(origin, destination).map(EdgeIndex)
     }
 }
 

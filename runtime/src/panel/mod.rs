@@ -4,18 +4,20 @@ mod compile;
 mod covariate;
 mod credit;
 mod data;
+mod edges;
 mod file;
 mod status;
 mod stock_table;
 mod validate;
 
-use std::ops::{Deref, Range};
+use std::ops::Deref;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 pub use covariate::{Covariate, Follows, Layout, Role};
 pub use credit::Credit;
 pub use data::PanelData;
+pub(crate) use edges::{Edges, EdgesByOrigin};
 use migflux_io::{Hasher, follow_latest, memory, read_limited, seal, sha256};
 pub use status::Status;
 pub use stock_table::ObservedStocks;
@@ -69,10 +71,7 @@ impl Panel {
     /// [`Error::Invalid`], naming the array, year and places of the first fault.
     pub fn new(data: PanelData) -> Result<Self> {
         validate::panel(&data).map_err(|cause| Error::invalid("panel", cause))?;
-        let start = |(birth, origin)| {
-            data.edges.partition_point(|edge| edge.places()[..2] < [birth, origin][..]) as u32
-        };
-        let starts = data.all_pairs().map(start).chain([data.edges.len() as u32]).collect();
+        let starts = Edges::starts(&data.edges, data.places.len());
         Ok(Self { data, starts, sha256: OnceLock::new(), original: None })
     }
 
@@ -183,12 +182,40 @@ impl Panel {
         self.edges_by_origin(birth.into()).all
     }
 
-    /// It has none for a place outside the panel.
+    pub(crate) fn indexed_edges(&self) -> Edges<'_> {
+        Edges { all: &self.edges, starts: &self.starts, places: self.places.len() }
+    }
+
     pub(crate) fn edges_by_origin(&self, birth: Place) -> EdgesByOrigin<'_> {
-        let n = self.places.len();
-        let starts = self.starts.get(birth.0 * n..=(birth.0 + 1) * n).unwrap_or(&[0]);
-        let all = &self.edges[starts[0] as usize..starts[starts.len() - 1] as usize];
-        EdgesByOrigin { all, starts }
+        self.indexed_edges().of(birth)
+    }
+
+    /// Its places, years, births and deaths, with these edges. That is all that a fitted model's stock
+    /// equation reads, and it has no observation.
+    #[cfg(feature = "long-runs")]
+    pub(crate) fn frame(&self, edges: &[Edge]) -> Result<Self> {
+        let zeros = |like: &[f32]| vec![0.0; like.len()];
+        // Those say which stocks of the place outside count.
+        let tables = self.stock_tables.iter().filter(|_| self.outside().is_some());
+        let marks = |(year, own): &(i32, ObservedStocks)| {
+            (*year, ObservedStocks { values: zeros(&own.values), weights: own.weights.clone() })
+        };
+        Self::new(PanelData {
+            places: self.places.clone(),
+            names: self.names.clone(),
+            regions: self.regions.clone(),
+            years: self.years.clone(),
+            projected_from: self.projected_from,
+            edges: edges.into(),
+            covariates: self.covariate(PanelData::OUTSIDE).cloned().into_iter().collect(),
+            births: self.births.clone(),
+            death_rates: self.death_rates.clone(),
+            population: zeros(&self.population),
+            initial_stocks: zeros(&self.initial_stocks),
+            stock_tables: tables.map(marks).collect(),
+            of_regions: self.of_regions,
+            ..PanelData::default()
+        })
     }
 
     /// The SHA-256 of its file, in hexadecimal.
@@ -213,22 +240,6 @@ impl Panel {
         let is_of = |bytes: &[u8]| sha256(bytes) == recorded;
         self.sha256().is_ok_and(|own| own == recorded)
             || file::encode(&self.data).is_ok_and(|plain| is_of(&plain) || is_of(&seal::add(plain)))
-    }
-}
-
-/// The edges of one birth country.
-#[derive(Clone, Copy)]
-pub(crate) struct EdgesByOrigin<'p> {
-    pub(crate) all: &'p [Edge],
-    starts: &'p [u32],
-}
-
-impl EdgesByOrigin<'_> {
-    /// The positions among them of those from one place.
-    #[inline(always)]
-    pub(crate) fn leaving(self, origin: Place) -> Range<usize> {
-        let position = |place: usize| (self.starts[place] - self.starts[0]) as usize;
-        position(origin.0)..position(origin.0 + 1)
     }
 }
 

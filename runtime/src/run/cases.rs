@@ -34,9 +34,7 @@ impl<'a> Bindings<'a> {
 
     /// With the scenario's errors as well.
     pub(crate) fn of_sample(&self, run: &Run<'a>, key: SampleKey) -> Result<Self> {
-        let has_errors =
-            run.options.scenario.as_ref().is_some_and(|scenario| scenario.has_errors());
-        self.varied(run, key.member, has_errors.then_some(key))
+        self.varied(run, key.member, run.has_errors().then_some(key))
     }
 
     fn varied(&self, run: &Run<'a>, member: usize, errors: Option<SampleKey>) -> Result<Self> {

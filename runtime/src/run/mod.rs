@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 pub use options::{RunOptions, Sampling};
 
+use crate::effects::Blocks;
 use crate::{
     Backend, ElasticityEdges, Ensemble, Error, Panel, Precision, Result, Scenario, Status,
 };
@@ -28,6 +29,10 @@ pub struct Run<'a> {
     pub(crate) panel: &'a Panel,
     pub(crate) ensemble: &'a Ensemble,
     pub(crate) options: RunOptions,
+    /// Blocks of its draws that need not be made again.
+    pub(crate) blocks: Option<&'a Blocks>,
+    /// Whether the panel is only a [frame](Panel::frame), on which no network can run.
+    pub(crate) is_on_frame: bool,
     pub(crate) progress: Arc<dyn Fn(Progress) + Send + Sync + 'a>,
     pub(crate) cancelled: Arc<dyn Fn() -> bool + Send + Sync + 'a>,
 }
@@ -39,6 +44,8 @@ impl<'a> Run<'a> {
             panel,
             ensemble,
             options: RunOptions::default(),
+            blocks: None,
+            is_on_frame: false,
             progress: Arc::new(|_| {}),
             cancelled: Arc::new(|| false),
         }
@@ -185,6 +192,11 @@ impl<'a> Run<'a> {
         if stored[ensemble].as_str().is_some_and(|hash| self.ensemble.has_sha256(hash)) {
             stored[ensemble] = self.ensemble.sha256().into();
         }
+    }
+
+    /// Whether each draw has inputs of its own.
+    pub(crate) fn has_errors(&self) -> bool {
+        self.options.scenario.as_ref().is_some_and(Scenario::has_errors)
     }
 
     /// The same run with one of its members.

@@ -68,8 +68,10 @@ impl Default for RunOptions {
 #[strum(serialize_all = "lowercase", parse_err_ty = String, parse_err_fn = unknown)]
 #[non_exhaustive]
 pub enum Sampling {
-    /// Every draw runs the network on every edge.
+    /// Adaptive where that pays and its audit holds, and otherwise exact.
     #[default]
+    Auto,
+    /// Every draw runs the network on every edge.
     Exact,
     /// The same draws run it only on the edges that carry most people. The stock equation and all
     /// sums still hold, and the estimates come with an [`Audit`](crate::Audit).
@@ -80,7 +82,7 @@ pub enum Sampling {
 }
 
 fn unknown(_: &str) -> String {
-    "the ways of sampling are exact and adaptive".into()
+    "the ways of sampling are auto, exact and adaptive".into()
 }
 
 impl std::fmt::Display for Sampling {

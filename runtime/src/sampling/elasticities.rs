@@ -81,6 +81,7 @@ impl Run<'_> {
         let models = [&inputs.reference, &inputs.changed].map(|binding| Model {
             binding,
             network: &networks.rollouts,
+            edges: fitted.map_or(panel.indexed_edges(), |own| own.posterior.edges()),
             cancelled,
         });
         let mut found = Vec::new();

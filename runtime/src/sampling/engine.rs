@@ -30,11 +30,23 @@ pub(crate) trait Engine<'a>: Send + Sync {
     /// Of the members' next draws, the one of least rank is made first.
     fn rank(&self, position: usize, draw: usize) -> [usize; 2];
 
-    /// Rolls each draw out once. A member's elasticities go into the moments with its first draw.
+    /// Counts each draw in the moments.
     fn make(&mut self, sampler: &Sampler<'a>, block: Block<'_, 'a>) -> Result<()>;
 
-    /// How far its samples are from exact ones, unless they are those.
-    fn audit(&mut self, sampler: &Sampler<'a>) -> Result<Option<Audit>>;
+    /// The work of [`Self::finish`] over that of making the samples.
+    fn finishing(&self) -> usize {
+        0
+    }
+
+    /// Completes the moments of a whole run. Gives how far its samples are from exact ones, unless they are those.
+    fn finish(
+        &mut self,
+        _: &Sampler<'a>,
+        _: &mut Accumulator,
+        _report: &(dyn Fn(usize) + Sync),
+    ) -> Result<Option<Audit>> {
+        Ok(None)
+    }
 
     /// The memory that a block takes, apart from the samples that it shows.
     fn bytes(&self, sampler: &Sampler) -> usize;

@@ -7,7 +7,7 @@ use super::sampler::Sampler;
 
 use crate::model::rollout::Rollout;
 use crate::moments::Moments;
-use crate::{Audit, Result, Sample};
+use crate::{Result, Sample};
 
 /// Keeps the room of one sample.
 #[derive(Default)]
@@ -35,10 +35,6 @@ impl<'a> Engine<'a> for Exact<'a> {
             moments.push(position, sample)?;
         }
         if block.shown > 0 { (block.visit)(sample) } else { Ok(()) }
-    }
-
-    fn audit(&mut self, _: &Sampler) -> Result<Option<Audit>> {
-        Ok(None)
     }
 
     fn bytes(&self, sampler: &Sampler) -> usize {

@@ -5,7 +5,7 @@ use migflux_io::{CAN_SPILL, memory};
 use super::sampler::Sampler;
 
 use crate::estimates::accumulator::{Accumulator, Capacity};
-use crate::estimates::quantiles::Histograms;
+use crate::estimates::summary::Spread;
 use crate::estimates::tables::{DECLARATIONS, Shape, Sum};
 use crate::lanes::{F32x16, F64x16, LANES};
 use crate::moments::Cell;
@@ -14,7 +14,7 @@ use crate::{Edge, Result, Sampling};
 /// Room for the rows that are being written, and for what the allocator keeps.
 const HEADROOM: f64 = 1.15;
 /// Past this many, an adaptive run keeps in files its slopes, its moments of flows by birth and
-/// its sums for each member. A run of a posterior does so with the last.
+/// its sums for each member.
 const EDGE_YEARS_IN_MEMORY: usize = 4_000_000;
 /// Past this many bytes, the latent states of its draws go there too.
 const LATENT_STATES_IN_MEMORY: usize = 250_000_000;
@@ -58,10 +58,10 @@ impl Sampler<'_> {
             DECLARATIONS.iter().filter(|series| !(series.sum == Sum::Edges && spills_edges));
         let moments = in_memory.map(|series| {
             let cells: usize = series.parts(shape).map(|part| series.sum.cells(shape, part)).sum();
-            let has_sums = series.by_member && !self.uses_files();
+            let has_sums = series.by_member && !self.uses_files() && self.fitted.is_none();
             let sums = if has_sums { members * size_of::<f64>() } else { 0 };
-            let bounds = series.axis(shape).map_or(0, |_| Histograms::BYTES_PER_CELL);
-            cells * (self.cases() * size_of::<Cell>() + sums + bounds)
+            let spread = self.fitted.map_or(0, |_| size_of::<Spread>());
+            cells * (self.cases() * (size_of::<Cell>() + spread) + sums)
         });
         moments.sum()
     }
@@ -103,13 +103,15 @@ impl Sampler<'_> {
         (bytes / self.bytes_of_sample()).clamp(1, LANES)
     }
 
-    pub(crate) fn accumulator(&self) -> Result<Accumulator> {
+    /// Only a fitted model `keeps_blocks`, and not for the checkpoint of an earlier release.
+    pub(crate) fn accumulator(&self, keeps_blocks: bool) -> Result<Accumulator> {
         let capacity = Capacity {
             members: self.networks.len(),
             cases: self.cases(),
             inputs: self.run.ensemble.inputs().len(),
             is_batched: self.sampling() == Sampling::Adaptive,
             uses_files: self.uses_files(),
+            keeps_blocks,
         };
         Accumulator::new(self.shape(), capacity)
     }
@@ -119,8 +121,7 @@ impl Sampler<'_> {
             panel: self.run.panel,
             births: &self.births,
             regions: &self.regions,
-            has_effects: self.run.ensemble.effects().is_some(),
-            has_draws: self.run.options.draws > 0,
+            edges: self.moving(),
         }
     }
 }

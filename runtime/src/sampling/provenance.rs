@@ -65,7 +65,7 @@ impl<'a> Run<'a> {
     /// # Errors
     /// As [`Self::warnings`].
     pub fn provenance(&self) -> Result<Provenance> {
-        Sampler::new(self, self.options.elasticity_edges)?.provenance()
+        Sampler::new(&self.decided()?, self.options.elasticity_edges)?.provenance()
     }
 
     /// The options of an earlier run, which give its numbers again. If this processor lacks that
@@ -82,6 +82,14 @@ impl<'a> Run<'a> {
                 return Err(Error::Mismatch(format!("this is not the {what} of the earlier run")));
             }
         }
+        Ok(Self::with_options_of(panel, ensemble, earlier))
+    }
+
+    pub(crate) fn with_options_of(
+        panel: &'a Panel,
+        ensemble: &'a Ensemble,
+        earlier: &Provenance,
+    ) -> Self {
         let is_shared = earlier.backends.windows(2).all(|pair| pair[0] == pair[1]);
         let backend = earlier.backends.first().and_then(|name| name.parse::<Backend>().ok());
         let unrecorded = match earlier.elasticity_edges {
@@ -89,7 +97,7 @@ impl<'a> Run<'a> {
             count if count == panel.edges.len() => ElasticityEdges::All,
             _ => ElasticityEdges::default(),
         };
-        Ok(Self::new(panel, ensemble).with_options(RunOptions {
+        Self::new(panel, ensemble).with_options(RunOptions {
             draws: earlier.draws,
             seed: earlier.seed,
             stock_error: earlier.stock_error,
@@ -102,6 +110,6 @@ impl<'a> Run<'a> {
             precision: earlier.precision,
             sampling: earlier.sampling,
             scenario: earlier.scenario.clone(),
-        }))
+        })
     }
 }

@@ -14,12 +14,11 @@ use crate::model::network_flows::Model;
 use crate::model::response::Fitted;
 use crate::model::stock_offset::StockOffset;
 use crate::network::Network;
+use crate::panel::Edges;
 use crate::random::SampleKey;
 use crate::run::cases::Bindings;
 use crate::sample::regions::Regions;
-use crate::{
-    Edge, ElasticityEdges, Error, Result, Run, RunOptions, Sample, Sampling, Scenario, Warning,
-};
+use crate::{Edge, ElasticityEdges, Error, Result, Run, RunOptions, Sample, Sampling, Warning};
 
 const MAX_DRAWS: usize = 1_000_000;
 const MAX_RELATIVE_ERROR: f64 = 10.0;
@@ -109,16 +108,23 @@ impl<'a> Sampler<'a> {
         Ok(sampler)
     }
 
+    /// The edges on which anyone can move.
+    pub(crate) fn moving(&self) -> Edges<'a> {
+        self.fitted.map_or(self.run.panel.indexed_edges(), |own| own.posterior.edges())
+    }
+
+    /// How many of those the run's births have.
+    pub(crate) fn edges_moving(&self) -> usize {
+        self.births.iter().map(|&birth| self.moving().of(birth).all.len()).sum()
+    }
+
     pub(crate) fn samples(&self) -> usize {
         self.networks.len() * self.run.options.draws.max(1)
     }
 
     /// Only bare networks with draws that change no covariate, in which edges have no slopes.
     pub(crate) fn can_adapt(&self) -> bool {
-        let options = &self.run.options;
-        self.fitted.is_none()
-            && options.draws > 0
-            && !options.scenario.as_ref().is_some_and(Scenario::has_errors)
+        self.fitted.is_none() && self.run.options.draws > 0 && !self.run.has_errors()
     }
 
     pub(crate) fn sampling(&self) -> Sampling {
@@ -167,7 +173,7 @@ impl<'a> Sampler<'a> {
     }
 
     pub(crate) fn model<'m>(&'m self, binding: &'m Binding, network: &'m Network) -> Model<'m> {
-        Model { binding, network, cancelled: &*self.run.cancelled }
+        Model { binding, network, edges: self.moving(), cancelled: &*self.run.cancelled }
     }
 }
 
@@ -180,7 +186,7 @@ fn distinct<T: Ord + Display>(what: &str, mut items: Vec<T>) -> Result<Vec<T>> {
     }
 }
 
-fn births(run: &Run) -> Result<Vec<Place>> {
+pub(crate) fn births(run: &Run) -> Result<Vec<Place>> {
     let Some(labels) = &run.options.births else {
         return Ok(run.panel.all_places().collect());
     };
@@ -193,8 +199,7 @@ fn births(run: &Run) -> Result<Vec<Place>> {
 
 fn stock_errors<'a>(run: &Run<'a>) -> Result<Option<StockErrors<'a>>> {
     let refuse = |cause: String| Err(Error::Mismatch(cause));
-    let has_other_errors =
-        run.options.scenario.as_ref().is_some_and(|scenario| scenario.has_errors());
+    let has_other_errors = run.has_errors();
     match (run.options.draws, run.options.stock_error, &run.panel.initial_stock_errors) {
         (draws, ..) if draws > MAX_DRAWS => {
             refuse(format!("{draws} draws; the limit is {MAX_DRAWS}"))

@@ -5,13 +5,14 @@ mod state;
 use rayon::prelude::*;
 
 use crate::axes::{Array, Pair, Place, Shaped, Year};
-use crate::effects::{Draws, Factors};
+use crate::effects::{BLOCK, Drawn, OneDraw};
 use crate::kernel::{Aligned, aligned_zeros};
 use crate::model::binding::Binding;
 
 use crate::model::range_check;
-use crate::model::response::{Fitted, Response};
+use crate::model::response::{Fitted, InBlock, Response};
 use crate::model::step::{BirthState, Step};
+use crate::random::SampleKey;
 use crate::run::cases::Bindings;
 use crate::sample::sums;
 use crate::sampling::sampler::Sampler;
@@ -32,8 +33,8 @@ pub struct Stepper<'a> {
     unchanged: Binding<'a>,
     /// Those to which any effects belong.
     reference: Binding<'a>,
-    /// Of a draw of those effects.
-    factors: Option<Factors>,
+    /// The block of those effects that has its draw.
+    drawn: Option<Drawn>,
     state: State<'a>,
     warnings: Vec<Warning>,
 }
@@ -87,16 +88,23 @@ impl<'a> Stepper<'a> {
         )?;
         let key = sampler.key(0, draw);
         let Bindings { reference, changed: unchanged, .. } = sampler.inputs.of_sample(run, key)?;
-        let factors = sampler.fitted.filter(|_| run.options.draws > 0).map(
+        let drawn = sampler.fitted.filter(|_| run.options.draws > 0).map(
             |Fitted { posterior, outlook }| {
-                let mut draws = Draws::default();
-                posterior.draw(&[key], &mut draws);
-                posterior.factors((&draws, 0), key, outlook, run.panel.years.len())
+                let (keys, mut drawn) =
+                    ([SampleKey { draw: draw / BLOCK, ..key }; 2], Drawn::default());
+                let years = 0..run.panel.years.len().max(posterior.years() + 1);
+                posterior.draw(
+                    (keys, posterior.multipliers(keys).each_ref()),
+                    (outlook, years),
+                    &posterior.pairs_of(&sampler.births),
+                    &mut drawn,
+                );
+                drawn
             },
         );
-        let state = State::first(&sampler, &unchanged, (draw, factors.as_ref()));
+        let state = State::first(&sampler, &unchanged, (draw, drawn.as_ref()));
         let warnings = sampler.warnings.to_vec();
-        Ok(Self { sampler, draw, unchanged, reference, factors, state, warnings })
+        Ok(Self { sampler, draw, unchanged, reference, drawn, state, warnings })
     }
 
     /// The panel that it runs on.
@@ -207,22 +215,30 @@ impl<'a> Stepper<'a> {
         }
         let (births, death_rates) = (&state.births[..], &state.death_rates[..]);
         let step = &Step { births, death_rates, ..Step::of_panel(panel, Year(state.offset)) };
-        let (network, factors) = (&self.sampler.networks[0].rollouts, self.factors.as_ref());
+        let (network, draw) =
+            (&self.sampler.networks[0].rollouts, in_block(self.draw, self.drawn.as_ref()));
         let models =
             [&self.reference, &state.binding].map(|each| self.sampler.model(each, network));
-        let is_later = self.sampler.fitted.is_some_and(|fitted| step.year >= fitted.end());
         state.is_broken = true;
         let outcomes = state.people.par_iter_mut().with_max_len(1).map(|own| {
             let Born { people, latent, flows, response } = own;
-            let Some(response) = response else {
+            let Some((response, fitted)) = response.as_mut().zip(self.sampler.fitted) else {
                 return models[1].step(step, people, latent, flows);
             };
-            let edges = panel.edges_of(people.birth);
-            models[1].accounting().step_by_rates(step, (people, flows), is_later, |_, rates| {
-                response.rates(models, step.year, latent, rates)?;
-                factors.iter().for_each(|factors| factors.apply(step.year, edges, rates));
-                Ok(())
-            })
+            let (birth, edges) = (people.birth, models[1].edges.of(people.birth));
+            let (mut moves, is_later) = (vec![0.0; edges.all.len()], step.year >= fitted.end());
+            models[1].accounting().step_by_rates(
+                step,
+                (people, &mut moves),
+                is_later,
+                |_, rates| {
+                    response
+                        .rates(models, step.year, latent, rates)
+                        .map(|()| fitted.apply(draw, birth, step.year, rates))
+                },
+            )?;
+            edges.among(panel.edges_of(birth)).zip(moves).for_each(|(at, flow)| flows[at] = flow);
+            Ok(())
         });
         // Collected in order, so that the error does not depend on the threads.
         outcomes.collect::<Vec<_>>().into_iter().collect::<Result<()>>()?;
@@ -294,16 +310,22 @@ impl<'a> Stepper<'a> {
     }
 }
 
+fn in_block(draw: usize, drawn: Option<&Drawn>) -> Option<InBlock<'_>> {
+    drawn.map(|drawn| InBlock { drawn, block: 0, draw: OneDraw(draw % BLOCK) })
+}
+
 impl<'a> State<'a> {
     fn first(
         sampler: &Sampler<'a>,
         binding: &Binding<'a>,
-        (draw, factors): (usize, Option<&Factors>),
+        (draw, drawn): (usize, Option<&Drawn>),
     ) -> Self {
         let start = |&birth: &Place| {
             let edges = binding.panel.edges_of(birth).len();
             let (stocks, latent) = match sampler.fitted {
-                Some(fitted) => (fitted.drawn_stocks(factors, birth), aligned_zeros(0)),
+                Some(fitted) => {
+                    (fitted.initial_stocks(birth, in_block(draw, drawn)), aligned_zeros(0))
+                }
                 None => (
                     sampler.initial_stocks(sampler.key(0, draw), birth),
                     sampler.networks[0].rollouts.zero_latent(edges),

@@ -46,7 +46,7 @@ impl Stepper<'_> {
             writer.array(&own.flows)?;
             writer.array(
                 &network
-                    .latent_order(0..own.flows.len())
+                    .latent_order(0..self.sampler.moving().of(own.people.birth).all.len())
                     .map(|at| own.latent.get(at).copied().unwrap_or_default())
                     .collect::<Vec<_>>(),
             )?;
@@ -68,7 +68,7 @@ impl Stepper<'_> {
         let (network, n) = (&self.sampler.networks[0].rollouts, self.panel().places.len());
         let mut state = State {
             offset: header.steps,
-            ..State::first(&self.sampler, &self.unchanged, (self.draw, self.factors.as_ref()))
+            ..State::first(&self.sampler, &self.unchanged, (self.draw, self.drawn.as_ref()))
         };
         state.set_births(&reader.array(n)?)?;
         state.set_death_rates(&reader.array(n)?)?;
@@ -79,6 +79,7 @@ impl Stepper<'_> {
             let edges = own.flows.len();
             (own.people.stocks, own.people.arrivals, own.flows) =
                 (reader.array(n)?, reader.array(n)?, reader.array(edges)?);
+            let edges = self.sampler.moving().of(own.people.birth).all.len();
             let latent = reader.array(edges * network.latent)?;
             if header.responds || own.response.is_none() {
                 own.latent = network.zero_latent(edges);

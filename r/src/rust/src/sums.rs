@@ -23,6 +23,7 @@ pub(crate) fn tables(given: Sexp) -> savvy::Result<Vec<SumsTable>> {
 
 /// Of the `estimates`, or else of the `folder`. `cells` alternate names and texts.
 #[savvy]
+#[allow(clippy::too_many_arguments, reason = "R passes them one by one")]
 fn rs_query(
     sums: Sexp,
     cells: StringSexp,
@@ -31,12 +32,13 @@ fn rs_query(
     estimates: Option<&Handle>,
     folder: Option<&str>,
     panel: Option<&str>,
+    ensemble: Option<&str>,
 ) -> savvy::Result<Task> {
     let (sums, estimates) = (tables(sums)?.pop(), estimates.cloned());
     let [cells, by] = [cells, by].map(|texts| Vec::from_iter(texts.iter().map(str::to_owned)));
     let cells =
         BTreeMap::from_iter(cells.as_chunks().0.iter().cloned().map(|[name, text]| (name, text)));
-    let [folder, panel] = [folder, panel].map(|path| path.map(PathBuf::from));
+    let [folder, panel, ensemble] = [folder, panel, ensemble].map(|path| path.map(PathBuf::from));
     Task::start(threads as usize, move |worker| {
         let (question, by) = question(sums, cells, &by)?;
         let answers = match (estimates, folder) {
@@ -46,9 +48,13 @@ fn rs_query(
                 &by,
                 &worker,
             )?,
-            (_, Some(folder)) => {
-                migflux_api::query(&folder, panel.as_deref(), &question, &by, &worker)?
-            }
+            (_, Some(folder)) => migflux_api::query(
+                &folder,
+                migflux_api::Moved { panel: panel.as_deref(), ensemble: ensemble.as_deref() },
+                &question,
+                &by,
+                &worker,
+            )?,
             _ => return Err(HostError::mismatch("this needs estimates or their folder")),
         };
         let asked = answers.columns.iter().enumerate().map(|(at, name)| {

@@ -37,7 +37,7 @@ impl Differences {
 }
 
 impl Audit {
-    pub(super) fn new(whole: &Sampler) -> Result<Self> {
+    pub(crate) fn new(whole: &Sampler) -> Result<Self> {
         let (panel, member) = (whole.run.panel, whole.networks[0].rollouts.member);
         let mut ranked = whole.births.clone();
         ranked.sort_by_key(|&birth| std::cmp::Reverse(panel.edges_of(birth).len()));
@@ -49,7 +49,7 @@ impl Audit {
         let sampler = Sampler::new(&run, ElasticityEdges::Sample(0))?;
         let draws = Vec::from_iter(0..run.options.draws.min(LANES));
 
-        let (plan, mut adaptive) = (Plan::new(&sampler, 0)?, sampler.accumulator()?);
+        let (plan, mut adaptive) = (Plan::new(&sampler, 0)?, sampler.accumulator(false)?);
         let batch = Batch { sampler: &sampler, plan: &plan, draws: &draws };
         let network_share = super::sink::roll_out(&batch, Some(&mut adaptive), &mut [], &|_| {})?;
         let mut sample = sampler.empty_sample();

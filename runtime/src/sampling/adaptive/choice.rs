@@ -7,7 +7,9 @@ use crate::lanes::F32x16;
 
 /// Every draw runs the heaviest edges, until the others carry at most this share of the flow.
 const LEFT: f64 = 0.02;
-/// It also runs each edge whose unperturbed flow ever passes this many [units](Sizes::units).
+/// The lightest edges, on which the network asks for this share of the flow, get no slopes of their own.
+const UNSLOPED: f64 = 0.0005;
+/// A draw also runs each edge whose unperturbed flow ever passes this many [units](Sizes::units).
 const LARGE: f32 = 20.0;
 /// One draw runs an edge from the year in which its [`risk`] passes this many.
 pub(super) const RISKY: f32 = 30.0;
@@ -24,6 +26,8 @@ pub(super) struct Sizes {
     pub(super) units: Vec<f32>,
     moves: f64,
     totals: Vec<f32>,
+    /// The same before the stock rule.
+    asked: Vec<f32>,
     is_large: Vec<bool>,
 }
 
@@ -33,17 +37,19 @@ impl Sizes {
             units: Vec::new(),
             moves: 0.0,
             totals: vec![0.0; edges],
+            asked: vec![0.0; edges],
             is_large: vec![false; edges],
         }
     }
 
-    /// Takes the next year's flows, and their sum.
-    pub(super) fn add(&mut self, flows: &[f32], moves: f64, is_projected: bool) {
+    /// Takes the next year's flows, those that were asked for, and the sum of the first.
+    pub(super) fn add(&mut self, [flows, asked]: [&[f32]; 2], moves: f64, is_projected: bool) {
         self.moves += moves;
         let yearly = self.moves / (self.units.len() + 1) as f64;
         let unit = (yearly / flows.len() as f64 * (yearly / FEW_MOVES).min(1.0)) as f32;
         self.units.push(unit);
         if !is_projected {
+            self.asked.iter_mut().zip(asked).for_each(|(total, own)| *total += own);
             for ((total, is_large), flow) in
                 self.totals.iter_mut().zip(&mut self.is_large).zip(flows)
             {
@@ -55,9 +61,19 @@ impl Sizes {
 
     /// The positions of the edges that every draw runs.
     pub(super) fn large(&self) -> Vec<u32> {
-        let total = |at: u32| f64::from(self.totals[at as usize]);
+        self.heaviest(&self.totals, LEFT)
+    }
+
+    /// Those of the edges that get slopes.
+    pub(super) fn sloped(&self) -> Vec<u32> {
+        self.heaviest(&self.asked, UNSLOPED)
+    }
+
+    /// The large ones, and all others but the lightest that have this `share` of the `totals`.
+    fn heaviest(&self, totals: &[f32], share: f64) -> Vec<u32> {
+        let total = |at: u32| f64::from(totals[at as usize]);
         let all = 0..self.totals.len() as u32;
-        let mut left = LEFT * all.clone().map(total).sum::<f64>();
+        let mut left = share * all.clone().map(total).sum::<f64>();
         let (mut large, mut others): (Vec<_>, Vec<_>) =
             all.partition(|&at| self.is_large[at as usize]);
         others.sort_by(|&a, &b| total(a).total_cmp(&total(b)));

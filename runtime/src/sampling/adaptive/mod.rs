@@ -22,6 +22,7 @@ use plan::Plan;
 use super::engine::{Block, Engine};
 use super::sampler::Sampler;
 
+use crate::estimates::accumulator::Accumulator;
 use crate::lanes::LANES;
 use crate::{Audit, Result};
 
@@ -31,7 +32,7 @@ const BYTES_SHOWN_IN_MEMORY: usize = 200_000_000;
 const ALONG_SLOPES: f64 = 0.04;
 
 /// The rollouts in a member's plan.
-const PLAN: f64 = 3.0;
+const PLAN: f64 = 1.7;
 
 /// Keeps one member's plan.
 #[derive(Default)]
@@ -72,7 +73,12 @@ impl<'a> Engine<'a> for Adaptive<'a> {
         Ok(())
     }
 
-    fn audit(&mut self, sampler: &Sampler<'a>) -> Result<Option<Audit>> {
+    fn finish(
+        &mut self,
+        sampler: &Sampler<'a>,
+        _: &mut Accumulator,
+        _: &(dyn Fn(usize) + Sync),
+    ) -> Result<Option<Audit>> {
         *self = Self::default();
         Audit::new(sampler).map(Some)
     }

@@ -97,37 +97,55 @@ impl ReferencePath {
         let (panel, accounting) = (model.panel(), model.accounting());
         let mut state = BirthState::new(birth, unperturbed(panel, birth));
         let (mut latent, mut flows) = model.start(birth);
-        let mut raised = [End::Origin, End::Destination].map(|end| (end, model.start(birth)));
         let mut history = Array::filled([panel.years.len(), panel.places.len()], 0.0);
 
-        let mut sizes = Sizes::new(flows.len());
+        let (mut sizes, mut asked) = (Sizes::new(flows.len()), flows.clone());
         accounting.roll_out(panel.years.len(), |step| {
             history.row_mut(step.year).copy_from_slice(&state.stocks);
             accounting.step(step, &mut state, &mut flows, |stocks, flows| {
-                let inputs = model.binding.year(birth, step.year, stocks);
-                model.predict(&inputs, &mut latent, flows)?;
-                for (end, (latent, slopes)) in &mut raised {
-                    let mut inputs = inputs.clone();
-                    for (place, stock) in panel.all_places().zip(stocks) {
-                        inputs.set_stock(*end, place, (stock + 1.0) * f64::from(RISE).exp() - 1.0);
-                    }
-                    model.predict(&inputs, latent, slopes)?;
-                    into_slopes(slopes, flows);
-                }
-                let [by_origin, by_destination] = raised.each_ref().map(|(_, (_, slopes))| slopes);
-                let line = |at: usize| [flows[at], by_origin[at], by_destination[at]];
+                model.ask(step, (birth, stocks), &mut latent, flows)?;
+                asked.copy_from_slice(flows);
                 lines.write(
                     step.year.0 * flows.len(),
-                    &Vec::from_iter((0..flows.len()).map(line)),
-                )?;
-
-                Ok(())
+                    &Vec::from_iter(flows.iter().map(|&flow| [flow, 1.0, 0.0])),
+                )
             })?;
             let is_projected = !panel.observed_years().contains(&panel.calendar(step.year));
-            sizes.add(&flows, state.arrivals.iter().sum(), is_projected);
+            sizes.add([&flows, &asked], state.arrivals.iter().sum(), is_projected);
             Ok(())
         })?;
-        Ok(Self { lines, stocks: history, large: sizes.large(), units: sizes.units })
+        let (sloped, large) = (sizes.sloped(), sizes.large());
+        let mut path = Self { lines, stocks: history, large, units: sizes.units };
+        path.add_slopes(model, birth, &sloped).map(|()| path)
+    }
+
+    /// To the edges at these positions. The others follow the stock at their origin in proportion.
+    fn add_slopes(&mut self, model: Model, birth: Place, positions: &[u32]) -> Result<()> {
+        let (panel, all) = (model.panel(), model.panel().edges_of(birth));
+        let edges = Vec::from_iter(positions.iter().map(|&at| all[at as usize]));
+        let mut raised = [End::Origin, End::Destination]
+            .map(|end| (end, model.network.zero_latent(edges.len()), vec![0.0; edges.len()]));
+        model.accounting().roll_out(panel.years.len(), |step| {
+            let stocks = self.stocks.view().row(step.year);
+            let inputs = model.binding.year(birth, step.year, stocks);
+            for (end, latent, flows) in &mut raised {
+                let mut inputs = inputs.clone();
+                for (place, stock) in panel.all_places().zip(stocks) {
+                    inputs.set_stock(*end, place, (stock + 1.0) * f64::from(RISE).exp() - 1.0);
+                }
+                model.predict((&inputs, &edges), latent, flows)?;
+            }
+            self.lines.update(step.year.0 * all.len()..(step.year.0 + 1) * all.len(), |lines| {
+                let flows = Vec::from_iter(positions.iter().map(|&at| lines[at as usize][0]));
+                for (end, _, slopes) in &mut raised {
+                    into_slopes(slopes, &flows);
+                    positions
+                        .iter()
+                        .zip(slopes)
+                        .for_each(|(&at, slope)| lines[at as usize][1 + *end as usize] = *slope);
+                }
+            })
+        })
     }
 }
 
