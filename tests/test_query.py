@@ -2,6 +2,10 @@
 
 import io
 import shutil
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
+from zipfile import ZipFile
 
 import migflux as mf
 import numpy as np
@@ -73,7 +77,7 @@ def test_flags_and_by_give_the_rows_of_the_tables(made):
     found = asked(made, "--destination", "P04", "--year", "2012-2014", "--by", "year,origin")
     rows = table(made / "estimates", "flows").query("destination == 'P04' and 2012 <= year <= 2014")
     assert found[["year", "origin"]].values.tolist() == rows[["year", "origin"]].values.tolist()
-    np.testing.assert_allclose(found[["mean", "std"]], rows[["mean", "std"]], rtol=1e-5)
+    np.testing.assert_allclose(found[FIGURES], rows[FIGURES], rtol=1e-5)
 
     found = asked(
         made, "--quantity", "stock", "--birth", "P02", "--residence", "P01", "--by", "year"
@@ -140,15 +144,40 @@ def test_a_run_of_some_births_answers_only_for_those(made, tmp_path):
     pd.testing.assert_frame_equal(*(asked(f, *flags, "--birth", "P05") for f in [tmp_path, made]))
 
 
-def test_a_release_answers_with_its_panel_and_with_no_other(made, tmp_path):
+def test_a_release_answers_without_its_panel_in_a_folder_and_over_http(made, tmp_path):
     metadata = ["--version", "1.0.0", "--metadata", ROOT / "examples/release.toml"]
     migflux("publish", made / "estimates", tmp_path / "releases", *metadata)
-    shutil.move(tmp_path / "releases/1.0.0", tmp_path / "estimates")
-    assert "--panel" in refused("query", tmp_path / "estimates")
+    flags = ["--birth", "P02", "--origin", "P01", "--by", "year,destination"]
+    expected = migflux("query", made / "estimates", *flags).stdout
+    assert migflux("query", tmp_path / "releases/latest", *flags).stdout == expected
+    handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/releases/latest"
+        try:
+            assert migflux("query", url, *flags).stdout == expected
+            (tmp_path / "releases/1.0.0/draws.bin").write_text("other")
+            assert "draws.bin" in refused("query", url, *flags)
+        finally:
+            server.shutdown()
     other = ROOT / "tests/released/f8169d3/panel.safetensors"
-    assert "panel" in refused("query", tmp_path / "estimates", "--panel", other)
-    found = asked(tmp_path, "--panel", made / "panel.safetensors")
-    pd.testing.assert_frame_equal(found, asked(made))
+    assert "panel" in refused("query", made / "estimates", "--panel", other)
+
+
+def test_estimates_find_their_effects_in_the_ensemble_and_no_others(made, tmp_path):
+    for name in ["panel.safetensors", "ensemble"]:
+        (shutil.copytree if name == "ensemble" else shutil.copy)(made / name, tmp_path / name)
+    options = ["--draws", 7, "--members", "0-2", "--seed", 3]
+    migflux("run", *inputs(tmp_path), *options, "--out", tmp_path / "estimates")
+    assert "effects.bin" not in ZipFile(tmp_path / "estimates/ensemble.zip").namelist()
+    moved = shutil.move(tmp_path / "ensemble", tmp_path / "moved")
+    assert "--ensemble" in refused("query", tmp_path / "estimates")
+    migflux("report", tmp_path / "estimates", "--out", tmp_path / "report.html")
+    bare = ROOT / "examples/demo/ensemble"
+    assert "not the ensemble" in refused("query", tmp_path / "estimates", "--ensemble", bare)
+    pd.testing.assert_frame_equal(asked(tmp_path, "--ensemble", moved), asked(made))
+    (tmp_path / "estimates/draws.bin").unlink()
+    pd.testing.assert_frame_equal(asked(tmp_path, "--ensemble", moved), asked(made))
 
 
 def test_python_and_r_give_the_commands_answers(made, run):

@@ -72,7 +72,7 @@ fn forward(model: &PairModel, patterns: &[Measures<f32>], inputs: &[f64]) -> Vec
             );
         }
         states.extend(state);
-        state = model.advance(year, &state, &measures);
+        model.advance(year, &mut state, &measures);
     }
     [states, readings].concat()
 }

@@ -237,11 +237,9 @@ mod tests {
             let (model, mut states) = (&fit.system.pairs[pair], vec![[0.0; STATES]; year + 1]);
             states[year][state] = 1.0;
             for later in year..10 {
-                states.push(model.advance(
-                    later,
-                    &states[later],
-                    &model.measures(later, &states[later]),
-                ));
+                states.push(states[later]);
+                let measures = model.measures(later, &states[later]);
+                model.advance(later, &mut states[later + 1], &measures);
                 // The change was to this year alone.
                 states[later + 1][state] = 0.0;
             }

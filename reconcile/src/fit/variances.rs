@@ -94,8 +94,10 @@ fn backward(
         || {
             let (mut curvature, mut at) = ([Row::default(); STATES], gains.len());
             for (year, filtered) in filtered.iter().enumerate().rev() {
-                let mixed = Row::transposed(&model.retreat(year, &curvature, Measures::default()));
-                let later = model.retreat(year, &mixed, Measures::default());
+                model.retreat(year, &mut curvature, Measures::default());
+                let mixed = Row::transposed(&curvature);
+                let mut later = mixed;
+                model.retreat(year, &mut later, Measures::default());
                 curvature = later;
                 while at > 0 && usize::from(model.readings[at - 1].year) == year {
                     at -= 1;

@@ -59,8 +59,11 @@ impl Drawn {
 pub(super) fn encode(log: Wide, variance: f32) -> [[i8; DISTINCT]; 2] {
     // Adding this leaves the nearest whole number in the low bits.
     const SHIFTER: f32 = 12_582_912.0;
-    let steps = log * if variance > 0.0 { STEPS / variance.sqrt() } else { 0.0 };
-    bytemuck::cast(steps.map(|own| (within(own, -127.0, 127.0) + SHIFTER).to_bits() as i8).0)
+    let steps = log * (STEPS / (variance + f32::MIN_POSITIVE).sqrt());
+    // Unless they are stored, the compiler puts the bytes together one by one.
+    bytemuck::cast(std::hint::black_box(
+        steps.map(|own| (within(own, -127.0, 127.0) + SHIFTER).to_bits() as i8).0,
+    ))
 }
 
 /// The draws of a block that are taken through the stock equation together: all, or one.

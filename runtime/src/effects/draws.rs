@@ -5,28 +5,25 @@
 //! through their *multipliers*. Given those, a pair's draw needs no other pair.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
+
 use std::sync::OnceLock;
 
 use bytemuck::cast;
 use rayon::prelude::*;
 
 use super::filter::Gain;
-use super::normals::{BlockKeys, DISTINCT, normals};
+use super::normals::{BlockKeys, DISTINCT, Normals};
+use super::pair::PairModel;
 use super::pair::part::{CARRIED, CONSTANT, ERROR, RESIDENTS, SLOW};
-use super::pair::{PairModel, STATES};
 use super::real::{Real, Wide};
 use super::smoother::Smoother;
 use super::system::{Block, System, dot, in_runs, over_pairs, summed, triangle};
-use crate::lanes::{Lanes, vectorised};
+use crate::lanes::{Lanes, no_gathers, vectorised};
 use crate::random::Stream;
 
 /// The lengths of the steps of block Jacobi on the totals. The first is exact for a place by itself.
 /// The second takes back what two places did twice, when one pair decides the totals of both.
 const STEPS: [f32; 2] = [1.0, 0.5];
-/// The states that get a shock in every year, and those that do only in the first.
-const SHOCKED: [Range<usize>; 2] = [SLOW..RESIDENTS, ERROR..CARRIED];
-const SHOCKED_ONCE: [Range<usize>; 2] = [CONSTANT..SLOW, RESIDENTS..ERROR];
 /// The runs in which pairs are added up to the series. Each has a copy of those.
 const RUNS: usize = 4;
 
@@ -131,11 +128,8 @@ impl Drawer {
     /// The shared effects before the totals, and the noise of each total.
     fn draw_shared(&self, keys: BlockKeys) -> (Vec<Wide>, Vec<Wide>) {
         let draw = |(at, block): (usize, &Block)| {
-            let mut own = Vec::from_iter(normals(
-                keys,
-                Stream::SharedEffects(at),
-                block.effects + block.totals,
-            ));
+            let mut own =
+                Normals::new(keys, Stream::SharedEffects(at), block.effects + block.totals).all();
             let noise = own.split_off(block.effects);
             let row = |at: usize| dot(&block.spread[triangle(at)..][..=at], &own);
             (Vec::from_iter((0..block.effects).map(row)), noise)
@@ -180,25 +174,32 @@ impl Drawer {
 
 /// Adds a draw of the prior to the inputs, and one of the noise to the targets.
 fn randomise(pair: &PairModel, smoother: &mut Smoother<Wide>, keys: BlockKeys, at: usize) {
-    let count = |parts: [Range<usize>; 2]| parts[0].len() + parts[1].len();
-    let all = count(SHOCKED) * pair.slopes.len() + count(SHOCKED_ONCE) + pair.readings.len();
+    // The shocks of a year. Those of the first year alone come after all others.
+    const YEARLY: usize = CARRIED - SLOW - (ERROR - RESIDENTS);
+    let once = YEARLY * pair.slopes.len();
+    let noise = once + CARRIED - YEARLY;
+    let normals = Normals::new(keys, Stream::PairEffects(at), noise + pair.readings.len());
     vectorised(
         #[inline(always)]
         || {
-            let (mut normals, mut own) =
-                (normals(keys, Stream::PairEffects(at), all), [Wide::default(); STATES]);
             for (year, inputs) in smoother.inputs.iter_mut().enumerate() {
-                for part in
-                    SHOCKED.into_iter().chain(SHOCKED_ONCE.into_iter().filter(|_| year == 0))
-                {
-                    for (own, normal) in own[part].iter_mut().zip(&mut normals) {
-                        *own = normal;
-                    }
-                }
-                pair.add_shocks(year, &own, inputs);
+                pair.add_shocks(
+                    year,
+                    #[inline(always)]
+                    |state| {
+                        normals.get(match state {
+                            CONSTANT..SLOW => once + state,
+                            SLOW..RESIDENTS => YEARLY * year + state - SLOW,
+                            RESIDENTS..ERROR => once + SLOW + state - RESIDENTS,
+                            _ => YEARLY * year + state - SLOW - (ERROR - RESIDENTS),
+                        })
+                    },
+                    inputs,
+                );
             }
-            for (target, noise) in smoother.residuals.iter_mut().zip(normals) {
-                *target += noise;
+            for (at, target) in smoother.residuals.iter_mut().enumerate() {
+                no_gathers();
+                *target += normals.get(noise + at);
             }
         },
     );

@@ -40,7 +40,8 @@ impl PairModel {
                     visit(&covariance);
                     for _ in 0..2 {
                         let measures = self.measures(year, &covariance);
-                        covariance = Row::transposed(&self.advance(year, &covariance, &measures));
+                        self.advance(year, &mut covariance, &measures);
+                        covariance = Row::transposed(&covariance);
                     }
                 }
             },
@@ -56,7 +57,8 @@ impl PairModel {
     #[inline(always)]
     fn loadings(&self, reading: &Reading, patterns: &[Measures<f32>]) -> State<f32> {
         let weights = patterns[reading.pattern as usize];
-        let mut loadings = self.retreat(reading.year.into(), &[0.0; STATES], weights);
+        let mut loadings = [0.0; STATES];
+        self.retreat(reading.year.into(), &mut loadings, weights);
         if let Some(side) = reading.carried {
             loadings[CARRIED + usize::from(side)] = 1.0;
         }

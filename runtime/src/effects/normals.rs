@@ -5,19 +5,19 @@
 
 use std::sync::LazyLock;
 
-use bytemuck::{cast, cast_slice_mut};
+use bytemuck::cast_slice_mut;
 use rand::Rng;
 
 use super::real::Wide;
-use crate::lanes::{LANES, Lanes};
+use crate::lanes::LANES;
 use crate::random::{SampleKey, Stream, normal_quantile, of_table};
 
 /// The draws in a block, of which the second half mirror the first.
 pub(crate) const BLOCK: usize = LANES;
 /// Those that do not.
 pub(super) const DISTINCT: usize = BLOCK / 2;
-/// The greatest is 3.8, and the table stays in the second cache.
-const QUANTILES: usize = 1 << 13;
+/// The greatest is 3.5. A larger table would not stay in the caches.
+const QUANTILES: usize = 1 << 11;
 
 static TABLE: LazyLock<Vec<[f32; DISTINCT]>> = LazyLock::new(|| {
     let quantile = |at: usize| normal_quantile((at as f64 + 0.5) / QUANTILES as f64) as f32;
@@ -33,24 +33,33 @@ static TABLE: LazyLock<Vec<[f32; DISTINCT]>> = LazyLock::new(|| {
 /// Two blocks, which fill a vector with their distinct draws. A key's `draw` is its block's number.
 pub(crate) type BlockKeys = [SampleKey; 2];
 
-/// The first `count` numbers of this stream in each distinct draw.
-#[inline(always)]
-pub(super) fn normals(keys: BlockKeys, stream: Stream, count: usize) -> impl Iterator<Item = Wide> {
-    let [first, second] = keys.map(|key| {
-        let mut picks = vec![0_u16; count];
-        key.stream(stream).fill_bytes(cast_slice_mut(&mut picks));
-        picks
-    });
-    let table = &TABLE[..QUANTILES];
-    first.into_iter().zip(second).map(
-        #[inline(always)]
-        move |(first, second)| {
-            Lanes(cast([
-                table[usize::from(first) % QUANTILES],
-                table[usize::from(second) % QUANTILES],
-            ]))
-        },
-    )
+/// The first numbers of a stream in each distinct draw.
+pub(super) struct Normals {
+    picks: [Vec<u16>; 2],
+    table: &'static [[f32; DISTINCT]],
+}
+
+impl Normals {
+    pub(super) fn new(keys: BlockKeys, stream: Stream, count: usize) -> Self {
+        let picks = keys.map(|key| {
+            let mut picks = vec![0; count];
+            key.stream(stream).fill_bytes(cast_slice_mut(&mut picks));
+            picks
+        });
+        Self { picks, table: &TABLE }
+    }
+
+    #[inline(always)]
+    pub(super) fn get(&self, at: usize) -> Wide {
+        let (table, mut normal) = (&self.table[..QUANTILES], Wide::default());
+        normal.0[..DISTINCT].copy_from_slice(&table[usize::from(self.picks[0][at]) % QUANTILES]);
+        normal.0[DISTINCT..].copy_from_slice(&table[usize::from(self.picks[1][at]) % QUANTILES]);
+        normal
+    }
+
+    pub(super) fn all(self) -> Vec<Wide> {
+        (0..self.picks[0].len()).map(|at| self.get(at)).collect()
+    }
 }
 
 #[cfg(test)]
@@ -61,7 +70,7 @@ mod tests {
 
     fn of(blocks: [usize; 2], count: usize) -> Vec<Wide> {
         let keys = blocks.map(|draw| SampleKey { seed: 1, member: 2, draw });
-        normals(keys, Stream::PairEffects(0), count).collect()
+        Normals::new(keys, Stream::PairEffects(0), count).all()
     }
 
     #[test]
@@ -70,7 +79,7 @@ mod tests {
         let lane = |at: usize| Vec::from_iter(all.iter().map(|own| f64::from(own.0[at])));
         let mut values = lane(0);
         for (other, allowed) in
-            [(&values[1..], 0.004), (&lane(DISTINCT)[..], 0.004), (&lane(1)[..], 0.04)]
+            [(&values[1..], 0.004), (&lane(DISTINCT)[..], 0.004), (&lane(1)[..], 0.07)]
         {
             let mean = |of: fn(f64, f64) -> f64| {
                 values.iter().zip(other).map(|(&a, &b)| of(a, b)).sum::<f64>() / 1e6
@@ -79,9 +88,13 @@ mod tests {
             assert!((mean(|a, b| (a * b).powi(2)) - 1.0).abs() < 4.0 * allowed);
         }
         values.sort_by(f64::total_cmp);
-        for share in [1e-3, 0.01, 0.05, 0.3, 0.5, 0.7, 0.95, 0.99, 0.999] {
+        for share in [0.01, 0.05, 0.3, 0.5, 0.7, 0.95, 0.99] {
             let found = Normal::standard().cdf(values[(share * 1e6) as usize]);
-            assert!((found - share).abs() < 4.0 * (share * (1.0 - share) / 1e6).sqrt(), "{share}");
+            assert!(
+                (found - share).abs()
+                    < 4.0 * (share * (1.0 - share) / 1e6).sqrt() + 0.5 / QUANTILES as f64,
+                "{share}"
+            );
         }
     }
 

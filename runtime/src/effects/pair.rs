@@ -254,20 +254,19 @@ impl Slopes {
     }
 }
 
-/// What is left of the effects a year later. It is its own transpose.
+/// Leaves what is left of the effects a year later. It is its own transpose.
 #[inline(always)]
-fn decayed<T: Real>(state: &State<T>) -> State<T> {
-    let mut next = [T::default(); STATES];
+fn decay<T: Real>(state: &mut State<T>) {
     for channel in 0..4 {
-        next[CONSTANT + channel] = state[CONSTANT + channel];
-        next[SLOW + channel] = state[SLOW + channel].by(PERSISTENCE);
+        state[SLOW + channel] = state[SLOW + channel].by(PERSISTENCE);
+        state[YEARLY + channel] = T::default();
     }
     for side in 0..2 {
-        next[ONWARD + side] = state[ONWARD + side].by(LONG_PERSISTENCE);
-        next[ERROR + side] = state[ERROR + side].by(LONG_PERSISTENCE);
-        next[MISMATCH + side] = state[MISMATCH + side].by(LONG_PERSISTENCE);
+        for part in [ONWARD, ERROR, MISMATCH] {
+            state[part + side] = state[part + side].by(LONG_PERSISTENCE);
+        }
+        state[RESIDENTS + side] = T::default();
     }
-    next
 }
 
 impl PairModel {
@@ -283,52 +282,53 @@ impl PairModel {
         [first.measures(state, 0), second.measures(state, 1)]
     }
 
-    /// The next year's state before any shock, given this year's with its measures.
+    /// Turns a year's state, which has these measures, into the next year's before any shock.
     #[inline(always)]
-    pub fn advance<T: Real>(&self, year: usize, state: &State<T>, own: &Measures<T>) -> State<T> {
-        let mut next = decayed(state);
-        for (side, own) in own.iter().enumerate() {
-            let survivors = own[STOCK].by(self.slopes[year][side].survival);
-            next[RESIDENTS + side] =
-                survivors + own[LEAVING] + own[ENTERING] - own[RETURNING] - own[EXITING];
-        }
-        for (side, carry) in self.carries.get(year).into_iter().flatten().enumerate() {
-            next[CARRIED + side] = state[CARRIED + side].by(carry.kept);
-            for (measure, &weight) in own.as_flattened().iter().zip(carry.weights.as_flattened()) {
-                next[CARRIED + side] += measure.by(weight);
+    pub fn advance<T: Real>(&self, year: usize, state: &mut State<T>, own: &Measures<T>) {
+        decay(state);
+        for (side, measures) in own.iter().enumerate() {
+            let survivors = measures[STOCK].by(self.slopes[year][side].survival);
+            state[RESIDENTS + side] = survivors + measures[LEAVING] + measures[ENTERING]
+                - measures[RETURNING]
+                - measures[EXITING];
+            let carried = std::mem::take(&mut state[CARRIED + side]);
+            if let Some(carries) = self.carries.get(year) {
+                state[CARRIED + side] = carried.by(carries[side].kept);
+                for (measure, &weight) in
+                    own.as_flattened().iter().zip(carries[side].weights.as_flattened())
+                {
+                    state[CARRIED + side] += measure.by(weight);
+                }
             }
         }
-        next
     }
 
-    /// The slopes in a year's state of a sum that has these `weights` on the year's measures, and
-    /// these slopes in the `next` state. That is the transpose of the two functions above.
+    /// Turns a sum's slopes in the next state into those in this year's, where it also has these `weights` on the
+    /// year's measures. That is the transpose of the two functions above.
     #[inline(always)]
-    pub fn retreat<T: Real>(
-        &self,
-        year: usize,
-        next: &State<T>,
-        mut weights: Measures<T>,
-    ) -> State<T> {
-        let mut state = decayed(next);
-        for (side, carry) in self.carries.get(year).into_iter().flatten().enumerate() {
-            state[CARRIED + side] = next[CARRIED + side].by(carry.kept);
-            let both = weights.as_flattened_mut().iter_mut().zip(carry.weights.as_flattened());
-            for (own, &weight) in both {
-                *own += next[CARRIED + side].by(weight);
+    pub fn retreat<T: Real>(&self, year: usize, state: &mut State<T>, mut weights: Measures<T>) {
+        let stocks = [state[RESIDENTS], state[RESIDENTS + 1]];
+        decay(state);
+        for side in [0, 1] {
+            let carried = std::mem::take(&mut state[CARRIED + side]);
+            if let Some(carries) = self.carries.get(year) {
+                state[CARRIED + side] = carried.by(carries[side].kept);
+                for (own, &weight) in
+                    weights.as_flattened_mut().iter_mut().zip(carries[side].weights.as_flattened())
+                {
+                    *own += carried.by(weight);
+                }
             }
         }
         for side in [0, 1] {
-            let (slopes, own) = (&self.slopes[year][side], &mut weights[side]);
-            let stock = next[RESIDENTS + side];
+            let (slopes, own, stock) = (&self.slopes[year][side], &mut weights[side], stocks[side]);
             own[STOCK] += stock.by(slopes.survival);
             own[LEAVING] += stock;
             own[ENTERING] += stock;
             own[RETURNING] = own[RETURNING] - stock;
             own[EXITING] = own[EXITING] - stock;
-            slopes.add_slopes(own, side, &mut state);
+            slopes.add_slopes(own, side, state);
         }
-        state
     }
 
     /// The standard deviation of each of a year's shocks. Those of the constant and the slow parts
@@ -349,31 +349,45 @@ impl PairModel {
         stds
     }
 
-    /// Adds a year's shocks for these standard normal numbers.
+    /// Adds a year's shocks for the standard normal number of each state.
     #[inline(always)]
-    pub(super) fn add_shocks<T: Real>(&self, year: usize, normals: &State<T>, to: &mut State<T>) {
+    pub(super) fn add_shocks<T: Real>(
+        &self,
+        year: usize,
+        normal: impl Fn(usize) -> T,
+        to: &mut State<T>,
+    ) {
         let stds = self.shocks(year);
         if year == 0 {
-            add_product(&self.constant, 1.0, &normals[CONSTANT..], &mut to[CONSTANT..]);
+            let normals = [
+                normal(CONSTANT),
+                normal(CONSTANT + 1),
+                normal(CONSTANT + 2),
+                normal(CONSTANT + 3),
+            ];
+            add_product(&self.constant, 1.0, &normals, &mut to[CONSTANT..]);
         }
-        add_product(&self.slow, stds[SLOW], &normals[SLOW..], &mut to[SLOW..]);
+        let normals = [normal(SLOW), normal(SLOW + 1), normal(SLOW + 2), normal(SLOW + 3)];
+        add_product(&self.slow, stds[SLOW], &normals, &mut to[SLOW..]);
         for at in YEARLY..CARRIED {
-            to[at] += normals[at].by(stds[at]);
+            to[at] += normal(at).by(stds[at]);
         }
     }
 
     /// Adds the covariance of a year's shocks times these slopes.
     #[inline(always)]
     pub(super) fn add_covariance<T: Real>(&self, year: usize, of: &State<T>, to: &mut State<T>) {
-        let (stds, mut normals) = (self.shocks(year), [T::default(); STATES]);
+        let (stds, mut correlated) = (self.shocks(year), [T::default(); YEARLY]);
         if year == 0 {
-            add_transposed(&self.constant, 1.0, &of[CONSTANT..], &mut normals[CONSTANT..]);
+            add_transposed(&self.constant, 1.0, &of[CONSTANT..], &mut correlated[CONSTANT..]);
         }
-        add_transposed(&self.slow, stds[SLOW], &of[SLOW..], &mut normals[SLOW..]);
-        for at in YEARLY..CARRIED {
-            normals[at] = of[at].by(stds[at]);
-        }
-        self.add_shocks(year, &normals, to);
+        add_transposed(&self.slow, stds[SLOW], &of[SLOW..], &mut correlated[SLOW..]);
+        self.add_shocks(
+            year,
+            #[inline(always)]
+            |at| if at < YEARLY { correlated[at] } else { of[at].by(stds[at]) },
+            to,
+        );
     }
 }
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::normals::{BlockKeys, normals};
+use super::normals::{BlockKeys, Normals};
 use super::real::Wide;
 use crate::axes::Place;
 use crate::random::Stream;
@@ -72,7 +72,7 @@ impl Shocks {
         }
         let ProjectionRates { yearly, lasting, persistence, .. } = self.rates;
         let normals =
-            Vec::from_iter(normals(self.keys, Stream::ProjectedShocks(number), 2 * self.ahead));
+            Normals::new(self.keys, Stream::ProjectedShocks(number), 2 * self.ahead).all();
         let mut kept = Wide::default();
         let of_year = |own: &[Wide]| {
             kept = kept * persistence as f32 + own[0] * lasting as f32;

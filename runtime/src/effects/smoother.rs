@@ -31,22 +31,19 @@ pub struct Smoother<T> {
     is_free: bool,
 }
 
-fn zeros<V: Clone + Default>(values: &mut Vec<V>, length: usize) {
-    values.clear();
-    values.resize(length, V::default());
-}
-
 impl<T: Real> Smoother<T> {
     /// Begins with a pair, given the shared `effects`, whose periods have this many `years`.
     pub fn start(&mut self, pair: &PairModel, effects: &[T], years: usize) {
         let length = pair.slopes.len();
-        zeros(&mut self.effects, length);
-        zeros(&mut self.inputs, length);
+        self.effects.resize(length, Default::default());
+        self.inputs.resize(length, State::default());
         self.tilts.clear();
         self.residuals.clear();
         vectorised(
             #[inline(always)]
             || {
+                self.effects.fill(Default::default());
+                self.inputs.as_flattened_mut().fill(T::default());
                 let mut constant = [T::default(); 4];
                 for link in &pair.effects {
                     let (own, channel) = (&effects[link.at as usize..], usize::from(link.channel));
@@ -98,14 +95,18 @@ impl<T: Real> Smoother<T> {
 
     /// Finds the residuals and the adjoints.
     pub fn condition(&mut self, pair: &PairModel, gains: &[Gain]) {
-        zeros(&mut self.adjoints, pair.slopes.len());
+        // The last pair may have left them all zero.
+        if self.tilts.is_empty() && !self.is_free {
+            self.adjoints.clear();
+        }
+        self.adjoints.resize(pair.slopes.len(), State::default());
         self.is_free = self.tilts.is_empty() && gains.is_empty();
         vectorised(
             #[inline(always)]
             || {
                 let mut slopes = [T::default(); STATES];
                 for (year, tilts) in self.tilts.iter().enumerate().rev() {
-                    slopes = pair.retreat(year, &slopes, *tilts);
+                    pair.retreat(year, &mut slopes, *tilts);
                     self.adjoints[year] = slopes;
                 }
                 self.filter_forward(pair, gains);
@@ -129,7 +130,8 @@ impl<T: Real> Smoother<T> {
                 self.residuals[at] = surprise.by(gains[at].precision);
                 at += 1;
             }
-            state = pair.advance(year, &state, &pair.measures(year, &state));
+            let measures = pair.measures(year, &state);
+            pair.advance(year, &mut state, &measures);
         }
     }
 
@@ -137,7 +139,7 @@ impl<T: Real> Smoother<T> {
     fn filter_backward(&mut self, pair: &PairModel, gains: &[Gain]) {
         let (mut slopes, mut left) = ([T::default(); STATES], gains.len());
         for year in (0..pair.readings.last().map_or(0, |last| usize::from(last.year) + 1)).rev() {
-            slopes = pair.retreat(year, &slopes, Measures::default());
+            pair.retreat(year, &mut slopes, Measures::default());
             while left > 0 && usize::from(pair.readings[left - 1].year) == year {
                 left -= 1;
                 self.residuals[left] = self.residuals[left] - dot(&slopes, &gains[left].gains);
@@ -149,8 +151,8 @@ impl<T: Real> Smoother<T> {
 
     /// Finds the states and the measures, after [`Self::condition`].
     pub fn smooth(&mut self, pair: &PairModel) {
-        self.states.clear();
-        self.measures.clear();
+        self.states.resize(pair.slopes.len(), State::default());
+        self.measures.resize(pair.slopes.len(), Measures::default());
         vectorised(
             #[inline(always)]
             || {
@@ -160,10 +162,9 @@ impl<T: Real> Smoother<T> {
                     if !self.is_free {
                         pair.add_covariance(year, &self.adjoints[year], &mut state);
                     }
-                    let measures = pair.measures(year, &state);
-                    self.states.push(state);
-                    self.measures.push(measures);
-                    state = pair.advance(year, &state, &measures);
+                    self.measures[year] = pair.measures(year, &state);
+                    self.states[year] = state;
+                    pair.advance(year, &mut state, &self.measures[year]);
                 }
             },
         );

@@ -1,13 +1,13 @@
 //! The moments and the exact quantiles of one cell, from all its samples at once.
 
 use crate::effects::BLOCK;
-use crate::lanes::{F64x16, LANES, no_gathers, vectorised, within};
+use crate::lanes::{F64x16, LANES, Lanes, no_gathers, vectorised, within};
 use crate::moments::Cell;
 
 /// The shares under the median, the lower bound and the upper one.
 pub(crate) const SHARES: [f64; 3] = [0.5, 0.05, 0.95];
 /// Samples are first counted in this many bins, so that only those near a quantile are sorted.
-const BINS: usize = 512;
+const BINS: usize = 256;
 /// The bins reach this many standard deviations from the mean, and the last ones take the rest.
 const REACH: f64 = 2.5;
 
@@ -25,14 +25,16 @@ pub(crate) struct Spread {
 pub(crate) struct Summariser {
     /// Of each member.
     draws: usize,
-    values: Vec<f64>,
-    bins: Vec<u16>,
+    /// By block and lane.
+    bins: Vec<[u8; LANES]>,
+    /// The positions of the samples near any quantile, and the values of those near one.
+    positions: Vec<u32>,
     near: Vec<f64>,
 }
 
 impl Summariser {
     pub(crate) fn new(draws: usize) -> Self {
-        Self { draws, values: Vec::new(), bins: Vec::new(), near: Vec::new() }
+        Self { draws, bins: Vec::new(), positions: Vec::new(), near: Vec::new() }
     }
 
     pub(crate) fn summarise(&mut self, blocks: &[F64x16]) -> (Cell, Spread) {
@@ -40,9 +42,14 @@ impl Summariser {
             #[inline(always)]
             || {
                 let (moments @ [mean, squares], mut spread, least) = self.moments(blocks);
-                let std = (squares / self.values.len() as f64).sqrt();
+                let count = blocks.len() / self.draws.div_ceil(BLOCK) * self.draws;
+                let std = (squares / count as f64).sqrt();
                 spread.quantiles = match std > 0.0 {
-                    true => self.quantiles([least.max(mean - REACH * std), mean + REACH * std]),
+                    true => self.quantiles(
+                        blocks,
+                        count,
+                        [least.max(mean - REACH * std), mean + REACH * std],
+                    ),
                     false => [mean; 3],
                 };
                 (moments, spread)
@@ -50,9 +57,9 @@ impl Summariser {
         )
     }
 
-    /// Also leaves the samples side by side, and gives the least.
+    /// Also gives the least.
     #[inline(always)]
-    fn moments(&mut self, blocks: &[F64x16]) -> (Cell, Spread, f64) {
+    fn moments(&self, blocks: &[F64x16]) -> (Cell, Spread, f64) {
         let (draws, each, first) = (self.draws, self.draws.div_ceil(BLOCK), blocks[0].0[0]);
         let (members, last) = (blocks.len() / each, draws - (each - 1) * BLOCK);
         let mut masks = [F64x16::splat(1.0); 2];
@@ -60,7 +67,7 @@ impl Summariser {
         let (mut squares, mut mirrored, mut least) =
             (F64x16::default(), [0.0; LANES / 2], F64x16::splat(first));
         let [mut sum, mut of_means] = [0.0; 2];
-        self.values.clear();
+
         for own in blocks.chunks_exact(each) {
             // Distances from one sample lose nothing to a large mean.
             let mut total = F64x16::default();
@@ -68,10 +75,9 @@ impl Summariser {
                 no_gathers();
                 total += (block - first) * masks[usize::from(at + 1 == each)];
                 least = least.zip(block, |least, own| if own < least { own } else { least });
-                self.values.extend_from_slice(&block.0);
             }
-            self.values.truncate(self.values.len() + last - BLOCK);
-            let mean = total.0.iter().sum::<f64>() / draws as f64;
+
+            let mean = sum_of(total) / draws as f64;
             (sum, of_means) = (sum + mean, of_means + mean * mean);
             for (at, &block) in own.iter().enumerate() {
                 no_gathers();
@@ -83,7 +89,7 @@ impl Summariser {
             }
         }
         let (mean, within, count) =
-            (sum / members as f64, squares.0.iter().sum::<f64>(), (members * draws) as f64);
+            (sum / members as f64, sum_of(squares), (members * draws) as f64);
         let between = (of_means / members as f64 - mean * mean).max(0.0);
         // A draw and its mirror image are one independent unit.
         let units = ((each - 1) * BLOCK / 2 + last.min(BLOCK / 2)) as f64;
@@ -103,48 +109,73 @@ impl Summariser {
 
     /// Of `n` samples, the quantile for the share `p` has the rank `p (n + 1)`.
     #[inline(always)]
-    fn quantiles(&mut self, [low, high]: [f64; 2]) -> [f64; 3] {
+    fn quantiles(&mut self, blocks: &[F64x16], count: usize, [low, high]: [f64; 2]) -> [f64; 3] {
         // Adding this to a small number leaves the nearest whole one in the low bits.
-        const SHIFTER: f64 = (1_u64 << 52) as f64;
-        let (count, density) = (self.values.len(), (BINS - 1) as f64 / (high - low));
-        self.bins.resize(count, 0);
-        for (bin, value) in self.bins.iter_mut().zip(&self.values) {
-            *bin = (within((value - low) * density, 0.0, (BINS - 1) as f64) + SHIFTER).to_bits()
-                as u16;
+        const SHIFTER: f32 = (1_u32 << 23) as f32;
+        let (each, density) = (self.draws.div_ceil(BLOCK), (high - low).recip());
+        self.bins.resize(blocks.len(), [0; LANES]);
+        for (bins, &block) in self.bins.iter_mut().zip(blocks) {
+            no_gathers();
+            // The root keeps the many small samples of a skewed cell apart.
+            let shares = ((block - low) * density).narrow().map(|own| within(own, 0.0, 1.0).sqrt());
+            *bins = (shares * (BINS - 2) as f32 + SHIFTER).map(|own| own.to_bits() as u8).0;
+        }
+        // The very last bin is for the spare lanes.
+        for own in self.bins.chunks_exact_mut(each) {
+            own.as_flattened_mut()[self.draws..].fill(u8::MAX);
+        }
+        let (bins, mut ends) = (self.bins.as_flattened(), [0_u32; BINS]);
+        for &bin in bins {
+            ends[usize::from(bin)] += 1;
         }
         // For each bin, the samples in it and before it.
-        let mut ends = [0_u32; BINS];
-        self.bins.iter().for_each(|&bin| ends[usize::from(bin) % BINS] += 1);
-        ends.iter_mut().fold(0, |before, own| {
-            *own += before;
-            *own
-        });
-        SHARES.map(
-            #[inline(always)]
-            |share| {
-                let rank = (share * (count + 1) as f64 - 1.0).clamp(0.0, (count - 1) as f64);
-                let ranks = [rank as usize, (rank as usize + 1).min(count - 1)];
-                let [first, last] =
-                    ranks.map(|rank| ends.partition_point(|&end| end as usize <= rank) as u16);
-                self.near.clear();
-                for (bins, values) in self.bins.chunks(32).zip(self.values.chunks(32)) {
-                    let mut marks = 0_u32;
-                    for (at, bin) in bins.iter().enumerate() {
-                        marks |= u32::from(bin.wrapping_sub(first) <= last - first) << at;
-                    }
-                    while marks != 0 {
-                        self.near.push(values[marks.trailing_zeros() as usize]);
-                        marks &= marks - 1;
-                    }
-                }
-                let before = first.checked_sub(1).map_or(0, |bin| ends[usize::from(bin)] as usize);
-                let (_, &mut lower, above) =
-                    self.near.select_nth_unstable_by(ranks[0] - before, f64::total_cmp);
-                let upper = above.iter().copied().reduce(f64::min).unwrap_or(lower);
-                lower + rank.fract() * (upper - lower)
-            },
-        )
+        let mut before = 0;
+        for end in &mut ends {
+            before += *end;
+            *end = before;
+        }
+        let ranks =
+            SHARES.map(|share| (share * (count + 1) as f64 - 1.0).clamp(0.0, (count - 1) as f64));
+        let (mut spans, mut is_near) = ([[0; 2]; 3], [0_u8; BINS]);
+        for (span, rank) in spans.iter_mut().zip(ranks) {
+            *span = [rank as usize, (rank as usize + 1).min(count - 1)]
+                .map(|rank| ends.partition_point(|&end| end as usize <= rank));
+            (is_near[span[0]], is_near[span[1]]) = (1, 1);
+        }
+        // Without a branch, which would be mispredicted.
+        self.positions.resize(bins.len() + 1, 0);
+        let (positions, mut found) = (&mut self.positions[..], 0);
+        for (at, &bin) in bins.iter().enumerate() {
+            positions[found] = at as u32;
+            found += usize::from(is_near[usize::from(bin)]);
+        }
+        self.near.resize(self.near.len().max(found + 1), 0.0);
+        let mut quantiles = [0.0; 3];
+        for ((quantile, [first, last]), rank) in quantiles.iter_mut().zip(spans).zip(ranks) {
+            let (near, mut taken) = (&mut self.near[..], 0);
+            for at in positions[..found].iter().map(|&at| at as usize) {
+                near[taken] = blocks[at / LANES].0[at % LANES];
+                taken += usize::from(usize::from(bins[at]).wrapping_sub(first) <= last - first);
+            }
+            let before = first.checked_sub(1).map_or(0, |bin| ends[bin] as usize);
+            let (_, &mut lower, above) =
+                near[..taken].select_nth_unstable_by(rank as usize - before, f64::total_cmp);
+            let upper = above.iter().copied().reduce(f64::min).unwrap_or(lower);
+            *quantile = lower + rank.fract() * (upper - lower);
+        }
+        quantiles
     }
+}
+
+/// In halves, which vectors can add.
+#[inline(always)]
+fn sum_of(Lanes(mut values): F64x16) -> f64 {
+    for half in [8, 4, 2, 1] {
+        for at in 0..half {
+            values[at] += values[at + half];
+        }
+    }
+    values[0]
 }
 
 #[cfg(test)]

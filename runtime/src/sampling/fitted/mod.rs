@@ -19,7 +19,7 @@ use crate::model::response::{Fitted, InBlock};
 use crate::{Audit, Result};
 
 /// A draw's work, beside a rollout of the networks that `migflux world` has.
-const DRAW: f64 = 0.015;
+const DRAW: f64 = 0.022;
 /// The work of the tables over that of the multipliers.
 const FINISHING: usize = 5;
 

@@ -19,7 +19,7 @@ use crate::estimates::tables::Sum;
 use crate::lanes::{F32x16, F64x16, no_gathers, vectorised};
 
 /// The most bytes of logs that are kept in memory, and in a temporary file.
-const ROOM: [usize; 2] = [250_000_000, 1_250_000_000];
+const ROOM: [usize; 2] = [250_000_000, 1_620_000_000];
 
 /// Every block's logs in some years, and then those of the first stocks.
 struct Logs {
@@ -28,11 +28,10 @@ struct Logs {
     blocks: Vec<SpillArray<Code>>,
 }
 
-/// The years whose logs are kept at once, and whether that is in a file.
+/// The years whose logs are kept at once, of which the first stocks count as one, and whether that is in a file.
 fn years_at_once(replay: &Replay) -> (usize, bool) {
-    let (years, each) = (replay.run.panel.years.len(), bytes_of_year(replay).max(1));
-    let spills = CAN_SPILL && (years + 1) * each > ROOM[0];
-    let most = (ROOM[usize::from(spills)] / each).clamp(1, years);
+    let (years, each) = (replay.run.panel.years.len() + 1, bytes_of_year(replay).max(1)); let spills = CAN_SPILL && years * each > ROOM[0];
+    let most = (ROOM[usize::from(spills)] / each).clamp(2, years);
     (years.div_ceil(years.div_ceil(most)), spills)
 }
 
@@ -105,7 +104,7 @@ pub(super) fn fill(
     let (group, n, years) =
         (&replay.group(&blocks)?, replay.run.panel.places.len(), replay.run.panel.years.len());
     let ((at_once, spills), sides) = (years_at_once(replay), n * (n - 1));
-    let lengths = blocks.iter().filter(|_| replay.has_draws()).map(|_| (at_once + 1) * sides);
+    let lengths = blocks.iter().filter(|_| replay.has_draws()).map(|_| at_once * sides);
     let mut logs = Logs { years: 0..0, sides, blocks: SpillArray::several(lengths, spills)? };
     let (mut stepped, mut all) = (replay.room(group), Vec::<Born>::new());
     let corridors = (0..if replay.births.len() == n { n * n } else { 0 })
@@ -113,7 +112,7 @@ pub(super) fn fill(
     let mut tally = Tally { replay, corridors: corridors.collect(), moments };
     for year in 0..years {
         if year == logs.years.end {
-            logs.draw(replay, group, &known, year..years.min(year + at_once))?;
+            logs.draw(replay, group, &known, year..years.min(year + at_once - usize::from(year == 0)))?;
         }
         if year == 0 {
             logs.show(logs.years.end, |coded| {
