@@ -27,6 +27,7 @@
 //! # Ok::<(), migflux_runtime::Error>(())
 //! ```
 
+mod addition;
 mod algebra;
 mod dynamics;
 mod evidence;
@@ -40,8 +41,6 @@ mod projection;
 mod summary;
 mod tails;
 mod watch;
-
-use std::borrow::Cow;
 
 pub use dynamics::with_dynamics;
 use migflux_runtime::effects::{Basis, Effects};
@@ -62,7 +61,7 @@ const BYTES: [usize; 4] = [400, 8, 550, 1_500_000];
 pub struct Reconcile<'a> {
     panel: &'a Panel,
     ensemble: &'a Ensemble,
-    observations: Cow<'a, Observations>,
+    own: Observations,
     watch: Watch<'a>,
 }
 
@@ -79,22 +78,18 @@ pub struct Reconciled {
 impl<'a> Reconcile<'a> {
     /// For all of the panel's years that are not projected.
     pub fn new(panel: &'a Panel, ensemble: &'a Ensemble) -> Self {
-        Self {
-            panel,
-            ensemble,
-            observations: Cow::Borrowed(&panel.observations),
-            watch: Watch::default(),
-        }
+        Self { panel, ensemble, own: Observations::default(), watch: Watch::default() }
     }
 
     /// Adds observations, which go before the panel's own. The effects still belong to the panel as it is.
+    ///
+    /// If the ensemble was reconciled on this panel, and they are a few figures with errors of their own, the fit
+    /// starts from its effects and changes only the pairs of places that they select.
     #[must_use]
     pub fn with_observations(mut self, mut own: Observations) -> Self {
-        if !own.rows.is_empty() {
-            own.append(self.observations.into_owned());
-            own.drop_repeats();
-            self.observations = Cow::Owned(own);
-        }
+        own.append(self.own);
+        own.drop_repeats();
+        self.own = own;
         self
     }
 
@@ -119,7 +114,16 @@ impl<'a> Reconcile<'a> {
     /// contradicts most of a source; [`Error::Invalid`] if the work cannot fit in memory; and
     /// [`Error::Overflow`].
     pub fn fit(&self) -> Result<Reconciled> {
-        let (panel, ensemble, rows) = (self.panel, self.ensemble, &*self.observations);
+        if let Some(added) = self.add_to_earlier_fit()? {
+            return Ok(added);
+        }
+        let (panel, ensemble, mut rows) =
+            (self.panel, self.ensemble, self.panel.observations.clone());
+        if !self.own.rows.is_empty() {
+            let others = std::mem::replace(&mut rows, self.own.clone());
+            rows.append(others);
+            rows.drop_repeats();
+        }
         let (years, places) = (panel.observed_years().len(), panel.places.len());
         if years == 0 {
             return Err(Error::Mismatch(
@@ -129,11 +133,12 @@ impl<'a> Reconcile<'a> {
         let counts = [years * places * places, years * panel.edges.len(), rows.rows.len(), places];
         let bytes = counts.iter().zip(BYTES).map(|(count, each)| count * each).sum();
         let mut priors = {
-            let probe = Probe::new(panel, ensemble, &networks::without_crises(panel, rows), bytes)?;
+            let probe =
+                Probe::new(panel, ensemble, &networks::without_crises(panel, &rows), bytes)?;
             networks::ask(panel, ensemble, &probe, years, &self.watch.part(0.0..0.25))?
         };
-        let pruned = pruning::prune(panel, rows, &mut priors)?;
-        let mut fit = Fit::new(&pruned, rows.clone(), priors)?;
+        let pruned = pruning::prune(panel, &rows, &mut priors)?;
+        let mut fit = Fit::new(&pruned, rows, priors)?;
         fit.converge(&self.watch.part(0.25..0.88))?;
         let mut summary = Summary::new(&fit)?;
         fit.spread(&self.watch.part(0.88..0.93))?;
@@ -150,5 +155,25 @@ impl<'a> Reconcile<'a> {
         let effects = Effects::new(&posterior, basis, outlook, ensemble.members().len());
         let ensemble = ensemble.clone().with_effects(effects, serde_json::json!(summary));
         Ok(Reconciled { ensemble: with_dynamics(ensemble, panel)?, summary })
+    }
+
+    fn add_to_earlier_fit(&self) -> Result<Option<Reconciled>> {
+        let (panel, ensemble, rows) = (self.panel, self.ensemble, &self.own.rows);
+        let earlier =
+            ensemble.effects().zip(ensemble.reconciliation().and_then(Summary::of_manifest));
+        let Some((earlier, mut summary)) = earlier.filter(|_| addition::may_take(rows)) else {
+            return Ok(None);
+        };
+        let Some(solution) = earlier.solution(panel)? else { return Ok(None) };
+        let Some((posterior, values)) = addition::add(solution, rows, &self.watch)? else {
+            return Ok(None);
+        };
+        summary.add(&self.own, &values);
+        let basis = earlier.basis.clone().with(panel, rows.iter());
+        let effects = Effects::new(&posterior, basis, earlier.outlook, ensemble.members().len());
+        Ok(Some(Reconciled {
+            ensemble: ensemble.clone().with_effects(effects, serde_json::json!(summary)),
+            summary,
+        }))
     }
 }

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use migflux_runtime::axes::Place;
-use migflux_runtime::sums::{CountedBy, Places, Quantity, Stay, Sum};
+use migflux_runtime::sums::{CountedBy, Observations, Places, Quantity, Stay, Sum};
 use migflux_runtime::{Error, Panel, Result};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use statrs::statistics::{Data, Median};
 
@@ -29,13 +29,16 @@ const DEFINITION: &str = "A migrant stays for twelve months or more, as the offi
     People who flee or return in a crisis count whatever their stay.";
 
 /// Displays as a few lines for people, and serialises in full but for the reported figures.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Summary {
-    definition: &'static str,
+    definition: String,
     converged: bool,
     steps: usize,
     /// The share of all moves that one more step would have changed.
     change: f64,
+    /// The figures that were added to the fit after those steps.
+    #[serde(default)]
+    added: usize,
     matched: Vec<Matched>,
     /// By source, the number of observations that the fit did not use.
     left_out: BTreeMap<String, usize>,
@@ -47,7 +50,7 @@ pub struct Summary {
     biases: Vec<Value>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 struct Matched {
     what: String,
     observations: usize,
@@ -56,12 +59,12 @@ struct Matched {
     median_relative_error: Option<f64>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 struct Contradiction {
     what: String,
     /// A source's own figure, which must not travel in an ensemble's manifest.
     #[serde(skip)]
-    reported: f64,
+    reported: Option<f64>,
     estimated: f64,
 }
 
@@ -92,6 +95,10 @@ fn named(class: &Class, more: Value) -> Value {
 
 fn rounded(value: f64) -> f64 {
     (value * 1e4).round() / 1e4
+}
+
+fn median(errors: Vec<f64>) -> Option<f64> {
+    (!errors.is_empty()).then(|| rounded(Data::new(errors).median()))
 }
 
 impl Fit<'_> {
@@ -129,8 +136,7 @@ impl Fit<'_> {
 
                     observations: figures.len(),
                     contradicted: figures.iter().filter(|own| self.is_contradicted(own)).count(),
-                    median_relative_error: (!errors.is_empty())
-                        .then(|| rounded(Data::new(errors).median())),
+                    median_relative_error: median(errors),
                 }
             };
         kinds.into_iter().map(of_kind).collect()
@@ -148,7 +154,7 @@ impl Fit<'_> {
             let what = format!("{bound}{} ({source})", describe(self.panel, sum));
             Contradiction {
                 what,
-                reported: figure.value.round(),
+                reported: Some(figure.value.round()),
                 estimated: figure.tangent.plain.round().into(),
             }
         };
@@ -243,10 +249,11 @@ impl Summary {
     /// [`Error::Mismatch`] if the fit contradicts most of a source's figures of one kind.
     pub(crate) fn new(fit: &Fit) -> Result<Self> {
         let summary = Self {
-            definition: DEFINITION,
+            definition: DEFINITION.into(),
             converged: fit.change <= TOLERANCE,
             steps: fit.steps,
             change: rounded(fit.change),
+            added: 0,
             matched: fit.matched(),
             left_out: fit.evidence.left_out.clone(),
             contradictions: fit.contradictions(),
@@ -268,11 +275,37 @@ impl Summary {
             lost.join(", and ")
         )))
     }
+
+    /// `None` if it is of an earlier method.
+    pub(crate) fn of_manifest(summary: &Value) -> Option<Self> {
+        Self::deserialize(summary).ok()
+    }
+
+    /// Takes in figures that were added to the fit, with the value that it gives each.
+    pub(crate) fn add(&mut self, own: &Observations, values: &[f64]) {
+        let mut errors = BTreeMap::<_, Vec<_>>::new();
+        for (row, value) in own.rows.iter().zip(values) {
+            let what =
+                format!("{} ({}, added)", name(row.sum.quantity), own.definition(row).source);
+            errors
+                .entry(what)
+                .or_default()
+                .push((row.value.abs() >= LARGE).then(|| (value / row.value - 1.0).abs()));
+        }
+        self.added += values.len();
+        self.matched.extend(errors.into_iter().map(|(what, errors)| Matched {
+            what,
+            observations: errors.len(),
+            contradicted: 0,
+            median_relative_error: median(errors.into_iter().flatten().collect()),
+        }));
+    }
 }
 
 impl fmt::Display for Contradiction {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{}: {} reported, {} estimated", self.what, self.reported, self.estimated)
+        let reported = self.reported.map(|own| format!("{own} reported, ")).unwrap_or_default();
+        write!(out, "{}: {reported}{} estimated", self.what, self.estimated)
     }
 }
 
@@ -285,6 +318,13 @@ impl fmt::Display for Summary {
                 out,
                 "The fit did not converge: after {steps} steps, one more would change {change:.1}% of all moves."
             )?,
+        }
+        if self.added > 0 {
+            write!(
+                out,
+                " Figures added to it since: {}. The other sources' lines are from before those.",
+                self.added
+            )?;
         }
         let width = self.matched.iter().map(|each| each.what.chars().count()).max().unwrap_or(0);
         write!(out, "\n{:width$}  observed  contradicted  median error", "")?;

@@ -47,6 +47,11 @@ impl Shocks {
         next.min(GROWTH * multiplier)
     }
 
+    /// The multiplier of one shock that is known to have this square.
+    pub(crate) fn tail(square: f64) -> f64 {
+        (f64::from(FREEDOM) + square) / f64::from(FREEDOM + 1.0)
+    }
+
     /// The next step toward the most probable variance.
     pub(crate) fn variance(self, variance: f64, default: f64) -> f64 {
         self.variance_by(variance, default, PRIOR_COUNT)

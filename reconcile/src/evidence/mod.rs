@@ -5,7 +5,7 @@ mod displaced;
 mod first_stocks;
 
 mod rows;
-mod selection;
+pub(crate) mod selection;
 mod totals;
 
 use std::collections::{BTreeMap, HashMap};

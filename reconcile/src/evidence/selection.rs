@@ -11,19 +11,19 @@ use migflux_runtime::sums::{Cell, Places, Sum};
 
 /// Weights by pair, side and measure.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(super) struct Weights(pub(super) BTreeMap<(usize, usize, usize), f32>);
+pub(crate) struct Weights(pub(crate) BTreeMap<(usize, usize, usize), f32>);
 
 /// Whatever the years.
 #[derive(Default)]
-pub(super) struct Selection {
-    pub(super) weights: Weights,
+pub(crate) struct Selection {
+    pub(crate) weights: Weights,
     /// The cells that are no measure of a pair: places' own natives, and single onward edges.
-    pub(super) natives: Vec<Place>,
-    pub(super) onward: Vec<(Place, EdgeIndex)>,
+    pub(crate) natives: Vec<Place>,
+    pub(crate) onward: Vec<(Place, EdgeIndex)>,
 }
 
 impl Weights {
-    pub(super) fn add(&mut self, (first, second): (Place, Place), measure: usize, weight: f32) {
+    pub(crate) fn add(&mut self, (first, second): (Place, Place), measure: usize, weight: f32) {
         let (pair, side) = side_of(first, second);
         *self.0.entry((pair, side, measure)).or_default() += weight;
     }
@@ -31,7 +31,7 @@ impl Weights {
 
 impl Selection {
     /// Its stocks have the lasting errors of their counts unless it `is_exact`. `None` if it is empty.
-    pub(super) fn new(panel: &Panel, sum: &Sum, is_exact: bool) -> Option<Self> {
+    pub(crate) fn new(panel: &Panel, sum: &Sum, is_exact: bool) -> Option<Self> {
         // A place's moves are summed by birth and not by corridor, because its effects act on births.
         let is_of_places =
             sum.birth == Places::All && [&sum.origin, &sum.destination].contains(&&Places::All);
@@ -75,7 +75,7 @@ impl Selection {
     }
 
     /// Its pair and its weights, if it has no other.
-    pub(super) fn of_one_pair(&self) -> Option<(usize, Measures<f32>)> {
+    pub(crate) fn of_one_pair(&self) -> Option<(usize, Measures<f32>)> {
         let (&(pair, ..), mut weights) = (self.weights.0.keys().next()?, Measures::default());
         for (&(own, side, measure), &weight) in &self.weights.0 {
             if own != pair {
@@ -88,6 +88,6 @@ impl Selection {
 }
 
 /// For every year from its first to its last.
-pub(super) fn weights_of_years(panel: &Panel, sum: &Sum) -> Vec<(Year, f32)> {
+pub(crate) fn weights_of_years(panel: &Panel, sum: &Sum) -> Vec<(Year, f32)> {
     sum.years().into_iter().map(|(year, weight)| (panel.year(year), weight as f32)).collect()
 }

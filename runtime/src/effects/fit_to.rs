@@ -76,6 +76,17 @@ impl Basis {
             net_migration: text(&net, years),
         }
     }
+
+    /// The same with more rows, on the panel that it is of.
+    #[must_use]
+    pub fn with<'a>(mut self, panel: &Panel, rows: impl Iterator<Item = &'a Observation>) -> Self {
+        let more = Self::of(panel, panel.observed_years().len(), rows);
+        let lines = self.corridors.iter_mut().chain(&mut self.net_migration);
+        for (own, more) in lines.zip(more.corridors.iter().chain(&more.net_migration)) {
+            *own = own.chars().zip(more.chars()).map(|(own, more)| own.max(more)).collect();
+        }
+        self
+    }
 }
 
 impl Effects {

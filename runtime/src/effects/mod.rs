@@ -32,12 +32,12 @@ use file::Rest;
 pub use filter::{Gain, Square};
 use migflux_io::{check_format, require};
 pub(crate) use normals::BLOCK;
-pub use packed::pack;
+pub use packed::{pack, unpack};
 pub use pair::{
     Carry, EffectLink, LONG_PERSISTENCE, PERSISTENCE, PairModel, Reading, STATES, Slopes, State,
     SumLink, part,
 };
-pub use posterior::Posterior;
+pub use posterior::{Posterior, Solution};
 pub use projection::{ProjectionRates, USUAL_YEARS};
 pub use real::{Real, Row, Wide};
 use serde::{Deserialize, Serialize};
@@ -142,6 +142,21 @@ impl Effects {
     /// Whether an earlier method made them, so that today's draws are not those of its runs.
     pub(crate) fn are_migrated(&self) -> bool {
         self.version < VERSION
+    }
+
+    /// For a fit that starts from them. `None` unless today's method fitted them to this panel.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if they are damaged.
+    pub fn solution(&self, panel: &Panel) -> Result<Option<Solution>> {
+        if self.are_migrated() || self.check_panel(panel).is_err() {
+            return Ok(None);
+        }
+        let rest = Rest(&self.bytes[first_line(&self.bytes).len()..]);
+        let posterior = Posterior::read(rest, panel, self.years)
+            .map_err(|cause| Error::invalid(FILE, cause))?;
+        let Posterior { initial, edges, rates, drawer, .. } = posterior;
+        Ok(Some(Solution { frame: panel.frame(&edges)?, initial, rates, system: drawer.system }))
     }
 
     /// On the panel that they were [checked](Self::check_panel) against.

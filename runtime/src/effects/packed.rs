@@ -12,7 +12,7 @@ pub fn pack(value: f32) -> u16 {
 
 /// What was stored.
 #[inline(always)]
-pub(crate) fn unpack(packed: u16) -> f32 {
+pub fn unpack(packed: u16) -> f32 {
     if packed == 0 { 0.0 } else { f32::from_bits((u32::from(packed) << DROPPED_BITS) + LEAST) }
 }
 

@@ -41,6 +41,18 @@ pub struct Posterior {
     pub(super) variances: Vec<u16>,
 }
 
+/// What a [`Posterior`] was made from.
+pub struct Solution {
+    /// The panel's places, years and demography, with the edges on which anyone moves.
+    pub frame: crate::Panel,
+    /// The central stocks of the first year, as `[birth, residence]`.
+    pub initial: Vec<f32>,
+    /// For each birth, the [packed](pack) central rate of each `[year, edge]`.
+    pub rates: Vec<Vec<u16>>,
+    /// The model around those.
+    pub system: System,
+}
+
 /// The logs of one side in one of the fitted years, or after those that of its first stock.
 #[inline(always)]
 fn logs(pair: &PairModel, smoother: &Smoother<Wide>, side: usize, year: usize) -> [Wide; LOGS] {

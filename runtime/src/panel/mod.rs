@@ -192,7 +192,6 @@ impl Panel {
 
     /// Its places, years, births and deaths, with these edges. That is all that a fitted model's stock
     /// equation reads, and it has no observation.
-    #[cfg(feature = "long-runs")]
     pub(crate) fn frame(&self, edges: &[Edge]) -> Result<Self> {
         let zeros = |like: &[f32]| vec![0.0; like.len()];
         // Those say which stocks of the place outside count.

@@ -30,7 +30,8 @@ struct Logs {
 
 /// The years whose logs are kept at once, of which the first stocks count as one, and whether that is in a file.
 fn years_at_once(replay: &Replay) -> (usize, bool) {
-    let (years, each) = (replay.run.panel.years.len() + 1, bytes_of_year(replay).max(1)); let spills = CAN_SPILL && years * each > ROOM[0];
+    let (years, each) = (replay.run.panel.years.len() + 1, bytes_of_year(replay).max(1));
+    let spills = CAN_SPILL && years * each > ROOM[0];
     let most = (ROOM[usize::from(spills)] / each).clamp(2, years);
     (years.div_ceil(years.div_ceil(most)), spills)
 }
@@ -112,7 +113,12 @@ pub(super) fn fill(
     let mut tally = Tally { replay, corridors: corridors.collect(), moments };
     for year in 0..years {
         if year == logs.years.end {
-            logs.draw(replay, group, &known, year..years.min(year + at_once - usize::from(year == 0)))?;
+            logs.draw(
+                replay,
+                group,
+                &known,
+                year..years.min(year + at_once - usize::from(year == 0)),
+            )?;
         }
         if year == 0 {
             logs.show(logs.years.end, |coded| {
