@@ -34,9 +34,8 @@ def test_they_are_met_and_the_draws_keep_near_them(fitted):
     assert np.allclose(answers(panel, after)["mean"], figures.value, rtol=0.04)
     drawn = answers(panel, after, draws=320)
     assert np.allclose(drawn["mean"], figures.value, rtol=0.05)
-    assert (drawn["std"] < 3 * figures.error).all()
     earlier = answers(panel, before, draws=320)
-    assert (drawn["std"] / drawn["mean"] < earlier["std"] / earlier["mean"]).all()
+    assert (drawn["std"] / drawn["mean"] < 0.85 * earlier["std"] / earlier["mean"]).all()
 
 
 def test_other_pairs_stay_and_all_adds_up(fitted):

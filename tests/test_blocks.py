@@ -60,7 +60,8 @@ def test_tables_have_the_exact_statistics_of_the_whole_samples(fitted, scenario,
         rows = estimates.table(name, years=2015).to_pandas().nlargest(5, "mean")
         keys = [key for key in ["year", "birth", "origin", "destination"] if key in rows]
         asked = mf.query(run, rows[keys].assign(quantity="flow")).to_pandas()
-        np.testing.assert_allclose(rows[STATISTICS], asked[STATISTICS], rtol=1e-5)
+        found, expected = (own[STATISTICS].astype(float) for own in [rows, asked])
+        np.testing.assert_allclose(found, expected, rtol=1e-5)
 
 
 def test_threads_kills_top_ups_and_shards_give_the_same_bytes(fitted, tmp_path):

@@ -164,12 +164,11 @@ def test_effects_give_the_stored_means_and_about_their_spread():
 
 
 @only_reconciled
-def test_estimates_from_effects_are_topped_up_and_the_effects_replaced():
+def test_estimates_from_effects_get_no_more_draws_and_the_effects_are_replaced():
     stored = table(Path("adaptive"), "flows")
-    assert "2 samples to make" in command(f"{ADAPTIVE} --draws 11 --out adaptive --top-up").stdout
-    found = table(Path("adaptive"), "flows")
-    assert (abs(found["mean"] - stored["mean"]) / stored["std"]).median() < 0.1
-    assert found.lower_90.notna().all()
+    with pytest.raises(AssertionError, match="earlier method of reconciling"):
+        command(f"{ADAPTIVE} --draws 11 --out adaptive --top-up")
+    assert table(Path("adaptive"), "flows").equals(stored)
     command("reconcile --panel panel.safetensors --ensemble ensemble --out reconciled --overwrite")
 
 

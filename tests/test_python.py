@@ -144,7 +144,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 started = threading.Event()
 threading.Thread(target=lambda: started.wait() and os.kill(os.getpid(), signal.SIGINT)).start()
 try:
-    migflux.Run(*migflux.demo(), draws=1_000_000).estimate(lambda done: done and started.set())
+    run = migflux.Run(*migflux.demo(reconcile=False), draws=1_000_000)
+    run.estimate(lambda done: done and started.set())
 except KeyboardInterrupt:
     print("stopped")
 """

@@ -363,9 +363,13 @@ def test_evaluate_scores_the_intervals_and_counts_reconciled_figures_as_seen(mad
 
 
 def test_an_imported_ensemble_conserves_its_stocks_once_reconciled(toy_inputs, tmp_path):
-    migflux("reconcile", *inputs(toy_inputs), "--out", tmp_path / "ensemble")
-    options = ["--ensemble", tmp_path / "ensemble", "--draws", 2, "--out", tmp_path / "run"]
-    migflux("run", "--panel", toy_inputs / "panel.safetensors", *options)
+    def without_flows(_, tensors):
+        """The toy's one flow is arbitrary, and its stocks contradict it."""
+        tensors |= as_tensors(observations(tensors).query("quantity != 0"))
+
+    panel = ["--panel", edited(toy_inputs, tmp_path, without_flows), "--ensemble"]
+    migflux("reconcile", *panel, toy_inputs / "ensemble", "--out", tmp_path / "ensemble")
+    migflux("run", *panel, tmp_path / "ensemble", "--draws", 2, "--out", tmp_path / "run")
     assert json.loads((tmp_path / "run/manifest.json").read_text())["stock_rule"] == "conserve"
     assert (table(tmp_path / "run", "flows")["std"] > 0).any()
 

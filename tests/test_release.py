@@ -77,7 +77,7 @@ def test_estimates_without_a_copy_of_their_ensemble(toy_inputs, estimates, demo,
     bare = shutil.copytree(estimates, tmp_path / "bare", ignore=lambda *_: ["ensemble.zip"])
     manifest = json.loads((bare / "manifest.json").read_text())
     first = json.loads((ROOT / "schemas/estimates-manifest.json").read_text())["required"]
-    first.append("bound_columns")
+    first += ["bound_columns", "quantile_columns"]
     (bare / "manifest.json").write_text(json.dumps({key: manifest[key] for key in first}))
     target = local(tmp_path / "target")
     assert "--ensemble" in target.publish(bare, code=1)["message"]

@@ -328,7 +328,7 @@ def test_samples_are_never_replaced_unasked(world):
         (["--draws", 0], "draws"),
         (["--draws", 2], "draws"),
         (["--draws", 3, "--seed", 1], "seed"),
-        (["--draws", 4, "--sampling", "exact"], "sampling"),
+        (["--draws", 4, "--sampling", "adaptive"], "sampling"),
         (["--draws", 3, "--until", 2025], "panel"),
     ]:
         message = refused(*base, *other)

@@ -38,9 +38,9 @@ pub use migflux_prepare::{
     m49, read_scenario, scenario_from_json,
 };
 pub use migflux_publish::{
-    Credentials, Deposit, Export, Folder, Manifest, Metadata, Moved, Publication, Release,
-    ReleaseError, Selection, Store, Work, edge_elasticities_batch, merge_shards, table_batches,
-    table_names, write_baseline, write_report,
+    BayesPop, Credentials, Deposit, Export, Folder, Manifest, Metadata, Moved, Publication,
+    Release, ReleaseError, Selection, Store, Work, edge_elasticities_batch, merge_shards,
+    table_batches, table_names, write_baseline, write_report,
 };
 pub use migflux_real_world::{Fetch, Inputs};
 pub use migflux_runtime::*;

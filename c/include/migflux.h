@@ -30,6 +30,10 @@
 // The arrivals of a year, as [birth, destination]. Estimates do not give them.
 #define MIGFLUX_ARRIVALS 3
 
+// The same as [birth, destination, sex, age], for female and male and the 16 groups from 0-4 to 75+. It needs a
+// reconciled ensemble with evidence of those.
+#define MIGFLUX_ARRIVALS_BY_AGE_SEX 4
+
 // A year among the panel's observed ones.
 #define MIGFLUX_ESTIMATE 0
 

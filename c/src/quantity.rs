@@ -14,6 +14,9 @@ pub const MIGFLUX_STOCKS: c_int = 1;
 pub const MIGFLUX_NET_MIGRATION: c_int = 2;
 /// The arrivals of a year, as [birth, destination]. Estimates do not give them.
 pub const MIGFLUX_ARRIVALS: c_int = 3;
+/// The same as [birth, destination, sex, age], for female and male and the 16 groups from 0-4 to 75+. It needs a
+/// reconciled ensemble with evidence of those.
+pub const MIGFLUX_ARRIVALS_BY_AGE_SEX: c_int = 4;
 
 /// A year among the panel's observed ones.
 pub const MIGFLUX_ESTIMATE: c_int = 0;
@@ -35,6 +38,7 @@ pub(crate) enum Quantity {
     Stocks,
     NetMigration,
     Arrivals,
+    ArrivalsByAgeSex,
 }
 
 impl Quantity {
@@ -45,6 +49,7 @@ impl Quantity {
             MIGFLUX_STOCKS => Ok(Self::Stocks),
             MIGFLUX_NET_MIGRATION => Ok(Self::NetMigration),
             MIGFLUX_ARRIVALS => Ok(Self::Arrivals),
+            MIGFLUX_ARRIVALS_BY_AGE_SEX => Ok(Self::ArrivalsByAgeSex),
             _ => Err(bad_argument(format!("{number} is not a quantity"))),
         }
     }

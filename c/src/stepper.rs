@@ -7,7 +7,7 @@ use migflux_runtime::{OwnedStepper, Stepper};
 use crate::arguments::{check_length, copy_out, given, slice, text};
 use crate::quantity::Quantity;
 use crate::run::{MigfluxRun, in_pool};
-use crate::status::{MigfluxStatus, Result, create, guard, lend_warnings};
+use crate::status::{MigfluxStatus, Result, bad_argument, create, guard, lend_warnings};
 
 /// One member with one draw, advanced a year at a time. What is set holds for the coming step.
 pub struct MigfluxStepper {
@@ -75,6 +75,9 @@ pub unsafe extern "C" fn migflux_stepper_get(
             Quantity::Stocks => stepper.stocks(),
             Quantity::NetMigration => stepper.net_migration(),
             Quantity::Arrivals => stepper.arrivals(),
+            Quantity::ArrivalsByAgeSex => stepper
+                .arrivals_by_age_sex()
+                .ok_or_else(|| bad_argument("the run has no sex or age"))?,
         };
         unsafe { copy_out(&values, out, length) }
     })

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use migflux_api::{Export, OutputKind, Selection, labels, m49};
+use migflux_api::{BayesPop, Export, OutputKind, Selection, labels, m49};
 
 use crate::console::Console;
 use crate::messages::{count, note, say};
@@ -39,6 +39,8 @@ enum Format {
     Netcdf,
     /// Kept samples of net migration in projected years, as the migtraj file of bayesPop's pop.predict
     Bayespop,
+    /// The same by sex and age, as a folder with its migFtraj and migMtraj files
+    BayespopAgeSex,
     /// Quantiles and kept samples of net migration, or of --tables flows, in projected years, as a hub's model output
     Hubverse,
 }
@@ -55,6 +57,13 @@ pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
         )?);
     }
     let export = Export::new(&arguments.estimates, selection)?;
+    let with_call = |written: BayesPop| {
+        say(format_args!(
+            "bayesPop takes years by position, so use this very call:\n{}",
+            written.call(out.path())
+        ));
+        written.rows
+    };
     let file = || out.file(OutputKind::Export);
     let folder = || anyhow::Ok(out.open(OutputKind::Export)?.sparing([&arguments.estimates])?);
     let is_file = out.path().extension().is_some_and(|end| end.eq_ignore_ascii_case("csv"));
@@ -65,13 +74,8 @@ pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
         Format::MigBilateral => export.mig_bilateral(file()?),
         Format::MigUnilateral => export.mig_unilateral(file()?),
         Format::Netcdf => export.netcdf(folder()?),
-        Format::Bayespop => export.bayespop(file()?, m49).map(|written| {
-            say(format_args!(
-                "bayesPop takes years by position, so use this very call:\n{}",
-                written.call(out.path())
-            ));
-            written.rows
-        }),
+        Format::Bayespop => export.bayespop(file()?, m49).map(with_call),
+        Format::BayespopAgeSex => export.bayespop_by_age_sex(folder()?, m49).map(with_call),
         Format::Hubverse => export.hubverse(file()?),
     }?;
     say(format_args!("Wrote {}: {}.", out.path().display(), count(rows as usize, "row")));

@@ -20,8 +20,8 @@ pub(crate) struct Arguments {
     sums: Option<PathBuf>,
     #[command(flatten)]
     cells: Cells,
-    /// Give a row for each year, birth, origin, destination or residence
-    #[arg(long, value_name = "COLUMNS", value_delimiter = ',', value_parser = ["year", "birth", "origin", "destination", "residence"])]
+    /// Give a row for each year, birth, origin, destination, residence, sex or age
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',', value_parser = ["year", "birth", "origin", "destination", "residence", "sex", "age"])]
     by: Vec<String>,
     /// The run's panel, if it is no longer where it was
     #[arg(long, value_name = "FILE")]
@@ -60,6 +60,12 @@ struct Cells {
     /// The places or regions of a stock or of net migration
     #[arg(long, value_name = "PLACES")]
     residence: Vec<String>,
+    /// female or male
+    #[arg(long)]
+    sex: Option<String>,
+    /// A band such as 20-24, 15-64 or 65+
+    #[arg(long)]
+    age: Option<String>,
 }
 
 impl Cells {
@@ -72,6 +78,8 @@ impl Cells {
             (Key::Origin, joined(&self.origin)),
             (Key::Destination, joined(&self.destination)),
             (Key::Residence, joined(&self.residence)),
+            (Key::Sex, self.sex.clone()),
+            (Key::Age, self.age.clone()),
         ];
         Question::Cells(BTreeMap::from_iter(
             cells.into_iter().filter_map(|(key, text)| Some((key, text?))),

@@ -32,6 +32,8 @@ from ._migflux import (
 )
 
 __all__ = [
+    "AGES",
+    "SEXES",
     "Ensemble",
     "Estimates",
     "Panel",
@@ -72,6 +74,10 @@ def backtest(
     return _backtest(json.dumps(options, default=os.fspath), out, overwrite)
 
 
+SEXES = ("female", "male")
+AGES = (*(f"{age}-{age + 4}" for age in range(0, 75, 5)), "75+")
+
+
 def query(
     estimates: Estimates | Run | str | os.PathLike[str],
     sums: Any = None,
@@ -82,6 +88,8 @@ def query(
     origin: str | Iterable[str] | None = None,
     destination: str | Iterable[str] | None = None,
     residence: str | Iterable[str] | None = None,
+    sex: str | None = None,
+    age: str | None = None,
     by: str | Iterable[str] = (),
     panel: str | os.PathLike[str] | None = None,
     ensemble: str | os.PathLike[str] | None = None,
@@ -101,6 +109,7 @@ def query(
         for name, each in places.items()
         if each is not None
     }
-    cells |= {name: str(text) for name, text in [("quantity", quantity), ("year", year)] if text}
+    others = {"quantity": quantity, "year": year, "sex": sex, "age": age}
+    cells |= {name: str(text) for name, text in others.items() if text}
     by = [by] if isinstance(by, str) else list(by)
     return _query(estimates, sums, cells, by, (panel, ensemble), threads)

@@ -1,11 +1,13 @@
 //! The stepper, with NumPy matrices.
 
 use migflux_api as runtime;
+use migflux_api::shares::{AGES, SEXES};
 use numpy::{AllowTypeChange, Element, IntoPyArray, PyArrayDyn, PyArrayLikeDyn, PyArrayMethods};
 use pyo3::prelude::*;
 
 use crate::errors::{Result, mismatch, warn};
 use crate::labels::in_order;
+use crate::samples::NO_SHARES;
 use crate::waiting::{Flag, stoppable};
 
 type Array<'py, T> = PyResult<Bound<'py, PyArrayDyn<T>>>;
@@ -98,6 +100,14 @@ impl Stepper {
     #[getter]
     fn arrivals<'py>(&self, py: Python<'py>) -> Array<'py, f64> {
         self.array(py, self.inner().arrivals())
+    }
+
+    /// Those as [birth, destination, sex, age], for `migflux.SEXES` and `migflux.AGES`.
+    fn arrivals_by_age_sex<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyArrayDyn<f64>>> {
+        let values =
+            py.detach(|| self.inner().arrivals_by_age_sex()).ok_or_else(|| mismatch(NO_SHARES))?;
+        let n = self.inner().panel().places.len();
+        Ok(values.into_pyarray(py).reshape(vec![n, n, SEXES.len(), AGES])?)
     }
 
     /// The last step's immigration less emigration.

@@ -144,6 +144,12 @@ NULL
 }
 
 
+`rs_split` <- function(`shares`, `year`, `arrivals`) {
+  `shares` <- .savvy_extract_ptr(`shares`, "migflux::Handle")
+  .savvy_wrap_Task(.Call(savvy_rs_split__impl, `shares`, `year`, `arrivals`))
+}
+
+
 `rs_state` <- function(`stepper`) {
   `stepper` <- .savvy_extract_ptr(`stepper`, "migflux::Handle")
   .savvy_wrap_Task(.Call(savvy_rs_state__impl, `stepper`))

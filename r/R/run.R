@@ -63,6 +63,7 @@ as_sample <- function(sample, panel) {
     net_migration = as_array(sample$net_migration, list(year = year, country = places)),
     arrivals = as_array(sample$arrivals, list(year = year, birth = places, destination = places)),
     stocks = as_array(sample$stocks, list(year = c(year, max(year) + 1L), birth = places, residence = places)),
+    shares = sample$shares,
     baseline = as_sample(sample$baseline, panel)
   )
 }

@@ -22,8 +22,25 @@ state <- function(stepper) {
     stocks = as_array(now$stocks, list(birth = places, residence = places)),
     flows = as_array(now$flows, list(origin = places, destination = places)),
     arrivals = as_array(now$arrivals, list(birth = places, destination = places)),
-    net_migration = structure(now$net_migration, names = places)
+    net_migration = structure(now$net_migration, names = places),
+    shares = now$shares
   )
+}
+
+arrivals_by_age_sex <- function(x, year = NULL) {
+  if (inherits(x, "migflux_stepper")) x <- state(x)
+  if (is.null(x$shares)) fail("Mismatch", "there is no sex or age, which needs a reconciled ensemble with evidence of them")
+  arrivals <- x$arrivals
+  if (is.null(x$year)) {
+    if (length(year) != 1 || !year %in% dimnames(arrivals)$year) fail("Mismatch", "`year` must be one of the sample's")
+    arrivals <- arrivals[as.character(year), , ]
+  } else {
+    if (!is.null(year) || all(is.nan(arrivals))) fail("Mismatch", "a stepper has only the arrivals of its last step, and takes no `year`")
+    year <- x$year - 1
+  }
+  ages <- c(paste(seq(0, 70, 5), seq(4, 74, 5), sep = "-"), "75+")
+  values <- await(rs_split(x$shares, as.integer(year), as.double(t(arrivals))))
+  as_array(values, c(dimnames(arrivals), list(sex = c("female", "male"), age = ages)))
 }
 
 get_input <- function(stepper, name) {

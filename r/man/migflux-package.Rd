@@ -4,7 +4,7 @@
 \title{Annual migration by country of birth}
 \description{
 Start from \code{\link{world}} or \code{\link{prepare}}, then \code{\link{run}} the ensemble and take its tables with \code{\link{get_table}}.
-The method is that of Gaskin and Abel, but the estimates are not theirs. There is no age or sex.
+The method is that of Gaskin and Abel, but the estimates are not theirs.
 }
 \details{
 Errors have the class \code{migflux_error}. Most also have one of \code{migflux_file_error}, \code{migflux_missing_file_error},

@@ -7,9 +7,10 @@ Takes each sum within every sample of a run. The samples are made again, so ask 
 \usage{
 query(estimates, sums = NULL, quantity = NULL, year = NULL, birth = NULL, origin = NULL,
       destination = NULL, residence = NULL, by = character(), panel = NULL,
-      threads = NULL, progress = interactive(), ensemble = NULL)
+      threads = NULL, progress = interactive(), ensemble = NULL, sex = NULL, age = NULL)
 }
 \arguments{
+  \item{sex, age}{\code{"female"} or \code{"male"}, and a band such as \code{"20-24"} or \code{"65+"}.}
   \item{estimates}{From \code{\link{run}}, or the folder of estimates or of a release.}
   \item{sums}{A table of sums, as a data frame or a path. Its columns are the next six arguments.}
   \item{quantity}{For one sum: \code{"flow"}, which is the default, \code{"net"} or \code{"stock"}.}

@@ -128,6 +128,11 @@ SEXP savvy_rs_set_input__impl(SEXP c_arg__stepper, SEXP c_arg__name, SEXP c_arg_
     return handle_result(res);
 }
 
+SEXP savvy_rs_split__impl(SEXP c_arg__shares, SEXP c_arg__year, SEXP c_arg__arrivals) {
+    SEXP res = savvy_rs_split__ffi(c_arg__shares, c_arg__year, c_arg__arrivals);
+    return handle_result(res);
+}
+
 SEXP savvy_rs_state__impl(SEXP c_arg__stepper) {
     SEXP res = savvy_rs_state__ffi(c_arg__stepper);
     return handle_result(res);
@@ -189,6 +194,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"savvy_rs_save__impl", (DL_FUNC) &savvy_rs_save__impl, 3},
     {"savvy_rs_save_state__impl", (DL_FUNC) &savvy_rs_save_state__impl, 1},
     {"savvy_rs_set_input__impl", (DL_FUNC) &savvy_rs_set_input__impl, 3},
+    {"savvy_rs_split__impl", (DL_FUNC) &savvy_rs_split__impl, 3},
     {"savvy_rs_state__impl", (DL_FUNC) &savvy_rs_state__impl, 1},
     {"savvy_rs_step__impl", (DL_FUNC) &savvy_rs_step__impl, 1},
     {"savvy_rs_stepper__impl", (DL_FUNC) &savvy_rs_stepper__impl, 4},

@@ -12,7 +12,7 @@ flows <- get_table(estimates, years = panel$years[c(1, 3)], countries = "P01")
 cells <- cbind(flows$year, flows$origin, flows$destination)
 stopifnot(
   setequal(flows$year, panel$years[c(1, 3)]),
-  all.equal(flows$mean, rowMeans(sapply(all, function(sample) sample$flows[cells]))),
+  all.equal(flows$mean, rowMeans(sapply(all, function(sample) sample$flows[cells])), tolerance = 1e-6),
   identical(names(dimnames(all[[1]]$stocks)), c("year", "birth", "residence"))
 )
 

@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 
 use migflux_runtime::axes::{Place, Year};
 use migflux_runtime::effects::{
-    Block, Central, Factors, Gain, LEAVING, PairModel, Posterior, RETURNING, Smoother, Solution,
-    SumLink, Total, central, pack, pairs, part, side_of, unpack,
+    Block, Central, Factors, Gain, LEAVING, PairModel, RETURNING, Smoother, Solution, SumLink,
+    Total, central, pack, pairs, part, side_of, unpack,
 };
 use migflux_runtime::sums::{Observation, Quantity};
 use migflux_runtime::{Panel, Result, roll_out_rates};
@@ -17,10 +17,10 @@ use rayon::prelude::*;
 
 use crate::evidence::selection::{Selection, weights_of_years};
 use crate::tails::Shocks;
-use crate::watch::Watch;
+use crate::watch::Stage;
 
 /// More figures than this would change what the model has learned.
-const MOST_FIGURES: usize = 100;
+pub(crate) const MOST_FIGURES: usize = 100;
 const MOST_STEPS: usize = 30;
 /// In a figure's errors: how near its goal it ends, and how far that may be from the figure itself.
 const TOLERANCE: f64 = 0.05;
@@ -193,19 +193,27 @@ fn fill(solution: &Solution, factors: &Factors, (birth, year): (Place, Year), ra
     factors.apply(year, solution.frame.edges_of(birth), rates);
 }
 
-fn values(solution: &Solution, factors: &Factors, figures: &[Added]) -> Result<Vec<f64>> {
+/// With any factors on its rates.
+pub(crate) fn central_of(solution: &Solution, factors: Option<&Factors>) -> Result<Central> {
     let (frame, years) = (&solution.frame, solution.system.pairs[0].slopes.len() - 1);
+    let unchanged = || Factors::from_sides(frame.places.len(), years, |_, _, _| 1.0);
+    let Some(factors) = factors else { return central_of(solution, Some(&unchanged())) };
     let (central, _) = central(frame, years, |birth, tally| {
         let initial = (birth, factors.initial_stocks(&solution.initial, birth));
         roll_out_rates(
-            frame,
+            (frame, &solution.mortality),
             initial,
             years,
             |year, _, rates| fill(solution, factors, (birth, year), rates),
             tally,
         )
     })?;
-    let places = Vec::from_iter(pairs(frame.places.len()));
+    Ok(central)
+}
+
+fn values(solution: &Solution, factors: Option<&Factors>, figures: &[Added]) -> Result<Vec<f64>> {
+    let (central, places) =
+        (central_of(solution, factors)?, Vec::from_iter(pairs(solution.frame.places.len())));
     Ok(figures.par_iter().map(|own| own.value(&central, &places)).collect())
 }
 
@@ -217,22 +225,21 @@ pub(crate) fn may_take(rows: &[Observation]) -> bool {
     (1..=MOST_FIGURES).contains(&rows.len()) && rows.iter().all(is_plain)
 }
 
-/// The posterior with the `rows`, and the value that it gives each. `None` if it takes a whole fit to meet them.
+/// Takes the `rows` into the solution, and gives the value that each then has. If it cannot meet them, it changes nothing.
 pub(crate) fn add(
-    mut solution: Solution,
+    solution: &mut Solution,
     rows: &[Observation],
-    watch: &Watch,
-) -> Result<Option<(Posterior, Vec<f64>)>> {
+    stage: Stage,
+) -> Result<Option<Vec<f64>>> {
     let (frame, years) = (&solution.frame, solution.system.pairs[0].slopes.len() - 1);
     let figures = rows.iter().map(|row| Added::new(frame, years, row));
     let Some(figures) = figures.collect::<Option<Vec<_>>>() else { return Ok(None) };
     let misses = |values: &[f64]| -> (Vec<f64>, Vec<f64>) {
         figures.iter().zip(values).map(|(own, &value)| own.miss(value)).unzip()
     };
-    let unchanged = Factors::from_sides(frame.places.len(), years, |_, _, _| 1.0);
-    let mut found = values(&solution, &unchanged, &figures)?;
+    let mut found = values(solution, None, &figures)?;
     let (first, slopes) = misses(&found);
-    let moving = Moving::new(&solution, &figures, &slopes);
+    let moving = Moving::new(solution, &figures, &slopes);
     let covariance = moving.covariance();
 
     // The fitted model's errors have Student's tails, so it gives way to a figure that is far from it.
@@ -246,12 +253,12 @@ pub(crate) fn add(
     let (mut multipliers, mut residuals, mut length) =
         (DVector::zeros(count), DVector::from_vec(first), 1.0);
     for step in 0..MOST_STEPS {
-        watch.part(0.1..0.5)(step, MOST_STEPS)?;
+        stage(step, MOST_STEPS)?;
         if residuals.amax() <= TOLERANCE {
             break;
         }
         let next = &multipliers + length * &inverse * &residuals;
-        let values = values(&solution, &moving.factors(&next), &figures)?;
+        let values = values(solution, Some(&moving.factors(&next)), &figures)?;
         let left = DVector::from_vec(misses(&values).0) - slack.component_mul(&next);
         if left.norm() < residuals.norm() {
             (multipliers, residuals, found) = (next, left, values);
@@ -268,13 +275,12 @@ pub(crate) fn add(
     let of_birth = |birth: usize| {
         let mut rates = vec![0.0; frame.edges_of(Place(birth)).len()];
         let of_year = |year: usize| {
-            fill(&solution, &factors, (Place(birth), Year(year)), &mut rates);
+            fill(solution, &factors, (Place(birth), Year(year)), &mut rates);
             Vec::from_iter(rates.iter().copied().map(pack))
         };
         (0..years).flat_map(of_year).collect()
     };
-    let rates =
-        (frame.edges.clone(), (0..frame.places.len()).into_par_iter().map(of_birth).collect());
+    let rates = (0..frame.places.len()).into_par_iter().map(of_birth).collect();
     let initial =
         frame.all_places().flat_map(|birth| factors.initial_stocks(&solution.initial, birth));
     let initial = initial.map(|stock| stock as f32).collect();
@@ -295,5 +301,6 @@ pub(crate) fn add(
     system.series += series;
     let precision = precision.iter().map(|&own| own as f32).collect();
     system.blocks.push(Block { totals: count, precision, ..Block::default() });
-    Ok(Some((Posterior::new(initial, rates, solution.system, &watch.part(0.5..1.0))?, found)))
+    (solution.initial, solution.rates) = (initial, rates);
+    Ok(Some(found))
 }

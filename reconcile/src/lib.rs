@@ -38,18 +38,23 @@ mod point;
 pub mod poisson;
 mod prior;
 mod projection;
+mod shares;
 mod summary;
 mod tails;
 mod watch;
 
+use std::ops::Range;
+
 pub use dynamics::with_dynamics;
-use migflux_runtime::effects::{Basis, Effects};
+use migflux_runtime::effects::{Basis, Effects, Posterior, Solution};
+use migflux_runtime::shares::Shares;
 use migflux_runtime::sums::{CountedBy, Observations, Quantity};
 use migflux_runtime::{Ensemble, Error, Panel, Probe, Result};
 pub use summary::Summary;
 
 use crate::fit::Fit;
 use crate::prior::{networks, pruning};
+use crate::shares::SharesFit;
 use crate::watch::Watch;
 
 /// The most memory that is held for each ordered pair of places and year, each edge and year, each
@@ -117,13 +122,7 @@ impl<'a> Reconcile<'a> {
         if let Some(added) = self.add_to_earlier_fit()? {
             return Ok(added);
         }
-        let (panel, ensemble, mut rows) =
-            (self.panel, self.ensemble, self.panel.observations.clone());
-        if !self.own.rows.is_empty() {
-            let others = std::mem::replace(&mut rows, self.own.clone());
-            rows.append(others);
-            rows.drop_repeats();
-        }
+        let (panel, ensemble, rows) = (self.panel, self.ensemble, self.all_rows());
         let (years, places) = (panel.observed_years().len(), panel.places.len());
         if years == 0 {
             return Err(Error::Mismatch(
@@ -135,14 +134,22 @@ impl<'a> Reconcile<'a> {
         let mut priors = {
             let probe =
                 Probe::new(panel, ensemble, &networks::without_crises(panel, &rows), bytes)?;
-            networks::ask(panel, ensemble, &probe, years, &self.watch.part(0.0..0.25))?
+            networks::ask(panel, ensemble, &probe, years, &self.watch.part(0.0..0.2))?
         };
         let pruned = pruning::prune(panel, &rows, &mut priors)?;
+        let mut shares = SharesFit::new(panel, &rows, years);
         let mut fit = Fit::new(&pruned, rows, priors)?;
-        fit.converge(&self.watch.part(0.25..0.88))?;
-        let mut summary = Summary::new(&fit)?;
-        fit.spread(&self.watch.part(0.88..0.93))?;
-        summary.widening = fit.scales.widening;
+        fit.converge(shares.as_mut(), &self.watch.part(0.2..0.8))?;
+        let missed = fit.missed();
+        let [mut summary, without_missed] =
+            [&[][..], &missed].map(|except| Summary::new(&fit, except));
+        let missed = Observations {
+            rows: missed.iter().map(|&at| fit.evidence.rows.rows[at as usize].clone()).collect(),
+            definitions: fit.evidence.rows.definitions.clone(),
+        };
+        without_missed.check()?;
+        fit.spread(&self.watch.part(0.8..0.85))?;
+        let widening = fit.scales.widening;
 
         let evidence = &fit.evidence;
         let counted = evidence.used().filter(|row| {
@@ -151,29 +158,90 @@ impl<'a> Reconcile<'a> {
         });
         let basis = Basis::of(panel, years, counted);
         let outlook = projection::fit(&projection::observed(&evidence.rows));
-        let posterior = fit.into_posterior(&self.watch.part(0.93..1.0))?;
-        let effects = Effects::new(&posterior, basis, outlook, ensemble.members().len());
+        let mut solution = fit.into_solution()?;
+        if addition::may_take(&missed.rows)
+            && let Some(values) =
+                addition::add(&mut solution, &missed.rows, &self.watch.part(0.85..0.86))?
+        {
+            summary = without_missed;
+            summary.add(&missed, &values);
+        }
+        summary.check()?;
+        summary.widening = widening;
+        let shares = self.finish(shares, &solution, &mut summary, 0.86..0.94)?;
+        let posterior = Posterior::new(solution, &self.watch.part(0.94..1.0))?;
+        let effects =
+            Effects::new((&posterior, shares.as_ref()), basis, outlook, ensemble.members().len());
         let ensemble = ensemble.clone().with_effects(effects, serde_json::json!(summary));
         Ok(Reconciled { ensemble: with_dynamics(ensemble, panel)?, summary })
     }
 
+    /// Fits any shares around the totals, in this `part` of the work.
+    fn finish(
+        &self,
+        shares: Option<SharesFit>,
+        solution: &Solution,
+        summary: &mut Summary,
+        part: Range<f64>,
+    ) -> Result<Option<Shares>> {
+        let Some(shares) = shares else { return Ok(None) };
+        let found = shares.finish(
+            (&addition::central_of(solution, None)?, &solution.system),
+            &self.watch.part(part),
+        )?;
+        let (shares, outcome) = found.unzip();
+        summary.sex_and_age = outcome;
+        Ok(shares)
+    }
+
     fn add_to_earlier_fit(&self) -> Result<Option<Reconciled>> {
-        let (panel, ensemble, rows) = (self.panel, self.ensemble, &self.own.rows);
+        let (panel, ensemble, mut own) = (self.panel, self.ensemble, self.own.clone());
+        own.rows.retain(|row| !row.sum.is_by_sex_or_age());
+        let may_take =
+            !self.own.rows.is_empty() && (own.rows.is_empty() || addition::may_take(&own.rows));
         let earlier =
             ensemble.effects().zip(ensemble.reconciliation().and_then(Summary::of_manifest));
-        let Some((earlier, mut summary)) = earlier.filter(|_| addition::may_take(rows)) else {
-            return Ok(None);
+        let Some((earlier, mut summary)) = earlier.filter(|_| may_take) else { return Ok(None) };
+        let Some(mut solution) = earlier.solution(panel)? else { return Ok(None) };
+        if !own.rows.is_empty() {
+            let Some(values) = addition::add(&mut solution, &own.rows, &self.watch.part(0.1..0.3))?
+            else {
+                return Ok(None);
+            };
+            summary.add(&own, &values);
+        }
+        let shares = match own.rows.len() < self.own.rows.len() {
+            true => self.finish(
+                SharesFit::new(panel, &self.all_rows(), panel.observed_years().len()),
+                &solution,
+                &mut summary,
+                0.3..0.7,
+            )?,
+            false => earlier.shares()?.map(|own| Shares::clone(own)),
         };
-        let Some(solution) = earlier.solution(panel)? else { return Ok(None) };
-        let Some((posterior, values)) = addition::add(solution, rows, &self.watch)? else {
-            return Ok(None);
-        };
-        summary.add(&self.own, &values);
-        let basis = earlier.basis.clone().with(panel, rows.iter());
-        let effects = Effects::new(&posterior, basis, earlier.outlook, ensemble.members().len());
+        let posterior = Posterior::new(solution, &self.watch.part(0.7..1.0))?;
+        let basis = earlier.basis.clone().with(panel, own.rows.iter());
+        let effects = Effects::new(
+            (&posterior, shares.as_ref()),
+            basis,
+            earlier.outlook,
+            ensemble.members().len(),
+        );
         Ok(Some(Reconciled {
             ensemble: ensemble.clone().with_effects(effects, serde_json::json!(summary)),
             summary,
         }))
+    }
+
+    fn all_rows(&self) -> Observations {
+        if self.own.rows.is_empty() {
+            return self.panel.observations.clone();
+        }
+        let mut rows = self.own.clone();
+        if std::env::var("HIDE").is_err() {
+            rows.append(self.panel.observations.clone());
+        }
+        rows.drop_repeats();
+        rows
     }
 }

@@ -10,11 +10,13 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use statrs::statistics::{Data, Median};
 
+use crate::addition::MOST_FIGURES;
 use crate::evidence::biases::Whose;
 
 use crate::fit::{Fit, TOLERANCE};
 use crate::likelihood::{Figure, Form, Tangent};
 use crate::noise::{Class, POPULATION};
+use crate::shares::Outcome;
 
 /// A figure is contradicted if it is missed by more than this many times its source's noise.
 const NOISES: f64 = 3.0;
@@ -48,6 +50,8 @@ pub struct Summary {
     pub(crate) widening: f64,
     scales: Value,
     biases: Vec<Value>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) sex_and_age: Option<Outcome>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -115,9 +119,17 @@ impl Fit<'_> {
         figure.miss() > NOISES || counts_migrants && ratio.max(ratio.recip()) > FACTOR
     }
 
-    fn matched(&self) -> Vec<Matched> {
+    /// The rows of the few figures with errors of their own that it misses by more than two of those.
+    pub(crate) fn missed(&self) -> Vec<u32> {
+        let is_missed =
+            |own: &&Figure| own.error.is_some() && own.bound.is_none() && own.miss() > 2.0;
+        let missed = Vec::from_iter(self.evidence.figures().filter(is_missed).map(|own| own.row));
+        if missed.len() > MOST_FIGURES { Vec::new() } else { missed }
+    }
+
+    fn matched(&self, all: &[&Figure]) -> Vec<Matched> {
         let mut kinds = BTreeMap::<_, Vec<&Figure>>::new();
-        for figure in self.evidence.figures() {
+        for &figure in all {
             let class = self.evidence.noise.class(figure.group);
             kinds
                 .entry((figure.bound.is_some(), class.quantity, &class.source))
@@ -142,9 +154,9 @@ impl Fit<'_> {
         kinds.into_iter().map(of_kind).collect()
     }
 
-    fn contradictions(&self) -> Vec<Contradiction> {
+    fn contradictions(&self, all: &[&Figure]) -> Vec<Contradiction> {
         let mut figures =
-            Vec::from_iter(self.evidence.figures().filter(|own| self.is_contradicted(own)));
+            Vec::from_iter(all.iter().copied().filter(|own| self.is_contradicted(own)));
         let size = |own: &Figure| (own.value - f64::from(own.tangent.plain)).abs();
         figures.sort_by(|a, b| size(b).total_cmp(&size(a)));
         let contradiction = |figure: &&Figure| {
@@ -210,7 +222,7 @@ impl Fit<'_> {
     }
 }
 
-fn name(quantity: Quantity) -> &'static str {
+pub(crate) fn name(quantity: Quantity) -> &'static str {
     match quantity {
         Quantity::Flow => "flows",
         Quantity::Net => "net migration",
@@ -245,29 +257,36 @@ fn describe(panel: &Panel, sum: &Sum) -> String {
 }
 
 impl Summary {
-    /// # Errors
-    /// [`Error::Mismatch`] if the fit contradicts most of a source's figures of one kind.
-    pub(crate) fn new(fit: &Fit) -> Result<Self> {
-        let summary = Self {
+    /// Of all figures but those of some rows.
+    pub(crate) fn new(fit: &Fit, except: &[u32]) -> Self {
+        let figures =
+            &Vec::from_iter(fit.evidence.figures().filter(|own| !except.contains(&own.row)));
+        Self {
             definition: DEFINITION.into(),
             converged: fit.change <= TOLERANCE,
             steps: fit.steps,
             change: rounded(fit.change),
             added: 0,
-            matched: fit.matched(),
+            matched: fit.matched(figures),
             left_out: fit.evidence.left_out.clone(),
-            contradictions: fit.contradictions(),
+            contradictions: fit.contradictions(figures),
             widening: 1.0,
             scales: fit.learned_scales(),
             biases: fit.biases(),
-        };
-        let lost = summary.matched.iter().filter(|own| 2 * own.contradicted > own.observations);
+            sex_and_age: None,
+        }
+    }
+
+    /// # Errors
+    /// [`Error::Mismatch`] if the fit contradicts most of a source's figures of one kind.
+    pub(crate) fn check(&self) -> Result<()> {
+        let lost = self.matched.iter().filter(|own| 2 * own.contradicted > own.observations);
         let lost =
             Vec::from_iter(lost.map(|own| {
                 format!("{} of the {} {}", own.contradicted, own.observations, own.what)
             }));
-        let Some(example) = summary.contradictions.first().filter(|_| !lost.is_empty()) else {
-            return Ok(summary);
+        let Some(example) = self.contradictions.first().filter(|_| !lost.is_empty()) else {
+            return Ok(());
         };
         Err(Error::Mismatch(format!(
             "the fit contradicts most of a source: {}. The largest contradiction is {example}. Check the \
@@ -322,7 +341,7 @@ impl fmt::Display for Summary {
         if self.added > 0 {
             write!(
                 out,
-                " Figures added to it since: {}. The other sources' lines are from before those.",
+                " Figures added to it: {}. The other lines are from before those.",
                 self.added
             )?;
         }
@@ -340,11 +359,12 @@ impl fmt::Display for Summary {
             );
             write!(
                 out,
-                "\nLeft out {} observations, which are of later years, of a sex or an age, or of nobody in the model: {}.",
+                "\nLeft out {} observations, which are of later years or of nobody in the model: {}.",
                 self.left_out.values().sum::<usize>(),
                 each.join(", ")
             )?;
         }
+        self.sex_and_age.iter().try_for_each(|own| write!(out, "\n{own}"))?;
         if !self.contradictions.is_empty() {
             write!(
                 out,

@@ -65,6 +65,11 @@ pub(crate) fn covariate_shock(
     keyed([seed, BLOCK + covariate as u64, place.0 as u64, year as u64])
 }
 
+/// Draws the coefficients of the shares by sex and age that begin at a position.
+pub(crate) fn of_shares(seed: u64, draw: usize, position: usize) -> ChaCha8Rng {
+    keyed([seed, u64::MAX - 1, draw as u64, position as u64])
+}
+
 /// Shuffles the table of normal numbers.
 pub(crate) fn of_table() -> ChaCha8Rng {
     keyed([u64::MAX; 4])

@@ -1,6 +1,7 @@
 //! A sample's numbers on their way from the worker, which reuses its own.
 
 use migflux_runtime::Sample;
+use migflux_runtime::shares::SampleShares;
 
 /// Row-major, with NaN for the birth countries outside the run.
 pub struct Arrays {
@@ -20,6 +21,8 @@ pub struct Arrays {
     pub arrivals: Vec<f64>,
     /// As `[year, birth, residence]`, with one more year.
     pub stocks: Vec<f64>,
+    /// What splits the arrivals by sex and age.
+    pub shares: Option<SampleShares>,
     /// With a scenario, the same sample without its changes.
     pub baseline: Option<Box<Arrays>>,
 }
@@ -47,6 +50,7 @@ impl Arrays {
                 .flat_map(|(y, b)| sample.stocks(y, b).unwrap_or(&absent))
                 .copied()
                 .collect(),
+            shares: sample.shares().cloned(),
             baseline: sample.baseline().map(|baseline| Box::new(Self::of(baseline))),
         }
     }

@@ -135,6 +135,8 @@ pub(super) struct Demography {
     pub(super) births: Source,
     pub(super) death_rate: Option<Source>,
     pub(super) deaths: Option<Source>,
+    /// Death rates, with columns `sex` and `age`.
+    pub(super) mortality: Option<Source>,
     #[serde(default)]
     pub(super) fill: Vec<Fill>,
 }
@@ -204,7 +206,10 @@ impl RecipeFile {
     pub(super) fn sources(&self) -> Vec<(&Source, &'static [&'static str])> {
         let Demography { population, mid_year_population, births, death_rate, deaths, .. } =
             &self.demography;
-        let optional = [population, mid_year_population, death_rate, deaths].into_iter().flatten();
+        let optional =
+            [population, mid_year_population, death_rate, deaths, &self.demography.mortality]
+                .into_iter()
+                .flatten();
         let mut all: Vec<_> =
             optional.chain([births]).chain(&self.net_migration).map(|each| (each, PLACE)).collect();
         all.extend(self.flows.iter().map(|each| (&each.table, CORRIDOR)));

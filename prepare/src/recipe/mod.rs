@@ -7,6 +7,7 @@ mod demography;
 mod flows;
 mod format;
 mod gaps;
+mod mortality;
 mod observations;
 mod outside;
 mod projection;
@@ -154,6 +155,7 @@ impl Recipe {
             last_table,
             recipe.stocks.timing == Timing::MidYear,
         )?;
+        recipe.demography.mortality.iter().try_for_each(|own| mortality::read(context, own))?;
         stocks::complete(context, &recipe.stocks, &tables, &demography)?;
         stocks::read_totals(context, &recipe.stocks, &demography)?;
 

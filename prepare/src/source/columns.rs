@@ -16,10 +16,10 @@ pub(crate) struct Columns {
     pub(crate) fixed_year: Option<i32>,
     pub(crate) axes: Vec<PlaceColumns>,
     pub(crate) value: usize,
-    pub(super) plus: Vec<usize>,
+    pub(crate) plus: Vec<usize>,
     pub(crate) standard_error: Option<usize>,
     /// Columns with the values to keep, in lower case.
-    pub(super) filters: Vec<(usize, Vec<String>)>,
+    pub(crate) filters: Vec<(usize, Vec<String>)>,
     /// Rows that differ in these are never merged.
     pub(crate) apart: Vec<usize>,
 }

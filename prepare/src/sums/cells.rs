@@ -85,7 +85,7 @@ pub(super) fn period_text(period: Period) -> String {
     }
 }
 
-pub(super) fn sex(text: &str) -> Result<Option<Sex>, String> {
+pub(crate) fn sex(text: &str) -> Result<Option<Sex>, String> {
     match text.to_lowercase().as_str() {
         _ if means_all(text) => Ok(None),
         "female" | "females" | "women" | "f" => Ok(Some(Sex::Female)),
@@ -94,7 +94,7 @@ pub(super) fn sex(text: &str) -> Result<Option<Sex>, String> {
     }
 }
 
-pub(super) fn ages(text: &str) -> Result<Option<Ages>, String> {
+pub(crate) fn ages(text: &str) -> Result<Option<Ages>, String> {
     let band = || match (text.strip_suffix('+'), text.split_once(DASHES)) {
         (Some(from), _) => Some(Ages { from: whole(from)?, to: None }),
         (_, Some((from, to))) => Some(Ages { from: whole(from)?, to: Some(whole(to)?) }),
@@ -106,10 +106,6 @@ pub(super) fn ages(text: &str) -> Result<Option<Ages>, String> {
         Some(ages) if ages.to.is_none_or(|to| ages.from <= to) => Ok(Some(ages)),
         _ => Err(format!("the age '{text}' is not a band such as 20-24 or 65+")),
     }
-}
-
-pub(super) fn ages_text(Ages { from, to }: Ages) -> String {
-    to.map_or(format!("{from}+"), |to| format!("{from}-{to}"))
 }
 
 pub(super) fn stay(text: &str) -> Result<Stay, String> {

@@ -1,6 +1,6 @@
 //! The table of sums, which states evidence and asks questions. `docs/sums.md` gives its rules.
 
-mod cells;
+pub(crate) mod cells;
 mod entry;
 mod evidence;
 mod found;

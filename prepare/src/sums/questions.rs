@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use migflux_runtime::sums::{Date, Period, Places, Quantity, Sum, Terms};
+use migflux_runtime::shares::{AGES, SEXES, age_group};
+use migflux_runtime::sums::{Ages, Date, Period, Places, Quantity, Sum, Terms};
 use migflux_runtime::{Error, Panel, Result, Run};
 
 use super::cells;
@@ -98,9 +99,10 @@ impl Asker<'_> {
         by: &[Key],
     ) -> Result<()> {
         for &key in by {
-            if key != Key::Year && !Key::PLACES.contains(&key) {
-                let cause =
-                    format!("`by` takes year, birth, origin, destination or residence, not {key}");
+            if key == Key::Quantity || !key.selects() {
+                let cause = format!(
+                    "`by` takes year, birth, origin, destination, residence, sex or age, not {key}"
+                );
                 return Err(Error::Mismatch(cause));
             }
             if self.by.iter().all(|(own, _)| *own != key) {
@@ -134,7 +136,8 @@ impl Asker<'_> {
             sums = parts;
         }
         cells.resize(self.questions.columns.len(), String::new());
-        let before = self.questions.rows.len();
+        let (before, first) =
+            (self.questions.rows.len(), sums.first().map(|own| self.compile(own)).transpose());
         // Parts that select nobody, or people who were not run, have no row.
         for sum in sums {
             let Ok(terms) = self.compile(&sum) else { continue };
@@ -143,19 +146,18 @@ impl Asker<'_> {
                     Key::Year => cells::period_text(sum.period),
                     Key::Birth => places_text(&sum.birth, &panel.places),
                     Key::Origin => places_text(&sum.origin, &panel.places),
+                    Key::Sex => sum.sex.map(<&str>::from).unwrap_or_default().into(),
+                    Key::Age => sum.age.map(|own| own.to_string()).unwrap_or_default(),
                     _ => places_text(&sum.destination, &panel.places),
                 };
             }
             self.add(cells.clone(), terms)?;
         }
-        if self.questions.rows.len() == before { whole.map(drop) } else { Ok(()) }
+        if self.questions.rows.len() == before { whole.and(first).map(drop) } else { Ok(()) }
     }
 
     fn compile(&self, sum: &Sum) -> Result<Terms, String> {
-        let terms = self.run.panel().compile(sum);
-        terms
-            .and_then(|terms| self.run.check_births(&terms).map(|()| terms))
-            .map_err(|e| e.to_string())
+        self.run.compile(sum).map_err(|error| error.to_string())
     }
 
     fn add(&mut self, cells: Vec<String>, terms: Terms) -> Result<(), String> {
@@ -217,6 +219,23 @@ fn split(sum: &Sum, key: Key, panel: &Panel) -> Result<Vec<Sum>, String> {
             };
             let births = sum.birth.among(n).filter(|&birth| Some(birth) != native);
             births.map(|birth| sum.clone().born_in(birth)).collect()
+        }
+        Key::Sex => SEXES
+            .into_iter()
+            .filter(|&own| sum.sex.is_none_or(|sex| sex == own))
+            .map(|sex| Sum { sex: Some(sex), ..sum.clone() })
+            .collect(),
+        Key::Age => {
+            let chosen = sum.age.unwrap_or(Ages { from: 0, to: None });
+            let within = |own: Ages| Ages {
+                from: own.from.max(chosen.from),
+                to: own.to.into_iter().chain(chosen.to).min(),
+            };
+            let groups = (0..AGES)
+                .map(age_group)
+                .map(within)
+                .filter(|own| own.to.is_none_or(|to| own.from <= to));
+            groups.map(|age| Sum { age: Some(age), ..sum.clone() }).collect()
         }
         Key::Origin if is_flow => {
             sum.origin.among(n).map(|place| Sum { origin: place.into(), ..sum.clone() }).collect()

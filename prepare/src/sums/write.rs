@@ -51,7 +51,7 @@ pub fn write_observations(
             Key::Residence if !is_flow => places_text(&sum.destination, labels),
             Key::Destination | Key::Residence => String::new(),
             Key::Sex => name(sum.sex),
-            Key::Age => sum.age.map(cells::ages_text).unwrap_or_default(),
+            Key::Age => sum.age.map(|own| own.to_string()).unwrap_or_default(),
             Key::Value => row.value.to_string(),
             Key::Source => definition.source.clone(),
             Key::Error => number(row.error),

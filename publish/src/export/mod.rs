@@ -14,6 +14,7 @@ use std::io::{BufWriter, Write};
 use std::path::Path;
 
 pub use bayespop::BayesPop;
+use migflux_runtime::shares::SEXES;
 use migflux_runtime::{Error, Output, OutputKind, Result};
 pub use selected::Export;
 
@@ -107,9 +108,34 @@ impl Export {
         self.refuse_tables("bayespop")?;
         let years = bayespop::years(self)?;
         let rows = self.one_file(output, "net_migration_samples", |out, path| {
-            bayespop::write(self, &m49, &years, out, path)
+            bayespop::write(self, &m49, (&years, None), out, path)
         })?;
-        Ok(BayesPop { rows, years })
+        Ok(BayesPop { rows, years, is_by_sex: false })
+    }
+
+    /// The same by sex and single year of age, as a folder with `migFtraj.csv` and `migMtraj.csv`.
+    ///
+    /// # Errors
+    /// As [`Self::bayespop`], and if the estimates have no sex or age.
+    pub fn bayespop_by_age_sex(
+        &self,
+        output: Output,
+        m49: impl Fn(&str) -> Option<u32>,
+    ) -> Result<BayesPop> {
+        self.refuse_tables("bayespop")?;
+        let years = bayespop::years(self)?;
+        let rows = output.recorded_as(OutputKind::Export).write_folder(|folder| {
+            let of_sex = |(sex, name)| {
+                let name = format!("{name}.csv");
+                let out = BufWriter::new(file::create(folder, &name)?);
+                bayespop::write(self, &m49, (&years, Some(sex)), out, &folder.join(name))
+            };
+            self.some(
+                SEXES.into_iter().zip(bayespop::BY_SEX).map(of_sex).sum::<Result<u64>>()?,
+                "the samples",
+            )
+        })?;
+        Ok(BayesPop { rows, years, is_by_sex: true })
     }
 
     /// Joint samples of the projected years, with their quantiles, as the model output of a

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use arrow_array::cast::AsArray;
 use arrow_array::types::Float64Type;
 use arrow_schema::DataType;
+use migflux_runtime::shares::{AGES, SEXES, age_group};
 use migflux_runtime::{Error, Result};
 
 use super::Export;
@@ -38,7 +39,14 @@ impl Export {
         numbers: &[&str],
         mut visit: impl FnMut(Row) -> Result<()>,
     ) -> Result<u64> {
-        let positions: HashMap<&str, usize> = self.sorted_places().into_iter().zip(0..).collect();
+        let places: HashMap<&str, usize> = self.sorted_places().into_iter().zip(0..).collect();
+        let ages = Vec::from_iter((0..AGES).map(|at| age_group(at).to_string()));
+        let groups: HashMap<&str, usize> = SEXES
+            .map(<&str>::from)
+            .into_iter()
+            .zip(0..)
+            .chain(ages.iter().map(String::as_str).zip(0..))
+            .collect();
         let years = self.manifest.first_year..=self.manifest.last_year.saturating_add(1);
         let stray = || Error::invalid(table, "it has a place or year that its manifest lacks");
         self.batches(self.require(table)?, |batch| {
@@ -54,11 +62,14 @@ impl Export {
                 (as_numbers(&"year")?, numbers.iter().map(as_numbers).collect::<Result<Vec<_>>>()?);
             let named = batch.schema_ref().fields().iter().zip(batch.columns());
             let labels = named.filter(|(field, _)| field.name() != STATUS);
-            let labels =
-                Vec::from_iter(labels.filter_map(|(_, column)| column.as_string_opt::<i32>()));
+            let labels = Vec::from_iter(labels.filter_map(|(field, column)| {
+                let positions =
+                    if ["sex", "age"].contains(&field.name().as_str()) { &groups } else { &places };
+                Some((column.as_string_opt::<i32>()?, positions))
+            }));
             let (mut places, mut numbers) = (vec![0; labels.len()], vec![0.0; columns.len()]);
             for row in 0..batch.num_rows() {
-                for (place, labels) in places.iter_mut().zip(&labels) {
+                for (place, (labels, positions)) in places.iter_mut().zip(&labels) {
                     *place = *positions.get(labels.value(row)).ok_or_else(stray)?;
                 }
                 numbers

@@ -67,6 +67,9 @@ pub(super) fn collect(folder: &Path, byline: &Byline, figures: bool, room: usize
         "observedNet": Vec::from_iter(net),
         "hasAllNet": reported.net.is_whole,
     });
+    if manifest.files.iter().any(|own| own.table == "flows_by_sex") {
+        data["pyramids"] = super::pyramids::packed(folder);
+    }
     add_small_tables(&mut data, &stored, &manifest)?;
 
     let room = room.saturating_sub(data.to_string().len() + 10_000);

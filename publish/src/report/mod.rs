@@ -2,6 +2,7 @@
 
 mod data;
 mod pairs;
+mod pyramids;
 mod reported;
 mod stamp;
 
@@ -16,12 +17,13 @@ use crate::Manifest;
 use crate::layout::REPORT;
 
 /// In the order in which they run.
-const SCRIPTS: [&str; 11] = [
+const SCRIPTS: [&str; 12] = [
     include_str!("page/words.js"),
     include_str!("page/data.js"),
     include_str!("page/view.js"),
     include_str!("page/figure.js"),
     include_str!("page/charts.js"),
+    include_str!("page/pyramid.js"),
     include_str!("page/picker.js"),
     include_str!("page/map.js"),
     include_str!("page/overview.js"),

@@ -49,7 +49,7 @@ pub(crate) fn of_piece(
 
 /// A year with its status. The stocks of 1 January follow from the moves of the year before.
 pub(crate) fn dated(estimates: &Estimates, table: Table, year: i32) -> (i32, Status) {
-    (year, estimates.provenance().status(year - i32::from(table == Table::Stocks)))
+    (year, estimates.provenance().status(year - i32::from(table.is_of_stocks())))
 }
 
 /// The tables that [`table_batches`] can give.

@@ -8,6 +8,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::Int32Type;
 use arrow_array::{ArrayRef, Float32Array, RecordBatch};
 use migflux_runtime::axes::{Array, Pair, Shaped};
+use migflux_runtime::shares::{AGES, GROUPS, SEXES, age_group};
 use migflux_runtime::{Error, Output, OutputKind, Provenance, Result, Sample};
 use parquet::arrow::ArrowWriter;
 use parquet::errors::ParquetError;
@@ -20,19 +21,20 @@ use crate::{FileEntry, Manifest, file};
 const FLOWS: &str = "flow_samples";
 const NET: &str = "net_migration_samples";
 const ARRIVALS: &str = "flows_birth_destination_samples";
-const TABLES: [&str; 3] = [FLOWS, NET, ARRIVALS];
+pub(crate) const BY_AGE_SEX: &str = "net_migration_by_age_sex_samples";
+const TABLES: [&str; 4] = [FLOWS, NET, ARRIVALS, BY_AGE_SEX];
 /// About 400 MB, so that the world's tables and 500 samples fit in a Zenodo record.
 const ROWS_PER_FILE: u64 = 100_000_000;
 
 /// The names that one sample's files can have, one for each of [`TABLES`].
-pub(crate) fn names(number: usize) -> [String; 3] {
+pub(crate) fn names(number: usize) -> [String; 4] {
     TABLES.map(|table| format!("{table}-{number}.part"))
 }
 
 /// Those that a kept sample of this run cannot lack. One of all births has no arrivals if it was
 /// stored by a release that kept none.
 pub(crate) fn required(number: usize, run: &Provenance) -> Vec<String> {
-    let [flows, net, arrivals] = names(number);
+    let [flows, net, arrivals, _] = names(number);
     if run.births.is_some() { vec![arrivals] } else { vec![flows, net] }
 }
 
@@ -42,7 +44,7 @@ fn cells(table: &str, sample: &Sample) -> Vec<Pair> {
     if table != ARRIVALS && sample.flows(panel.years.start).is_none() {
         return Vec::new();
     }
-    if table == NET {
+    if [NET, BY_AGE_SEX].contains(&table) {
         let inside = panel.all_places().filter(|place| Some(place.0) != panel.outside());
         return inside.map(|place| (place, place)).collect();
     }
@@ -62,7 +64,15 @@ pub(crate) fn save(folder: &Path, number: usize, sample: &Sample) -> Result<()> 
     let places = &sample.panel().places;
     for (table, name) in TABLES.into_iter().zip(names(number)) {
         let mut cells = cells(table, sample);
-        if cells.is_empty() && table != ARRIVALS {
+        let by_group = |own: &Sample| own.net_migration_by_age_sex();
+        let by_group = Vec::from_iter(
+            [Some(sample), sample.baseline()]
+                .into_iter()
+                .flatten()
+                .filter(|_| table == BY_AGE_SEX)
+                .filter_map(by_group),
+        );
+        if cells.is_empty() && table != ARRIVALS || table == BY_AGE_SEX && by_group.is_empty() {
             continue;
         }
         cells.sort_by_key(|cell| (&places[cell.0], &places[cell.1]));
@@ -72,10 +82,11 @@ pub(crate) fn save(folder: &Path, number: usize, sample: &Sample) -> Result<()> 
             let mut writer =
                 ArrowWriter::try_new(out, schema.arrow(), Some(parquet_file::properties(schema)))?;
             for year in sample.panel().years.clone() {
-                writer.write(&RecordBatch::try_new(
-                    schema.arrow(),
-                    rows(table, number, sample, year, &cells),
-                )?)?;
+                let columns = match table {
+                    BY_AGE_SEX => rows_by_group(number, sample, year, (&cells, &by_group)),
+                    _ => rows(table, number, sample, year, &cells),
+                };
+                writer.write(&RecordBatch::try_new(schema.arrow(), columns)?)?;
             }
             writer.close().map(drop)
         };
@@ -106,6 +117,39 @@ fn rows(table: &str, number: usize, sample: &Sample, year: i32, cells: &[Pair]) 
             NET => columns::numbers(values),
             _ => Arc::new(Float32Array::from_iter_values(values.map(|value| value as f32))),
         });
+    }
+    arrays
+}
+
+/// From the `values` of the sample and of any baseline.
+fn rows_by_group(
+    number: usize,
+    sample: &Sample,
+    year: i32,
+    (cells, values): (&[Pair], &[Vec<f64>]),
+) -> Vec<ArrayRef> {
+    let (panel, mut groups) = (
+        sample.panel(),
+        Vec::from_iter(
+            (0..GROUPS)
+                .map(|at| (<&str>::from(SEXES[at / AGES]), age_group(at % AGES).to_string(), at)),
+        ),
+    );
+    groups.sort();
+    let rows = Vec::from_iter(
+        cells.iter().flat_map(|cell| groups.iter().map(move |group| (cell.0, group))),
+    );
+    let same = |value: i32| columns::years(std::iter::repeat_n(value, rows.len()));
+    let mut arrays =
+        Vec::from([number as i32, sample.member() as i32, sample.draw() as i32, year].map(same));
+    arrays.push(columns::labels(rows.iter().map(|(place, _)| &panel.places[*place])));
+    arrays.push(columns::labels(rows.iter().map(|(_, group)| group.0)));
+    arrays.push(columns::labels(rows.iter().map(|(_, group)| &group.1)));
+    for values in values.iter().map(|own| &own[panel.year(year).0 * panel.places.len() * GROUPS..])
+    {
+        arrays.push(Arc::new(Float32Array::from_iter_values(
+            rows.iter().map(|(place, group)| values[place.0 * GROUPS + group.2] as f32),
+        )));
     }
     arrays
 }

@@ -10,6 +10,7 @@ mod gdp_file;
 mod gravity;
 mod meta;
 mod refugees;
+mod sex_age;
 mod stocks;
 mod table;
 mod trade;
@@ -37,6 +38,7 @@ pub(crate) fn write_all(files: &Files, folder: &Path) -> Result<Vec<String>> {
 fn covariates(context: &Context) -> Result<()> {
     context.countries.write(&context.out)?;
     conflict::write(context)?;
+    sex_age::write(context)?;
     gravity::eu(context)?;
     let distances = gravity::pairs(context)?;
     let populations = demography::write(context)?;

@@ -15,8 +15,8 @@ const SMOOTHED_YEARS: usize = 5;
 /// It ends where a year differs from the one before by this share of the larger.
 const JUMP: f64 = 0.5;
 
-/// Those within the first `years`, and by source the number of the others. The model has no sex or age,
-/// but a floor on some people is one on all of them.
+/// Those within the first `years`, and by source the number of the others. Rows by sex or age are for the shares,
+/// but a floor on some movers is one on all of them.
 pub(super) fn usable(
     panel: &Panel,
     mut all: Observations,
@@ -25,15 +25,16 @@ pub(super) fn usable(
     let (end, mut left_out) = (panel.years.start + years as i32, BTreeMap::new());
     let Observations { rows, definitions } = &mut all;
     rows.retain(|row| {
-        let is_floor = row.bound == Some(Bound::AtLeast) && row.sum.quantity != Quantity::Net;
+        if row.sum.is_by_sex_or_age()
+            && (row.bound, row.sum.quantity) != (Some(Bound::AtLeast), Quantity::Flow)
+        {
+            return false;
+        }
         let is_of_grants = definitions[row.definition as usize].least_stay == Stay::Permanent;
         // Natives need no grant of a status, so such a count says nothing of them.
         let is_void =
             is_of_grants && row.sum.birth.one().is_some() && row.sum.birth == row.sum.destination;
-        let is_kept = row.weight > 0.0
-            && !is_void
-            && panel.check_years(&row.sum, end).is_ok()
-            && (is_floor || !row.sum.is_by_sex_or_age());
+        let is_kept = row.weight > 0.0 && !is_void && panel.check_years(&row.sum, end).is_ok();
         if !is_kept {
             *left_out.entry(definitions[row.definition as usize].source.clone()).or_default() += 1;
         }

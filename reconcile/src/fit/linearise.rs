@@ -4,8 +4,8 @@ use std::ops::{Add, AddAssign, Sub};
 
 use migflux_runtime::axes::{Axis, Year};
 use migflux_runtime::effects::{
-    COUNTED, Central, LEAVING, MEASURES, Measures, PairModel, RETURNING, Real, STOCK, Slopes,
-    Total, over_pairs, summed,
+    COUNTED, Central, LEAVING, MEASURES, Measures, Mortality, PairModel, RETURNING, Real, STOCK,
+    Slopes, Total, over_pairs, summed,
 };
 use migflux_runtime::sums::Quantity;
 use migflux_runtime::{Panel, Result};
@@ -92,14 +92,15 @@ impl Fit<'_> {
     /// Gives the system its slopes and its gains, and every figure its tangent.
     pub(super) fn linearise(&mut self) -> Result<()> {
         let (central, singled) = self.roll_out()?;
-        let Self { panel, points, scales, effects, evidence, system, .. } = self;
+        let Self { panel, points, scales, effects, evidence, system, mortality, .. } = self;
         let (patterns, noise, length) =
             (&system.patterns, (&evidence.noise, scales.widening), system.series);
         let parts = &mut Vec::from_iter(system.pairs.iter_mut().zip(&mut evidence.pairs));
         let empty = || vec![Modelled::default(); length];
         let series =
             summed(over_pairs::<f32, _, _>(parts, empty, |at, (model, own), _, series| {
-                let measures = set_slopes(panel, (&points[at], scales), &central, model);
+                let measures =
+                    set_slopes((panel, mortality), (&points[at], scales), &central, model);
                 let mut carried = vec![[Modelled::default(); 2]];
                 for (carries, measures) in model.carries.iter().zip(&measures) {
                     let before = carried[carried.len() - 1];
@@ -149,7 +150,7 @@ impl Fit<'_> {
 
 /// Gives a pair's model its slopes and its prior, and gives each year's measures.
 fn set_slopes(
-    panel: &Panel,
+    (panel, mortality): (&Panel, &Mortality),
     (point, scales): (&PairPoint, &Scales),
     central: &Central,
     model: &mut PairModel,
@@ -176,8 +177,13 @@ fn set_slopes(
                         * cell.crisis_variance(way)
                         * cell.tails.crisis[way]
             };
-            let central =
-                Slopes::new(own, 1.0 - panel.death_rates()[(year.min(Year(years - 1)), abroad)]);
+            let central = Slopes::new(
+                own,
+                1.0 - mortality.death_rate(
+                    (birth, year, abroad),
+                    panel.death_rates().row(year.min(Year(years - 1))),
+                ),
+            );
             let follows = |way: usize| shares[way] * 2.0 / (2.0 + cell.logs[way].abs()).powi(2);
             model.slopes[year][side] = Slopes {
                 follows: [follows(LEAVING), follows(RETURNING) * (1.0 - central.exit_share)],

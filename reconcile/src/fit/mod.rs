@@ -15,7 +15,7 @@ mod widening;
 
 use blocks::BlockState;
 use migflux_runtime::axes::{Place, Shaped};
-use migflux_runtime::effects::{Gain, Posterior, System, pairs};
+use migflux_runtime::effects::{Gain, Mortality, Solution, System, pairs};
 use migflux_runtime::sums::Observations;
 use migflux_runtime::{Panel, Result};
 use rayon::prelude::*;
@@ -26,6 +26,7 @@ use crate::point::PairPoint;
 use crate::prior::networks::{BirthPrior, way_of};
 use crate::prior::scales::Scales;
 use crate::prior::shared::Shared;
+use crate::shares::SharesFit;
 use crate::watch::Stage;
 
 /// The fit has converged once a step would change this share of all moves, or less.
@@ -57,6 +58,7 @@ pub(crate) struct Fit<'a> {
     /// For each year of each series, the slope in its gross flow of minus half the log determinant.
     occam: Vec<f32>,
     system: System,
+    mortality: Mortality,
     gains: Vec<Vec<Gain>>,
     blocks: Vec<BlockState>,
     pub(crate) steps: usize,
@@ -99,18 +101,27 @@ impl<'a> Fit<'a> {
             evidence,
             shared,
             system,
+            mortality: Mortality::default(),
             steps: 0,
             change: f64::INFINITY,
         })
     }
 
     /// Takes steps until it has converged or has had [`MAX_STEPS`], and ends to first order around
-    /// where it then stands.
-    pub(crate) fn converge(&mut self, stage: Stage) -> Result<()> {
+    /// where it then stands. Before it learns any scale, it takes each birth's death rates from any `shares`.
+    pub(crate) fn converge(
+        &mut self,
+        mut shares: Option<&mut SharesFit>,
+        stage: Stage,
+    ) -> Result<()> {
         while self.steps < MAX_STEPS && (self.steps <= LEARNING.end || self.change > TOLERANCE) {
             // Most fits end soon after the scales are learned.
             let step = self.steps;
             let watch = &|| stage(step.min(LEARNING.end + 10), LEARNING.end + 11);
+            if let Some(shares) = shares.as_mut().filter(|_| step == LEARNING.start) {
+                self.mortality =
+                    shares.mortality((&self.roll_out()?.0, &self.system), &|_, _| watch())?;
+            }
             self.linearise()?;
             if MEASURED.contains(&step) {
                 self.measure_blocks(watch)?;
@@ -142,14 +153,17 @@ impl<'a> Fit<'a> {
         Ok(())
     }
 
-    pub(crate) fn into_posterior(self, stage: Stage) -> Result<Posterior> {
-        let ((initial, rates), edges) = (self.central_rates()?, self.panel.edges.clone());
-        // All else is dropped before the draws take their room.
-        let system = {
-            let mut whole = self;
-            blocks::unlink_negligible(&mut whole.system, &whole.evidence);
-            System { blocks: whole.blocks.iter().map(BlockState::stored).collect(), ..whole.system }
-        };
-        Posterior::new(initial, (edges, rates), system, stage)
+    pub(crate) fn into_solution(mut self) -> Result<Solution> {
+        let (initial, rates) = self.central_rates()?;
+        blocks::unlink_negligible(&mut self.system, &self.evidence);
+        let system =
+            System { blocks: self.blocks.iter().map(BlockState::stored).collect(), ..self.system };
+        Ok(Solution {
+            frame: self.panel.frame(&self.panel.edges)?,
+            initial,
+            rates,
+            mortality: self.mortality,
+            system,
+        })
     }
 }

@@ -58,7 +58,7 @@ impl Fit<'_> {
             keep(rates);
         };
         let initial = factors.initial_stocks(&self.initial, birth);
-        roll_out_rates(panel, (birth, initial), self.years, fill, tally)
+        roll_out_rates((panel, &self.mortality), (birth, initial), self.years, fill, tally)
     }
 
     pub(super) fn roll_out(&self) -> Result<(Central, Vec<Singled>)> {

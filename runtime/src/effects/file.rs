@@ -3,12 +3,15 @@
 use bytemuck::{Pod, cast, cast_slice, pod_collect_to_vec};
 use migflux_io::require;
 
+use super::Basis;
 use super::drawn::LOGS;
-use super::packed::{pack, unpack};
+use super::mortality::Mortality;
 use super::pair::{Carry, EffectLink, PairModel, Reading, Slopes, SumLink};
 use super::posterior::Posterior;
 use super::sides::{MEASURES, Measures};
 use super::system::{Block, System, Total, triangle};
+use crate::packed::{pack, unpack};
+use crate::shares::{Profile, Shares};
 use crate::{Edge, Panel};
 
 const ENDS_EARLY: &str = "damaged: it ends early";
@@ -202,6 +205,7 @@ impl Posterior {
         to.mapped(&self.edges, |own| [own.birth, own.origin, own.destination]);
         to.several(&self.rates, |to, rates| to.list(rates));
         to.list(&self.variances);
+        to.list(&self.mortality.0);
         to.several(&system.pairs, Writer::pair);
         to.list(&system.patterns);
         [system.period, system.effects, system.series].into_iter().for_each(|own| to.count(own));
@@ -218,6 +222,7 @@ impl Posterior {
             destination,
         })?;
         let (rates, variances) = (rest.several(Rest::list)?, rest.list()?);
+        let mortality = Mortality(rest.list()?);
         let system = System {
             pairs: rest.several(Rest::pair)?,
             patterns: rest.list()?,
@@ -238,9 +243,42 @@ impl Posterior {
                 .eq((0..n).map(|at| (of_birth(at + 1) - of_birth(at)) * years))
             && system.pairs.len() == triangle(n - 1)
             && variances.len() == 2 * system.pairs.len() * LOGS * (years + 1)
+            && [0, n * years * n].contains(&mortality.0.len())
             && system.is_whole(years);
         require!(fits, "damaged: its sizes do not fit");
-        Ok(Self::of(initial, (edges, rates), system, variances))
+        Ok(Self { mortality, ..Self::of(initial, (edges, rates), system, variances) })
+    }
+}
+
+impl Shares {
+    pub(super) fn to_bytes(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        let mut to = Writer(&mut bytes);
+        to.list(&self.regions);
+        to.list(&self.counts);
+        to.mapped(&self.survival, |own| own.0);
+        to.mapped(&self.natives, |own| own.0);
+        to.list(&self.means);
+        to.list(&self.stds);
+        bytes
+    }
+
+    pub(super) fn read(mut rest: Rest, basis: &Basis, years: usize) -> Result<Self, String> {
+        let shares = Self {
+            first_year: basis.first_year,
+            years,
+            regions: rest.list()?,
+            counts: rest.list()?,
+            survival: rest.mapped(Profile)?,
+            natives: rest.mapped(Profile)?,
+            means: rest.list()?,
+            stds: rest.list()?,
+        };
+        require!(
+            shares.regions.len() == basis.places.len() && shares.is_whole(),
+            "damaged: its sizes do not fit"
+        );
+        Ok(shares)
     }
 }
 

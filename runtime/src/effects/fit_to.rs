@@ -13,6 +13,7 @@ fn inputs_sha256(panel: &Panel, years: usize) -> String {
     let edges = panel.edges.iter().flat_map(|edge| [edge.birth, edge.origin, edge.destination]);
     hash.update(&Vec::from_iter(edges));
     hash.update(&panel.initial_stocks);
+    hash.update(&panel.mortality);
     for year in 0..years {
         hash.update(&panel.births[year * n..][..n]);
         hash.update(&panel.death_rates[year * n..][..n]);

@@ -10,8 +10,8 @@ mod factors;
 mod file;
 mod filter;
 mod fit_to;
+mod mortality;
 mod normals;
-mod packed;
 mod pair;
 mod posterior;
 mod projection;
@@ -22,7 +22,7 @@ mod system;
 mod version_3;
 
 use std::collections::BTreeMap;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 pub use central::{Central, Tally, central};
 pub(crate) use drawn::{AllDraws, Code, Coded, Drawn, Factor, OneDraw};
@@ -31,8 +31,8 @@ pub use factors::Factors;
 use file::Rest;
 pub use filter::{Gain, Square};
 use migflux_io::{check_format, require};
+pub use mortality::Mortality;
 pub(crate) use normals::BLOCK;
-pub use packed::{pack, unpack};
 pub use pair::{
     Carry, EffectLink, LONG_PERSISTENCE, PERSISTENCE, PairModel, Reading, STATES, Slopes, State,
     SumLink, part,
@@ -50,6 +50,8 @@ pub use system::{Block, System, Total, over_pairs, summed};
 pub(crate) use version_3::Earlier;
 
 pub use crate::lanes::vectorised;
+pub use crate::packed::{pack, unpack};
+use crate::shares::Shares;
 use crate::{Error, Panel, Result};
 
 const FORMAT: &str = "migflux-effects";
@@ -87,6 +89,9 @@ struct Header {
     members: usize,
     basis: Basis,
     outlook: ProjectionRates,
+    /// The length of the shares by sex and age, with which the file ends.
+    #[serde(default)]
+    shares: usize,
 }
 
 /// The file of a [`Posterior`], which is read in full when a run first needs it.
@@ -100,6 +105,9 @@ pub struct Effects {
     version: u32,
     pub(crate) bytes: Vec<u8>,
     posterior: OnceLock<Posterior>,
+    /// Where those are in the bytes.
+    shares_from: usize,
+    shares: OnceLock<Arc<Shares>>,
 }
 
 impl std::fmt::Debug for Effects {
@@ -112,15 +120,25 @@ impl Effects {
     /// For an ensemble of this many members. Runs read the posterior back, and so give the same
     /// numbers before and after it is saved.
     pub fn new(
-        posterior: &Posterior,
+        (posterior, shares): (&Posterior, Option<&Shares>),
         basis: Basis,
         outlook: ProjectionRates,
         members: usize,
     ) -> Self {
         let (format, years) = (FORMAT.into(), posterior.years());
-        let header = Header { format, version: VERSION, years, members, basis, outlook };
+        let shares = shares.map(Shares::to_bytes).unwrap_or_default();
+        let header = Header {
+            format,
+            version: VERSION,
+            years,
+            members,
+            basis,
+            outlook,
+            shares: shares.len(),
+        };
         let mut bytes = format!("{}\n", serde_json::json!(header)).into_bytes();
         posterior.write(&mut bytes);
+        bytes.extend(shares);
         bytes.shrink_to_fit();
         Self::of(header, bytes)
     }
@@ -131,12 +149,33 @@ impl Effects {
         let header: Header = serde_json::from_slice(line).map_err(|cause| cause.to_string())?;
         let places = header.basis.places.len();
         Panel::check_size(places, header.years).map_err(|cause| cause.to_string())?;
-        require!(places > 1 && header.years > 0, "damaged: its sizes do not fit");
+        require!(
+            places > 1 && header.years > 0 && header.shares <= bytes.len() - line.len(),
+            "damaged: its sizes do not fit"
+        );
         Ok(Self::of(header, bytes))
     }
 
-    fn of(Header { version, years, members, basis, outlook, .. }: Header, bytes: Vec<u8>) -> Self {
-        Self { basis, outlook, years, members, version, bytes, posterior: OnceLock::new() }
+    fn of(
+        Header { version, years, members, basis, outlook, shares, .. }: Header,
+        bytes: Vec<u8>,
+    ) -> Self {
+        let (shares_from, (posterior, shares)) = (bytes.len() - shares, Default::default());
+        Self { basis, outlook, years, members, version, bytes, posterior, shares_from, shares }
+    }
+
+    /// Their shares by sex and age, if any evidence had those.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if they are damaged.
+    pub fn shares(&self) -> Result<Option<&Arc<Shares>>> {
+        if self.shares_from < self.bytes.len() && self.shares.get().is_none() {
+            let shares =
+                Shares::read(Rest(&self.bytes[self.shares_from..]), &self.basis, self.years);
+            let shares = shares.map_err(|cause| Error::invalid(FILE, cause))?;
+            self.shares.get_or_init(|| shares.into());
+        }
+        Ok(self.shares.get())
     }
 
     /// Whether an earlier method made them, so that today's draws are not those of its runs.
@@ -152,11 +191,17 @@ impl Effects {
         if self.are_migrated() || self.check_panel(panel).is_err() {
             return Ok(None);
         }
-        let rest = Rest(&self.bytes[first_line(&self.bytes).len()..]);
+        let rest = Rest(&self.bytes[first_line(&self.bytes).len()..self.shares_from]);
         let posterior = Posterior::read(rest, panel, self.years)
             .map_err(|cause| Error::invalid(FILE, cause))?;
-        let Posterior { initial, edges, rates, drawer, .. } = posterior;
-        Ok(Some(Solution { frame: panel.frame(&edges)?, initial, rates, system: drawer.system }))
+        let Posterior { initial, edges, rates, drawer, mortality, .. } = posterior;
+        Ok(Some(Solution {
+            frame: panel.frame(&edges)?,
+            initial,
+            rates,
+            mortality,
+            system: drawer.system,
+        }))
     }
 
     /// On the panel that they were [checked](Self::check_panel) against.
@@ -169,7 +214,7 @@ impl Effects {
             return Ok(posterior);
         }
         let (line, invalid) = (first_line(&self.bytes), |cause| Error::invalid(FILE, cause));
-        let rest = Rest(&self.bytes[line.len()..]);
+        let rest = Rest(&self.bytes[line.len()..self.shares_from]);
         let posterior = match self.are_migrated() {
             true => migrate(&Earlier::read(line, rest, panel.places.len()).map_err(invalid)?)?,
             false => Posterior::read(rest, panel, self.years).map_err(invalid)?,

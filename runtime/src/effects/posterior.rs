@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::drawn::{Code, Coded, Drawn, Draws, Factor, LOGS, ONWARD, encode};
 use super::draws::{Drawer, Multipliers};
 use super::factors::initial_stocks;
+use super::mortality::Mortality;
 use super::normals::BlockKeys;
-use super::packed::{pack, unpack};
 use super::pair::PairModel;
 use super::pair::part::RESIDENTS;
 use super::projection::ProjectionRates;
@@ -17,6 +17,7 @@ use super::system::System;
 use crate::Result;
 use crate::axes::{Edge, Place, Year};
 use crate::lanes::{LANES, Number, no_gathers, vectorised};
+use crate::packed::{pack, unpack};
 use crate::panel::Edges;
 use crate::random::SampleKey;
 
@@ -33,15 +34,16 @@ pub struct Posterior {
     pub(crate) initial: Vec<f32>,
     /// Those of the panel on which anyone moves.
     pub(super) edges: Vec<Edge>,
-    starts: Vec<u32>,
+    pub(super) starts: Vec<u32>,
     /// For each birth, the central rate of each `[year, edge]`.
     pub(super) rates: Vec<Vec<u16>>,
+    pub(crate) mortality: Mortality,
     pub(super) drawer: Drawer,
     /// Of the logs, as `[pair, side, year, log]`. The year after the last has the first stock's.
     pub(super) variances: Vec<u16>,
 }
 
-/// What a [`Posterior`] was made from.
+/// What a [`Posterior`] is made from.
 pub struct Solution {
     /// The panel's places, years and demography, with the edges on which anyone moves.
     pub frame: crate::Panel,
@@ -49,6 +51,8 @@ pub struct Solution {
     pub initial: Vec<f32>,
     /// For each birth, the [packed](pack) central rate of each `[year, edge]`.
     pub rates: Vec<Vec<u16>>,
+    /// With which they were fitted.
+    pub mortality: Mortality,
     /// The model around those.
     pub system: System,
 }
@@ -64,19 +68,15 @@ fn logs(pair: &PairModel, smoother: &Smoother<Wide>, side: usize, year: usize) -
 }
 
 impl Posterior {
-    /// From the central first stocks, each birth's [packed](pack) rates on these of the panel's edges, and
-    /// the model around them. `stage` is told the steps that are done and their total, and may stop the work.
+    /// `stage` is told the steps that are done and their total, and may stop the work.
     ///
     /// # Errors
     /// Those of `stage`.
-    pub fn new(
-        initial: Vec<f32>,
-        rates: (Vec<Edge>, Vec<Vec<u16>>),
-        system: System,
-        stage: &dyn Fn(usize, usize) -> Result<()>,
-    ) -> Result<Self> {
+    pub fn new(solution: Solution, stage: &dyn Fn(usize, usize) -> Result<()>) -> Result<Self> {
+        let Solution { frame, initial, rates, mortality, system } = solution;
+        let rates = (frame.into_data().edges, rates);
         let (rows, count) = (system.pairs[0].slopes.len(), system.pairs.len());
-        let mut posterior = Self::of(initial, rates, system, Vec::new());
+        let mut posterior = Self { mortality, ..Self::of(initial, rates, system, Vec::new()) };
         let (drawer, mut squares) = (&posterior.drawer, vec![[0.0_f32; LOGS]; 2 * count * rows]);
         for vector in 0..VECTORS {
             stage(vector, VECTORS)?;
@@ -109,7 +109,15 @@ impl Posterior {
         variances: Vec<u16>,
     ) -> Self {
         let starts = Edges::starts(&edges, initial.len().isqrt());
-        Self { initial, edges, starts, rates, drawer: Drawer::new(system), variances }
+        Self {
+            initial,
+            edges,
+            starts,
+            rates,
+            mortality: Mortality::default(),
+            drawer: Drawer::new(system),
+            variances,
+        }
     }
 
     /// The number of fitted years.

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::series::Series;
 use super::summary::Spread;
-use super::tables::{DECLARATIONS, DECLARED, Declaration, Shape, Sum};
+use super::tables::{DECLARATIONS, DECLARED, Declaration, Shape, Sum, labels_of_groups};
 use crate::axes::{Place, Year};
 use crate::effects::Blocks;
 use crate::moments::Moments;
@@ -30,6 +30,7 @@ pub(crate) struct Accumulator {
     /// In increasing order.
     pub(crate) births: Vec<Place>,
     pub(crate) regions: Regions,
+    pub(crate) labels_of_groups: Vec<String>,
     /// The parts of each declared series.
     pub(crate) series: [(&'static Declaration, Vec<Series>); DECLARED],
     /// The samples of each member.
@@ -72,6 +73,7 @@ impl Accumulator {
         Ok(Self {
             births: shape.births.to_vec(),
             regions: shape.regions.clone(),
+            labels_of_groups: labels_of_groups(&shape.panel.places),
             series: all,
             counts: vec![0; members],
             elasticities: Moments::new(inputs),

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::series::Series;
-use super::tables::{Position, Row, Shape, Sum};
+use super::tables::{Position, Row, Shape};
 use crate::axes::Year;
 use crate::{Estimates, Moment, Result, Status, Table};
 
@@ -45,14 +45,16 @@ impl Estimates<'_> {
         let (Range { start, end }, declared) = (self.panel.years.clone(), table.declaration());
         match self.moments.parts(declared).is_empty() || self.labels(table).is_empty() {
             true => start..start,
-            false => start..end + i32::from(declared.sum == Sum::Stocks),
+            false => start..end + i32::from(table.is_of_stocks()),
         }
     }
 
-    /// The labels that a table's keys point to: the regions, or else the panel's places.
+    /// The labels that a table's keys point to: the regions, or else the panel's places and then any sexes and ages.
     pub fn labels(&self, table: Table) -> &[String] {
         if table.declaration().of_regions {
             &self.moments.regions.labels
+        } else if table.declaration().sum.is_by_group() {
+            &self.moments.labels_of_groups
         } else {
             &self.panel.places
         }
@@ -71,8 +73,13 @@ impl Estimates<'_> {
         let (year, labels) = ((year - years.start) as usize, self.labels(table));
         let rank = Vec::from_iter(labels.iter().map(|a| labels.iter().filter(|&b| b < a).count()));
         let (parts, births) = (self.moments.parts(declared), &self.moments.births);
-        let shape =
-            Shape { panel: self.panel, births, regions: &self.moments.regions, edges: self.edges };
+        let shape = Shape {
+            panel: self.panel,
+            births,
+            regions: &self.moments.regions,
+            edges: self.edges,
+            has_shares: declared.sum.is_by_group(),
+        };
         let mut order = Vec::from_iter(
             (0..parts.len()).filter(|&at| declared.sum.is_per_birth() || at == year),
         );

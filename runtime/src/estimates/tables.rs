@@ -13,6 +13,7 @@ use crate::lanes::Number;
 use crate::panel::Edges;
 use crate::sample::regions::Regions;
 use crate::sample::sums;
+use crate::shares::{AGES, GROUPS, SEXES, age_group};
 use crate::{Edge, Panel};
 
 /// A table of moments by year.
@@ -32,6 +33,12 @@ pub enum Table {
     NetMigration,
     /// By the regions of origin and destination.
     RegionFlows,
+    /// By origin, destination and sex. This and the next two need [shares](crate::shares).
+    FlowsBySex,
+    /// By country, sex and age, with immigration and emigration.
+    NetMigrationByAgeSex,
+    /// By residence, whether born there, sex and age.
+    StocksByAgeSex,
 }
 
 impl Table {
@@ -43,12 +50,17 @@ impl Table {
         self.into()
     }
 
+    /// Whether its figures are of 1 January, so that it has a year more.
+    pub fn is_of_stocks(self) -> bool {
+        matches!(self, Self::Stocks | Self::StocksByAgeSex)
+    }
+
     pub(crate) fn declaration(self) -> &'static Declaration {
         &DECLARATIONS[self as usize]
     }
 }
 
-pub(crate) const DECLARED: usize = 7;
+pub(crate) const DECLARED: usize = 10;
 
 /// In the order of [`Table`], and then the series that no table shows.
 pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
@@ -58,12 +70,7 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
         keys: &["origin", "destination"],
         by_member: true,
         histograms: Some(BinScale::FourthRoot),
-        rows: |at| {
-            let mut has_edge = Array::<bool, Pair>::filled([at.shape.places(); 2], false);
-            at.shape.panel.edges.iter().for_each(|edge| has_edge[edge.corridor()] = true);
-            let cells = has_edge.view().cells().zip(0..).filter(|((_, has_edge), _)| **has_edge);
-            cells.map(|(((from, to), _), cell)| Row::new(&[from, to], cell)).collect()
-        },
+        rows: |at| at.corridors().collect(),
         ..PLAIN
     },
     Declaration {
@@ -73,7 +80,7 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
         rows: |at| {
             let edges = at.shape.edges(at.part);
             let row = |(edge, cell): (&Edge, usize)| Row {
-                keys: [edge.birth, edge.origin, edge.destination],
+                keys: [edge.birth, edge.origin, edge.destination, 0],
                 cell,
             };
             edges.iter().zip(at.year.0 * edges.len()..).map(row).collect()
@@ -111,11 +118,7 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
         measures: 3,
         histograms: Some(BinScale::Linear),
         by_member: true,
-        rows: |at| {
-            let outside = at.shape.panel.outside();
-            let inside = at.shape.panel.all_places().filter(|place| Some(place.0) != outside);
-            inside.map(|place| Row::new(&[place], place.0)).collect()
-        },
+        rows: |at| at.inside().map(|place| Row::new(&[place], place.0)).collect(),
         ..PLAIN
     },
     Declaration {
@@ -129,8 +132,52 @@ pub(crate) static DECLARATIONS: [Declaration; DECLARED] = [
         },
         ..PLAIN
     },
+    Declaration {
+        name: "flows_by_sex",
+        sum: Sum::CorridorsBySex,
+        keys: &["origin", "destination", "sex"],
+        rows: |at| {
+            let of_sex = |Row { keys: [from, to, ..], cell }: Row| {
+                [0, 1].map(|sex| Row {
+                    keys: [from, to, (at.shape.places() + sex) as u16, 0],
+                    cell: 2 * cell + sex,
+                })
+            };
+            at.corridors().flat_map(of_sex).collect()
+        },
+        ..PLAIN
+    },
+    Declaration {
+        name: "net_migration_by_age_sex",
+        sum: Sum::BalancesByGroup,
+        keys: &["country", "sex", "age"],
+        measures: 3,
+        rows: |at| at.inside().flat_map(|place| at.by_group(vec![place], place.0)).collect(),
+        ..PLAIN
+    },
+    Declaration {
+        name: "stocks_by_age_sex",
+        sum: Sum::StocksByGroup,
+        keys: &["residence", "birth", "sex", "age"],
+        rows: |at| {
+            let foreign = Place(at.shape.places() + SEXES.len() + AGES);
+            let of_place = |place: Place| {
+                at.by_group(vec![place, foreign], 2 * place.0)
+                    .chain(at.by_group(vec![place, place], 2 * place.0 + 1))
+            };
+            at.inside().flat_map(of_place).collect()
+        },
+        ..PLAIN
+    },
     Declaration { name: "total_flows", sum: Sum::Total, by_member: true, ..PLAIN },
 ];
+
+/// What the keys of the tables by sex and age point to.
+pub(super) fn labels_of_groups(places: &[String]) -> Vec<String> {
+    let (sexes, ages) =
+        (SEXES.map(|own| <&str>::from(own).into()), (0..AGES).map(|at| age_group(at).to_string()));
+    places.iter().cloned().chain(sexes).chain(ages).chain(["foreign".into()]).collect()
+}
 
 /// Everyone who moved in a year.
 pub(crate) static TOTAL_FLOWS: &Declaration = &DECLARATIONS[Table::ALL.len()];
@@ -179,11 +226,19 @@ pub(crate) enum Sum {
     Balances,
     Regions,
     Total,
+    /// These need shares by sex and age.
+    CorridorsBySex,
+    BalancesByGroup,
+    StocksByGroup,
 }
 
 impl Sum {
     pub(crate) fn is_per_birth(self) -> bool {
         matches!(self, Self::Edges | Self::Arrivals | Self::Stocks)
+    }
+
+    pub(crate) fn is_by_group(self) -> bool {
+        matches!(self, Self::CorridorsBySex | Self::BalancesByGroup | Self::StocksByGroup)
     }
 
     /// The length of a part.
@@ -196,6 +251,9 @@ impl Sum {
             Self::Balances => 3 * shape.places(),
             Self::Regions => shape.regions.labels.len().pow(2),
             Self::Total => 1,
+            Self::CorridorsBySex => SEXES.len() * shape.places().pow(2),
+            Self::BalancesByGroup => 3 * shape.places() * GROUPS,
+            Self::StocksByGroup => 2 * shape.places() * GROUPS,
         }
     }
 
@@ -210,7 +268,7 @@ impl Sum {
             Self::Balances => sums::balances(flows.by_pair()).concat().into(),
             Self::Regions => regions.sum(flows.by_pair()).into(),
             Self::Total => vec![sums::total(flows)].into(),
-            Self::Edges | Self::Arrivals | Self::Stocks => unreachable!("its parts are by birth"),
+            _ => unreachable!("its parts are by birth, or by sex"),
         }
     }
 }
@@ -219,7 +277,10 @@ impl Declaration {
     pub(crate) fn parts(&self, shape: Shape) -> std::ops::Range<usize> {
         match self.sum.is_per_birth() {
             true => 0..shape.births.len(),
-            false if shape.births.len() == shape.places() => 0..shape.years(),
+            false if self.sum.is_by_group() && !shape.has_shares => 0..0,
+            false if shape.births.len() == shape.places() => {
+                0..shape.years() + usize::from(self.sum == Sum::StocksByGroup)
+            }
             false => 0..0,
         }
     }
@@ -232,6 +293,7 @@ pub(crate) struct Shape<'a> {
     pub(crate) births: &'a [Place],
     pub(crate) regions: &'a Regions,
     pub(crate) edges: Edges<'a>,
+    pub(crate) has_shares: bool,
 }
 
 impl<'a> Shape<'a> {
@@ -259,6 +321,28 @@ pub(crate) struct Position<'a> {
 }
 
 impl Position<'_> {
+    /// Those that have an edge.
+    fn corridors(self) -> impl Iterator<Item = Row> {
+        let mut has_edge = Array::<bool, Pair>::filled([self.shape.places(); 2], false);
+        self.shape.panel.edges.iter().for_each(|edge| has_edge[edge.corridor()] = true);
+        let cells = has_edge.indices().zip(0..).filter(move |(corridor, _)| has_edge[*corridor]);
+        cells.map(|((from, to), cell)| Row::new(&[from, to], cell))
+    }
+
+    fn inside(self) -> impl Iterator<Item = Place> {
+        let outside = self.shape.panel.outside();
+        self.shape.panel.all_places().filter(move |place| Some(place.0) != outside)
+    }
+
+    /// A row for each sex and age after these `keys`, in the profile of this number.
+    fn by_group(self, keys: Vec<Place>, profile: usize) -> impl Iterator<Item = Row> {
+        let n = self.shape.places();
+        (0..GROUPS).map(move |at| {
+            let group = [Place(n + at / AGES), Place(n + SEXES.len() + at % AGES)];
+            Row::new(&[&keys[..], &group].concat(), profile * GROUPS + at)
+        })
+    }
+
     fn destinations(self) -> impl Iterator<Item = Place> {
         self.shape.edges(self.part).iter().map(|edge| edge.corridor().1)
     }
@@ -280,7 +364,7 @@ impl Position<'_> {
 
 /// A row's places, and the cell of its first measure.
 pub(crate) struct Row {
-    pub(crate) keys: [u16; 3],
+    pub(crate) keys: [u16; 4],
     pub(crate) cell: usize,
 }
 

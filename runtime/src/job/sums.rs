@@ -8,10 +8,27 @@ use rayon::prelude::*;
 use crate::model::response::Fitted;
 use crate::sampling::fitted::{self, replay::Replay};
 use crate::sampling::sampler::{Sampler, births};
-use crate::sums::Terms;
+use crate::sums::{Sum, Terms};
 use crate::{ElasticityEdges, Error, Result, Run};
 
 impl Run<'_> {
+    /// As [`Panel::compile`](crate::Panel::compile), and also by sex or age if the ensemble has [shares](crate::shares).
+    ///
+    /// # Errors
+    /// Those of that, and of [`Self::check_births`].
+    pub fn compile(&self, sum: &Sum) -> Result<Terms> {
+        let shares =
+            self.ensemble.effects().filter(|_| sum.is_by_sex_or_age()).map(|own| own.shares());
+        let terms = match shares.transpose()?.flatten() {
+            Some(_) => Terms {
+                by_sex_or_age: Some((sum.quantity, sum.sex, sum.age)),
+                ..self.panel.compile(&Sum { sex: None, age: None, ..sum.clone() })?
+            },
+            None => self.panel.compile(sum)?,
+        };
+        self.check_births(&terms).map(|()| terms)
+    }
+
     /// Whether its samples have all the births in a sum.
     ///
     /// # Errors
@@ -29,7 +46,7 @@ impl Run<'_> {
         }
     }
 
-    /// For each sum that its panel has [compiled](crate::Panel::compile), its value in every sample
+    /// For each sum that it has [compiled](Self::compile), its value in every sample
     /// of [`Self::for_each_sample`]. Only the births that the sums need are rolled out.
     ///
     /// # Errors
@@ -62,7 +79,7 @@ impl Run<'_> {
                         births(&run)?,
                     ),
                 };
-                return fitted::sums::samples(&replay, sums);
+                return fitted::by_age_sex::samples(&replay, sums);
             }
         }
         let mut values = Vec::from_iter(sums.iter().map(|_| Vec::with_capacity(samples)));

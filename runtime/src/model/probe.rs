@@ -10,7 +10,7 @@ use super::rates::{Exposed, roll_out_rates};
 use super::response::Fitted;
 use super::step::{Accounting, BirthState};
 use crate::axes::{Array, Axis, EdgeIndex, Place, Year};
-use crate::effects::{Earlier, Posterior, central, pack};
+use crate::effects::{Earlier, Mortality, Posterior, Solution, central, pack};
 use crate::network::Network;
 use crate::{Backend, Covariate, Ensemble, Panel, Precision, Result, StockRule};
 
@@ -115,7 +115,7 @@ impl<'a> Fitted<'a> {
         let Some(effects) = ensemble.effects() else { return Ok(None) };
         let posterior =
             effects.posterior(panel, |own| migrate(own, panel, ensemble, effects.years))?;
-        Ok(Some(Self { posterior, outlook: effects.outlook }))
+        Ok(Some(Self { posterior, outlook: effects.outlook, shares: effects.shares()? }))
     }
 }
 
@@ -144,11 +144,12 @@ fn migrate(
     }
     let rates = panel.all_places().zip(means).map(|(birth, mean)| mean.into_rates(panel, birth));
     let rates = Vec::from_iter(rates);
+    let mortality = Mortality::default();
     let (central, _) = central(panel, years, |birth, tally| {
         let fill =
             |year, _: &[f64], own: &mut [f32]| own.copy_from_slice(rates[birth].view().row(year));
         roll_out_rates(
-            panel,
+            (panel, &mortality),
             (birth, initial_stocks::unperturbed(panel, birth)),
             years,
             fill,
@@ -157,7 +158,6 @@ fn migrate(
     })?;
     let packed = rates.into_iter().map(|own| own.iter().copied().map(pack).collect()).collect();
     let system = earlier.system(panel, &central);
-    Posterior::new(panel.initial_stocks.clone(), (panel.edges.clone(), packed), system, &|_, _| {
-        Ok(())
-    })
+    let (frame, initial) = (panel.frame(&panel.edges)?, panel.initial_stocks.clone());
+    Posterior::new(Solution { frame, initial, rates: packed, mortality, system }, &|_, _| Ok(()))
 }

@@ -5,7 +5,7 @@
 
 use super::step::{Accounting, BirthState, Step};
 use crate::axes::{Axis, Place, Year};
-use crate::effects::Tally;
+use crate::effects::{Mortality, Tally};
 use crate::lanes::{Number, no_gathers, vectorised};
 use crate::panel::EdgesByOrigin;
 use crate::{Panel, Result, StockRule};
@@ -108,7 +108,7 @@ impl Accounting<'_> {
 /// # Errors
 /// [`Error::Overflow`](crate::Error::Overflow).
 pub fn roll_out_rates(
-    panel: &Panel,
+    (panel, mortality): (&Panel, &Mortality),
     (birth, initial): (Place, Vec<f64>),
     years: usize,
     mut fill: impl FnMut(Year, &[f64], &mut [f32]),
@@ -125,6 +125,10 @@ pub fn roll_out_rates(
     let mut flows = vec![0.0; panel.edges_of(birth).len()];
     accounting.roll_out(years, |step| {
         let before = people.stocks.clone();
+        let step = &Step {
+            death_rates: &mortality.death_rates(birth, step.year, step.death_rates),
+            ..*step
+        };
         accounting.step_by_rates(step, (&mut people, &mut flows), false, |stocks, rates| {
             fill(step.year, stocks, rates);
             Ok(())

@@ -3,6 +3,9 @@
 //! They are always shown the central stocks, so no draw changes their answer and no stock feeds itself.
 //! After the fitted years they keep the stocks and the latent state of the last one.
 
+use std::borrow::Cow;
+use std::sync::Arc;
+
 use super::network_flows::Model;
 use super::rates::Exposed;
 use super::step::{BirthState, Step};
@@ -10,6 +13,8 @@ use crate::Result;
 use crate::axes::{Place, Year};
 use crate::effects::{Drawn, Factor, OneDraw, Posterior, ProjectionRates, USUAL_YEARS};
 use crate::kernel::{Aligned, aligned_zeros};
+use crate::random::SampleKey;
+use crate::shares::{Draw, SampleShares, Shares};
 
 /// A forecast follows a change in the networks' flow only up to this factor.
 const MAX_CHANGE: f32 = 4.0;
@@ -23,12 +28,23 @@ const TRICKLE: f32 = 1e-6;
 pub(crate) struct Fitted<'a> {
     pub(crate) posterior: &'a Posterior,
     pub(crate) outlook: ProjectionRates,
+    pub(crate) shares: Option<&'a Arc<Shares>>,
 }
 
 impl Fitted<'_> {
     /// The year after the fitted ones.
     pub(crate) fn end(self) -> Year {
         Year(self.posterior.years())
+    }
+
+    /// One birth's, by residence.
+    pub(crate) fn death_rates<'s>(self, birth: Place, step: &Step<'s>) -> Cow<'s, [f32]> {
+        self.posterior.mortality.death_rates(birth, step.year, step.death_rates)
+    }
+
+    /// Those of a sample, or without any the central ones.
+    pub(crate) fn shares_of(self, key: Option<SampleKey>) -> Option<SampleShares> {
+        Some(SampleShares { shares: self.shares?.clone(), draw: key.map(Draw::of) })
     }
 
     /// The first stocks of one draw, or without any the central ones.
@@ -120,7 +136,7 @@ impl<'a> Response<'a> {
             plain = ask(reference, &mut path.latent_before.clone())?;
             flows = path.forecast(fitted.outlook, year.0 + 1 - end.0, &plain);
             rates.copy_from_slice(&flows);
-            let death_rates = panel.death_rates().row(end - 1);
+            let death_rates = &fitted.death_rates(birth, &Step::of_panel(panel, end - 1));
             Exposed {
                 edges: reference.edges.of(birth),
                 birth,
@@ -178,6 +194,7 @@ impl Path {
             (self.people.stocks.clone(), self.latent.clone());
         model.ask(step, (birth, &self.people.stocks), &mut self.latent, &mut self.asked)?;
         let own = (&mut self.people, &mut self.flows[..]);
+        let step = &Step { death_rates: &fitted.death_rates(birth, step), ..*step };
         model.accounting().step_by_rates(step, own, false, |_, rates| {
             fitted.posterior.rates(birth, step.year, rates);
             Ok(())

@@ -67,6 +67,7 @@ impl Rollout {
         let mut flows = vec![0.0; positions.len()];
         self.record(accounting, initial, |step, people, all| {
             let is_later = step.year >= fitted.end();
+            let step = &Step { death_rates: &fitted.death_rates(people.birth, step), ..*step };
             accounting.step_by_rates(step, (people, &mut flows), is_later, |_, own| {
                 fill(step.year, own)
             })?;

@@ -11,7 +11,7 @@ impl Panel {
     /// [`Error::Mismatch`] if it reaches outside the panel's years, selects nobody, or is by sex or age.
     pub fn compile(&self, sum: &Sum) -> Result<Terms> {
         if sum.is_by_sex_or_age() {
-            return Err(Error::Mismatch("the model has no sex or age".into()));
+            return Err(Error::Mismatch("these estimates have no sex or age, which need a reconciled ensemble with evidence of them".into()));
         }
         self.check_years(sum, self.years.end)?;
         self.select(sum)

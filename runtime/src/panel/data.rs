@@ -28,6 +28,8 @@ pub struct PanelData {
     pub births: Vec<f32>,
     /// The share of residents who die in a year, `[year, place]`.
     pub death_rates: Vec<f32>,
+    /// Deaths a person-year, as `[year, place, sex, age]` for the observed years and the groups of [`shares`](crate::shares), or none at all.
+    pub mortality: Vec<f32>,
     /// `[year, place]`.
     pub population: Vec<f32>,
     /// On 1 January of the first year, `[birth, residence]`.

@@ -192,7 +192,10 @@ impl Panel {
 
     /// Its places, years, births and deaths, with these edges. That is all that a fitted model's stock
     /// equation reads, and it has no observation.
-    pub(crate) fn frame(&self, edges: &[Edge]) -> Result<Self> {
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] unless the edges are sorted and of its places.
+    pub fn frame(&self, edges: &[Edge]) -> Result<Self> {
         let zeros = |like: &[f32]| vec![0.0; like.len()];
         // Those say which stocks of the place outside count.
         let tables = self.stock_tables.iter().filter(|_| self.outside().is_some());

@@ -45,6 +45,11 @@ pub(super) fn panel(data: &PanelData) -> Check {
     for (what, labels) in [("names", &data.names), ("regions", &data.regions)] {
         require!([0, n].contains(&labels.len()), "{} {what} for {n} places", labels.len());
     }
+    require!(
+        [0, data.observed_years().len() * n * 32].contains(&data.mortality.len())
+            && data.mortality.iter().all(|own| COUNT.0.contains(own)),
+        "mortality needs a rate that is not negative for each observed year, place, sex and age group"
+    );
     edges(data)?;
     covariates(data)?;
     data.covariates.iter().try_for_each(|covariate| rules(data, covariate))?;

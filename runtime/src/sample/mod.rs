@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use crate::axes::{Array, Place, Shaped, Year};
 use crate::model::rollout::Rollout;
 use crate::random::SampleKey;
+use crate::shares::{ARRIVING, DEPARTING, SampleShares, Summed, split};
 use crate::sums::{Cell, Terms};
 use crate::{Panel, Run, Status, Warning};
 
@@ -26,6 +27,8 @@ pub struct Sample<'a> {
     pub(crate) flows: Array<f64, (Year, Place, Place)>,
     net_migration: Array<f64, (Year, Place)>,
     pub(crate) baseline: Option<Box<Self>>,
+    /// Those of its key.
+    pub(crate) shares: Option<SampleShares>,
     statuses: Vec<Status>,
     warnings: Arc<[Warning]>,
 }
@@ -42,6 +45,7 @@ impl<'a> Sample<'a> {
             flows: Array::filled([years, n, n], 0.0),
             net_migration: Array::filled([years, n], 0.0),
             baseline,
+            shares: None,
             statuses: panel.years.clone().map(|year| run.status(year)).collect(),
             warnings: warnings.clone(),
         };
@@ -119,14 +123,46 @@ impl<'a> Sample<'a> {
         Some(self.rollout(birth.into())?.arrivals.view().row(self.panel.year_of_flows(year)?))
     }
 
+    /// All births' arrivals as `[birth, destination, sex, age]`, if the ensemble has [shares](crate::shares). Births outside
+    /// the run have NaN.
+    pub fn arrivals_by_age_sex(&self, year: i32) -> Option<Vec<f64>> {
+        let absent = vec![f64::NAN; self.panel.places.len()];
+        let rows =
+            self.panel.all_places().flat_map(|birth| self.arrivals(year, birth).unwrap_or(&absent));
+        self.panel
+            .year_of_flows(year)
+            .and(self.shares())?
+            .arrivals(year, &Vec::from_iter(rows.copied()))
+    }
+
+    /// Net migration in all years, as `[year, place, sex, age]`.
+    pub fn net_migration_by_age_sex(&self) -> Option<Vec<f64>> {
+        let SampleShares { shares, draw } = self.shares().filter(|_| !self.flows.is_empty())?;
+        let (summed, mut all) = (Summed::new(shares, *draw, false), Vec::new());
+        for year in self.panel.all_years() {
+            let [_, arrived, left] = sums::balances(self.flows.view().at(year));
+            for place in 0..arrived.len() {
+                let [arrived, left] = [(ARRIVING, &arrived), (DEPARTING, &left)]
+                    .map(|(way, own)| split(summed.of_place(year.0, place, way), own[place]));
+                all.extend(arrived.into_iter().zip(left).map(|(arrived, left)| arrived - left));
+            }
+        }
+        Some(all)
+    }
+
+    /// What splits its arrivals by sex and age.
+    pub fn shares(&self) -> Option<&SampleShares> {
+        self.shares.as_ref()
+    }
+
     /// People of this birth on 1 January, by residence.
     pub fn stocks(&self, year: i32, birth: impl Into<Place>) -> Option<&[f64]> {
         Some(self.rollout(birth.into())?.stocks.view().row(self.panel.year_of_stocks(year)?))
     }
 
-    /// The value of a sum that its panel has [compiled](Panel::compile).
+    /// The value of a sum that its panel has [compiled](Panel::compile). One by sex or age needs [`Run::sample_sums`].
     pub fn sum(&self, terms: &Terms) -> Option<f64> {
-        terms.value(|year, cell| {
+        Some(terms).filter(|own| !own.is_by_sex_or_age())?.value(|year, cell| {
             Some(match cell {
                 Cell::Corridor(origin, to) => self.flows.along((self.summed(year)?, origin))[to],
                 Cell::Net(place) => self.net_migration(year)?[place],

@@ -122,6 +122,7 @@ impl Sampler<'_> {
             births: &self.births,
             regions: &self.regions,
             edges: self.moving(),
+            has_shares: self.fitted.is_some_and(|own| own.shares.is_some()),
         }
     }
 }

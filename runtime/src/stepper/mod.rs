@@ -16,6 +16,7 @@ use crate::random::SampleKey;
 use crate::run::cases::Bindings;
 use crate::sample::sums;
 use crate::sampling::sampler::Sampler;
+use crate::shares::SampleShares;
 use crate::{
     Covariate, ElasticityEdges, Error, Layout, Panel, Result, Run, Sampling, Status, Warning,
 };
@@ -89,7 +90,7 @@ impl<'a> Stepper<'a> {
         let key = sampler.key(0, draw);
         let Bindings { reference, changed: unchanged, .. } = sampler.inputs.of_sample(run, key)?;
         let drawn = sampler.fitted.filter(|_| run.options.draws > 0).map(
-            |Fitted { posterior, outlook }| {
+            |Fitted { posterior, outlook, .. }| {
                 let (keys, mut drawn) =
                     ([SampleKey { draw: draw / BLOCK, ..key }; 2], Drawn::default());
                 let years = 0..run.panel.years.len().max(posterior.years() + 1);
@@ -228,7 +229,7 @@ impl<'a> Stepper<'a> {
             let (birth, edges) = (people.birth, models[1].edges.of(people.birth));
             let (mut moves, is_later) = (vec![0.0; edges.all.len()], step.year >= fitted.end());
             models[1].accounting().step_by_rates(
-                step,
+                &Step { death_rates: &fitted.death_rates(birth, step), ..*step },
                 (people, &mut moves),
                 is_later,
                 |_, rates| {
@@ -264,6 +265,16 @@ impl<'a> Stepper<'a> {
     /// The last step's arrivals, as `[birth, destination]`.
     pub fn arrivals(&self) -> Vec<f64> {
         self.by_birth(self.moved(), |people| &people.arrivals)
+    }
+
+    /// Those as `[birth, destination, sex, age]`, if the ensemble has [shares](crate::shares).
+    pub fn arrivals_by_age_sex(&self) -> Option<Vec<f64>> {
+        self.shares()?.arrivals((self.year() - 1).max(self.panel().years.start), &self.arrivals())
+    }
+
+    /// What splits its arrivals so.
+    pub fn shares(&self) -> Option<SampleShares> {
+        self.sampler.fitted?.shares_of(self.drawn.as_ref().map(|_| self.sampler.key(0, self.draw)))
     }
 
     /// The last step's flows, as `[origin, destination]`.

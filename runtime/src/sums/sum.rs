@@ -39,6 +39,15 @@ pub struct Ages {
     pub to: Option<u8>,
 }
 
+impl std::fmt::Display for Ages {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.to {
+            Some(to) => write!(out, "{}-{to}", self.from),
+            None => write!(out, "{}+", self.from),
+        }
+    }
+}
+
 /// Some moves or some residents.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Sum {

@@ -1,6 +1,6 @@
 //! The compiler: a sum as a weighted total of the cells that every sample and table has.
 
-use super::{Places, Quantity, Sum};
+use super::{Ages, Places, Quantity, Sex, Sum};
 use crate::axes::Place;
 
 /// One figure of a year. Each sum takes the coarsest that it can.
@@ -38,9 +38,15 @@ pub struct Terms {
     pub years: Vec<(i32, f64)>,
     /// With their signs.
     pub cells: Vec<(Cell, f64)>,
+    /// Of a sum that is a share of that total.
+    pub(crate) by_sex_or_age: Option<(Quantity, Option<Sex>, Option<Ages>)>,
 }
 
 impl Terms {
+    pub(crate) fn is_by_sex_or_age(&self) -> bool {
+        self.by_sex_or_age.is_some()
+    }
+
     /// `None` if any cell is.
     pub fn value(&self, mut cell: impl FnMut(i32, Cell) -> Option<f64>) -> Option<f64> {
         let mut total = 0.0;
@@ -57,7 +63,7 @@ impl Sum {
     /// Its terms among this many places, for all sexes and ages.
     /// [`Panel::compile`](crate::Panel::compile) also checks them against a panel.
     pub fn compile(&self, places: usize) -> Terms {
-        Terms { years: self.years(), cells: self.cells(places) }
+        Terms { years: self.years(), cells: self.cells(places), by_sex_or_age: None }
     }
 
     /// The calendar years of those terms, with their weights.

@@ -21,7 +21,7 @@ function writeHeader() {
   const births = data.births?.map((label) => data.names[data.places.indexOf(label)]).join(", ");
   const subject = `${births ? `of people born in ${births}` : `between ${data.places.length} places`}, ${data.firstYear}–${data.lastYear}`;
   document.title = $("title").textContent = `${kind} ${subject}${data.scenario ? `, in the scenario “${data.scenario}”` : ""}`;
-  $("summary").textContent = `An estimated ${short(total(lastObserved - data.firstYear).mean)} people moved in ${lastObserved}. All figures are a model's estimates, and have no age or sex.`;
+  $("summary").textContent = `An estimated ${short(total(lastObserved - data.firstYear).mean)} people moved in ${lastObserved}. All figures are a model's estimates.`;
   const small = areCountries ? ["Estimates are rough for places of under a million people."] : [];
   const narrow = data.isReconciled ? [] : ["These estimates are not reconciled with the reported figures, so at most single corridors have intervals."];
   const bare = data.hasFigures ? [] : ["This page leaves out the sources' own figures, which are under their publishers' terms."];

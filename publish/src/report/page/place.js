@@ -10,6 +10,8 @@ function drawPlace(view) {
   $("place-summary").replaceChildren(...lines.map(sentence));
   if (!isWhole) $("balance-title").textContent = "Arrivals";
   overTime("balance", lines);
+  pyramid("arrival-ages", place, year, (first, last) => `Arrivals by sex and age, ${first} to ${last}`);
+  pyramid("resident-ages", data.places.length + place, year, (first) => `The foreign-born by sex and age on 1 January ${first}`);
 
   const lists = [
     ["origins", isWhole ? `Where arrivals came from in ${when}` : `Arrivals by birth in ${when}`, isWhole ? "Origin" : "Birthplace", moves, "to", BLUE],
@@ -35,6 +37,8 @@ function drawCorridor(view) {
   $("corridor-title").textContent = `${isWhole ? "" : "Born in "}${from} → ${to}`;
   $("stock-title").textContent = `Born in ${from}, living in ${to}`;
   const when = years[view.year];
+  const rank = data.pyramids?.corridors.indexOf(view.from * data.places.length + view.to) ?? -1;
+  pyramid("corridor-ages", rank < 0 ? rank : 2 * data.places.length + rank, view.year, (first, last) => `Moves by sex and age, ${first} to ${last}`);
   const parts = [["moves", moves, "Moves", `Moves in ${yearLabel(when)}`, BLUE], ["stock", stocks, "People", `Born there and living here on 1 January ${when}`, RED]];
   const sentences = parts.map(([id, table, name, what, color]) => {
     const pair = table.find(view.from, view.to);

@@ -64,6 +64,7 @@ fn sample_value(arrays: Arrays) -> Value {
         ("net_migration", arrays.net_migration.map_or(Value::Null, Value::Numbers)),
         ("arrivals", Value::Numbers(arrays.arrivals)),
         ("stocks", Value::Numbers(arrays.stocks)),
+        ("shares", arrays.shares.map_or(Value::Null, |own| Value::Handle(Handle::new(own)))),
         ("baseline", arrays.baseline.map_or(Value::Null, |baseline| sample_value(*baseline))),
     ])
 }

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use migflux_api::host::Flag;
+use migflux_api::shares::SampleShares;
 use migflux_api::{OwnedRun, OwnedStepper, Result, Stepper};
 use savvy::{RawSexp, RealSexp, savvy};
 
@@ -70,7 +71,19 @@ fn rs_state(stepper: &Handle) -> savvy::Result<Task> {
             ("flows", Value::Numbers(stepper.flows())),
             ("arrivals", Value::Numbers(stepper.arrivals())),
             ("net_migration", Value::Numbers(stepper.net_migration())),
+            ("shares", stepper.shares().map_or(Value::Null, |own| Value::Handle(Handle::new(own)))),
         ]))
+    })
+}
+
+#[savvy]
+fn rs_split(shares: &Handle, year: i32, arrivals: RealSexp) -> savvy::Result<Task> {
+    let (shares, arrivals) = (shares.clone(), arrivals.to_vec());
+    Task::start(1, move |_| {
+        Ok(shares
+            .get::<SampleShares>()?
+            .arrivals(year, &arrivals)
+            .map_or(Value::Null, Value::Numbers))
     })
 }
 

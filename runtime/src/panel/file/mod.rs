@@ -15,6 +15,7 @@ use crate::{Covariate, Credit, Edge, ObservedStocks, PanelData};
 
 const FORMAT: &str = "migflux-panel";
 const VERSION: u32 = 2;
+const MORTALITY: &str = "mortality";
 /// All metadata sits under one key, because safetensors writes several keys in hash order.
 const HEADER_KEY: &str = "migflux";
 
@@ -71,6 +72,12 @@ pub(super) fn encode(data: &PanelData) -> Result<Vec<u8>, String> {
     );
     if let Some(errors) = &data.initial_stock_errors {
         tensors.push(("initial_stock_errors".into(), floats(&[n, n], errors)));
+    }
+    if !data.mortality.is_empty() {
+        tensors.push((
+            MORTALITY.into(),
+            floats(&[data.observed_years().len(), n, 2, 16], &data.mortality),
+        ));
     }
     for covariate in &data.covariates {
         let tensor = floats(&covariate.layout.shape(years, n), &covariate.values);
@@ -153,6 +160,13 @@ pub(super) fn decode(bytes: &[u8]) -> Result<(PanelData, bool), String> {
         edges: edges.collect(),
         births: file.array("births", &[years, n])?,
         death_rates: file.array("death_rates", &[years, n])?,
+        mortality: match file.0.tensor(MORTALITY) {
+            Ok(_) => file.array(
+                MORTALITY,
+                &[(span.start..header.projected_from.unwrap_or(span.end)).len(), n, 2, 16],
+            )?,
+            Err(_) => Vec::new(),
+        },
         population: file.array("population", &[years, n])?,
         initial_stocks: file.array("initial_stocks", &[n, n])?,
         initial_stock_errors: file

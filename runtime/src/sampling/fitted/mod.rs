@@ -3,8 +3,9 @@
 //! A job first finds each block's multipliers, which are all that a checkpoint or a shard holds. The
 //! tables, any sums and any whole samples are then replayed from those.
 
+pub(crate) mod by_age_sex;
 pub(crate) mod replay;
-pub(crate) mod sums;
+mod sums;
 mod tables;
 mod whole;
 

@@ -13,6 +13,7 @@ use crate::model::step::{Accounting, BirthState, Step};
 use crate::random::SampleKey;
 use crate::run::cases::Bindings;
 use crate::sampling::sampler::Sampler;
+use crate::shares::Draw;
 use crate::{Error, Result, Run, StockRule};
 
 /// So few blocks are not worth another thread.
@@ -105,6 +106,11 @@ impl<'r> Replay<'r> {
         (0..self.members.len()).flat_map(of_member).collect()
     }
 
+    /// That of the shares by sex and age in a block's first sample. The others follow in turn.
+    pub(super) fn first_of_shares(&self, [position, block]: BlockOf) -> usize {
+        Draw::of(SampleKey { seed: 0, member: self.members[position], draw: block * BLOCK }).number
+    }
+
     /// Those of one or two blocks.
     fn keys(&self, blocks: &[BlockOf]) -> Result<[SampleKey; 2]> {
         if (self.run.cancelled)() {
@@ -154,7 +160,7 @@ impl<'r> Replay<'r> {
         years: Range<usize>,
         drawn: &mut Drawn,
     ) -> Result<()> {
-        let (keys, Fitted { posterior, outlook }) = (self.keys(blocks)?, self.fitted);
+        let (keys, Fitted { posterior, outlook, .. }) = (self.keys(blocks)?, self.fitted);
         if self.has_draws() {
             let found = |key: SampleKey| {
                 let own = self
@@ -212,7 +218,7 @@ impl<'r> Replay<'r> {
         coded: &[Coded],
         stepped: &mut [Stepped],
     ) -> Born<'r> {
-        let Fitted { posterior, outlook } = self.fitted;
+        let Fitted { posterior, outlook, .. } = self.fitted;
         let blocks = stepped.par_chunks_mut(self.cases()).with_min_len(BLOCKS_PER_TASK).enumerate();
         blocks.for_each(|(block, cases)| {
             let stocks = posterior.initial_stocks(
@@ -275,9 +281,10 @@ impl<'r> Replay<'r> {
         (year, coded): (Year, &[Coded]),
         stepped: &mut [Stepped],
     ) -> Result<()> {
-        let (Fitted { posterior, outlook }, panel, birth) =
+        let (Fitted { posterior, outlook, .. }, panel, birth) =
             (self.fitted, self.run.panel, born.birth);
         let (rates, step) = (self.rates(group, born, year)?, &Step::of_panel(panel, year));
+        let step = &Step { death_rates: &self.fitted.death_rates(birth, step), ..*step };
         let factors =
             if coded.is_empty() { Vec::new() } else { posterior.factors(outlook, birth, year) };
         let tasks =

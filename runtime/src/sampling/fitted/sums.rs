@@ -150,7 +150,7 @@ impl Asked {
 }
 
 /// For each sum, its value in every sample, member by member.
-pub(crate) fn samples(replay: &Replay, sums: &[Terms]) -> Result<Vec<Vec<f64>>> {
+pub(super) fn samples(replay: &Replay, sums: &[Terms]) -> Result<Vec<Vec<f64>>> {
     let parts =
         replay.run.panel.all_places().zip(parts(replay, sums)).filter(|(_, own)| !own.is_empty());
     let asked = Vec::from_iter(parts.map(|(birth, parts)| Asked::new(replay, sums, birth, parts)));

@@ -9,6 +9,7 @@ use std::sync::{Mutex, PoisonError};
 use migflux_io::{CAN_SPILL, SpillArray};
 use rayon::prelude::*;
 
+use super::by_age_sex::Splitter;
 use super::replay::{Born, Group, Replay, Stepped};
 use crate::Result;
 use crate::axes::{Place, Year};
@@ -17,6 +18,7 @@ use crate::estimates::accumulator::Accumulator;
 use crate::estimates::series::Series;
 use crate::estimates::tables::Sum;
 use crate::lanes::{F32x16, F64x16, no_gathers, vectorised};
+use crate::shares::Summed;
 
 /// The most bytes of logs that are kept in memory, and in a temporary file.
 const ROOM: [usize; 2] = [250_000_000, 1_620_000_000];
@@ -49,6 +51,7 @@ pub(super) fn bytes(replay: &Replay) -> usize {
     samples
         + bytes_of_year(replay) * if spills { 1 } else { years }
         + replay.fitted.posterior.bytes_of_draws(years)
+        + replay.fitted.shares.map_or(0, |own| Summed::bytes(own))
 }
 
 impl Logs {
@@ -93,6 +96,9 @@ struct Tally<'t> {
     moments: &'t mut Accumulator,
     /// For each corridor, its flow by case and block. Births are added in their order. A run of some has none.
     corridors: Vec<Mutex<Vec<F32x16>>>,
+    splitter: Option<Splitter<'t>>,
+    /// For that, by block, case and place: the foreign-born and the natives.
+    residents: Vec<Vec<[F64x16; 2]>>,
 }
 
 /// Summarises every series from the blocks that the `moments` have.
@@ -110,7 +116,10 @@ pub(super) fn fill(
     let (mut stepped, mut all) = (replay.room(group), Vec::<Born>::new());
     let corridors = (0..if replay.births.len() == n { n * n } else { 0 })
         .map(|_| Mutex::new(vec![F32x16::default(); stepped.len()]));
-    let mut tally = Tally { replay, corridors: corridors.collect(), moments };
+    let splitter = Splitter::new(replay);
+    let residents =
+        vec![vec![Default::default(); n]; splitter.as_ref().map_or(0, |_| stepped.len())];
+    let mut tally = Tally { replay, corridors: corridors.collect(), moments, splitter, residents };
     for year in 0..years {
         if year == logs.years.end {
             logs.draw(
@@ -176,6 +185,17 @@ impl Tally<'_> {
                 gather(stepped, replay.cases(), to, |own| own.people.stocks[at])
             });
         }
+        let Some(splitter) = &self.splitter else { return };
+        self.residents.par_iter_mut().zip(stepped).with_min_len(16).for_each(|(sums, own)| {
+            for (place, (sums, &stock)) in sums.iter_mut().zip(&own.people.stocks).enumerate() {
+                sums[usize::from(place == part)] += stock;
+            }
+        });
+        if part + 1 == n {
+            of_sum(self.moments, Sum::StocksByGroup, year.0)
+                .for_each(|series| splitter.stocks(year.0, series, &self.residents));
+            self.residents.iter_mut().for_each(|own| own.fill(Default::default()));
+        }
     }
 
     fn add_moves(&mut self, part: usize, year: Year, stepped: &[Stepped]) {
@@ -229,7 +249,7 @@ impl Tally<'_> {
             series
                 .iter()
                 .map(|(own, _)| own.sum)
-                .filter(|sum| !sum.is_per_birth() && *sum != Sum::Corridors),
+                .filter(|sum| !sum.is_per_birth() && !sum.is_by_group() && *sum != Sum::Corridors),
         );
         let of_block = |flows: &mut Vec<F64x16>, block: usize| {
             flows.clear();
@@ -241,7 +261,9 @@ impl Tally<'_> {
             .with_min_len(blocks.div_ceil(rayon::current_num_threads()))
             .map_init(Vec::new, of_block)
             .collect();
-        for (declared, parts) in series.iter_mut().filter(|(own, _)| !own.sum.is_per_birth()) {
+        for (declared, parts) in
+            series.iter_mut().filter(|(own, _)| !own.sum.is_per_birth() && !own.sum.is_by_group())
+        {
             let (series, position) =
                 (&mut parts[year], sums.iter().position(|&sum| sum == declared.sum));
             series.summarise(0..series.cells(), replay.draws(), |at, to| match position {
@@ -254,6 +276,21 @@ impl Tally<'_> {
                     |own| own.wide(),
                 ),
             });
+        }
+        if let Some((splitter, at)) =
+            self.splitter.as_ref().zip(sums.iter().position(|&own| own == Sum::Balances))
+        {
+            for series in of_sum(self.moments, Sum::CorridorsBySex, year.0) {
+                splitter.flows(
+                    year.0,
+                    series,
+                    #[inline(always)]
+                    |corridor, block| corridors[corridor][block].wide(),
+                );
+            }
+            let balances = Vec::from_iter(summed.iter().map(|own| &own[at][..]));
+            of_sum(self.moments, Sum::BalancesByGroup, year.0)
+                .for_each(|series| splitter.balances(year.0, series, &balances));
         }
         corridors.par_iter_mut().for_each(|own| own.fill(F32x16::default()));
     }

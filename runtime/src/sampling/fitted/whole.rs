@@ -90,6 +90,8 @@ impl<'a> Whole<'a> {
             },
         )?;
         sampler.complete(sample, position, draw);
+        sample.shares = fitted.shares_of(drawn.map(|_| sampler.key(position, draw)));
+        sample.baseline.iter_mut().for_each(|own| own.shares.clone_from(&sample.shares));
         Ok(sample)
     }
 }
