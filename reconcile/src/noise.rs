@@ -13,7 +13,7 @@ use crate::tails::Shocks;
 const OF_COUNTS: [[f64; 3]; 3] = [[0.02, 0.3, 0.1], [0.1, 1.0, 0.3], [0.5, 10.0, 1.0]];
 const OF_NET: [[f64; 3]; 3] = [[0.005, 0.3, 0.1], [0.02, 1.0, 0.3], [0.02, 2.0, 0.3]];
 /// The last part of a population's residual is a share of the residual itself.
-const OF_RESIDUALS: [[f64; 3]; 3] = [[0.0001, 0.3, 0.002], [0.001, 1.0, 0.1], [0.003, 1.5, 0.1]];
+const OF_RESIDUALS: [[f64; 3]; 3] = [[0.0001, 0.3, 0.02], [0.001, 1.0, 0.1], [0.003, 1.5, 0.1]];
 /// The greatest relative part of those that the panel's own populations imply, which may be made up or held.
 const MOST_OF_POPULATION: f64 = 0.05;
 /// Their source.

@@ -15,6 +15,10 @@ const OBJECT: &[u8] = b"X\n\0\0\0";
 /// same length, it leaves the frame a plain list.
 const FRAME_CLASS: &[u8] = b"\x09\0\0\0\x0adata.frame";
 const LIST_CLASS: &str = "data_frame";
+/// A data.table has a pointer, which holds another and the columns' names. The parser reads no pointer's contents,
+/// so they are made the five items of a list.
+const POINTERS: &[u8] = b"\0\0\0\x16\0\0\0\x16\0\0\0\xfe\0\0\0\xfe";
+const LIST_OF_FIVE: [u8; 8] = [0, 0, 0, 0x13, 0, 0, 0, 5];
 const SECONDS_PER_DAY: f64 = 86_400.0;
 
 fn without_prefix(bytes: &[u8]) -> &[u8] {
@@ -53,6 +57,9 @@ fn parse(bytes: &[u8]) -> Result<RObject, String> {
     for at in Vec::from_iter(memchr::memmem::find_iter(&bytes, FRAME_CLASS)) {
         bytes[at + FRAME_CLASS.len() - LIST_CLASS.len()..][..LIST_CLASS.len()]
             .copy_from_slice(LIST_CLASS.as_bytes());
+    }
+    for at in Vec::from_iter(memchr::memmem::rfind_iter(&bytes, POINTERS)) {
+        bytes.splice(at..at, LIST_OF_FIVE);
     }
     let config = ParseConfig::default()
         .with_max_vector_length(MAX_ROWS)

@@ -30,7 +30,7 @@ use crate::prior::shared::Shared;
 
 /// A block's work grows with the cube of its totals and biases.
 const MAX_BLOCK: usize = 5_000;
-/// A population's account is as unsure of this share of its foreign-born as of its displaced.
+/// A source's model of a population is as unsure of this share of its foreign-born as of its displaced.
 const DOUBTFUL_FOREIGN: f32 = 0.15;
 const NO_SERIES: u32 = u32::MAX;
 
@@ -339,8 +339,9 @@ fn form(
         let people: f32 = places.iter().map(|&place| panel.population()[(first, place)]).sum();
         let stocks = panel.latest_stocks(panel.calendar(first));
         let foreign = |place: Place| stocks.column(place).sum::<f32>() - stocks[(place, place)];
-        let doubtful = |&place: &Place| {
-            displaced[(first, place)].hypot(DOUBTFUL_FOREIGN * foreign(place).max(0.0))
+        let share = if class.source == POPULATION { 0.0 } else { DOUBTFUL_FOREIGN };
+let doubtful = |&place: &Place| {
+            displaced[(first, place)].hypot(share * foreign(place).max(0.0))
         };
         let doubtful: f32 = places.iter().map(doubtful).sum();
         let length: f32 = years.iter().map(|(_, share)| share).sum();

@@ -30,7 +30,7 @@ const PROBES: usize = 12;
 const OF_STOCKS: f32 = 0.1;
 /// However much is known of a side's own effect, it keeps this share of its prior variance, for what changes from year to year.
 const UNEXPLAINED: f32 = 0.1;
-fn tune(name: &str, default: f32) -> f32 {
+pub(crate) fn tune(name: &str, default: f32) -> f32 {
     std::env::var(name).map_or(default, |t| t.parse().unwrap())
 }
 
