@@ -17,6 +17,7 @@ from typing import Any
 import migflux
 import numpy as np
 import pandas as pd
+import sex_age
 from hiding import hide, marks, reveals
 from numpy.typing import NDArray
 from panel_file import (
@@ -235,7 +236,7 @@ def of_world(path: Path, ensemble: migflux.Ensemble, episodes: Path) -> Figures:
 def measure(world: Path, data: Path, work: Path) -> Figures:
     whole, panel = world / "panel.safetensors", work / "panel.safetensors"
     corridors = pd.read_csv(data / "test_corridors.csv", keep_default_na=False)
-    _, hidden = hide(whole, corridors, REPORTERS, panel)
+    header, hidden = hide(whole, corridors, REPORTERS, panel, sex_age.COUNTRIES)
     config = ["--config", str(ROOT / "examples/world/train.toml"), "--members", "5", "--folds", "5"]
     for name, command in {
         "networks": ["train", *config],
@@ -244,7 +245,12 @@ def measure(world: Path, data: Path, work: Path) -> Figures:
         if not (work / name).exists():
             words = ["migflux", *command, "--panel", panel, "--out", work / name]
             subprocess.run(list(map(str, words)), check=True)
-    yield from of_hidden(panel, migflux.Ensemble.load(work / "fitted"), hidden, corridors)
+    fitted, places = migflux.Ensemble.load(work / "fitted"), header["places"]
+    yield from of_hidden(panel, fitted, hidden, corridors)
+    seen = sex_age.as_sums(observations(read_panel(panel)[1]), places)
+    tested = sex_age.as_sums(hidden[reveals(hidden, marks(places, corridors))], places)
+    run = migflux.Run(migflux.Panel.load(panel), fitted, members=[0], draws=32)
+    yield from sex_age.measure(run, seen, tested, data)
     ensemble = migflux.Ensemble.load(world / "ensemble")
     yield from of_world(whole, ensemble, data / "episodes.csv")
     yield from of_own_figures(migflux.Panel.load(whole), ensemble, work / "with-own-figures")

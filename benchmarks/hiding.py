@@ -1,12 +1,13 @@
 """Takes corridors and whole reporters out of a panel's observations."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from panel_file import ALL, NET, STOCK, as_tensors, observations, read_panel, write_panel
+from panel_file import ALL, FLOW, NET, STOCK, as_tensors, observations, read_panel, write_panel
 
 
 def marks(places: list[str], corridors: pd.DataFrame) -> NDArray[np.bool_]:
@@ -29,13 +30,23 @@ def reveals(rows: pd.DataFrame, corridors: NDArray[np.bool_]) -> "pd.Series[bool
 
 
 def hide(
-    panel: Path, corridors: pd.DataFrame, reporters: list[str], out: Path
+    panel: Path,
+    corridors: pd.DataFrame,
+    reporters: list[str],
+    out: Path,
+    by_sex_or_age: Sequence[str] = (),
 ) -> tuple[dict[str, Any], pd.DataFrame]:
-    """Writes the panel without them. Gives its header, and the hidden rows."""
+    """Writes the panel without them, nor the moves by sex or age from and to some places.
+
+    Gives its header, and the hidden rows.
+    """
     header, tensors = read_panel(panel)
     definitions = pd.DataFrame(header["definitions"])
     definitions["reporter"] = definitions.reporter.map(dict(enumerate(header["places"])))
     rows = observations(tensors).join(definitions, on="definition")
     is_hidden = reveals(rows, marks(header["places"], corridors)) | rows.reporter.isin(reporters)
+    places = pd.Index(header["places"]).get_indexer(pd.Index(by_sex_or_age))
+    is_split = (rows.quantity == FLOW) & ((rows.sex != ALL) | (rows.age_from != ALL))
+    is_hidden |= is_split & (rows.origin.isin(places) | rows.destination.isin(places))
     write_panel(out, header, tensors | as_tensors(rows[~is_hidden]))
     return header, rows[is_hidden & (rows.year <= header["last_year"])]

@@ -34,8 +34,8 @@ pub use inputs::{
 pub use migflux_evaluate::{Evaluation, Method, Quantity};
 pub use migflux_io::{Cleanup, Event};
 pub use migflux_prepare::{
-    Import, Inspection, Key, PlaceNames, Question, ReadOptions, Scheme, SumsTable, SyntheticWorld,
-    m49, read_scenario, scenario_from_json,
+    Import, Inspection, Key, PlaceNames, Question, Questions, ReadOptions, Scheme, SumsTable,
+    SyntheticWorld, m49, read_scenario, scenario_from_json,
 };
 pub use migflux_publish::{
     BayesPop, Credentials, Deposit, Export, Folder, Manifest, Metadata, Moved, Publication,

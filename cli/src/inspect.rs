@@ -9,7 +9,7 @@ use crate::messages::{note, say, watch};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// A table, a panel file or an ensemble's folder
+    /// A table, a folder of Parquet files, a panel file or an ensemble's folder
     file: PathBuf,
     /// Print a table as tidy CSV: year, countries as alpha-3, then the other columns
     #[arg(long)]
@@ -38,6 +38,12 @@ pub(crate) struct Arguments {
     /// Whether a row with only a year gives the year of the rows under it [default: found]
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     year_rows: Option<bool>,
+    /// Whether a row with only a label gives the column `section` of the rows under it [default: found]
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    section_rows: Option<bool>,
+    /// Further marks of a missing value, such as N or -9999
+    #[arg(long, value_name = "MARKS", value_delimiter = ',', allow_hyphen_values = true)]
+    missing: Option<Vec<String>>,
     /// How countries are numbered: correlates_of_war, gleditsch_ward or comtrade [default: M49]
     #[arg(long, value_name = "SCHEME")]
     codes: Option<Scheme>,
@@ -56,6 +62,8 @@ pub(crate) fn main(arguments: Arguments) -> anyhow::Result<()> {
     options.last_line = arguments.last_line;
     options.carry_down = arguments.carry_down;
     options.year_rows = arguments.year_rows;
+    options.section_rows = arguments.section_rows;
+    options.missing = arguments.missing;
     options.codes = arguments.codes;
     options.decimal = arguments.decimal;
     let inspection = Inspection::open(&arguments.file, &options)?;

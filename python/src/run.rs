@@ -8,6 +8,7 @@ use migflux_api::{
     self as runtime, Backend, ElasticityEdges, OwnedRun, Precision, RunOptions, Sampling, Scenario,
     read_scenario, scenario_from_json,
 };
+use numpy::PyArray2;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -128,6 +129,22 @@ impl Run {
         self.warn(py)?;
         let stop = Flag::default();
         Ok(Samples::start(self.owned(&stop), self.threads, stop))
+    }
+
+    /// Each row of a table of sums in every sample, as [sum, sample].
+    fn sample_sums<'py>(
+        &self,
+        py: Python<'py>,
+        sums: Bound<PyAny>,
+    ) -> Result<Bound<'py, PyArray2<f64>>> {
+        let (question, stop) =
+            (runtime::Question::Table(crate::sums::table(&sums, "sums")?), Flag::default());
+        let run = self.owned(&stop);
+        let values = stoppable(py, self.threads, &stop, &|| Ok(()), || {
+            let run = run.get();
+            Ok(run.sample_sums(&runtime::Questions::read(&question, &[], &run)?.terms)?)
+        })?;
+        Ok(PyArray2::from_vec2(py, &values).map_err(PyErr::from)?)
     }
 
     /// One member with one draw, to be advanced a year at a time. The default is the run's first member.

@@ -4,12 +4,22 @@ use toml::Value;
 
 use crate::table::{Origin, Table};
 
-/// An inline TOML table. Of several columns of numbers, it names the first.
+const VALUES: &[&str] = &["value", "values", "obs value", "valeur", "valor", "valore", "wert"];
+
+/// An inline TOML table. Of several columns of numbers, it names one that is headed as values, or else the first that varies.
 pub(super) fn of(table: &Table) -> String {
     let (found, columns) = (&table.found, &table.columns);
     let text = |text: Option<&str>| text.map(Value::from);
     let of_file = |at: &usize| columns[*at].origin == Origin::File;
-    let heading = |at: usize| Value::from(columns[at].name.as_str());
+    let name = |at: usize| {
+        [&columns[at].name]
+            .into_iter()
+            .chain(columns[at].other_names.last())
+            .find(|own| !own.is_empty())
+    };
+    let heading = |at: usize| Value::from(name(at).map_or("", String::as_str));
+    let numbers = (0..columns.len()).filter(|&at| columns[at].numeric);
+    let value = numbers.min_by_key(|&at| (!columns[at].is_headed(VALUES), !columns[at].varies()));
     let mut axes: Vec<_> = table.axes.iter().collect();
     axes.sort_by_key(|axis| ["destination", "residence"].contains(&axis.name.as_str()));
     let places = axes.iter().filter_map(|axis| {
@@ -45,20 +55,13 @@ pub(super) fn of(table: &Table) -> String {
         ("last_line", found.last_line.map(Value::from)),
         ("carry_down", found.carry_down.map(Value::from)),
         ("year_rows", found.year_rows.map(Value::from)),
+        ("section_rows", found.section_rows.map(Value::from)),
+        ("missing", found.missing.clone().map(Value::from)),
         ("codes", text(found.codes.map(|scheme| scheme.name()))),
         ("decimal", found.decimal.map(|mark| mark.to_string().into())),
-        (
-            "year",
-            table
-                .years
-                .first()
-                .copied()
-                .filter(of_file)
-                .filter(|&at| !columns[at].name.is_empty())
-                .map(heading),
-        ),
+        ("year", table.years.first().copied().filter(of_file).map(heading)),
         ("places", (!places.is_empty()).then(|| places.into())),
-        ("value", (0..columns.len()).find(|&at| columns[at].numeric).filter(of_file).map(heading)),
+        ("value", value.filter(of_file).map(heading)),
     ];
     let pairs = keys.into_iter().filter_map(|(key, value)| Some(format!("{key} = {}", value?)));
     format!("{{ {} }}", pairs.collect::<Vec<_>>().join(", "))

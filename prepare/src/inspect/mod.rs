@@ -31,7 +31,7 @@ impl Inspection {
         let folder = if path.ends_with("manifest.json") {
             path.parent()
         } else {
-            path.is_dir().then_some(path)
+            (path.is_dir() && !has_parquet(path)).then_some(path)
         };
         if let Some(folder) = folder {
             return Ok(Self(Content::Ensemble(Box::new(Ensemble::load(folder)?))));
@@ -76,4 +76,11 @@ impl Inspection {
             _ => Err(Error::Mismatch("only a table can be printed as CSV".into())),
         }
     }
+}
+
+/// Whether a folder without a manifest is a table.
+fn has_parquet(folder: &Path) -> bool {
+    let mut files = walkdir::WalkDir::new(folder).into_iter().flatten();
+    !folder.join("manifest.json").exists()
+        && files.any(|own| own.path().extension().is_some_and(|end| end == "parquet"))
 }

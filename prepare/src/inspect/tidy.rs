@@ -109,9 +109,13 @@ impl Tidy {
         }));
 
         // A time that is more than its year stays beside it.
-        let years: BTreeSet<_> =
-            times.values().filter(|time| matches!(time, Time::Date(_))).collect();
-        let dates = times.values().filter(|time| matches!(time, Time::Date(_))).count();
+        let dates = Vec::from_iter(
+            times
+                .values()
+                .filter(|time| matches!(time, Time::Date(..)))
+                .map(|time| time.first_year()),
+        );
+        let (years, dates) = (BTreeSet::from_iter(&dates), dates.len());
         let has_periods = times.values().any(|time| time.is_period()) || dates > years.len();
         if has_periods {
             notes.push("its times are not calendar years; a recipe must say how to read them with `periods`".into());

@@ -193,6 +193,7 @@ fn options(spec: &Places) -> ReadOptions {
         header_line,
         last_line,
         carry_down: Some(false),
+        section_rows: Some(false),
         named,
         ..ReadOptions::default()
     }

@@ -171,7 +171,15 @@ fn complete(
 
 fn series(context: &mut Context, title: &str, source: &Source) -> Result<SourceValues> {
     let persons = title != DEATH_RATE;
-    let mut series = SourceValues::read(source, context, &Reading::new(title, PLACE, persons))?;
+    let day = [(POPULATION, [1, 1]), (MID_YEAR, [7, 1])]
+        .into_iter()
+        .find(|own| own.0 == title)
+        .map(|own| own.1);
+    let mut series = SourceValues::read(
+        source,
+        context,
+        &Reading { day, ..Reading::new(title, PLACE, persons) },
+    )?;
     let invalid = |cause: String| crate::files::invalid(&series.path)(cause);
     if series.layout != Layout::YearPlace {
         return Err(invalid(format!("{title} needs a column of years")));

@@ -156,6 +156,7 @@ impl Recipe {
             recipe.stocks.timing == Timing::MidYear,
         )?;
         recipe.demography.mortality.iter().try_for_each(|own| mortality::read(context, own))?;
+        observations::check_sizes(context)?;
         stocks::complete(context, &recipe.stocks, &tables, &demography)?;
         stocks::read_totals(context, &recipe.stocks, &demography)?;
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use migflux_runtime::axes::Pair;
+use migflux_runtime::sums::Quantity;
 use migflux_runtime::sums::{Observation, Observations};
 use migflux_runtime::{Panel, Result};
 use statrs::statistics::{Data, Median};
@@ -64,4 +65,30 @@ fn weigh_corridors(rows: &mut [Observation]) {
     let relative = flows.iter().map(|(corridor, row)| own(row).or(medians.get(corridor).copied()));
     let weights = weights(&Vec::from_iter(relative.map(|error| error.unwrap_or(f64::NAN))));
     flows.into_iter().zip(weights).for_each(|((_, row), weight)| row.weight = weight);
+}
+
+/// Refuses moves that a place's people could not have made, which are a slip of units or a code for a missing value.
+pub(super) fn check_sizes(context: &Context) -> Result<()> {
+    let data = &context.data;
+    let most =
+        Vec::from_iter(data.all_places().map(|place| {
+            data.population().column(place).fold(0.0, |most: f32, &own| most.max(own))
+        }));
+    for row in &data.observations.rows {
+        let (sum, years) = (&row.sum, row.sum.period.touched_years());
+        let place = match sum.quantity {
+            Quantity::Flow => sum.origin.one(),
+            Quantity::Net => sum.destination.one(),
+            Quantity::Stock => None,
+        };
+        let Some(place) = place.filter(|own| Some(own.0) != context.outside) else { continue };
+        let people = most[place.0];
+        if row.value.abs() > 2.0 * f64::from(people) * years.len() as f64 + 10_000.0 {
+            return Err(context.invalid(format_args!(
+                "{}, {}: {} moves in '{}' are far more than its {people:.0} people could make; check the units (`scale`), or list that value under `missing`",
+                years.start, data.places[place], row.value, data.observations.definition(row).source
+            )));
+        }
+    }
+    Ok(())
 }

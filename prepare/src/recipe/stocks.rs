@@ -22,6 +22,16 @@ const MOST_OVER_POPULATION: f64 = 1.25;
 /// By year, with NaN where no revision has a value.
 pub(super) type Tables = BTreeMap<i32, Vec<f64>>;
 
+impl Timing {
+    fn day(self) -> [u8; 2] {
+        match self {
+            Self::StartOfYear => [1, 1],
+            Self::MidYear => [7, 1],
+            Self::YearEnd => [12, 31],
+        }
+    }
+}
+
 /// Merges the revisions; an earlier one in the recipe wins. A census of regions gives the native-born
 /// too, while the diagonal of a table of countries counts no such thing.
 pub(super) fn read(context: &mut Context, spec: &Stocks) -> Result<Tables> {
@@ -33,6 +43,7 @@ pub(super) fn read(context: &mut Context, spec: &Stocks) -> Result<Tables> {
         off_diagonal: !context.data.of_regions,
         sums_outside: true,
         has_fixed_roles: true,
+        day: Some(spec.timing.day()),
         ..Reading::new("Stocks", STOCK, true)
     };
     let mut tables = Tables::new();
@@ -269,7 +280,11 @@ pub(super) fn read_totals(
     let (n, shift) = (context.data.places.len(), i32::from(spec.timing == Timing::YearEnd));
     let (first, end) = (context.data.years.start, context.data.years.end);
     let years = Some(first - shift..=end - shift);
-    let reading = Reading { years, ..Reading::new("Totals of foreign-born", &STOCK[1..], true) };
+    let reading = Reading {
+        years,
+        day: Some(spec.timing.day()),
+        ..Reading::new("Totals of foreign-born", &STOCK[1..], true)
+    };
     let mid_year =
         demography.mid_year_population.as_ref().filter(|_| spec.timing == Timing::MidYear);
     let records = SourceValues::read(source, context, &reading)?.records;

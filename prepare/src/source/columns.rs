@@ -118,7 +118,11 @@ fn axes(
     places: &Gazetteer,
     reading: &Reading,
 ) -> Result<Vec<PlaceColumns>> {
-    let own: Vec<_> = source.places.iter().map(String::as_str).collect();
+    let own: Vec<_> = source
+        .places
+        .iter()
+        .map(|name| if source.is_year(name) { "section" } else { name })
+        .collect();
     let names = if own.is_empty() { reading.places } else { &own };
     let find = |name: &&str| {
         let lead = table.column(name)?.filter(|_| !own.is_empty());

@@ -3,7 +3,7 @@
 use migflux_runtime::Result;
 use migflux_runtime::axes::Pair;
 
-use super::Duplicates;
+use super::{Columns, Duplicates, overlaps};
 use crate::table::{Cell, Table};
 
 #[derive(Clone, Copy)]
@@ -50,6 +50,7 @@ fn in_order<'a>(a: &'a Record, b: &'a Record) -> [&'a Record; 2] {
 
 pub(super) fn duplicates(
     table: &Table,
+    columns: &Columns,
     records: &mut Vec<Record>,
     how: Duplicates,
 ) -> Result<Option<String>> {
@@ -63,7 +64,7 @@ pub(super) fn duplicates(
             (Duplicates::Error, Some(other)) => {
                 let [earlier, later] = in_order(first, other);
                 Err(table.error(later.row, format_args!(
-                    "{} conflicts with {} on {} for the same places and year (`where` can choose rows, and `duplicates` can sum them)",
+                    "{} conflicts with {} on {} for the same places and year (`where` can choose rows, and if they count different people, `duplicates` can sum them)",
                     later.value, earlier.value, table.position(earlier.row)
                 )))
             }
@@ -71,7 +72,17 @@ pub(super) fn duplicates(
             _ => Ok(combined(same, how)),
         }
     };
-    let count = merge(records, |each| (each.cell, each.year, each.group, each.part), one)?;
+    let key = |each: &Record| (each.cell, each.year, each.group, each.part);
+    if how == Duplicates::Sum {
+        records.sort_by_key(key);
+        let rows = |same: &[Record]| same.iter().map(|own| (own.row, own.value)).collect();
+        overlaps::check(
+            table,
+            columns,
+            records.chunk_by(|a, b| key(a) == key(b)).map(rows).collect(),
+        )?;
+    }
+    let count = merge(records, key, one)?;
     Ok((count > 0).then(|| format!("merged {count} repeated rows")))
 }
 

@@ -3,6 +3,7 @@
 
 mod columns;
 mod merge;
+pub(crate) mod overlaps;
 mod periods;
 mod reading;
 mod roles;
@@ -42,6 +43,7 @@ pub(crate) struct Source {
     last_line: Option<u32>,
     carry_down: Option<bool>,
     year_rows: Option<bool>,
+    section_rows: Option<bool>,
     codes: Option<Scheme>,
     decimal: Option<char>,
     /// As under `[places]`, for this table alone.
@@ -64,8 +66,7 @@ pub(crate) struct Source {
     pub(crate) negatives: Negatives,
     pub(crate) dash: Option<Dash>,
     /// Further marks of a missing value.
-    #[serde(default)]
-    missing: Vec<Scalar>,
+    missing: Option<Vec<Scalar>>,
     /// Further columns, whose values are added to those of `value`.
     #[serde(default)]
     plus: Vec<String>,
@@ -148,6 +149,11 @@ impl Source {
         Self { file: file.to_owned(), ..Self::default() }
     }
 
+    /// A column that has the years can have places only in rows of their own.
+    fn is_year(&self, heading: &str) -> bool {
+        matches!(&self.year, Some(Scalar::Text(name)) if name == heading)
+    }
+
     /// The known places, with this table's own spellings.
     pub(crate) fn gazetteer(&self, known: &Gazetteer) -> Gazetteer {
         known.with_spellings(&self.rename, &self.ignore)
@@ -182,6 +188,13 @@ impl Source {
             last_line,
             carry_down,
             year_rows,
+            section_rows: self
+                .section_rows
+                .or(Some(self.places.iter().any(|name| self.is_year(name)))),
+            missing: self
+                .missing
+                .as_ref()
+                .map(|marks| marks.iter().map(Scalar::to_string).collect()),
             codes,
             decimal,
             named,

@@ -10,6 +10,8 @@ use crate::places::spelling::mentions;
 use crate::table::{Cell, Table, Time};
 use crate::tally::listed;
 
+/// A count stands for a day that is within this many of its own.
+const NEAR: f64 = 31.0;
 const WHOLE_YEAR: &[&str] = &["total", "all", "annual", "year", "insgesamt", "ensemble"];
 
 /// When a row's value counts.
@@ -19,12 +21,16 @@ pub(crate) struct When {
     pub(crate) share: f64,
     /// Tells the parts of a year apart; zero for a whole one.
     pub(crate) part: Cell,
+    /// If the row has a date, its month and day, or `None` if either could be the other.
+    pub(crate) day: Option<Option<[u8; 2]>>,
 }
 
 pub(crate) struct Calendar<'a> {
     table: &'a Table,
     columns: &'a Columns,
     periods: Option<Periods>,
+    /// As in a [`Reading`](super::Reading).
+    day: Option<[u8; 2]>,
     times: BTreeMap<Cell, Time>,
     /// A column of months or the like, beside the years.
     parts: Option<usize>,
@@ -36,7 +42,12 @@ pub(crate) struct Calendar<'a> {
 }
 
 impl<'a> Calendar<'a> {
-    pub(crate) fn new(source: &Source, table: &'a Table, columns: &'a Columns) -> Self {
+    pub(crate) fn new(
+        source: &Source,
+        table: &'a Table,
+        columns: &'a Columns,
+        day: Option<[u8; 2]>,
+    ) -> Self {
         let merge = match source.periods {
             Some(Periods::Sum) => Some(Duplicates::Sum),
             Some(Periods::Mean) => Some(Duplicates::Mean),
@@ -48,6 +59,7 @@ impl<'a> Calendar<'a> {
             table,
             columns,
             periods: source.periods,
+            day,
             times: columns.year.map(|at| table.times(at)).unwrap_or_default(),
             parts: (0..table.columns.len()).find(is_parts),
             merge,
@@ -59,7 +71,7 @@ impl<'a> Calendar<'a> {
     pub(crate) fn when(&mut self, row: usize) -> Result<When> {
         let table = self.table;
         let beside = self.part_beside(row)?;
-        let one = |year: i32, part: Cell| When { years: year..=year, share: 1.0, part };
+        let one = |year: i32, part: Cell| When { years: year..=year, share: 1.0, part, day: None };
         let Some(at) = self.columns.year else {
             return Ok(one(self.columns.fixed_year.unwrap_or(0), beside));
         };
@@ -69,7 +81,20 @@ impl<'a> Calendar<'a> {
         };
         match (table.time(row, at, &self.times)?, self.periods) {
             (Time::Year(year) | Time::Marked(year), _) => Ok(one(year, beside)),
-            (Time::Date(year), _) => Ok(one(year, table.cell(row, at))),
+            (Time::Date(year, day), None) if let Some(wanted) = self.day => {
+                let days = |[month, day]: [u8; 2]| 30.5 * f64::from(month) + f64::from(day);
+                match day.map(|own| days(own) - days(wanted)) {
+                    Some(later) if later.abs() <= NEAR => Ok(one(year, table.cell(row, at))),
+                    Some(later) if later >= 365.0 - NEAR => Ok(one(year + 1, table.cell(row, at))),
+                    _ => refuse(&format!(
+                        "may be months from the day that is wanted, {:02}-{:02}; change `timing` or the kind of population, or take its year as it stands with periods = \"first\"",
+                        wanted[0], wanted[1]
+                    )),
+                }
+            }
+            (Time::Date(year, day), _) => {
+                Ok(When { day: Some(day), ..one(year, table.cell(row, at)) })
+            }
             (Time::Part(year, count), _) if self.merge.is_some() => {
                 self.parts_in_year = self.parts_in_year.max(count);
                 Ok(one(year, table.cell(row, at)))
@@ -89,7 +114,7 @@ impl<'a> Calendar<'a> {
                 });
                 let share =
                     if how == Periods::Spread { 1.0 / years.clone().count() as f64 } else { 1.0 };
-                Ok(When { years: years.clone(), share, part: 0 })
+                Ok(When { years: years.clone(), share, part: 0, day: None })
             }
         }
     }

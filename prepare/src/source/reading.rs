@@ -20,6 +20,8 @@ pub(crate) struct Reading<'a> {
     pub(crate) has_fixed_roles: bool,
     /// What a dash is, if the recipe implies that and the source does not say.
     pub(crate) dash: Option<Dash>,
+    /// The month and day on which its people are meant to be counted, if they are counted on one.
+    pub(crate) day: Option<[u8; 2]>,
 }
 
 impl<'a> Reading<'a> {
@@ -35,6 +37,7 @@ impl<'a> Reading<'a> {
             sums_outside: false,
             has_fixed_roles: false,
             dash: None,
+            day: None,
         }
     }
 }

@@ -81,9 +81,6 @@ impl Source {
     ) -> Result<Option<f64>> {
         let (dash, mut sum) = (self.dash.or(reading.dash), None);
         for &at in [columns.value].iter().chain(&columns.plus) {
-            if self.missing.iter().any(|mark| mark.to_string() == table.text(row, at)) {
-                continue;
-            }
             let zero = (table.is_dash(row, at) && dash != Some(Dash::Missing)).then_some(0.0);
             if let Some(value) = table.number(row, at)?.or(zero) {
                 sum = Some(sum.unwrap_or(0.0) + value);
@@ -115,7 +112,8 @@ impl Source {
         let mut reader =
             Reader { table, columns, setting, reading, tallies, groups: HashMap::new(), unknown };
         let mut units = Units::new(table, columns, self.scale, reading.persons);
-        let (mut calendar, mut all) = (Calendar::new(self, table, columns), Vec::new());
+        let (mut calendar, mut all) =
+            (Calendar::new(self, table, columns, reading.day), Vec::new());
         for row in (0..table.len()).filter(|&row| columns.chooses(table, row)) {
             let (is_dash, dash) = (table.is_dash(row, columns.value), self.dash.or(reading.dash));
             let Some(value) = self.number(table, columns, row, reading)? else {
@@ -157,7 +155,7 @@ impl Source {
         let mut notes =
             [table.notes.clone(), units.notes, calendar.notes().collect(), reader.tallies.notes()]
                 .concat();
-        notes.extend(merge::duplicates(table, &mut all, self.duplicates)?);
+        notes.extend(merge::duplicates(table, columns, &mut all, self.duplicates)?);
         notes.extend(merge::parts(table, &mut all, calendar.merge, calendar.parts_in_year)?);
         if columns.apart.is_empty() {
             merge::groups(&mut all)?;

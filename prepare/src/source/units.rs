@@ -26,17 +26,24 @@ const MULTIPLES: &[&str] = &[
 ];
 const PHRASES: &[&str] =
     &["'000", "’000", "(000)", "(1000)", "(1 000)", "in 1000", "in 1 000", "in 1,000", "en miles"];
-/// Columns that may say what a value counts.
+/// Columns that say what a value counts, and those that may.
 const UNITS: &[&str] = &[
     "unit",
     "units",
     "uom",
     "unit measure",
     "unit of measure",
-    "series",
-    "series name",
-    "indicator name",
+    "unite",
+    "unidad",
+    "unidade",
+    "unita",
+    "einheit",
 ];
+const SERIES: &[&str] = &["series", "series name", "indicator name"];
+/// The only words that a unit of persons has.
+const PERSONS: &str = "person persons people individuals inhabitants migrants head heads number numbers of nr no n ps per pers count unit units \
+    total absolute value values personne personnes persona personas pessoas persone personen personer nombre numero de di anzahl antal aantal \
+    ren myeong chelovek chel";
 
 /// A short text that has such a word does, and a longer one if it is "in thousands" or "(thousands)".
 fn says_multiple(text: &str) -> bool {
@@ -71,8 +78,9 @@ impl<'a> Units<'a> {
     ) -> Self {
         let multiplier = table.columns.iter().position(|column| column.is_multiplier());
         let is_checked = persons && scale.is_none() && multiplier.is_none();
-        let worded =
-            (0..table.columns.len()).filter(|&at| is_checked && table.columns[at].is_headed(UNITS));
+        let worded = (0..table.columns.len()).filter(|&at| {
+            is_checked && [UNITS, SERIES].iter().any(|own| table.columns[at].is_headed(own))
+        });
         let (factors, plain, value) =
             (BTreeMap::new(), BTreeSet::new(), is_checked.then_some(columns.value));
         Self {
@@ -94,7 +102,7 @@ impl<'a> Units<'a> {
             let advice = "give `scale`, such as 1000 for thousands or 1 for persons";
             Err(table.error(
                 row,
-                format_args!("'{text}' says that the values are not persons; {advice}"),
+                format_args!("'{text}' does not say that the values are single persons; {advice}"),
             ))
         };
         if let Some(column) = self.value.take().map(|at| &table.columns[at]) {
@@ -105,8 +113,16 @@ impl<'a> Units<'a> {
             }
         }
         for &at in &self.worded {
-            if self.plain.insert(table.cell(row, at)) && says_multiple(table.text(row, at)) {
-                return refuse(table.text(row, at));
+            let text = table.text(row, at);
+            let is_doubtful = || match table.columns[at].is_headed(UNITS) {
+                true => {
+                    text.contains('%')
+                        || words(text).iter().any(|word| !PERSONS.split(' ').any(|own| own == word))
+                }
+                false => says_multiple(text),
+            };
+            if self.plain.insert(table.cell(row, at)) && is_doubtful() {
+                return refuse(text);
             }
         }
         let Some(at) = self.multiplier else { return Ok(self.scale.unwrap_or(1.0)) };

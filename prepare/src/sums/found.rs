@@ -1,6 +1,6 @@
 //! The figures of one table, until its repeats and the parts of its years are merged.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use migflux_runtime::Result;
 use migflux_runtime::sums::{Definition, Observation, Observations};
@@ -39,6 +39,17 @@ impl Found {
 
     pub(super) fn add(&mut self, observation: Observation, row: usize, part: Cell) {
         self.figures.push(Figure { observation, row, part });
+    }
+
+    /// For each sum and part of a year, the rows and their values.
+    pub(super) fn repeats(&self) -> Vec<Vec<(usize, f64)>> {
+        let mut all = BTreeMap::<_, Vec<_>>::new();
+        for Figure { observation: own, row, part } in &self.figures {
+            all.entry((own.definition, &own.sum, own.bound, part))
+                .or_default()
+                .push((*row, own.value));
+        }
+        all.into_values().collect()
     }
 
     /// Sources keep the order in which they first appear, and the order of rows changes nothing else.

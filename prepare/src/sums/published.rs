@@ -15,7 +15,8 @@ use super::places::{PlaceCells, Refusal};
 use super::row::Row;
 use crate::places::Named;
 use crate::source::{
-    Calendar, Columns, DASH_UNSTATED, Negatives, Reading, Scalar, Source, Units, Unknown,
+    Calendar, Columns, DASH_UNSTATED, Duplicates, Negatives, Reading, Scalar, Source, Units,
+    Unknown, overlaps,
 };
 use crate::table::{PlaceColumns, Table};
 use crate::tally::{Tally, grouped};
@@ -230,7 +231,7 @@ impl<'a> Published<'a> {
         let name = source.file.file_name().unwrap_or_default().to_string_lossy();
         let reading = Reading::new("", &[], true);
         let mut units = Units::new(table, columns, source.scale, true);
-        let mut calendar = Calendar::new(source, table, columns);
+        let mut calendar = Calendar::new(source, table, columns, None);
         let (mut found, mut unknown) = (Found::default(), Unknown::default());
         let [mut by_case, mut elsewhere, mut outside] = [(); 3].map(|()| Tally::new(true));
         for at in (0..table.len()).filter(|&at| columns.chooses(table, at)) {
@@ -266,7 +267,7 @@ impl<'a> Published<'a> {
                 }
                 let scale = scale.unwrap_or(1.0);
                 let figure = (figure.0 * scale, figure.1.map(|error| error * scale.abs()));
-                let period = period(&row, year, turn).map_err(Refusal::from);
+                let period = period(&row, year, turn, when.day).map_err(Refusal::from);
                 match period.and_then(|period| observe(&mut found, &row, period, figure)) {
                     Ok(Some(_)) if table.is_dash(at, columns.value) && source.dash.is_none() => {
                         return Err(table.error(at, format!("a dash {DASH_UNSTATED}")));
@@ -282,6 +283,9 @@ impl<'a> Published<'a> {
         unknown.error("in its `table`").map_or(Ok(()), Err)?;
         let (parts, parts_in_year) =
             (calendar.merge.unwrap_or_default(), self.parts.unwrap_or(calendar.parts_in_year));
+        if source.duplicates == Duplicates::Sum {
+            overlaps::check(table, columns, found.repeats())?;
+        }
         let (observations, short) =
             found.merged(table, Merging { duplicates: source.duplicates, parts, parts_in_year })?;
 
@@ -306,8 +310,20 @@ impl<'a> Published<'a> {
 }
 
 /// That of a row which the table labels with this year.
-fn period(row: &Row, year: i32, turn: Option<Turn>) -> Result<Period, String> {
+fn period(
+    row: &Row,
+    year: i32,
+    turn: Option<Turn>,
+    day: Option<Option<[u8; 2]>>,
+) -> Result<Period, String> {
     let (quantity, twelve) = (row.quantity()?, Months::new(12));
+    let turn = match (turn, day.filter(|_| quantity == Quantity::Stock)) {
+        (None, Some(None)) => {
+            return Err("its day could be its month; give that date with `ends`".into());
+        }
+        (None, Some(Some([month, day]))) => Some(Turn::Ends(month.into(), day.into())),
+        _ => turn,
+    };
     let on = |month, day| NaiveDate::from_ymd_opt(year, month, day);
     let dated = || match (quantity, turn.unwrap_or(Turn::Starts(1, 1))) {
         (Quantity::Stock, Turn::Starts(month, day) | Turn::Ends(month, day)) => {

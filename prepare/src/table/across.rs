@@ -69,6 +69,23 @@ pub(super) fn by_year(
         each.time.is_period() == of_periods && (each.words.is_empty() || counts[&each.words] > 1)
     };
     let (mut found, rest): (Vec<_>, Vec<_>) = all.into_iter().partition(is_regular);
+    // A spreadsheet turns the ages 5-9 and 10-14 into dates.
+    let is_band = |(_, column, _): &(usize, &Column, &[String])| {
+        column
+            .name
+            .split_once('-')
+            .is_some_and(|(from, to)| [from, to].iter().all(|own| own.parse::<u8>().is_ok()))
+    };
+    if !found.is_empty()
+        && found.iter().all(|each| matches!(each.time, Time::Date(..)))
+        && (has_year_column || free.iter().any(is_band))
+    {
+        notes.push(format!(
+            "{} headings are dates, which a spreadsheet may have made of ages",
+            found.len()
+        ));
+        return None;
+    }
     if found.is_empty() || has_year_column && found.iter().all(|each| !each.words.is_empty()) {
         return None;
     }
@@ -161,7 +178,10 @@ pub(super) fn by_place(
     let is_matrix = shared >= 2 && 2 * shared >= known.min(in_rows.len());
     let is_evident =
         is_matrix || spelt_out >= 2 || codes >= before + 4 || (codes >= 2 && has_no_rival);
-    if !(is_most(known) && (wants_more || is_evident)) {
+    let distinct = BTreeSet::from_iter(
+        found.iter().map(|entry| entry.1).filter(|text| is_place(text) || is_in_rows(text)),
+    );
+    if !(is_most(known) && distinct.len() > 1 && (wants_more || is_evident)) {
         return None;
     }
     let found: Vec<_> =

@@ -20,9 +20,10 @@ pub(super) fn member(
     let archive =
         bytes.starts_with(b"PK\x03\x04").then(|| zip::ZipArchive::new(Cursor::new(bytes)));
     let archive = archive.transpose().map_err(damaged)?;
-    let Some(mut archive) =
-        archive.filter(|zip| zip.index_for_name("[Content_Types].xml").is_none())
-    else {
+    let Some(mut archive) = archive.filter(|zip| {
+        zip.index_for_name("[Content_Types].xml").is_none()
+            && !super::workbook::is_open_document(bytes)
+    }) else {
         return wanted
             .map_or(Ok(None), |_| Err("a member is named, but this is not a ZIP archive".into()));
     };

@@ -4,11 +4,13 @@ use std::collections::BTreeSet;
 
 use super::grid::{Cell, EMPTY, Values};
 use super::numbers::Numeral;
-use crate::places::spelling::folded;
+use crate::places::spelling::{folded, mentions};
 
 /// Columns whose numbers are labels.
 const LABEL_WORDS: &[&str] =
-    &["note", "notes", "footnote", "footnotes", "code", "age", "flag", "coverage"];
+    &["note", "notes", "footnote", "footnotes", "age", "flag", "coverage", "decimals"];
+/// The same, as any word of a heading.
+const CODE_WORDS: &[&str] = &["code", "id", "kod", "kode", "codigo", "codice"];
 /// Columns that give a power of ten for each value, as a number or a word.
 const MULTIPLIERS: &[&str] = &[
     "unit mult",
@@ -51,6 +53,11 @@ impl Column {
         Self { name: name.to_owned(), other_names: Vec::new(), origin, numeric: false, cells }
     }
 
+    /// Whether it has more than one value.
+    pub(crate) fn varies(&self) -> bool {
+        self.distinct(2).len() > 1
+    }
+
     /// Its filled values, up to `most` of them.
     pub(super) fn distinct(&self, most: usize) -> BTreeSet<Cell> {
         let mut found = BTreeSet::new();
@@ -76,8 +83,10 @@ impl Column {
     pub(super) fn is_measured(&self, values: &Values) -> bool {
         let [numbers, texts] = [Numeral::is_number, |reading| reading == Numeral::Text]
             .map(|test| self.share(values, |text| test(Numeral::of(text))));
-        let is_label =
-            self.is_headed(LABEL_WORDS) || self.is_multiplier() || self.parts_of_year().is_some();
+        let is_label = self.is_headed(LABEL_WORDS)
+            || mentions(&self.name, CODE_WORDS)
+            || self.is_multiplier()
+            || self.parts_of_year().is_some();
         numbers > 0.0 && numbers >= texts && !is_label
     }
 

@@ -9,6 +9,7 @@ use encoding_rs::Encoding;
 use super::ReadOptions;
 use super::fault::Fault;
 use super::grid::{Form, Grid, MAX_COLUMNS, check_size};
+use super::numbers::Numeral;
 use super::rows::SAMPLE;
 
 /// The last wins a tie: Eurostat packs commas inside a tab-separated key.
@@ -18,6 +19,26 @@ const SAMPLE_BYTES: usize = 1 << 18;
 
 pub(super) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Grid, Fault> {
     let (mut text, encoding) = decode(bytes, options.encoding.as_deref())?;
+    let start = text.trim_start().chars().take(300).collect::<String>().to_lowercase();
+    let others = [
+        (start.starts_with("<?xml"), "XML"),
+        (
+            ["<html", "<!doctype", "<table", "<meta", "<head", "<style", "mime-version"]
+                .iter()
+                .any(|own| start.starts_with(own)),
+            "HTML",
+        ),
+        (
+            ["charset=\"", "axis-version=\"", "matrix=\""].iter().any(|own| start.starts_with(own)),
+            "PC-Axis",
+        ),
+    ];
+    if let Some((_, format)) = others.into_iter().find(|own| own.0) {
+        return Err(format!(
+            "this is {format}, which migflux does not read; save it as CSV or xlsx"
+        )
+        .into());
+    }
     if text.contains('\r') {
         text = text.replace("\r\n", "\n").replace('\r', "\n").into();
     }
@@ -33,6 +54,14 @@ pub(super) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Grid, Fault> {
     });
     let (delimiter, name) =
         declared.unwrap_or_else(|| likeliest_delimiter(header.unwrap_or(&text).as_bytes()));
+    let has_figures = |line: &str| {
+        line.split_whitespace().rev().take(2).filter(|own| Numeral::of(own).is_number()).count()
+            == 2
+    };
+    if name == "nothing" && text.lines().rev().take(20).filter(|line| has_figures(line)).count() > 1
+    {
+        return Err("its columns are set apart by spaces, which are not a separator; save it with commas or tabs".into());
+    }
     let mut grid = Grid::new(
         Form::Text { delimiter },
         format!("{} text separated by {name}", encoding.name()),
@@ -105,7 +134,7 @@ fn decode<'a>(
         Some(at) => Err(Fault::at(
             text[..at].matches('\n').count() + 1,
             format!(
-                "not {} text, nor any other kind of table; if it is text, give its `encoding`",
+                "not {} text, nor any other kind of table; if it is text, give its `encoding`, which is utf-16le or utf-16be for UTF-16",
                 encoding.name()
             ),
         )),

@@ -19,6 +19,8 @@ pub(super) struct Frame {
     pub(super) rows: Vec<usize>,
     /// For each of them, the year of its section. It is empty if there are no such sections.
     pub(super) years: Vec<Cell>,
+    /// The same for the label of its section.
+    pub(super) sections: Vec<Cell>,
     /// The options, with the layout as it was found.
     pub(super) found: ReadOptions,
     pub(super) notes: Vec<String>,
@@ -58,8 +60,15 @@ impl Frame {
             (found.header_line, found.header_rows) =
                 (Some(grid.line(lowest)), Some(lowest + 1 - top));
         }
-        let mut frame =
-            Self { headings: vec![], remarks, rows: vec![], years: vec![], found, notes: vec![] };
+        let mut frame = Self {
+            headings: vec![],
+            remarks,
+            rows: vec![],
+            years: vec![],
+            sections: vec![],
+            found,
+            notes: vec![],
+        };
         match grid.form {
             Form::Columns => frame.rows.extend(1..grid.len()),
             _ => frame.sort_rows(&rows, top, lowest)?,
@@ -88,6 +97,12 @@ impl Frame {
             _ => None,
         };
         let (mut skipped, mut year, mut is_after_note) = (Vec::new(), None, false);
+        // Unless that is said, sections are taken for such only where their rows' labels repeat.
+        let sections =
+            Vec::from_iter((lowest + 1..grid.len()).filter(|&row| rows.is_section(row)).take(2));
+        let repeat = matches!(sections[..], [first, second] if first == lowest + 1 && grid.cell(first + 1, 0) == grid.cell(second + 1, 0));
+        let (has_sections, mut section) = (self.found.section_rows.unwrap_or(repeat), EMPTY);
+        self.found.section_rows = has_sections.then_some(true);
         for row in lowest + 1..grid.len() {
             let line = grid.line(row);
             if self.found.last_line.is_some_and(|last| line > last) {
@@ -98,6 +113,8 @@ impl Frame {
                 self.found.year_rows.unwrap_or(self.rows.is_empty() && rows.body.len() > 1);
             if may_be_section && let Some(own) = lone_year(row) {
                 (year, self.found.year_rows, is_after_note) = (Some(own), Some(true), false);
+            } else if has_sections && rows.is_section(row) {
+                (section, is_after_note) = (grid.cell(row, 0), false);
             } else if (top..=lowest).any(|heading| grid.row(heading) == grid.row(row)) {
                 let is_title = (0..top).any(|title| grid.row(title) == grid.row(row - 1));
                 let goes_on =
@@ -127,6 +144,7 @@ impl Frame {
             } else {
                 self.rows.push(row);
                 self.years.extend(year);
+                self.sections.extend(has_sections.then_some(section));
                 is_after_note = false;
             }
         }
@@ -152,10 +170,16 @@ impl Frame {
             let short = cells.len() < named && grid.form != Form::Sheet;
             if short || cells.iter().skip(width).any(|&cell| cell != EMPTY) {
                 let (line, count) = (grid.line(row), cells.len());
+                let advice = match self.rows.iter().all(|&row| grid.row(row).len() == width + 1) {
+                    true => {
+                        "R's write.table gives row names no heading; save it with row.names = FALSE or col.names = NA"
+                    }
+                    false => "if the table ends before this, give its `last_line`",
+                };
                 return Err(Fault::at(
                     line,
                     format!(
-                        "{count} cells, but the header on line {header_line} has {width} (if the table ends before this, give its `last_line`)"
+                        "{count} cells, but the header on line {header_line} has {width} ({advice})"
                     ),
                 ));
             }

@@ -8,6 +8,7 @@ use super::fault::Fault;
 use super::grid::{EMPTY, Form, Grid};
 use super::numbers::Numeral;
 use super::rows::{Rows, SAMPLE, is_remark};
+use super::time::Time;
 use crate::places::spelling::folded;
 
 /// More than this must be asked for.
@@ -27,6 +28,7 @@ pub(super) fn find(rows: &Rows, options: &ReadOptions) -> Result<RangeInclusive<
         None => widest(rows, options).map(|row| (row, row))?,
     };
     let is_wide = |row: usize| grid.row(row).iter().skip(1).any(|&cell| cell != EMPTY);
+    let has_year = |row: usize| grid.filled(row).any(|text| Time::plausible(text).is_some());
     // Words such as "Men" and "Women" may stand under each year.
     while options.header_line.is_none()
         && options.header_rows != Some(1)
@@ -50,8 +52,17 @@ pub(super) fn find(rows: &Rows, options: &ReadOptions) -> Result<RangeInclusive<
         let over_years =
             top == lowest && touches && rows.is_years(top) && grid.filled(top - 1).count() > 1;
         // In a workbook, merged cells leave blank rows.
-        let is_needed = (touches || grid.form == Form::Sheet) && !tell_apart(rows, top..=lowest);
-        if !(over_years || is_needed) {
+        let is_near = grid.line(top - 1) + 2 >= grid.line(top) && grid.cell(lowest, 0) == EMPTY;
+        let is_needed =
+            (touches || is_near || grid.form == Form::Sheet) && !tell_apart(rows, top..=lowest);
+        // A year over the figures is a heading too, however far up it is.
+        let above = (0..top)
+            .rev()
+            .take(MOST_ROWS - 1 + top - lowest)
+            .take_while(|&row| grid.cell(row, 0) == EMPTY);
+        let under_year = touches && !(top..=lowest).any(has_year) && { above }
+            .any(|row| has_year(row) && grid.filled(row).count() == 1);
+        if !(over_years || is_needed || under_year) {
             break;
         }
         top -= 1;
@@ -68,7 +79,7 @@ fn widest(rows: &Rows, options: &ReadOptions) -> Result<usize, Fault> {
         let blank = rows.body.iter().take_while(|&&column| grid.cell(row, column) == EMPTY).count();
         rows.has_numbers
             && rows.is_words(row)
-            && rows.cover(row) >= blank.max(1)
+            && rows.cover(row) >= blank.clamp(1, 2)
             && rows.cover(row) + blank == rows.body.len()
     };
     let candidate = |&row: &usize| {

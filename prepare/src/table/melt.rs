@@ -25,7 +25,9 @@ pub(super) fn melt(grid: &mut Grid, frame: &mut Frame, places: &Gazetteer) -> Re
         (0..frame.headings.len()).map(|at| Column::new("", Origin::File, cells(at))).collect();
     column::name_all(&mut source, &frame.headings);
     let lines: Vec<u32> = frame.rows.iter().map(|&row| grid.line(row)).collect();
-    let across = find_across(grid, frame, &source, places);
+    let section = Some(Column::new("section", Origin::File, std::mem::take(&mut frame.sections)))
+        .filter(|own| !own.cells.is_empty());
+    let across = find_across(grid, frame, (&source, section.as_ref()), places);
 
     let is_value = |column: &Column| {
         let is_named_place = frame.found.named.places.contains(&column.name);
@@ -43,7 +45,7 @@ pub(super) fn melt(grid: &mut Grid, frame: &mut Frame, places: &Gazetteer) -> Re
         frame.found.carry_down = Some(true);
     }
 
-    let (mut wide, mut columns) = (Vec::new(), Vec::new());
+    let (mut wide, mut columns) = (Vec::new(), Vec::from_iter(section));
     for (at, column) in source.into_iter().enumerate() {
         if across.as_ref().is_some_and(|across| across.columns.binary_search(&at).is_ok()) {
             wide.push(column);
@@ -76,7 +78,7 @@ pub(super) fn melt(grid: &mut Grid, frame: &mut Frame, places: &Gazetteer) -> Re
 fn find_across(
     grid: &mut Grid,
     frame: &mut Frame,
-    source: &[Column],
+    (source, section): (&[Column], Option<&Column>),
     places: &Gazetteer,
 ) -> Option<Across> {
     let named = &frame.found.named;
@@ -107,7 +109,8 @@ fn find_across(
             && column.share(&grid.values, |text| Time::of(text).is_some()) > 0.5
     };
     free.retain(|entry| !is_time(entry.1));
-    let labels: Vec<_> = source.iter().filter(|column| !column.is_measured(&grid.values)).collect();
+    let labels: Vec<_> =
+        source.iter().filter(|column| !column.is_measured(&grid.values)).chain(section).collect();
     (!has_places).then(|| across::by_place(grid, &free, &labels, wanted, places))?
 }
 

@@ -220,7 +220,11 @@ impl Table {
 
     /// Such a cell has no [number](Self::number), and only a source can say whether it is zero.
     pub(crate) fn is_dash(&self, row: usize, column: usize) -> bool {
-        numbers::is_dash(self.text(row, column))
+        numbers::is_dash(self.text(row, column)) && !self.is_marked_missing(self.text(row, column))
+    }
+
+    fn is_marked_missing(&self, text: &str) -> bool {
+        self.found.missing.iter().flatten().any(|mark| mark == text.trim_end_matches(".0"))
     }
 
     pub(crate) fn number(&self, row: usize, column: usize) -> Result<Option<f64>> {
@@ -238,7 +242,13 @@ impl Table {
         };
         match (Numeral::of(text), decimal) {
             (Numeral::Missing, _) => Ok(None),
-            (Numeral::Text, _) => refuse("is not a number"),
+            _ if self.is_marked_missing(text) => Ok(None),
+            (Numeral::Text, _) => {
+                refuse("is not a number; if it marks a missing one, list it under `missing`")
+            }
+            _ if self.found.missing.is_none() && numbers::is_code(text) => refuse(
+                "looks like a code for a missing value; list it under `missing`, or give an empty list there",
+            ),
             (Numeral::Number(values), Some(mark)) if values[mark].is_none() => {
                 refuse("does not have the decimal mark of the rest of the table")
             }
@@ -257,16 +267,25 @@ impl Table {
             let digits = text.replace([',', '.', ' ', '\u{a0}', '\u{202f}', '\''], "");
             let is_grouped =
                 digits.len() == 4 && text.chars().nth(1).is_some_and(|c| !c.is_ascii_digit());
-            Time::of(if is_grouped { &digits } else { text })
+            Time::of(if is_grouped { &digits } else { text }).or_else(|| Time::of_number(text))
         };
         let cells = self.columns[column].distinct(usize::MAX).into_iter();
         let mut times: BTreeMap<_, _> =
             cells.filter_map(|cell| Some((cell, time(self.values.text(cell))?))).collect();
         let has_months = times.values().any(|time| matches!(time, Time::Part(..)));
+        // Among fractions of years, a whole one is the first part.
+        let fractions = times
+            .keys()
+            .map(|&cell| self.values.text(cell))
+            .filter(|text| text.contains('.') && Time::of(text).is_none());
+        let parts = fractions.filter_map(Time::of_number).max();
         for time in times.values_mut() {
-            if let Time::SpanOrMonth(year, last) = *time {
-                *time = if has_months { Time::Part(year, 12) } else { Time::Span(year, last) };
-            }
+            *time = match (*time, parts) {
+                (Time::SpanOrMonth(year, _), _) if has_months => Time::Part(year, 12),
+                (Time::SpanOrMonth(year, last), _) => Time::Span(year, last),
+                (Time::Year(year), Some(Time::Part(_, parts))) => Time::Part(year, parts),
+                (time, _) => time,
+            };
         }
         times
     }
@@ -287,7 +306,9 @@ impl Table {
 
     /// Says which of a column's years have a mark.
     pub(crate) fn marked_years(&self, times: &BTreeMap<Cell, Time>) -> Option<String> {
-        let marked = times.iter().filter(|entry| matches!(entry.1, Time::Marked(_)));
+        let marked = times.iter().filter(|(cell, time)| {
+            matches!(time, Time::Marked(_)) || folded(self.values.text(**cell)).starts_with("mid")
+        });
         let marked: std::collections::BTreeSet<_> =
             marked.map(|entry| self.values.text(*entry.0).to_owned()).collect();
         (!marked.is_empty())

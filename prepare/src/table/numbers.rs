@@ -56,6 +56,13 @@ pub(super) fn is_dash(text: &str) -> bool {
     matches!(text, "-" | "–" | "—" | "−")
 }
 
+/// Seven or more of one digit, or a minus and four or more nines.
+pub(super) fn is_code(text: &str) -> bool {
+    let digits = text.trim_start_matches('-').trim_end_matches(".0");
+    let least = if text.starts_with("-9") { 4 } else { 7 };
+    digits.len() >= least && digits.bytes().all(|own| own == digits.as_bytes()[0] && own != b'0')
+}
+
 fn parse(text: &str, decimal: char, thousands: char) -> Option<f64> {
     let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
     if !unsigned.starts_with(|c: char| c.is_ascii_digit() || c == decimal) {

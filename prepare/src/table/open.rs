@@ -17,6 +17,12 @@ use crate::places::Gazetteer;
 impl Table {
     pub(crate) fn open(path: &Path, options: &ReadOptions, places: &Gazetteer) -> Result<Self> {
         let places = &places.numbered_by(options.codes);
+        if path.is_dir() {
+            let grid = guarded(|| parquet_file::read_folder(path));
+            return grid
+                .and_then(|grid| Table::understand(path, grid, options, places))
+                .map_err(|fault| fault.in_file(path));
+        }
         let bytes = unpack(path)?;
         let read = || {
             let (member, bytes) = match archive::member(&bytes, options.member.as_deref())? {
@@ -80,7 +86,7 @@ fn guarded<T>(read: impl FnOnce() -> Result<T, String>) -> Result<T, Fault> {
     Ok(catch_unwind(AssertUnwindSafe(read)).map_err(|_| "the file is damaged")??)
 }
 
-/// The named sheet, or else the first with places and numbers.
+/// The named sheet, or else the first with places and numbers, or else the first with numbers.
 fn choose_sheet(
     sheets: Vec<String>,
     wanted: Option<&str>,
@@ -93,25 +99,28 @@ fn choose_sheet(
             sheet.ok_or_else(|| format!("there is no sheet '{wanted}'; the sheets are {list}"))?,
         );
     }
-    let mut first = None;
+    let mut best: Option<(usize, Result<Table, Fault>)> = None;
     for sheet in &sheets {
-        match read(sheet)
-            .map_err(|fault| Fault { cause: format!("{} (sheet '{sheet}')", fault.cause), ..fault })
-        {
-            Ok(mut table)
-                if table.found.plain.is_some()
-                    || !table.axes.is_empty()
-                        && table.columns.iter().any(|column| column.numeric) =>
-            {
-                table
-                    .notes
-                    .extend((sheets.len() > 1).then(|| format!("read sheet '{sheet}' of: {list}")));
-                return Ok(table);
+        let table = read(sheet).map_err(|fault| Fault {
+            cause: format!("{} (sheet '{sheet}')", fault.cause),
+            ..fault
+        });
+        let merit = match &table {
+            Ok(table) if table.found.plain.is_some() => 2,
+            Ok(table) if table.columns.iter().any(|column| column.numeric) => {
+                1 + usize::from(!table.axes.is_empty())
             }
             // A fault in a table must not send the reader on to a different one.
-            Err(fault) if fault.line.is_some() => return Err(fault),
-            other => first = first.or(Some(other)),
+            Err(fault) if fault.line.is_some() => 2,
+            _ => 0,
+        };
+        best = best.filter(|own| own.0 >= merit).or(Some((merit, table)));
+        if merit == 2 {
+            break;
         }
     }
-    first.unwrap_or_else(|| Err("the workbook has no sheets".into()))
+    let mut table = best.ok_or("the workbook has no sheets")?.1?;
+    let sheet = table.found.sheet.clone().unwrap_or_default();
+    table.notes.extend((sheets.len() > 1).then(|| format!("read sheet '{sheet}' of: {list}")));
+    Ok(table)
 }

@@ -23,6 +23,10 @@ pub struct ReadOptions {
     pub carry_down: Option<bool>,
     /// Whether a row with nothing but a year gives the year of the rows under it.
     pub year_rows: Option<bool>,
+    /// Whether a row with nothing but a label gives the column `section` of the rows under it.
+    pub section_rows: Option<bool>,
+    /// Further marks of a missing value. Without a list, a number such as -9999 is refused.
+    pub missing: Option<Vec<String>>,
     /// How countries are numbered, if not by the UN's M49.
     pub codes: Option<Scheme>,
     /// The decimal mark: `.` or `,`.

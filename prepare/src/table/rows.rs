@@ -88,7 +88,13 @@ impl<'a> Rows<'a> {
             let is_code = !has_name && self.places.resolve(text) != Named::Unknown;
             Numeral::of(text).is_number() && Time::plausible(text).is_none() && !is_code
         };
-        self.names_place(row) && self.grid.filled(row).any(is_value)
+        // Single years of age go up by one.
+        let numbers =
+            Vec::from_iter(self.grid.filled(row).filter_map(|text| text.parse::<u8>().ok()));
+        let are_ages = !has_name
+            && numbers.len() > 3
+            && numbers.array_windows().all(|[a, b]| b.wrapping_sub(*a) == 1);
+        self.names_place(row) && self.grid.filled(row).any(is_value) && !are_ages
     }
 
     /// Words that differ and name nothing, as a table's headings do.
@@ -99,6 +105,19 @@ impl<'a> Rows<'a> {
             && texts[1] != texts[2]
             && is_text(self.grid, row)
             && texts.iter().all(is_unknown)
+    }
+
+    /// Only a label in its first cell, over a row with numbers.
+    pub(super) fn is_section(&self, row: usize) -> bool {
+        let (grid, label) = (self.grid, self.grid.values.text(self.grid.cell(row, 0)));
+        let is_label = Numeral::of(label) == Numeral::Text
+            && Time::plausible(label).is_none()
+            && !is_remark(grid, row);
+        is_label
+            && grid.filled(row).count() == 1
+            && row + 1 < grid.len()
+            && has_number(grid, row + 1)
+            && grid.filled(row + 1).count() > 1
     }
 
     pub(super) fn is_note(&self, row: usize) -> bool {

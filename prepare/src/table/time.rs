@@ -3,14 +3,27 @@
 use super::column::{Column, Origin};
 use super::grid::Values;
 use super::numbers::Numeral;
-use crate::places::spelling::{folded, mentions};
+use crate::places::spelling::{folded, mentions, words};
 
 const YEAR_WORDS: &[&str] = &[
     "year", "yr", "time", "period", "date", "annee", "periode", "ano", "anno", "jahr", "zeit",
     "ar", "aar", "tid", "jaar", "vuosi", "rok", "god", "stichtag",
 ];
-const MONTHS: &str =
-    "january february march april may june july august september october november december";
+/// In English, French, Spanish, Portuguese, Italian and German.
+const MONTHS: [&str; 12] = [
+    "january janvier enero janeiro gennaio",
+    "february fevrier febrero fevereiro febbraio",
+    "march mars marzo marco",
+    "april avril abril aprile",
+    "mayo maio maggio",
+    "june juin junio junho giugno",
+    "july juillet julio julho luglio",
+    "august aout agosto",
+    "september septembre septiembre setembro settembre",
+    "october octobre octubre outubro ottobre oktober",
+    "november novembre noviembre novembro",
+    "december decembre diciembre dezembro dicembre dezember",
+];
 const MARK_WORDS: &[&str] = &[
     "provisional",
     "prov",
@@ -34,7 +47,8 @@ pub(crate) enum Time {
     Year(i32),
     /// A year with a footnote or a flag, as in `2019 (p)`.
     Marked(i32),
-    Date(i32),
+    /// With its month and day, unless either could be the other.
+    Date(i32, Option<[u8; 2]>),
     /// A month, a quarter or the like, and how many of them a year has.
     Part(i32, usize),
     /// With its last year as it is written.
@@ -52,35 +66,105 @@ impl Time {
             return Some(period);
         }
         let (before, rest) = text.split_at(text.find(|c: char| c.is_ascii_digit())?);
-        if let [day, month, year] = text.split(['.', '/']).collect::<Vec<_>>()[..]
-            && is_count(day)
-            && is_count(month)
+        if let [first, second, year] = text.split(['.', '/']).collect::<Vec<_>>()[..]
+            && let [Some(first), Some(second)] = [first, second].map(count)
         {
-            return four_digits(year).map(Self::Date);
+            let is_day_first = text.contains('.') || first > 12 || first == second;
+            let day = if is_day_first {
+                Some([second, first])
+            } else {
+                (second > 12).then_some([first, second])
+            };
+            return four_digits(year).map(|year| Self::Date(year, day));
         }
-        if !before.is_empty() {
-            let word = folded(before);
-            let is_month = word.len() >= 3 && MONTHS.split(' ').any(|name| name.starts_with(&word));
-            return four_digits(rest).filter(|_| is_month).map(|year| Self::Part(year, 12));
+        if !before.is_empty()
+            || rest.len() > 4 && !rest.as_bytes()[..4].iter().all(u8::is_ascii_digit)
+        {
+            return Self::in_words(&words(text));
         }
         let (digits, rest) = text.split_at_checked(4)?;
         let year = four_digits(digits)?;
         let tail = rest.trim_start_matches([' ', '-', '–', '/', '_']);
         let is_parted = rest.starts_with(['-', '–', '/']) || rest.starts_with(" -");
-        match tail.split_at_checked(1) {
+        match () {
             _ if matches!(rest, "" | ".0" | ",0" | ".00" | ",00") => Some(Self::Year(year)),
             _ if rest.len() >= 6 && rest.starts_with('-') && rest.as_bytes()[3] == b'-' => {
-                Some(Self::Date(year))
+                Some(Self::Date(
+                    year,
+                    rest.get(1..3)
+                        .and_then(count)
+                        .zip(rest.get(4..6).and_then(count))
+                        .map(<[_; 2]>::from),
+                ))
             }
             _ if let Some(last) = four_digits(tail).filter(|&last| last > year && tail != rest) => {
                 Some(Self::Span(year, last))
             }
             _ if is_parted && is_count(tail) => Self::with_two_digits(year, tail.parse().ok()?),
-            Some(("M" | "m", count)) if is_count(count) => Some(Self::Part(year, 12)),
-            Some(("Q" | "q" | "K", count)) if is_count(count) => Some(Self::Part(year, 4)),
-            Some(("S" | "H", count)) if is_count(count) => Some(Self::Part(year, 2)),
-            Some(("W", count)) if is_count(count) => Some(Self::Part(year, 52)),
-            _ => is_mark(rest.trim_start()).then_some(Self::Marked(year)),
+            _ => Self::with_letters(year, rest.trim_start_matches([' ', '-', '_']))
+                .or_else(|| is_mark(rest.trim_start()).then_some(Self::Marked(year))),
+        }
+    }
+
+    /// A year and then a part of it, as in `2019Q1`, `2019M07D03` and `2019. 1/4`, or a word for "year".
+    fn with_letters(year: i32, rest: &str) -> Option<Self> {
+        let (letters, number) =
+            rest.split_at(rest.find(|c: char| c.is_ascii_digit()).unwrap_or(rest.len()));
+        let parts = match (letters, number.split_once(['D', '/'])) {
+            ("年" | "년" | "г." | "г", _) | ("JJ", _) if ["", "00"].contains(&number) => {
+                return Some(Self::Year(year));
+            }
+            ("M", Some((month, day))) => {
+                return Some(Self::Date(year, Some([count(month)?, count(day)?])));
+            }
+            ("." | ". ", Some((part, parts))) => {
+                return count(part).and(count(parts)).map(|parts| Self::Part(year, parts.into()));
+            }
+            ("M" | "m" | "MM", _) => 12,
+            ("Q" | "q" | "K" | "KW", _) => 4,
+            ("S" | "H", _) => 2,
+            ("W", _) => 52,
+            _ => return None,
+        };
+        count(number).map(|_| Self::Part(year, parts))
+    }
+
+    /// As in `March 2019`, `1 de enero de 2019`, `Mid-2019` and `YE Jun 2019`.
+    fn in_words(words: &[String]) -> Option<Self> {
+        let (last, others) = words.split_last()?;
+        let (joined, year) = last.split_at(last.len().checked_sub(4)?);
+        let (year, others) =
+            (four_digits(year)?, others.iter().map(String::as_str).chain([joined]));
+        let month = |word: &str| {
+            let is_it = |names: &&str| {
+                word.len() >= 3 && names.split(' ').any(|name| name.starts_with(word))
+            };
+            MONTHS.iter().position(is_it).map(|at| at as u8 + 1)
+        };
+        match Vec::from_iter(others.filter(|word| !["", "de"].contains(word)))[..] {
+            ["mid"] | ["mid", "year"] => Some(Self::Date(year, Some([7, 1]))),
+            ["fy"] => Some(Self::Span(year - 1, year)),
+            ["ye", end] | ["year", "ending", end] => {
+                Some(if month(end)? == 12 { Self::Year(year) } else { Self::Span(year - 1, year) })
+            }
+            [name] => month(name).map(|_| Self::Part(year, 12)),
+            [first, second] => [(first, second), (second, first)]
+                .into_iter()
+                .find_map(|(day, name)| Some(Self::Date(year, Some([month(name)?, count(day)?])))),
+            _ => None,
+        }
+    }
+
+    /// `201901` and `2018.25`, which are times only in a column that is known to hold those.
+    pub(super) fn of_number(text: &str) -> Option<Self> {
+        let (year, rest) = text.split_at_checked(4)?;
+        match (rest.strip_prefix('.'), count(rest)) {
+            (Some("25" | "5" | "50" | "75"), _) => Some(Self::Part(four_digits(year)?, 4)),
+            (Some(digits), _) if digits.bytes().all(|byte| byte.is_ascii_digit()) => {
+                Some(Self::Part(four_digits(year)?, 12))
+            }
+            (_, Some(1..=12)) if rest.len() == 2 => Some(Self::Part(four_digits(year)?, 12)),
+            _ => None,
         }
     }
 
@@ -95,7 +179,7 @@ impl Time {
 
     pub(crate) fn first_year(self) -> i32 {
         match self {
-            Self::Year(year) | Self::Marked(year) | Self::Date(year) => year,
+            Self::Year(year) | Self::Marked(year) | Self::Date(year, _) => year,
             Self::Part(year, _) | Self::Span(year, _) | Self::SpanOrMonth(year, _) => year,
         }
     }
@@ -116,6 +200,10 @@ fn four_digits(text: &str) -> Option<i32> {
 
 fn is_count(text: &str) -> bool {
     (1..=2).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+fn count(text: &str) -> Option<u8> {
+    text.parse().ok().filter(|_| is_count(text))
 }
 
 /// A footnote's sign or number, a flag's letter, or a word such as "provisional", perhaps in brackets.
@@ -157,11 +245,22 @@ pub(super) fn columns(columns: &[Column], free: &[usize], values: &Values) -> Ve
         column.is_headed(&["year"])
             || (mentions(&column.name, YEAR_WORDS) && share(column, |_| true) >= 0.5)
     });
-    if let [likeliest, others @ ..] = &named[..] {
-        let is_rival = |&&at: &&usize| {
-            mentions(&columns[at].name, END_WORDS) || share(&columns[at], Time::is_period) >= 0.5
+    // Beside a plain `year`, a `birth_year` is a label. Beside another such, it leaves the time in doubt.
+    let is_plain = |&at: &usize| {
+        words(&columns[at].name)
+            .iter()
+            .all(|word| YEAR_WORDS.contains(&word.as_str()) || word == "ref")
+    };
+    if let Some(likeliest) = named.iter().copied().find(is_plain) {
+        let is_rival = |&at: &usize| {
+            at != likeliest
+                && (mentions(&columns[at].name, END_WORDS)
+                    || share(&columns[at], Time::is_period) >= 0.5)
         };
-        return [likeliest].into_iter().chain(others.iter().filter(is_rival)).copied().collect();
+        return [likeliest].into_iter().chain(named.into_iter().filter(is_rival)).collect();
+    }
+    if !named.is_empty() {
+        return named;
     }
     let periods = all(&|column| share(column, Time::is_period) == 1.0);
     if !periods.is_empty() {
@@ -171,7 +270,15 @@ pub(super) fn columns(columns: &[Column], free: &[usize], values: &Values) -> Ve
     let is_numeric =
         |column: &&Column| column.share(values, |text| Numeral::of(text).is_number()) > 0.5;
     let has_other_numbers = columns.iter().filter(is_numeric).count() > 1;
-    all(&|column| has_other_numbers && share(column, |_| true) == 1.0)
+    // Nor may they be far apart, as counts of about two thousand are.
+    let are_close = |column: &Column| {
+        let times =
+            column.distinct(usize::MAX).into_iter().filter_map(|cell| Time::of(values.text(cell)));
+        Vec::from_iter(std::collections::BTreeSet::from_iter(times.map(Time::first_year)))
+            .array_windows()
+            .all(|[a, b]| b - a <= 10)
+    };
+    all(&|column| has_other_numbers && share(column, |_| true) == 1.0 && are_close(column))
 }
 
 #[cfg(test)]
@@ -181,16 +288,28 @@ mod tests {
     #[test]
     fn times() {
         for (texts, expected) in [
-            ("2019;2019.0;2019 [YR2019]", Some(Time::Year(2019))),
+            (
+                "2019;2019.0;2019 [YR2019];2019JJ00;2019年;2019년;2019 г.;YE Dec 2019",
+                Some(Time::Year(2019)),
+            ),
             ("2019*;2019 (p);2019p;2019 1/;2019²;2019 [3]", Some(Time::Marked(2019))),
-            ("2019-07-01;31.12.2019;2019-07-01T00:00", Some(Time::Date(2019))),
+            (
+                "2019-07-01;1.7.2019;2019-07-01T00:00;Mid-2019;2019M07D01",
+                Some(Time::Date(2019, Some([7, 1]))),
+            ),
+            (
+                "31/12/2019;12/31/2019;31 December 2019;Dec 31, 2019;31 de diciembre de 2019",
+                Some(Time::Date(2019, Some([12, 31]))),
+            ),
+            ("1/7/2019", Some(Time::Date(2019, None))),
+            ("FY2019;YE Jun 2019", Some(Time::Span(2018, 2019))),
             ("2019-01;2019M11;JAN2019;March 2019;2019/12", Some(Time::Part(2019, 12))),
-            ("2019Q1;2019-Q4", Some(Time::Part(2019, 4))),
+            ("2019Q1;2019-Q4;2019. 1/4;2019KW02", Some(Time::Part(2019, 4))),
             ("2015-2020;2015 - 2020;2015-20;2015/2020", Some(Time::Span(2015, 2020))),
             ("1999-00;1999-00(g);1999-2000 (p)", Some(Time::Span(1999, 2000))),
             ("2005-10", Some(Time::SpanOrMonth(2005, 2010))),
             (
-                "201;20190;2019.5;2019-13;20192020;Mars 2019;2019 men;2019 (Q1);2019 (Jan-Jun);2020-2015;",
+                "201;20190;2019.5;2019-13;20192020;Migrants 2019;2019 men;2019 (Q1);2019 (Jan-Jun);2020-2015;",
                 None,
             ),
         ] {

@@ -1,14 +1,20 @@
-//! Excel workbooks, old and new.
+//! Excel workbooks, old and new, and OpenDocument ones.
 
 use std::io::{self, Cursor, Read};
 
-use calamine::{Data, Reader, Xls, Xlsx};
+use calamine::{Data, Ods, Reader, Xls, Xlsx};
 
 use super::grid::{Cell, EMPTY, Form, Grid, MAX_BYTES, check_size, too_large};
 
 pub(super) enum Workbook<'a> {
     Xls(Box<Xls<Cursor<&'a [u8]>>>),
     Xlsx(Box<Xlsx<Cursor<&'a [u8]>>>),
+    Ods(Box<Ods<Cursor<&'a [u8]>>>),
+}
+
+/// Its first member says so, uncompressed.
+pub(super) fn is_open_document(bytes: &[u8]) -> bool {
+    bytes.get(30..38) == Some(b"mimetype")
 }
 
 fn damaged(cause: impl std::fmt::Display) -> String {
@@ -20,7 +26,10 @@ impl<'a> Workbook<'a> {
     pub(super) fn open(bytes: &'a [u8]) -> Result<Option<Self>, String> {
         Ok(if bytes.starts_with(b"PK\x03\x04") {
             check_unpacked_size(bytes)?;
-            Some(Self::Xlsx(Box::new(Xlsx::new(Cursor::new(bytes)).map_err(damaged)?)))
+            Some(match is_open_document(bytes) {
+                true => Self::Ods(Box::new(Ods::new(Cursor::new(bytes)).map_err(damaged)?)),
+                false => Self::Xlsx(Box::new(Xlsx::new(Cursor::new(bytes)).map_err(damaged)?)),
+            })
         } else if bytes.starts_with(b"\xd0\xcf\x11\xe0") {
             Some(Self::Xls(Box::new(Xls::new(Cursor::new(bytes)).map_err(damaged)?)))
         } else {
@@ -32,20 +41,16 @@ impl<'a> Workbook<'a> {
         match self {
             Self::Xls(book) => book.sheet_names(),
             Self::Xlsx(book) => book.sheet_names(),
+            Self::Ods(book) => book.sheet_names(),
         }
     }
 
     pub(super) fn read(&mut self, sheet: &str) -> Result<Grid, String> {
-        let grid = Grid::new(Form::Sheet, format!("sheet '{sheet}' of an Excel workbook"));
+        let grid = Grid::new(Form::Sheet, format!("sheet '{sheet}' of a workbook"));
         let mut rows = SheetRows { grid, line: 0, cells: Vec::new() };
         match self {
-            Self::Xls(book) => {
-                let range = book.worksheet_range(sheet).map_err(damaged)?;
-                let (top, left) = range.start().unwrap_or_default();
-                for (row, column, value) in range.used_cells() {
-                    rows.put(top as usize + row, left as usize + column, value)?;
-                }
-            }
+            Self::Xls(book) => rows.put_all(&book.worksheet_range(sheet).map_err(damaged)?)?,
+            Self::Ods(book) => rows.put_all(&book.worksheet_range(sheet).map_err(damaged)?)?,
             // Cell by cell, because one stray cell far away would make a dense range enormous.
             Self::Xlsx(book) => {
                 let mut reader = book.worksheet_cells_reader(sheet).map_err(damaged)?;
@@ -67,6 +72,13 @@ struct SheetRows {
 }
 
 impl SheetRows {
+    fn put_all(&mut self, range: &calamine::Range<Data>) -> Result<(), String> {
+        let (top, left) = range.start().unwrap_or_default();
+        range.used_cells().try_for_each(|(row, column, value)| {
+            self.put(top as usize + row, left as usize + column, value)
+        })
+    }
+
     fn put(&mut self, row: usize, column: usize, value: &Data) -> Result<(), String> {
         let values = &mut self.grid.values;
         let cell = match value {

@@ -340,9 +340,8 @@ fn form(
         let stocks = panel.latest_stocks(panel.calendar(first));
         let foreign = |place: Place| stocks.column(place).sum::<f32>() - stocks[(place, place)];
         let share = if class.source == POPULATION { 0.0 } else { DOUBTFUL_FOREIGN };
-let doubtful = |&place: &Place| {
-            displaced[(first, place)].hypot(share * foreign(place).max(0.0))
-        };
+        let doubtful =
+            |&place: &Place| displaced[(first, place)].hypot(share * foreign(place).max(0.0));
         let doubtful: f32 = places.iter().map(doubtful).sum();
         let length: f32 = years.iter().map(|(_, share)| share).sum();
         return Form::Residual { people: people * length.sqrt(), doubtful: doubtful * length };

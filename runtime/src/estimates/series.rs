@@ -141,7 +141,11 @@ impl Series {
 
     /// For each of the [`SHARES`], if they are known: those of the values, or else of their `difference`.
     pub(crate) fn quantiles(&self, cell: usize, difference: bool) -> Option<[f64; 3]> {
-        let exact = self.spreads[usize::from(difference)].get(cell).map(|own| own.quantiles);
+        let exact = self.spreads[usize::from(difference)].get(cell).map(|own| {
+            let Moment { mean, std } =
+                self.difference.as_ref().filter(|_| difference).unwrap_or(&self.all).get(cell);
+            own.quantiles.map(|own| if std > 0.0 { own.into() } else { mean })
+        });
         exact.or_else(|| {
             let (histograms, Moment { mean, std }) =
                 (self.histograms.as_ref().filter(|_| !difference)?, self.all.get(cell));

@@ -15,7 +15,7 @@ const REACH: f64 = 2.5;
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Spread {
     /// For each of the [`SHARES`].
-    pub(crate) quantiles: [f64; 3],
+    pub(crate) quantiles: [f32; 3],
     /// The standard deviation of the members' means, and the standard error of the mean of all.
     pub(crate) between: f32,
     pub(crate) error: f32,
@@ -51,7 +51,8 @@ impl Summariser {
                         [least.max(mean - REACH * std), mean + REACH * std],
                     ),
                     false => [mean; 3],
-                };
+                }
+                .map(|own| own as f32);
                 (moments, spread)
             },
         )
@@ -203,7 +204,7 @@ mod tests {
             for (share, found) in SHARES.into_iter().zip(spread.quantiles) {
                 let rank = (share * (values.len() + 1) as f64).clamp(1.0, values.len() as f64);
                 let [lower, upper] = [rank.floor(), rank.ceil()].map(|at| values[at as usize - 1]);
-                prop_assert!(is_near(found - offset, lower + rank.fract() * (upper - lower) - offset));
+                prop_assert!(is_near(found.into(), lower + rank.fract() * (upper - lower)));
             }
         }
     }
