@@ -35,7 +35,10 @@ def of_office(path: Path) -> pd.DataFrame:
     """One with a `country` and a `direction`."""
     rows = pd.read_csv(path, keep_default_na=False).rename(columns={"flow": "value"})
     arrives = rows.direction == "immigration"
-    ends = {"origin": rows.country.mask(arrives, ""), "destination": rows.country.where(arrives, "")}
+    ends = {
+        "origin": rows.country.mask(arrives, ""),
+        "destination": rows.country.where(arrives, ""),
+    }
     return rows.assign(quantity="flow", residence="", birth=rows.get("birth", ""), **ends)
 
 
@@ -91,6 +94,12 @@ def measure(run: migflux.Run, seen: pd.DataFrame, hidden: pd.DataFrame, data: Pa
     rows = by(sweden[sweden.birth.isin(shares.birth) & (sweden.origin == "")], "sex")
     dated = rows.reset_index().sort_values("year")[["index", "year", "birth", "sex"]]
     rule = pd.merge_asof(dated, shares, on="year", by=["birth", "sex"]).set_index("index").share
-    yield "Sweden's arrivals by birth: female share", scored(run, rows, rule.sort_index().fillna(0.5))
+    yield (
+        "Sweden's arrivals by birth: female share",
+        scored(run, rows, rule.sort_index().fillna(0.5)),
+    )
     stocks = stocks.assign(year=stocks.year.astype(str) + "-07-01")
-    yield "The UN's stocks, which were fitted: the same", scored(run, stocks, 0.5 + 0 * stocks.share)
+    yield (
+        "The UN's stocks, which were fitted: the same",
+        scored(run, stocks, 0.5 + 0 * stocks.share),
+    )

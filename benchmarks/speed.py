@@ -83,7 +83,9 @@ def costs(mirror: Path, scratch: Path, members: str) -> Iterator[tuple[str, Cost
         return timed(scratch, "migflux", *arguments)
 
     world = scratch / "world"
-    panel, ensemble, estimates = (world / own for own in ["panel.safetensors", "ensemble", "estimates"])
+    panel, ensemble, estimates = (
+        world / own for own in ["panel.safetensors", "ensemble", "estimates"]
+    )
     yield "`world`", command("world", "--from", mirror, "--out", world)
     run = ["run", "--panel", panel, "--ensemble"]
     yield "`run` of the fitted world", command(*run, ensemble, "--out", scratch / "fitted")
@@ -92,8 +94,14 @@ def costs(mirror: Path, scratch: Path, members: str) -> Iterator[tuple[str, Cost
     places = json.loads((estimates / "manifest.json").read_text())["places"]
     questions(places).to_csv(scratch / "sums.csv", index=False)
     query = ["query", estimates, "--out"]
-    yield "`query` of a hundred sums", command(*query, scratch / "all.csv", "--sums", scratch / "sums.csv")
-    yield "`query` of one birth country", command(*query, scratch / "one.csv", "--birth", "SYR", "--by", "year")
+    yield (
+        "`query` of a hundred sums",
+        command(*query, scratch / "all.csv", "--sums", scratch / "sums.csv"),
+    )
+    yield (
+        "`query` of one birth country",
+        command(*query, scratch / "one.csv", "--birth", "SYR", "--by", "year"),
+    )
     yield "A stepper's first year", timed(scratch, sys.executable, "-c", SMALL, panel, ensemble)
 
 

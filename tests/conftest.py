@@ -3,9 +3,11 @@ import os
 import shutil
 from pathlib import Path
 
+import pyramids
 import pytest
 from authors_layout import Toy
 from commands import ROOT, inputs, migflux, required
+from panel_file import read_panel, write_panel
 from playwright.sync_api import sync_playwright
 
 
@@ -84,6 +86,20 @@ def demo(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="session")
+def by_age_sex(tmp_path_factory):
+    """A panel and an ensemble that was fitted to the tables of `pyramids`."""
+    folder = tmp_path_factory.mktemp("by-age-sex")
+    migflux("synthetic", "--out", folder / "world")
+    header, tensors = read_panel(folder / "world/panel.safetensors")
+    header["places"] = pyramids.PLACES
+    write_panel(panel := folder / "panel.safetensors", header | {"projected_from": 2018}, tensors)
+    pyramids.rows().to_csv(folder / "rows.csv", index=False)
+    given = ["--ensemble", ROOT / "examples/demo/ensemble", "--observations", folder / "rows.csv"]
+    migflux("reconcile", "--panel", panel, *given, "--out", folder / "ensemble")
+    return folder
+
+
 @pytest.fixture(scope="module")
 def browser():
     chromium = (
@@ -113,3 +129,15 @@ def visit(browser):
     assert (faults, page.evaluate("window.broken"), page.locator("img").count()) == ([], None, 0)
     assert requests <= {"file", "data"}
     page.close()
+
+
+@pytest.fixture
+def case(shared, tmp_path, monkeypatch):
+    def enter(number):
+        (folder,) = (shared / "cases/tables").glob(f"{number:02}-*")
+        shutil.copytree(folder, tmp_path, dirs_exist_ok=True, copy_function=shutil.copyfile)
+        tmp_path.chmod(0o755)
+        monkeypatch.chdir(tmp_path)
+        return tmp_path
+
+    return enter

@@ -33,7 +33,9 @@ def statistics(values):
 def errors(tmp_path):
     path = tmp_path / "errors.toml"
     name = SCENARIO.read_text().split('covariate = "')[1].split('"')[0]
-    path.write_text(f'{SCENARIO.read_text()}\n[[changes]]\ncovariate = "{name}"\nrelative_error = 0.1')
+    path.write_text(
+        f'{SCENARIO.read_text()}\n[[changes]]\ncovariate = "{name}"\nrelative_error = 0.1'
+    )
     return path
 
 
@@ -48,7 +50,11 @@ def test_tables_have_the_exact_statistics_of_the_whole_samples(fitted, scenario,
         ("net_migration", "net_migration", ["country"]),
     ]:
         rows = estimates.table(name).to_pandas()
-        cells = (slice(None), rows.year - 2010, *(rows[key].str[1:].astype(int) - 1 for key in keys))
+        cells = (
+            slice(None),
+            rows.year - 2010,
+            *(rows[key].str[1:].astype(int) - 1 for key in keys),
+        )
         own = np.array([getattr(sample, array) for sample in samples])[cells]
         baseline = np.array([getattr(sample.baseline, array) for sample in samples])[cells]
         # Rounding to float32 is in proportion to the people, and not to their difference.

@@ -90,6 +90,19 @@ def test_r_gives_the_same_numbers(expected):
     np.testing.assert_equal(numbers(rscript(code)), expected)
 
 
+def test_c_and_r_give_the_same_arrivals_by_sex_and_age(built, by_age_sex):
+    paths = [by_age_sex / "panel.safetensors", by_age_sex / "ensemble"]
+    stepper = library.Run(library.Panel.load(paths[0]), library.Ensemble.load(paths[1])).stepper(
+        0, 1
+    )
+    stepper.step()
+    code = """library(migflux); paths <- commandArgs(TRUE)
+    stepped <- advance(stepper(load_panel(paths[1]), load_ensemble(paths[2]), 0, 1))
+    cat("arrivals", sprintf("%.17g", aperm(arrivals_by_age_sex(stepped))))"""
+    for text in [output(built(ROOT / "c/tests/by_age_sex.c"), *paths), rscript(code, *paths)]:
+        np.testing.assert_equal(numbers(text)["arrivals"], stepper.arrivals_by_age_sex().ravel())
+
+
 def test_the_r_packages_own_tests():
     assert rscript(f"source('{ROOT}/r/tests/behaviour.R'); cat('done')") == "done"
 

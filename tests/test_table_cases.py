@@ -2,56 +2,13 @@
 
 import io
 import re
-import shutil
 import tomllib
 import zipfile
 
 import pandas as pd
 import pytest
 from commands import attempt, migflux, refused
-from panel_file import (
-    ALL,
-    corridor_flows,
-    net_migration,
-    observations,
-    read_panel,
-)
-
-
-@pytest.fixture
-def case(shared, tmp_path, monkeypatch):
-    def enter(number):
-        (folder,) = (shared / "cases/tables").glob(f"{number:02}-*")
-        shutil.copytree(folder, tmp_path, dirs_exist_ok=True, copy_function=shutil.copyfile)
-        tmp_path.chmod(0o755)
-        monkeypatch.chdir(tmp_path)
-        return tmp_path
-
-    return enter
-
-
-def shown(path, *flags):
-    return migflux("inspect", path, "--csv", *flags).stdout.splitlines()
-
-
-def observed(folder, name="net", **keys):
-    """The recipe's observations by year and place, with more keys for its last source."""
-    recipe = (folder / "recipe.toml").read_text()
-    more = "".join(f"\n{key} = {value}" for key, value in keys.items())
-    (folder / "more.toml").write_text(recipe + more)
-    summary = migflux("prepare", folder / "more.toml", "--out", folder / "p", "--overwrite").stdout
-    header, tensors = read_panel(folder / "p")
-    rows = (net_migration if name == "net" else corridor_flows)(observations(tensors))
-
-    def label(row):
-        places = [header["places"][at] for at in [row.origin, row.destination] if at != ALL]
-        return " ".join([str(row.year), *places])
-
-    return {label(row): row.value for row in rows.itertuples()}, summary
-
-
-def refusal(folder):
-    return refused("prepare", folder / "recipe.toml", out=folder / "p")
+from table_cases import observed, refusal, shown
 
 
 # Each has the heading, some of the rows, and the number of rows.
@@ -259,7 +216,7 @@ def test_keys_reach_other_layouts(with_net, text, keys, expected):
         ("country,n\n2019,\nFrance,1\nSpring 2020,\nGermany,5\n", "no row above gives its year"),
         ("country,year0,n\nDEU,2019,4\n", "may be for periods (year0)"),
         ("country,year,Net (thousands)\nDEU,2019,4\n", "give `scale`"),
-        ("country,year,unit,n\nDEU,2019,THS_PER,4\n", "'THS_PER' says"),
+        ("country,year,unit,n\nDEU,2019,THS_PER,4\n", "'THS_PER' does not say"),
         ("country,year,UNIT_MULT,n\nDEU,2019,lakh,4\n", "not a power of ten"),
         ("country,year,n\nDEU,2019,1\nAfrica Occidentale Italiana,2019,2\n", "unknown country"),
         ("country,year,n\nDEU,2019,1\nDEU,2020,1\n,2021,2\n", "the country is empty"),

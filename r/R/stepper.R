@@ -39,7 +39,7 @@ arrivals_by_age_sex <- function(x, year = NULL) {
     year <- x$year - 1
   }
   ages <- c(paste(seq(0, 70, 5), seq(4, 74, 5), sep = "-"), "75+")
-  values <- await(rs_split(x$shares, as.integer(year), as.double(t(arrivals))))
+  values <- await(rs_split(.savvy_wrap_Handle(x$shares), as.integer(year), as.double(t(arrivals))))
   as_array(values, c(dimnames(arrivals), list(sex = c("female", "male"), age = ages)))
 }
 

@@ -238,9 +238,7 @@ impl<'a> Reconcile<'a> {
             return self.panel.observations.clone();
         }
         let mut rows = self.own.clone();
-        if std::env::var("HIDE").is_err() {
-            rows.append(self.panel.observations.clone());
-        }
+        rows.append(self.panel.observations.clone());
         rows.drop_repeats();
         rows
     }

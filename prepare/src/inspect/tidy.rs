@@ -23,6 +23,8 @@ pub(super) struct Tidy {
     rows: Vec<usize>,
     /// The columns that are neither years nor places.
     others: Vec<usize>,
+    /// Whether most rows name no country. A region's name is then not taken for a country's code.
+    is_of_regions: bool,
     pub(super) notes: Vec<String>,
 }
 
@@ -127,7 +129,8 @@ impl Tidy {
             .chain(year.filter(|_| !has_periods))
             .collect();
         let others = (0..table.columns.len()).filter(|at| !keys.contains(at)).collect();
-        let mut tidy = Self { table, times, rows, others, notes };
+        let is_of_regions = 2 * found[2].1 as usize > rows.len();
+        let mut tidy = Self { table, times, rows, others, is_of_regions, notes };
         tidy.notes.extend(tidy.first_conflict());
         Ok(tidy)
     }
@@ -140,7 +143,11 @@ impl Tidy {
     /// The year and places of a row.
     fn keys(&self, row: usize) -> Result<Vec<String>> {
         let codes = self.table.axes.iter().map(|axis| match self.table.place(row, axis) {
-            (Named::Place(code), _) => code.clone(),
+            (Named::Place(code), text)
+                if !(self.is_of_regions && text.eq_ignore_ascii_case(code)) =>
+            {
+                code.clone()
+            }
             (_, text) => as_text(text),
         });
         Ok(self.year(row)?.map(|year| year.to_string()).into_iter().chain(codes).collect())

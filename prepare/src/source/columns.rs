@@ -155,7 +155,17 @@ fn value(source: &Source, table: &Table, filters: &mut Vec<(usize, Vec<String>)>
     let numeric: Vec<_> =
         (0..table.columns.len()).filter(|&at| table.columns[at].numeric).collect();
     match (&source.value, wide, &numeric[..]) {
-        (Some(name), None, _) => table.require(name),
+        (Some(name), None, _) => {
+            let at = table.require(name)?;
+            match table.columns.iter().find(|own| own.is_headed(&["value", "obs value"])) {
+                Some(other) if table.columns[at].is_of_codes() => {
+                    let cause =
+                        format!("column '{name}' has codes; the `value` is in '{}'", other.name);
+                    Err(Error::invalid(table.path.display(), cause))
+                }
+                _ => Ok(at),
+            }
+        }
         (Some(name), Some(wide), _) => {
             let series =
                 table.column("series")?.filter(|&at| filters.iter().all(|filter| filter.0 != at));

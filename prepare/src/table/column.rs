@@ -53,6 +53,11 @@ impl Column {
         Self { name: name.to_owned(), other_names: Vec::new(), origin, numeric: false, cells }
     }
 
+    /// Whether its heading says that it has codes.
+    pub(crate) fn is_of_codes(&self) -> bool {
+        mentions(&self.name, CODE_WORDS)
+    }
+
     /// Whether it has more than one value.
     pub(crate) fn varies(&self) -> bool {
         self.distinct(2).len() > 1
@@ -84,7 +89,7 @@ impl Column {
         let [numbers, texts] = [Numeral::is_number, |reading| reading == Numeral::Text]
             .map(|test| self.share(values, |text| test(Numeral::of(text))));
         let is_label = self.is_headed(LABEL_WORDS)
-            || mentions(&self.name, CODE_WORDS)
+            || self.is_of_codes()
             || self.is_multiplier()
             || self.parts_of_year().is_some();
         numbers > 0.0 && numbers >= texts && !is_label

@@ -9,15 +9,7 @@ use migflux_runtime::sums::{Bound, Cell, CountedBy, Observation, Observations, Q
 
 /// However many people a table counts, it is worth no more than a random sample of so many. These are for moves and
 /// for stocks, by sex alone and by age.
-static MOST_PEOPLE: std::sync::LazyLock<[[f32; 2]; 2]> = std::sync::LazyLock::new(|| {
-    let mut s = [[2000.0, 1000.0], [2000.0, 200.0]];
-    if let Ok(t) = std::env::var("MP") {
-        for (a, b) in s.as_flattened_mut().iter_mut().zip(t.split(',')) {
-            *a = b.parse().unwrap();
-        }
-    }
-    s
-});
+const MOST_PEOPLE: [[f32; 2]; 2] = [[500.0, 150.0], [200.0, 40.0]];
 /// One from a model is worth this share of that.
 const OF_MODELS: f32 = 0.25;
 /// The sides that have this share of all people and moves between them are fitted only if a table of moves names them.

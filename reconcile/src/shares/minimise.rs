@@ -84,9 +84,6 @@ pub(super) fn minimise(
         }
         (*point, gradient) = (next, next_gradient);
         losses.push(loss);
-        if std::env::var("DB").is_ok() && step % 20 == 0 {
-            eprintln!("{step} {loss}");
-        }
         if step >= MEMORY && losses[step + 1 - MEMORY] - loss < TOLERANCE * loss {
             return Ok(true);
         }

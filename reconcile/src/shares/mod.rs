@@ -27,12 +27,12 @@ use crate::watch::Stage;
 /// The random tables from which the information is found.
 const PROBES: usize = 12;
 /// Stocks confound many effects, so for the spread they count only by this share.
-const OF_STOCKS: f32 = 0.1;
+const OF_STOCKS: f32 = 0.01;
 /// However much is known of a side's own effect, it keeps this share of its prior variance, for what changes from year to year.
-const UNEXPLAINED: f32 = 0.1;
-pub(crate) fn tune(name: &str, default: f32) -> f32 {
-    std::env::var(name).map_or(default, |t| t.parse().unwrap())
-}
+const UNEXPLAINED: f32 = 0.5;
+/// The spread of the waves over age is multiplied by this, which held-out tables chose.
+const WIDENING: f32 = 1.9;
+const MOST_STEPS: usize = 200;
 
 /// How well the shares meet their evidence.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -219,8 +219,7 @@ impl<'a> SharesFit<'a> {
         totals: (&Central, &System),
         stage: Stage,
     ) -> Result<Option<(Shares, Outcome)>> {
-        let Some((evidence, converged)) = self.fit(totals, tune("ST", 200.0) as usize, stage)?
-        else {
+        let Some((evidence, converged)) = self.fit(totals, MOST_STEPS, stage)? else {
             return Ok(None);
         };
         let (objective, design) =
@@ -228,19 +227,18 @@ impl<'a> SharesFit<'a> {
         let positions = objective.positions();
         let point = Vec::from_iter(positions.iter().map(|&at| self.shares.means[at]));
         let weight = |at: usize| {
-            if evidence.tables[at].quantity == Quantity::Stock {
-                tune("OS", OF_STOCKS)
-            } else {
-                1.0
-            }
+            if evidence.tables[at].quantity == Quantity::Stock { OF_STOCKS } else { 1.0 }
         };
-        let (mut stds, unexplained) =
-            (vec![pack(1.0); design.coefficients()], tune("UN", UNEXPLAINED));
+        let std = |at: usize, information: f32| {
+            let least = if at < design.own(0).start { 0.0 } else { UNEXPLAINED };
+            let widening = if design.is_of_age(at) { WIDENING } else { 1.0 };
+            pack(widening * (1.0 + information).recip().max(least).sqrt())
+        };
+        let mut stds = Vec::from_iter((0..design.coefficients()).map(|at| std(at, 0.0)));
         for (at, information) in
             positions.into_iter().zip(objective.information(&point, 2 * PROBES, weight))
         {
-            let least = if at < design.own(0).start { 0.0 } else { unexplained };
-            stds[at] = pack((1.0 + information).recip().max(least).sqrt());
+            stds[at] = std(at, information);
         }
         let source = |definition: u32| &self.rows.definitions[definition as usize].source;
         let (mut kinds, mut left_out) = (BTreeMap::<_, (usize, f32, f32)>::new(), BTreeMap::new());

@@ -34,16 +34,10 @@ enum Kind {
     Displaced,
 }
 
-/// The scale of each [`Kind`], of a side's own effects, and of those on its knots.
-static SCALES: LazyLock<[f32; 9]> = LazyLock::new(|| {
-    let mut s = [2.0, 0.1, 0.2, 0.15, 0.12, 0.12, 0.3, 0.25, 0.25];
-    if let Ok(t) = std::env::var("SC") {
-        for (a, b) in s.iter_mut().zip(t.split(',')) {
-            *a = b.parse().unwrap();
-        }
-    }
-    s
-});
+/// The scale of each [`Kind`].
+const SCALES: [f32; 7] = [0.6, 0.07, 0.14, 0.07, 0.06, 0.04, 0.3];
+/// That of a side's own effects.
+const OWN_SCALE: f32 = 0.11;
 
 /// Waves over age, which are closer together among the young, in both sexes alike or in opposite ways. Shorter ones are weaker.
 static SHAPES: LazyLock<Vec<Profile>> = LazyLock::new(|| {
@@ -59,7 +53,7 @@ static SHAPES: LazyLock<Vec<Profile>> = LazyLock::new(|| {
     let opposite = (1..AGES).map(|number| (0.3 * size(number), number, true));
     let mut waves = Vec::from_iter(alike.chain(opposite));
     waves.sort_by(|a, b| b.0.total_cmp(&a.0));
-    [(0.7, 0, true)].into_iter().chain(waves).map(wave).collect()
+    [(1.2, 0, true)].into_iter().chain(waves).map(wave).collect()
 });
 
 /// The knot before a year, and the weight of the one after.
@@ -133,6 +127,14 @@ impl Design {
         self.own(self.places * (self.places - 1)).start
     }
 
+    /// Whether a coefficient's shape is a wave over age.
+    pub fn is_of_age(&self, coefficient: usize) -> bool {
+        match coefficient.checked_sub(self.own(0).start).map(|at| at % self.own(0).len()) {
+            Some(at) => at < OWN_LOGITS * OWN_SHAPES && at % OWN_SHAPES > 0,
+            None => !coefficient.is_multiple_of(GROUPS),
+        }
+    }
+
     fn scale(&self, effect: usize) -> f32 {
         SCALES[self.starts.partition_point(|&start| start <= effect) - 1]
     }
@@ -184,10 +186,10 @@ impl Design {
     #[inline(always)]
     fn own_effects(&self) -> impl Iterator<Item = (usize, Range<usize>, f32)> {
         let lasting =
-            (0..OWN_LOGITS).map(|at| (at, at * OWN_SHAPES..(at + 1) * OWN_SHAPES, SCALES[7]));
+            (0..OWN_LOGITS).map(|at| (at, at * OWN_SHAPES..(at + 1) * OWN_SHAPES, OWN_SCALE));
         let start = OWN_LOGITS * OWN_SHAPES;
         lasting.chain(
-            (0..self.knots).map(move |at| (KNOTS + 2 * at, start + at..start + at + 1, SCALES[8])),
+            (0..self.knots).map(move |at| (KNOTS + 2 * at, start + at..start + at + 1, OWN_SCALE)),
         )
     }
 
