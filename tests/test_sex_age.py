@@ -116,7 +116,7 @@ def test_bayespop_gets_every_age_of_both_sexes(estimates, tmp_path):
     keys = ["LocID", "Year", "Trajectory"]
     for rows in both:
         assert list(rows) == [*keys, "Age", "Migration"]
-        assert rows.groupby(keys).Age.agg(list).tolist() == [list(range(101))] * (2 * 2 * 40)
+        assert rows.groupby(keys).Age.agg(sorted).tolist() == [list(range(101))] * (2 * 2 * 40)
     samples = table(estimates, "net_migration_samples")
     samples = samples.query("country in ['IND', 'NAM'] and year >= 2018")
     expected = samples.sort_values(["country", "year", "sample"]).value / 1000

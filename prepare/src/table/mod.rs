@@ -227,6 +227,16 @@ impl Table {
         self.found.missing.iter().flatten().any(|mark| mark == text.trim_end_matches(".0"))
     }
 
+    /// Whether a number is too frequent, beside those within a tenth of it, to have come by chance.
+    fn stands_out(&self, text: &str, column: usize) -> bool {
+        let (Ok(own), mut same, mut near) = (text.parse::<f64>(), 0, 0) else { return true };
+        for other in (0..self.len()).filter_map(|row| self.text(row, column).parse::<f64>().ok()) {
+            same += usize::from(other == own);
+            near += usize::from((other / own - 1.0).abs() < 0.1);
+        }
+        near < 5 * same
+    }
+
     pub(crate) fn number(&self, row: usize, column: usize) -> Result<Option<f64>> {
         let text = self.text(row, column);
         let decimal = if self.values.is_typed(self.columns[column].cells[row]) {
@@ -246,9 +256,14 @@ impl Table {
             (Numeral::Text, _) => {
                 refuse("is not a number; if it marks a missing one, list it under `missing`")
             }
-            _ if self.found.missing.is_none() && numbers::is_code(text) => refuse(
-                "looks like a code for a missing value; list it under `missing`, or give an empty list there",
-            ),
+            _ if self.found.missing.is_none()
+                && numbers::is_code(text)
+                && self.stands_out(text, column) =>
+            {
+                refuse(
+                    "looks like a code for a missing value; list it under `missing`, or give an empty list there",
+                )
+            }
             (Numeral::Number(values), Some(mark)) if values[mark].is_none() => {
                 refuse("does not have the decimal mark of the rest of the table")
             }
