@@ -298,6 +298,7 @@ impl PairModel {
                     own.as_flattened().iter().zip(carries[side].weights.as_flattened())
                 {
                     state[CARRIED + side] += measure.by(weight);
+                    T::no_gathers();
                 }
             }
         }
@@ -317,6 +318,7 @@ impl PairModel {
                     weights.as_flattened_mut().iter_mut().zip(carries[side].weights.as_flattened())
                 {
                     *own += carried.by(weight);
+                    T::no_gathers();
                 }
             }
         }
@@ -371,6 +373,7 @@ impl PairModel {
         add_product(&self.slow, stds[SLOW], &normals, &mut to[SLOW..]);
         for at in YEARLY..CARRIED {
             to[at] += normal(at).by(stds[at]);
+            T::no_gathers();
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::ops::{Add, AddAssign, Sub};
 
-use crate::lanes::{F32x16, LANES};
+use crate::lanes::{F32x16, LANES, no_gathers};
 
 /// Anything that can be added and scaled.
 pub trait Real:
@@ -11,6 +11,10 @@ pub trait Real:
     /// The product.
     #[must_use]
     fn by(self, factor: f32) -> Self;
+
+    /// For the body of a loop over states. If this is itself a vector, the compiler must not make vectors of the turns.
+    #[inline(always)]
+    fn no_gathers() {}
 }
 
 /// A float32 for each of some draws.
@@ -31,6 +35,11 @@ impl Real for f64 {
 }
 
 impl Real for F32x16 {
+    #[inline(always)]
+    fn no_gathers() {
+        no_gathers();
+    }
+
     #[inline(always)]
     fn by(self, factor: f32) -> Self {
         self * factor
@@ -139,6 +148,11 @@ impl<const N: usize> Sub for Row<N> {
 }
 
 impl<const N: usize> Real for Row<N> {
+    #[inline(always)]
+    fn no_gathers() {
+        no_gathers();
+    }
+
     #[inline(always)]
     fn by(self, factor: f32) -> Self {
         self.times(factor.into())

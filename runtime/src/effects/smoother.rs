@@ -229,6 +229,7 @@ impl<T: Real> Smoother<T> {
 fn add<T: Real>(state: &mut State<T>, other: &State<T>) {
     for at in 0..STATES {
         state[at] += other[at];
+        T::no_gathers();
     }
 }
 
@@ -236,6 +237,7 @@ fn add<T: Real>(state: &mut State<T>, other: &State<T>) {
 fn add_scaled<T: Real>(state: &mut State<T>, value: T, weights: &State<f32>) {
     for at in 0..STATES {
         state[at] += value.by(weights[at]);
+        T::no_gathers();
     }
 }
 
@@ -245,6 +247,7 @@ fn dot<T: Real>(state: &State<T>, weights: &State<f32>) -> T {
     let mut sums = [T::default(); 4];
     for at in 0..STATES {
         sums[at % 4] += state[at].by(weights[at]);
+        T::no_gathers();
     }
     (sums[0] + sums[1]) + (sums[2] + sums[3])
 }
