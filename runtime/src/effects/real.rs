@@ -78,6 +78,7 @@ impl<const N: usize> Row<N> {
         for (at, row) in rows.iter().enumerate() {
             for (column, &value) in columns.iter_mut().zip(&row.0) {
                 column.0[at] = value;
+                no_gathers();
             }
         }
         columns

@@ -303,7 +303,10 @@ impl<'r> Replay<'r> {
                         *wide = stock.wide();
                     }
                     flows.clear();
-                    flows.extend(own[0][case].iter().map(|&rate| F32x16::splat(rate)));
+                    for &rate in &own[0][case] {
+                        no_gathers();
+                        flows.push(F32x16::splat(rate));
+                    }
                 },
             );
             people.stocks[birth] = *natives;
