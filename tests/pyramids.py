@@ -6,8 +6,38 @@ import migflux as mf
 import numpy as np
 import pandas as pd
 
-PLACES = """IND ARE GBR ESP NAM AFG AGO ALB ARG AUS BRA CAN CHL CHN COL
-DEU DNK EGY FIN FRA GHA ITA JPN KEN MEX NGA PER SYR TUR USA""".split()
+PLACES = [
+    "IND",
+    "ARE",
+    "GBR",
+    "ESP",
+    "NAM",
+    "AFG",
+    "AGO",
+    "ALB",
+    "ARG",
+    "AUS",
+    "BRA",
+    "CAN",
+    "CHL",
+    "CHN",
+    "COL",
+    "DEU",
+    "DNK",
+    "EGY",
+    "FIN",
+    "FRA",
+    "GHA",
+    "ITA",
+    "JPN",
+    "KEN",
+    "MEX",
+    "NGA",
+    "PER",
+    "SYR",
+    "TUR",
+    "USA",
+]
 MIDDLES = np.arange(16) * 5 + 2.5
 
 

@@ -150,5 +150,7 @@ def test_more_spellings_of_countries(case):
 
 def test_a_true_value_among_its_like_is_no_code(tmp_path):
     values = range(-10_499, -9_499, 100)
-    (tmp_path / "t").write_text("year,n\n" + "".join(f"{2000 + at},{n}\n" for at, n in enumerate(values)))
+    (tmp_path / "t").write_text(
+        "year,n\n" + "".join(f"{2000 + at},{n}\n" for at, n in enumerate(values))
+    )
     assert "2005,-9999" in shown(tmp_path / "t")
