@@ -143,7 +143,7 @@ def test_reconciling_honours_own_figures_and_counts_what_it_leaves_out(demo_inpu
 
     values = 1.3 * estimated(networks)
     own = sums.assign(value=values, error=0.01 * values, source="mine")
-    own = pd.concat([own, own.tail(1).assign(sex="female")])
+    own = pd.concat([own, own.tail(1).assign(sex="female", bound="at_most")])
     ensemble = mf.reconcile(panel, networks, observations=own)
     np.testing.assert_allclose(estimated(ensemble), values, rtol=0.04)
     assert ensemble.reconciliation["left_out"]["mine"] == 1

@@ -60,6 +60,11 @@ def mean_of(panel, ensemble, name, **options):
     )
 
 
+def by_keys(folder, name):
+    rows = table(folder, name)
+    return rows.set_index(list(rows.columns[: list(rows).index("mean")]))
+
+
 def median_error(found, true):
     return np.median(abs(found - true)[true != 0] / abs(true[true != 0]))
 
@@ -73,7 +78,8 @@ def share_left(made):
         migflux("run", *options, "--draws", 0, "--out", made / name)
 
     def share(name):
-        true, before, after = (table(made / f, name)["mean"] for f in ["true", "before", "after"])
+        true, before, after = (by_keys(made / f, name)["mean"] for f in ["true", "before", "after"])
+        after = after.reindex(true.index, fill_value=0)
         return median_error(after, true) / median_error(before, true)
 
     return share
@@ -82,7 +88,7 @@ def share_left(made):
 @pytest.mark.xfail(strict=True, reason="docs/accuracy.md tells of this fault")
 def test_flows_by_birth_get_no_worse_and_are_covered(made, share_left):
     assert share_left("flows_by_birth") < 1.025
-    true, drawn = (table(made / f, "flows_by_birth") for f in ["true", "run"])
+    true, drawn = (by_keys(made / f, "flows_by_birth") for f in ["true", "run"])
     # Edges have no bounds, so theirs are those of a log-normal with their moments.
     variance = np.log1p((drawn["std"] / drawn["mean"]) ** 2)
     miss = np.log(true["mean"] / drawn["mean"]) + variance / 2

@@ -81,8 +81,6 @@ def read(path):
 def test_the_list_of_sources_is_the_pinned_one(shared):
     lists = [pd.read_csv(shared / f"sources/{name}.csv") for name in ["sources", "more_sources"]]
     pinned = pd.concat(lists).fillna("")
-    by_sex_or_age = "demographics|imm8|emi2|mortality|by_sex|by_age"
-    pinned = pinned[~pinned.input.str.contains(by_sex_or_age)]
     expected = {r.input: (r.url, r.fallback_url, r.sha256, r.bytes) for r in pinned.itertuples()}
     assert expected == {
         name: (file["url"], file.get("fallback", ""), file["sha256"], file["bytes"])
@@ -94,7 +92,7 @@ def test_what_needed_no_mending_is_as_in_the_shared_tables(made, shared):
     """tests/test_evidence.py has the rest."""
     data = made[0] / "world/data"
     names = {path.name for path in (shared / "data/world").iterdir()}
-    more = {*RECORDS, "credits.toml", "observations.csv.gz", "refugee_moves.csv"}
+    more = {*RECORDS, "credits.toml", "observations.csv.gz", "refugee_moves.csv", "sex_age.csv.gz", "mortality.csv"}
     assert {path.name for path in data.iterdir()} == names | more
     for name in sorted(names - {"conflict.csv", "net_migration.csv", "trade.csv.gz"}):
         found, expected = read(data / name), read(shared / "data/world" / name)

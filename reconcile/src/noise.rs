@@ -139,3 +139,12 @@ impl Noise {
         }
     }
 }
+
+/// As a summary calls it.
+pub(crate) fn name(quantity: Quantity) -> &'static str {
+    match quantity {
+        Quantity::Flow => "flows",
+        Quantity::Net => "net migration",
+        Quantity::Stock => "stocks",
+    }
+}

@@ -15,7 +15,7 @@ use crate::evidence::biases::Whose;
 
 use crate::fit::{Fit, TOLERANCE};
 use crate::likelihood::{Figure, Form, Tangent};
-use crate::noise::{Class, POPULATION};
+use crate::noise::{Class, POPULATION, name};
 use crate::shares::Outcome;
 
 /// A figure is contradicted if it is missed by more than this many times its source's noise.
@@ -219,14 +219,6 @@ impl Fit<'_> {
             )
         };
         of_moves.map(one).collect()
-    }
-}
-
-pub(crate) fn name(quantity: Quantity) -> &'static str {
-    match quantity {
-        Quantity::Flow => "flows",
-        Quantity::Net => "net migration",
-        Quantity::Stock => "stocks",
     }
 }
 

@@ -94,6 +94,17 @@ fn add_residuals(panel: &Panel, all: &mut Observations, years: usize) {
         }
         !is_first
     });
+    // Net migration adds up to zero over all places, so what they leave over together is an error of their accounts.
+    for year in Year::all(years) {
+        let of_panel = |place| residuals[(year, place)].filter(|found| found.1 == own);
+        let sum: Option<f64> = panel.all_places().map(|place| Some(of_panel(place)?.0)).sum();
+        let Some(sum) = sum else { continue };
+        let people = |place| f64::from(panel.population()[(year, place)]);
+        let rate = sum / panel.all_places().map(people).sum::<f64>();
+        for place in panel.all_places() {
+            residuals[(year, place)].iter_mut().for_each(|found| found.0 -= rate * people(place));
+        }
+    }
     for place in panel.all_places() {
         let known = Year::all(years).filter_map(|year| Some((year, residuals[(year, place)]?)));
         let is_smooth = |(year, (a, first)): &(Year, (f64, u32)),

@@ -256,7 +256,7 @@ impl<'a> SharesFit<'a> {
             .iter()
             .for_each(|(&at, count)| *left_out.entry(source(at).clone()).or_default() += count);
         let line = |((quantity, source), (count, misplaced, all)): (_, (_, f32, f32))| {
-            (format!("{} ({source})", crate::summary::name(quantity)), count, misplaced / all)
+            (format!("{} ({source})", crate::noise::name(quantity)), count, misplaced / all)
         };
         let outcome =
             Outcome { converged, matched: kinds.into_iter().map(line).collect(), left_out };
@@ -316,8 +316,9 @@ mod tests {
         let point = Vec::from_iter((0..objective.positions().len()).map(|at| 0.2 * wave(at)));
         let (_, gradient) = objective.at(&point);
         let mut steepest =
-            Vec::from_iter((0..point.len()).filter(|&at| (gradient[at] - point[at]).abs() > 1.0));
-        assert!(evidence.tables.len() == 3 && steepest.len() > 100);
+            Vec::from_iter((0..point.len()).filter(|&at| (gradient[at] - point[at]).abs() > 0.1));
+        assert_eq!(evidence.tables.len(), 3);
+        assert!(steepest.len() > 100, "{}", steepest.len());
         steepest.truncate(1000);
         for at in steepest.into_iter().step_by(3) {
             let [before, after] = [-0.02, 0.02].map(|by| {
@@ -327,7 +328,7 @@ mod tests {
             });
             let (found, expected) = (f64::from(gradient[at]), (after - before) / 0.04);
             assert!(
-                (found - expected).abs() < 0.02 * expected.abs() + 0.05,
+                (found - expected).abs() < 0.02 * expected.abs() + 0.005,
                 "{at}: {found} {expected}"
             );
         }

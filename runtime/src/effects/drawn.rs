@@ -15,6 +15,8 @@ pub(super) const ONWARD: usize = 2;
 const STEPS: f32 = 24.0;
 /// No log factor goes further from zero.
 const FURTHEST: f32 = 8.0;
+/// Nor over this, so that no one sample in 1,500 adds more than a tenth to a mean.
+const HIGHEST: f32 = 5.0;
 
 /// One side's logs in one year, in each distinct draw of a block.
 pub(crate) type Code = [[i8; DISTINCT]; LOGS];
@@ -88,7 +90,8 @@ impl Draws for AllDraws {
     #[inline(always)]
     fn factor(self, factor: &Factor, coded: Coded) -> F32x16 {
         let log = factor.distinct(coded);
-        (Lanes::<f32>(bytemuck::cast([log, log.map(|own| -own)])) + factor.mean).exp(FURTHEST)
+        let logs = Lanes::<f32>(bytemuck::cast([log, log.map(|own| -own)])) + factor.mean;
+        logs.map(|own| if own < HIGHEST { own } else { HIGHEST }).exp(FURTHEST)
     }
 }
 

@@ -3,7 +3,6 @@
 use bytemuck::{Pod, cast, cast_slice, pod_collect_to_vec};
 use migflux_io::require;
 
-use super::Basis;
 use super::drawn::LOGS;
 use super::mortality::Mortality;
 use super::pair::{Carry, EffectLink, PairModel, Reading, Slopes, SumLink};
@@ -263,9 +262,13 @@ impl Shares {
         bytes
     }
 
-    pub(super) fn read(mut rest: Rest, basis: &Basis, years: usize) -> Result<Self, String> {
+    pub(super) fn read(
+        mut rest: Rest,
+        [places, years]: [usize; 2],
+        first_year: i32,
+    ) -> Result<Self, String> {
         let shares = Self {
-            first_year: basis.first_year,
+            first_year,
             years,
             regions: rest.list()?,
             counts: rest.list()?,
@@ -275,7 +278,7 @@ impl Shares {
             stds: rest.list()?,
         };
         require!(
-            shares.regions.len() == basis.places.len() && shares.is_whole(),
+            shares.regions.len() == places && shares.is_whole(),
             "damaged: its sizes do not fit"
         );
         Ok(shares)

@@ -170,8 +170,11 @@ impl Effects {
     /// [`Error::Invalid`] if they are damaged.
     pub fn shares(&self) -> Result<Option<&Arc<Shares>>> {
         if self.shares_from < self.bytes.len() && self.shares.get().is_none() {
-            let shares =
-                Shares::read(Rest(&self.bytes[self.shares_from..]), &self.basis, self.years);
+            let shares = Shares::read(
+                Rest(&self.bytes[self.shares_from..]),
+                [self.basis.places.len(), self.years],
+                self.basis.first_year,
+            );
             let shares = shares.map_err(|cause| Error::invalid(FILE, cause))?;
             self.shares.get_or_init(|| shares.into());
         }

@@ -228,3 +228,15 @@ impl Design {
         }
     }
 }
+
+impl Shares {
+    /// Whether its sizes fit each other.
+    pub(crate) fn is_whole(&self) -> bool {
+        let places = self.regions.len();
+        places > 1
+            && self.regions.iter().all(|&own| usize::from(own) < places)
+            && self.counts.len() == self.sides() * (self.years + 1)
+            && [self.survival.len() + places, self.natives.len()] == [places * (self.years + 1); 2]
+            && [self.means.len(), self.stds.len()] == [Design::of(self).coefficients(); 2]
+    }
+}
