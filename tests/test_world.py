@@ -92,7 +92,14 @@ def test_what_needed_no_mending_is_as_in_the_shared_tables(made, shared):
     """tests/test_evidence.py has the rest."""
     data = made[0] / "world/data"
     names = {path.name for path in (shared / "data/world").iterdir()}
-    more = {*RECORDS, "credits.toml", "observations.csv.gz", "refugee_moves.csv", "sex_age.csv.gz", "mortality.csv"}
+    more = {
+        *RECORDS,
+        "credits.toml",
+        "observations.csv.gz",
+        "refugee_moves.csv",
+        "sex_age.csv.gz",
+        "mortality.csv",
+    }
     assert {path.name for path in data.iterdir()} == names | more
     for name in sorted(names - {"conflict.csv", "net_migration.csv", "trade.csv.gz"}):
         found, expected = read(data / name), read(shared / "data/world" / name)
