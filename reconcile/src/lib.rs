@@ -185,10 +185,14 @@ impl<'a> Reconcile<'a> {
         part: Range<f64>,
     ) -> Result<Option<Shares>> {
         let Some(shares) = shares else { return Ok(None) };
+        let sources = shares.sources();
         let found = shares.finish(
             (&addition::central_of(solution, None)?, &solution.system),
             &self.watch.part(part),
         )?;
+        for source in sources.into_iter().filter(|_| found.is_none()) {
+            *summary.left_out.entry(source).or_default() += 1;
+        }
         let (shares, outcome) = found.unzip();
         summary.sex_and_age = outcome;
         Ok(shares)

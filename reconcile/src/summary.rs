@@ -43,7 +43,7 @@ pub struct Summary {
     added: usize,
     matched: Vec<Matched>,
     /// By source, the number of observations that the fit did not use.
-    left_out: BTreeMap<String, usize>,
+    pub(crate) left_out: BTreeMap<String, usize>,
     /// The largest in persons first.
     contradictions: Vec<Contradiction>,
     /// The factor on the scales in the draws.

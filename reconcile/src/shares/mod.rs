@@ -95,6 +95,12 @@ impl<'a> SharesFit<'a> {
         Some(Self { panel, rows, shares })
     }
 
+    /// The source of each row that is by sex or age.
+    pub(crate) fn sources(&self) -> Vec<String> {
+        let split = self.rows.rows.iter().filter(|row| row.sum.is_by_sex_or_age());
+        split.map(|row| self.rows.definition(row).source.clone()).collect()
+    }
+
     /// Takes the totals' flows and stocks, and gives its natives by year and place.
     fn count(&mut self, central: &Central, system: &System) -> Vec<f32> {
         let shares = &self.shares;
