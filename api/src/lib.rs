@@ -35,7 +35,7 @@ pub use migflux_evaluate::{Evaluation, Method, Quantity};
 pub use migflux_io::{Cleanup, Event};
 pub use migflux_prepare::{
     Import, Inspection, Key, PlaceNames, Question, Questions, ReadOptions, Scheme, SumsTable,
-    SyntheticWorld, m49, read_scenario, scenario_from_json,
+    SyntheticWorld, lever_from_json, m49, read_scenario, scenario_from_json,
 };
 pub use migflux_publish::{
     BayesPop, Credentials, Deposit, Export, Folder, Manifest, Metadata, Moved, Publication,

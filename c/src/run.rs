@@ -143,7 +143,7 @@ pub unsafe extern "C" fn migflux_estimates_get(
             Quantity::NetMigration => {
                 places.iter().map(|place| estimates.net_migration(year, place)).collect()
             }
-            Quantity::Arrivals | Quantity::ArrivalsByAgeSex => Vec::new(),
+            Quantity::Arrivals | Quantity::ArrivalsByAgeSex | Quantity::Departures => Vec::new(),
         };
         if cells.iter().all(Option::is_none) {
             return Err(lacks(year));
@@ -223,6 +223,10 @@ pub unsafe extern "C" fn migflux_sample_get(
             Quantity::NetMigration => sample.net_migration(year).map(Vec::from),
             Quantity::Stocks => by_birth((0..n).map(|birth| sample.stocks(year, birth)).collect()),
             Quantity::ArrivalsByAgeSex => sample.arrivals_by_age_sex(year),
+            Quantity::Departures => {
+                let rows = Vec::from_iter((0..n).map(|birth| sample.departures(year, birth)));
+                by_birth(rows.iter().map(Option::as_deref).collect())
+            }
             Quantity::Arrivals => {
                 by_birth((0..n).map(|birth| sample.arrivals(year, birth)).collect())
             }

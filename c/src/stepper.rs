@@ -2,7 +2,7 @@
 
 use std::ffi::{c_char, c_int};
 
-use migflux_runtime::{OwnedStepper, Stepper};
+use migflux_runtime::{Error, OwnedStepper, Stepper};
 
 use crate::arguments::{check_length, copy_out, given, slice, text};
 use crate::quantity::Quantity;
@@ -75,6 +75,7 @@ pub unsafe extern "C" fn migflux_stepper_get(
             Quantity::Stocks => stepper.stocks(),
             Quantity::NetMigration => stepper.net_migration(),
             Quantity::Arrivals => stepper.arrivals(),
+            Quantity::Departures => stepper.departures(),
             Quantity::ArrivalsByAgeSex => stepper
                 .arrivals_by_age_sex()
                 .ok_or_else(|| bad_argument("the run has no sex or age"))?,
@@ -83,8 +84,8 @@ pub unsafe extern "C" fn migflux_stepper_get(
     })
 }
 
-/// Fills an array of `length` with this year's "births", "death_rates", or a covariate by its name.
-/// It is by place or by pair, in natural units.
+/// Fills an array of `length` with this year's "births", "death_rates", "death_rates_by_birth", or a covariate
+/// by its name. It is by place or by pair, in natural units.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn migflux_stepper_get_input(
     stepper: Option<&MigfluxStepper>,
@@ -93,11 +94,11 @@ pub unsafe extern "C" fn migflux_stepper_get_input(
     length: usize,
 ) -> MigfluxStatus {
     guard(|| unsafe {
-        copy_out(given(stepper, "stepper")?.inner.get().input(text(name, "name")?)?, out, length)
+        copy_out(&given(stepper, "stepper")?.inner.get().input(text(name, "name")?)?, out, length)
     })
 }
 
-/// Replaces this year's values of such an input.
+/// Replaces this year's values of such an input. Other covariates follow a covariate as they would in a scenario.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn migflux_stepper_set_input(
     stepper: Option<&mut MigfluxStepper>,
@@ -110,6 +111,36 @@ pub unsafe extern "C" fn migflux_stepper_set_input(
         check_length(length, stepper.inner.get().input(name)?.len())?;
         let values = unsafe { slice(values, length, "values") }?;
         stepper.change(|stepper| stepper.set_input(name, values))
+    })
+}
+
+/// Replaces the people on 1 January, as [birth, residence].
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn migflux_stepper_set_stocks(
+    stepper: Option<&mut MigfluxStepper>,
+    values: *const f64,
+    length: usize,
+) -> MigfluxStatus {
+    guard(|| {
+        let stepper = given(stepper, "stepper")?;
+        check_length(length, stepper.inner.get().panel().places.len().pow(2))?;
+        let values = unsafe { slice(values, length, "values") }?;
+        stepper.change(|stepper| stepper.set_stocks(values))
+    })
+}
+
+/// Scales or caps some flows in the coming year. `lever` is JSON with the keys of the runtime's `Lever`, such as
+/// {"action": {"cap": 50000}, "foreign": true, "destinations": ["GBR"]}.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn migflux_stepper_add_lever(
+    stepper: Option<&mut MigfluxStepper>,
+    lever: *const c_char,
+) -> MigfluxStatus {
+    guard(|| {
+        let (stepper, json) = (given(stepper, "stepper")?, unsafe { text(lever, "lever") }?);
+        let lever =
+            serde_json::from_str(json).map_err(|cause| Error::invalid("the lever", cause))?;
+        stepper.change(|stepper| stepper.add_lever(lever))
     })
 }
 

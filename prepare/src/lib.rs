@@ -38,7 +38,8 @@ pub use places::schemes::{Scheme, state_numbers};
 pub use recipe::{Prepared, Recipe};
 pub use scenario::{read_scenario, scenario_from_json};
 pub use sums::{
-    Entry, Evidence, Key, Question, Questions, SumsTable, read_observations, write_observations,
+    Entry, Evidence, Key, Question, Questions, SumsTable, lever_from_json, read_observations,
+    write_observations,
 };
 pub use synthetic::SyntheticWorld;
 pub use table::ReadOptions;

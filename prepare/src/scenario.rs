@@ -7,6 +7,7 @@ use serde::Deserialize;
 
 use crate::files::{self, invalid};
 use crate::places::{Gazetteer, Named};
+use crate::sums::LeverEntry;
 
 const VERSION: u32 = 1;
 
@@ -17,6 +18,8 @@ struct ScenarioFile {
     name: Option<String>,
     #[serde(default)]
     changes: Vec<Entry>,
+    #[serde(default)]
+    levers: Vec<LeverEntry>,
 }
 
 #[derive(Deserialize)]
@@ -77,6 +80,11 @@ impl ScenarioFile {
                 .resolve(&gazetteer)
                 .map_err(|cause| refuse(format!("change {at}: {cause}")))?;
             scenario = scenario.with(change);
+        }
+        for (entry, at) in self.levers.iter().zip(1..) {
+            let lever =
+                entry.resolve(panel).map_err(|cause| refuse(format!("lever {at}: {cause}")))?;
+            scenario = scenario.with_lever(lever);
         }
         scenario.check(panel, ensemble).map(|()| scenario)
     }

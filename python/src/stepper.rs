@@ -4,6 +4,7 @@ use migflux_api as runtime;
 use migflux_api::shares::{AGES, SEXES};
 use numpy::{AllowTypeChange, Element, IntoPyArray, PyArrayDyn, PyArrayLikeDyn, PyArrayMethods};
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
 use crate::errors::{Result, mismatch, warn};
 use crate::labels::in_order;
@@ -11,7 +12,7 @@ use crate::samples::NO_SHARES;
 use crate::waiting::{Flag, stoppable};
 
 type Array<'py, T> = PyResult<Bound<'py, PyArrayDyn<T>>>;
-type Values<'py> = PyArrayLikeDyn<'py, f32, AllowTypeChange>;
+type Values<'py, T> = PyArrayLikeDyn<'py, T, AllowTypeChange>;
 
 /// One member with one draw, advanced a year at a time. What is set holds for the coming step;
 /// past the panel's last year, everything keeps its last value. Arrays are read-only copies,
@@ -57,8 +58,12 @@ impl Stepper {
     }
 
     /// Row-major, whatever the order in memory.
-    fn flat(&self, values: &Bound<PyAny>, current: &[f32]) -> Result<Vec<f32>> {
-        let values: Values = in_order(values, self.inner().panel())?.extract()?;
+    fn flat<T>(&self, values: &Bound<PyAny>, current: &[T]) -> Result<Vec<T>>
+    where
+        T: Element + Copy,
+        for<'a, 'py> Values<'py, T>: FromPyObject<'a, 'py, Error = PyErr>,
+    {
+        let values: Values<T> = in_order(values, self.inner().panel())?.extract()?;
         let (values, shape) = (values.as_array(), self.shape(current.len()));
         if values.shape() != shape {
             return Err(mismatch(format!(
@@ -78,7 +83,7 @@ impl Stepper {
         self.inner().year()
     }
 
-    /// Whether that year is an "estimate", a "forecast" or a "projection".
+    /// Whether that year is an "estimate", a "nowcast", a "forecast" or a "projection".
     #[getter]
     fn status(&self) -> &'static str {
         self.inner().status().name()
@@ -102,7 +107,13 @@ impl Stepper {
         self.array(py, self.inner().arrivals())
     }
 
-    /// Those as [birth, destination, sex, age], for `migflux.SEXES` and `migflux.AGES`.
+    /// The last step's departures, as [birth, origin].
+    #[getter]
+    fn departures<'py>(&self, py: Python<'py>) -> Array<'py, f64> {
+        self.array(py, self.inner().departures())
+    }
+
+    /// The arrivals as [birth, destination, sex, age], for `migflux.SEXES` and `migflux.AGES`.
     fn arrivals_by_age_sex<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyArrayDyn<f64>>> {
         let values =
             py.detach(|| self.inner().arrivals_by_age_sex()).ok_or_else(|| mismatch(NO_SHARES))?;
@@ -128,15 +139,31 @@ impl Stepper {
         self.array(py, self.inner().death_rates().into())
     }
 
+    /// The same as [birth, residence], with what sex and age do to them.
+    #[getter]
+    fn death_rates_by_birth<'py>(&self, py: Python<'py>) -> Array<'py, f32> {
+        self.array(py, self.inner().death_rates_by_birth())
+    }
+
     /// This year's values, in natural units.
     fn covariate<'py>(&self, py: Python<'py>, name: &str) -> Result<Bound<'py, PyArrayDyn<f32>>> {
         Ok(self.array(py, self.inner().covariate(name)?.into())?)
     }
 
-    /// Replaces this year's values.
-    fn set_covariate(&mut self, py: Python, name: &str, values: Bound<PyAny>) -> Result<()> {
+    /// Replaces this year's values. Other covariates `follow` them as they would in a scenario.
+    #[pyo3(signature = (name, values, *, follow = true))]
+    fn set_covariate(
+        &mut self,
+        py: Python,
+        name: &str,
+        values: Bound<PyAny>,
+        follow: bool,
+    ) -> Result<()> {
         let values = self.flat(&values, self.inner().covariate(name)?)?;
-        self.change(py, |stepper| stepper.set_covariate(name, &values))
+        self.change(py, |stepper| match follow {
+            true => stepper.set_covariate(name, &values),
+            false => stepper.set_covariate_alone(name, &values),
+        })
     }
 
     /// Replaces this year's births.
@@ -151,6 +178,29 @@ impl Stepper {
     fn replace_death_rates(&mut self, py: Python, values: Bound<PyAny>) -> Result<()> {
         let values = self.flat(&values, self.inner().death_rates())?;
         self.change(py, |stepper| stepper.set_death_rates(&values))
+    }
+
+    /// Replaces this year's death rates by birth and residence.
+    #[pyo3(name = "set_death_rates_by_birth")]
+    fn replace_death_rates_by_birth(&mut self, py: Python, values: Bound<PyAny>) -> Result<()> {
+        let values = self.flat(&values, &self.inner().death_rates_by_birth())?;
+        self.change(py, |stepper| stepper.set_death_rates_by_birth(&values))
+    }
+
+    /// Replaces the people on 1 January of `year`.
+    #[pyo3(name = "set_stocks")]
+    fn replace_stocks(&mut self, py: Python, values: Bound<PyAny>) -> Result<()> {
+        let values = self.flat(&values, &self.inner().stocks())?;
+        self.change(py, |stepper| stepper.set_stocks(&values))
+    }
+
+    /// Scales or caps some flows, with the keys of a scenario's lever. Without a `year`, it is the coming one.
+    #[pyo3(signature = (**keys))]
+    fn add_lever(&mut self, py: Python, keys: Option<Bound<PyDict>>) -> Result<()> {
+        let keys = keys.unwrap_or_else(|| PyDict::new(py));
+        let json: String = py.import("json")?.call_method1("dumps", (keys,))?.extract()?;
+        let lever = runtime::lever_from_json(&json, self.inner().panel())?;
+        self.change(py, |stepper| stepper.add_lever(lever))
     }
 
     /// Advances by one year. After an error or Ctrl-C, only `restore` lets it go on.

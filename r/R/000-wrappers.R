@@ -138,9 +138,15 @@ NULL
 }
 
 
-`rs_set_input` <- function(`stepper`, `name`, `values`) {
+`rs_add_lever` <- function(`stepper`, `lever`) {
   `stepper` <- .savvy_extract_ptr(`stepper`, "migflux::Handle")
-  .savvy_wrap_Task(.Call(savvy_rs_set_input__impl, `stepper`, `name`, `values`))
+  .savvy_wrap_Task(.Call(savvy_rs_add_lever__impl, `stepper`, `lever`))
+}
+
+
+`rs_set_input` <- function(`stepper`, `name`, `values`, `follow`) {
+  `stepper` <- .savvy_extract_ptr(`stepper`, "migflux::Handle")
+  .savvy_wrap_Task(.Call(savvy_rs_set_input__impl, `stepper`, `name`, `values`, `follow`))
 }
 
 

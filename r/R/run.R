@@ -15,8 +15,19 @@ change <- function(covariate, scale = NULL, shift = NULL, set = NULL, relative_e
   structure(keys, class = "migflux_change")
 }
 
+lever <- function(scale = NULL, cap = NULL, birth = NULL, origin = NULL, destination = NULL, year = NULL) {
+  keys <- list(
+    scale = scale, cap = cap, birth = as_texts(birth, "birth"), origin = as_texts(origin, "origin"),
+    destination = as_texts(destination, "destination"), year = year
+  )
+  structure(keys, class = "migflux_lever")
+}
+
 scenario <- function(..., name = NULL) {
-  structure(list(name = if (!is.null(name)) enc2utf8(name), changes = unname(list(...))), class = "migflux_scenario")
+  parts <- unname(list(...))
+  is_lever <- vapply(parts, inherits, NA, "migflux_lever")
+  keys <- list(name = if (!is.null(name)) enc2utf8(name), changes = parts[!is_lever], levers = parts[is_lever])
+  structure(keys, class = "migflux_scenario")
 }
 
 # The native half checks the options' names and values, and knows their defaults.
@@ -32,7 +43,7 @@ plan <- function(panel, ensemble, options, scenario) {
   if (!is.null(options[["members"]])) options$members <- I(options[["members"]])
   edges <- options[["elasticity_edges"]]
   if (is.numeric(edges)) options$elasticity_edges <- list(sample = edges)
-  if (inherits(scenario, "migflux_change")) scenario <- migflux::scenario(scenario)
+  if (inherits(scenario, c("migflux_change", "migflux_lever"))) scenario <- migflux::scenario(scenario)
   if (is.character(scenario)) scenario <- as_path(scenario)
   options["scenario"] <- list(NULL)
   .savvy_wrap_Handle(await(

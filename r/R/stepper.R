@@ -22,6 +22,7 @@ state <- function(stepper) {
     stocks = as_array(now$stocks, list(birth = places, residence = places)),
     flows = as_array(now$flows, list(origin = places, destination = places)),
     arrivals = as_array(now$arrivals, list(birth = places, destination = places)),
+    departures = as_array(now$departures, list(birth = places, origin = places)),
     net_migration = structure(now$net_migration, names = places),
     shares = now$shares
   )
@@ -53,7 +54,7 @@ get_input <- function(stepper, name) {
   }
 }
 
-set_input <- function(stepper, name, values) {
+set_input <- function(stepper, name, values, follow = TRUE) {
   old <- get_input(stepper, name)
   labels <- c(list(names(values)), dimnames(values))
   is_in_order <- vapply(labels, function(own) is.null(own) || identical(own, stepper$places), NA)
@@ -61,7 +62,12 @@ set_input <- function(stepper, name, values) {
   if (!fits || !all(is_in_order)) {
     fail("Mismatch", "`values` must have the shape of get_input(), with any names in its order")
   }
-  await(rs_set_input(stepper$handle, enc2utf8(name), as.double(t(values))))
+  await(rs_set_input(stepper$handle, enc2utf8(name), as.double(t(values)), isTRUE(follow)))
+  invisible(stepper)
+}
+
+add_lever <- function(stepper, ...) {
+  await(rs_add_lever(handle_of(stepper, "stepper"), unclass(lever(...))))
   invisible(stepper)
 }
 

@@ -1,7 +1,8 @@
 \name{scenario}
 \alias{scenario}
 \alias{change}
-\title{Change covariates}
+\alias{lever}
+\title{Change covariates or flows}
 \description{
 A scenario is run against its baseline on the same draws. It shows what the model associates with the changes, and is not a causal effect.
 }
@@ -10,12 +11,16 @@ scenario(..., name = NULL)
 change(covariate, scale = NULL, shift = NULL, set = NULL, relative_error = NULL,
        hold = FALSE, places = NULL, origins = NULL, destinations = NULL,
        since = NULL, until = NULL)
+lever(scale = NULL, cap = NULL, birth = NULL, origin = NULL, destination = NULL,
+      year = NULL)
 }
 \arguments{
-  \item{...}{Changes, in the order that they apply.}
+  \item{...}{Changes, in the order that they apply, and levers.}
   \item{name}{The scenario's name.}
   \item{covariate}{One of the panel's \code{covariates}.}
-  \item{scale, shift, set}{Multiplies its values, adds to them or replaces them.}
+  \item{scale, shift, set}{Multiplies its values, adds to them or replaces them. A lever scales flows.}
+  \item{cap}{The most persons a year on a lever's flows together.}
+  \item{birth, origin, destination, year}{A lever's flows, as in \code{\link{query}}.}
   \item{relative_error}{Gives each draw an error of this relative size in them.}
   \item{hold}{Keeps it from following other covariates.}
   \item{places, origins, destinations}{Only these places, or these ends of pairs.}

@@ -123,8 +123,13 @@ SEXP savvy_rs_save_state__impl(SEXP c_arg__stepper) {
     return handle_result(res);
 }
 
-SEXP savvy_rs_set_input__impl(SEXP c_arg__stepper, SEXP c_arg__name, SEXP c_arg__values) {
-    SEXP res = savvy_rs_set_input__ffi(c_arg__stepper, c_arg__name, c_arg__values);
+SEXP savvy_rs_add_lever__impl(SEXP c_arg__stepper, SEXP c_arg__lever) {
+    SEXP res = savvy_rs_add_lever__ffi(c_arg__stepper, c_arg__lever);
+    return handle_result(res);
+}
+
+SEXP savvy_rs_set_input__impl(SEXP c_arg__stepper, SEXP c_arg__name, SEXP c_arg__values, SEXP c_arg__follow) {
+    SEXP res = savvy_rs_set_input__ffi(c_arg__stepper, c_arg__name, c_arg__values, c_arg__follow);
     return handle_result(res);
 }
 
@@ -193,7 +198,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"savvy_rs_samples__impl", (DL_FUNC) &savvy_rs_samples__impl, 2},
     {"savvy_rs_save__impl", (DL_FUNC) &savvy_rs_save__impl, 3},
     {"savvy_rs_save_state__impl", (DL_FUNC) &savvy_rs_save_state__impl, 1},
-    {"savvy_rs_set_input__impl", (DL_FUNC) &savvy_rs_set_input__impl, 3},
+    {"savvy_rs_set_input__impl", (DL_FUNC) &savvy_rs_set_input__impl, 4},
+    {"savvy_rs_add_lever__impl", (DL_FUNC) &savvy_rs_add_lever__impl, 2},
     {"savvy_rs_split__impl", (DL_FUNC) &savvy_rs_split__impl, 3},
     {"savvy_rs_state__impl", (DL_FUNC) &savvy_rs_state__impl, 1},
     {"savvy_rs_step__impl", (DL_FUNC) &savvy_rs_step__impl, 1},

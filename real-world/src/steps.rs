@@ -257,7 +257,8 @@ impl World {
             && self.has_ensemble(Some(&ensemble)))
     }
 
-    /// Hashes of all that the panel and the ensemble are made from. Projected years change no effect.
+    /// Hashes of all that the panel and the ensemble are made from. Only those projected years that
+    /// reports may reach change the effects.
     fn keys(&self) -> Result<[String; 2]> {
         let tables =
             fetch::FetchManifest::read(&self.folder.join(DATA)).map(|manifest| manifest.files);
@@ -268,8 +269,10 @@ impl World {
             SumsTable::Frame { name, csv } => Ok((name.into(), sha256(csv))),
         });
         let observed = json!([CODE, shipped::RECIPE, tables, own.collect::<Result<Vec<_>>>()?]);
+        let [.., reported] = shipped::recipe()?.years();
+        let fitted = (&observed, self.until.map(|year| year.min(reported)));
         let ensemble =
-            json!([shipped::shipped_ensemble()?.sha256(), self.reconcile.then_some(&observed)]);
+            json!([shipped::shipped_ensemble()?.sha256(), self.reconcile.then_some(fitted)]);
         Ok([json!([observed, self.until]), ensemble].map(|key| sha256(key.to_string().as_bytes())))
     }
 

@@ -32,12 +32,12 @@ mod algebra;
 mod dynamics;
 mod evidence;
 mod fit;
+mod forecast;
 mod likelihood;
 mod noise;
 mod point;
 pub mod poisson;
 mod prior;
-mod projection;
 mod shares;
 mod summary;
 mod tails;
@@ -81,7 +81,7 @@ pub struct Reconciled {
 }
 
 impl<'a> Reconcile<'a> {
-    /// For all of the panel's years that are not projected.
+    /// For the panel's observed years, and any projected ones that reports reach, which become nowcasts.
     pub fn new(panel: &'a Panel, ensemble: &'a Ensemble) -> Self {
         Self { panel, ensemble, own: Observations::default(), watch: Watch::default() }
     }
@@ -122,13 +122,14 @@ impl<'a> Reconcile<'a> {
         if let Some(added) = self.add_to_earlier_fit()? {
             return Ok(added);
         }
-        let (panel, ensemble, rows) = (self.panel, self.ensemble, self.all_rows());
-        let (years, places) = (panel.observed_years().len(), panel.places.len());
-        if years == 0 {
+        let (panel, rows) = (self.panel, self.all_rows());
+        let (years, places) = (years_to_fit(panel, &rows), panel.places.len());
+        if panel.observed_years().is_empty() {
             return Err(Error::Mismatch(
                 "all the panel's years are projected, so there is nothing to reconcile".into(),
             ));
         }
+        let ensemble = &with_dynamics(self.ensemble.clone(), panel)?;
         let counts = [years * places * places, years * panel.edges.len(), rows.rows.len(), places];
         let bytes = counts.iter().zip(BYTES).map(|(count, each)| count * each).sum();
         let mut priors = {
@@ -157,7 +158,7 @@ impl<'a> Reconcile<'a> {
                 || row.sum.quantity != Quantity::Net
         });
         let basis = Basis::of(panel, years, counted);
-        let outlook = projection::fit(&projection::observed(&evidence.rows));
+        let displaced = fit.displaced()?;
         let mut solution = fit.into_solution()?;
         if addition::may_take(&missed.rows)
             && let Some(values) =
@@ -169,11 +170,17 @@ impl<'a> Reconcile<'a> {
         summary.check()?;
         summary.widening = widening;
         let shares = self.finish(shares, &solution, &mut summary, 0.86..0.94)?;
+        let outlook = forecast::learn(
+            (panel, ensemble.dynamics()),
+            &self.all_rows(),
+            &mut solution,
+            displaced,
+        )?;
         let posterior = Posterior::new(solution, &self.watch.part(0.94..1.0))?;
         let effects =
             Effects::new((&posterior, shares.as_ref()), basis, outlook, ensemble.members().len());
         let ensemble = ensemble.clone().with_effects(effects, serde_json::json!(summary));
-        Ok(Reconciled { ensemble: with_dynamics(ensemble, panel)?, summary })
+        Ok(Reconciled { ensemble, summary })
     }
 
     /// Fits any shares around the totals, in this `part` of the work.
@@ -206,6 +213,11 @@ impl<'a> Reconcile<'a> {
         let earlier =
             ensemble.effects().zip(ensemble.reconciliation().and_then(Summary::of_manifest));
         let Some((earlier, mut summary)) = earlier.filter(|_| may_take) else { return Ok(None) };
+        let rows = self.all_rows();
+        let years = years_to_fit(panel, &rows);
+        if years != panel.observed_years().len() + earlier.basis.nowcasts {
+            return Ok(None);
+        }
         let Some(mut solution) = earlier.solution(panel)? else { return Ok(None) };
         if !own.rows.is_empty() {
             let Some(values) = addition::add(&mut solution, &own.rows, &self.watch.part(0.1..0.3))?
@@ -215,22 +227,18 @@ impl<'a> Reconcile<'a> {
             summary.add(&own, &values);
         }
         let shares = match own.rows.len() < self.own.rows.len() {
-            true => self.finish(
-                SharesFit::new(panel, &self.all_rows(), panel.observed_years().len()),
-                &solution,
-                &mut summary,
-                0.3..0.7,
-            )?,
+            true => {
+                self.finish(SharesFit::new(panel, &rows, years), &solution, &mut summary, 0.3..0.7)?
+            }
             false => earlier.shares()?.map(|own| Shares::clone(own)),
         };
+        let displaced = solution.crises.take().map_or(Vec::new(), |own| own.displaced);
+        let outlook =
+            forecast::learn((panel, ensemble.dynamics()), &rows, &mut solution, displaced)?;
         let posterior = Posterior::new(solution, &self.watch.part(0.7..1.0))?;
         let basis = earlier.basis.clone().with(panel, own.rows.iter());
-        let effects = Effects::new(
-            (&posterior, shares.as_ref()),
-            basis,
-            earlier.outlook,
-            ensemble.members().len(),
-        );
+        let effects =
+            Effects::new((&posterior, shares.as_ref()), basis, outlook, ensemble.members().len());
         Ok(Some(Reconciled {
             ensemble: ensemble.clone().with_effects(effects, serde_json::json!(summary)),
             summary,
@@ -246,4 +254,16 @@ impl<'a> Reconcile<'a> {
         rows.drop_repeats();
         rows
     }
+}
+
+/// The observed years, and the projected ones up to the last that any count is of.
+fn years_to_fit(panel: &Panel, all: &Observations) -> usize {
+    let counts = all.rows.iter().filter(|row| {
+        row.weight > 0.0
+            && !row.sum.is_by_sex_or_age()
+            && all.definition(row).counted_by != CountedBy::Model
+    });
+    let ends =
+        counts.map(|row| row.sum.period.touched_years().end).filter(|&end| end <= panel.years.end);
+    (panel.years.start..ends.fold(panel.observed_years().end, i32::max)).len()
 }

@@ -14,16 +14,30 @@ pub type Case = (Vec<f64>, f64);
 /// The slopes of the terms, when each group has a level of its own. Only shares within groups then
 /// matter. With one group, [`level`] gives the intercept.
 pub fn slopes(groups: &[Vec<Case>], terms: usize) -> Vec<f64> {
+    exposed_slopes(groups, None, terms)
+}
+
+/// The same, with each mean in proportion to any exposure of its case.
+pub(crate) fn exposed_slopes(
+    groups: &[Vec<Case>],
+    exposures: Option<&[Vec<f64>]>,
+    terms: usize,
+) -> Vec<f64> {
     let total: f64 = groups.iter().flatten().map(|case| case.1).sum();
     let (mut slopes, ridge) = (DVector::zeros(terms), RIDGE * total.max(1.0));
     for _ in 0..MAX_STEPS {
         let (mut gradient, mut curvature) =
             (-ridge * &slopes, DMatrix::identity(terms, terms) * ridge);
         let mut all = Vec::new();
-        for group in groups.iter().filter(|group| group.iter().any(|case| case.1 > 0.0)) {
+        for (at, group) in
+            groups.iter().enumerate().filter(|(_, group)| group.iter().any(|case| case.1 > 0.0))
+        {
             let rows = DMatrix::from_fn(terms, group.len(), |term, case| group[case].0[term]);
             let counts = DVector::from_iterator(group.len(), group.iter().map(|case| case.1));
-            let logs = rows.tr_mul(&slopes);
+            let mut logs = rows.tr_mul(&slopes);
+            for (log, exposure) in logs.iter_mut().zip(exposures.iter().flat_map(|all| &all[at])) {
+                *log += exposure.ln();
+            }
             let shares = logs.add_scalar(-logs.max()).map(f64::exp);
             let shares = &shares / shares.sum();
             let (centre, mut centred) = (&rows * &shares, rows);

@@ -233,6 +233,9 @@ pub trait Number:
     /// A flow, exactly.
     fn of_flow(flow: Self::Flow) -> Self;
 
+    /// Rounded to a flow.
+    fn to_flow(self) -> Self::Flow;
+
     /// This share of a flow.
     fn share_of(self, flow: Self::Flow) -> Self::Flow;
 
@@ -262,6 +265,11 @@ impl Number for f64 {
     #[inline(always)]
     fn of_flow(flow: f32) -> Self {
         flow.into()
+    }
+
+    #[inline(always)]
+    fn to_flow(self) -> f32 {
+        self as f32
     }
 
     #[inline(always)]
@@ -301,6 +309,11 @@ impl Number for F64x16 {
     #[inline(always)]
     fn of_flow(flow: F32x16) -> Self {
         flow.wide()
+    }
+
+    #[inline(always)]
+    fn to_flow(self) -> F32x16 {
+        self.narrow()
     }
 
     #[inline(always)]

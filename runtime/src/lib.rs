@@ -56,6 +56,7 @@ pub mod ipf;
 mod job;
 mod kernel;
 mod lanes;
+mod lever;
 mod model;
 mod moments;
 mod network;
@@ -88,6 +89,7 @@ pub use job::cost::Cost;
 pub use job::{shard::Shard, stored_draws::StoredDraws};
 pub use kernel::backend::Backend;
 pub use kernel::dense::{Activation, Layer};
+pub use lever::{Action, Lever};
 pub use migflux_io::{Error, Result};
 #[cfg(feature = "long-runs")]
 pub use migflux_io::{Output, OutputKind};

@@ -35,6 +35,10 @@ pub(crate) enum Stream {
     PairEffects(usize),
     SharedEffects(usize),
     ProjectedShocks(usize),
+    Crisis {
+        birth: Place,
+        year: usize,
+    },
 }
 
 impl SampleKey {
@@ -45,6 +49,7 @@ impl SampleKey {
             Stream::PairEffects(pair) => BLOCK + pair as u64,
             Stream::SharedEffects(block) => 2 * BLOCK + block as u64,
             Stream::ProjectedShocks(series) => 5 * BLOCK + series as u64,
+            Stream::Crisis { birth, year } => 6 * BLOCK + ((year as u64) << 16) + birth.0 as u64,
         };
         keyed([self.seed, self.member as u64, self.draw as u64, key])
     }

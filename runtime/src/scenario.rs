@@ -4,8 +4,9 @@ use rand::rngs::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 
 use crate::axes::Pair;
+use crate::lever::labels;
 use crate::random::{normal_quantile, uniform};
-use crate::{Covariate, Error, Layout, Panel, Result};
+use crate::{Covariate, Error, Layout, Lever, Panel, Result};
 
 const MAX_RELATIVE_ERROR: f64 = 10.0;
 
@@ -25,6 +26,9 @@ pub struct Scenario {
     pub name: String,
     /// Errors act first, and then the other changes in their order.
     pub changes: Vec<Change>,
+    /// They act on the flows that result. Scales act before caps.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub levers: Vec<Lever>,
 }
 
 /// An [`Effect`] on one covariate, by default in every place and year.
@@ -68,13 +72,20 @@ pub enum Effect {
 impl Scenario {
     /// A scenario that changes nothing yet.
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), changes: Vec::new() }
+        Self { name: name.into(), ..Self::default() }
     }
 
     /// Adds a change.
     #[must_use]
     pub fn with(mut self, change: Change) -> Self {
         self.changes.push(change);
+        self
+    }
+
+    /// Adds a lever.
+    #[must_use]
+    pub fn with_lever(mut self, lever: Lever) -> Self {
+        self.levers.push(lever);
         self
     }
 
@@ -104,8 +115,13 @@ impl Scenario {
     }
 }
 
-fn labels(labels: impl IntoIterator<Item = impl Into<String>>) -> Option<Vec<String>> {
-    Some(labels.into_iter().map(Into::into).collect())
+/// By place, whether it is among these, as all are without any.
+pub(crate) fn marks(panel: &Panel, labels: &Option<Vec<String>>) -> Result<Vec<bool>> {
+    let mut marks = vec![labels.is_none(); panel.places.len()];
+    for label in labels.iter().flatten() {
+        marks[panel.require_place(label)?] = true;
+    }
+    Ok(marks)
 }
 
 impl Change {
@@ -179,14 +195,7 @@ impl Change {
 
     /// Whether each of a year's values is chosen.
     fn cells(&self, panel: &Panel, layout: Layout) -> Result<Vec<bool>> {
-        let n = panel.places.len();
-        let marks = |labels: &Option<Vec<String>>| {
-            let mut marks = vec![labels.is_none(); n];
-            for label in labels.iter().flatten() {
-                marks[panel.require_place(label)?] = true;
-            }
-            Ok::<_, Error>(marks)
-        };
+        let marks = |labels| marks(panel, labels);
         let (places, origins, destinations) =
             (marks(&self.places)?, marks(&self.origins)?, marks(&self.destinations)?);
         let pair =

@@ -20,15 +20,14 @@ pub(crate) struct Cut {
 }
 
 impl Cut {
-    /// Reads the recipe's tables in `folder`. `year` is the last that is known, and up to `horizon`
+    /// Reads the recipe's tables in `folder`, which make the `whole` panel. `year` is the last that is known, and up to `horizon`
     /// later ones are forecast.
     pub(crate) fn new(
-        recipe: &Recipe,
-        folder: impl AsRef<Path>,
+        (recipe, folder): (&Recipe, &Path),
+        whole: &Panel,
         year: i32,
         horizon: u16,
     ) -> Result<Self> {
-        let (folder, whole) = (folder.as_ref(), recipe.prepare(&folder)?.panel);
         let (first, last) = (whole.years.start, whole.observed_years().end - 1);
         if !(first..last).contains(&year) {
             return Err(Error::Mismatch(format!(
@@ -36,7 +35,7 @@ impl Cut {
             )));
         }
         let until = last.min(year + i32::from(horizon));
-        let targets = target::all(&whole, year, until);
+        let targets = target::all(whole, year, until);
         if targets.is_empty() {
             return Err(Error::Mismatch(format!(
                 "no flow or net migration is observed both in {year} and by {until}, so there is nothing to score"
@@ -50,7 +49,7 @@ impl Cut {
             .iter_mut()
             .for_each(|each| (each.follows, each.returns_to) = (None, None));
         let known = recipe.until(until).prepare(folder)?.panel;
-        let happened = with_later_inputs(&known, &whole, year)?;
+        let happened = with_later_inputs(&known, whole, year)?;
         Ok(Self { year, training: Panel::new(training)?, known, happened, targets })
     }
 }

@@ -28,6 +28,7 @@ struct Row {
     mean: f32,
     lower_90: Option<f32>,
     upper_90: Option<f32>,
+    median: f32,
 }
 
 /// Writes `scores.csv`, `forecasts.csv` and `manifest.json`.
@@ -60,6 +61,7 @@ fn rows(tested: &Tested) -> impl Iterator<Item = Row> {
                 mean: forecast.mean as f32,
                 lower_90: forecast.bounds.map(|[lower, _]| lower as f32),
                 upper_90: forecast.bounds.map(|[_, upper]| upper as f32),
+                median: forecast.median as f32,
             })
         })
     })

@@ -49,7 +49,7 @@ pub struct BacktestOptions {
     pub draws: u16,
     /// Of the training and the draws.
     pub seed: u64,
-    /// Keeps each cut's panel and networks for the next call. By default it is beside the output.
+    /// Keeps each cut's panel and networks for the next call, and its reconciled ensemble. By default it is beside the output.
     pub work: Option<PathBuf>,
 }
 
@@ -112,14 +112,17 @@ pub fn backtest(
     let recipe = Recipe::load(&options.recipe)?;
     // A wrong year is found before any training starts.
     let cuts = BTreeSet::from_iter(&options.cut).into_iter();
-    let cuts = cuts.map(|&year| Cut::new(&recipe, folder, year, options.horizon));
+    let whole = recipe.prepare(folder)?.panel;
+    let cuts = cuts.map(|&year| Cut::new((&recipe, folder), &whole, year, options.horizon));
     let mut run = RunOptions::default();
     (run.draws, run.seed, run.sampling) = (options.draws.into(), options.seed, Sampling::Adaptive);
     let mut tested = Vec::new();
     for cut in cuts.collect::<Result<Vec<_>>>()? {
         observer.note(format!("cut at {}: training", cut.year));
-        let ensemble = train(options, &cut.training, &work.join(cut.year.to_string()))?;
-        tested.push(Tested::new(&cut, &ensemble, &run, observer)?);
+        let folder = work.join(cut.year.to_string());
+        let ensemble = train(options, &cut.training, &folder)?;
+        let kept = Output::open(folder.join("reconciled"), OutputKind::Backtest, true)?;
+        tested.push(Tested::new(&cut, (&ensemble, kept), &run, observer)?);
     }
     let scores = Vec::from_iter(tested.iter().flat_map(score::of_cut));
     files::write(&tested, &scores, output).map(|()| Backtest(scores))

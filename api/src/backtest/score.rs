@@ -23,6 +23,8 @@ pub(crate) struct Score {
     /// Those of the cells whose intervals count, since their forecasts are above 100.
     coverage_count: Option<usize>,
     crps: f64,
+    /// As `absolute_error`, which is the mean's.
+    absolute_error_of_median: f64,
 }
 
 pub(crate) fn of_cut(tested: &Tested) -> Vec<Score> {
@@ -55,6 +57,7 @@ pub(crate) fn of_cut(tested: &Tested) -> Vec<Score> {
             coverage_90: intervals.map(|intervals| intervals.coverage),
             coverage_count: intervals.map(|intervals| intervals.count),
             crps: sum(|(each, _)| each.score) / size,
+            absolute_error_of_median: sum(|(each, observed)| (each.median - observed).abs()) / size,
         }
     };
     groups.into_iter().map(score).collect()
@@ -67,11 +70,11 @@ pub(crate) fn show(scores: &[Score], out: &mut fmt::Formatter<'_>) -> fmt::Resul
         writeln!(out, "{what} after {}, as absolute error over the total:", table[0].cut)?;
         writeln!(
             out,
-            "  ahead    cells     known  happened  last value      mean   gravity  covered (known)"
+            "  ahead    cells     known  reported  happened  last value      mean   gravity  covered (known)"
         )?;
         for line in table.chunk_by(|a, b| a.horizon == b.horizon) {
             write!(out, "{:>7}{:>9}", line[0].horizon, line[0].count)?;
-            for (score, width) in line.iter().zip([10, 10, 12, 10, 10]) {
+            for (score, width) in line.iter().zip([10, 10, 10, 12, 10, 10]) {
                 write!(out, "{:>width$.3}", score.absolute_error)?;
             }
             let covered =

@@ -14,9 +14,53 @@ pub(crate) struct Target {
     /// That in which it ends.
     pub(crate) year: i32,
     pub(crate) observed: f64,
-    /// Its series' value at the cut, and its mean up to then.
+    /// Its series' figure at the cut.
+    pub(crate) at_cut: Sum,
+    /// That series' value at the cut, and its mean up to then.
     pub(crate) last: f64,
     pub(crate) mean: f64,
+    /// The last value, with each quantile of its past errors at this horizon.
+    pub(crate) spread: Vec<f64>,
+}
+
+/// The quantiles of past errors that are kept.
+const QUANTILES: usize = 100;
+
+/// How a series' past errors are measured, and which other series they are pooled with.
+#[derive(Clone, Copy)]
+enum Scale {
+    /// In logs, among flows with as many digits.
+    Flow,
+    /// In units of its own mean size, among all net figures.
+    Net(f64),
+}
+
+impl Scale {
+    fn of(rows: &BTreeMap<i32, &Observation>, cut: i32) -> Self {
+        let sizes = rows.range(..=cut).map(|(_, row)| row.value.abs());
+        match rows.values().all(|row| row.sum.corridor().is_some()) {
+            true => Self::Flow,
+            false => Self::Net(1.0 + sizes.mean()),
+        }
+    }
+
+    fn pool(self, last: f64) -> Option<u32> {
+        matches!(self, Self::Flow).then(|| (1.0 + last).log10() as u32)
+    }
+
+    fn error(self, last: f64, later: f64) -> f64 {
+        match self {
+            Self::Flow => later.ln_1p() - last.ln_1p(),
+            Self::Net(size) => (later - last) / size,
+        }
+    }
+
+    fn with_error(self, last: f64, error: f64) -> f64 {
+        match self {
+            Self::Flow => (last.ln_1p() + error).exp_m1().max(0.0),
+            Self::Net(size) => last + error * size,
+        }
+    }
 }
 
 /// By series and year. A change of source or of definition starts another series.
@@ -33,17 +77,40 @@ pub(crate) fn all(panel: &Panel, cut: i32, until: i32) -> Vec<Target> {
         let year = row.sum.period.touched_years().end - 1;
         all.entry((timeless(&row.sum), row.definition)).or_default().insert(year, row);
     }
+    let mut errors = BTreeMap::<_, Vec<f64>>::new();
+    for rows in all.values() {
+        let scale = Scale::of(rows, cut);
+        for (&from, last) in rows.range(..cut) {
+            for (year, later) in rows.range(from + 1..=cut.min(from + until - cut)) {
+                errors
+                    .entry((scale.pool(last.value), year - from))
+                    .or_default()
+                    .push(scale.error(last.value, later.value));
+            }
+        }
+    }
+    errors.values_mut().for_each(|own| own.sort_by(f64::total_cmp));
+
     let mut targets = Vec::new();
     for rows in all.into_values() {
-        let Some(last) = rows.get(&cut).map(|row| row.value) else { continue };
+        let Some(at_cut) = rows.get(&cut) else { continue };
+        let (last, scale) = (at_cut.value, Scale::of(&rows, cut));
         let mean = rows.range(..=cut).map(|(_, row)| row.value).mean();
-        let later = rows.range(cut + 1..).take_while(|(year, _)| **year <= until);
-        targets.extend(later.map(|(&year, row)| Target {
+        let spread = |year: i32| {
+            let past =
+                errors.get(&(scale.pool(last), year - cut)).map_or(&[0.0][..], Vec::as_slice);
+            (0..QUANTILES)
+                .map(|at| scale.with_error(last, past[(2 * at + 1) * past.len() / (2 * QUANTILES)]))
+                .collect()
+        };
+        targets.extend(rows.range(cut + 1..=until).map(|(&year, row)| Target {
             sum: row.sum.clone(),
             year,
             observed: row.value,
+            at_cut: at_cut.sum.clone(),
             last,
             mean,
+            spread: spread(year),
         }));
     }
     targets

@@ -1,6 +1,6 @@
 //! Every method's forecasts from one cut.
 
-use migflux_runtime::{Ensemble, Result, Run, RunOptions};
+use migflux_runtime::{Ensemble, Output, Result, Run, RunOptions};
 use serde_json::{Value, json};
 
 use super::cut::Cut;
@@ -20,16 +20,17 @@ pub(super) struct Tested {
 }
 
 impl Tested {
-    /// Reconciles the ensemble with what was known at the cut, and runs it on the later years.
+    /// Reconciles the ensemble with what was known at the cut, keeps that, and runs it on the later years.
     pub(super) fn new(
         cut: &Cut,
-        ensemble: &Ensemble,
+        (ensemble, kept): (&Ensemble, Output),
         options: &RunOptions,
         observer: &dyn Observer,
     ) -> Result<Self> {
         let tell = |step: &str| observer.note(format!("cut at {}: {step}", cut.year));
         tell("reconciling");
         let reconciled = reconcile(&cut.known, ensemble, &[], observer)?.ensemble;
+        reconciled.save(kept)?;
         let (targets, mut methods) = (cut.targets.clone(), Vec::new());
         for (method, panel, step) in [
             (Forecaster::Known, &cut.known, "forecasting from what was known"),
@@ -38,13 +39,16 @@ impl Tested {
             tell(step);
             observer.stage(crate::Stage::Sampling);
             let run = observer.watch(Run::new(panel, &reconciled).with_options(options.clone()));
-            methods.push((method, forecast::sampled(&run, &targets)?));
+            let [own, as_reported] = forecast::sampled(&run, &targets)?;
+            methods.push((method, own));
+            methods.extend(
+                (method == Forecaster::Known).then_some((Forecaster::AsReported, as_reported)),
+            );
         }
-        let plain = |of: fn(&Target) -> f64| {
-            targets.iter().map(|each| Some(Forecast::point(of(each), each))).collect()
-        };
-        methods.push((Forecaster::LastValue, plain(|target| target.last)));
-        methods.push((Forecaster::Mean, plain(|target| target.mean)));
+        let plain =
+            |of: fn(&Target) -> Forecast| targets.iter().map(|each| Some(of(each))).collect();
+        methods.push((Forecaster::LastValue, plain(Forecast::last_value)));
+        methods.push((Forecaster::Mean, plain(|target| Forecast::point(target.mean, target))));
         methods.push((Forecaster::Gravity, gravity::forecasts(&cut.known, cut.year, &targets)));
         let record = json!({
             "cut": cut.year,

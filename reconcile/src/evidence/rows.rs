@@ -34,6 +34,9 @@ pub(super) fn usable(
         // Natives need no grant of a status, so such a count says nothing of them.
         let is_void =
             is_of_grants && row.sum.birth.one().is_some() && row.sum.birth == row.sum.destination;
+        // What a source models for a projected year is its own forecast.
+        let is_modelled = definitions[row.definition as usize].counted_by == CountedBy::Model;
+        let end = if is_modelled { panel.observed_years().end } else { end };
         let is_kept = row.weight > 0.0 && !is_void && panel.check_years(&row.sum, end).is_ok();
         if !is_kept {
             *left_out.entry(definitions[row.definition as usize].source.clone()).or_default() += 1;
@@ -73,7 +76,7 @@ fn add_residuals(panel: &Panel, all: &mut Observations, years: usize) {
             let of =
                 |table: migflux_runtime::axes::View<f32, _>, year| f64::from(table[(year, place)]);
             let survivors = of(panel.population(), year) * (1.0 - of(panel.death_rates(), year));
-            let is_known = year.0 + 1 < panel.years.len()
+            let is_known = year.0 + 1 < panel.observed_years().len()
                 && Some(place.0) != panel.outside()
                 && survivors > 0.0;
             is_known.then(|| {

@@ -163,6 +163,7 @@ impl<'a> Fit<'a> {
             initial,
             rates,
             mortality: self.mortality,
+            crises: None,
             system,
         })
     }

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use migflux_runtime::axes::{EdgeIndex, Place, Year};
 use migflux_runtime::effects::{
-    Central, Factors, LEAVING, RETURNING, Tally, central, pack, side_of,
+    Central, Displaced, Factors, LEAVING, RETURNING, STOCK, Tally, central, pack, side_of,
 };
+use migflux_runtime::sums::Stay;
 use migflux_runtime::{Result, roll_out_rates};
 use rayon::prelude::*;
 
@@ -76,6 +77,35 @@ impl Fit<'_> {
             })?;
             Ok(singled)
         })
+    }
+
+    /// For each birth, the shares of its rates that are crises. Of those who leave, only people who
+    /// count whatever their stay have fled; other floors, such as those on workers, are routine.
+    pub(crate) fn displaced(&self) -> Result<Vec<Vec<Displaced>>> {
+        let (central, rows) = (self.roll_out()?.0, &self.evidence.rows);
+        let mut all = vec![Vec::new(); self.panel.places.len()];
+        for (point, evidence) in self.points.iter().zip(&self.evidence.pairs) {
+            let mut cells = BTreeMap::<_, [f32; 2]>::new();
+            for own in &evidence.floors {
+                let stay = rows.definition(&rows.rows[own.row as usize]).least_stay;
+                if own.way == RETURNING || stay == Stay::Months(0) {
+                    let (birth, host) = (point.places[own.side], point.places[1 - own.side]);
+                    let routine = point.cells[own.year][own.side]
+                        .routine_shares(central[(birth, own.year, host)][STOCK]);
+                    cells.entry((birth, own.year, host)).or_default()[own.way] =
+                        1.0 - routine[own.way];
+                }
+            }
+            for ((birth, year, host), shares) in cells {
+                all[birth].push(Displaced {
+                    year: year.0 as u16,
+                    host: host.0 as u16,
+                    shares,
+                    ..Displaced::default()
+                });
+            }
+        }
+        Ok(all)
     }
 
     /// The first stocks, and each birth's packed rates.

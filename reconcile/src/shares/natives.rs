@@ -25,7 +25,13 @@ pub(super) fn survival(panel: &Panel, years: usize) -> Vec<Profile> {
             * if sex == Sex::Male { 1.2 } else { 0.8 }
     });
     let rates = |at: usize| {
-        panel.mortality.as_chunks::<GROUPS>().0.get(at).map_or(siler, |&own| Profile(own))
+        let (n, known) = (panel.places.len(), panel.observed_years().len());
+        panel
+            .mortality
+            .as_chunks::<GROUPS>()
+            .0
+            .get((at / n).min(known - 1) * n + at % n)
+            .map_or(siler, |&own| Profile(own))
     };
     (0..years * panel.places.len()).map(|at| rates(at).map(|rate| (-rate).exp())).collect()
 }

@@ -5,9 +5,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{CovariateShock, Draft};
+use super::{CovariateShock, Draft, Named};
 use crate::axes::{Array, Pair, Place, Shaped, Year};
-use crate::{Covariate, Error, Layout, Panel, Result, Scenario};
+use crate::{Covariate, Error, Layout, Panel, Result};
 
 /// The terms of a host's pull.
 pub const PULLS: usize = 4;
@@ -114,13 +114,24 @@ impl Displacement {
         let population = f64::from(around.panel.population()[(year, origin)]);
         let room = (self.most * population - displaced.iter().sum::<f64>()).max(f64::MIN_POSITIVE);
         let more = room * -(-factor * (new - old) / room).exp_m1();
+        let shares = self.hosts(around, (year, origin), displaced);
+        arrivals.iter_mut().zip(shares).for_each(|(people, share)| *people += more * share);
+    }
+
+    /// Each host's share of those whom a greater cause sends, given those who are `displaced` there.
+    pub fn hosts(
+        &self,
+        around: &Surroundings,
+        (year, origin): (Year, Place),
+        displaced: &[f64],
+    ) -> Vec<f64> {
         let pull = |host: Place| match host == origin {
             true => 0.0,
             false => dot(around.pulls(year, (origin, host), displaced[host]), self.pull).exp(),
         };
         let pulls = Vec::from_iter(around.panel.all_places().map(pull));
-        let each = more / pulls.iter().sum::<f64>();
-        arrivals.iter_mut().zip(pulls).for_each(|(people, pull)| *people += each * pull);
+        let all: f64 = pulls.iter().sum();
+        pulls.into_iter().map(|pull| pull / all).collect()
     }
 
     fn factor(&self, draft: &Draft, origin: Place, shocks: Option<CovariateShock>) -> f64 {
@@ -197,7 +208,7 @@ impl Displacement {
         &self,
         draft: &mut Draft,
         change: Option<&str>,
-        scenario: &Scenario,
+        named: Named,
         shocks: Option<CovariateShock>,
     ) -> Result<Option<Vec<f64>>> {
         if !draft.has_moved(&self.cause) {
@@ -217,8 +228,7 @@ impl Displacement {
             true => f64::from((old[at] + changes.map_or(0.0, |changes| changes[at])).max(0.0)),
             false => old[(year + 1, origin, host)].into(),
         };
-        let named =
-            by_year_and_pair(panel, scenario.named(panel, &self.covariate, Layout::YearPair)?);
+        let named = by_year_and_pair(panel, named(&self.covariate, Layout::YearPair)?);
         let mut counts =
             by_year_and_pair(panel, draft.now(&self.covariate, Layout::YearPair)?.to_vec());
         let mut extras = Array::<f64, Pair>::filled([n, n], 0.0);

@@ -10,6 +10,9 @@ pub(crate) trait Covariates {
     fn covariate(&self, name: &str) -> Result<&Covariate>;
 }
 
+/// For a covariate in a yearly layout, whether a scenario or a host sets or holds each value.
+pub(crate) type Named<'n> = &'n dyn Fn(&str, Layout) -> Result<Vec<bool>>;
+
 pub(crate) struct Draft<'b> {
     base: &'b dyn Covariates,
     changed: Vec<Covariate>,

@@ -10,14 +10,14 @@ mod rate;
 mod shocks;
 
 pub use displacement::{Displacement, PULLS, Surroundings};
-pub(crate) use draft::{Covariates, Draft};
+pub(crate) use draft::{Covariates, Draft, Named};
 pub use drift::Drift;
 use migflux_io::require;
 pub use rate::{Rate, RateKind};
 use serde::{Deserialize, Serialize};
 pub(crate) use shocks::CovariateShock;
 
-use crate::{Panel, Result, Scenario};
+use crate::{Panel, Result};
 
 /// An ensemble's fitted rules. Each is named after the covariate that it moves.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -105,18 +105,18 @@ impl Dynamics {
     pub(crate) fn follow(
         &self,
         draft: &mut Draft,
-        scenario: &Scenario,
+        named: Named,
         shocks: Option<CovariateShock>,
     ) -> Result<()> {
         for rate in self.rates.iter().filter(|rate| !self.is_displaced(rate)) {
-            rate.follow(draft, scenario, None)?;
+            rate.follow(draft, named, None)?;
         }
         for displacement in &self.displacements {
             let change = self.change_of(displacement);
             let name = change.map(|rate| rate.covariate.as_str());
-            let at_end = displacement.follow(draft, name, scenario, shocks)?;
+            let at_end = displacement.follow(draft, name, named, shocks)?;
             for rate in self.rates.iter().filter(|rate| rate.level == displacement.covariate) {
-                rate.follow(draft, scenario, at_end.as_deref())?;
+                rate.follow(draft, named, at_end.as_deref())?;
             }
         }
         Ok(())

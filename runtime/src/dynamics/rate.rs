@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Draft;
-use crate::{Covariate, Result, Scenario};
+use super::{Draft, Named};
+use crate::{Covariate, Result};
 
 /// Ties two covariates.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -108,18 +108,18 @@ impl Rate {
     pub(super) fn follow(
         &self,
         draft: &mut Draft,
-        scenario: &Scenario,
+        named: Named,
         at_end: Option<&[f64]>,
     ) -> Result<()> {
         if at_end.is_none() && !draft.has_moved(&self.covariate) && !draft.has_moved(&self.level) {
             return Ok(());
         }
         let (mut rates, mut levels, cells) = self.read(draft)?;
-        let (panel, layout, kind) = (draft.panel(), levels.layout, self.kind);
+        let (layout, kind) = (levels.layout, self.kind);
         let (old_rates, old_levels) =
             (draft.before(&self.covariate, layout)?, draft.before(&self.level, layout)?);
-        let named_rates = scenario.named(panel, &self.covariate, layout)?;
-        let named_levels = scenario.named(panel, &self.level, layout)?;
+        let named_rates = named(&self.covariate, layout)?;
+        let named_levels = named(&self.level, layout)?;
         let last = old_levels.len() - cells;
         // For each cell: how far the last level is from the baseline's, and the rates' part of that.
         let first_gap = |cell: usize| kind.gap(old_levels[cell], levels.values[cell]);

@@ -3,12 +3,14 @@
 use bytemuck::{Pod, cast, cast_slice, pod_collect_to_vec};
 use migflux_io::require;
 
+use super::crises::{Crises, CrisisLaw, Displaced};
 use super::drawn::LOGS;
 use super::mortality::Mortality;
 use super::pair::{Carry, EffectLink, PairModel, Reading, Slopes, SumLink};
 use super::posterior::Posterior;
 use super::sides::{MEASURES, Measures};
 use super::system::{Block, System, Total, triangle};
+use crate::axes::Array;
 use crate::packed::{pack, unpack};
 use crate::shares::{Profile, Shares};
 use crate::{Edge, Panel};
@@ -139,6 +141,16 @@ impl Writer<'_> {
         }
     }
 
+    fn crises(&mut self, crises: &Crises) {
+        self.several(&crises.displaced, |to, all| {
+            to.mapped(all, |own| [own.year, own.host]);
+            to.mapped(all, |own| [own.shares, own.persons]);
+            to.mapped(all, |own| own.abroad);
+        });
+        self.list(crises.hosts.view().flat());
+        self.list(serde_json::json!(crises.law).to_string().as_bytes());
+    }
+
     fn block(&mut self, block: &Block) {
         [block.effects, block.totals].into_iter().for_each(|count| self.count(count));
         [&block.spread, &block.precision, &block.response]
@@ -186,6 +198,31 @@ impl Rest<'_> {
         Ok(Total { terms: self.mapped(term)?, biases: self.mapped(term)? })
     }
 
+    fn crises(&mut self, places: usize, years: usize) -> Result<Crises, String> {
+        let displaced = self.several(|rest| {
+            let all = rest.list()?.into_iter().zip(rest.list()?).zip(rest.list()?);
+            let one = |(([year, host], [shares, persons]), abroad): (([_; 2], [_; 2]), _)| {
+                Displaced { year, host, shares, persons, abroad }
+            };
+            Ok(Vec::from_iter(all.map(one)))
+        })?;
+        let hosts = self.list()?;
+        let law: CrisisLaw = serde_json::from_slice(&self.list::<u8>()?)
+            .map_err(|cause| format!("damaged: {cause}"))?;
+        let is_inside =
+            |own: &Displaced| usize::from(own.year) <= years && usize::from(own.host) < places;
+        let fits = [displaced.len(), hosts.len()] == [places, places * places]
+            && displaced
+                .iter()
+                .all(|all| all.is_sorted_by_key(|own| own.year) && all.iter().all(is_inside))
+            && !law.surprises.is_empty()
+            && !law.bands.is_empty()
+            && law.bands.iter().all(|band| !band.steps.is_empty())
+            && law.most >= 0.0;
+        require!(fits, "damaged: its sizes do not fit");
+        Ok(Crises::new(displaced, Array::new([places; 2], hosts), law, years))
+    }
+
     fn block(&mut self) -> Result<Block, String> {
         Ok(Block {
             effects: self.count()?,
@@ -210,6 +247,7 @@ impl Posterior {
         [system.period, system.effects, system.series].into_iter().for_each(|own| to.count(own));
         to.several(&system.totals, Writer::total);
         to.several(&system.blocks, Writer::block);
+        self.crises.iter().for_each(|own| to.crises(own));
     }
 
     /// That of this many years of a panel.
@@ -231,6 +269,8 @@ impl Posterior {
             totals: rest.several(Rest::total)?,
             blocks: rest.several(Rest::block)?,
         };
+        let crises =
+            (!rest.0.is_empty()).then(|| rest.crises(panel.places.len(), years)).transpose()?;
         require!(rest.0.is_empty(), "damaged: it goes on after its end");
         let (n, mut known) = (panel.places.len(), panel.edges.iter());
         let of_birth = |birth: usize| edges.partition_point(|edge| usize::from(edge.birth) < birth);
@@ -245,7 +285,7 @@ impl Posterior {
             && [0, n * years * n].contains(&mortality.0.len())
             && system.is_whole(years);
         require!(fits, "damaged: its sizes do not fit");
-        Ok(Self { mortality, ..Self::of(initial, (edges, rates), system, variances) })
+        Ok(Self { mortality, crises, ..Self::of(initial, (edges, rates), system, variances) })
     }
 }
 

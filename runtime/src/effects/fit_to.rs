@@ -45,6 +45,7 @@ impl Basis {
     ) -> Self {
         let (n, first_year) = (panel.places.len(), panel.years.start);
         let end = first_year + years as i32;
+        let observed = panel.observed_years().len();
         let text = |marks: &[bool], width: usize| -> Vec<String> {
             let row = |row: &[bool]| row.iter().map(|&mark| if mark { '1' } else { '0' }).collect();
             marks.chunks(width).map(row).collect()
@@ -70,7 +71,8 @@ impl Basis {
         Self {
             places: panel.places.clone(),
             first_year,
-            inputs_sha256: inputs_sha256(panel, years),
+            nowcasts: years.saturating_sub(observed),
+            inputs_sha256: inputs_sha256(panel, years.min(observed)),
             observations_sha256: Some(observations_sha256(panel)),
             corridors: text(&corridors, n),
             stocks: stocks.collect(),
@@ -81,7 +83,7 @@ impl Basis {
     /// The same with more rows, on the panel that it is of.
     #[must_use]
     pub fn with<'a>(mut self, panel: &Panel, rows: impl Iterator<Item = &'a Observation>) -> Self {
-        let more = Self::of(panel, panel.observed_years().len(), rows);
+        let more = Self::of(panel, panel.observed_years().len() + self.nowcasts, rows);
         let lines = self.corridors.iter_mut().chain(&mut self.net_migration);
         for (own, more) in lines.zip(more.corridors.iter().chain(&more.net_migration)) {
             *own = own.chars().zip(more.chars()).map(|(own, more)| own.max(more)).collect();
@@ -102,7 +104,7 @@ impl Effects {
     }
 
     fn difference(&self, panel: &Panel) -> Option<String> {
-        let (own, years) = (&self.basis, self.years);
+        let (own, years) = (&self.basis, self.years - self.basis.nowcasts);
         let mut places = own.places.iter().zip(&panel.places);
         if let Some((own, other)) = places.find(|(own, other)| own != other) {
             return Some(format!("have the place '{own}' where the panel has '{other}'"));

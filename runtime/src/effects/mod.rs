@@ -4,6 +4,7 @@
 //! and the draws share, which is the model to first order.
 
 mod central;
+mod crises;
 mod drawn;
 mod draws;
 mod factors;
@@ -25,7 +26,8 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 pub use central::{Central, Tally, central};
-pub(crate) use drawn::{AllDraws, Code, Coded, Drawn, Factor, OneDraw};
+pub use crises::{Band, Crises, CrisisLaw, Displaced, Totals};
+pub(crate) use drawn::{AllDraws, Code, Coded, Drawn, Draws, Factor, OneDraw};
 pub(crate) use draws::{Blocks, Multipliers};
 pub use factors::Factors;
 use file::Rest;
@@ -38,7 +40,7 @@ pub use pair::{
     SumLink, part,
 };
 pub use posterior::{Posterior, Solution};
-pub use projection::{ProjectionRates, USUAL_YEARS};
+pub use projection::ProjectionRates;
 pub use real::{Real, Row, Wide};
 use serde::{Deserialize, Serialize};
 pub use sides::{
@@ -55,7 +57,9 @@ use crate::shares::Shares;
 use crate::{Error, Panel, Result};
 
 const FORMAT: &str = "migflux-effects";
-const VERSION: u32 = 4;
+const VERSION: u32 = 5;
+/// The first version that today's model fitted.
+const OF_POSTERIOR: u32 = 4;
 /// The name of their file in an ensemble's folder.
 pub(crate) const FILE: &str = "effects.bin";
 
@@ -67,7 +71,10 @@ pub struct Basis {
     pub places: Vec<String>,
     /// The panel's.
     pub first_year: i32,
-    /// Of all that a rollout reads in the reconciled years.
+    /// The projected years that are fitted too, since reports reach them.
+    #[serde(default)]
+    pub nowcasts: usize,
+    /// Of all that a rollout reads in the observed years.
     pub inputs_sha256: String,
     /// Of the observations.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -150,7 +157,9 @@ impl Effects {
         let places = header.basis.places.len();
         Panel::check_size(places, header.years).map_err(|cause| cause.to_string())?;
         require!(
-            places > 1 && header.years > 0 && header.shares <= bytes.len() - line.len(),
+            places > 1
+                && header.years > header.basis.nowcasts
+                && header.shares <= bytes.len() - line.len(),
             "damaged: its sizes do not fit"
         );
         Ok(Self::of(header, bytes))
@@ -181,9 +190,14 @@ impl Effects {
         Ok(self.shares.get())
     }
 
+    /// The first year that they forecast.
+    pub fn forecast_from(&self) -> i32 {
+        self.basis.first_year + self.years as i32
+    }
+
     /// Whether an earlier method made them, so that today's draws are not those of its runs.
     pub(crate) fn are_migrated(&self) -> bool {
-        self.version < VERSION
+        self.version < OF_POSTERIOR
     }
 
     /// For a fit that starts from them. `None` unless today's method fitted them to this panel.
@@ -191,18 +205,20 @@ impl Effects {
     /// # Errors
     /// [`Error::Invalid`] if they are damaged.
     pub fn solution(&self, panel: &Panel) -> Result<Option<Solution>> {
-        if self.are_migrated() || self.check_panel(panel).is_err() {
+        if self.are_migrated() || self.check_panel(panel).is_err() || panel.years.len() < self.years
+        {
             return Ok(None);
         }
         let rest = Rest(&self.bytes[first_line(&self.bytes).len()..self.shares_from]);
         let posterior = Posterior::read(rest, panel, self.years)
             .map_err(|cause| Error::invalid(FILE, cause))?;
-        let Posterior { initial, edges, rates, drawer, mortality, .. } = posterior;
+        let Posterior { initial, edges, rates, drawer, mortality, crises, .. } = posterior;
         Ok(Some(Solution {
             frame: panel.frame(&edges)?,
             initial,
             rates,
             mortality,
+            crises,
             system: drawer.system,
         }))
     }

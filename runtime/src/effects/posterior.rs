@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::crises::Crises;
 use super::drawn::{Code, Coded, Drawn, Draws, Factor, LOGS, ONWARD, encode};
 use super::draws::{Drawer, Multipliers};
 use super::factors::initial_stocks;
@@ -38,6 +39,7 @@ pub struct Posterior {
     /// For each birth, the central rate of each `[year, edge]`.
     pub(super) rates: Vec<Vec<u16>>,
     pub(crate) mortality: Mortality,
+    pub(crate) crises: Option<Crises>,
     pub(super) drawer: Drawer,
     /// Of the logs, as `[pair, side, year, log]`. The year after the last has the first stock's.
     pub(super) variances: Vec<u16>,
@@ -53,6 +55,8 @@ pub struct Solution {
     pub rates: Vec<Vec<u16>>,
     /// With which they were fitted.
     pub mortality: Mortality,
+    /// `None` unless the evidence and the covariates have displaced people.
+    pub crises: Option<Crises>,
     /// The model around those.
     pub system: System,
 }
@@ -73,10 +77,11 @@ impl Posterior {
     /// # Errors
     /// Those of `stage`.
     pub fn new(solution: Solution, stage: &dyn Fn(usize, usize) -> Result<()>) -> Result<Self> {
-        let Solution { frame, initial, rates, mortality, system } = solution;
+        let Solution { frame, initial, rates, mortality, crises, system } = solution;
         let rates = (frame.into_data().edges, rates);
         let (rows, count) = (system.pairs[0].slopes.len(), system.pairs.len());
-        let mut posterior = Self { mortality, ..Self::of(initial, rates, system, Vec::new()) };
+        let mut posterior =
+            Self { mortality, crises, ..Self::of(initial, rates, system, Vec::new()) };
         let (drawer, mut squares) = (&posterior.drawer, vec![[0.0_f32; LOGS]; 2 * count * rows]);
         for vector in 0..VECTORS {
             stage(vector, VECTORS)?;
@@ -115,6 +120,7 @@ impl Posterior {
             starts,
             rates,
             mortality: Mortality::default(),
+            crises: None,
             drawer: Drawer::new(system),
             variances,
         }

@@ -7,28 +7,42 @@ use super::real::Wide;
 use crate::axes::Place;
 use crate::random::Stream;
 
-/// The shares of a corridor's shocks that it has in common with the world, its origin and its
-/// destination, and that are its own.
-const SHARES: [f64; 4] = [0.1, 0.15, 0.15, 0.6];
-
-/// A usual level is a mean over this many last years.
-pub const USUAL_YEARS: usize = 20;
-
 /// The rates, which are fitted to the observed flows.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(default)]
 pub struct ProjectionRates {
+    /// The weight of each new year in a flow's usual level, which is a moving average of its logs.
+    pub smoothing: f64,
     /// For a flow under its usual level and for one over it, the share of that gap that is
     /// left a year later.
     pub kept: [f64; 2],
-    /// The power to which a change in the networks' flow is followed.
-    pub response: f64,
+    /// The natives who leave grow by this share of half the shocks' variance. At one, the shocks leave their
+    /// median as it is, and at zero their mean.
+    pub growth: f64,
     /// The standard deviation of the shock to a corridor's log flow that passes with its year.
     pub yearly: f64,
     /// That of the shock which lasts.
     pub lasting: f64,
     /// The share of it that each further year leaves.
     pub persistence: f64,
+    /// The shares of the shocks' variance that a corridor has in common with the world, its origin and its
+    /// destination, and that are its own.
+    pub shares: [f64; 4],
+}
+
+/// About the world's, for a panel with too few observed flows.
+impl Default for ProjectionRates {
+    fn default() -> Self {
+        Self {
+            smoothing: 0.1,
+            kept: [0.93; 2],
+            growth: 0.0,
+            yearly: 0.0,
+            lasting: 0.28,
+            persistence: 0.95,
+            shares: [0.1, 0.15, 0.15, 0.6],
+        }
+    }
 }
 
 impl ProjectionRates {
@@ -46,7 +60,7 @@ impl ProjectionRates {
     /// Those of two blocks, up to this many years `ahead`.
     pub(super) fn shocks(self, keys: BlockKeys, places: usize, ahead: usize) -> Shocks {
         let mut shocks = Shocks { rates: self, keys, places, ahead, shared: Vec::new() };
-        let [world, origin, destination, _] = SHARES;
+        let [world, origin, destination, _] = self.shares;
         let shares = [vec![origin; places], vec![destination; places], vec![world]].concat();
         shocks.shared =
             shares.into_iter().enumerate().map(|(at, share)| shocks.series(at, share)).collect();
@@ -84,7 +98,7 @@ impl Shocks {
     /// One corridor's, by year ahead.
     pub(super) fn of(&self, from: Place, to: Place) -> Vec<Wide> {
         let n = self.places;
-        let mut shocks = self.series(self.shared.len() + from.0 * n + to.0, SHARES[3]);
+        let mut shocks = self.series(self.shared.len() + from.0 * n + to.0, self.rates.shares[3]);
         for shared in [from.0, n + to.0, 2 * n] {
             shocks.iter_mut().zip(&self.shared[shared]).for_each(|(own, &shared)| *own += shared);
         }
@@ -102,11 +116,10 @@ mod tests {
     #[test]
     fn later_shocks_have_the_stated_spread() {
         let outlook = ProjectionRates {
-            kept: [0.9; 2],
-            response: 0.0,
             yearly: 0.1,
             lasting: 0.2,
             persistence: 0.9,
+            ..ProjectionRates::default()
         };
         let draw = |draw: usize, years: usize| {
             let shocks = outlook.shocks([SampleKey { draw, ..SampleKey::default() }; 2], 2, years);

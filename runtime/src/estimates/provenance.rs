@@ -59,6 +59,9 @@ pub struct Provenance {
     pub scenario: Option<Scenario>,
     /// The first year of the panel that rests on projected inputs.
     pub projected_from: Option<i32>,
+    /// The first year after the nowcasts, if there are any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub forecast_from: Option<i32>,
     /// Whether projected years have effects that fade, and new shocks.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_forecast: bool,
@@ -114,7 +117,11 @@ impl Provenance {
 
     /// Of the moves during `year`, and so of the stocks at its end.
     pub fn status(&self, year: i32) -> Status {
-        Status::of(year, self.projected_from, self.is_forecast && self.scenario.is_none())
+        Status::of(
+            year,
+            [self.projected_from, self.forecast_from],
+            self.is_forecast && self.scenario.is_none(),
+        )
     }
 
     /// The keys in which an `earlier` run, as a manifest or a checkpoint has it, is not the
@@ -143,8 +150,17 @@ impl Provenance {
     /// What to tell readers of a scenario or a projection.
     pub fn caveat(&self) -> Option<String> {
         if let (true, None, Some(year)) = (self.is_forecast, &self.scenario, self.projected_from) {
+            let first = self.forecast_from.unwrap_or(year);
+            let nowcasts = match first - year {
+                0 => String::new(),
+                1 => format!("{year} is a nowcast, from the few reports that reach it. "),
+                _ => format!(
+                    "{year} to {} are nowcasts, from the few reports that reach them. ",
+                    first - 1
+                ),
+            };
             return Some(format!(
-                "From {year} on, these are statistical forecasts that carry on past patterns and foresee no new crisis. \
+                "{nowcasts}From {first} on, these are statistical forecasts that carry on past patterns and foresee no particular crisis. \
                  Trust them only as far ahead as `migflux backtest` supports, which for the world is about five years; \
                  later years are conditional projections."
             ));

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use migflux_io::memory;
 use rayon::prelude::*;
 
-use crate::model::response::Fitted;
+use crate::model::fitted::Fitted;
 use crate::sampling::fitted::{self, replay::Replay};
 use crate::sampling::sampler::{Sampler, births};
 use crate::sums::{Sum, Terms};

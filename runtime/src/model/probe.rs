@@ -4,12 +4,13 @@ use migflux_io::memory;
 use rayon::prelude::*;
 
 use super::binding::Binding;
+use super::fitted::Fitted;
 use super::initial_stocks;
 use super::network_flows::Model;
 use super::rates::{Exposed, roll_out_rates};
-use super::response::Fitted;
 use super::step::{Accounting, BirthState};
 use crate::axes::{Array, Axis, EdgeIndex, Place, Year};
+use crate::dynamics::Draft;
 use crate::effects::{Earlier, Mortality, Posterior, Solution, central, pack};
 use crate::network::Network;
 use crate::{Backend, Covariate, Ensemble, Panel, Precision, Result, StockRule};
@@ -70,7 +71,10 @@ impl<'a> Probe<'a> {
         memory::require("reconciling", bytes as u64, "use a larger machine")?;
         let network = |at| Network::new(ensemble, at, Backend::Auto, Precision::Float32);
         let networks = (0..ensemble.members().len()).map(network).collect::<Result<_>>()?;
-        let mut binding = Binding::new(panel, ensemble)?;
+        let given = Binding::new(panel, ensemble)?;
+        let mut draft = Draft::new(&given, Vec::new());
+        ensemble.dynamics().into_iter().try_for_each(|each| each.project(&mut draft, None))?;
+        let (mut binding, _) = given.with(draft)?;
         replaced.iter().try_for_each(|covariate| binding.replace(covariate))?;
         Ok(Self { binding, networks })
     }
@@ -159,5 +163,8 @@ fn migrate(
     let packed = rates.into_iter().map(|own| own.iter().copied().map(pack).collect()).collect();
     let system = earlier.system(panel, &central);
     let (frame, initial) = (panel.frame(&panel.edges)?, panel.initial_stocks.clone());
-    Posterior::new(Solution { frame, initial, rates: packed, mortality, system }, &|_, _| Ok(()))
+    Posterior::new(
+        Solution { frame, initial, rates: packed, mortality, crises: None, system },
+        &|_, _| Ok(()),
+    )
 }

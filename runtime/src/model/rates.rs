@@ -42,7 +42,7 @@ impl<N: Number> Exposed<'_, N> {
 
     /// Turns each edge's rate into its flow.
     #[inline(always)]
-    fn to_flows(self, rates: &mut [N::Flow]) {
+    pub(super) fn to_flows(self, rates: &mut [N::Flow]) {
         self.each_origin(
             rates,
             #[inline(always)]
@@ -80,28 +80,6 @@ impl Exposed<'_, f64> {
     }
 }
 
-impl Accounting<'_> {
-    /// One year, with the rates that `fill` gives for its first stocks.
-    pub(crate) fn step_by_rates<N: Number>(
-        self,
-        step: &Step,
-        (people, flows): (&mut BirthState<N>, &mut [N::Flow]),
-        per_native: bool,
-        fill: impl FnOnce(&[N], &mut [N::Flow]) -> Result<()>,
-    ) -> Result<()> {
-        let (edges, birth, death_rates) =
-            (self.edges.of(people.birth), people.birth, step.death_rates);
-        self.step(step, people, flows, |stocks, rates| {
-            fill(stocks, rates)?;
-            vectorised(
-                #[inline(always)]
-                || Exposed { edges, birth, stocks, death_rates, per_native }.to_flows(rates),
-            );
-            Ok(())
-        })
-    }
-}
-
 /// Takes one birth's `initial` stocks through a panel's first `years`. `fill` is shown each year's
 /// stocks, and fills in the rate of each of the birth's edges.
 ///
@@ -129,8 +107,13 @@ pub fn roll_out_rates(
             death_rates: &mortality.death_rates(birth, step.year, step.death_rates),
             ..*step
         };
-        accounting.step_by_rates(step, (&mut people, &mut flows), false, |stocks, rates| {
+        accounting.step(step, &mut people, &mut flows, |stocks, rates| {
             fill(step.year, stocks, rates);
+            let (edges, death_rates) = (accounting.edges.of(birth), step.death_rates);
+            vectorised(
+                #[inline(always)]
+                || Exposed { edges, birth, stocks, death_rates, per_native: false }.to_flows(rates),
+            );
             Ok(())
         })?;
         tally(step.year, &before, &flows);

@@ -1,84 +1,30 @@
-//! What the networks add to a fitted model: its response to other covariates, and its later years.
+//! A fitted model's rates in later years, and the networks' response to other covariates in any year.
 //!
-//! They are always shown the central stocks, so no draw changes their answer and no stock feeds itself.
-//! After the fitted years they keep the stocks and the latent state of the last one.
+//! The networks are always shown the central stocks, so no draw changes their answer and no stock feeds itself.
 
-use std::borrow::Cow;
-use std::sync::Arc;
-
+use super::course::{Course, Setting};
+use super::fitted::{Fitted, Rates};
 use super::network_flows::Model;
 use super::rates::Exposed;
 use super::step::{BirthState, Step};
 use crate::Result;
 use crate::axes::{Place, Year};
-use crate::effects::{Drawn, Factor, OneDraw, Posterior, ProjectionRates, USUAL_YEARS};
+use crate::effects::{LEAVING, OneDraw, RETURNING};
 use crate::kernel::{Aligned, aligned_zeros};
-use crate::random::SampleKey;
-use crate::shares::{Draw, SampleShares, Shares};
 
-/// A forecast follows a change in the networks' flow only up to this factor.
-const MAX_CHANGE: f32 = 4.0;
 /// Those whom other covariates add are scaled as the fitted flow is, but by no more than this.
 const MAX_SCALE: f32 = 3.0;
 /// Flows are compared after this many people are added.
 const TRICKLE: f32 = 1e-6;
-
-/// An ensemble's posterior, with how it goes on.
-#[derive(Clone, Copy)]
-pub(crate) struct Fitted<'a> {
-    pub(crate) posterior: &'a Posterior,
-    pub(crate) outlook: ProjectionRates,
-    pub(crate) shares: Option<&'a Arc<Shares>>,
-}
-
-impl Fitted<'_> {
-    /// The year after the fitted ones.
-    pub(crate) fn end(self) -> Year {
-        Year(self.posterior.years())
-    }
-
-    /// One birth's, by residence.
-    pub(crate) fn death_rates<'s>(self, birth: Place, step: &Step<'s>) -> Cow<'s, [f32]> {
-        self.posterior.mortality.death_rates(birth, step.year, step.death_rates)
-    }
-
-    /// Those of a sample, or without any the central ones.
-    pub(crate) fn shares_of(self, key: Option<SampleKey>) -> Option<SampleShares> {
-        Some(SampleShares { shares: self.shares?.clone(), draw: key.map(Draw::of) })
-    }
-
-    /// The first stocks of one draw, or without any the central ones.
-    pub(crate) fn initial_stocks(self, birth: Place, draw: Option<InBlock>) -> Vec<f64> {
-        let coded = draw.map(|own| (own.draw, own.drawn.first_stocks(own.block)));
-        self.posterior.initial_stocks(self.outlook, birth, coded)
-    }
-
-    /// Multiplies a year's rates by the factors of any draw.
-    pub(crate) fn apply(self, draw: Option<InBlock>, birth: Place, year: Year, rates: &mut [f32]) {
-        if let Some(InBlock { drawn, block, draw }) = draw {
-            let year = drawn.nearest(year);
-            Factor::apply(
-                draw,
-                &self.posterior.factors(self.outlook, birth, year),
-                drawn.year(block, year),
-                rates,
-            );
-        }
-    }
-}
-
-/// One draw of one of two blocks.
-#[derive(Clone, Copy)]
-pub(crate) struct InBlock<'d> {
-    pub(crate) drawn: &'d Drawn,
-    pub(crate) block: usize,
-    pub(crate) draw: OneDraw,
-}
+/// Rates are averaged in logs after this is added.
+const LEAST_RATE: f32 = 1e-9;
 
 /// One birth's rates for one member. It runs a network only once it must.
 pub(crate) struct Response<'a> {
     fitted: Fitted<'a>,
     birth: Place,
+    /// By edge, the logs of the routine rate in the last fitted year and of its usual level.
+    levels: Vec<[f32; 2]>,
     path: Option<Path>,
 }
 
@@ -87,6 +33,7 @@ struct Path {
     /// The first year that it has not taken.
     next: Year,
     people: BirthState,
+    course: Course,
     latent: Aligned,
     /// As the last year that it took began.
     stocks_before: Vec<f64>,
@@ -94,74 +41,137 @@ struct Path {
     /// By edge: the central flow and the network's in that year.
     flows: Vec<f32>,
     asked: Vec<f32>,
-    /// The mean of the fourth roots of the last flows. In logs, one empty year would decide that
-    /// level, and without a root one crisis.
-    usual: Vec<f32>,
 }
 
 impl<'a> Response<'a> {
     pub(crate) fn new(fitted: Fitted<'a>, birth: Place) -> Self {
-        Self { fitted, birth, path: None }
+        Self { fitted, birth, levels: Vec::new(), path: None }
     }
 
-    /// Fills in a year's rates for the `changed` inputs. Years must come in order. `latent` is what the
+    /// A year's rates for the `changed` inputs. Years must come in order. `latent` is what the
     /// network remembers of those inputs, and is empty until they first differ from the `reference`.
     pub(crate) fn rates(
         &mut self,
         [reference, changed]: [Model; 2],
         year: Year,
         latent: &mut Aligned,
-        rates: &mut [f32],
-    ) -> Result<()> {
-        let (fitted, birth, end) = (self.fitted, self.birth, self.fitted.end());
-        let responds = !latent.is_empty() || !changed.binding.is_same(reference.binding);
-        if year < end {
-            fitted.posterior.rates(birth, year, rates);
-            if !responds {
-                return Ok(());
+    ) -> Result<Rates> {
+        let mut rates = self.unchanged(reference, year)?;
+        if latent.is_empty() && changed.binding.is_same(reference.binding) {
+            return Ok(rates);
+        }
+        let (fitted, birth, panel) = (self.fitted, self.birth, reference.panel());
+        let mut path = self.path.take().unwrap_or_else(|| Path::new(fitted, reference, birth));
+        while path.next <= year {
+            path.advance(fitted, reference, &self.unchanged(reference, path.next)?)?;
+        }
+        if latent.is_empty() {
+            *latent = path.latent_before.clone();
+        }
+        let (step, stocks) = (&Step::of_panel(panel, year), &path.stocks_before[..]);
+        let mut other = vec![0.0; path.flows.len()];
+        changed.ask(step, (birth, stocks), latent, &mut other)?;
+        let flows = path.flows.iter().zip(&path.asked).zip(other);
+        let multipliers = Vec::from_iter(flows.map(|((flow, plain), other)| {
+            multiplier(flow + TRICKLE, plain + TRICKLE, other + TRICKLE)
+        }));
+
+        // A rise is on all of the central rate, and a fall on its routine part.
+        let (edges, is_later) = (reference.edges.of(birth), year >= fitted.end());
+        let mut whole = rates.values.clone();
+        if is_later {
+            let death_rates = &fitted.death_rates(birth, step);
+            let mut central = path.flows.clone();
+            Exposed { edges, birth, stocks, death_rates, per_native: true }.to_rates(&mut central);
+            whole.iter_mut().zip(central).for_each(|(own, central)| *own = own.max(central));
+        }
+        remove_displaced(fitted, birth, year, &mut rates.values);
+        for ((rate, whole), by) in rates.values.iter_mut().zip(&whole).zip(&multipliers) {
+            *rate = *rate * by.min(1.0) + whole * (by - 1.0).max(0.0);
+        }
+        let thinned = |host| edges.find(birth, host).map_or(1.0, |at| multipliers[at].min(1.0));
+        rates.thinned = panel.all_places().map(thinned).collect();
+
+        if let Some(crises) = fitted.posterior.crises.as_ref().filter(|_| !is_later) {
+            let bindings = [reference.binding, changed.binding];
+            let moves =
+                Course::default().moves(Setting { crises, birth, bindings, key: None }, year)?;
+            for own in crises.of(birth, year) {
+                let host = Place(own.host.into());
+                if let Some(at) = edges.find(birth, host) {
+                    let thinned = rates.thinned[host].min(moves.thinned as f32);
+                    rates.values[at] += whole[at] * own.shares[LEAVING] * thinned;
+                }
+                if let Some(at) = edges.find(host, birth) {
+                    let more =
+                        moves.returning * (f64::from(own.abroad) / (stocks[host] + 1.0)).min(1.0);
+                    rates.values[at] +=
+                        (whole[at] * own.shares[RETURNING] + more as f32) * moves.kept as f32;
+                }
             }
         }
-        let path = self.path.get_or_insert_with(|| Path::new(fitted, reference, birth));
-        while path.next <= year.min(end - 1) {
-            path.advance(fitted, reference)?;
-        }
-        let (panel, stocks) = (reference.panel(), &path.stocks_before[..]);
-        let step = &Step::of_panel(panel, year);
-        let ask = |model: Model, latent: &mut [f32]| {
-            let mut flows = vec![0.0; path.flows.len()];
-            model.ask(step, (birth, stocks), latent, &mut flows).map(|()| flows)
-        };
-        let (mut plain, mut flows) = (path.asked.clone(), path.flows.clone());
-        if year >= end {
-            plain = ask(reference, &mut path.latent_before.clone())?;
-            flows = path.forecast(fitted.outlook, year.0 + 1 - end.0, &plain);
-            rates.copy_from_slice(&flows);
-            let death_rates = &fitted.death_rates(birth, &Step::of_panel(panel, end - 1));
-            Exposed {
-                edges: reference.edges.of(birth),
-                birth,
-                stocks,
-                death_rates,
-                per_native: true,
-            }
-            .to_rates(rates);
-        }
-        if responds {
-            if latent.is_empty() {
-                *latent = path.latent_before.clone();
-            }
-            let other = match year + 1 < end {
-                true => ask(changed, latent)?,
-                false => ask(changed, &mut latent.clone())?,
-            };
-            for (rate, ((flow, plain), other)) in
-                rates.iter_mut().zip(flows.iter().zip(plain).zip(other))
-            {
-                *rate *= multiplier(flow + TRICKLE, plain + TRICKLE, other + TRICKLE);
-            }
-        }
-        Ok(())
+        self.path = Some(path);
+        Ok(rates)
     }
+
+    /// For the inputs that were fitted.
+    fn unchanged(&mut self, model: Model, year: Year) -> Result<Rates> {
+        let (fitted, birth) = (self.fitted, self.birth);
+        let Some(ahead) = (year.0 + 1).checked_sub(fitted.end().0).filter(|&ahead| ahead > 0)
+        else {
+            return Ok(fitted.rates(birth, year));
+        };
+        if self.levels.is_empty() {
+            self.levels = levels(fitted, model, birth)?;
+        }
+        let weights = fitted.outlook.weights(ahead).map(|weight| weight as f32);
+        let rate = |&[last, usual]: &[f32; 2]| {
+            let log = usual + weights[usize::from(last > usual)] * (last - usual);
+            (log.exp() - LEAST_RATE).max(0.0)
+        };
+        let mut values = Vec::from_iter(self.levels.iter().map(rate));
+        let growth = (fitted.outlook.growth * fitted.outlook.variance(ahead) / 2.0).exp() as f32;
+        values[model.edges.of(birth).leaving(birth)].iter_mut().for_each(|own| *own *= growth);
+        Ok(Rates { values, thinned: Vec::new() })
+    }
+}
+
+/// Leaves the routine part of a fitted year's rates, and all of a later year's.
+fn remove_displaced(fitted: Fitted, birth: Place, year: Year, rates: &mut [f32]) {
+    let edges = fitted.posterior.edges().of(birth);
+    for own in fitted.posterior.crises.iter().flat_map(|crises| crises.of(birth, year)) {
+        let host = Place(own.host.into());
+        for (way, at) in [(LEAVING, edges.find(birth, host)), (RETURNING, edges.find(host, birth))]
+        {
+            at.into_iter().for_each(|at| rates[at] *= 1.0 - own.shares[way]);
+        }
+    }
+}
+
+/// Those of [`Response::levels`], in which the natives who leave are a share of the last year's.
+fn levels(fitted: Fitted, model: Model, birth: Place) -> Result<Vec<[f32; 2]>> {
+    let (edges, smoothing) = (model.edges.of(birth), fitted.outlook.smoothing as f32);
+    let mut people = BirthState::new(birth, fitted.initial_stocks(birth, None));
+    let (mut levels, mut natives) = (vec![[0.0; 2]; edges.all.len()], 0.0);
+    let mut rates = vec![0.0; edges.all.len()];
+    for year in (0..fitted.end().0).map(Year) {
+        let step = &Step::of_panel(model.panel(), year);
+        let step = &Step { death_rates: &fitted.death_rates(birth, step), ..*step };
+        fitted.posterior.rates(birth, year, &mut rates);
+        let mut flows = rates.clone();
+        remove_displaced(fitted, birth, year, &mut rates);
+        let weight = smoothing.max(((year.0 + 1) as f32).recip());
+        for ([last, usual], rate) in levels.iter_mut().zip(&rates) {
+            *last = (rate + LEAST_RATE).ln();
+            *usual += weight * (*last - *usual);
+        }
+        natives = people.stocks[birth] * (1.0 - f64::from(step.death_rates[birth])) + 1.0;
+        fitted.to_flows::<OneDraw>((step, &people), None, None, &mut flows);
+        model.accounting().step(step, &mut people, &mut flows, |_, _| Ok(()))?;
+    }
+    let per_native = |log: f32| (log.exp() / natives as f32 + LEAST_RATE).ln();
+    levels[edges.leaving(birth)].iter_mut().for_each(|own| *own = own.map(per_native));
+    Ok(levels)
 }
 
 /// On a `flow` for which the network asks for `other` moves in place of `plain`. A fall is in
@@ -179,45 +189,28 @@ impl Path {
         Self {
             next: Year(0),
             people: BirthState::new(birth, fitted.initial_stocks(birth, None)),
+            course: Course::default(),
             latent,
             stocks_before: Vec::new(),
             latent_before: aligned_zeros(0),
             asked: flows.clone(),
-            usual: flows.clone(),
             flows,
         }
     }
 
-    fn advance(&mut self, fitted: Fitted, model: Model) -> Result<()> {
+    fn advance(&mut self, fitted: Fitted, model: Model, rates: &Rates) -> Result<()> {
         let (step, birth) = (&Step::of_panel(model.panel(), self.next), self.people.birth);
         (self.stocks_before, self.latent_before) =
             (self.people.stocks.clone(), self.latent.clone());
         model.ask(step, (birth, &self.people.stocks), &mut self.latent, &mut self.asked)?;
-        let own = (&mut self.people, &mut self.flows[..]);
         let step = &Step { death_rates: &fitted.death_rates(birth, step), ..*step };
-        model.accounting().step_by_rates(step, own, false, |_, rates| {
-            fitted.posterior.rates(birth, step.year, rates);
-            Ok(())
-        })?;
-        if self.next + USUAL_YEARS >= fitted.end() {
-            let years = USUAL_YEARS.min(fitted.end().0) as f32;
-            let both = self.usual.iter_mut().zip(&self.flows);
-            both.for_each(|(usual, flow)| *usual += flow.sqrt().sqrt() / years);
-        }
+        fitted.ask(
+            (step, &self.people),
+            (rates, &mut self.course, [model.binding; 2]),
+            None,
+            &mut self.flows,
+        )?;
         self.next = self.next + 1;
-        Ok(())
-    }
-
-    /// The flows at the last stocks, this many years `ahead`, when the network asks for `plain`.
-    fn forecast(&self, outlook: ProjectionRates, ahead: usize, plain: &[f32]) -> Vec<f32> {
-        let (weights, response) = (outlook.weights(ahead), outlook.response as f32);
-        let of_edge = |(at, plain): (usize, &f32)| {
-            let change = (plain + TRICKLE) / (self.asked[at] + TRICKLE);
-            let (last, usual) = (self.flows[at].sqrt().sqrt(), self.usual[at]);
-            let weight = weights[usize::from(last > usual)] as f32;
-            let level = weight * last + (1.0 - weight) * usual;
-            level.powi(4) * change.clamp(MAX_CHANGE.recip(), MAX_CHANGE).powf(response)
-        };
-        plain.iter().enumerate().map(of_edge).collect()
+        model.accounting().step(step, &mut self.people, &mut self.flows, |_, _| Ok(()))
     }
 }

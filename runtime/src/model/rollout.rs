@@ -1,7 +1,11 @@
 //! The history of one birth country in one sample, from a network or from a fitted model.
 
+use std::borrow::Borrow;
+
+use super::course::Course;
+use super::fitted::{Fitted, InBlock, Rates};
 use super::network_flows::Model;
-use super::response::{Fitted, Response};
+use super::response::Response;
 use super::step::{Accounting, BirthState, Step};
 use crate::axes::{Array, EdgeIndex, Place, Year};
 use crate::kernel::aligned_zeros;
@@ -40,10 +44,15 @@ impl Rollout {
         self.stocks.row_mut(Year(0)).copy_from_slice(initial);
         accounting.roll_out(self.flows.nrows(), |step| {
             take(step, &mut people, self.flows.row_mut(step.year))?;
-            self.arrivals.row_mut(step.year).copy_from_slice(&people.arrivals);
-            self.stocks.row_mut(step.year + 1).copy_from_slice(&people.stocks);
+            self.keep(step.year, &people);
             Ok(())
         })
+    }
+
+    /// Puts down the people as a year ends.
+    pub(crate) fn keep(&mut self, year: Year, people: &BirthState) {
+        self.arrivals.row_mut(year).copy_from_slice(&people.arrivals);
+        self.stocks.row_mut(year + 1).copy_from_slice(&people.stocks);
     }
 
     /// With the network's flows.
@@ -54,23 +63,28 @@ impl Rollout {
         })
     }
 
-    /// With the rates that `fill` gives for each year and each of the accounting's edges.
-    pub(crate) fn run_by_rates(
+    /// With the rates that `of_year` gives for the second of these `models`, and any draw.
+    pub(crate) fn run_fitted<R: Borrow<Rates>>(
         &mut self,
-        (accounting, fitted): (Accounting, Fitted),
-        initial: &[f64],
-        mut fill: impl FnMut(Year, &mut [f32]) -> Result<()>,
+        (models, fitted): ([Model; 2], Fitted),
+        draw: Option<InBlock>,
+        mut of_year: impl FnMut(Year) -> Result<R>,
     ) -> Result<()> {
-        let positions = Vec::from_iter(
-            accounting.edges.of(self.birth).among(accounting.panel.edges_of(self.birth)),
-        );
-        let mut flows = vec![0.0; positions.len()];
-        self.record(accounting, initial, |step, people, all| {
-            let is_later = step.year >= fitted.end();
-            let step = &Step { death_rates: &fitted.death_rates(people.birth, step), ..*step };
-            accounting.step_by_rates(step, (people, &mut flows), is_later, |_, own| {
-                fill(step.year, own)
-            })?;
+        let (accounting, birth) = (models[1].accounting(), self.birth);
+        let positions =
+            Vec::from_iter(accounting.edges.of(birth).among(accounting.panel.edges_of(birth)));
+        let (mut flows, mut course) = (vec![0.0; positions.len()], Course::default());
+        let bindings = models.map(|model| model.binding);
+        self.record(accounting, &fitted.initial_stocks(birth, draw), |step, people, all| {
+            let step = &Step { death_rates: &fitted.death_rates(birth, step), ..*step };
+            let rates = of_year(step.year)?;
+            fitted.ask(
+                (step, people),
+                (rates.borrow(), &mut course, bindings),
+                draw,
+                &mut flows,
+            )?;
+            accounting.step(step, people, &mut flows, |_, _| Ok(()))?;
             positions.iter().zip(&flows).for_each(|(&at, &flow)| all[at] = flow);
             Ok(())
         })
@@ -89,12 +103,8 @@ impl Rollout {
             return Ok(rollout);
         };
         let (mut response, mut latent) = (Response::new(fitted, birth), aligned_zeros(0));
-        let fill = |year, rates: &mut [f32]| response.rates(models, year, &mut latent, rates);
-        rollout.run_by_rates(
-            (models[1].accounting(), fitted),
-            &fitted.initial_stocks(birth, None),
-            fill,
-        )?;
+        rollout
+            .run_fitted((models, fitted), None, |year| response.rates(models, year, &mut latent))?;
         Ok(rollout)
     }
 }

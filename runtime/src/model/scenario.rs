@@ -1,12 +1,12 @@
 //! A scenario's changes to an ensemble's inputs.
 
 use super::binding::{Binding, covariate_named};
+use super::edit::{Edit, to_change};
+use super::levers::Levers;
 use super::range_check;
 use crate::dynamics::{CovariateShock, Draft};
 use crate::random::{SampleKey, Stream};
-use crate::{
-    Covariate, Effect, Ensemble, Error, Layout, Panel, Result, Scenario, Warning, WarningKind,
-};
+use crate::{Covariate, Effect, Ensemble, Error, Panel, Result, Scenario, Warning, WarningKind};
 
 const MAX_CHANGES: usize = 10_000;
 
@@ -23,6 +23,7 @@ impl Scenario {
                 format!("{count} changes; the limit is {MAX_CHANGES}"),
             ));
         }
+        self.levers(panel)?;
         self.changes.iter().zip(1..).try_for_each(|(change, at)| {
             let checked = covariate_named(panel, ensemble, &change.covariate)
                 .and_then(|found| change.check(panel, found));
@@ -30,17 +31,52 @@ impl Scenario {
         })
     }
 
-    /// The inputs with every change but the errors, and a sentence for each covariate that follows.
+    /// Its levers, on a panel's edges.
+    pub(crate) fn levers(&self, panel: &Panel) -> Result<Levers> {
+        let mut levers = Levers::new(panel);
+        for (lever, at) in self.levers.iter().zip(1..) {
+            let refuse = |cause: &dyn std::fmt::Display| {
+                Error::invalid("the scenario", format!("lever {at}: {cause}"))
+            };
+            if lever
+                .years
+                .as_ref()
+                .is_some_and(|all| !all.iter().any(|own| panel.years.contains(&own.0)))
+            {
+                let (first, last) = (panel.years.start, panel.years.end - 1);
+                return Err(refuse(&format!(
+                    "it has no year within the panel's, {first} to {last}"
+                )));
+            }
+            levers.add(panel, lever).map_err(|cause| refuse(&cause))?;
+        }
+        Ok(levers)
+    }
+
+    /// The inputs with every change but the errors and with a host's `edits`, and a sentence for each
+    /// covariate that follows.
     pub(crate) fn changed<'a>(
         &self,
         binding: &Binding<'a>,
+        edits: &[Edit],
         shocks: Option<CovariateShock>,
     ) -> Result<(Binding<'a>, Vec<String>)> {
-        let mut draft = Draft::new(binding, self.covariates(binding, None)?.0);
+        let (mut covariates, _) = self.covariates(binding, None)?;
+        let (followed, alone): (Vec<_>, Vec<_>) = edits.iter().partition(|edit| edit.is_followed);
+        followed.iter().try_for_each(|edit| edit.apply(binding, &mut covariates))?;
+        let named = |name: &str, layout| {
+            let mut named = self.named(binding.panel, name, layout)?;
+            let own = followed.iter().filter(|edit| edit.covariate == name);
+            own.flat_map(|edit| edit.cells()).for_each(|(at, _)| named[at] = true);
+            Ok(named)
+        };
+        let mut draft = Draft::new(binding, covariates);
         if let Some(dynamics) = binding.ensemble.dynamics() {
-            dynamics.follow(&mut draft, self, shocks)?;
+            dynamics.follow(&mut draft, &named, shocks)?;
         }
-        binding.with(draft)
+        let (mut covariates, notes) = draft.finish();
+        alone.iter().try_for_each(|edit| edit.apply(binding, &mut covariates))?;
+        Ok((binding.with(Draft::new(binding, covariates))?.0, notes))
     }
 
     /// The inputs with the errors of one sample. They are errors of measurement, which nothing follows.
@@ -54,7 +90,7 @@ impl Scenario {
 
     /// One for each change that does nothing, as scaling a zero does.
     pub(crate) fn warnings(&self, binding: &Binding) -> Result<Vec<Warning>> {
-        if self.changes.is_empty() {
+        if self.changes.is_empty() && self.levers.is_empty() {
             return Ok(vec![
                 WarningKind::NoEffect
                     .warn("the scenario has no changes, so it equals the baseline"),
@@ -88,24 +124,14 @@ impl Scenario {
             change.is_error() == sample.is_some() && change.effect != Effect::Hold
         });
         for (change, number) in changes {
-            let at = covariates.iter().position(|covariate| covariate.name == change.covariate);
-            let at = at.unwrap_or(covariates.len());
-            if at == covariates.len() {
-                covariates.push(yearly(panel, binding.covariate(&change.covariate)?));
-            }
+            let covariate = to_change(binding, &change.covariate, &mut covariates)?;
             let stream =
                 sample.unwrap_or_default().stream(Stream::CovariateError { change: number });
-            if !change.apply(panel, &mut covariates[at], stream)? {
+            if !change.apply(panel, covariate, stream)? {
                 warnings.push(format!("the scenario's change {number} alters no value of {}; look at those in the panel", change.covariate));
             }
         }
         covariates.iter().try_for_each(|changed| range_check::require_sign(binding, changed))?;
         Ok((covariates, warnings))
     }
-}
-
-fn yearly(panel: &Panel, covariate: &Covariate) -> Covariate {
-    let layout = if covariate.layout.is_pair() { Layout::YearPair } else { Layout::YearPlace };
-    let copies = if covariate.layout.is_yearly() { 1 } else { panel.years.len() };
-    Covariate::new(&covariate.name, layout, covariate.values.repeat(copies))
 }

@@ -13,9 +13,9 @@ use crate::panel::Edges;
 use crate::{Error, Panel, Result, StockRule};
 
 /// Beyond this, float64 no longer counts single people.
-const MAX_STOCK: f64 = 1e15;
+pub(crate) const MAX_STOCK: f64 = 1e15;
 /// Rounding the scaled flows to float32 must not send away more people than are present.
-const JUST_UNDER_ONE: f64 = 1.0 - 2.0 * f32::EPSILON as f64;
+pub(super) const JUST_UNDER_ONE: f64 = 1.0 - 2.0 * f32::EPSILON as f64;
 
 /// The people born in one place.
 #[derive(Clone)]

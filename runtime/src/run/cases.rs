@@ -2,8 +2,9 @@
 
 use crate::dynamics::{CovariateShock, Draft};
 use crate::model::binding::Binding;
+use crate::model::edit::Edit;
 use crate::random::SampleKey;
-use crate::{Result, Run};
+use crate::{Result, Run, Scenario};
 
 /// The inputs without the scenario's changes, and with them.
 #[derive(Clone)]
@@ -15,6 +16,7 @@ pub(crate) struct Bindings<'a> {
     /// What the dynamics moved.
     pub(crate) notes: Vec<String>,
     has_scenario: bool,
+    shocks: Option<CovariateShock>,
 }
 
 impl<'a> Bindings<'a> {
@@ -39,14 +41,10 @@ impl<'a> Bindings<'a> {
 
     fn varied(&self, run: &Run<'a>, member: usize, errors: Option<SampleKey>) -> Result<Self> {
         let (seed, members) = (run.options.seed, run.ensemble.members().len());
-        let shocks = (run.options.draws > 0 && !self.notes.is_empty()).then_some(CovariateShock {
-            seed,
-            member,
-            members,
-        });
-        match (shocks, errors) {
-            (None, None) => Ok(self.clone()),
-            (shocks, errors) => Self::from(run, &self.baseline, shocks, errors),
+        let shocks = (run.options.draws > 0).then_some(CovariateShock { seed, member, members });
+        match errors.is_none() && (shocks.is_none() || self.notes.is_empty()) {
+            true => Ok(Self { shocks, ..self.clone() }),
+            false => Self::from(run, &self.baseline, shocks, errors),
         }
     }
 
@@ -71,14 +69,30 @@ impl<'a> Bindings<'a> {
                 baseline,
                 notes,
                 has_scenario: false,
+                shocks,
             });
         };
         if let Some(key) = errors {
             baseline = scenario.perturbed(&baseline, key)?;
         }
-        let (changed, followers) = scenario.changed(&baseline, shocks)?;
+        let (changed, followers) = scenario.changed(&baseline, &[], shocks)?;
         notes.extend(followers);
-        Ok(Self { reference, baseline, changed, notes, has_scenario: true })
+        Ok(Self { reference, baseline, changed, notes, has_scenario: true, shocks })
+    }
+
+    /// The run's own inputs with a host's `edits`, which act as further changes of its scenario.
+    pub(crate) fn edited(&self, run: &Run, edits: &[Edit]) -> Result<Binding<'a>> {
+        if edits.is_empty() {
+            return Ok(self.changed.clone());
+        }
+        let none = Scenario::default();
+        Ok(run
+            .options
+            .scenario
+            .as_ref()
+            .unwrap_or(&none)
+            .changed(&self.baseline, edits, self.shocks)?
+            .0)
     }
 
     /// The inputs of any baseline, and then the run's own.

@@ -172,7 +172,8 @@ impl<'a> Run<'a> {
     /// Of the moves during `year`, which may be past the panel's last.
     pub fn status(&self, year: i32) -> Status {
         let is_forecast = self.ensemble.effects().is_some() && self.options.scenario.is_none();
-        Status::of(year, Some(self.panel.observed_years().end), is_forecast)
+        let forecast_from = self.ensemble.effects().map(|own| own.forecast_from());
+        Status::of(year, [Some(self.panel.observed_years().end), forecast_from], is_forecast)
     }
 
     /// The first of its members.

@@ -123,6 +123,12 @@ impl<'a> Sample<'a> {
         Some(self.rollout(birth.into())?.arrivals.view().row(self.panel.year_of_flows(year)?))
     }
 
+    /// People of this birth who left during the year, by origin.
+    pub fn departures(&self, year: i32, birth: impl Into<Place>) -> Option<Vec<f64>> {
+        let birth = birth.into();
+        Some(sums::departures(self.panel, birth, self.flows_by_birth(year, birth)?))
+    }
+
     /// All births' arrivals as `[birth, destination, sex, age]`, if the ensemble has [shares](crate::shares). Births outside
     /// the run have NaN.
     pub fn arrivals_by_age_sex(&self, year: i32) -> Option<Vec<f64>> {

@@ -1,8 +1,8 @@
 //! Sums of a year's flows.
 
-use crate::Edge;
 use crate::axes::{Axis, Pair, Place, Shaped, View};
 use crate::lanes::Number;
+use crate::{Edge, Panel};
 
 /// Adds the flows on some edges to totals by origin and destination.
 pub(crate) fn add_flows(edges: &[Edge], flows: &[f32], totals: &mut [f64]) {
@@ -23,4 +23,10 @@ pub(crate) fn balances<N: Number>(flows: View<N, Pair>) -> [Vec<N>; 3] {
     let emigration = Vec::from_iter(places.map(|place| total(flows.row(place))));
     let net = immigration.iter().zip(&emigration).map(|(&arrived, &left)| arrived - left);
     [net.collect(), immigration, emigration]
+}
+
+/// By origin, from the `flows` on one birth's edges.
+pub(crate) fn departures(panel: &Panel, birth: Place, flows: &[f32]) -> Vec<f64> {
+    let leaving = |origin| &flows[panel.edges_by_origin(birth).leaving(origin)];
+    panel.all_places().map(|origin| leaving(origin).iter().copied().map(f64::from).sum()).collect()
 }

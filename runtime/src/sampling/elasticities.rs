@@ -7,8 +7,8 @@ use crate::axes::{Place, View, Year};
 use crate::model::binding::Binding;
 use crate::model::elasticity;
 
+use crate::model::fitted::Fitted;
 use crate::model::network_flows::Model;
-use crate::model::response::Fitted;
 use crate::model::rollout::Rollout;
 use crate::moments::Moments;
 use crate::run::cases::Bindings;

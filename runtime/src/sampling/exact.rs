@@ -63,16 +63,22 @@ pub(super) fn roll_out(
         if let Some(baseline) = baseline {
             baseline.run(sampler.model(&inputs.baseline, network), &initial)?;
         }
-        rollout.run(sampler.model(&inputs.changed, network), &initial)?;
+        if sampler.levers.is_empty() {
+            rollout.run(sampler.model(&inputs.changed, network), &initial)?;
+        }
         report(rollout.flows.ncols());
         Ok(())
     };
-    largest_first(sample.rollouts_with_baselines(), |task| task.0.flows.len(), run).map(drop)
+    largest_first(sample.rollouts_with_baselines(), |task| task.0.flows.len(), run)?;
+    if !sampler.levers.is_empty() {
+        sampler.roll_out_together(sample, (position, draw), &inputs, None)?;
+    }
+    Ok(())
 }
 
 /// Of the unperturbed rollouts, which are the sample's own only in a run without draws.
 fn elasticities(sampler: &Sampler, sample: &Sample, position: usize) -> Result<Moments> {
-    if sampler.run.options.draws > 0 {
+    if sampler.run.options.draws > 0 || !sampler.levers.is_empty() {
         return sampler.central_elasticities(position);
     }
     let of_birth = |own: &Rollout| {

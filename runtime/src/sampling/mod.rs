@@ -6,6 +6,7 @@ pub(crate) mod engine;
 mod exact;
 pub(crate) mod fitted;
 pub(crate) mod footprint;
+pub(crate) mod lockstep;
 mod provenance;
 pub(crate) mod sampler;
 mod warnings;

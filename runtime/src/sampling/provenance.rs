@@ -37,6 +37,11 @@ impl Sampler<'_> {
             warnings: self.warnings.to_vec(),
             scenario: run.options.scenario.clone(),
             projected_from: run.panel.projected_from,
+            forecast_from: run
+                .ensemble
+                .effects()
+                .map(|own| own.forecast_from())
+                .filter(|&first| run.panel.projected_from.is_some_and(|own| own < first)),
             is_forecast: run.panel.projected_from.is_some() && run.ensemble.effects().is_some(),
             moved: self.inputs.notes.clone(),
             credits: run.panel.credits.clone(),

@@ -9,9 +9,10 @@ use super::warnings;
 use crate::axes::Place;
 
 use crate::model::binding::Binding;
+use crate::model::fitted::Fitted;
 use crate::model::initial_stocks::{self, StockErrors};
+use crate::model::levers::Levers;
 use crate::model::network_flows::Model;
-use crate::model::response::Fitted;
 use crate::model::stock_offset::StockOffset;
 use crate::network::Network;
 use crate::panel::Edges;
@@ -55,6 +56,8 @@ pub(crate) struct Sampler<'a> {
     pub(crate) traced: Vec<Vec<Edge>>,
     /// `None` for bare networks.
     pub(crate) fitted: Option<Fitted<'a>>,
+    /// The scenario's.
+    pub(crate) levers: Levers,
     /// Of the run's births.
     pub(crate) edges: usize,
     pub(crate) warnings: Arc<[Warning]>,
@@ -97,6 +100,11 @@ impl<'a> Sampler<'a> {
                 .all_places()
                 .map(|birth| chosen.choose(panel, run.options.seed, birth))
                 .collect(),
+            levers: run
+                .options
+                .scenario
+                .as_ref()
+                .map_or(Ok(Levers::new(panel)), |own| own.levers(panel))?,
             births,
             edges,
             warnings: Arc::default(),
@@ -122,9 +130,22 @@ impl<'a> Sampler<'a> {
         self.networks.len() * self.run.options.draws.max(1)
     }
 
-    /// Only bare networks with draws that change no covariate, in which edges have no slopes.
+    /// The run's births, with any others that share a cap.
+    pub(crate) fn coupled_births(&self) -> Vec<Place> {
+        let capped = self.levers.capped_births(self.run.panel);
+        self.run
+            .panel
+            .all_places()
+            .filter(|own| self.births.contains(own) || capped.contains(own))
+            .collect()
+    }
+
+    /// Only bare networks with no lever, and with draws that change no covariate, in which edges have no slopes.
     pub(crate) fn can_adapt(&self) -> bool {
-        self.fitted.is_none() && self.run.options.draws > 0 && !self.run.has_errors()
+        self.fitted.is_none()
+            && self.run.options.draws > 0
+            && !self.run.has_errors()
+            && self.levers.is_empty()
     }
 
     pub(crate) fn sampling(&self) -> Sampling {

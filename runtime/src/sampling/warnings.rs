@@ -30,7 +30,7 @@ pub(super) fn find(
     }
     if (sampling, options.sampling) == (Sampling::Exact, Sampling::Adaptive) && options.draws > 0 {
         warnings.push(Performance.warn(
-            "the scenario's relative errors change every edge in every draw, so sampling is exact",
+            "the scenario's relative errors or levers can change every edge in every draw, so sampling is exact",
         ));
     }
     // Why members miss the fused kernel is said once for all that share a cause.

@@ -5,16 +5,30 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{State, Stepper};
-use crate::{Error, Panel, Result};
+use crate::model::course::Course;
+use crate::model::edit::Edit;
+use crate::{Error, Lever, Panel, Result};
 
-const FORMAT: Format = Format { name: "migflux-stepper", version: 1 };
+const FORMAT: Format = Format { name: "migflux-stepper", version: 2 };
 const SUBJECT: &str = "the stepper's state";
 
 #[derive(Serialize, Deserialize)]
 struct Header {
     run: Value,
     steps: usize,
+    /// In version 1, the covariates that were set for the coming year, which nothing follows.
+    #[serde(default, skip_serializing)]
     replaced: Vec<String>,
+    #[serde(default)]
+    edits: Vec<Edit>,
+    #[serde(default)]
+    levers: Vec<Lever>,
+    /// Whether death rates are set by birth.
+    #[serde(default)]
+    by_birth: bool,
+    /// For each birth.
+    #[serde(default)]
+    courses: Vec<Course>,
     /// Whether an ensemble with effects has begun to use its latent state.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     responds: bool,
@@ -33,13 +47,20 @@ impl Stepper<'_> {
         let header = Header {
             run: self.identity()?,
             steps: state.offset,
-            replaced: state.replaced.clone(),
+            replaced: Vec::new(),
+            edits: state.edits.clone(),
+            levers: state.levers.clone(),
+            by_birth: !state.by_birth.is_empty(),
+            courses: state.people.iter().map(|own| own.course.clone()).collect(),
             responds,
         };
         let mut writer = Writer::new(Vec::new(), SUBJECT.as_ref(), FORMAT, &header)?;
         writer.array(&state.births)?;
         writer.array(&state.death_rates)?;
-        state.replaced.iter().try_for_each(|name| writer.array(state.covariate(name)?))?;
+        if header.by_birth {
+            writer.array(&state.by_birth)?;
+        }
+        state.edits.iter().try_for_each(|edit| writer.array(&edit.values))?;
         for own in &state.people {
             writer.array(&own.people.stocks)?;
             writer.array(&own.people.arrivals)?;
@@ -68,13 +89,25 @@ impl Stepper<'_> {
         let (network, n) = (&self.sampler.networks[0].rollouts, self.panel().places.len());
         let mut state = State {
             offset: header.steps,
-            ..State::first(&self.sampler, &self.unchanged, (self.draw, self.drawn.as_ref()))
+            ..State::first(&self.sampler, &self.inputs.changed, (self.draw, self.drawn.as_ref()))
         };
-        state.set_births(&reader.array(n)?)?;
-        state.set_death_rates(&reader.array(n)?)?;
-        for name in &header.replaced {
-            state.set_covariate(name, &reader.array(state.covariate(name)?.len())?)?;
+        (state.births, state.death_rates) = (reader.array(n)?, reader.array(n)?);
+        self.panel().check_demography(&state.births, &state.death_rates)?;
+        if header.by_birth {
+            state.by_birth = reader.array(n * n)?;
         }
+        let year = state.panel_year();
+        let alone = |covariate| Edit { covariate, year, is_followed: false, values: Vec::new() };
+        for edit in header.edits.into_iter().chain(header.replaced.into_iter().map(alone)) {
+            let values = reader.array(self.covariate(&edit.covariate)?.len())?;
+            if edit.year > year {
+                return Err(Error::invalid(SUBJECT, "it sets a covariate of a later year"));
+            }
+            state.edits.push(Edit { values, ..edit });
+        }
+        state.binding = self.inputs.edited(&self.sampler.run, &state.edits)?;
+        state.levers = self.levers(&header.levers).map(|_| header.levers)?;
+        state.people.iter_mut().zip(header.courses).for_each(|(own, course)| own.course = course);
         for own in &mut state.people {
             let edges = own.flows.len();
             (own.people.stocks, own.people.arrivals, own.flows) =

@@ -4,12 +4,14 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use migflux_api::host::Flag;
 use migflux_api::shares::SampleShares;
-use migflux_api::{OwnedRun, OwnedStepper, Result, Stepper};
-use savvy::{RawSexp, RealSexp, savvy};
+use migflux_api::{OwnedRun, OwnedStepper, Result, Stepper, lever_from_json};
+use savvy::{RawSexp, RealSexp, Sexp, savvy};
 
 use crate::handle::Handle;
 use crate::task::Task;
-use crate::value::Value;
+use crate::value::{Value, to_json};
+
+const STOCKS: &str = "stocks";
 
 struct Held {
     stepper: Mutex<OwnedStepper>,
@@ -70,6 +72,7 @@ fn rs_state(stepper: &Handle) -> savvy::Result<Task> {
             ("stocks", Value::Numbers(stepper.stocks())),
             ("flows", Value::Numbers(stepper.flows())),
             ("arrivals", Value::Numbers(stepper.arrivals())),
+            ("departures", Value::Numbers(stepper.departures())),
             ("net_migration", Value::Numbers(stepper.net_migration())),
             ("shares", stepper.shares().map_or(Value::Null, |own| Value::Handle(Handle::new(own)))),
         ]))
@@ -90,14 +93,37 @@ fn rs_split(shares: &Handle, year: i32, arrivals: RealSexp) -> savvy::Result<Tas
 #[savvy]
 fn rs_input(stepper: &Handle, name: &str) -> savvy::Result<Task> {
     let name = name.to_owned();
-    with(stepper, move |stepper| stepper.input(&name).map(widened))
+    with(stepper, move |stepper| match name.as_str() {
+        STOCKS => Ok(Value::Numbers(stepper.stocks())),
+        name => stepper.input(name).map(|values| widened(&values)),
+    })
 }
 
 #[savvy]
-fn rs_set_input(stepper: &Handle, name: &str, values: RealSexp) -> savvy::Result<Task> {
-    let (name, values) =
-        (name.to_owned(), Vec::from_iter(values.iter().map(|&value| value as f32)));
-    with(stepper, move |stepper| stepper.set_input(&name, &values).map(|()| Value::Null))
+fn rs_set_input(
+    stepper: &Handle,
+    name: &str,
+    values: RealSexp,
+    follow: bool,
+) -> savvy::Result<Task> {
+    let (name, values) = (name.to_owned(), values.to_vec());
+    let narrow = Vec::from_iter(values.iter().map(|&value| value as f32));
+    with(stepper, move |stepper| {
+        match name.as_str() {
+            STOCKS => stepper.set_stocks(&values),
+            name if follow => stepper.set_input(name, &narrow),
+            name => stepper.set_covariate_alone(name, &narrow),
+        }
+        .map(|()| Value::Null)
+    })
+}
+
+#[savvy]
+fn rs_add_lever(stepper: &Handle, lever: Sexp) -> savvy::Result<Task> {
+    let json = to_json(lever)?.to_string();
+    with(stepper, move |stepper| {
+        stepper.add_lever(lever_from_json(&json, stepper.panel())?).map(|()| Value::Null)
+    })
 }
 
 #[savvy]

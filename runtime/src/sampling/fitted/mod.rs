@@ -4,7 +4,9 @@
 //! tables, any sums and any whole samples are then replayed from those.
 
 pub(crate) mod by_age_sex;
+mod caps;
 pub(crate) mod replay;
+mod stepped;
 mod sums;
 mod tables;
 mod whole;
@@ -14,9 +16,9 @@ use whole::Whole;
 
 use super::engine::{Block, Engine};
 use super::sampler::Sampler;
-use crate::effects::{BLOCK, Blocks, Drawn, OneDraw};
+use crate::effects::{BLOCK, Blocks, Drawn};
 use crate::estimates::accumulator::Accumulator;
-use crate::model::response::{Fitted, InBlock};
+use crate::model::fitted::{Fitted, InBlock};
 use crate::{Audit, Result};
 
 /// A draw's work, beside a rollout of the networks that `migflux world` has.
@@ -66,7 +68,7 @@ impl<'a> Engine<'a> for OfPosterior<'a> {
                 .enumerate()
                 .flat_map(|(block, own)| own.iter().map(move |&draw| (block, draw)));
             for (block, draw) in each.take(left) {
-                let own = InBlock { drawn: &drawn, block, draw: OneDraw(draw % BLOCK) };
+                let own = InBlock { drawn: &drawn, block, key: sampler.key(position, draw) };
                 visit(self.whole.make(
                     sampler,
                     (position, draw),
@@ -114,7 +116,9 @@ impl<'a> Engine<'a> for OfPosterior<'a> {
 
     fn workload(&self, sampler: &Sampler, _: usize, _: usize, _: usize) -> f64 {
         let (run, cases, samples) = (&sampler.run, sampler.cases(), sampler.samples());
-        let responses = 2 * (cases - 1) + usize::from(run.panel.projected_from.is_some());
+        let responses = 2 * usize::from(
+            !sampler.inputs.changed.is_same(&sampler.inputs.reference) || run.has_errors(),
+        );
         let networks = responses * if run.has_errors() { samples } else { sampler.networks.len() };
         let rollout = sampler.edges as f64 / sampler.edges_moving().max(1) as f64;
         networks as f64 + rollout * DRAW * (cases * samples) as f64

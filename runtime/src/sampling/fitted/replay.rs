@@ -4,11 +4,14 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::stepped::{Kept, Stepped};
 use crate::axes::{Place, Year};
-use crate::effects::{AllDraws, BLOCK, Blocks, Coded, Drawn, Factor, Multipliers};
+use crate::effects::{AllDraws, BLOCK, Blocks, Coded, Drawn, Multipliers};
 use crate::kernel::{Aligned, aligned_zeros};
-use crate::lanes::{F32x16, F64x16, no_gathers, vectorised};
-use crate::model::response::{Fitted, Response};
+use crate::lanes::{F32x16, F64x16};
+use crate::model::course::{Course, Moves};
+use crate::model::fitted::{Fitted, Rates};
+use crate::model::response::Response;
 use crate::model::step::{Accounting, BirthState, Step};
 use crate::random::SampleKey;
 use crate::run::cases::Bindings;
@@ -29,30 +32,39 @@ pub(crate) struct Replay<'r> {
     pub(super) births: Vec<Place>,
     /// The pairs that those need.
     wanted: Vec<bool>,
-    /// Only if the networks have a part, which is in a scenario or after the fitted years.
+    /// Only if the covariates have a part, which is in a scenario or after the fitted years.
     pub(super) sampler: Option<&'r Sampler<'r>>,
 }
+
+/// By block, year and cap, the share of its flows that the cap lets through. It is empty if there is no cap.
+pub(super) type Granted = Vec<Vec<Vec<F64x16>>>;
 
 /// Some blocks, with the inputs that the networks see in them.
 pub(super) struct Group<'g> {
     pub(super) blocks: &'g [BlockOf],
-    /// For each of their members, its position and its inputs: one for all draws, or one for each from a first on.
-    inputs: Vec<(usize, usize, Vec<Bindings<'g>>)>,
+    /// For each of their members.
+    inputs: Vec<Inputs<'g>>,
+    pub(super) granted: Granted,
 }
+
+/// A member's position and its inputs: one for all draws, or one for each from a first on.
+type Inputs<'g> = (usize, usize, Vec<Bindings<'g>>);
 
 /// One birth country in a group.
 pub(super) struct Born<'b> {
     birth: Place,
-    /// By block and case. Natives are kept apart, since float32 would not count them.
-    stocks: Vec<(Vec<F32x16>, F64x16)>,
+    /// By block and case.
+    kept: Vec<Kept>,
     /// In the order of the group's inputs, with a latent state for each case.
     responses: Vec<(Response<'b>, Vec<[Aligned; 2]>)>,
 }
 
-/// One birth country's year in one block and case.
-pub(super) struct Stepped {
-    pub(super) people: BirthState<F64x16>,
-    pub(super) flows: Vec<F32x16>,
+/// A cap is worked out between the two halves of a year.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Part {
+    Asking,
+    Moving,
+    Whole,
 }
 
 impl<'r> Replay<'r> {
@@ -78,6 +90,7 @@ impl<'r> Replay<'r> {
         let responds = run.options.scenario.is_some() || run.panel.years.len() > fitted.end().0;
         Self {
             sampler: responds.then_some(sampler),
+            wanted: fitted.posterior.pairs_of(&sampler.coupled_births()),
             ..Self::new(run, fitted, members.collect(), sampler.births.clone())
         }
     }
@@ -183,8 +196,14 @@ impl<'r> Replay<'r> {
         Ok(())
     }
 
-    pub(super) fn group<'g>(&'g self, blocks: &'g [BlockOf]) -> Result<Group<'g>> {
-        let Some(sampler) = self.sampler else { return Ok(Group { blocks, inputs: Vec::new() }) };
+    pub(super) fn group<'g>(
+        &'g self,
+        blocks: &'g [BlockOf],
+        granted: Granted,
+    ) -> Result<Group<'g>> {
+        let Some(sampler) = self.sampler else {
+            return Ok(Group { blocks, inputs: Vec::new(), granted });
+        };
         let of_member = |own: &[BlockOf]| {
             let (position, first) = (own[0][0], self.draws_in(own[0]).start);
             let end = if self.run.has_errors() {
@@ -198,6 +217,7 @@ impl<'r> Replay<'r> {
         };
         Ok(Group {
             blocks,
+            granted,
             inputs: blocks.chunk_by(|a, b| a[0] == b[0]).map(of_member).collect::<Result<_>>()?,
         })
     }
@@ -206,7 +226,7 @@ impl<'r> Replay<'r> {
     pub(super) fn room(&self, group: &Group) -> Vec<Stepped> {
         let people =
             BirthState::new(Place(0), vec![F64x16::default(); self.run.panel.places.len()]);
-        let empty = |_| Stepped { people: people.clone(), flows: Vec::new() };
+        let empty = |_| Stepped { people: people.clone(), flows: Vec::new(), capped: Vec::new() };
         (0..group.blocks.len() * self.cases()).map(empty).collect()
     }
 
@@ -228,11 +248,10 @@ impl<'r> Replay<'r> {
             );
             cases.iter_mut().for_each(|own| own.people.stocks.clone_from(&stocks));
         });
-        let narrow = |own: &Stepped| {
-            (
-                own.people.stocks.iter().map(|stock| stock.narrow()).collect(),
-                own.people.stocks[birth],
-            )
+        let keep = |own: &Stepped| Kept {
+            stocks: own.people.stocks.iter().map(|stock| stock.narrow()).collect(),
+            natives: own.people.stocks[birth],
+            courses: Vec::new(),
         };
         let respond = |(.., inputs): &(_, _, Vec<_>)| {
             (
@@ -242,29 +261,24 @@ impl<'r> Replay<'r> {
         };
         Born {
             birth,
-            stocks: stepped.iter().map(narrow).collect(),
+            kept: stepped.iter().map(keep).collect(),
             responses: group.inputs.iter().map(respond).collect(),
         }
     }
 
     /// By member, inputs and case. Without the networks, one serves all.
-    fn rates(&self, group: &Group, born: &mut Born, year: Year) -> Result<Vec<Vec<Vec<Vec<f32>>>>> {
-        let (birth, posterior) = (born.birth, self.fitted.posterior);
-        let mut rates = vec![0.0; posterior.edges().of(birth).all.len()];
+    fn rates(&self, group: &Group, born: &mut Born, year: Year) -> Result<Vec<Vec<Vec<Rates>>>> {
         let Some(sampler) = self.sampler else {
-            posterior.rates(birth, year, &mut rates);
-            return Ok(vec![vec![vec![rates]]]);
+            return Ok(vec![vec![vec![self.fitted.rates(born.birth, year)]]]);
         };
         let members = born.responses.par_iter_mut().zip(&group.inputs);
         let found = members.map(|((response, latents), (position, _, inputs))| {
             let network = &sampler.networks[*position].rollouts;
             let of_inputs = |(inputs, latents): (&Bindings, &mut [Aligned; 2])| {
                 let of_case = |(binding, latent)| {
-                    let (models, mut rates) = (
-                        [&inputs.reference, binding].map(|own| sampler.model(own, network)),
-                        rates.clone(),
-                    );
-                    response.rates(models, year, latent, &mut rates).map(|()| rates)
+                    let models =
+                        [&inputs.reference, binding].map(|own| sampler.model(own, network));
+                    response.rates(models, year, latent)
                 };
                 inputs.cases().into_iter().zip(latents).map(of_case).collect()
             };
@@ -273,73 +287,94 @@ impl<'r> Replay<'r> {
         found.collect::<Vec<_>>().into_iter().collect()
     }
 
-    /// Takes a birth country through one year, and leaves that in `stepped`.
-    pub(super) fn advance(
+    /// The displacement in a block's draws, if the year has any.
+    fn moves(
+        &self,
+        (_, first, inputs): &Inputs,
+        (block, case): (BlockOf, usize),
+        courses: &mut Vec<Course>,
+        (birth, year): (Place, Year),
+    ) -> Result<Option<Moves<F64x16>>> {
+        let Some(sampler) = self.sampler.filter(|_| year >= self.fitted.end()) else {
+            return Ok(None);
+        };
+        courses.resize(self.draws_in(block).len(), Course::default());
+        let of_draw = |(draw, course): (usize, _)| {
+            let own = inputs.get(draw - first).unwrap_or(&inputs[0]);
+            let key = self.has_draws().then(|| sampler.key(block[0], draw));
+            self.fitted.moves(course, (birth, year), [&own.reference, own.cases()[case]], key)
+        };
+        let moves: Option<Vec<_>> =
+            self.draws_in(block).zip(courses).map(of_draw).collect::<Result<_>>()?;
+        Ok(moves.map(|draws| Moves::of_draws(&draws)))
+    }
+
+    /// Takes a birth country through a year or a `part` of one, and leaves that in `stepped`.
+    pub(super) fn take(
         &self,
         group: &Group,
         born: &mut Born,
         (year, coded): (Year, &[Coded]),
         stepped: &mut [Stepped],
+        part: Part,
     ) -> Result<()> {
         let (Fitted { posterior, outlook, .. }, panel, birth) =
             (self.fitted, self.run.panel, born.birth);
-        let (rates, step) = (self.rates(group, born, year)?, &Step::of_panel(panel, year));
+        let asks = part != Part::Moving;
+        let rates = if asks { self.rates(group, born, year)? } else { Vec::new() };
+        let step = &Step::of_panel(panel, year);
         let step = &Step { death_rates: &self.fitted.death_rates(birth, step), ..*step };
-        let factors =
-            if coded.is_empty() { Vec::new() } else { posterior.factors(outlook, birth, year) };
+        let factors = if asks && !coded.is_empty() {
+            posterior.factors(outlook, birth, year)
+        } else {
+            Vec::new()
+        };
+        let edges = posterior.edges();
         let tasks =
-            stepped.par_iter_mut().zip(&mut born.stocks).enumerate().with_min_len(BLOCKS_PER_TASK);
-        let outcomes = tasks.map(|(at, (Stepped { people, flows }, (stocks, natives)))| {
+            stepped.par_iter_mut().zip(&mut born.kept).enumerate().with_min_len(BLOCKS_PER_TASK);
+        let outcomes = tasks.map(|(at, (stepped, kept))| {
             let (number, case) = (at / self.cases(), at % self.cases());
             let block @ [position, _] = group.blocks[number];
-            let member = group.inputs.iter().position(|own| own.0 == position);
-            let (own, draws) = (&rates[member.unwrap_or(0)], self.draws_in(block));
-            people.birth = birth;
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (wide, stock) in people.stocks.iter_mut().zip(&*stocks) {
-                        no_gathers();
-                        *wide = stock.wide();
+            let levers = self.sampler.filter(|_| case == 1).map(|own| &own.levers);
+            if asks {
+                let member = group.inputs.iter().position(|own| own.0 == position);
+                let (own, inputs) =
+                    (&rates[member.unwrap_or(0)], member.map(|at| &group.inputs[at]));
+                stepped.begin(birth, kept, &own[0][case].values);
+                let mut thinned =
+                    Vec::from_iter(own[0][case].thinned.iter().map(|&own| F32x16::splat(own)));
+                if let Some((_, first, _)) = inputs.filter(|_| own.len() > 1) {
+                    for (lane, draw) in self.draws_in(block).enumerate() {
+                        let rates = &own[draw - first][case];
+                        for (all, own) in
+                            [(&mut stepped.flows, &rates.values), (&mut thinned, &rates.thinned)]
+                        {
+                            all.iter_mut().zip(own).for_each(|(lanes, &rate)| lanes.0[lane] = rate);
+                        }
                     }
-                    flows.clear();
-                    for &rate in &own[0][case] {
-                        no_gathers();
-                        flows.push(F32x16::splat(rate));
-                    }
-                },
-            );
-            people.stocks[birth] = *natives;
-            if let Some(member) = member.filter(|_| own.len() > 1) {
-                for (lane, draw) in draws.enumerate() {
-                    let rates = &own[draw - group.inputs[member].1][case];
-                    flows.iter_mut().zip(rates).for_each(|(lanes, &rate)| lanes.0[lane] = rate);
+                }
+                let moves = inputs
+                    .map(|own| self.moves(own, (block, case), &mut kept.courses, (birth, year)));
+                self.fitted.to_flows(
+                    (step, &stepped.people),
+                    coded.get(number).map(|&coded| (AllDraws, &factors[..], coded)),
+                    moves.transpose()?.flatten().as_ref().map(|moves| (moves, &thinned[..])),
+                    &mut stepped.flows,
+                );
+                if let Some(levers) = levers {
+                    stepped.capped = levers.scale(year, edges.of(birth), &mut stepped.flows);
                 }
             }
-            coded
-                .get(number)
-                .into_iter()
-                .for_each(|&coded| Factor::apply(AllDraws, &factors, coded, flows));
-            let (edges, member, cancelled) =
-                (posterior.edges(), self.members[position], &*self.run.cancelled);
-            let accounting =
-                Accounting { panel, edges, rule: StockRule::Conserve, member, cancelled };
-            accounting.step_by_rates(
-                step,
-                (people, flows),
-                year >= self.fitted.end(),
-                |_, _| Ok(()),
-            )?;
-            *natives = people.stocks[birth];
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (wide, stock) in people.stocks.iter().zip(stocks) {
-                        no_gathers();
-                        *stock = wide.narrow();
-                    }
-                },
-            );
+            if part != Part::Asking {
+                if let Some((levers, granted)) = levers.zip(group.granted.get(number)) {
+                    levers.cap(year, edges.of(birth), &granted[year], &mut stepped.flows);
+                }
+                let (member, cancelled) = (self.members[position], &*self.run.cancelled);
+                let accounting =
+                    Accounting { panel, edges, rule: StockRule::Conserve, member, cancelled };
+                accounting.step(step, &mut stepped.people, &mut stepped.flows, |_, _| Ok(()))?;
+                kept.put(&stepped.people);
+            }
             Ok(())
         });
         outcomes.collect::<Vec<_>>().into_iter().collect()

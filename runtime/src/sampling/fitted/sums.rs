@@ -2,7 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::replay::{Group, Replay, Stepped};
+use super::caps;
+use super::replay::{self, Group, Replay};
+use super::stepped::Stepped;
 use crate::axes::{Place, Year};
 use crate::effects::{Blocks, Drawn};
 use crate::lanes::{F64x16, no_gathers, vectorised};
@@ -71,7 +73,7 @@ fn parts(replay: &Replay, sums: &[Terms]) -> Vec<Vec<Part>> {
 
 impl Part {
     #[inline(always)]
-    fn value(&self, Stepped { people, flows }: &Stepped) -> F64x16 {
+    fn value(&self, Stepped { people, flows, .. }: &Stepped) -> F64x16 {
         let mut sum = F64x16::default();
         for &(at, sign) in &self.flows {
             no_gathers();
@@ -131,7 +133,13 @@ impl Asked {
         let mut born = replay.start(group, self.birth, &coded(None), stepped);
         for (steps, due) in self.due.iter().enumerate() {
             if let Some(year) = steps.checked_sub(1).map(Year) {
-                replay.advance(group, &mut born, (year, &coded(Some(year))), stepped)?;
+                replay.take(
+                    group,
+                    &mut born,
+                    (year, &coded(Some(year))),
+                    stepped,
+                    replay::Part::Whole,
+                )?;
             }
             vectorised(
                 #[inline(always)]
@@ -164,8 +172,9 @@ pub(super) fn samples(replay: &Replay, sums: &[Terms]) -> Result<Vec<Vec<f64>>> 
     };
     let mut samples = vec![Vec::new(); sums.len()];
     for (done, &blocks) in groups.iter().enumerate() {
-        let (group, mut known) = (&replay.group(blocks)?, Blocks::new());
+        let mut known = Blocks::new();
         replay.find(blocks, &mut known)?;
+        let group = &replay.group(blocks, caps::granted(replay, blocks, &known)?)?;
         drawn.resize_with(drawn.len().max(blocks.len().div_ceil(2)), Drawn::default);
         blocks
             .chunks(2)

@@ -10,7 +10,9 @@ use migflux_io::{CAN_SPILL, SpillArray};
 use rayon::prelude::*;
 
 use super::by_age_sex::Splitter;
-use super::replay::{Born, Group, Replay, Stepped};
+use super::caps;
+use super::replay::{Born, Group, Part, Replay};
+use super::stepped::Stepped;
 use crate::Result;
 use crate::axes::{Place, Year};
 use crate::effects::{Blocks, Code, Coded, Drawn};
@@ -108,8 +110,11 @@ pub(super) fn fill(
     report: &dyn Fn(Year),
 ) -> Result<()> {
     let (blocks, known) = (replay.blocks(), moments.blocks.take().unwrap_or_default());
-    let (group, n, years) =
-        (&replay.group(&blocks)?, replay.run.panel.places.len(), replay.run.panel.years.len());
+    let (group, n, years) = (
+        &replay.group(&blocks, caps::granted(replay, &blocks, &known)?)?,
+        replay.run.panel.places.len(),
+        replay.run.panel.years.len(),
+    );
     let ((at_once, spills), sides) = (years_at_once(replay), n * (n - 1));
     let lengths = blocks.iter().filter(|_| replay.has_draws()).map(|_| at_once * sides);
     let mut logs = Logs { years: 0..0, sides, blocks: SpillArray::several(lengths, spills)? };
@@ -140,7 +145,7 @@ pub(super) fn fill(
         }
         logs.show(year, |coded| {
             all.iter_mut().enumerate().try_for_each(|(part, born)| {
-                replay.advance(group, born, (Year(year), coded), &mut stepped)?;
+                replay.take(group, born, (Year(year), coded), &mut stepped, Part::Whole)?;
                 tally.add_moves(part, Year(year), &stepped);
                 tally.add_stocks(part, Year(year + 1), &stepped);
                 Ok(())

@@ -1,60 +1,65 @@
 //! Whole samples of a fitted model, one at a time.
 
-use crate::axes::{Array, Axis, EdgeIndex, Place, Year};
+use std::borrow::Cow;
+
+use crate::axes::{Place, Year};
 use crate::kernel::aligned_zeros;
 use crate::model::binding::Binding;
-use crate::model::response::{Fitted, InBlock, Response};
+use crate::model::fitted::{Fitted, InBlock, Rates};
+use crate::model::response::Response;
 use crate::model::rollout::Rollout;
+use crate::run::cases::Bindings;
 use crate::sampling::engine::largest_first;
 use crate::sampling::sampler::Sampler;
 use crate::{Result, Sample};
 
-/// One birth's rates from some year on, where those are not the posterior's own.
-struct Rates {
-    first: Year,
-    values: Array<f32, (Year, EdgeIndex)>,
+/// What a member's samples share.
+struct Member<'a> {
+    position: usize,
+    inputs: Bindings<'a>,
+    /// By birth and case, the rates of those last years in which they are not the posterior's own.
+    rates: Vec<Vec<Vec<Rates>>>,
 }
 
 /// Keeps one member's rates, and the room of one sample.
 pub(super) struct Whole<'a> {
     fitted: Fitted<'a>,
-    /// The member's position, and its rates by birth and case.
-    rates: Option<(usize, Vec<Vec<Rates>>)>,
+    member: Option<Member<'a>>,
     sample: Option<Sample<'a>>,
 }
 
-impl<'a> Whole<'a> {
-    pub(super) fn new(fitted: Fitted<'a>) -> Self {
-        Self { fitted, rates: None, sample: None }
-    }
-
-    /// Finds the rates of a sample, unless it has them.
-    fn respond(&mut self, sampler: &Sampler<'a>, position: usize, draw: usize) -> Result<()> {
-        let (run, fitted) = (&sampler.run, self.fitted);
-        if !run.has_errors() && self.rates.as_ref().is_some_and(|(own, _)| *own == position) {
-            return Ok(());
-        }
-        // Another member's go first, since two at once would take twice the room.
-        self.rates = None;
+impl<'a> Member<'a> {
+    fn new(
+        sampler: &Sampler<'a>,
+        fitted: Fitted,
+        (position, draw): (usize, usize),
+    ) -> Result<Self> {
+        let (run, network) = (&sampler.run, &sampler.networks[position].rollouts);
         let inputs = sampler.inputs.of_sample(run, sampler.key(position, draw))?;
-        let network = &sampler.networks[position].rollouts;
         let of_birth = |birth: Place| {
             let of_case = |binding: &Binding| {
                 let models = [&inputs.reference, binding].map(|each| sampler.model(each, network));
                 let first = if binding.is_same(&inputs.reference) { fitted.end() } else { Year(0) };
-                let shape = [run.panel.years.len() - first.0, sampler.moving().of(birth).all.len()];
                 let (mut response, mut latent) = (Response::new(fitted, birth), aligned_zeros(0));
-                let mut values = Array::filled(shape, 0.0);
-                for year in Year::all(shape[0]) {
-                    response.rates(models, first + year.0, &mut latent, values.row_mut(year))?;
-                }
-                Ok(Rates { first, values })
+                run.panel
+                    .all_years()
+                    .skip(first.0)
+                    .map(|year| response.rates(models, year, &mut latent))
+                    .collect()
             };
-            inputs.cases().into_iter().map(of_case).collect()
+            // Under levers, only the baseline is rolled out birth by birth.
+            let cases = if sampler.levers.is_empty() { sampler.cases() } else { 1 };
+            inputs.cases().into_iter().take(cases).map(of_case).collect()
         };
         let size = |&birth: &Place| run.panel.edges_of(birth).len();
-        self.rates = Some((position, largest_first(sampler.births.clone(), size, of_birth)?));
-        Ok(())
+        let rates = largest_first(sampler.births.clone(), size, of_birth)?;
+        Ok(Self { position, inputs, rates })
+    }
+}
+
+impl<'a> Whole<'a> {
+    pub(super) fn new(fitted: Fitted<'a>) -> Self {
+        Self { fitted, member: None, sample: None }
     }
 
     pub(super) fn make(
@@ -63,34 +68,39 @@ impl<'a> Whole<'a> {
         (position, draw): (usize, usize),
         drawn: Option<InBlock>,
     ) -> Result<&Sample<'a>> {
-        self.respond(sampler, position, draw)?;
+        // Another member's rates go first, since two at once would take twice the room.
+        let kept =
+            self.member.take().filter(|own| own.position == position && !sampler.run.has_errors());
         let fitted = self.fitted;
-        let network = &sampler.networks[position].rollouts;
-        let accounting = sampler.model(&sampler.inputs.changed, network).accounting();
+        let member = kept.map_or_else(|| Member::new(sampler, fitted, (position, draw)), Ok)?;
+        let Member { inputs, rates, .. } = &*self.member.insert(member);
+        let (network, years) =
+            (&sampler.networks[position].rollouts, sampler.run.panel.years.len());
         let sample = self.sample.get_or_insert_with(|| sampler.empty_sample());
-        let rates = self.rates.iter().flat_map(|(_, births)| births);
-        let tasks = Vec::from_iter(sample.rollouts_with_baselines().into_iter().zip(rates));
         largest_first(
-            tasks,
+            Vec::from_iter(sample.rollouts_with_baselines().into_iter().zip(rates)),
             |((own, _), _)| own.flows.len(),
-            |((own, baseline), rates): ((&mut Rollout, Option<&mut Rollout>), &Vec<Rates>)| {
-                let (birth, initial) = (own.birth, fitted.initial_stocks(own.birth, drawn));
-                for (rollout, rates) in baseline.into_iter().chain([own]).zip(rates) {
-                    rollout.run_by_rates((accounting, fitted), &initial, |year, own| {
-                        match year.0.checked_sub(rates.first.0) {
-                            Some(at) => own.copy_from_slice(rates.values.view().row(Year(at))),
-                            None => fitted.posterior.rates(birth, year, own),
-                        }
-                        fitted.apply(drawn, birth, year, own);
-                        Ok(())
+            |((own, baseline), rates): ((&mut Rollout, Option<&mut Rollout>), &Vec<Vec<Rates>>)| {
+                let birth = own.birth;
+                let cases = baseline.into_iter().chain([own]).zip(rates).zip(inputs.cases());
+                for ((rollout, rates), binding) in cases {
+                    let models =
+                        [&inputs.reference, binding].map(|each| sampler.model(each, network));
+                    rollout.run_fitted((models, fitted), drawn, |year| {
+                        Ok(match (year.0 + rates.len()).checked_sub(years) {
+                            Some(at) => Cow::Borrowed(&rates[at]),
+                            None => Cow::Owned(fitted.rates(birth, year)),
+                        })
                     })?;
                 }
-
                 Ok(())
             },
         )?;
+        if !sampler.levers.is_empty() {
+            sampler.roll_out_together(sample, (position, draw), inputs, drawn)?;
+        }
         sampler.complete(sample, position, draw);
-        sample.shares = fitted.shares_of(drawn.map(|_| sampler.key(position, draw)));
+        sample.shares = fitted.shares_of(drawn.map(|own| own.key));
         sample.baseline.iter_mut().for_each(|own| own.shares.clone_from(&sample.shares));
         Ok(sample)
     }
