@@ -23,6 +23,7 @@ mod inputs;
 mod observer;
 mod query;
 mod run;
+mod stored;
 pub mod trainer;
 mod world;
 
@@ -40,11 +41,12 @@ pub use migflux_prepare::{
 pub use migflux_publish::{
     BayesPop, Credentials, Deposit, Export, Folder, Manifest, Metadata, Moved, Publication,
     Release, ReleaseError, Selection, Store, Work, edge_elasticities_batch, merge_shards,
-    table_batches, table_names, write_baseline, write_report,
+    table_batches, table_names, write_baseline, write_compact, write_report,
 };
 pub use migflux_real_world::{Fetch, Inputs};
 pub use migflux_runtime::*;
 pub use observer::{Observer, Stage};
 pub use query::{Answers, query, query_run};
 pub use run::{RunSettings, demo, labels, run};
+pub use stored::{StoredEstimates, open_estimates};
 pub use world::world;

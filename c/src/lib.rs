@@ -16,7 +16,7 @@ mod run;
 mod status;
 mod stepper;
 
-/// The library's version, such as "0.1.0".
+/// The library's version, such as "1.0.0".
 #[unsafe(no_mangle)]
 pub extern "C" fn migflux_version() -> *const std::ffi::c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()

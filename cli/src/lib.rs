@@ -8,6 +8,7 @@
 
 mod backtest;
 mod baseline;
+mod compact;
 mod console;
 mod demo;
 mod evaluate;
@@ -70,6 +71,8 @@ enum Command {
     Run(run::Arguments),
     /// Make the tables of a whole run from its shards
     Merge(merge::Arguments),
+    /// Write a small copy of estimates that still answers sums, for sharing
+    Compact(compact::Arguments),
     /// Give any sums of flows, stocks or net migration, with their intervals
     Query(query::Arguments),
     /// Score estimates against observations
@@ -126,6 +129,7 @@ fn dispatch(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Reconcile(arguments) => reconcile::main(arguments),
         Command::Run(arguments) => run::main(arguments),
         Command::Merge(arguments) => merge::main(arguments),
+        Command::Compact(arguments) => compact::main(arguments),
         Command::Query(arguments) => query::main(arguments),
         Command::Evaluate(arguments) => evaluate::main(arguments),
         Command::Backtest(arguments) => backtest::main(arguments),

@@ -118,7 +118,14 @@ impl Replayed {
     /// If a file is missing or damaged.
     pub fn load(folder: &Path, moved: Moved) -> Result<Self> {
         let folder = &migflux_io::follow_latest(folder);
-        let (provenance, path) = (Manifest::load_part(folder)?.run, folder.join(DRAWS));
+        let manifest = Manifest::load_part(folder)?;
+        if manifest.compact.is_some() {
+            return Err(Error::invalid(
+                folder.display(),
+                "compact estimates cannot make their samples again",
+            ));
+        }
+        let (provenance, path) = (manifest.run, folder.join(DRAWS));
         let (ensemble, draws) = rayon::join(
             || moved.ensemble_of(folder),
             || path.exists().then(|| StoredDraws::load(&path)).transpose(),

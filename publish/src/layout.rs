@@ -5,3 +5,4 @@ pub(crate) const DRAWS: &str = "draws.bin";
 pub(crate) const ENSEMBLE: &str = "ensemble";
 pub(crate) const PANEL: &str = "panel.safetensors";
 pub(crate) const REPORT: &str = "report.html";
+pub(crate) const SAMPLES: &str = "samples.bin";

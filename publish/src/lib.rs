@@ -25,6 +25,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod compact;
 mod export;
 mod file;
 mod folder;
@@ -34,6 +35,7 @@ mod report;
 mod tables;
 mod work;
 
+pub use compact::{Compact, write_compact};
 pub use export::{BayesPop, Export};
 pub use folder::{Folder, Moved, Replayed};
 pub use migflux_io::Event;
@@ -45,7 +47,7 @@ pub use report::write_report;
 pub use tables::baseline::write_baseline;
 pub use tables::batch::{edge_elasticities_batch, table_batches, table_names};
 pub use tables::for_scoring::read_estimated;
-pub use tables::manifest::{FileEntry, Manifest};
+pub use tables::manifest::{Compacted, FileEntry, Manifest};
 pub use tables::schema::is_table;
 pub use tables::selection::Selection;
 pub use work::{LostSamples, Opened, Work, merge_shards};

@@ -1,6 +1,7 @@
 """Estimates annual migration by country of birth, with the method of Gaskin & Abel.
 
 >>> import migflux
+>>> arrivals = migflux.open_estimates().query(destination="Germany", year=2015).to_pandas()
 >>> panel, ensemble = migflux.demo()
 >>> flows = migflux.run(panel, ensemble, draws=4).table("flows").to_pandas()
 """
@@ -8,7 +9,8 @@
 import json
 import os
 from collections.abc import Iterable
-from typing import Any
+from pathlib import Path
+from typing import Any, Unpack
 
 from . import errors
 from ._migflux import (
@@ -23,6 +25,7 @@ from ._migflux import (
     __version__,
     _backtest,
     _query,
+    _Stored,
     demo,
     evaluate,
     open_release,
@@ -30,6 +33,7 @@ from ._migflux import (
     reconcile,
     world,
 )
+from .options import BacktestOptions, QueryOptions, RunOptions
 
 __all__ = [
     "AGES",
@@ -41,12 +45,14 @@ __all__ = [
     "Run",
     "Sample",
     "Stepper",
+    "StoredEstimates",
     "Table",
     "__version__",
     "backtest",
     "demo",
     "errors",
     "evaluate",
+    "open_estimates",
     "open_release",
     "prepare",
     "query",
@@ -56,7 +62,7 @@ __all__ = [
 ]
 
 
-def run(panel: Panel, ensemble: Ensemble, **options: Any) -> Estimates:
+def run(panel: Panel, ensemble: Ensemble, **options: Unpack[RunOptions]) -> Estimates:
     """Short for `Run(panel, ensemble, **options).estimate()`."""
     return Run(panel, ensemble, **options).estimate()
 
@@ -67,11 +73,27 @@ def backtest(
     out: str | os.PathLike[str],
     *,
     overwrite: bool = False,
-    **options: Any,
+    **options: Unpack[BacktestOptions],
 ) -> list[dict[str, Any]]:
     """`migflux backtest`, with its flags as keywords. Gives the rows of `scores.csv`."""
-    options |= {"recipe": recipe, "cut": list(cut)}
-    return _backtest(json.dumps(options, default=os.fspath), out, overwrite)
+    given = {**options, "recipe": recipe, "cut": list(cut)}
+    return _backtest(json.dumps(given, default=os.fspath), out, overwrite)
+
+
+class StoredEstimates(_Stored):
+    """Estimates on disk or in a release, from `open_estimates`."""
+
+    def query(self, sums: Any = None, **options: Unpack[QueryOptions]) -> Table:
+        """Any sums with their intervals, as `migflux.query` gives them."""
+        return query(self, sums, **options)
+
+    def __repr__(self) -> str:
+        return f"<migflux estimates at {self.location}: {', '.join(self.tables)}>"
+
+
+def open_estimates(location: str | os.PathLike[str] | None = None) -> StoredEstimates:
+    """Opens a folder of estimates, a release, or by default the world's that migflux ships."""
+    return StoredEstimates(location, Path(__file__).absolute().with_name("world_estimates"))
 
 
 SEXES = ("female", "male")
@@ -79,7 +101,7 @@ AGES = (*(f"{age}-{age + 4}" for age in range(0, 75, 5)), "75+")
 
 
 def query(
-    estimates: Estimates | Run | str | os.PathLike[str],
+    estimates: Estimates | StoredEstimates | Run | str | os.PathLike[str],
     sums: Any = None,
     *,
     quantity: str | None = None,
@@ -112,4 +134,5 @@ def query(
     others = {"quantity": quantity, "year": year, "sex": sex, "age": age}
     cells |= {name: str(text) for name, text in others.items() if text}
     by = [by] if isinstance(by, str) else list(by)
-    return _query(estimates, sums, cells, by, (panel, ensemble), threads)
+    source = estimates.location if isinstance(estimates, StoredEstimates) else estimates
+    return _query(source, sums, cells, by, (panel, ensemble), threads)

@@ -63,7 +63,7 @@ impl Estimates {
         countries: Option<Vec<String>>,
     ) -> Result<Table> {
         let panel = self.inner().panel();
-        let selection = selection(years.map(Years::ends), countries, &panel.places, &panel.names)?;
+        let selection = selection(Years::ends(years)?, countries, &panel.places, &panel.names)?;
         Ok(Table::new(py.detach(|| migflux_api::table_batches(self.inner(), name, &selection))?))
     }
 

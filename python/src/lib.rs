@@ -37,6 +37,7 @@ fn _migflux(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<inputs::Ensemble>()?;
     module.add_class::<inputs::Panel>()?;
     module.add_class::<release::Release>()?;
+    module.add_class::<release::_Stored>()?;
     module.add_class::<run::Run>()?;
     module.add_class::<samples::Sample>()?;
     module.add_class::<stepper::Stepper>()?;

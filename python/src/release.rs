@@ -1,4 +1,4 @@
-//! A published release.
+//! A published release, and stored estimates.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -54,7 +54,7 @@ impl Release {
         countries: Option<Vec<String>>,
     ) -> Result<Table> {
         let (release, of) = (self.0.clone(), self.0.estimates());
-        let selection = selection(years.map(Years::ends), countries, &of.places, &of.names)?;
+        let selection = selection(Years::ends(years)?, countries, &of.places, &of.names)?;
         abandonable(py, move || Ok(Table::new(release.table(&name, &selection)?)))
     }
 
@@ -62,5 +62,52 @@ impl Release {
     fn verify(&self, py: Python) -> Result<()> {
         let release = self.0.clone();
         abandonable(py, move || Ok(release.verify(&|_| {}).map(drop)?))
+    }
+}
+
+/// Estimates on disk or in a release, whose tables are read, and checked, when they are asked for.
+#[pyclass(module = "migflux", frozen, subclass)]
+pub(crate) struct _Stored(Arc<publish::StoredEstimates>);
+
+#[pymethods]
+impl _Stored {
+    #[new]
+    #[pyo3(signature = (location, packaged))]
+    fn new(py: Python, location: Option<PathBuf>, packaged: PathBuf) -> Result<Self> {
+        abandonable(py, move || {
+            Ok(Self(publish::open_estimates(location.as_deref(), &packaged)?.into()))
+        })
+    }
+
+    /// Their folder or URL.
+    #[getter]
+    fn location(&self) -> &std::ffi::OsStr {
+        self.0.location.as_os_str()
+    }
+
+    /// The names of their tables.
+    #[getter]
+    fn tables(&self) -> Vec<&str> {
+        self.0.tables()
+    }
+
+    /// What their run was made from.
+    #[getter]
+    fn provenance<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        as_dict(py, &self.0.manifest.run)
+    }
+
+    /// One table, or its rows in some years that name one of `countries`.
+    #[pyo3(signature = (name, *, years = None, countries = None))]
+    fn table(
+        &self,
+        py: Python,
+        name: String,
+        years: Option<Years>,
+        countries: Option<Vec<String>>,
+    ) -> Result<Table> {
+        let (stored, of) = (self.0.clone(), &self.0.manifest);
+        let selection = selection(Years::ends(years)?, countries, &of.places, &of.names)?;
+        abandonable(py, move || Ok(Table::new(stored.table(&name, &selection)?)))
     }
 }

@@ -10,6 +10,7 @@ use numpy::{IntoPyArray, PyArrayDyn, PyArrayMethods};
 use pyo3::prelude::*;
 
 use crate::errors::{Result, mismatch};
+use crate::table::labelled;
 use crate::waiting::{Flag, in_pool, receive};
 
 type Array = Py<PyArrayDyn<f64>>;
@@ -23,10 +24,13 @@ pub(crate) struct Sample {
     /// From 0.
     #[pyo3(get)]
     draw: usize,
+    /// The labels of the places.
+    #[pyo3(get)]
+    places: Vec<String>,
     /// The years with flows.
     #[pyo3(get)]
     years: Vec<i32>,
-    /// For each of them, "estimate", "forecast" or "projection".
+    /// For each of them, "estimate", "nowcast", "forecast" or "projection".
     #[pyo3(get)]
     status: Vec<&'static str>,
     /// As [year, origin, destination]; None for a subset of births.
@@ -52,6 +56,11 @@ pub(crate) const NO_SHARES: &str =
 
 #[pymethods]
 impl Sample {
+    /// Its arrays with their labels, as an xarray dataset.
+    fn to_xarray(this: Bound<Self>) -> PyResult<Bound<PyAny>> {
+        labelled("of_sample", &this)
+    }
+
     /// A year's arrivals, as [birth, destination, sex, age], for `migflux.SEXES` and `migflux.AGES`.
     fn arrivals_by_age_sex(&self, py: Python, year: i32) -> Result<Array> {
         let shares = self.shares.as_ref().ok_or_else(|| mismatch(NO_SHARES))?;
@@ -77,6 +86,7 @@ fn into_python(own: Arrays, py: Python) -> PyResult<Py<Sample>> {
     let sample = Sample {
         member: own.id[0],
         draw: own.id[1],
+        places: own.labels,
         years: own.years,
         status: own.status,
         flows: own.flows.map(|values| array(values, &[years, n, n])).transpose()?,

@@ -9,6 +9,7 @@ use pyo3::types::PyDict;
 use crate::errors::{Result, mismatch, warn};
 use crate::labels::in_order;
 use crate::samples::NO_SHARES;
+use crate::table::labelled;
 use crate::waiting::{Flag, stoppable};
 
 type Array<'py, T> = PyResult<Bound<'py, PyArrayDyn<T>>>;
@@ -77,6 +78,17 @@ impl Stepper {
 
 #[pymethods]
 impl Stepper {
+    /// The labels of the places.
+    #[getter]
+    fn places(&self) -> Vec<String> {
+        self.inner().panel().places.clone()
+    }
+
+    /// Its stocks and the last step's moves with their labels, as an xarray dataset.
+    fn to_xarray(this: Bound<Self>) -> PyResult<Bound<PyAny>> {
+        labelled("of_stepper", &this)
+    }
+
     /// The year that the next step covers.
     #[getter]
     fn year(&self) -> i32 {

@@ -7,7 +7,7 @@ use arrow_schema::{Schema, SchemaRef};
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyCapsule};
 
-use crate::errors::mismatch;
+use crate::errors::{Result, mismatch};
 
 /// Rows that pandas, polars, pyarrow and DuckDB take as they are, any number of times.
 #[pyclass(module = "migflux", frozen)]
@@ -77,23 +77,43 @@ impl Table {
         Self::to_arrow(this)?.call_method("to_pandas", (), Some(&options))
     }
 
+    /// An xarray dataset whose dimensions are the keys, with NaN where there is no row.
+    fn to_xarray(this: Bound<Self>) -> PyResult<Bound<PyAny>> {
+        labelled("of_table", &this)
+    }
+
     /// A polars data frame whose numbers are on the same memory.
     fn to_polars(this: Bound<Self>) -> PyResult<Bound<PyAny>> {
         this.py().import("polars")?.call_method1("DataFrame", (&this,))
     }
 }
 
+/// A year, a (first, last) span, or a range.
 #[derive(FromPyObject)]
 pub(crate) enum Years {
     One(i32),
     Span(i32, i32),
+    Range { start: i32, stop: i32, step: i32 },
 }
 
 impl Years {
-    pub(crate) fn ends(self) -> [i32; 2] {
-        match self {
-            Self::One(year) => [year, year],
-            Self::Span(first, last) => [first, last],
-        }
+    /// The first and the last of any.
+    pub(crate) fn ends(years: Option<Self>) -> Result<Option<[i32; 2]>> {
+        Ok(match years {
+            None => None,
+            Some(Self::One(year)) => Some([year, year]),
+            Some(Self::Span(first, last)) => Some([first, last]),
+            Some(Self::Range { start, stop, step: 1 }) if start < stop => Some([start, stop - 1]),
+            Some(Self::Range { .. }) => {
+                return Err(mismatch(
+                    "a range of years must have every year from its first to its last",
+                ));
+            }
+        })
     }
+}
+
+/// Labels some arrays, by a function of the package's Python half.
+pub(crate) fn labelled<'py>(function: &str, of: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    of.py().import("migflux._xarray")?.call_method1(function, (of,))
 }

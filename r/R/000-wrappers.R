@@ -138,6 +138,11 @@ NULL
 }
 
 
+`rs_open_estimates` <- function(`packaged`, `location` = NULL) {
+  .savvy_wrap_Task(.Call(savvy_rs_open_estimates__impl, `packaged`, `location`))
+}
+
+
 `rs_add_lever` <- function(`stepper`, `lever`) {
   `stepper` <- .savvy_extract_ptr(`stepper`, "migflux::Handle")
   .savvy_wrap_Task(.Call(savvy_rs_add_lever__impl, `stepper`, `lever`))

@@ -28,6 +28,7 @@ query <- function(estimates, sums = NULL, quantity = NULL, year = NULL, birth = 
   cells <- Filter(Negate(is.null), cells)
   joined <- function(name) if (length(cells[[name]])) paste(as_texts(cells[[name]], name), collapse = ";") else ";"
   cells <- as.character(rbind(names(cells), vapply(names(cells), joined, "")))
+  if (inherits(estimates, "migflux_stored")) estimates <- estimates$location
   is_folder <- is.character(estimates)
   columns <- await(
     rs_query(

@@ -123,6 +123,11 @@ SEXP savvy_rs_save_state__impl(SEXP c_arg__stepper) {
     return handle_result(res);
 }
 
+SEXP savvy_rs_open_estimates__impl(SEXP c_arg__packaged, SEXP c_arg__location) {
+    SEXP res = savvy_rs_open_estimates__ffi(c_arg__packaged, c_arg__location);
+    return handle_result(res);
+}
+
 SEXP savvy_rs_add_lever__impl(SEXP c_arg__stepper, SEXP c_arg__lever) {
     SEXP res = savvy_rs_add_lever__ffi(c_arg__stepper, c_arg__lever);
     return handle_result(res);
@@ -199,6 +204,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"savvy_rs_save__impl", (DL_FUNC) &savvy_rs_save__impl, 3},
     {"savvy_rs_save_state__impl", (DL_FUNC) &savvy_rs_save_state__impl, 1},
     {"savvy_rs_set_input__impl", (DL_FUNC) &savvy_rs_set_input__impl, 4},
+    {"savvy_rs_open_estimates__impl", (DL_FUNC) &savvy_rs_open_estimates__impl, 2},
     {"savvy_rs_add_lever__impl", (DL_FUNC) &savvy_rs_add_lever__impl, 2},
     {"savvy_rs_split__impl", (DL_FUNC) &savvy_rs_split__impl, 3},
     {"savvy_rs_state__impl", (DL_FUNC) &savvy_rs_state__impl, 1},

@@ -9,6 +9,8 @@ pub struct Arrays {
     pub id: [usize; 2],
     /// The number of places.
     pub places: usize,
+    /// Their labels.
+    pub labels: Vec<String>,
     /// The years with flows.
     pub years: Vec<i32>,
     /// Of each of those years.
@@ -38,6 +40,7 @@ impl Arrays {
         Self {
             id: [sample.member(), sample.draw()],
             places: n,
+            labels: sample.panel().places.clone(),
             years: years.clone().collect(),
             status: sample.statuses().iter().map(|status| status.name()).collect(),
             flows: join(years.clone().map(|year| sample.flows(year)).collect()),

@@ -14,6 +14,7 @@ pub(super) const MAX_BYTES: u64 = 64 << 20;
 pub enum OutputKind {
     Backtest,
     Baseline,
+    Compact,
     Download,
     Estimates,
     Export,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use migflux_runtime::shares::{AGES, SEXES, age_group};
 use migflux_runtime::sums::{Ages, Date, Period, Places, Quantity, Sum, Terms};
-use migflux_runtime::{Error, Panel, Result, Run};
+use migflux_runtime::{Error, PanelData, Result, Run};
 
 use super::cells;
 use super::key::Key;
@@ -42,7 +42,8 @@ pub struct Questions {
 }
 
 struct Asker<'a> {
-    run: &'a Run<'a>,
+    panel: &'a PanelData,
+    compile: &'a dyn Fn(&Sum) -> Result<Terms>,
     places: PlaceCells<'a>,
     /// What to give a row for each of, and its column.
     by: Vec<(Key, usize)>,
@@ -55,8 +56,22 @@ impl Questions {
     /// # Errors
     /// The first bad row, with its file, line and cause.
     pub fn read(question: &Question, by: &[Key], run: &Run) -> Result<Self> {
-        let places = PlaceCells::new(run.panel(), Gazetteer::of_panel(run.panel()));
-        let mut asker = Asker { run, places, by: Vec::new(), questions: Self::default() };
+        Self::among(question, by, run.panel(), &|sum| run.compile(sum))
+    }
+
+    /// The same without a run, among the places and years of a `panel`.
+    ///
+    /// # Errors
+    /// As [`Self::read`].
+    pub fn among(
+        question: &Question,
+        by: &[Key],
+        panel: &PanelData,
+        compile: &dyn Fn(&Sum) -> Result<Terms>,
+    ) -> Result<Self> {
+        let places = PlaceCells::new(panel, Gazetteer::of_panel(panel));
+        let mut asker =
+            Asker { panel, compile, places, by: Vec::new(), questions: Self::default() };
         match question {
             Question::Table(input) => {
                 let stated =
@@ -116,7 +131,7 @@ impl Asker<'_> {
     }
 
     fn ask(&mut self, row: &Row, mut cells: Vec<String>) -> Result<(), String> {
-        let panel = self.run.panel();
+        let panel = self.panel;
         let is_by_year = self.by.iter().any(|(key, _)| *key == Key::Year);
         let period = period(row, is_by_year, panel)?;
         let mut sums = vec![row.sum(period, &self.places).map_err(|refusal| refusal.cause)?];
@@ -157,7 +172,7 @@ impl Asker<'_> {
     }
 
     fn compile(&self, sum: &Sum) -> Result<Terms, String> {
-        self.run.compile(sum).map_err(|error| error.to_string())
+        (self.compile)(sum).map_err(|error| error.to_string())
     }
 
     fn add(&mut self, cells: Vec<String>, terms: Terms) -> Result<(), String> {
@@ -175,7 +190,7 @@ impl Asker<'_> {
 }
 
 /// No year means all of them. Stocks can have several years only if each is to get a row.
-fn period(row: &Row, is_by_year: bool, panel: &Panel) -> Result<Period, String> {
+fn period(row: &Row, is_by_year: bool, panel: &PanelData) -> Result<Period, String> {
     let (text, quantity) = (row.get(Key::Year), row.quantity()?);
     match (quantity, cells::means_all(text)) {
         (Quantity::Stock, true) if !is_by_year => Err("a stock needs a year or a date".into()),
@@ -189,7 +204,7 @@ fn period(row: &Row, is_by_year: bool, panel: &Panel) -> Result<Period, String> 
 }
 
 /// Its part in each year or place.
-fn split(sum: &Sum, key: Key, panel: &Panel) -> Result<Vec<Sum>, String> {
+fn split(sum: &Sum, key: Key, panel: &PanelData) -> Result<Vec<Sum>, String> {
     let (n, Period { start, end }) = (panel.places.len(), sum.period);
     let during = |period| Sum { period, ..sum.clone() };
     let is_flow = sum.quantity == Quantity::Flow;

@@ -9,7 +9,7 @@ use migflux_runtime::shares::{AGES, SEXES, age_group};
 use migflux_runtime::{Error, Result};
 
 use super::Export;
-use crate::tables::schema::STATUS;
+use crate::tables::schema::{EVIDENCE, STATUS};
 
 pub(super) struct Row<'a> {
     pub(super) year: i32,
@@ -61,7 +61,8 @@ impl Export {
             let (in_years, columns) =
                 (as_numbers(&"year")?, numbers.iter().map(as_numbers).collect::<Result<Vec<_>>>()?);
             let named = batch.schema_ref().fields().iter().zip(batch.columns());
-            let labels = named.filter(|(field, _)| field.name() != STATUS);
+            let labels =
+                named.filter(|(field, _)| ![STATUS, EVIDENCE].contains(&field.name().as_str()));
             let labels = Vec::from_iter(labels.filter_map(|(field, column)| {
                 let positions =
                     if ["sex", "age"].contains(&field.name().as_str()) { &groups } else { &places };

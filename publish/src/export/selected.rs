@@ -42,6 +42,22 @@ impl Export {
         &self.manifest
     }
 
+    /// The selected rows of one table in memory, in at least one batch.
+    ///
+    /// # Errors
+    /// If there is no such table, or a file is damaged.
+    pub fn table(&self, name: &str) -> Result<Vec<RecordBatch>> {
+        let mut all = Vec::new();
+        self.batches(self.require(name)?, |batch| {
+            all.push(batch.clone());
+            Ok(())
+        })?;
+        if all.is_empty() {
+            all.push(RecordBatch::new_empty(self.schema(name)?.arrow()));
+        }
+        Ok(all)
+    }
+
     /// The selected years that are projected, for a format that has room for forecasts only.
     pub(super) fn projected_years(&self, format: &str) -> Result<RangeInclusive<i32>> {
         let Some(first) = self.manifest.run.projected_from else {

@@ -9,10 +9,11 @@ use migflux_runtime::{Error, Output};
 use super::kept::Kept;
 use super::manifest::{CHECKSUMS, ReleaseFile, ReleaseManifest};
 use super::{Event, FileCount, Problem, ReleaseError, Result, documents, latest, stored};
-use crate::layout::{DRAWS, ENSEMBLE, PANEL, REPORT};
+use crate::layout::{DRAWS, ENSEMBLE, PANEL, REPORT, SAMPLES};
+use crate::tables::ensemble_copy;
 use crate::tables::manifest::{MAX_BYTES, NAME};
 use crate::tables::table_file::TableFile;
-use crate::{Manifest, Moved, Replayed, Selection, Store, file, is_table};
+use crate::{Manifest, Moved, Selection, Store, file, is_table};
 
 /// A published release, or the flat files of its deposit.
 pub struct Release {
@@ -47,7 +48,8 @@ impl Release {
 
     /// Whether a release's folder may hold a file or folder of this name.
     pub fn may_hold(name: &str) -> bool {
-        [NAME, CHECKSUMS, DRAWS, ENSEMBLE, PANEL, REPORT].contains(&name)
+        [NAME, CHECKSUMS, DRAWS, ENSEMBLE, ensemble_copy::NAME, PANEL, REPORT, SAMPLES]
+            .contains(&name)
             || documents::NAMES.contains(&name)
             || is_table(name)
     }
@@ -137,16 +139,17 @@ impl Release {
         })
     }
 
-    /// Fetches and verifies what its samples are made from, and no table.
+    /// Fetches and verifies what answers sums: what its samples are made from, or all of compact estimates.
     ///
     /// # Errors
-    /// As [`Self::verify`] and [`Replayed::load`].
-    pub fn replayed(&self, moved: Moved, tell: &dyn Fn(Event)) -> Result<Replayed> {
+    /// As [`Self::verify`].
+    pub fn for_queries(&self, moved: Moved, tell: &dyn Fn(Event)) -> Result<tempfile::TempDir> {
         let run = &self.estimates().run;
         let stands_alone =
             self.manifest.has(DRAWS) && run.scenario.is_none() && run.projected_from.is_none();
         let is_needed = |file: &&ReleaseFile| match file.path.split('/').next() {
-            Some(DRAWS) => true,
+            Some(DRAWS | SAMPLES) => true,
+            Some(_) if self.estimates().compact.is_some() => file.table.is_some(),
             Some(ENSEMBLE) => moved.ensemble.is_none(),
             Some(PANEL) => moved.panel.is_none() && !stands_alone,
             _ => false,
@@ -157,13 +160,7 @@ impl Release {
             folder.path(),
             tell,
         )?;
-        Ok(Replayed::load(folder.path(), moved).map_err(|error| match error {
-            Error::Invalid { subject, cause } => Error::invalid(
-                subject.replace(&*folder.path().to_string_lossy(), self.location()),
-                cause,
-            ),
-            other => other,
-        })?)
+        Ok(folder)
     }
 
     /// The selected rows of one table, in at least one batch, from files that are verified first.

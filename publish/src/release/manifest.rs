@@ -6,6 +6,8 @@ use migflux_io::sha256;
 use semver::Version;
 use serde::{Deserialize, Serialize};
 
+use serde_json::Value;
+
 use super::Metadata;
 use crate::Manifest;
 use crate::file::{check_path, is_plain_char};
@@ -22,6 +24,12 @@ pub(super) struct ReleaseManifest {
     pub(super) release: Version,
     pub(super) metadata: Metadata,
     pub(super) doi: Option<String>,
+    /// The version that was the latest where this one was sent, unless that is a later one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) previous: Option<Previous>,
+    /// How the networks scored on flows that they were not trained on.
+    #[serde(default, skip_serializing_if = "Value::is_null")]
+    pub(super) held_out: Value,
     /// Whether the files lie side by side, as in a deposit.
     pub(super) flat: bool,
     /// Whether this is only a downloaded part.
@@ -30,6 +38,13 @@ pub(super) struct ReleaseManifest {
     pub(super) files: Vec<ReleaseFile>,
     /// With its own list of files emptied.
     pub(super) estimates: Manifest,
+}
+
+/// An earlier version, with a sentence for each way in which this one differs.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Previous {
+    pub(super) release: Version,
+    pub(super) changes: Vec<String>,
 }
 
 impl ReleaseFile {
@@ -66,6 +81,8 @@ impl ReleaseManifest {
             release,
             metadata,
             doi: None,
+            previous: None,
+            held_out: Value::Null,
             flat: false,
             part: false,
             files,
@@ -73,7 +90,7 @@ impl ReleaseManifest {
         }
     }
 
-    pub(super) fn from_json(json: serde_json::Value) -> Result<Self, String> {
+    pub(super) fn from_json(json: Value) -> Result<Self, String> {
         check_stamp(&json, FORMAT, VERSION)?;
         let manifest: Self = serde_json::from_value(json).map_err(|cause| cause.to_string())?;
         manifest.check_paths()?;

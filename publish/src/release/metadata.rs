@@ -24,8 +24,14 @@ pub struct Metadata {
     #[serde(default)]
     pub(super) keywords: Vec<String>,
     pub(super) publisher: Option<String>,
-    /// Never filled from the clock: publishing again must give the same bytes on any day.
+    /// Without one, a release has the day on which it was first sent.
     pub(super) date: Option<String>,
+    /// How accurate its makers found it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) accuracy: Option<String>,
+    /// What they changed since the last version.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) changes: Option<String>,
 }
 
 fn first_version() -> u32 {
@@ -68,7 +74,13 @@ impl Metadata {
             *date = date.as_datetime().map(ToString::to_string).unwrap_or_default().into();
         }
         let mut metadata: Self = table.try_into().map_err(|cause| invalid(&cause))?;
-        metadata.description = metadata.description.trim().replace("\r\n", "\n");
+        for text in [&mut metadata.description]
+            .into_iter()
+            .chain(&mut metadata.accuracy)
+            .chain(&mut metadata.changes)
+        {
+            *text = text.trim().replace("\r\n", "\n");
+        }
         metadata.check().map_err(|cause| invalid(&cause))?;
         Ok(metadata)
     }

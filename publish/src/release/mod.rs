@@ -5,6 +5,7 @@ mod deposit;
 mod documents;
 mod error;
 mod fetch;
+mod history;
 mod kept;
 mod latest;
 mod manifest;

@@ -11,11 +11,11 @@ use semver::Version;
 use super::manifest::{ReleaseFile, ReleaseManifest};
 use super::send::{Checked, Content};
 use super::{Event, Metadata, ReleaseError, Result, check, documents};
-use crate::Manifest;
-use crate::layout::{DRAWS, ENSEMBLE, PANEL, REPORT};
+use crate::layout::{DRAWS, ENSEMBLE, PANEL, REPORT, SAMPLES};
 use crate::report::{self, Stamp};
 use crate::tables::read::Stored;
 use crate::tables::{ensemble_copy, links};
+use crate::{Compacted, Manifest};
 
 /// A release in the making.
 #[derive(Clone, Debug)]
@@ -83,7 +83,10 @@ impl Publication {
         estimates.run.synthetic = self.is_synthetic(&estimates);
         estimates.files.retain(|file| self.include_panel || file.table != "observations");
         self.metadata.credit(&estimates.run.credits);
-        let mut others = self.gather_ensemble(&mut estimates)?;
+        let mut others = match &estimates.compact {
+            Some(compact) => self.gather_compact(compact)?,
+            None => self.gather_ensemble(&mut estimates)?,
+        };
         let mut files = check::tables(&self.estimates, &estimates, tell)?;
         others.extend(self.gather_report(&estimates)?);
         others.extend(self.gather_draws()?);
@@ -98,6 +101,8 @@ impl Publication {
             files.push(file);
         }
         let mut manifest = ReleaseManifest::new(self.version, self.metadata, estimates, files);
+        let training = ensemble_copy::training(&self.estimates).unwrap_or_default();
+        manifest.held_out = training["scores"]["held_out_flows"].clone();
         let documents = documents::describe(&mut manifest)?;
         manifest.check_paths().map_err(|cause| Error::invalid(self.estimates.display(), cause))?;
         sources.extend(documents.into_iter().map(|(name, bytes)| (name, Content::Bytes(bytes))));
@@ -139,6 +144,17 @@ impl Publication {
         }
         let files = BTreeMap::from_iter(ensemble.to_files()).into_iter();
         Ok(files.map(|(name, bytes)| of_bytes(&format!("{ENSEMBLE}/{name}"), bytes)).collect())
+    }
+
+    /// Compact estimates have their samples, and only a summary of their ensemble.
+    fn gather_compact(&self, compact: &Compacted) -> Result<Vec<(ReleaseFile, Content)>> {
+        let path = self.estimates.join(SAMPLES);
+        let samples = of_file(SAMPLES, &path)?;
+        if samples.0.sha256 != compact.samples_sha256 {
+            return Err(ReleaseError::damaged(path.display(), "its SHA-256 is not the manifest's"));
+        }
+        ensemble_copy::basis(&self.estimates).map_err(damage)?;
+        Ok(vec![samples, of_file(ensemble_copy::NAME, &self.estimates.join(ensemble_copy::NAME))?])
     }
 
     fn gather_draws(&self) -> Result<Option<(ReleaseFile, Content)>> {

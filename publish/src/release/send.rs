@@ -11,10 +11,11 @@ use migflux_runtime::Error;
 use serde::Serialize;
 
 use super::manifest::{CHECKSUMS, ReleaseFile, ReleaseManifest};
-use super::{Event, FileCount, ReleaseError, Result, documents, latest, stored};
+use super::{Event, FileCount, ReleaseError, Result, documents, history, latest, stored};
 use crate::Store;
 use crate::tables::manifest::{MAX_BYTES, NAME};
 
+#[derive(Clone)]
 pub(super) enum Content {
     File(PathBuf),
     Bytes(Vec<u8>),
@@ -56,6 +57,17 @@ impl Checked {
     /// file in a table or a damaged manifest, and the errors of the store.
     pub fn send(&self, target: &Store, tell: &dyn Fn(Event)) -> Result<Published> {
         target.check_writable()?;
+        let (mut manifest, mut sources) =
+            (history::settled(&self.manifest, target, tell)?, self.sources.clone());
+        sources.extend(
+            documents::describe(&mut manifest)?
+                .into_iter()
+                .map(|(name, bytes)| (name, Content::Bytes(bytes))),
+        );
+        Self { manifest, sources }.send_as_it_is(target, tell)
+    }
+
+    fn send_as_it_is(&self, target: &Store, tell: &dyn Fn(Event)) -> Result<Published> {
         let store = target.child(&self.manifest.release.to_string());
         let (mut files_sent, mut created) = (0, false);
         if let Some(files) = self.stored_files(&store, tell)? {

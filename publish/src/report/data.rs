@@ -14,7 +14,7 @@ use crate::tables::read::Stored;
 use crate::{Manifest, read_estimated};
 
 /// Of the room for pairs; flows get whatever stocks leave.
-const STOCKS_PERCENT: usize = 40;
+const STOCKS_PERCENT: usize = 50;
 /// Each series of a place, by its columns in `net_migration`.
 const BALANCES: [(&str, [&str; 4]); 3] = [
     ("net", ["mean", "lower_90", "upper_90", "difference_mean"]),
@@ -33,11 +33,9 @@ pub(super) fn collect(folder: &Path, byline: &Byline, figures: bool, room: usize
     } else {
         Reported::default()
     };
-    let net = reported
-        .net
-        .all
-        .iter()
-        .map(|net| json!([net.places.0.0, net.year, net.value.round() as i64]));
+    let net = reported.net.all.iter().map(|net| {
+        json!([net.places.0.0, net.year, net.value.round() as i64, net.source, net.bound])
+    });
     let training = ensemble_copy::training(folder).unwrap_or_default();
     let mut data = json!({
         "author": byline.author,
@@ -46,11 +44,12 @@ pub(super) fn collect(folder: &Path, byline: &Byline, figures: bool, room: usize
         "firstYear": manifest.first_year,
         "lastYear": manifest.last_year,
         "projectedFrom": run.projected_from,
+        "forecastFrom": run.forecast_from.or(run.projected_from),
         "isForecast": run.is_forecast && run.scenario.is_none(),
         "isSynthetic": run.synthetic || observations.sources().contains(&PanelData::SYNTHETIC_SOURCE),
         "ofRegions": run.of_regions,
         "hasBounds": run.has_bounds(),
-        "hasFigures": figures,
+        "hasFigures": figures && manifest.compact.is_none(),
         "isReconciled": run.reconciled,
         "scenario": run.scenario.as_ref().map(|scenario| &scenario.name),
         "births": run.births,
@@ -58,8 +57,11 @@ pub(super) fn collect(folder: &Path, byline: &Byline, figures: bool, room: usize
         "names": if manifest.names.is_empty() { &manifest.places } else { &manifest.names },
         "samples": run.samples,
         "members": run.members.len(),
-        "warnings": Vec::from_iter(run.caveat().into_iter().chain(run.warnings.iter().map(ToString::to_string))),
-        "credits": Vec::from_iter(run.credits.iter().map(ToString::to_string)),
+        "caveat": run.caveat(),
+        "warnings": Vec::from_iter(run.warnings.iter().map(ToString::to_string)),
+        "regionOf": run.regions,
+        "sums": super::sums::packed(folder, &manifest),
+        "credits": Vec::from_iter(run.credits.iter().map(|own| json!([own.title, own.url, own.terms]))),
         "world": manifest.total_flows,
         "scores": Evaluation::new(&[read_estimated(folder, &manifest.places, &Default::default())?], &observations, None).scores,
         "heldOut": training["scores"]["held_out_flows"],
@@ -68,7 +70,7 @@ pub(super) fn collect(folder: &Path, byline: &Byline, figures: bool, room: usize
         "hasAllNet": reported.net.is_whole,
     });
     if manifest.files.iter().any(|own| own.table == "flows_by_sex") {
-        data["pyramids"] = super::pyramids::packed(folder);
+        data["pyramids"] = super::pyramids::packed(&stored, &manifest)?;
     }
     add_small_tables(&mut data, &stored, &manifest)?;
 

@@ -1,10 +1,12 @@
 //! One offline page about a folder of estimates.
 
 mod data;
+mod packing;
 mod pairs;
 mod pyramids;
 mod reported;
 mod stamp;
+mod sums;
 
 use std::path::Path;
 
@@ -17,7 +19,7 @@ use crate::Manifest;
 use crate::layout::REPORT;
 
 /// In the order in which they run.
-const SCRIPTS: [&str; 12] = [
+const SCRIPTS: [&str; 13] = [
     include_str!("page/words.js"),
     include_str!("page/data.js"),
     include_str!("page/view.js"),
@@ -28,11 +30,12 @@ const SCRIPTS: [&str; 12] = [
     include_str!("page/map.js"),
     include_str!("page/overview.js"),
     include_str!("page/place.js"),
+    include_str!("page/sums.js"),
     include_str!("page/about.js"),
     include_str!("page/main.js"),
 ];
 
-/// Writes the report. It needs no network, and stays under 15 MB by leaving out the smallest
+/// Writes the report. It needs no network, and stays under 25 MB by leaving out the smallest
 /// corridors and stocks if it must. The `author` is whoever made the estimates.
 ///
 /// # Errors
@@ -68,7 +71,7 @@ pub(crate) fn page(estimates: &Path, byline: &Byline, figures: bool) -> Result<S
     if data.len() > room {
         return Err(Error::invalid(
             estimates.display(),
-            "its places and years are too many for a report of 15 MB",
+            "its places and years are too many for a report of 25 MB",
         ));
     }
     let page = format!(

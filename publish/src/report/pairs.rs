@@ -2,19 +2,14 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use base64::prelude::{BASE64_STANDARD, Engine};
 use migflux_runtime::Result;
 use migflux_runtime::axes::Pair;
 use serde_json::{Value, json};
 
+use super::packing::Numbers;
 use super::reported::{ReportedValue, ReportedValues};
 use crate::Manifest;
 use crate::tables::read::Stored;
-
-/// A value is 16 bits of `ln(1 + x)` times this, so to 0.02%, and up to 14 billion.
-const LOG_STEPS: f64 = 2800.0;
-const MISSING: u16 = u16::MAX;
-const BYTES_PER_OBSERVATION: usize = 18;
 
 pub(super) struct PairSeries<'a> {
     pub(super) table: &'a str,
@@ -40,13 +35,13 @@ pub(super) fn columns(
 }
 
 impl PairSeries<'_> {
-    /// The weightiest pairs that fit in `room` bytes, each as its two places and then each year's
-    /// mean, its bounds and, in a scenario, its baseline.
+    /// All pairs, or the weightiest that fit in `room` bytes. Each has its two places; the yearly changes of its mean, its
+    /// bounds and any baseline, in whole persons; and its reports.
     pub(super) fn packed(
         &self,
         stored: &Stored,
         manifest: &Manifest,
-        mut room: usize,
+        room: usize,
     ) -> Result<Value> {
         let [mean, lower, upper, difference] =
             columns(manifest, self.table, ["mean", "lower_90", "upper_90", "difference_mean"]);
@@ -54,14 +49,9 @@ impl PairSeries<'_> {
             (3 + usize::from(difference != mean), self.has_bounds && lower != mean);
         let years = (manifest.first_year..=manifest.last_year).count()
             + usize::from(self.table == "stocks");
-        let word = |value: f64| {
-            if value.is_nan() {
-                MISSING
-            } else {
-                (value.max(0.0).ln_1p() * LOG_STEPS).round().min(f64::from(MISSING - 1)) as u16
-            }
-        };
-        let mut all = BTreeMap::<Pair, (f64, Vec<u16>)>::new();
+        // No figure is negative, so that stands for none.
+        let word = |value: f64| if value.is_nan() { -1 } else { value.max(0.0).round() as i64 };
+        let mut all = BTreeMap::<Pair, (f64, Vec<i64>)>::new();
         stored.cells(
             self.table,
             self.keys,
@@ -100,26 +90,39 @@ impl PairSeries<'_> {
         let mut sources = Vec::from_iter(self.reported.all.iter().map(ReportedValue::kind));
         sources.sort_unstable();
         sources.dedup();
-        let point = |each: &ReportedValue| {
-            let source = sources.partition_point(|&source| source < each.kind());
-            [i64::from(each.year - manifest.first_year), each.value.round() as i64, source as i64]
+        let pack = |count: usize| {
+            let mut numbers = Numbers::default();
+            for (places, (_, words)) in &all[..count] {
+                let reports = reports.get(places).map_or(&[][..], Vec::as_slice);
+                [places.0.0, places.1.0, reports.len()]
+                    .into_iter()
+                    .for_each(|own| numbers.push(own as i64));
+                for column in 0..width {
+                    let series = || words[column..].iter().step_by(width);
+                    series()
+                        .zip([0].iter().chain(series()))
+                        .for_each(|(own, before)| numbers.push(own - before));
+                }
+                for each in reports {
+                    numbers.push((each.year - manifest.first_year).into());
+                    numbers.push(each.value.round() as i64);
+                    numbers.push(sources.partition_point(|&source| source < each.kind()) as i64);
+                }
+            }
+            numbers.packed()
         };
-        let (count, mut words, mut observed) = (all.len(), Vec::new(), Vec::new());
-        for (places, (_, own)) in all {
-            let reports = reports.remove(&places).unwrap_or_default();
-            let bytes = (own.len() + 2) * 8 / 3 + 4 + reports.len() * BYTES_PER_OBSERVATION;
-            let Some(left) = room.checked_sub(bytes) else { break };
-            room = left;
-            words.extend([places.0, places.1].map(|place| place.0 as u16).into_iter().chain(own));
-            observed.push(Vec::from_iter(reports.into_iter().map(point)));
+        let mut count = all.len();
+        let mut packed = pack(count);
+        while packed.len() > room && count > 0 {
+            count = (0.9 * count as f64 * room as f64 / packed.len() as f64) as usize;
+            packed = pack(count);
         }
         Ok(json!({
-            "packed": BASE64_STANDARD.encode(bytemuck::cast_slice::<u16, u8>(&words)),
-            "logSteps": LOG_STEPS,
+            "packed": packed,
+            "count": count,
             "years": years,
             "width": width,
-            "leftOut": count - observed.len(),
-            "observed": observed,
+            "leftOut": all.len() - count,
             "sources": sources,
             "hasAllReports": self.reported.is_whole,
         }))

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use crate::Manifest;
 
-pub(super) const MAX_BYTES: usize = 15_000_000;
+pub(super) const MAX_BYTES: usize = 25_000_000;
 pub(super) const DATA_OPENS: &str = r#"<script id="data" type="application/json">"#;
 
 #[derive(Default, Deserialize)]

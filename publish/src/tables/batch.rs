@@ -13,7 +13,7 @@ use migflux_runtime::{
 
 use crate::Selection;
 use crate::tables::columns;
-use crate::tables::schema::{Form, Kind, TableSchema};
+use crate::tables::schema::{EVIDENCE, Form, Kind, TableSchema};
 
 pub(crate) const ELASTICITIES: &str = "elasticities";
 
@@ -31,6 +31,9 @@ pub(crate) fn of_piece(
         let values = piece.values.iter().find(|(name, _)| *name == column.name);
         match (column.kind, keys, values) {
             (Kind::Int32, ..) => Arc::new(Int32Array::from_value(year, rows.len())),
+            (Kind::String, None, _) if column.name == EVIDENCE => {
+                columns::labels(piece.evidence[rows.clone()].iter().map(<&str>::from))
+            }
             (Kind::String, None, _) => columns::labels(rows.clone().map(|_| status.name())),
             (Kind::String, Some((_, keys)), _) => Arc::new(StringArray::from_iter_values(
                 keys[rows.clone()].iter().map(|&at| &places[usize::from(at)]),

@@ -7,7 +7,7 @@ use std::path::Path;
 use migflux_runtime::effects::Basis;
 use migflux_runtime::{Ensemble, Error, Result};
 use serde::Deserialize;
-use serde_json::Value;
+use serde_json::{Value, json};
 use zip::result::ZipResult;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, DateTime, ZipArchive, ZipWriter};
@@ -36,6 +36,24 @@ pub(crate) fn save(folder: &Path, ensemble: &Ensemble, is_linked: bool) -> Resul
             }
             zip.start_file(name, options)?;
             zip.write_all(&bytes)?;
+        }
+        zip.finish()
+    };
+    file::write(folder, NAME, pack().map_err(|cause| Error::invalid(NAME, cause))?.get_ref())
+}
+
+/// For compact estimates: only how the networks scored, and what the effects were fitted to.
+pub(crate) fn save_summary(source: &Path, folder: &Path) -> Result<()> {
+    let files = [
+        ("manifest.json", json!({"training": training(source)?})),
+        (FIRST_LINE, json!({"basis": basis(source)?})),
+    ];
+    let pack = || -> ZipResult<_> {
+        let options = SimpleFileOptions::default().last_modified_time(DateTime::default());
+        let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
+        for (name, content) in &files {
+            zip.start_file(*name, options.compression_method(CompressionMethod::Deflated))?;
+            zip.write_all(content.to_string().as_bytes())?;
         }
         zip.finish()
     };

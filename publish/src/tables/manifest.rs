@@ -1,5 +1,6 @@
 //! `manifest.json`, as `schemas/estimates-manifest.json` defines it.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use migflux_io::follow_latest;
@@ -25,6 +26,9 @@ pub struct Manifest {
     version: u32,
     /// The program and its version.
     pub software: String,
+    /// The commit that it was built from, if that was in a clone.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub commit: Option<String>,
     /// [`Provenance::caveat`], for readers of the file.
     caveat: Option<String>,
     /// The first year with flows.
@@ -51,6 +55,12 @@ pub struct Manifest {
     /// Whether they have the column `status`.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) status_column: bool,
+    /// Whether flows and net migration have the column `evidence`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) evidence_column: bool,
+    /// What compact estimates leave out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub compact: Option<Compacted>,
     /// The inputs and options.
     #[serde(flatten)]
     pub run: Provenance,
@@ -59,6 +69,22 @@ pub struct Manifest {
     /// Whether it is of a downloaded part of a release.
     #[serde(skip)]
     pub(crate) is_part: bool,
+}
+
+/// How estimates were made compact.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Compacted {
+    /// By table, the least mean that has a row.
+    pub least_means: BTreeMap<String, f64>,
+    /// The number of joint samples that are kept.
+    pub samples: usize,
+    /// An edge has those if its mean flow over the years is at least this.
+    pub least_edge: f64,
+    /// The same for a stock.
+    pub least_stock: f64,
+    /// Of the file of those samples.
+    pub samples_sha256: String,
 }
 
 /// One file of a table.
@@ -110,6 +136,7 @@ impl Manifest {
             format: FORMAT.into(),
             version: VERSION,
             software: concat!("migflux ", env!("CARGO_PKG_VERSION")).into(),
+            commit: option_env!("MIGFLUX_COMMIT").map(String::from),
             caveat: estimates.provenance().caveat(),
             first_year: panel.years.start,
             last_year: panel.years.end - 1,
@@ -125,6 +152,8 @@ impl Manifest {
             bound_columns: true,
             quantile_columns: true,
             status_column: Form::of(estimates.provenance()).status,
+            evidence_column: true,
+            compact: None,
             run: estimates.provenance().clone(),
             files,
             is_part: false,
@@ -145,7 +174,11 @@ impl Manifest {
         Ok(manifest)
     }
 
-    pub(crate) fn load_part(folder: &Path) -> Result<Self> {
+    /// As [`Self::load`], and also of a downloaded part.
+    ///
+    /// # Errors
+    /// The same.
+    pub fn load_part(folder: &Path) -> Result<Self> {
         let path = follow_latest(folder).join(NAME);
         if read_json(&path)?["format"] != RELEASE_FORMAT {
             return parse(&path, FORMAT);
@@ -172,6 +205,7 @@ impl Manifest {
             bounds: self.bound_columns,
             quantiles: self.quantile_columns,
             status: self.status_column,
+            evidence: self.evidence_column,
             ..Form::of(&self.run)
         };
         TableSchema::find(table, form)

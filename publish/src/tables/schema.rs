@@ -9,6 +9,8 @@ use serde::Deserialize;
 
 /// The column that says whether a row is an estimate or a forecast.
 pub(crate) const STATUS: &str = "status";
+/// The column that says how directly reports bear on a row.
+pub(crate) const EVIDENCE: &str = "evidence";
 
 /// Each table in every form that it can have.
 static TABLES: LazyLock<BTreeMap<String, BTreeMap<Form, TableSchema>>> = LazyLock::new(|| {
@@ -21,8 +23,9 @@ static TABLES: LazyLock<BTreeMap<String, BTreeMap<Form, TableSchema>>> = LazyLoc
             bounds: bits & 2 > 0,
             status: bits & 4 > 0,
             quantiles: bits & 8 > 0,
+            evidence: bits & 16 > 0,
         };
-        (0..16).map(form).map(|form| (form, plain.in_form(form))).collect()
+        (0..32).map(form).map(|form| (form, plain.in_form(form))).collect()
     };
     tables.iter().map(|(name, plain)| (name.clone(), forms(plain))).collect()
 });
@@ -34,6 +37,7 @@ pub(crate) struct Form {
     pub(crate) bounds: bool,
     pub(crate) quantiles: bool,
     pub(crate) status: bool,
+    pub(crate) evidence: bool,
 }
 
 impl Form {
@@ -43,6 +47,7 @@ impl Form {
             bounds: true,
             quantiles: true,
             status: run.projected_from.is_some(),
+            evidence: true,
         }
     }
 }
@@ -61,6 +66,8 @@ pub(crate) struct TableSchema {
     scenario_quantile_columns: Vec<Column>,
     #[serde(default)]
     status_columns: Vec<Column>,
+    #[serde(default)]
+    evidence_columns: Vec<Column>,
 }
 
 #[derive(Clone, Deserialize)]
@@ -114,6 +121,7 @@ impl TableSchema {
             (form.quantiles, &self.quantile_columns),
             (form.quantiles && form.scenario, &self.scenario_quantile_columns),
             (form.status, &self.status_columns),
+            (form.evidence, &self.evidence_columns),
         ];
         let columns = groups.into_iter().filter(|group| group.0).flat_map(|group| group.1.clone());
         Self { columns: columns.collect(), ..self.clone() }

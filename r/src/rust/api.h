@@ -16,6 +16,7 @@ SEXP savvy_rs_samples__ffi(SEXP c_arg__run, SEXP c_arg__threads);
 SEXP savvy_rs_save__ffi(SEXP c_arg__handle, SEXP c_arg__path, SEXP c_arg__overwrite);
 SEXP savvy_rs_save_state__ffi(SEXP c_arg__stepper);
 SEXP savvy_rs_set_input__ffi(SEXP c_arg__stepper, SEXP c_arg__name, SEXP c_arg__values, SEXP c_arg__follow);
+SEXP savvy_rs_open_estimates__ffi(SEXP c_arg__packaged, SEXP c_arg__location);
 SEXP savvy_rs_add_lever__ffi(SEXP c_arg__stepper, SEXP c_arg__lever);
 SEXP savvy_rs_split__ffi(SEXP c_arg__shares, SEXP c_arg__year, SEXP c_arg__arrivals);
 SEXP savvy_rs_state__ffi(SEXP c_arg__stepper);

@@ -4,7 +4,7 @@ use migflux_io::Hasher;
 
 use super::{Basis, Effects};
 use crate::axes::Shaped;
-use crate::sums::Observation;
+use crate::sums::{CountedBy, Evidence, Observation};
 use crate::{Error, Panel, Result, Warning, WarningKind};
 
 /// Of all that a rollout reads in the panel's first `years`, and so of no observation.
@@ -43,6 +43,7 @@ impl Basis {
         years: usize,
         rows: impl Iterator<Item = &'a Observation>,
     ) -> Self {
+        let rows = Vec::from_iter(rows);
         let (n, first_year) = (panel.places.len(), panel.years.start);
         let end = first_year + years as i32;
         let observed = panel.observed_years().len();
@@ -51,7 +52,8 @@ impl Basis {
             marks.chunks(width).map(row).collect()
         };
         let (mut corridors, mut net) = (vec![false; n * n], vec![false; n * years]);
-        for Observation { sum, .. } in rows.filter(|row| row.sum.period.touched_years().end <= end)
+        for Observation { sum, .. } in
+            rows.iter().filter(|row| row.sum.period.touched_years().end <= end)
         {
             if let Some(corridor) = sum.reveals().next() {
                 corridors.by_pair_mut()[corridor] = true;
@@ -77,6 +79,9 @@ impl Basis {
             corridors: text(&corridors, n),
             stocks: stocks.collect(),
             net_migration: text(&net, years),
+            evidence: (first_year..end)
+                .map(|year| Evidence::to_digits(&Evidence::of_year(year, n, rows.iter().copied())))
+                .collect(),
         }
     }
 
@@ -84,8 +89,11 @@ impl Basis {
     #[must_use]
     pub fn with<'a>(mut self, panel: &Panel, rows: impl Iterator<Item = &'a Observation>) -> Self {
         let more = Self::of(panel, panel.observed_years().len() + self.nowcasts, rows);
-        let lines = self.corridors.iter_mut().chain(&mut self.net_migration);
-        for (own, more) in lines.zip(more.corridors.iter().chain(&more.net_migration)) {
+        let lines =
+            self.corridors.iter_mut().chain(&mut self.net_migration).chain(&mut self.evidence);
+        for (own, more) in
+            lines.zip(more.corridors.iter().chain(&more.net_migration).chain(&more.evidence))
+        {
             *own = own.chars().zip(more.chars()).map(|(own, more)| own.max(more)).collect();
         }
         self
@@ -133,10 +141,27 @@ impl Effects {
             Some(hash) => *hash == observations_sha256(panel),
             None => {
                 let rows = panel.observations.rows.iter().filter(|row| row.weight > 0.0);
-                *own == Basis { observations_sha256: None, ..Basis::of(panel, years, rows) }
+                *own == Basis {
+                    observations_sha256: None,
+                    evidence: Vec::new(),
+                    ..Basis::of(panel, years, rows)
+                }
             }
         };
         (!is_same).then(|| "were fitted to other observations".into())
+    }
+
+    /// A year's, as digits. Earlier effects have that of the panel's own reports.
+    pub(crate) fn evidence(&self, panel: &Panel, year: i32) -> String {
+        let (at, all) = (panel.year(year).0, &panel.observations);
+        if !self.basis.evidence.is_empty() || at >= self.years {
+            return self.basis.evidence.get(at).cloned().unwrap_or_default();
+        }
+        let counts = all
+            .rows
+            .iter()
+            .filter(|row| row.weight > 0.0 && all.definition(row).counted_by != CountedBy::Model);
+        Evidence::to_digits(&Evidence::of_year(year, panel.places.len(), counts))
     }
 
     /// For effects of earlier versions.

@@ -85,6 +85,9 @@ pub struct Basis {
     pub stocks: BTreeMap<i32, Vec<String>>,
     /// For each place, by year.
     pub net_migration: Vec<String>,
+    /// For each year, the [evidence](crate::sums::Evidence::of_year) as digits. Earlier effects have none.
+    #[serde(default)]
+    pub evidence: Vec<String>,
 }
 
 /// The first line of the file, as far as all versions have it.

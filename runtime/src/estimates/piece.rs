@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use super::series::Series;
 use super::tables::{Position, Row, Shape};
-use crate::axes::Year;
+use crate::axes::{Place, Year};
+use crate::sums::Evidence;
 use crate::{Estimates, Moment, Result, Status, Table};
 
 /// One year of a table as named columns, sorted by the labels of its keys.
@@ -17,6 +18,8 @@ pub struct Piece {
     pub keys: Vec<(&'static str, Vec<u16>)>,
     /// Means, standard deviations, a scenario's differences, and any medians and 90% bounds.
     pub values: Vec<(&'static str, Vec<f64>)>,
+    /// For each row of the flows and of net migration. Other tables have none.
+    pub evidence: Vec<Evidence>,
 }
 
 /// The columns of a measure, after its prefix.
@@ -69,7 +72,7 @@ impl Estimates<'_> {
         if !years.contains(&year) {
             return Ok(None);
         }
-        let status = self.provenance.status(year);
+        let (calendar, status) = (year, self.provenance.status(year));
         let (year, labels) = ((year - years.start) as usize, self.labels(table));
         let rank = Vec::from_iter(labels.iter().map(|a| labels.iter().filter(|&b| b < a).count()));
         let (parts, births) = (self.moments.parts(declared), &self.moments.births);
@@ -104,6 +107,19 @@ impl Estimates<'_> {
                 None => whole = Some(piece),
             }
         }
+        if let Some(whole) =
+            whole.as_mut().filter(|_| matches!(table, Table::Flows | Table::NetMigration))
+        {
+            let digits = self
+                .ensemble()
+                .effects()
+                .map(|own| own.evidence(self.panel, calendar))
+                .unwrap_or_default();
+            let [from, to] = [0, whole.keys.len() - 1]
+                .map(|at| whole.keys[at].1.iter().map(|&own| Place(own.into())));
+            whole.evidence =
+                from.zip(to).map(|cell| Evidence::of_digit(&digits, labels.len(), cell)).collect();
+        }
         Ok(whole)
     }
 
@@ -117,7 +133,7 @@ impl Estimates<'_> {
         let declared = table.declaration();
         let key = |at: usize| rows.iter().map(|row| row.keys[at]).collect();
         let keys = declared.keys.iter().enumerate().map(|(at, &name)| (name, key(at))).collect();
-        let mut piece = Piece { keys, values: Vec::new() };
+        let mut piece = Piece { keys, values: Vec::new(), evidence: Vec::new() };
         let mut quantiles = Vec::new();
         let mut add_quantiles = |names: [&'static str; 5], start: usize, difference: bool| {
             let found = Vec::from_iter(

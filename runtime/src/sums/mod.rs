@@ -16,6 +16,7 @@
 //! ```
 
 mod definition;
+mod evidence;
 mod observations;
 mod period;
 mod places;
@@ -23,6 +24,7 @@ mod sum;
 mod terms;
 
 pub use definition::{CountedBy, Definition, Stay};
+pub use evidence::Evidence;
 pub use observations::{Bound, Observation, Observations};
 pub use period::{Date, Period};
 pub use places::Places;

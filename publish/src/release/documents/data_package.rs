@@ -20,6 +20,8 @@ pub(super) fn of(manifest: &ReleaseManifest) -> Value {
         "synthetic": manifest.estimates.run.synthetic,
         "reconciled": manifest.estimates.run.reconciled,
         "version": manifest.release,
+        "created": metadata.date.as_ref().map(|date| format!("{date}T00:00:00Z")),
+        "software": super::software(&manifest.estimates),
         "keywords": metadata.keywords,
         "licenses": [{"name": metadata.licence}],
         "contributors": creators.map(|c| json!({"title": c.full_name(), "role": "author"})).collect::<Value>(),
@@ -38,6 +40,7 @@ fn resource(manifest: &ReleaseManifest, file: &ReleaseFile) -> Option<Value> {
         };
         json!({"name": column.name, "type": kind, "description": column.description, "unit": column.unit})
     });
+    let keys = schema.columns.iter().filter(|column| column.key).map(|column| column.name.as_str());
     Some(json!({
         "name": file.path.rsplit('/').next()?.trim_end_matches(".parquet").to_lowercase(),
         "type": "table",
@@ -45,6 +48,6 @@ fn resource(manifest: &ReleaseManifest, file: &ReleaseFile) -> Option<Value> {
         "format": "parquet",
         "description": schema.description,
         "hash": format!("sha256:{}", file.sha256),
-        "schema": {"fields": fields.collect::<Value>()},
+        "schema": {"fields": fields.collect::<Value>(), "primaryKey": keys.collect::<Value>()},
     }))
 }

@@ -54,6 +54,12 @@ pub(super) fn difference(stored: &ReleaseManifest, ours: &ReleaseManifest) -> Op
     (metadata != ours.metadata).then(|| "the metadata differ".into())
 }
 
+/// The program that made some estimates, with any commit.
+pub(super) fn software(estimates: &crate::Manifest) -> String {
+    let commit = estimates.commit.iter().map(|commit| format!(" (commit {commit})"));
+    [estimates.software.clone()].into_iter().chain(commit).collect()
+}
+
 /// Drops keys whose value is null or an empty list, which validators refuse.
 pub(super) fn without_blanks(json: Value) -> Value {
     let is_blank = |value: &Value| value.is_null() || value.as_array().is_some_and(Vec::is_empty);

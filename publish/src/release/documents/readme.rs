@@ -2,9 +2,10 @@
 
 use super::{ReleaseManifest, paper};
 use crate::layout::{ENSEMBLE, PANEL};
+use crate::release::manifest::Previous;
 
 pub(super) fn of(manifest: &ReleaseManifest) -> String {
-    let sections = [about, loading, dictionary, checking, sources];
+    let sections = [about, citing, accuracy, changes, loading, dictionary, checking, sources];
     let sections = sections.iter().flat_map(|section| section(manifest));
     sections.collect::<Vec<_>>().join("\n\n") + "\n"
 }
@@ -72,11 +73,86 @@ fn about(manifest: &ReleaseManifest) -> Vec<String> {
     parts
 }
 
+fn citing(manifest: &ReleaseManifest) -> Vec<String> {
+    let metadata = &manifest.metadata;
+    let creators = Vec::from_iter(metadata.creators.iter().map(|own| plain(&own.full_name())));
+    let year =
+        metadata.date.as_deref().and_then(|date| date.get(..4)).map(|year| format!(" ({year})"));
+    let publisher = metadata.publisher.iter().map(|own| format!(" {}.", plain(own)));
+    let doi = manifest.doi.iter().map(|doi| format!(" https://doi.org/{}", plain(doi)));
+    let released = metadata.date.iter().map(|date| format!("It was released on {}. ", plain(date)));
+    vec![
+        "## How to cite it".into(),
+        format!(
+            "> {}{}. *{}*. Version {}.{}",
+            creators.join(", "),
+            year.unwrap_or_default(),
+            plain(&metadata.title),
+            manifest.release,
+            publisher.chain(doi).collect::<String>()
+        ),
+        format!(
+            "{}It was made with {}. Cite Gaskin & Abel for the method too. `CITATION.cff` has both references.",
+            released.collect::<String>(),
+            plain(&super::software(&manifest.estimates))
+        ),
+    ]
+}
+
+fn accuracy(manifest: &ReleaseManifest) -> Vec<String> {
+    let mut parts = vec!["## Accuracy".to_owned()];
+    parts.extend(manifest.metadata.accuracy.iter().flat_map(|own| own.split("\n\n")).map(plain));
+    let [count, error, r] =
+        ["count", "median_relative_error", "r"].map(|key| manifest.held_out[key].as_f64());
+    if let Some(((count, error), r)) = count.zip(error).zip(r) {
+        let when =
+            if manifest.estimates.run.reconciled { "Before reconciling, each" } else { "Each" };
+        parts.push(format!(
+            "{when} of {count} reported flows was predicted by the networks that had not been trained on it. \
+             They were off by a median {:.0}%, with a correlation of {r:.2}.",
+            100.0 * error
+        ));
+    }
+    if parts.len() == 1 {
+        parts
+            .push("No test on figures that the model never saw comes with these estimates.".into());
+    }
+    parts
+}
+
+fn changes(manifest: &ReleaseManifest) -> Vec<String> {
+    let mut parts = vec!["## What changed".to_owned()];
+    parts.extend(manifest.metadata.changes.iter().flat_map(|own| own.split("\n\n")).map(plain));
+    match &manifest.previous {
+        Some(Previous { release, changes }) => {
+            parts.push(format!("This version follows {release}."));
+            parts.extend(
+                Some(
+                    Vec::from_iter(changes.iter().map(|own| format!("- {}", plain(own))))
+                        .join("\n"),
+                )
+                .filter(|own| !own.is_empty()),
+            );
+        }
+        None if parts.len() == 1 => {
+            parts.push("No earlier version was at the place where this one was first sent.".into())
+        }
+        None => {}
+    }
+    parts
+}
+
 fn loading(manifest: &ReleaseManifest) -> Vec<String> {
     let table = manifest.tables().first().copied().unwrap_or("flows");
     let spread = match manifest.estimates.run.reconciled {
         true => "They were reconciled with observations, and are meant to cover the truth.",
         false => "It is not a prediction interval.",
+    };
+    let absent = match manifest.estimates.compact {
+        Some(_) => {
+            "Figures are rounded, and a row is absent where its mean is under the least that `manifest.json` gives"
+        }
+        None => "A row is absent only where the model cannot put anyone",
     };
     let mut parts = vec!["## Loading".to_owned()];
     if manifest.flat {
@@ -94,7 +170,9 @@ fn loading(manifest: &ReleaseManifest) -> Vec<String> {
         format!("```r\ntable <- as.data.frame(arrow::open_dataset(\"{table}\"))\n```"),
         format!("```r\nfiles <- list.files(\"{table}\", full.names = TRUE)\ntable <- do.call(rbind, lapply(files, nanoparquet::read_parquet))\n```"),
         format!(
-            "- A row is absent only where the model cannot put anyone: read it as zero.\n\
+            "- {absent}: read it as zero.\n\
+             - Quote the mean for totals and for anything that you add up. For one small or unreported flow, quote the median \
+             with its interval, since a few large samples pull the mean up.\n\
              - Means add up across rows. Standard deviations do not, because cells move together.\n\
              - `std` is the spread of the samples. {spread}"
         ),
@@ -125,7 +203,7 @@ fn checking(manifest: &ReleaseManifest) -> Vec<String> {
         "## Checking it".to_owned(),
         "`migflux verify .` checks every hash and schema, and `sha256sum -c SHA256SUMS` the hashes alone.".into(),
     ];
-    if !manifest.part {
+    if !manifest.part && manifest.estimates.compact.is_none() {
         let panel = match manifest.has(PANEL) {
             true => format!("`{PANEL}` holds the inputs, which remain under their sources' terms."),
             false => format!(

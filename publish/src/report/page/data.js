@@ -4,30 +4,46 @@ const years = Array.from({ length: data.lastYear - data.firstYear + 1 }, (_, at)
 const lastObserved = Math.max(data.firstYear, (data.projectedFrom ?? data.lastYear + 1) - 1);
 const isWhole = !data.births;
 const projection = data.isForecast ? "forecast" : "projection";
-const yearLabel = (year) => (year > lastObserved && data.projectedFrom ? `${year} (${projection})` : String(year));
+const statusOf = (year) => (!data.projectedFrom || year < data.projectedFrom ? "estimate" : year < data.forecastFrom ? "nowcast" : projection);
+const yearLabel = (year) => (statusOf(year) === "estimate" ? String(year) : `${year} (${statusOf(year)})`);
 
 // No figures are an empty list if no source has any, and null if this report cannot tell.
 const known = (figures, hasAll) => (figures.length || hasAll ? figures : null);
 
-function unpack({ packed, logSteps, years: count, width, observed, sources, leftOut, hasAllReports }) {
-  const words = new Uint16Array(Uint8Array.from(atob(packed), (byte) => byte.charCodeAt(0)).buffer);
-  const value = (word) => (word === 65535 ? null : Math.expm1(word / logSteps));
-  const pairs = observed.map((reports, at) => {
-    const start = at * (2 + count * width);
-    const row = (year) => {
-      const [mean, lower, upper, baseline] = Array.from(words.subarray(start + 2 + year * width).subarray(0, width), value);
-      const own = reports.filter(([when]) => when === year);
-      const named = own.map(([, value, source]) => ({ value, source: sources[source][0], isBound: sources[source][1] }));
-      return { mean, lower, upper, baseline, reported: known(named, hasAllReports) };
-    };
-    return { from: words[start], to: words[start + 1], row, mean: (year) => value(words[start + 2 + year * width]) };
-  });
-  const series = (pair) => Array.from({ length: count }, (_, year) => pair.row(year));
-  return { pairs, leftOut, sources, observed, series, find: (from, to) => pairs.find((pair) => pair.from === from && pair.to === to) };
+// Gives a function that gives the next of some packed whole numbers.
+async function numbersIn(packed) {
+  const [text, deflated] = [atob(packed), []];
+  for (let at = 0; at < text.length; at += 1 << 20) deflated.push(Uint8Array.from(text.slice(at, at + (1 << 20)), (byte) => byte.charCodeAt(0)));
+  const stream = new ReadableStream({ pull: (queue) => (deflated.length ? queue.enqueue(deflated.shift()) : queue.close()) });
+  const bytes = new Uint8Array(await new Response(stream.pipeThrough(new DecompressionStream("deflate"))).arrayBuffer());
+  let at = 0;
+  return () => {
+    let [number, place] = [0, 1];
+    for (; bytes[at] >= 128; place *= 128) number += (bytes[at++] - 128) * place;
+    number += bytes[at++] * place;
+    return number % 2 ? -(number + 1) / 2 : number / 2;
+  };
 }
 
-const moves = unpack(data.moves);
-const stocks = unpack(data.stocks);
+async function unpack({ packed, count, years: length, width, sources, leftOut, hasAllReports }) {
+  const [next, values] = [await numbersIn(packed), new Float64Array(count * width * length)];
+  const pairs = Array.from({ length: count }, (_, at) => {
+    const [from, to, figures, start] = [next(), next(), next(), at * width * length];
+    for (let cell = 0; cell < width * length; cell++) values[start + cell] = next() + (cell % length ? values[start + cell - 1] : 0);
+    const reports = Array.from({ length: figures }, () => [next(), next(), next()]);
+    const row = (year) => {
+      const [mean, lower, upper, baseline] = Array.from({ length: width }, (_, column) => values[start + column * length + year]).map((value) => (value < 0 ? null : value));
+      const named = reports.filter(([when]) => when === year).map(([, value, source]) => ({ value, source: sources[source][0], bound: sources[source][1], isByBirth: sources[source][2] }));
+      return { mean, lower, upper, baseline, reported: known(named, hasAllReports), hasAllReports };
+    };
+    return { from, to, reports, row, mean: (year) => values[start + year] };
+  });
+  const series = (pair) => Array.from({ length }, (_, year) => pair.row(year));
+  return { pairs, leftOut, sources, series, find: (from, to) => pairs.find((pair) => pair.from === from && pair.to === to) };
+}
+
+// They are unpacked before anything is drawn.
+let moves, stocks;
 
 // A sum of means has no interval.
 function summed(pairs, year) {
@@ -41,7 +57,7 @@ function balance(name, place, year) {
   if (!isWhole) return summed(moves.pairs.filter((pair) => pair.to === place), year);
   const [mean, lower, upper, baseline] = data[name][place][year] ?? [];
   const reports = data.observedNet.filter(([at, when]) => name === "net" && at === place && when === years[year]);
-  return { mean, lower, upper, baseline, reported: known(reports.map(([, , value]) => ({ value, source: "net migration table" })), name === "net" && data.hasAllNet) };
+  return { mean, lower, upper, baseline, reported: known(reports.map(([, , value, source, bound]) => ({ value, source, bound })), name === "net" && data.hasAllNet), hasAllReports: data.hasAllNet };
 }
 
 // Some tables have only a standard deviation.

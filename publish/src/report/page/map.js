@@ -24,10 +24,14 @@ function svg(tag, attributes, ...children) {
 
 function drawMap(view) {
   const { name, note = "", edges, colors, format, of } = MEASURES[view.measure] ?? MEASURES.level;
-  const rows = data.names.map((label, place) => ({ ...balance("net", place, view.year), label, view: { page: "place", place } }));
+  const rows = data.names.map((label, place) => ({ ...balance("net", place, view.year), label, cells: { place: label }, view: { page: "place", place } }));
   $("measure").value = view.measure in MEASURES ? view.measure : "level";
   $("map-title").textContent = `${name} in ${yearLabel(years[view.year])}`;
-  offerRows("map", "Place", rows.filter((row) => row.mean != null).sort((a, b) => b.mean - a.mean));
+  const ranked = rows.map((row, place) => [row, row.mean == null ? null : of(row, place, view.year)]).filter(([, value]) => value != null).sort((a, b) => b[1] - a[1]);
+  const keys = { measure: name.toLowerCase(), year: years[view.year] };
+  const lines = (headings, show) => () => [headings, ...ranked.map(([row, value]) => [row.label, show(value)])];
+  if (name === MEASURES.doubt?.name) offer("map", keys, lines(["Place", "Width of the interval"], percent), lines(["place", "width_over_moves"], Number));
+  else offerRows("map", keys, ranked.map(([row]) => row));
   for (const part of [$("map"), $("map-key"), $("measure").parentNode]) part.toggleAttribute("hidden", !areCountries);
   if (!areCountries) return;
 
@@ -36,7 +40,7 @@ function drawMap(view) {
     const place = data.places.indexOf(label);
     if (rows[place]?.mean == null) return svg("path", { d: outline, fill: "#ccc" });
     const value = of(rows[place], place, view.year);
-    const path = svg("path", { d: outline, fill: colors[edges.filter((edge) => value >= edge).length] }, svg("title", {}, `${rows[place].label}: ${inFull(rows[place])}`));
+    const path = svg("path", { d: outline, fill: colors[edges.filter((edge) => value >= edge).length] }, svg("title", {}, `${rows[place].label}: ${name === MEASURES.doubt?.name ? percent(value) : inFull(rows[place])}`));
     return svg("a", { href: address(rows[place].view, view), tabindex: -1, "data-place": label }, path);
   });
   $("map").replaceChildren(...shapes);

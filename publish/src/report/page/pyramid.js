@@ -3,7 +3,7 @@ const AGES = Array.from({ length: 16 }, (_, at) => (at < 15 ? `${5 * at}-${5 * a
 const pyramidBytes = data.pyramids && Uint8Array.from(atob(data.pyramids.packed), (byte) => byte.charCodeAt(0));
 
 // `title` is given the first and the last year of the period. A negative `position` has no pyramid.
-function pyramid(id, position, year, title) {
+function pyramid(id, keys, position, year, title) {
   $(`${id}-figure`).hidden = !data.pyramids || position < 0;
   if ($(`${id}-figure`).hidden) return;
   const { years: span, corridors } = data.pyramids;
@@ -11,7 +11,7 @@ function pyramid(id, position, year, title) {
   const first = data.firstYear + period * span;
   const start = 32 * (period * (2 * data.places.length + corridors.length) + position);
   const squares = Array.from(pyramidBytes.subarray(start, start + 32), (byte) => byte * byte);
-  const all = squares.reduce((sum, own) => sum + own);
+  const all = squares.reduce((sum, own) => sum + own) || 1;
   const [female, male] = [0, 16].map((from) => squares.slice(from, from + 16).map((own) => Math.round((1000 * own) / all) / 10));
   const widest = Math.ceil(Math.max(...female, ...male));
   $(`${id}-title`).textContent = title(first, Math.min(first + span - 1, lastObserved));
@@ -28,5 +28,5 @@ function pyramid(id, position, year, title) {
   };
   draw(id, option, ([{ dataIndex: at }]) => [`Aged ${AGES[at]}`, `Male: ${male[at]}%`, `Female: ${female[at]}%`]);
   const rows = AGES.map((age, at) => [age, male[at], female[at]]);
-  offer(id, () => [["Age", "Male, %", "Female, %"], ...rows.map((row) => row.map(String))], () => [["age", "male_percent", "female_percent"], ...rows]);
+  offer(id, { ...keys, period: first }, () => [["Age", "Male, %", "Female, %"], ...rows.map((row) => row.map(String))], () => [["age", "male_percent", "female_percent"], ...rows]);
 }

@@ -1,5 +1,5 @@
 // What is shown. It lives in the address alone, so that Back and a shared link both restore it.
-const PAGES = ["world", "place", "corridor", "about"];
+const PAGES = ["world", "place", "corridor", ...(isWhole ? ["sums"] : []), "about"];
 
 // `unknown` says what the address names that this report lacks. A default then stands in its place.
 function readView() {
@@ -12,20 +12,32 @@ function readView() {
     return found.length === 1 ? found[0] : otherwise;
   };
   const among = (list) => (text) => list.filter((each) => String(each) === text.toLowerCase());
+  const end = (text) => ENDS_OF_SUMS.map(([key]) => key).filter((key) => key === text);
   return {
     page: read("page", "page", among(PAGES), PAGES[0]),
     year: read("year", "year", among(years), lastObserved) - data.firstYear,
     place: read("place", "place", placesNamed, largest.to),
     from: read("from", "place", placesNamed, largest.from),
     to: read("to", "place", placesNamed, largest.to),
+    origin: read("origin", "origin", end, ""),
+    destination: read("destination", "destination", end, ""),
+    since: read("since", "year", among(years), Math.max(data.firstYear, lastObserved - 4)) - data.firstYear,
+    until: read("until", "year", among(years), lastObserved) - data.firstYear,
     measure: given.get("measure") === "doubt" ? "doubt" : "level",
     unknown,
   };
 }
 
 function address(changes, view = readView()) {
-  const { page, year, place, from, to, measure } = { ...view, ...changes };
-  return `#${new URLSearchParams({ page, year: years[year], place: data.places[place], from: data.places[from], to: data.places[to], measure })}`;
+  const { page, year, place, from, to, measure, origin, destination, since, until } = { ...view, ...changes };
+  const ofSums = page === "sums" && { origin, destination, since: years[since], until: years[until] };
+  return `#${new URLSearchParams({ page, year: years[year], place: data.places[place], from: data.places[from], to: data.places[to], measure, ...ofSums })}`;
 }
 
-const go = (changes) => { location.hash = address(changes); };
+// Each entry of the history keeps how far it was scrolled.
+const keepScroll = () => history.replaceState({ scrolled: scrollY }, "");
+
+function go(changes) {
+  keepScroll();
+  location.hash = address(changes);
+}

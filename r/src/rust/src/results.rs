@@ -1,7 +1,9 @@
 //! The tables of estimates and of releases.
 
+use std::path::PathBuf;
+
 use migflux_api::host::selection;
-use migflux_api::{OwnedEstimates, Release};
+use migflux_api::{OwnedEstimates, Release, StoredEstimates};
 use savvy::{IntegerSexp, StringSexp, savvy};
 use serde_json::json;
 
@@ -19,6 +21,20 @@ fn rs_open_release(location: &str, credentials: &str) -> savvy::Result<Task> {
             ("tables", json!(release.tables()).into()),
             ("provenance", migflux_api::host::provenance(&release.estimates().run).into()),
             ("handle", Value::Handle(Handle::new(release))),
+        ]))
+    })
+}
+
+#[savvy]
+fn rs_open_estimates(packaged: &str, location: Option<&str>) -> savvy::Result<Task> {
+    let (packaged, location) = (PathBuf::from(packaged), location.map(PathBuf::from));
+    Task::start(0, move |_| {
+        let stored = migflux_api::open_estimates(location.as_deref(), &packaged)?;
+        Ok(Value::named([
+            ("location", stored.location.to_string_lossy().into_owned().into()),
+            ("tables", json!(stored.tables()).into()),
+            ("provenance", migflux_api::host::provenance(&stored.manifest.run).into()),
+            ("handle", Value::Handle(Handle::new(stored))),
         ]))
     })
 }
@@ -48,6 +64,12 @@ fn rs_table(
             let of = release.estimates();
             return Value::of_batches(
                 &release.table(&name, &selection(years, countries, &of.places, &of.names)?)?,
+            );
+        }
+        if let Ok(stored) = handle.get::<StoredEstimates>() {
+            let of = &stored.manifest;
+            return Value::of_batches(
+                &stored.table(&name, &selection(years, countries, &of.places, &of.names)?)?,
             );
         }
         let owned = handle.get::<OwnedEstimates>()?;
