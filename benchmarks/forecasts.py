@@ -1,90 +1,75 @@
-"""The world's forecasts: their first step, their long run, and those of other methods.
+"""The world's forecasts beside those of other methods, and what becomes of today's crises.
 
-python benchmarks/forecasts.py ESTIMATES PEERS [--long PANEL ENSEMBLE]
+python benchmarks/forecasts.py WORLD PEERS
 
-ESTIMATES run to 2050. PEERS is the folder of Welch & Raftery's and the UN's forecasts, which are
-only compared with. `--long` takes a panel that runs to 2100.
+WORLD is from `migflux world --until 2045`. PEERS is the folder of Welch & Raftery's and the UN's
+forecasts, which are only compared with.
 """
 
 import argparse
-import json
 from pathlib import Path
 
 import migflux
-import numpy as np
 import pandas as pd
+from migflux.options import Change, Scenario
 
 CORRIDOR = ["origin", "destination"]
 FIRST, END = 2025, 2045
+DISPLACED = ["RWA", "BIH", "SYR", "SSD", "MMR", "VEN", "UKR", "AFG"]
+SHOWN = ["USA", "DEU", "IND", "PAK", "UKR", "SYR", "VEN", "AFG"]
 
 
-def read(path: Path, labels: list[str]) -> pd.DataFrame:
-    if path.is_dir():
-        return pd.read_parquet(path).astype(dict.fromkeys(labels, str))
-    return pd.read_csv(path, keep_default_na=False, na_values=[""])
+def yearly(frame: pd.DataFrame, year: str, value: str, labels: list[str]) -> pd.Series:
+    chosen = frame[frame[year].between(FIRST, END - 1)]
+    return chosen.groupby(labels)[value].sum() / (END - FIRST)
 
 
-def first_step(flows: pd.DataFrame, first: int) -> None:
-    wide = flows.pivot(index=CORRIDOR, columns="year", values="mean")
-    totals = wide.sum()
-    steps = wide.diff(axis=1).abs().sum() / totals.shift()
-    print(f"Corridors change by {steps[first]:.0%} of the total into {first}, ", end="")
-    print(f"and by a median {steps.loc[: first - 1].iloc[1:].median():.0%} in earlier years.")
-    print("Millions of moves:", (totals.loc[first - 4 :: 2] / 1e6).round(1).to_dict())
-    print(f"From {first - 1} to {first}: {totals[first] / totals[first - 1] - 1:+.1%}")
-    for corridor in [("SYR", "DEU"), ("UKR", "DEU"), ("MEX", "USA")]:
-        print(*corridor, wide.loc[corridor].loc[first - 2 : first + 2].round().tolist())
-    spread = flows.groupby("year")["std"].sum() / totals
-    print("Standard deviations over means:", spread.loc[first - 1 :: 5].round(2).to_dict())
+def against_peers(estimates: Path, peers: Path) -> None:
+    flows, net = (pd.read_parquet(estimates / name) for name in ["flows", "net_migration"])
+    print("Millions of moves:", (flows.groupby("year")["mean"].sum()[2022:] / 1e6).round(1).to_dict())
+    welch = pd.read_csv(peers / "welch_raftery_forecast.csv.gz", keep_default_na=False)
+    wpp = pd.read_csv(peers / "wpp2024_net_migration_forecast.csv.gz", keep_default_na=False)
+    theirs = yearly(welch, "year0", "quantile50", CORRIDOR)
+    corridors = pd.DataFrame(
+        {"migflux": yearly(flows, "year", "mean", CORRIDOR), "Welch & Raftery": theirs}
+    ).dropna()
+    places = pd.DataFrame(
+        {
+            "migflux": yearly(net, "year", "mean", ["country"]),
+            "Welch & Raftery": theirs.groupby("destination").sum() - theirs.groupby("origin").sum(),
+            "WPP": yearly(wpp, "year", "net_migration", ["country"]),
+        }
+    ).dropna()
+    rows = {
+        "Moves, millions": corridors.sum() / 1e6,
+        "r of corridors": corridors.corr()["migflux"],
+        "Net gains, millions": places.clip(0).sum() / 1e6,
+        "r of net migration": places.corr()["migflux"],
+        **{f"{place}, thousands": (places.loc[place] / 1e3).round(-1) for place in SHOWN},
+    }
+    print(pd.DataFrame(rows).T.round(2).to_string())
 
 
-def agreement(name: str, both: pd.DataFrame, labels: list[str]) -> None:
-    print(f"{name}: r {both.ours.corr(both.theirs):.2f}; ", end="")
-    print(f"sizes of {both.ours.abs().sum():,.0f} against {both.theirs.abs().sum():,.0f} a year")
-    gaps = both.assign(gap=(both.ours - both.theirs).abs()).nlargest(8, "gap")
-    print(gaps[[*labels, "ours", "theirs"]].round(-3).to_string(index=False))
-
-
-def against_peers(flows: pd.DataFrame, net: pd.DataFrame, peers: Path) -> None:
-    def yearly(frame: pd.DataFrame, year: str, value: str, labels: list[str]) -> pd.Series:
-        chosen = frame[frame[year].between(FIRST, END - 1)]
-        return chosen.groupby(labels)[value].sum() / (END - FIRST)
-
-    welch = read(peers / "welch_raftery_forecast.csv.gz", CORRIDOR)
-    wpp = read(peers / "wpp2024_net_migration_forecast.csv.gz", ["country"])
-    medians = yearly(welch, "year0", "quantile50", CORRIDOR)
-    balance = medians.groupby("destination").sum() - medians.groupby("origin").sum()
-    own_net = yearly(net, "year", "mean", ["country"])
-    for name, ours, theirs in [
-        ("Flows, Welch & Raftery", yearly(flows, "year", "mean", CORRIDOR), medians),
-        ("Net, Welch & Raftery", own_net, balance.rename_axis("country")),
-        ("Net, WPP", own_net, yearly(wpp, "year", "net_migration", ["country"])),
-    ]:
-        both = pd.DataFrame({"ours": ours, "theirs": theirs}).dropna().reset_index()
-        agreement(name, both, list(map(str, ours.index.names)))
-
-
-def long_run(panel: Path, ensemble: Path) -> None:
-    inputs = migflux.Panel.load(panel), migflux.Ensemble.load(ensemble)
-    for sample in migflux.Run(*inputs, draws=1, members=[0, 1]).samples():
-        flows, stocks = np.asarray(sample.flows), sample.stocks
-        abroad = 1 - np.trace(stocks[-1]) / stocks[-1].sum()
-        print(f"Member {sample.member}: at most {flows[-50:].sum(axis=(1, 2)).max():,.0f} ", end="")
-        print(f"moves in a year, {flows[-50:].max():,.0f} in a corridor; {abroad:.1%} end abroad")
+def crises(world: Path) -> None:
+    sums = pd.DataFrame({"quantity": "net", "residence": DISPLACED, "year": "2025-2030"})
+    print(migflux.query(world / "estimates", sums).to_pandas().round(-3).to_string())
+    panel = migflux.Panel.load(world / "panel.safetensors")
+    ensemble = migflux.Ensemble.load(world / "ensemble")
+    peace: Change = {"covariate": "Conflict_deaths", "places": DISPLACED, "since": 2026, "set": 0}
+    sums = sums.assign(birth=DISPLACED, year="2026-2030")
+    for name, changes in {"Natives' net migration": [], "With peace from 2026": [peace]}.items():
+        scenario: Scenario | None = {"changes": changes} if changes else None
+        run = migflux.Run(panel, ensemble, draws=16, births=DISPLACED, scenario=scenario)
+        print(name, migflux.query(run, sums).to_pandas().round(-3).to_string(), sep="\n")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("estimates", type=Path)
+    parser.add_argument("world", type=Path)
     parser.add_argument("peers", type=Path)
-    parser.add_argument("--long", nargs=2, type=Path, metavar=("PANEL", "ENSEMBLE"))
     arguments = parser.parse_args()
-    flows = read(arguments.estimates / "flows", CORRIDOR)
-    manifest = json.loads((arguments.estimates / "manifest.json").read_text())
-    first_step(flows, manifest["projected_from"])
-    against_peers(flows, read(arguments.estimates / "net_migration", ["country"]), arguments.peers)
-    if arguments.long:
-        long_run(*arguments.long)
+    against_peers(arguments.world / "estimates", arguments.peers)
+    crises(arguments.world)
 
 
 if __name__ == "__main__":

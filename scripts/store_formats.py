@@ -125,7 +125,7 @@ def store_reconciled() -> None:
 
 
 def store_world(mirror: str) -> None:
-    """Only its records and networks, and a few rows of the repository's estimates."""
+    """Only its records and networks."""
     run(f"world --from {mirror} --no-reconcile --members 0 --births ISL --draws 0 --out whole")
     Path("world/data").mkdir(parents=True)
     for name in ["steps.json", "data/manifest.json", "data/credits.toml"]:
@@ -133,14 +133,6 @@ def store_world(mirror: str) -> None:
     shutil.copytree("whole/ensemble", "world/ensemble")
     shutil.rmtree("whole")
     shutil.copy(Path(__file__).parents[1] / "examples/world/recipe.toml", "world-recipe.toml")
-    compact = Path(__file__).parents[1] / "examples/world/estimates"
-    manifest = json.loads((compact / "manifest.json").read_text())
-    for file in manifest["files"]:
-        path = Path("compact", file["path"])
-        path.parent.mkdir(parents=True)
-        pq.write_table(pq.read_table(compact / file["path"]).slice(0, 9), path, compression="zstd")
-        file |= {"rows": 9, "sha256": hashlib.sha256(path.read_bytes()).hexdigest()}
-    Path("compact/manifest.json").write_text(json.dumps(manifest) + "\n")
 
 
 def main() -> None:

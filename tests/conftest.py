@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pyramids
 import pytest
+import warring
 from authors_layout import Toy
 from commands import ROOT, inputs, migflux, required
 from panel_file import read_panel, write_panel
@@ -100,6 +101,20 @@ def by_age_sex(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="session")
+def warring_world(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("warring")
+    recipe = warring.write(folder)
+    migflux("prepare", recipe, "--out", folder / "panel")
+    for year in [2024, 2040]:
+        migflux("prepare", recipe, "--until", year, "--out", folder / f"to-{year}")
+    options = ["--members", 4, "--folds", 4, "--config", folder / "train.toml", "--device", "cpu"]
+    migflux("train", "--panel", folder / "panel", *options, "--out", folder / "networks")
+    inputs = ["--panel", folder / "panel", "--ensemble", folder / "networks"]
+    migflux("reconcile", *inputs, "--out", folder / "reconciled")
+    return folder
+
+
 @pytest.fixture(scope="module")
 def browser():
     chromium = (
@@ -123,6 +138,7 @@ def visit(browser):
         page.set_viewport_size({"width": width, "height": 800})
         page.goto("about:blank")
         page.goto(f"{estimates.with_suffix('.html').as_uri()}#{view}")
+        page.locator("#loading").wait_for(state="hidden")
         return page
 
     yield go

@@ -59,7 +59,7 @@ def test_the_scores_are_those_of_the_forecasts_and_the_tables(tested):
     forecasts, scores = (
         pd.read_csv(tested / f"out/{name}.csv") for name in ["forecasts", "scores"]
     )
-    assert len(scores) == 2 * 5 * 5
+    assert len(scores) == 2 * 5 * 6
     for row in scores.itertuples():
         own = forecasts.query(f"quantity == '{row.quantity}' and method == '{row.method}'").query(
             f"year == {CUT + row.horizon}"
@@ -70,7 +70,7 @@ def test_the_scores_are_those_of_the_forecasts_and_the_tables(tested):
         assert row.median_relative_error == pytest.approx(
             (error / abs(own.observed)).median(), 1e-3
         )
-        if row.method.startswith("migflux"):
+        if row.method not in ["mean", "gravity"]:
             large = own[abs(own["mean"]) > 100]
             assert row.coverage_90 == pytest.approx(
                 large.observed.between(large.lower_90, large.upper_90).mean()

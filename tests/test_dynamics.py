@@ -18,17 +18,8 @@ WAR = {"covariate": "Deaths", "places": ["P03"], "since": 2010, "until": 2012, "
 
 
 @pytest.fixture(scope="module")
-def world(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("warring")
-    recipe = warring.write(folder)
-    migflux("prepare", recipe, "--out", folder / "panel")
-    for year in [2024, 2040]:
-        migflux("prepare", recipe, "--until", year, "--out", folder / f"to-{year}")
-    options = ["--members", 4, "--folds", 4, "--config", folder / "train.toml", "--device", "cpu"]
-    migflux("train", "--panel", folder / "panel", *options, "--out", folder / "networks")
-    inputs = ["--panel", folder / "panel", "--ensemble", folder / "networks"]
-    migflux("reconcile", *inputs, "--out", folder / "reconciled")
-    return folder
+def world(warring_world):
+    return warring_world
 
 
 def run(world, *changes, panel="panel", ensemble="reconciled", **options):
@@ -175,14 +166,23 @@ def test_projected_covariates_carry_on_and_each_member_has_its_own_future(world)
 def first_step(world):
     """What the formula leaves of the calm places' last flows a year later."""
     with open(world / "reconciled/effects.bin", "rb") as effects:
-        under, over = json.loads(effects.readline())["outlook"]["kept"]
+        rates = json.loads(effects.readline())["outlook"]
     flows = run(world).estimate().table("flows_by_birth").to_pandas()
-    flows = flows.query("origin < 'P09' and destination < 'P09'")
-    roots = flows.pivot(index=["birth", "origin", "destination"], columns="year", values="mean")
-    roots = roots.to_numpy(float) ** 0.25
-    last, usual = roots[:, -1], roots.mean(axis=1)
-    later = usual + np.where(last > usual, over, under) * (last - usual)
-    return (later**4).sum() / (last**4).sum()
+    flows = flows.query("birth == origin and origin in ['P02', 'P03', 'P04', 'P06', 'P07']")
+    logs = np.log(flows.pivot(index=["origin", "destination"], columns="year", values="mean").astype(float))
+    usual = 0
+    for count, year in enumerate(logs, 1):
+        usual += max(rates["smoothing"], 1 / count) * (logs[year] - usual)
+    last, (under, over) = logs[2019], rates["kept"]
+    later = np.exp(usual + np.where(last > usual, over, under) * (last - usual))
+    return later * np.exp(rates["growth"] * (rates["yearly"] ** 2 + rates["lasting"] ** 2) / 2)
+
+
+def test_routine_flows_revert_by_the_documented_formula(world):
+    expected = first_step(world)
+    flows = run(world, panel="to-2024").estimate().table("flows_by_birth", years=2020).to_pandas()
+    found = flows.query("birth == origin").set_index(["origin", "destination"])["mean"]
+    assert found[expected.index].sum() == pytest.approx(expected.sum(), rel=0.03)
 
 
 @pytest.mark.parametrize("sampling", ["exact", "adaptive"])
@@ -197,7 +197,6 @@ def test_forecasts_start_from_the_last_year_and_spread_with_the_horizon(world, s
     calm = (
         long.query("origin < 'P09' and destination < 'P09'").groupby("year")[["mean", "std"]].sum()
     )
-    assert calm["mean"][2020] / calm["mean"][2019] == pytest.approx(first_step(world), rel=0.03)
     spread = calm["std"] / calm["mean"]
     assert spread[[2019, 2020, 2022, 2026]].is_monotonic_increasing
     assert "statistical forecasts" in found["to-2040"].provenance["caveat"]

@@ -7,7 +7,7 @@ import pytest
 from commands import BINARY
 
 
-@pytest.mark.parametrize("number", [16, 18, 19, 20, 21, 22, 25, 26, 27, 28])
+@pytest.mark.parametrize("number", [16, 17, 18, 19, 20, 21, 22, 25, 26, 27, 28])
 def test_a_fault_stays_fixed(shared, number):
     (script,) = (shared / "cases/faults").glob(f"{number}*.sh")
     environment = os.environ | {"MIGFLUX": str(BINARY)}

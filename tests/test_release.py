@@ -1,6 +1,7 @@
 """What a release holds, the checks before it, and reading it over the web."""
 
 import hashlib
+import datetime
 import json
 import re
 import shutil
@@ -282,3 +283,41 @@ def test_the_example_workflow_runs_the_ensemble_that_it_reconciled():
     text = (ROOT / "examples/release-workflow.yml").read_text()
     made = re.search(r"migflux reconcile .* --out (\S+)", text)[1]
     assert re.findall(r"migflux run .* --ensemble (\S+)", text) == [made]
+
+
+def test_a_release_says_how_to_cite_it_and_what_changed(rivals, tmp_path):
+    metadata = tmp_path / "release.toml"
+    more = 'accuracy = "Off by 27%."\nchanges = "Another seed."\n'
+    metadata.write_text(more + (ROOT / "examples/release.toml").read_text())
+    for folder, version in zip(rivals, ["1.0.0", "1.1.0"], strict=True):
+        migflux("publish", folder, tmp_path / "all", "--version", version, "--metadata", metadata)
+    release = tmp_path / "all/1.1.0"
+    manifest, readme = json.loads((release / "manifest.json").read_text()), (release / "README.md").read_text()
+    date, made = manifest["metadata"]["date"], manifest["estimates"]
+    before, after = (table(folder, "flows")["mean"].sum() for folder in rivals)
+    for text in [
+        f"The migflux project ({date[:4]}). *Estimates",
+        f"released on {date}",
+        f"{made['software']} (commit {made['commit']})" if "commit" in made else made["software"],
+        "Off by 27%.",
+        "Another seed.",
+        "This version follows 1.0.0.",
+        f"changed by {100 * (after / before - 1):+.2f}%",
+        "quote the median",
+    ]:
+        assert text in readme
+    resources = json.loads((release / "datapackage.json").read_text())["resources"]
+    assert resources[0]["schema"]["primaryKey"] == ["year", "origin", "destination"]
+
+
+def test_a_release_that_was_begun_on_another_day_is_finished_with_that_date(estimates, tmp_path):
+    plain, dated = ROOT / "examples/release.toml", tmp_path / "dated.toml"
+    dated.write_text(f"date = {datetime.date.today() - datetime.timedelta(3)}\n{plain.read_text()}")
+    publish = ["publish", estimates, tmp_path / "all", "--version", "1.0.0", "--json", "--metadata"]
+    migflux(*publish, dated)
+    manifest = tmp_path / "all/1.0.0/manifest.json"
+    before = manifest.read_bytes()
+    assert json.loads(migflux(*publish, plain).stdout)["status"] == "unchanged"
+    manifest.unlink()
+    migflux(*publish, plain)
+    assert manifest.read_bytes() == before

@@ -11,6 +11,7 @@ PUSH, SURVIVAL, DISTANCE = 0.6, 0.8, -1.5
 CONFIG = "network.widths = [8]\nschedule = { steps = 150, rounds = 1, pairs = 40 }\n"
 RECIPE = """
 years = [2000, 2019]
+later_years = 1
 places = { file = "places.csv", label = "place", kind = "regions" }
 net_migration = [{ file = "net.csv", places = ["place"], value = "net" }]
 flows = [{ source = "register", table = { file = "flows.csv", value = "flow" } }]
@@ -65,6 +66,9 @@ fill = ["zero"]
 change = true
 follows.change_of = "Fled"
 
+[[observations]]
+file = "displaced.csv"
+
 [projection]
 population = { file = "yearly.csv", places = ["place"], value = "people" }
 births = { file = "yearly.csv", places = ["place"], value = "births" }
@@ -83,7 +87,7 @@ def write(folder):
         deaths[start : start + 3, place] = size
     stocks, fled, level = 1e5 * near, np.zeros((n, n)), rng.normal(0, 0.4, (n, n))
     income, growth = rng.uniform(1e3, 3e4, n), np.full(n, 2.0)
-    rows = {name: [] for name in ["yearly", "net", "flows", "stocks", "fled"]}
+    rows = {name: [] for name in ["yearly", "net", "flows", "stocks", "fled", "displaced"]}
     pairs = list(itertools.permutations(range(n), 2))
 
     def add(name, year, values):
@@ -96,7 +100,15 @@ def write(folder):
         income = income * (1 + growth / 100)
         new = 200 * (1 + dead[:, None]) ** PUSH * near
         level = 0.9 * level + rng.normal(0, 0.15, (n, n))
-        leaving, returning = 8000 * near * np.exp(level) + new, 0.05 * stocks
+        home = (1 - SURVIVAL) * fled
+        leaving, returning = 8000 * near * np.exp(level) + new, 0.05 * (stocks - fled) + home
+        for a, b in pairs:
+            moves = [("", PLACES[b], new[a, b]), (PLACES[b], PLACES[a], home[a, b])]
+            rows["displaced"] += [
+                ("flow", year, PLACES[a], *ends, round(people), "at_least", 0, "agency")
+                for *ends, people in moves
+                if people > 100
+            ]
         fled, flows = SURVIVAL * fled + new, leaving + returning.T
         stocks = 0.99 * stocks + leaving - returning
         add("fled", year, fled)
@@ -112,6 +124,7 @@ def write(folder):
         "flows": "year origin destination flow",
         "stocks": "year birth residence stock",
         "fled": "year origin destination people",
+        "displaced": "quantity year birth origin destination value bound least_stay source",
         "distances": "origin destination km",
         "places": "place",
     }.items():

@@ -3,6 +3,11 @@
 //! It knows nothing of what the bytes mean. A download may be joined from several replies, so the
 //! caller checks a hash. The HTTP store of `object_store` would not do: it needs a length in every
 //! reply, and ignores `Retry-After`.
+//!
+//! A slow server is waited for. After a stall or a cut, the rest is asked for, or the whole if there are no ranges. The
+//! answers 408, 429 and 5xx are tried again until an outage has lasted too long. `Retry-After` and `X-RateLimit-Reset`
+//! are obeyed for up to an hour. Up to ten redirects are followed, but none from `https` to `http`. A server that cannot
+//! be reached from the start fails within seconds.
 
 mod download;
 mod patience;

@@ -4,12 +4,15 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 
 use migflux_runtime::axes::Place;
-use migflux_runtime::sums::{Cell, Sum, Terms};
+use migflux_runtime::shares::Profile;
+use migflux_runtime::sums::{Cell, Quantity, Sum, Terms};
 use migflux_runtime::{Error, PanelData, Result};
 use rayon::prelude::*;
 use statrs::distribution::{ContinuousCDF, Normal};
+use statrs::statistics::Statistics;
 
 use super::samples::Samples;
+use super::sex_age::{Splits, Total};
 use crate::Manifest;
 use crate::layout::SAMPLES;
 use crate::tables::read::Stored;
@@ -27,6 +30,9 @@ pub struct Compact {
     figures: HashMap<Cell, Vec<Figures>>,
     /// The edges with samples that each wider cell has.
     parts: HashMap<Cell, Vec<Cell>>,
+    splits: Splits,
+    /// As many equally likely quantiles as there are samples.
+    normals: Vec<f64>,
 }
 
 impl Compact {
@@ -42,17 +48,18 @@ impl Compact {
     /// The terms of a sum among those.
     ///
     /// # Errors
-    /// [`Error::Mismatch`] if it reaches outside their years, selects nobody, or is by sex or age.
+    /// [`Error::Mismatch`] if it reaches outside their years, selects nobody, or is a split by sex or age that no table has.
     pub fn compile(frame: &PanelData, sum: &Sum) -> Result<Terms> {
         frame.check_years(sum, frame.years.end)?;
-        let terms = sum.compile(frame.places.len());
+        let mut terms = sum.compile(frame.places.len());
+        terms.by_sex_or_age = sum.is_by_sex_or_age().then_some((sum.quantity, sum.sex, sum.age));
         let cause = match () {
-            () if sum.is_by_sex_or_age() => {
-                "compact estimates have no samples by sex or age. Their tables flows_by_sex, net_migration_by_age_sex and \
-                 stocks_by_age_sex have each cell's interval, and a whole run answers any such sum"
-            }
             () if terms.cells.is_empty() => {
                 "the selection is empty: nobody moves from a place to itself"
+            }
+            () if sum.is_by_sex_or_age() && Total::of(&terms, frame.places.len()).is_none() => {
+                "compact estimates split only corridors by sex, and a place's arrivals, departures, net migration, \
+                 foreign-born and natives by sex and age. The estimates of a whole run answer any such sum"
             }
             () => return Ok(terms),
         };
@@ -90,15 +97,21 @@ impl Compact {
                 }
             }
         }
+        let places = manifest.places.len();
+        let totals = sums.iter().filter_map(|own| Total::of(own, places)).flatten();
+        let split = BTreeSet::from_iter(totals.map(|own| own.0.table()));
         let tables = sums.iter().flat_map(|own| &own.cells).flat_map(|(cell, _)| match cell {
             Cell::Corridor(..) => &["flows", "flows_by_birth", "net_migration"][..],
             Cell::Arrivals(..) => &["flows_birth_destination", "flows_by_birth"],
             Cell::Departures(..) | Cell::Edge(..) => &["flows_by_birth"],
-            Cell::Net(_) => &["net_migration"],
+            Cell::Net(_) if split.is_empty() => &["net_migration"],
+            Cell::Net(_) => &["flows", "flows_by_birth", "net_migration"],
             Cell::Stock(..) => &["stocks"],
         });
         let tables = BTreeSet::from_iter(tables.copied());
-        if let Some(table) = tables.iter().find(|table| !manifest.tables().contains(table)) {
+        if let Some(table) =
+            tables.iter().chain(&split).find(|table| !manifest.tables().contains(table))
+        {
             return Err(Error::invalid(
                 folder.display(),
                 format!("these sums need the table {table}, which it lacks"),
@@ -112,9 +125,15 @@ impl Compact {
             .into_iter()
             .flatten()
             .collect();
+        let (mut splits, count) = (Splits::default(), samples.count);
+        let stored = Stored { folder, files: &manifest.files, places: &manifest.places };
+        split.into_iter().try_for_each(|table| splits.read(&stored, table))?;
+        let normal = |at: usize| Normal::standard().inverse_cdf((at as f64 + 0.5) / count as f64);
         Ok(Self {
             first_year: manifest.first_year,
-            places: manifest.places.len(),
+            places,
+            splits,
+            normals: (0..count).map(normal).collect(),
             samples,
             figures,
             parts,
@@ -126,8 +145,11 @@ impl Compact {
     }
 
     /// The mean, median, standard deviation and bounds of all the run's samples, if a table has this very sum.
-    pub fn figures(&self, Terms { years, cells, .. }: &Terms) -> Option<[f64; 5]> {
-        let (&[(year, 1.0)], &(first, _)) = (&years[..], cells.first()?) else { return None };
+    pub fn figures(&self, Terms { years, cells, by_sex_or_age }: &Terms) -> Option<[f64; 5]> {
+        let (&[(year, 1.0)], &(first, _), None) = (&years[..], cells.first()?, by_sex_or_age)
+        else {
+            return None;
+        };
         let are_all = |is_own: &dyn Fn(Cell) -> bool| {
             cells.len() + 1 == self.places && cells.iter().all(|own| is_own(own.0))
         };
@@ -152,10 +174,43 @@ impl Compact {
     /// A sum in each kept sample, and the share of its people who are in series with samples. The others are
     /// given a log-normal error for each cell, which lasts over the years.
     pub fn samples(&self, terms: &Terms) -> (Vec<f64>, f64) {
+        let Some((quantity, sex, ages)) = terms.by_sex_or_age else {
+            return self.of_all_people(terms);
+        };
+        let (mut sums, [mut sampled, mut all]) = (vec![0.0; self.samples.count], [0.0; 2]);
+        for (total, sign) in Total::of(terms, self.places).into_iter().flatten() {
+            let cells = total.cells(self.places, quantity == Quantity::Net);
+            let mut whole = Terms { years: Vec::new(), cells, by_sex_or_age: None };
+            for &(year, weight) in &terms.years {
+                whole.years = vec![(year, 1.0)];
+                let (samples, share) = self.of_all_people(&whole);
+                let [persons, error] =
+                    self.splits.part(total, year, Profile::mask(sex, ages), &samples);
+                let errors = self.errors(total.key(), error).map(f64::exp);
+                let parts = Vec::from_iter(
+                    samples.iter().zip(errors).map(|(own, error)| own.max(1e-9) * error),
+                );
+                let each = sign * weight * persons / parts.iter().mean();
+                sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += each * part);
+                (sampled, all) = (sampled + share * persons, all + persons);
+            }
+        }
+        (sums, if all > 0.0 { sampled / all } else { 1.0 })
+    }
+
+    /// For each sample, the log of a factor with this `relative` error. A `key` has the same ones on any machine.
+    fn errors(&self, key: [usize; 3], relative: f64) -> impl Iterator<Item = f64> {
+        let (spread, count) = (relative.powi(2).ln_1p().sqrt(), self.samples.count);
+        let mix = |state: u64, part: usize| {
+            (state ^ part as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(29)
+        };
+        let mixed = move |sample| (key.into_iter().chain([sample, 0]).fold(1, mix) >> 33) as usize;
+        (0..count).map(move |sample| spread * self.normals[mixed(sample) % count])
+    }
+
+    fn of_all_people(&self, terms: &Terms) -> (Vec<f64>, f64) {
         let (count, [mut sampled, mut all]) = (self.samples.count, [0.0; 2]);
-        let normals = Vec::from_iter(
-            (0..count).map(|at| Normal::standard().inverse_cdf((at as f64 + 0.5) / count as f64)),
-        );
+
         let mut sums = vec![0.0; count];
         let mut add = |persons: f64, logs: &mut dyn Iterator<Item = f64>| {
             let factors = Vec::from_iter(logs.map(f64::exp));
@@ -192,11 +247,7 @@ impl Compact {
                 if rest > 0.0 {
                     // What a cell has beside its large edges is taken to be as unsure as it is large.
                     let relative = if rest < mean || std == 0.0 { 1.0 } else { std / mean };
-                    let spread = relative.powi(2).ln_1p().sqrt();
-                    add(
-                        sign * weight * rest,
-                        &mut (0..count).map(|sample| spread * normals[mixed(cell, sample) % count]),
-                    );
+                    add(sign * weight * rest, &mut self.errors(key(cell), relative));
                 }
             }
         }
@@ -207,8 +258,7 @@ impl Compact {
     }
 }
 
-/// A number that looks random, and is the same on any machine.
-fn mixed(cell: Cell, sample: usize) -> usize {
+fn key(cell: Cell) -> [usize; 3] {
     let places = match cell {
         Cell::Edge(birth, from, to) => [birth, from, to],
         Cell::Corridor(from, to) => [from, from, to],
@@ -216,10 +266,7 @@ fn mixed(cell: Cell, sample: usize) -> usize {
         Cell::Departures(birth, from) => [birth, from, birth],
         Cell::Net(place) => [place; 3],
     };
-    let mix = |state: u64, part: usize| {
-        (state ^ part as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(29)
-    };
-    (places.map(|own| own.0).into_iter().chain([sample, 0]).fold(1, mix) >> 33) as usize
+    places.map(|own| own.0)
 }
 
 fn read(folder: &Path, manifest: &Manifest, table: &str) -> Result<HashMap<Cell, Vec<Figures>>> {

@@ -3,6 +3,7 @@
 
 mod answers;
 mod samples;
+mod sex_age;
 mod trim;
 
 use std::path::Path;

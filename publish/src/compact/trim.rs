@@ -23,7 +23,7 @@ pub(super) const LEAST_MEANS: [(&str, f64); 7] = [
     ("flows", 0.5),
     ("flows_birth_destination", 0.5),
     ("flows_by_birth", 5.0),
-    ("flows_by_sex", 10.0),
+    ("flows_by_sex", 20.0),
     ("stocks", 0.5),
     ("stocks_by_age_sex", 0.5),
     ("net_migration_by_age_sex", f64::MIN),

@@ -1,4 +1,8 @@
 //! Immutable releases: publishing, verifying, downloading and depositing them.
+//!
+//! `SHA256SUMS` is written first, and claims the version for exactly that content. The manifest is written last, and the
+//! release exists from then on. Both writes fail if the file exists. In a folder they use a rename that never replaces,
+//! or else a hard link, or else a lock, and a file system with none of those is refused.
 
 mod check;
 mod deposit;

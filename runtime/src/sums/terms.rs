@@ -39,7 +39,7 @@ pub struct Terms {
     /// With their signs.
     pub cells: Vec<(Cell, f64)>,
     /// Of a sum that is a share of that total.
-    pub(crate) by_sex_or_age: Option<(Quantity, Option<Sex>, Option<Ages>)>,
+    pub by_sex_or_age: Option<(Quantity, Option<Sex>, Option<Ages>)>,
 }
 
 impl Terms {

@@ -3,6 +3,10 @@
 //! Four edges carry most of the two flows and two stocks of a pair: each place's natives going to
 //! the other, and coming back. They are rolled out with their own stock feedback. All else comes
 //! from a [`History`] of the member, which each minibatch updates and each round replaces.
+//!
+//! A pair's chance of being drawn follows its expected gradient, and its terms are divided by that chance. Sums over
+//! several pairs come from running totals, of whose gradient each pair takes its share. The first round starts from a
+//! rough prior.
 
 mod batch;
 mod probe;

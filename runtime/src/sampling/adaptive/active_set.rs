@@ -2,6 +2,10 @@
 //!
 //! An edge is taken over in the first year in which it matters to a draw, and for good. The network
 //! then catches up on that draw's earlier stocks, so the latent state is what it would have been.
+//!
+//! An edge matters once it carries many people, has stocks far from the unperturbed ones, or feeds back strongly on the
+//! stock that it joins. The limits are lower for a birth with few moves, whose stocks single persons can change. The
+//! earlier stocks are kept in 16 bits, which rounds them by under 0.03%.
 
 use migflux_io::SpillArray;
 

@@ -4,6 +4,9 @@
 //! A member first gets a [`Plan`], from its unperturbed rollout. Its draws then go through the years
 //! in batches, one in each vector lane, and their numbers go into the moments and into samples. What
 //! a draw gives does not depend on the others in its batch.
+//!
+//! The slopes come from two more rollouts, with the stock at every edge's origin and then at its destination raised in
+//! all years. Each says how the log flow changes with the log of one more than that stock.
 
 mod active_set;
 mod audit;
