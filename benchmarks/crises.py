@@ -29,7 +29,16 @@ def forecast(world: Path, work: Path, place: str, years: range) -> pd.Series:
     if not known.exists():
         folder.mkdir(exist_ok=True)
         span = ["--cut", str(cut), "--until", str(cut + YEARS)]
-        command = [sys.executable, "-m", "migflux", "prepare", str(RECIPE), "--data", str(world / "data"), *span]
+        command = [
+            sys.executable,
+            "-m",
+            "migflux",
+            "prepare",
+            str(RECIPE),
+            "--data",
+            str(world / "data"),
+            *span,
+        ]
         subprocess.run([*command, "--out", str(known)], check=True, stdout=subprocess.DEVNULL)
     panel = migflux.Panel.load(known)
     if not reconciled.exists():
@@ -49,7 +58,9 @@ def main() -> None:
     print("| Place | Years | 90% interval | Median | Later estimate | Inside |")
     for place, onset in ONSETS.items():
         years = range(onset + 2, min(onset + 2 + YEARS, LAST_REPORTED + 1))
-        lower, median, upper = forecast(arguments.world, arguments.work, place, years)[FIGURES] / 1e6
+        lower, median, upper = (
+            forecast(arguments.world, arguments.work, place, years)[FIGURES] / 1e6
+        )
         later = net.loc[place].query("year in @years")["mean"].sum() / 1e6
         print(f"| {place} | {years[0]} to {years[-1]} | {lower:.2f} to {upper:.2f} | ", end="")
         print(f"{median:.2f} | {later:.2f} | {'yes' if lower <= later <= upper else 'no'} |")

@@ -26,7 +26,10 @@ def yearly(frame: pd.DataFrame, year: str, value: str, labels: list[str]) -> pd.
 
 def against_peers(estimates: Path, peers: Path) -> None:
     flows, net = (pd.read_parquet(estimates / name) for name in ["flows", "net_migration"])
-    print("Millions of moves:", (flows.groupby("year")["mean"].sum()[2022:] / 1e6).round(1).to_dict())
+    print(
+        "Millions of moves:",
+        (flows.groupby("year")["mean"].sum().loc[2022:] / 1e6).round(1).to_dict(),
+    )
     welch = pd.read_csv(peers / "welch_raftery_forecast.csv.gz", keep_default_na=False)
     wpp = pd.read_csv(peers / "wpp2024_net_migration_forecast.csv.gz", keep_default_na=False)
     theirs = yearly(welch, "year0", "quantile50", CORRIDOR)

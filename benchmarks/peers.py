@@ -1,10 +1,10 @@
-"""Our estimates and other methods', on the same cells of tables that ours were never fitted to.
+"""Our estimates and other methods', on the same cells of three offices' tables.
 
 python benchmarks/peers.py ESTIMATES DATA
 
-DATA has the folders `peers` and `validation`. Cells are five-year sums, which all methods have, and
-a row that a method lacks is zero. Raymer et al. cover only Asia and the Pacific, where the one table
-is of Australia, and migflux was fitted to that.
+DATA has the folders `peers` and `validation`. Cells are five-year sums, which all methods have,
+and a row that a method lacks is zero. Raymer et al. cover only Asia and the Pacific, where the one
+table is of Australia, and migflux was fitted to that.
 """
 
 import argparse
@@ -39,7 +39,9 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     arguments = parser.parse_args()
     peers, validation = arguments.data / "peers", arguments.data / "validation"
-    accounted = read(peers / "abel_cohen_five_year_flows.csv.gz").rename(columns={"year0": "period"})
+    accounted = read(peers / "abel_cohen_five_year_flows.csv.gz").rename(
+        columns={"year0": "period"}
+    )
     raymer = by_period(read(peers / "raymer_asia_pacific.csv.gz"), "value", whole=True)
     methods = {
         "migflux": by_period(pd.read_parquet(arguments.estimates / "flows"), "mean"),
@@ -56,9 +58,13 @@ def main() -> None:
         "Australia": read(validation / "flows_australia_by_residence.csv"),
     }
     tables = {name: by_period(frame, "flow", whole=True) for name, frame in frames.items()}
-    tables = {name: own[own.index.get_level_values("period") < 2020] for name, own in tables.items()}
+    tables = {
+        name: own[own.index.get_level_values("period") < 2020] for name, own in tables.items()
+    }
     regional = {name: set(raymer.index.get_level_values(name)) for name in CELL}
-    is_covered = [all(map(set.__contains__, regional.values(), at)) for at in tables["Australia"].index]
+    is_covered = [
+        all(map(set.__contains__, regional.values(), at)) for at in tables["Australia"].index
+    ]
     tables["Australia"] = tables["Australia"][is_covered]
     print("| Method |", " | ".join(f"{name} ({len(own)})" for name, own in tables.items()), "|")
     for method, found in methods.items():

@@ -5,7 +5,6 @@ and trainer given by MIGFLUX and MIGFLUX_TRAINER. Its argument is a mirror of th
 It needs strace, to kill runs at a known point.
 """
 
-import hashlib
 import json
 import os
 import shutil
@@ -15,7 +14,6 @@ from pathlib import Path
 
 import migflux
 import numpy as np
-import pyarrow.parquet as pq
 from safetensors import safe_open
 from safetensors.numpy import save_file
 

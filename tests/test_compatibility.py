@@ -185,7 +185,9 @@ def test_dynamics_and_effects_give_the_stored_forecast():
     command(f"run {inputs} --draws 0 --out central")
     totals = [year["mean"] for year in manifest("central")["total_flows"]]
     # As that release's own program gives them.
-    assert totals == pytest.approx([91665, 93516, 95127, 94572, 96143, 96395, 96853], rel=2e-4)
+    assert totals[:5] == pytest.approx([91665, 93516, 95127, 94572, 96143], rel=2e-4)
+    # Its forecasts followed another rule from the same fit.
+    assert totals[5:] == pytest.approx([96395, 96853], rel=3e-3)
     command("report tutorial/forecast --out report.html")
     command("export tutorial/forecast --format csv --out rows.csv")
 
@@ -210,3 +212,12 @@ def test_tables_that_no_command_reads_have_their_columns():
     columns = {"year", "origin", "destination", "mean", "lower_90", "upper_90"}
     assert columns < set(table(Path("compact"), "flows"))
     assert columns < set(pd.read_csv("tutorial/backtest/forecasts.csv"))
+
+
+@only_reconciled
+def test_effects_of_version_4_give_the_draws_of_the_program_that_stored_them():
+    inputs = ["--panel", "tutorial/panel.safetensors", "--ensemble", ROOT / "tests/effects_4"]
+    migflux("run", *inputs, "--draws", 20, "--out", "again")
+    fitted = pd.DataFrame(manifest("again")["total_flows"][:5])
+    assert list(fitted["mean"]) == pytest.approx([98703, 98918, 101026, 100299, 102799], rel=2e-4)
+    assert list(fitted["std"]) == pytest.approx([7505, 6298, 6337, 7482, 6037], rel=2e-3)

@@ -1,11 +1,14 @@
 """Damaged inputs, stale reports, lost results and runs that cannot fit are noticed."""
 
+import base64
 import json
 import os
 import random
+import re
 import resource
 import shutil
 import subprocess
+import zlib
 from pathlib import Path
 
 import migflux as mf
@@ -226,6 +229,15 @@ def test_a_report_that_cannot_be_cleared_of_the_sources_figures_is_not_published
         assert (done.returncode, "damaged or was edited" in done.stderr) == (3, True)
 
 
+def quotes(content, number):
+    """As text, or among the numbers that a report packs, with seven bits in a byte."""
+    bits = [2 * number >> shift & 127 for shift in range(0, (2 * number).bit_length(), 7)]
+    packed = bytes([*(own | 128 for own in bits[:-1]), bits[-1]])
+    parts = re.findall(rb'"packed":"([^"]*)"', content)
+    unpacked = (zlib.decompress(base64.b64decode(part)) for part in parts)
+    return str(number).encode() in content or any(packed in part for part in unpacked)
+
+
 def test_a_release_quotes_a_contradicted_observation_only_with_the_panel():
     header, tensors = read_panel("panel.safetensors")
     tensors["observed_flows/values"][0, 0] = 7654321
@@ -236,7 +248,7 @@ def test_a_release_quotes_a_contradicted_observation_only_with_the_panel():
     for version, flag in [("2.0.0", ""), ("3.0.0", "--include-panel")]:
         command(f"{PUBLISH.replace('2.0.0', version)} {flag}")
         files = [path for path in Path("releases", version).rglob("*") if path.is_file()]
-        quoting = {path.name for path in files if b"7654321" in path.read_bytes()}
+        quoting = {path.name for path in files if quotes(path.read_bytes(), 7654321)}
         assert quoting == ({"report.html"} if flag else set())
     inputs = "--panel panel.safetensors --ensemble releases/2.0.0/ensemble"
     command(f"run --like releases/2.0.0 {inputs} --out again")

@@ -169,7 +169,9 @@ def first_step(world):
         rates = json.loads(effects.readline())["outlook"]
     flows = run(world).estimate().table("flows_by_birth").to_pandas()
     flows = flows.query("birth == origin and origin in ['P02', 'P03', 'P04', 'P06', 'P07']")
-    logs = np.log(flows.pivot(index=["origin", "destination"], columns="year", values="mean").astype(float))
+    logs = np.log(
+        flows.pivot(index=["origin", "destination"], columns="year", values="mean").astype(float)
+    )
     usual = 0
     for count, year in enumerate(logs, 1):
         usual += max(rates["smoothing"], 1 / count) * (logs[year] - usual)

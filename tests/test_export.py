@@ -159,6 +159,9 @@ def sampled(tmp_path_factory):
     codes = "AFG NAM XKX AGO ALB ARG AUS BRA CAN CHL CHN COL DEU ESP FRA GBR ITA JPN"
     header["places"][:18] = codes.split()
     write_panel(folder / "observed", header, tensors)
+    # Later reports would make nowcasts.
+    is_known = tensors["observations/keys"][:, 2] <= 2017000
+    tensors |= {name: tensors[name][is_known] for name in tensors if "observations/" in name}
     write_panel(folder / "panel", header | {"projected_from": 2017}, tensors)
     networks = ["--ensemble", ROOT / "examples/demo/ensemble"]
     migflux("reconcile", "--panel", folder / "panel", *networks, "--out", folder / "effects")

@@ -52,7 +52,9 @@ def test_some_births_get_their_share_of_a_cap_on_all(warring_world, ensemble):
         run(warring_world, CAP, ensemble=ensemble, births=births) for births in [None, ["P03"]]
     )
     expected = [sample.arrivals[15, 3, 4] for sample in whole.samples()]
-    question = pd.DataFrame([{"quantity": "flow", "year": 2015, "birth": "P03", "destination": "P04"}])
+    question = pd.DataFrame(
+        [{"quantity": "flow", "year": 2015, "birth": "P03", "destination": "P04"}]
+    )
     np.testing.assert_allclose(np.ravel(some.sample_sums(question)), expected, rtol=1e-4)
     stepper = at_year(some.stepper(0, 0), 2016)
     assert stepper.arrivals[3, 4] == pytest.approx(expected[0], rel=1e-4)
@@ -91,9 +93,19 @@ def test_a_hosts_levers_are_a_scenarios(warring_world, ensemble):
 
 @pytest.mark.filterwarnings("ignore:the scenario leaves")
 @pytest.mark.parametrize("ensemble", BOTH)
-@pytest.mark.parametrize(("name", "place", "value"), [("Deaths", 3, 2e4), ("Deaths", 10, 0), ("Income", 3, 900)])
-def test_a_hosts_covariate_has_the_consequences_of_a_scenarios(warring_world, ensemble, name, place, value):
-    change = {"covariate": name, "places": [f"P{place:02}"], "since": 2018, "until": 2021, "set": value}
+@pytest.mark.parametrize(
+    ("name", "place", "value"), [("Deaths", 3, 2e4), ("Deaths", 10, 0), ("Income", 3, 900)]
+)
+def test_a_hosts_covariate_has_the_consequences_of_a_scenarios(
+    warring_world, ensemble, name, place, value
+):
+    change = {
+        "covariate": name,
+        "places": [f"P{place:02}"],
+        "since": 2018,
+        "until": 2021,
+        "set": value,
+    }
     options = {"ensemble": ensemble, "sampling": "exact"}
     expected = next(run(warring_world, changes=[change], **options).samples()).flows
     plain = run(warring_world, **options)
@@ -138,11 +150,15 @@ def test_a_host_cannot_cap_births_that_were_not_run(warring_world):
 def test_the_command_takes_levers_and_gives_their_difference(warring_world, tmp_path):
     (tmp_path / "ban.toml").write_text('[[levers]]\norigin = "P02"\nyear = 2015\nscale = 0\n')
     inputs = ["--panel", warring_world / "panel", "--ensemble", warring_world / "reconciled"]
-    migflux("run", *inputs, "--draws", 5, "--scenario", tmp_path / "ban.toml", "--out", tmp_path / "out")
+    migflux(
+        "run", *inputs, "--draws", 5, "--scenario", tmp_path / "ban.toml", "--out", tmp_path / "out"
+    )
     flows = table(tmp_path / "out", "flows").query("year == 2015 and origin == 'P02'")
     assert not flows["mean"].any()
     assert (flows.difference_upper_90 < 0).all()
-    assert ",0,0,0,0,0" in migflux("query", tmp_path / "out", "--origin", "P02", "--year", 2015).stdout
+    assert (
+        ",0,0,0,0,0" in migflux("query", tmp_path / "out", "--origin", "P02", "--year", 2015).stdout
+    )
 
 
 @pytest.mark.parametrize(
@@ -163,3 +179,10 @@ def test_a_faulty_lever(warring_world, tmp_path, keys, cause):
     inputs = ["--panel", warring_world / "panel", "--ensemble", warring_world / "reconciled"]
     message = refused("run", *inputs, "--scenario", tmp_path / "bad.toml", out=tmp_path / "out")
     assert all(part in message for part in ["bad.toml", "lever 1", cause])
+
+
+def test_an_empty_file_is_no_scenario(warring_world, tmp_path):
+    (tmp_path / "empty.toml").touch()
+    inputs = ["--panel", warring_world / "panel", "--ensemble", warring_world / "reconciled"]
+    message = refused("run", *inputs, "--scenario", tmp_path / "empty.toml", out=tmp_path / "out")
+    assert "empty.toml: it has no [[changes]]" in message

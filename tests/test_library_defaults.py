@@ -108,11 +108,15 @@ def test_a_stepper_runs_a_member_of_its_run(world):
 
 def test_later_years_are_marked(world, tmp_path):
     panel = changed(world[0], tmp_path / "panel", {"projected_from": 2018})
-    for ensemble, later in [(world[1], "projection"), (mf.reconcile(panel, world[1]), "forecast")]:
+    # The panel has reports of both years.
+    for ensemble, later, beyond in [
+        (world[1], "projection", "projection"),
+        (mf.reconcile(panel, world[1]), "nowcast", "forecast"),
+    ]:
         run = mf.Run(panel, ensemble, draws=0, members=[0])
         sample, stepper = next(run.samples()), run.stepper()
         assert (sample.years, sample.status) == (panel.years, ["estimate"] * 8 + [later] * 2)
-        for status in [*sample.status, later]:
+        for status in [*sample.status, beyond]:
             assert stepper.status == status
             stepper.step()
 

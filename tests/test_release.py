@@ -1,7 +1,7 @@
 """What a release holds, the checks before it, and reading it over the web."""
 
-import hashlib
 import datetime
+import hashlib
 import json
 import re
 import shutil
@@ -78,7 +78,7 @@ def test_estimates_without_a_copy_of_their_ensemble(toy_inputs, estimates, demo,
     bare = shutil.copytree(estimates, tmp_path / "bare", ignore=lambda *_: ["ensemble.zip"])
     manifest = json.loads((bare / "manifest.json").read_text())
     first = json.loads((ROOT / "schemas/estimates-manifest.json").read_text())["required"]
-    first += ["bound_columns", "quantile_columns"]
+    first += ["bound_columns", "quantile_columns", "evidence_column"]
     (bare / "manifest.json").write_text(json.dumps({key: manifest[key] for key in first}))
     target = local(tmp_path / "target")
     assert "--ensemble" in target.publish(bare, code=1)["message"]
@@ -292,7 +292,10 @@ def test_a_release_says_how_to_cite_it_and_what_changed(rivals, tmp_path):
     for folder, version in zip(rivals, ["1.0.0", "1.1.0"], strict=True):
         migflux("publish", folder, tmp_path / "all", "--version", version, "--metadata", metadata)
     release = tmp_path / "all/1.1.0"
-    manifest, readme = json.loads((release / "manifest.json").read_text()), (release / "README.md").read_text()
+    manifest, readme = (
+        json.loads((release / "manifest.json").read_text()),
+        (release / "README.md").read_text(),
+    )
     date, made = manifest["metadata"]["date"], manifest["estimates"]
     before, after = (table(folder, "flows")["mean"].sum() for folder in rivals)
     for text in [

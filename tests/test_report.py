@@ -181,7 +181,8 @@ def test_a_release_has_the_sources_figures_only_with_the_panel(visit, plain, tmp
         summary = page.locator("#corridor-summary").inner_text()
         assert (f"{one.value:,.0f} (synthetic)" in summary) == bool(flags)
         assert "no source reports it" not in summary or flags
-        counts = "[...moves.pairs, ...stocks.pairs].flatMap((own) => own.reports).concat(data.observedNet).length"
+        reports = "[...moves.pairs, ...stocks.pairs].flatMap((own) => own.reports)"
+        counts = f"{reports}.length + data.observedNet.length"
         assert (page.evaluate(counts) > 0) == bool(flags)
 
 
@@ -209,18 +210,31 @@ def test_every_report_is_shown_and_saved_with_its_places(visit, made, tmp_path):
     header, tensors = read_panel(made.folder / "panel.safetensors")
     keys, values = tensors["observations/keys"], tensors["observations/values"]
     rows = []
-    for birth, origin, bound, source in [(-1, 3, -1, "first"), (-1, 3, -1, "second"), (3, -1, 0, "third")]:
-        rows.append([0, 2015000, 2016000, birth, origin, 7, -1, -1, -1, bound, len(header["definitions"])])
+    for birth, origin, bound, source in [
+        (-1, 3, -1, "first"),
+        (-1, 3, -1, "second"),
+        (3, -1, 0, "third"),
+    ]:
+        rows.append(
+            [0, 2015000, 2016000, birth, origin, 7, -1, -1, -1, bound, len(header["definitions"])]
+        )
         header["definitions"].append({"source": source})
     tensors["observations/keys"] = np.vstack([rows, keys]).astype(keys.dtype)
-    figures = [[value, np.nan, 1] for value in [451, 140, 99]]
+    figures = [[value, 1e6, 1] for value in [451, 140, 99]]
     tensors["observations/values"] = np.vstack([figures, values])
     write_panel(tmp_path / "panel", header, tensors)
-    page = visit(made("reports", panel=tmp_path / "panel"), "page=corridor&year=2015&from=MEX&to=USA")
+    page = visit(
+        made("reports", panel=tmp_path / "panel"), "page=corridor&year=2015&from=MEX&to=USA"
+    )
     for text in ["451 (first)", "140 (second)", "at least 99 (third, by birth)", "about "]:
         expect(page.locator("#corridor-summary")).to_contain_text(text)
     row = saved(page, "moves").set_index("year").loc[2015]
-    assert list(row[["origin", "destination", "reported: first", "reported: second"]]) == ["MEX", "USA", 451, 140]
+    assert list(row[["origin", "destination", "reported: first", "reported: second"]]) == [
+        "MEX",
+        "USA",
+        451,
+        140,
+    ]
     with page.expect_download() as download:
         page.locator("#moves-numbers button").click()
     assert download.value.suggested_filename == "moves-MEX-USA.csv"
@@ -259,7 +273,9 @@ def test_the_ring_has_labels_and_survives_a_tiny_window(visit, plain):
     page.set_viewport_size({"width": 390, "height": 800})
     page.wait_for_function("() => shownWidth === 390")
     drawn = "echarts.getInstanceByDom($('regions')).getZr().storage.getDisplayList()"
-    assert {"1", "2", "3", "4", "4 Tiny"} <= set(page.evaluate(f"{drawn}.map((own) => own.style.text)"))
+    assert {"1", "2", "3", "4", "4 Tiny"} <= set(
+        page.evaluate(f"{drawn}.map((own) => own.style.text)")
+    )
 
 
 def test_a_row_leads_on_and_back_returns_to_it(visit, plain):

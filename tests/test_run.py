@@ -22,7 +22,7 @@ from panel_file import (
 )
 
 DEFINED = tomllib.loads((ROOT / "schemas/tables.toml").read_text())
-ELSEWHERE = ["baseline_", "_samples", "edge_elasticities", "_sex"]
+ELSEWHERE = ["baseline_", "_samples", "edge_elasticities", "_sex", "places"]
 TABLES = {name: schema for name, schema in DEFINED.items() if not any(map(name.count, ELSEWHERE))}
 BESIDE = {".migflux-outputs", "manifest.json", "ensemble.zip", "inputs.json", "checkpoint.bin"}
 SAMPLED = ["--draws", 3, "--stock-error", 0.1, "--seed", 1]

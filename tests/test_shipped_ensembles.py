@@ -1,4 +1,3 @@
-import hashlib
 import json
 import tomllib
 
@@ -118,5 +117,3 @@ def test_the_world_has_the_totals_of_foreign_born_at_their_real_dates(world_pane
     found = totals.merge(found, how="outer")
     assert found.value.equals(found.total.astype(float))
     assert found.start.mod(YEAR).isin([181, 182]).all()
-
-

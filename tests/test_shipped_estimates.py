@@ -17,7 +17,9 @@ STALE = "the shipped estimates are stale; run `migflux world` and scripts/make_w
 
 
 def test_they_are_a_whole_run_in_under_60_megabytes():
-    jsonschema.validate(MANIFEST, json.loads((ROOT / "schemas/estimates-manifest.json").read_text()))
+    jsonschema.validate(
+        MANIFEST, json.loads((ROOT / "schemas/estimates-manifest.json").read_text())
+    )
     assert (MANIFEST["samples"], MANIFEST["reconciled"], MANIFEST["warnings"]) == (1500, True, [])
     assert (MANIFEST["first_year"], MANIFEST["last_year"]) == (1990, 2024)
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*") if path.is_file()) <= 60e6
@@ -29,7 +31,9 @@ def test_the_model_is_the_one_that_made_them():
     found = make_world_estimates.fingerprint()
     assert found["networks"] == stored["networks"], STALE
     for column, tolerance in {"mean": 0.002, "std": 0.01}.items():
-        np.testing.assert_allclose(found["demo"][column], stored["demo"][column], tolerance, err_msg=STALE)
+        np.testing.assert_allclose(
+            found["demo"][column], stored["demo"][column], tolerance, err_msg=STALE
+        )
 
 
 def test_the_inputs_are_the_ones_that_made_them(world_panel):
@@ -84,7 +88,9 @@ def test_a_query_needs_nothing_else(monkeypatch):
 
 
 def test_they_are_exported_evaluated_and_published(tmp_path, world_panel):
-    migflux("export", SHIPPED, "--format", "mig-bilateral", "--years", 2015, "--out", tmp_path / "b.csv")
+    migflux(
+        "export", SHIPPED, "--format", "mig-bilateral", "--years", 2015, "--out", tmp_path / "b.csv"
+    )
     flows = table(SHIPPED, "flows").query("year == 2015")
     assert pd.read_csv(tmp_path / "b.csv").mig_prev.sum() == pytest.approx(flows["mean"].sum())
     scores = json.loads(migflux("evaluate", SHIPPED, "--panel", world_panel, "--json").stdout)
@@ -92,7 +98,10 @@ def test_they_are_exported_evaluated_and_published(tmp_path, world_panel):
     metadata = ["--version", "1.0.0", "--metadata", ROOT / "examples/world/release.toml"]
     migflux("publish", SHIPPED, tmp_path / "releases", *metadata)
     question = ["--birth", "SYR", "--year", "2012-2016"]
-    assert migflux("query", tmp_path / "releases/latest", *question).stdout == migflux("query", SHIPPED, *question).stdout
+    assert (
+        migflux("query", tmp_path / "releases/latest", *question).stdout
+        == migflux("query", SHIPPED, *question).stdout
+    )
 
 
 def test_the_explorer_has_every_corridor(visit, tmp_path):
@@ -123,5 +132,6 @@ def test_sums_by_sex_and_age_add_up_and_agree_with_their_tables():
         assert parts["mean"].sum() == pytest.approx(whole["mean"][0], rel=2e-3)
     rows = table(SHIPPED, "net_migration_by_age_sex").query("year == 2015 and country == 'DEU'")
     found = shipped.query(destination="DEU", year=2015, by=["sex", "age"]).to_arrow().to_pandas()
+    rows = rows.set_index(["sex", "age"]).loc[zip(found.sex, found.age, strict=True)]
     np.testing.assert_allclose(found["mean"], rows.immigration_mean, atol=0.5)
     np.testing.assert_allclose(found["std"], rows.immigration_std, rtol=0.3)

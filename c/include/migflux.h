@@ -34,6 +34,9 @@
 // reconciled ensemble with evidence of those.
 #define MIGFLUX_ARRIVALS_BY_AGE_SEX 4
 
+// The departures of a year, as [birth, origin]. Estimates do not give them.
+#define MIGFLUX_DEPARTURES 5
+
 // A year among the panel's observed ones.
 #define MIGFLUX_ESTIMATE 0
 
@@ -42,6 +45,9 @@
 
 // A later year whose figures hold only given the inputs or a scenario.
 #define MIGFLUX_PROJECTION 2
+
+// A later year that some reports reach, and that is fitted to those.
+#define MIGFLUX_NOWCAST 3
 
 // How a call ended.
 typedef enum {
@@ -106,7 +112,7 @@ typedef int (*MigfluxVisit)(const MigfluxSample *sample, size_t member, size_t d
 extern "C" {
 #endif // __cplusplus
 
-// The library's version, such as "0.1.0".
+// The library's version, such as "1.0.0".
 const char *migflux_version(void);
 
 // Reads a panel file.
@@ -211,18 +217,28 @@ MigfluxStatus migflux_stepper_get(const MigfluxStepper *stepper,
                                   double *out,
                                   size_t length);
 
-// Fills an array of `length` with this year's "births", "death_rates", or a covariate by its name.
-// It is by place or by pair, in natural units.
+// Fills an array of `length` with this year's "births", "death_rates", "death_rates_by_birth", or a covariate
+// by its name. It is by place or by pair, in natural units.
 MigfluxStatus migflux_stepper_get_input(const MigfluxStepper *stepper,
                                         const char *name,
                                         float *out,
                                         size_t length);
 
-// Replaces this year's values of such an input.
+// Replaces this year's values of such an input. Other covariates follow a covariate as they would in a scenario.
 MigfluxStatus migflux_stepper_set_input(MigfluxStepper *stepper,
                                         const char *name,
                                         const float *values,
                                         size_t length);
+
+// Replaces the people on 1 January, as [birth, residence].
+MigfluxStatus migflux_stepper_set_stocks(MigfluxStepper *stepper,
+                                         const double *values,
+                                         size_t length);
+
+// Scales or caps some flows in the coming year. `lever` is JSON with the keys of the runtime's `Lever`, such as
+// {"action": {"cap": 50000}, "foreign": true, "destinations": ["GBR"]}.
+MigfluxStatus migflux_stepper_add_lever(MigfluxStepper *stepper,
+                                        const char *lever);
 
 // As `migflux_run_warnings`, with a further line for each covariate that was set far outside its range.
 MigfluxStatus migflux_stepper_warnings(const MigfluxStepper *stepper,

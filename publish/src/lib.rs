@@ -31,18 +31,20 @@ mod file;
 mod folder;
 mod layout;
 mod release;
+mod replayed;
 mod report;
 mod tables;
 mod work;
 
 pub use compact::{Compact, write_compact};
 pub use export::{BayesPop, Export};
-pub use folder::{Folder, Moved, Replayed};
+pub use folder::Folder;
 pub use migflux_io::Event;
 pub use release::store::{Credentials, Store};
 pub use release::{
     Checked, Deposit, Deposited, Metadata, Problem, Publication, Published, Release, ReleaseError,
 };
+pub use replayed::{Moved, Replayed};
 pub use report::write_report;
 pub use tables::baseline::write_baseline;
 pub use tables::batch::{edge_elasticities_batch, table_batches, table_names};

@@ -4,6 +4,7 @@ from typing import Any, Literal, Self, TypeAlias, Unpack, final
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from typing_extensions import disjoint_base
 
 from .options import Lever, Scenario
 
@@ -16,6 +17,7 @@ __all__ = [
     "Sample",
     "Stepper",
     "Table",
+    "_Stored",
     "__version__",
     "demo",
     "evaluate",
@@ -231,6 +233,7 @@ class Release:
     ) -> Table: ...
     def verify(self) -> None: ...
 
+@disjoint_base
 class _Stored:
     def __new__(cls, location: _Path | None, packaged: _Path) -> Self: ...
     @property

@@ -18,7 +18,7 @@ change <- function(covariate, scale = NULL, shift = NULL, set = NULL, relative_e
 lever <- function(scale = NULL, cap = NULL, birth = NULL, origin = NULL, destination = NULL, year = NULL) {
   keys <- list(
     scale = scale, cap = cap, birth = as_texts(birth, "birth"), origin = as_texts(origin, "origin"),
-    destination = as_texts(destination, "destination"), year = year
+    destination = as_texts(destination, "destination"), year = as_period(year)
   )
   structure(keys, class = "migflux_lever")
 }

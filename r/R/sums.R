@@ -17,13 +17,19 @@ as_sums_tables <- function(x, name) {
   unname(Map(table, as.list(x), seq_along(x)))
 }
 
-query <- function(estimates, sums = NULL, quantity = NULL, year = NULL, birth = NULL, origin = NULL,
-                  destination = NULL, residence = NULL, by = character(), panel = NULL,
-                  threads = NULL, progress = interactive(), ensemble = NULL, sex = NULL, age = NULL) {
+# Several years become one cell, such as "2015-2019".
+as_period <- function(year) {
   if (length(year) > 1) {
     if (!is.numeric(year) || any(diff(year) != 1)) fail("Mismatch", "`year` must have every year from its first to its last")
     year <- paste(range(year), collapse = "-")
   }
+  year
+}
+
+query <- function(estimates, sums = NULL, quantity = NULL, year = NULL, birth = NULL, origin = NULL,
+                  destination = NULL, residence = NULL, by = character(), panel = NULL,
+                  threads = NULL, progress = interactive(), ensemble = NULL, sex = NULL, age = NULL) {
+  year <- as_period(year)
   cells <- list(quantity = quantity, year = year, birth = birth, origin = origin, destination = destination, residence = residence, sex = sex, age = age)
   cells <- Filter(Negate(is.null), cells)
   joined <- function(name) if (length(cells[[name]])) paste(as_texts(cells[[name]], name), collapse = ";") else ";"

@@ -102,3 +102,12 @@ if (hears_interrupts) {
 } else {
   message("Skipped the test of interrupts, which this process ignores.")
 }
+
+# One call opens stored estimates, and a lever is the same in a scenario and in a stepper.
+stored <- open_estimates(path)
+stopifnot(all.equal(get_table(stored, "flows")$mean, get_table(estimates, "flows")$mean))
+banned <- get_table(small(run, scenario = scenario(lever(scale = 0, destination = "P02", year = 2010:2011))), "flows")
+arrivals <- with(banned[banned$destination == "P02", ], tapply(mean, year, sum))
+host <- add_lever(stepper(panel, ensemble), scale = 0, destination = "P02")
+advance(host)
+stopifnot(all(arrivals[c("2010", "2011")] == 0), arrivals["2012"] > 0, all(state(host)$flows[, "P02"] == 0))

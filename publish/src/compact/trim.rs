@@ -23,14 +23,15 @@ pub(super) const LEAST_MEANS: [(&str, f64); 7] = [
     ("flows", 0.5),
     ("flows_birth_destination", 0.5),
     ("flows_by_birth", 5.0),
-    ("flows_by_sex", 20.0),
+    ("flows_by_sex", 25.0),
     ("stocks", 0.5),
     ("stocks_by_age_sex", 0.5),
     ("net_migration_by_age_sex", f64::MIN),
 ];
 /// These are kept as they are.
 const SMALL: [&str; 3] = ["net_migration", "region_flows", "elasticities"];
-/// Beside the mean, a figure keeps the digits that are worth at least this share of its standard deviation.
+/// Beside the mean, a figure keeps the digits that are worth at least this share of its standard deviation,
+/// and two in any case, since the bounds of a skewed cell are far smaller than that.
 const PRECISION: f64 = 1.0 / 300.0;
 
 pub(super) fn tables(source: &Path, whole: &Manifest, folder: &Path) -> Result<Vec<FileEntry>> {
@@ -78,18 +79,13 @@ fn trimmed(batch: &RecordBatch, least: f64) -> Result<Vec<ArrayRef>, ArrowError>
         }
         let prefix = ["immigration_", "emigration_"].into_iter().find(|own| name.starts_with(own));
         let stds = numbers(batch, &format!("{}std", prefix.unwrap_or_default()))?;
-        let unit = |std: f64| {
-            if name.ends_with("mean") {
-                1.0
-            } else {
-                10_f64.powf((std * PRECISION).log10().ceil().max(0.0))
-            }
+        let round = |value: f64, std: f64| {
+            let digits = (std * PRECISION).log10().ceil().min(value.abs().log10().floor() - 1.0);
+            let unit = if name.ends_with("mean") { 1.0 } else { 10_f64.powf(digits.max(0.0)) };
+            (value / unit).round() * unit + 0.0
         };
         let values = numbers(batch, name)?;
-        let values = values
-            .iter()
-            .zip(stds.values())
-            .map(|(value, &std)| Some((value? / unit(std)).round() * unit(std) + 0.0));
+        let values = values.iter().zip(stds.values()).map(|(value, &std)| Some(round(value?, std)));
         cast(&Float64Array::from_iter(values), field.data_type())
     };
     batch.schema_ref().fields().iter().zip(batch.columns()).map(rounded).collect()

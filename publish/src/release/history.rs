@@ -64,7 +64,7 @@ fn changes(earlier: &ReleaseManifest, later: &ReleaseManifest) -> Vec<String> {
     compare("The years", both.map(|own| format!("{}-{}", own.first_year, own.last_year)));
     compare("The number of places", both.map(|own| own.places.len().to_string()));
     compare("The number of samples", both.map(|own| own.run.samples.to_string()));
-    compare("The software", both.map(documents::software));
+    compare("The software", both.map(crate::Manifest::program));
     for (what, [old, new]) in [
         ("The inputs", both.map(|own| &own.run.panel_sha256)),
         ("The networks or their fit", both.map(|own| &own.run.ensemble_sha256)),

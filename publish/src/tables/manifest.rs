@@ -130,6 +130,12 @@ pub(crate) struct TablePart {
 }
 
 impl Manifest {
+    /// The one that made them, with any commit.
+    pub(crate) fn program(&self) -> String {
+        let commit = self.commit.iter().map(|commit| format!(" (commit {commit})"));
+        [self.software.clone()].into_iter().chain(commit).collect()
+    }
+
     pub(crate) fn new(estimates: &Estimates, files: Vec<FileEntry>) -> Self {
         let panel = estimates.panel();
         Self {

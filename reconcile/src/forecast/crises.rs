@@ -2,11 +2,8 @@
 
 use migflux_runtime::axes::{Array, Axis, Place, Shaped, Year};
 use migflux_runtime::dynamics::{Displacement, Surroundings};
-use migflux_runtime::effects::{
-    Band, Central, Crises, CrisisLaw, Displaced, LEAVING, RETURNING, STOCK,
-};
+use migflux_runtime::effects::{Central, Crises, CrisisLaw, Displaced, LEAVING, RETURNING, STOCK};
 use migflux_runtime::{Error, Panel, Result};
-use statrs::statistics::Statistics;
 
 use crate::poisson::{self, Case};
 
@@ -90,7 +87,7 @@ pub(super) fn learn(
     Ok(crises)
 }
 
-/// The nearest-neighbour bootstrap of Lall & Sharma (1996), with their root of the cases in each band.
+/// The cases of a nearest-neighbour bootstrap (Lall & Sharma 1996).
 fn learn_fleeing(panel: &Panel, Crises { law, totals, .. }: &mut Crises) {
     let years = totals.ncols() - 1;
     let cells =
@@ -100,20 +97,12 @@ fn learn_fleeing(panel: &Panel, Crises { law, totals, .. }: &mut Crises) {
     law.size = poisson::slopes(&cases, 1)[0].clamp(0.0, 1.0);
 
     let step = |(birth, year): (Place, Year)| {
-        [year, year + 1]
+        [Year(year.0.saturating_sub(1)), year, Year((year.0 + 1).min(years - 1))]
             .map(|year| law.severity(totals[(birth, year)].fleeing, people((birth, year))) as f32)
     };
-    let mut steps = Vec::from_iter(cells().filter(|at| at.1.0 + 1 < years).map(step));
-    steps.sort_by(|a, b| b[0].total_cmp(&a[0]));
-    let band = |steps: &[[f32; 2]]| {
-        let [now, next] = [0, 1].map(|at| steps.iter().map(move |step| f64::from(step[at])));
-        let slope = now.clone().covariance(next) / now.variance();
-        Band {
-            steps: steps.into(),
-            slope: if slope.is_finite() { slope.clamp(0.0, 1.0) } else { 1.0 },
-        }
-    };
-    law.bands = steps.chunks(steps.len().isqrt()).map(band).collect();
+    // A lone year follows itself.
+    law.steps = cells().filter(|at| at.1.0 + 1 < years.max(2)).map(step).collect();
+    law.steps.sort_by(|a, b| b[1].total_cmp(&a[1]));
 }
 
 /// A Poisson regression on the first `years`, whose causes are known.

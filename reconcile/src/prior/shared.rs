@@ -96,6 +96,8 @@ pub(crate) struct Shared {
     /// The years in a period.
     pub(crate) period: usize,
     periods: usize,
+    /// The last period with an observed year.
+    last_full: usize,
     /// Each place's, as a number.
     regions: Vec<usize>,
     /// By place and role, the first of its series.
@@ -155,6 +157,7 @@ impl Shared {
             years,
             period,
             periods,
+            last_full: panel.observed_years().len().saturating_sub(1) / period,
             regions,
             of_places,
         };
@@ -306,6 +309,9 @@ impl Shared {
         }
         let years = Vec::from_iter((0..self.periods).map(|period| period * self.period));
         let (loadings, parts) = shocks(&years, PERSISTENCE.into());
+        // A nowcast keeps the means of the last full year. Its few reports would leave them to the solver's errors.
+        let rows = Vec::from_iter((0..self.periods).map(|period| period.min(self.last_full)));
+        let loadings = loadings.select_rows(&rows);
         for ((kind, shocks), (slope, curvature)) in
             self.kinds.iter_mut().zip(of_kinds).zip(of_means)
         {

@@ -22,14 +22,11 @@ pub struct Displaced {
     pub abroad: f32,
 }
 
-/// Past years in which about equally many fled, for their places' sizes.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Band {
-    /// Each one's [severity](CrisisLaw::severity) and that of the next year, from the most severe down.
-    pub steps: Vec<[f32; 2]>,
-    /// The slope of the second on the first.
-    pub slope: f64,
-}
+/// A draw follows the nearest of this many random past years, from a window of as many roots of their number.
+/// This and the next were chosen on the five-year flights of places that the docs do not score.
+const CANDIDATES: usize = 4;
+/// In that distance, the weight of the year before.
+const OF_YEAR_BEFORE: f64 = 0.25;
 
 /// How many flee a place next year, and how many return.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -42,8 +39,9 @@ pub struct CrisisLaw {
     pub size: f64,
     /// The greatest share of a population that is ever displaced.
     pub most: f64,
-    /// From the most severe down.
-    pub bands: Vec<Band>,
+    /// The [severity](Self::severity) of every past year of every place, between those of the years
+    /// before and after it. The most severe comes first.
+    pub steps: Vec<[f32; 3]>,
     /// The log of the share who return is linear in [`Self::terms`], with these slopes.
     pub returning: [f64; 4],
     /// Equally likely ratios of past returns to that expectation.
@@ -61,20 +59,40 @@ impl CrisisLaw {
         fleeing.ln_1p() - self.size * population.ln_1p()
     }
 
-    /// Those who flee next year: as after the past year that a `uniform` number picks, or else the median.
-    pub fn next(&self, fleeing: f64, population: f64, uniform: Option<f64>) -> f64 {
-        let now = self.severity(fleeing, population);
-        let is_above = |band: &Band| f64::from(band.steps[band.steps.len() - 1][0]) > now;
-        let band = &self.bands[self.bands.partition_point(is_above).min(self.bands.len() - 1)];
-        let after = |step: &[f32; 2]| f64::from(step[1]) + band.slope * (now - f64::from(step[0]));
-        let next = match uniform {
-            Some(uniform) => after(pick(&band.steps, uniform)),
+    /// Those who flee next year, given those of last year and of this one. They change as they did after a
+    /// like year of the past, which `uniform` numbers pick, or else by the median of those changes.
+    pub fn next(
+        &self,
+        fleeing: [f64; 2],
+        population: f64,
+        uniform: Option<impl FnMut() -> f64>,
+    ) -> f64 {
+        let [before, now] = fleeing.map(|own| self.severity(own, population));
+        let (count, width) = (self.steps.len(), CANDIDATES * self.steps.len().isqrt());
+        // The window has all years that are equally severe, however many.
+        let above = self.steps.partition_point(|step| step[1] > now as f32);
+        let end = self.steps.partition_point(|step| step[1] >= now as f32) + width / 2;
+        let start = above.saturating_sub(width / 2).min(count.saturating_sub(width));
+        let window = &self.steps[start..end.max(width).min(count)];
+        let distance = |step: &[f32; 3]| {
+            OF_YEAR_BEFORE * (f64::from(step[0]) - before).powi(2)
+                + (f64::from(step[1]) - now).powi(2)
+        };
+        let nearer = |a: &&[f32; 3], b: &&[f32; 3]| distance(a).total_cmp(&distance(b));
+        let change = |step: &[f32; 3]| f64::from(step[2] - step[1]);
+        let change = match uniform {
+            Some(mut uniform) => {
+                (0..CANDIDATES).map(|_| pick(window, uniform())).min_by(nearer).map_or(0.0, change)
+            }
             None => {
-                let mut all = Vec::from_iter(band.steps.iter().map(after));
-                *all.select_nth_unstable_by(band.steps.len() / 2, f64::total_cmp).1
+                let mut nearest = Vec::from_iter(window);
+                nearest.sort_by(nearer);
+                nearest.truncate(window.len().div_ceil(CANDIDATES));
+                nearest.sort_by(|a, b| change(a).total_cmp(&change(b)));
+                change(nearest[nearest.len() / 2])
             }
         };
-        (next + self.size * population.ln_1p()).exp_m1().clamp(0.0, self.most * population)
+        (fleeing[1].ln_1p() + change).exp_m1().clamp(0.0, self.most * population)
     }
 
     /// The greatest cause so far, which fades as its displaced do.
@@ -164,22 +182,23 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_year_follows_the_past_years_that_were_as_severe() {
-        let band = |steps: [[f32; 2]; 3], slope| Band { steps: steps.into(), slope };
-        let bands = vec![
-            band([[14.0, 11.0], [13.0, 12.0], [12.0, 10.0]], 0.0),
-            band([[5.0, 5.0], [4.0, 13.0], [3.0, 3.0]], 1.0),
-        ];
-        let law = CrisisLaw { bands, most: 0.5, ..CrisisLaw::default() };
-        let next = |log: f64, uniform| law.next(log.exp_m1(), 1e6, uniform).ln_1p();
-        for (now, uniform, expected) in [
-            (15.0, None, 11.0),
-            (12.5, Some(0.9), 10.0),
-            (2.0, None, 2.0),
-            (2.0, Some(0.5), 11.0),
-            (6.0, Some(0.5), 5e5_f64.ln_1p()),
+    fn a_flight_changes_as_in_the_past_years_that_were_most_like_it() {
+        let steps = vec![[9.0, 12.0, 13.0], [14.0, 12.0, 10.0], [3.0, 3.0, 3.0], [3.0, 3.0, 11.0]];
+        let law = CrisisLaw { steps, most: 0.5, ..CrisisLaw::default() };
+        for (logs, picked, expected) in [
+            ([8.0, 11.0], None, 12.0),
+            ([14.0, 11.0], None, 9.0),
+            ([14.0, 11.0], Some([0.1, 0.3, 0.6, 0.9]), 9.0),
+            ([2.0, 2.0], Some([0.1, 0.6, 0.3, 0.3]), 2.0),
+            ([2.0, 2.0], Some([0.1, 0.9, 0.3, 0.3]), 10.0),
+            ([9.0, 13.0], None, 5e5_f64.ln_1p()),
         ] {
-            assert!((next(now, uniform) - expected).abs() < 1e-9, "{now} {uniform:?}");
+            let uniform = picked.map(|all| {
+                let mut all = all.into_iter();
+                move || all.next().unwrap()
+            });
+            let next = law.next(logs.map(f64::exp_m1), 1e6, uniform).ln_1p();
+            assert!((next - expected).abs() < 1e-9, "{logs:?} {picked:?}");
         }
     }
 }

@@ -216,8 +216,7 @@ impl Rest<'_> {
                 .iter()
                 .all(|all| all.is_sorted_by_key(|own| own.year) && all.iter().all(is_inside))
             && !law.surprises.is_empty()
-            && !law.bands.is_empty()
-            && law.bands.iter().all(|band| !band.steps.is_empty())
+            && !law.steps.is_empty()
             && law.most >= 0.0;
         require!(fits, "damaged: its sizes do not fit");
         Ok(Crises::new(displaced, Array::new([places; 2], hosts), law, years))

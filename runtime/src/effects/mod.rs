@@ -26,7 +26,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 pub use central::{Central, Tally, central};
-pub use crises::{Band, Crises, CrisisLaw, Displaced, Totals};
+pub use crises::{Crises, CrisisLaw, Displaced, Totals};
 pub(crate) use drawn::{AllDraws, Code, Coded, Drawn, Draws, Factor, OneDraw};
 pub(crate) use draws::{Blocks, Multipliers};
 pub use factors::Factors;

@@ -56,8 +56,9 @@ pub(crate) struct Course {
     /// The first year that it has not taken.
     next: usize,
     peak: f64,
-    /// In the year before: the persons that the law sent, and the share who returned.
-    fleeing: f64,
+    /// The persons that the law sent in the last two years.
+    fleeing: [f64; 2],
+    /// The share who returned in the last one.
     returned: f64,
     kept: f64,
     added: [f64; 2],
@@ -65,7 +66,7 @@ pub(crate) struct Course {
 
 impl Default for Course {
     fn default() -> Self {
-        Self { next: 0, peak: 0.0, fleeing: 0.0, returned: 0.0, kept: 1.0, added: [0.0; 2] }
+        Self { next: 0, peak: 0.0, fleeing: [0.0; 2], returned: 0.0, kept: 1.0, added: [0.0; 2] }
     }
 }
 
@@ -105,16 +106,17 @@ impl Course {
                 self.kept =
                     (left + thinned * past.fleeing + 1.0) / (past.abroad + past.fleeing + 1.0);
             }
-            (self.fleeing, self.returned) = (past.fleeing, past.returned());
+            (self.fleeing, self.returned) = ([self.fleeing[1], past.fleeing], past.returned());
             return moves;
         }
 
         let mut stream = key.map(|key| key.stream(Stream::Crisis { birth, year: self.next }));
         let population = f64::from(panel.population()[(year, birth)]);
         self.returned = law.return_share(terms(lesser), stream.as_mut().map(uniform));
-        self.fleeing = law.next(self.fleeing, population, stream.as_mut().map(uniform));
+        let next = law.next(self.fleeing, population, stream.as_mut().map(|own| || uniform(own)));
+        self.fleeing = [self.fleeing[1], next];
         let abroad = self.kept * totals[(birth, end)].abroad + self.added[0] + self.added[1];
-        let fleeing = self.fleeing.min((law.most * population - abroad).max(0.0));
+        let fleeing = next.min((law.most * population - abroad).max(0.0));
         let continuing = fleeing.min(totals[(birth, end - 1)].fleeing);
         (moves.fleeing, moves.returning) =
             ([continuing, fleeing - continuing], hazard(self.returned));

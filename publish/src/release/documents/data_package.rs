@@ -21,7 +21,7 @@ pub(super) fn of(manifest: &ReleaseManifest) -> Value {
         "reconciled": manifest.estimates.run.reconciled,
         "version": manifest.release,
         "created": metadata.date.as_ref().map(|date| format!("{date}T00:00:00Z")),
-        "software": super::software(&manifest.estimates),
+        "software": manifest.estimates.program(),
         "keywords": metadata.keywords,
         "licenses": [{"name": metadata.licence}],
         "contributors": creators.map(|c| json!({"title": c.full_name(), "role": "author"})).collect::<Value>(),

@@ -47,17 +47,10 @@ pub(super) fn difference(stored: &ReleaseManifest, ours: &ReleaseManifest) -> Op
     if let Some(path) = paths.find(|&path| here.get(path) != there.get(path)) {
         return Some(format!("{path} differs"));
     }
+    // The same content may have been sent to two places on different days.
     let mut metadata = stored.metadata.clone();
-    if ours.metadata.date.is_none() {
-        metadata.date = None;
-    }
+    metadata.date.clone_from(&ours.metadata.date);
     (metadata != ours.metadata).then(|| "the metadata differ".into())
-}
-
-/// The program that made some estimates, with any commit.
-pub(super) fn software(estimates: &crate::Manifest) -> String {
-    let commit = estimates.commit.iter().map(|commit| format!(" (commit {commit})"));
-    [estimates.software.clone()].into_iter().chain(commit).collect()
 }
 
 /// Drops keys whose value is null or an empty list, which validators refuse.

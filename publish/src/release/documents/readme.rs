@@ -94,7 +94,7 @@ fn citing(manifest: &ReleaseManifest) -> Vec<String> {
         format!(
             "{}It was made with {}. Cite Gaskin & Abel for the method too. `CITATION.cff` has both references.",
             released.collect::<String>(),
-            plain(&super::software(&manifest.estimates))
+            plain(&manifest.estimates.program())
         ),
     ]
 }
