@@ -179,10 +179,3 @@ def test_a_faulty_lever(warring_world, tmp_path, keys, cause):
     inputs = ["--panel", warring_world / "panel", "--ensemble", warring_world / "reconciled"]
     message = refused("run", *inputs, "--scenario", tmp_path / "bad.toml", out=tmp_path / "out")
     assert all(part in message for part in ["bad.toml", "lever 1", cause])
-
-
-def test_an_empty_file_is_no_scenario(warring_world, tmp_path):
-    (tmp_path / "empty.toml").touch()
-    inputs = ["--panel", warring_world / "panel", "--ensemble", warring_world / "reconciled"]
-    message = refused("run", *inputs, "--scenario", tmp_path / "empty.toml", out=tmp_path / "out")
-    assert "empty.toml: it has no [[changes]]" in message

@@ -144,3 +144,24 @@ def test_no_command_writes_over_a_folder_of_the_repository():
     taken = {path.split("/")[0] for path in tracked}
     for page in PAGES:
         assert not taken & set(re.findall(r"--out ([\w.-]+)(?=[\s`])", page.read_text())), page
+
+
+def test_the_manual_is_short():
+    assert sum(len(page.read_text().split()) for page in PAGES) < 24_000
+
+
+def test_the_readmes_first_figure_is_the_same_in_python_and_r(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    made = {}
+    exec(blocks("../README.md", "python"), made)
+    rscript = required(ROOT / "target/r/bin/Rscript", "R")
+    code = blocks("../README.md", "r") + "cat(arrivals$mean, arrivals$upper_90)"
+    found = subprocess.check_output([rscript, "-e", "; ".join(code.splitlines())], text=True)
+    expected = made["arrivals"].loc[0, ["mean", "upper_90"]]
+    assert list(map(float, found.split())) == pytest.approx(list(expected), rel=1e-5)
+
+
+def test_the_citation_is_valid_and_has_the_version():
+    cffconvert = required(ROOT / "target/cffconvert/bin/cffconvert", "cffconvert")
+    subprocess.run([cffconvert, "--validate"], cwd=ROOT, check=True)
+    assert f"\nversion: {mf.__version__}\n" in (ROOT / "CITATION.cff").read_text()

@@ -218,7 +218,7 @@ def test_every_report_is_shown_and_saved_with_its_places(visit, made, tmp_path):
         rows.append(
             [0, 2015000, 2016000, birth, origin, 7, -1, -1, -1, bound, len(header["definitions"])]
         )
-        header["definitions"].append({"source": source})
+        header["definitions"].append({"source": source, "least_stay": "national"})
     tensors["observations/keys"] = np.vstack([rows, keys]).astype(keys.dtype)
     figures = [[value, 1e6, 1] for value in [451, 140, 99]]
     tensors["observations/values"] = np.vstack([figures, values])

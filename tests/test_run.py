@@ -53,7 +53,7 @@ def test_four_readers_load_every_table_with_default_options(estimates):
         ]
         assert found == [
             (column["name"], column["type"])
-            for group in ["columns", "bound_columns", "quantile_columns"]
+            for group in ["columns", "bound_columns", "quantile_columns", "evidence_columns"]
             for column in schema.get(group, [])
         ]
         rows = [tuple(row.values()) for row in arrow.to_pylist()]

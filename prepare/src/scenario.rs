@@ -50,9 +50,6 @@ pub fn read_scenario(
 ) -> Result<Scenario> {
     let path = path.as_ref();
     let file: ScenarioFile = toml::from_str(&files::read_text(path)?).map_err(invalid(path))?;
-    if file.changes.is_empty() && file.levers.is_empty() {
-        return Err(Error::invalid(path.display(), "it has no [[changes]] and no [[levers]]"));
-    }
     let name = path.file_stem().unwrap_or_default().to_string_lossy();
     file.resolve(&name, panel, ensemble).map_err(|error| error.in_file(path))
 }
