@@ -48,8 +48,11 @@ def files(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-def test_unobserved_flows_by_birth_are_recovered(clean, train, tmp_path):
+@pytest.mark.parametrize("steps", [1500, 3000])
+def test_unobserved_flows_by_birth_are_recovered(clean, train, tmp_path, steps):
+    """Most moves are onward ones, and longer rounds must not let their sums go stale."""
     config = (ROOT / "examples/demo/train.toml").read_text()
+    config = config.replace("steps = 1500", f"steps = {steps}")
     migflux(*train("--members", 1, "--test-fraction", 0, "--out", tmp_path / "fit", config=config))
     for name, ensemble in [("found", tmp_path / "fit"), ("true", clean / "truth")]:
         migflux(

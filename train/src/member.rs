@@ -57,8 +57,11 @@ pub struct Trained {
     pub devices: BTreeSet<String>,
 }
 
-/// Adds one step's gradient to a model, and gives its loss.
-type Backward<'a> = Box<dyn FnMut(&Model) -> Result<f64> + 'a>;
+/// What gives a step's gradient.
+enum Schedule<'a> {
+    Full(&'a FullPass<'a>),
+    Pairs(Box<Pairs<'a>>),
+}
 
 /// What a member trains on, made once.
 struct Resident<'a> {
@@ -247,23 +250,29 @@ impl Trainee<'_> {
         let Resident { features, targets, pass, probe } = resident;
         let Training { panel, config, seed, .. } = self.job;
         let rng = &mut stream(*seed, format_args!("member {} round {round}", self.number));
-        let mut backward: Backward = match pass {
-            Some(pass) if config.schedule.kind == ScheduleKind::Full => {
-                drop(history);
-                Box::new(move |model| pass.backward(model, rng))
-            }
+        let begin = |history: History, rng: &mut _| match pass {
+            Some(pass) if config.schedule.kind == ScheduleKind::Full => Schedule::Full(pass),
             _ => {
                 let mut pairs = Pairs::new(panel, config, features, targets, history, rng);
                 pairs.probe = probe.as_ref();
-                Box::new(move |model| pairs.backward(model, rng))
+                Schedule::Pairs(Box::new(pairs))
             }
         };
+        let mut schedule = begin(history, rng);
         let [first, end] =
             [round, round + 1].map(|round| config.schedule.steps * round / config.schedule.rounds);
         let (mut total, mut seconds) = (0.0, Vec::new());
         for step in first..end {
+            // In the first round, the prior is a better guide than a rollout of a network so new.
+            if round > 0 && matches!(&schedule, Schedule::Pairs(pairs) if pairs.is_stale()) {
+                drop(schedule);
+                schedule = begin(self.roll_out(resident, false)?, rng);
+            }
             let start = Instant::now();
-            let loss = backward(&self.model)?;
+            let loss = match &mut schedule {
+                Schedule::Full(pass) => pass.backward(&self.model, rng)?,
+                Schedule::Pairs(pairs) => pairs.backward(&self.model, rng)?,
+            };
             ensure!(
                 loss.is_finite() || step > 0,
                 "the loss is {loss} before any training; check the units of the panel's values, and `output_scale`"

@@ -2,7 +2,7 @@
 //!
 //! Four edges carry most of the two flows and two stocks of a pair: each place's natives going to
 //! the other, and coming back. They are rolled out with their own stock feedback. All else comes
-//! from a [`History`] of the member, which each minibatch updates and each round replaces.
+//! from a [`History`] of the member, which each minibatch updates and each rollout replaces.
 //!
 //! A pair's chance of being drawn follows its expected gradient, and its terms are divided by that chance. Sums over
 //! several pairs come from running totals, of whose gradient each pair takes its share. The first round starts from a
@@ -64,12 +64,30 @@ impl<'a> Pairs<'a> {
                     f64::from(entry.weight * history.of(entry.channel, pair)[entry.year()]);
             }
         }
-        Self { panel, config, features, targets, history, sums, transit, sampler, probe: None }
+        let pairs_left = transit.pairs_served(&history);
+        Self {
+            panel,
+            config,
+            features,
+            targets,
+            history,
+            sums,
+            transit,
+            sampler,
+            pairs_left,
+            probe: None,
+        }
+    }
+
+    /// Whether the next minibatch needs a new history.
+    pub fn is_stale(&self) -> bool {
+        self.pairs_left < 0.0
     }
 
     /// Adds the gradient of one minibatch to the parameters. Gives its loss on flows and stocks.
     pub fn backward(&mut self, model: &Model, rng: &mut impl Rng) -> Result<f64> {
         let units = self.sampler.draw(rng);
+        self.pairs_left -= units.len() as f64;
         let side = |first: usize| {
             units.iter().map(move |unit| Side {
                 unit,

@@ -20,5 +20,7 @@ pub struct Pairs<'a> {
     pub(super) sums: Vec<f64>,
     pub(super) transit: Transit,
     pub(super) sampler: PairSampler,
+    /// That can be drawn before the history is stale.
+    pub(super) pairs_left: f64,
     pub probe: Option<&'a PushPenalty>,
 }

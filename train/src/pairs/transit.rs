@@ -1,9 +1,10 @@
 //! Transit edges, on which people are foreign at both ends.
 //!
-//! They are most of the edges and little of the flow. A pair's targets depend on six sums of them.
+//! They are most of the edges, and on the world little of the flow. A pair's targets depend on six sums of them.
 //! Each sum is taken from the last rollout, and scaled by how far one of its edges, drawn in
 //! proportion to its flow, has moved since. That is exact just after a rollout, and lets the
-//! gradient reach transit edges.
+//! gradient reach transit edges. Later the draw has a variance, which the loss punishes as if it were an error, and so
+//! the network unlearns what tells the edges of one sum apart. The more they carry, the sooner a rollout is due.
 
 use std::ops::Range;
 
@@ -11,10 +12,14 @@ use migflux_runtime::axes::{Array, Axis, EdgeIndex, Pair, Year};
 use migflux_runtime::{Edge, Panel, StockRule};
 use rand::{Rng, RngExt};
 
+use crate::channel::Channel;
 use crate::history::{History, PairYears};
 
 /// How many cells a transit edge adds to.
 pub const SUMS: usize = 3;
+
+/// If every move is an onward one, a rollout is due once a pair has been drawn for this many edges.
+const EDGES_PER_PAIR: f64 = 40.0;
 
 /// Those cells: a corridor's flow, and a stock's arrivals and departures.
 fn cells(edge: Edge) -> [Pair; SUMS] {
@@ -62,6 +67,15 @@ impl Transit {
             rule == StockRule::Conserve && departures[at] >= 0.999 * history.stocks[at] * survival
         });
         Self { members, totals, exhausted }
+    }
+
+    /// How many pairs can be drawn before these sums are too stale.
+    pub fn pairs_served(&self, history: &History) -> f64 {
+        let total = |flows: &PairYears<f32>| -> f64 {
+            flows.view().flat().iter().copied().map(f64::from).sum()
+        };
+        let onward = total(&self.totals[0]) / total(&history.channels[Channel::Flow as usize]);
+        history.edge_flows.shape()[0] as f64 / EDGES_PER_PAIR / onward
     }
 
     /// By year.
