@@ -11,6 +11,7 @@ from pathlib import Path
 import migflux as mf
 import pytest
 from commands import BINARY, ROOT, required
+from test_languages import rscript
 
 PAGES = [
     ROOT / "README.md",
@@ -154,9 +155,8 @@ def test_the_readmes_first_figure_is_the_same_in_python_and_r(monkeypatch):
     monkeypatch.chdir(ROOT)
     made = {}
     exec(blocks("../README.md", "python"), made)
-    rscript = required(ROOT / "target/r/bin/Rscript", "R")
     code = blocks("../README.md", "r") + "cat(arrivals$mean, arrivals$upper_90)"
-    found = subprocess.check_output([rscript, "-e", "; ".join(code.splitlines())], text=True)
+    found = rscript("; ".join(code.splitlines()))
     expected = made["arrivals"].loc[0, ["mean", "upper_90"]]
     assert list(map(float, found.split())) == pytest.approx(list(expected), rel=1e-5)
 
